@@ -1,0 +1,22 @@
+"""A sweep is an ordered list of named updates."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..hyperparameters import Hyperparameters
+from ..state import State
+from ..types import Counts, Rng, require_counts
+
+Update: TypeAlias = Callable[[State, Counts, Hyperparameters, Rng], State]
+Sweep: TypeAlias = tuple[Update, ...]
+
+
+def run_sweep(sweep: Sweep, state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
+    require_counts("data", data)
+    if data.ndim != 2 or data.shape[1:] != np.shape(state.p.log_complement):
+        raise ValueError(f"data must be V × J, with the state's J; got shape {data.shape}")
+    for update in sweep:
+        state = update(state, data, hyper, rng)
+    return state

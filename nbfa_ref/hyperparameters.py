@@ -1,0 +1,93 @@
+"""The priors and the truncation. Plain data, shared by both back ends."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TypeAlias
+
+__all__ = ["BetaPrior", "ExactTail", "FixedK", "GammaPrior", "Hyperparameters", "NewAtoms"]
+
+
+def _require_positive_number(name: str, value: float) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise ValueError(f"{name} must be a positive finite number, got {value!r}")
+
+
+def _require_positive_integer(name: str, value: int) -> None:
+    if not (isinstance(value, Integral) and int(value) > 0):
+        raise ValueError(f"{name} must be a positive integer, got {value!r}")
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    """Gamma(shape, rate). The paper prints (shape, scale)."""
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        _require_positive_number("shape", self.shape)
+        _require_positive_number("rate", self.rate)
+
+
+@dataclass(frozen=True)
+class BetaPrior:
+    """Beta(a, b)."""
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        _require_positive_number("a", self.a)
+        _require_positive_number("b", self.b)
+
+
+@dataclass(frozen=True)
+class NewAtoms:
+    """§5.1: K* unused atoms of shape γ0/K* stand in for the tail. An approximation."""
+
+    count: int = 20
+
+    def __post_init__(self) -> None:
+        _require_positive_integer("count", self.count)
+
+
+@dataclass(frozen=True)
+class ExactTail:
+    """The unused mass is drawn whole and broken into sticks: about 23 γ0 atoms."""
+
+
+@dataclass(frozen=True)
+class FixedK:
+    """§6.2: a finite model with r_k ~ Gamma(γ0/K, c0) for k = 1, …, K."""
+
+    count: int
+
+    def __post_init__(self) -> None:
+        _require_positive_integer("count", self.count)
+
+
+Truncation: TypeAlias = NewAtoms | ExactTail | FixedK
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hyperparameters:
+    """The defaults are the paper's (§6). It ties these priors; here each has its own values.
+
+    `eta` is a number to fix η, or a `GammaPrior` to infer it (Appendix E).
+    """
+
+    p: BetaPrior = BetaPrior(0.01, 0.01)
+    c: GammaPrior = GammaPrior(1.0, 1.0)
+    gamma0: GammaPrior = GammaPrior(0.01, 0.01)
+    c0: GammaPrior = GammaPrior(1.0, 1.0)
+    eta: float | GammaPrior = 0.05
+    truncation: Truncation = NewAtoms()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.eta, GammaPrior):
+            _require_positive_number("eta", self.eta)
+        if not isinstance(self.truncation, Truncation):
+            raise ValueError(
+                f"truncation must be NewAtoms, ExactTail or FixedK, got {self.truncation!r}"
+            )
