@@ -1,0 +1,28 @@
+"""The numba mirror of `nbfa_ref`: the same names, on sparse counts, with its own arithmetic."""
+
+from nbfa_ref.hyperparameters import (
+    BetaPrior,
+    ExactTail,
+    FixedK,
+    GammaPrior,
+    Hyperparameters,
+    NewAtoms,
+)
+
+from . import distributions, heldout, hgnbp
+from .counts import SparseCounts
+from .state import State
+
+__all__ = [
+    "BetaPrior",
+    "ExactTail",
+    "FixedK",
+    "GammaPrior",
+    "Hyperparameters",
+    "NewAtoms",
+    "SparseCounts",
+    "State",
+    "distributions",
+    "heldout",
+    "hgnbp",
+]

@@ -1,0 +1,28 @@
+"""Table 2's Poisson rates at chosen cells, with nothing dense in V × J."""
+
+import numpy as np
+
+from nbfa_ref.types import Floats
+
+from ..counts import SparseCounts
+from ..kernels.tables import cell_rates
+from ..state import State
+
+
+def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Floats, Floats]:
+    """Σ_k φ_vk θ_kj at the non-zero cells of `cells`, and its sum over all covariates (J,)."""
+    if state.n_chains != 1 or cells.n_chains != 1:
+        raise ValueError("rates are defined for one chain at a time")
+    if state.phi.shape[:1] != (cells.n_covariates,) or len(scores) != cells.n_samples:
+        raise ValueError("the state holds no factors for a matrix of this shape")
+    return cell_rates(cells.covariate, cells.sample, state.phi, scores), scores.sum(axis=1)
+
+
+def smoothed_rates(
+    state: State, scores: Floats, data: SparseCounts, cells: SparseCounts
+) -> tuple[Floats, Floats]:
+    """(n_vj + Σ_k φ_vk θ_kj) p_j at the cells, and its sum over all covariates (J,)."""
+    at_cells, totals = factor_rates(state, scores, cells)
+    p = -np.expm1(state.log1m_p[0])
+    seen = data.to_matrix()[cells.covariate, cells.sample] if len(at_cells) else 0
+    return (seen + at_cells) * p[cells.sample], (data.lengths[0] + totals) * p

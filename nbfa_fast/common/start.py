@@ -1,0 +1,37 @@
+"""The start of a fit. It follows `nbfa_ref.common.prior.start_shared`."""
+
+import numpy as np
+
+from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters
+from nbfa_ref.types import Rng, absent
+
+from ..counts import SparseCounts
+from ..state import State
+
+
+def start_shared(
+    data: SparseCounts, hyper: Hyperparameters, n_factors: int, rng: Rng, *, with_tokens: bool
+) -> State:
+    if not isinstance(data, SparseCounts):
+        raise TypeError("data must be SparseCounts; use SparseCounts.from_matrix(counts)")
+    if n_factors <= 0:
+        raise ValueError(f"n_factors must be positive, got {n_factors}")
+    if isinstance(hyper.truncation, FixedK) and hyper.truncation.count != n_factors:
+        raise ValueError(f"n_factors is {n_factors}, but K is fixed at {hyper.truncation.count}")
+    n_chains = data.n_chains
+    z = b = absent()
+    if with_tokens:
+        z = rng.integers(n_factors, size=data.n_tokens)
+        b = np.arange(data.n_tokens) - np.repeat(data.token_start[:-1], data.count)
+    return State(
+        gamma0=np.ones(n_chains),
+        c0=np.ones(n_chains),
+        eta=np.full(n_chains, 1.0 if isinstance(hyper.eta, GammaPrior) else float(hyper.eta)),
+        log1m_p=np.full(data.lengths.shape, -np.log(2.0)),
+        factor_start=np.arange(n_chains + 1) * n_factors,
+        r=np.repeat(np.maximum(data.lengths.mean(axis=1), 1.0) / n_factors, n_factors),
+        r_star=np.zeros(n_chains),
+        phi=np.full((data.n_covariates, n_chains * n_factors), 1.0 / data.n_covariates),
+        z=z,
+        b=b,
+    )

@@ -1,0 +1,95 @@
+"""Sparse count matrices, one for each chain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_ref.types import Counts
+
+__all__ = ["SparseCounts"]
+
+
+def offsets(sizes: Counts) -> Counts:
+    """Where each of the consecutive groups starts, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+@dataclass(frozen=True)
+class SparseCounts:
+    """R matrices of V covariates by J samples: their non-zero cells, by chain, sample, covariate.
+
+    Build it with `from_matrix`. A fit has R = 1; the gate runs thousands of matrices at once.
+    """
+
+    n_covariates: int
+    n_samples: int
+    cell_start: Counts  # (R·J + 1,) where each sample's cells start
+    covariate: Counts  # (cells,)
+    count: Counts  # (cells,)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "SparseCounts":
+        """From V × J counts, dense or in any SciPy sparse format."""
+        if not sparse.issparse(matrix):
+            matrix = np.asarray(matrix)
+        if matrix.ndim != 2 or 0 in matrix.shape:
+            raise ValueError(f"counts must be a V × J matrix, got shape {matrix.shape}")
+        if matrix.dtype.kind not in "iubf":
+            raise ValueError(f"counts must be numbers, got {matrix.dtype}")
+        cells = sparse.coo_array(matrix)
+        bad = ~((cells.data >= 0) & (cells.data < 2.0**53) & (cells.data == np.floor(cells.data)))
+        if bad.any():
+            i = np.argmax(bad)
+            raise ValueError(
+                f"counts must be whole numbers from 0 to 2^53, but covariate {cells.row[i]} "
+                f"of sample {cells.col[i]} is {cells.data[i]}"
+            )
+        # Widen before duplicates are summed, so that a narrow integer type cannot wrap.
+        wide = (cells.data.astype(np.int64), (cells.row, cells.col))
+        columns = sparse.csc_array(wide, shape=cells.shape)
+        columns.eliminate_zeros()
+        columns.sort_indices()
+        indices = (columns.indptr.astype(np.int64), columns.indices.astype(np.int64))
+        return cls(int(cells.shape[0]), int(cells.shape[1]), *indices, columns.data)
+
+    @classmethod
+    def _from_stack(cls, stack: Counts) -> "SparseCounts":
+        """From dense counts (R, J, V), which are not checked."""
+        rows = stack.reshape(-1, stack.shape[2])
+        cells = np.flatnonzero(rows)
+        starts = offsets(np.bincount(cells // rows.shape[1], minlength=len(rows)))
+        counts = rows.ravel()[cells].astype(np.int64)
+        return cls(stack.shape[2], stack.shape[1], starts, cells % rows.shape[1], counts)
+
+    def to_matrix(self) -> sparse.csc_array:
+        """The counts as V × (R·J), the chains' matrices side by side."""
+        shape = (self.n_covariates, len(self.cell_start) - 1)
+        return sparse.csc_array((self.count, self.covariate, self.cell_start), shape, copy=True)
+
+    @property
+    def n_chains(self) -> int:
+        return (len(self.cell_start) - 1) // self.n_samples
+
+    @cached_property
+    def token_start(self) -> Counts:
+        """(cells + 1,) where each cell's tokens start."""
+        return offsets(self.count)
+
+    @property
+    def n_tokens(self) -> int:
+        return int(self.token_start[-1])
+
+    @cached_property
+    def lengths(self) -> Counts:
+        """(R, J) n_j."""
+        return np.diff(self.token_start[self.cell_start]).reshape(-1, self.n_samples)
+
+    @cached_property
+    def sample(self) -> Counts:
+        """(cells,) each cell's sample, counted across the chains."""
+        return np.repeat(np.arange(len(self.cell_start) - 1), np.diff(self.cell_start))

@@ -1,0 +1,56 @@
+"""§6.1: the held-out split and the perplexity, on sparse counts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from .counts import SparseCounts
+
+__all__ = ["perplexity", "split"]
+
+# NumPy's limit for a multivariate hypergeometric draw.
+_LONGEST_SAMPLE = 10**9 - 1
+
+
+def _with_counts(data: SparseCounts, count: Counts) -> SparseCounts:
+    kept = np.flatnonzero(count)
+    starts = np.searchsorted(kept, data.cell_start)
+    return SparseCounts(
+        data.n_covariates, data.n_samples, starts, data.covariate[kept], count[kept]
+    )
+
+
+def split(
+    counts: SparseCounts, train_fraction: float, *, rng: Rng
+) -> tuple[SparseCounts, SparseCounts]:
+    """Training and held-out counts.
+
+    Each sample trains on n_j × fraction of its tokens, rounded half up and at least one.
+    """
+    if not 0 < train_fraction <= 1:
+        raise ValueError(f"train_fraction must lie in (0, 1], got {train_fraction}")
+    train = counts.count.copy()
+    for j, length in enumerate(counts.lengths.ravel()):
+        kept = max(1, int(np.floor(length * train_fraction + 0.5)))
+        if kept >= length:
+            continue
+        if length > _LONGEST_SAMPLE:
+            raise ValueError(f"sample {j} has {length} tokens; a split takes fewer than 10^9")
+        cells = slice(counts.cell_start[j], counts.cell_start[j + 1])
+        train[cells] = rng.multivariate_hypergeometric(counts.count[cells], kept)
+    return _with_counts(counts, train), _with_counts(counts, counts.count - train)
+
+
+def perplexity(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) -> float:
+    """From each draw's `poisson_rates` at the held-out cells."""
+    if heldout.n_tokens == 0:
+        raise ValueError("heldout holds no tokens")
+    at_cells, totals = np.zeros(len(heldout.count)), np.zeros(heldout.n_samples)
+    for draw_at_cells, draw_totals in rates:
+        at_cells += draw_at_cells
+        totals += draw_totals
+    with np.errstate(divide="ignore"):  # a held-out token of rate 0 makes the perplexity infinite
+        surprise = np.log(totals[heldout.sample]) - np.log(at_cells)
+    return float(np.exp(np.average(surprise, weights=heldout.count)))

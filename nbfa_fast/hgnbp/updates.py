@@ -1,0 +1,90 @@
+"""The hGNBP's updates. `nbfa_ref.hgnbp.conditionals` states each law."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nbfa_ref.hyperparameters import FixedK, Hyperparameters
+from nbfa_ref.types import Floats, Rng, absent
+
+from ..common.chains import per_factor, sum_per_chain, total_mass
+from ..common.sweep import Sweep
+from ..common.tokens import redraw_seats, redraw_tables, redraw_tables_given_z, redraw_z
+from ..common.updates import redraw_gamma0, redraw_r, sample_phi
+from ..counts import SparseCounts
+from ..kernels.seats import SeatingRule
+from ..standard import Beta, Gamma
+from ..state import State
+
+
+def _theta_total(state: State) -> Floats:
+    return sum_per_chain(state, state.theta) if state.theta.size else state.theta_total
+
+
+def _theta_rate(state: State) -> Floats:
+    return state.c - state.log1m_p
+
+
+def _data_rate(state: State) -> Floats:
+    return np.log(_theta_rate(state) / state.c).sum(axis=1)
+
+
+def sample_z(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    return redraw_z(state, data, state.theta, rng)
+
+
+def sample_tables_given_z(
+    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
+) -> State:
+    return redraw_tables_given_z(state, data, state.theta, rng)
+
+
+def sample_tables(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    return redraw_tables(state, data, state.theta, rng)
+
+
+def sample_seats(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    adaptive = not isinstance(hyper.truncation, FixedK)
+    rule = SeatingRule(own=1.0, everyone=0.0, bursty=True, breaks_sticks=adaptive)
+    state = replace(state, theta_total=_theta_total(state))
+    return redraw_seats(state, data, 1.0 / _theta_rate(state), rule, rng)
+
+
+def sample_p(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    conditional = Beta(hyper.p.a + data.lengths, hyper.p.b + _theta_total(state))
+    return replace(state, log1m_p=np.asarray(conditional.draw(rng=rng).log_complement))
+
+
+def sample_c(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    shape = hyper.c.shape + total_mass(state)[:, None]
+    return replace(state, c=Gamma(shape, hyper.c.rate + _theta_total(state)).draw(rng=rng))
+
+
+def sample_gamma0(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    return redraw_gamma0(state, _data_rate(state), hyper, rng)
+
+
+def sample_r(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    return redraw_r(state, data, _data_rate(state), hyper, rng, collapsed=False)
+
+
+def sample_r_and_r_star(
+    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
+) -> State:
+    return redraw_r(state, data, _data_rate(state), hyper, rng, collapsed=True)
+
+
+def sample_theta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    conditional = Gamma(state.r + state.tables_jk, per_factor(state, _theta_rate(state)))
+    return replace(state, theta=conditional.draw(rng=rng), theta_total=absent())
+
+
+def sample_theta_total(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    shape = total_mass(state)[:, None] + sum_per_chain(state, state.tables_jk)
+    return replace(
+        state, theta=absent(), theta_total=Gamma(shape, _theta_rate(state)).draw(rng=rng)
+    )
+
+
+# §6.1: a collapsed chain draws Φ and Θ on the side, with the unused atoms, in order to predict.
+FACTOR_DRAWS: Sweep = (sample_r, sample_phi, sample_theta)

@@ -1,0 +1,89 @@
+"""The textbook distributions, over arrays. Every Gamma is (shape, rate)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbfa_ref.state import Probability
+from nbfa_ref.types import Counts, Floats, Integers, Reals, Rng, Size, batch_shape
+
+from .kernels.arrays import dirichlet_columns, gamma_each, log_gamma_each
+from .kernels.laws import multinomial_each, poisson_each
+
+__all__: list[str] = []
+
+
+def flat(values: ArrayLike, shape: tuple[int, ...], dtype: Any = np.float64) -> Floats:
+    """Broadcast to `shape` and flattened, in the one array type that the kernels compile for."""
+    array = np.asarray(values)
+    if array.shape == shape and array.dtype == dtype and array.flags.writeable:
+        return array.ravel()
+    out = np.empty(shape, dtype)
+    out[...] = array
+    return out.ravel()
+
+
+@dataclass(frozen=True)
+class Gamma:
+    shape: Reals
+    rate: Reals = 1.0
+
+    def draw(self, *, rng: Rng, size: Size = None) -> Floats:
+        batch = batch_shape(size, self.shape, self.rate)
+        return gamma_each(flat(self.shape, batch), rng).reshape(batch) / self.rate
+
+    def draw_log(self, *, rng: Rng, size: Size = None) -> Floats:
+        batch = batch_shape(size, self.shape, self.rate)
+        return log_gamma_each(flat(self.shape, batch), rng).reshape(batch) - np.log(self.rate)
+
+
+@dataclass(frozen=True)
+class Beta:
+    a: Reals
+    b: Reals
+
+    def draw(self, *, rng: Rng, size: Size = None) -> Probability:
+        batch = batch_shape(size, self.a, self.b)
+        log_odds = log_gamma_each(flat(self.a, batch), rng)
+        log_odds -= log_gamma_each(flat(self.b, batch), rng)
+        softplus = np.maximum(log_odds, 0.0) + np.log1p(np.exp(-np.abs(log_odds)))
+        return Probability(-softplus.reshape(batch))
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """The categories lie on the last axis."""
+
+    concentration: Floats
+
+    def draw(self, *, rng: Rng, size: Size = None) -> Floats:
+        alpha = self.concentration
+        shape = (*batch_shape(size, alpha[..., 0]), alpha.shape[-1])
+        if shape != alpha.shape:
+            alpha = flat(alpha, shape)
+        columns = np.ascontiguousarray(alpha.reshape(-1, shape[-1]).T, dtype=np.float64)
+        return dirichlet_columns(columns, rng).T.reshape(shape)
+
+
+@dataclass(frozen=True)
+class Poisson:
+    rate: Reals
+
+    def draw(self, *, rng: Rng, size: Size = None) -> Counts:
+        batch = batch_shape(size, self.rate)
+        return poisson_each(flat(self.rate, batch), rng).reshape(batch)
+
+
+@dataclass(frozen=True)
+class Multinomial:
+    """n trials with probabilities ∝ weights (K,)."""
+
+    n: Integers
+    weights: Floats
+
+    def draw(self, *, rng: Rng, size: Size = None) -> Counts:
+        batch, cumulative = batch_shape(size, self.n), np.cumsum(self.weights, dtype=np.float64)
+        counts = multinomial_each(flat(self.n, batch, np.int64), cumulative, rng)
+        return counts.reshape(*batch, len(cumulative))
