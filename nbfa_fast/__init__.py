@@ -9,7 +9,7 @@ from nbfa_ref.hyperparameters import (
     NewAtoms,
 )
 
-from . import distributions, heldout, hgnbp
+from . import dcmlda, distributions, heldout, hgnbp, pfa
 from .counts import SparseCounts
 from .state import State
 
@@ -22,7 +22,9 @@ __all__ = [
     "NewAtoms",
     "SparseCounts",
     "State",
+    "dcmlda",
     "distributions",
     "heldout",
     "hgnbp",
+    "pfa",
 ]

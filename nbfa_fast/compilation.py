@@ -20,7 +20,7 @@ __all__: list[str] = []
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The "numpy" error model lets x / 0.0 be infinite, which the log-space draws rely on.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "forceinline": True}
 
 
 @cache

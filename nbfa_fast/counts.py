@@ -80,6 +80,11 @@ class SparseCounts:
         """(cells + 1,) where each cell's tokens start."""
         return offsets(self.count)
 
+    @cached_property
+    def place_in_cell(self) -> Counts:
+        """(tokens,) 0, 1, … within each cell."""
+        return np.arange(self.n_tokens) - np.repeat(self.token_start[:-1], self.count)
+
     @property
     def n_tokens(self) -> int:
         return int(self.token_start[-1])

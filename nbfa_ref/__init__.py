@@ -1,6 +1,6 @@
 """A literal NumPy reading of arXiv:1604.07464. Slow on purpose. Matrices are V × J."""
 
-from . import distributions, heldout, hgnbp, processes
+from . import dcmlda, distributions, heldout, hgnbp, pfa, processes
 from .hyperparameters import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
 from .state import Probability, State
 
@@ -13,8 +13,10 @@ __all__ = [
     "NewAtoms",
     "Probability",
     "State",
+    "dcmlda",
     "distributions",
     "heldout",
     "hgnbp",
+    "pfa",
     "processes",
 ]

@@ -22,7 +22,7 @@ def start_shared(
     z = b = absent()
     if with_tokens:
         z = rng.integers(n_factors, size=data.n_tokens)
-        b = np.arange(data.n_tokens) - np.repeat(data.token_start[:-1], data.count)
+        b = data.place_in_cell
     return State(
         gamma0=np.ones(n_chains),
         c0=np.ones(n_chains),

@@ -36,8 +36,9 @@ def _require_match(state: State, data: SparseCounts) -> None:
 
 
 def run_sweep(
-    sweep: Sweep, state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
+    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep
 ) -> State:
+    """One sweep of every chain in `state`. The given state is left as it is."""
     _require_match(state, data)
     for update in sweep:
         state = update(state, data, hyper, rng)

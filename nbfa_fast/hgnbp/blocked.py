@@ -1,12 +1,9 @@
 """§5.1: the regular blocked Gibbs sampler. It carries z, Φ and Θ."""
 
-from nbfa_ref.hyperparameters import Hyperparameters
-from nbfa_ref.types import Rng
+from functools import partial
 
 from ..common.sweep import Sweep, run_sweep
 from ..common.updates import sample_c0, sample_eta, sample_phi, sample_top_tables
-from ..counts import SparseCounts
-from ..state import State
 from .model import start
 from .updates import (
     sample_c,
@@ -49,13 +46,5 @@ PRINTED_SWEEP: Sweep = (
     sample_theta,
 )
 
-
-def initial_state(data: SparseCounts, hyper: Hyperparameters, n_factors: int, rng: Rng) -> State:
-    return start(data, hyper, n_factors, rng, with_tokens=True)
-
-
-def step(
-    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep = SWEEP
-) -> State:
-    """One sweep of every chain in `state`. The given state is left as it is."""
-    return run_sweep(sweep, state, data, hyper, rng)
+initial_state = partial(start, with_tokens=True)
+step = partial(run_sweep, sweep=SWEEP)

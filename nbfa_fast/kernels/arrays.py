@@ -88,7 +88,7 @@ def break_sticks(total: Floats, gamma0: Floats, rng: Rng) -> tuple[Floats, Count
             left *= math.exp(log_remainder)
             sizes[chain] += 1
         pieces.append(left * total[chain])
-    return np.array(pieces), sizes
+    return np.asarray(pieces), sizes
 
 
 @kernel

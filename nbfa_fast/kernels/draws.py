@@ -6,8 +6,8 @@ from nbfa_ref.types import Floats, Rng
 
 from ..compilation import kernel
 
-# exp(−800) times any gamma draw of shape below 2 rounds to 0.
-_UNDERFLOW = 800.0
+# exp(−746) rounds to 0.
+_UNDERFLOW = 746.0
 
 
 @kernel
@@ -23,12 +23,23 @@ def log_gamma(shape: float, rng: Rng) -> float:
 @kernel
 def gamma(shape: float, rng: Rng) -> float:
     """A Gamma(shape, 1) draw, rounded to 0 where it lies below the smallest float."""
+    if not 0.0 <= shape < math.inf:
+        raise FloatingPointError("the shape of a gamma draw is negative or not finite")
     if shape >= 1.0:
         return rng.standard_gamma(shape)
-    shrink = rng.standard_exponential()
-    if shrink >= _UNDERFLOW * shape:
-        return 0.0
-    return rng.standard_gamma(shape + 1.0) * math.exp(-shrink / shape)
+    # Rejection from x^(shape − 1) on (0, 1] and exp(−x) beyond, whose masses are as e to shape.
+    # The uniform that picks the piece is uniform within it, so it also decides the acceptance.
+    while True:
+        uniform = rng.random() * (1.0 + shape / math.e)
+        exponential = rng.standard_exponential()
+        if uniform < 1.0:
+            if exponential >= _UNDERFLOW * shape:
+                return 0.0
+            x = math.exp(-exponential / shape)
+            if uniform <= 1.0 - x or uniform <= math.exp(-x):
+                return x
+        elif (uniform - 1.0) * math.e <= shape * (1.0 + exponential) ** (shape - 1.0):
+            return 1.0 + exponential
 
 
 @kernel

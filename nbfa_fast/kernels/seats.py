@@ -171,4 +171,4 @@ def scan_seats(
         for k in range(n_slots):
             new_r.append(work[-3, k])
         new_start[chain + 1] = len(new_r)
-    return z, b, np.array(new_r), r_star, new_start
+    return z, b, np.asarray(new_r), r_star, new_start

@@ -72,7 +72,7 @@ def start_shared(
     if with_tokens:
         cells = Cells.of(data)
         z = rng.integers(n_factors, size=cells.n.sum())
-        b = np.arange(len(z)) - cells.first_token()[cells.cell_of_token()]
+        b = cells.place_in_cell()
     return State(
         gamma0=1.0,
         c0=1.0,

@@ -13,7 +13,10 @@ Update: TypeAlias = Callable[[State, Counts, Hyperparameters, Rng], State]
 Sweep: TypeAlias = tuple[Update, ...]
 
 
-def run_sweep(sweep: Sweep, state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
+def run_sweep(
+    state: State, data: Counts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep
+) -> State:
+    """One sweep over (V, J) counts. The given state is left as it is."""
     require_counts("data", data)
     if data.ndim != 2 or data.shape[1:] != np.shape(state.p.log_complement):
         raise ValueError(f"data must be V × J, with the state's J; got shape {data.shape}")

@@ -27,6 +27,9 @@ class Cells:
     def first_token(self) -> Counts:
         return self.n.cumsum() - self.n
 
+    def place_in_cell(self) -> Counts:
+        return np.arange(self.n.sum()) - np.repeat(self.first_token(), self.n)
+
     def count_by_factor(self, z: Counts, n_factors: int) -> Counts:
         """n_vjk (cells, K), from the tokens' factors."""
         counts = np.zeros((len(self.n), n_factors), dtype=np.int64)

@@ -1,10 +1,9 @@
 """§5.3: the blocked Gibbs sampler under the compound Poisson representation. It needs no z."""
 
+from functools import partial
+
 from ..common.sweep import Sweep, run_sweep
 from ..common.updates import sample_c0, sample_eta, sample_phi, sample_top_tables
-from ..hyperparameters import Hyperparameters
-from ..state import State
-from ..types import Counts, Rng
 from .model import start
 from .updates import sample_c, sample_gamma0, sample_p, sample_r, sample_tables, sample_theta
 
@@ -37,13 +36,5 @@ PRINTED_SWEEP: Sweep = (
     sample_theta,
 )
 
-
-def initial_state(data: Counts, hyper: Hyperparameters, n_factors: int, rng: Rng) -> State:
-    return start(data, hyper, n_factors, rng, with_tokens=False)
-
-
-def step(
-    state: State, data: Counts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep = SWEEP
-) -> State:
-    """One sweep over (V, J) counts. The given state is left as it is."""
-    return run_sweep(sweep, state, data, hyper, rng)
+initial_state = partial(start, with_tokens=False)
+step = partial(run_sweep, sweep=SWEEP)
