@@ -1,0 +1,3 @@
+"""Everything that judges the samplers, and the `nbfa` command."""
+
+__all__: list[str] = []

@@ -1,0 +1,26 @@
+"""The `nbfa` command. Each subcommand's module is imported only when it runs."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..models import UsageError
+from .arguments import build_parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 if all is well, 1 if a check failed, 2 for bad usage, 3 for a broken subject."""
+    options = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Greek letter must not end a run in an ASCII locale
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return int(import_module(f".{options.subcommand}", __name__).run(options))
+    except UsageError as error:
+        print(f"nbfa {options.subcommand}: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"nbfa {options.subcommand}: interrupted", file=sys.stderr)
+        return 130

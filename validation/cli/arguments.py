@@ -1,0 +1,139 @@
+"""The command line's grammar."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..models import BACKENDS, DCMLDA, HGNBP, SAMPLERS
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def _number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = None
+        if value is None or not accepts(value):
+            raise argparse.ArgumentTypeError(f"expected {expected}, got {text!r}")
+        return value
+
+    return parse
+
+
+_count = _number(int, lambda n: n > 0, "a positive integer")
+_whole = _number(int, lambda n: n >= 0, "an integer of 0 or more")
+_positive = _number(float, lambda x: 0 < x < math.inf, "a positive number")
+_fraction = _number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
+_probability = _number(float, lambda x: 0 < x < 1, "a number between 0 and 1")
+_fixed_eta = _number(float, lambda x: 1e-100 <= x <= 1e100, "'infer' or a positive number")
+
+
+def _eta(text: str) -> float | str:
+    return text if text == "infer" else _fixed_eta(text)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _option(parser: Any, flag: str, kind: Any, default: Any, metavar: str, text: str) -> None:
+    suffix = "" if default is None else " (default: %(default)s)"
+    parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=text + suffix)
+
+
+def _add_seed(parser: argparse.ArgumentParser) -> None:
+    _option(parser, "--seed", _whole, 0, "N", "the same seed gives the same result")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", choices=SAMPLERS, default=HGNBP, help="default: %(default)s")
+
+
+def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--level", choices=("quick", "full"), default="quick", help="default: quick")
+    parser.add_argument(
+        "--only", action="append", metavar="GLOB", help=f"run the {what} that match; may repeat"
+    )
+    _add_seed(parser)
+    _option(parser, "--jobs", _count, _cores(), "N", "processes to run at once")
+    _option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
+    parser.add_argument("--list", action="store_true", help=f"print the {what} and run nothing")
+
+
+def _add_verify(parser: argparse.ArgumentParser) -> None:
+    _add_run_options(parser, "checks")
+
+
+def _add_power(parser: argparse.ArgumentParser) -> None:
+    _add_run_options(parser, "faults")
+    parser.add_argument(
+        "--study",
+        choices=("faults", "curves", "false-alarms"),
+        default="faults",
+        help="seeded faults (default), the smallest error caught, or p-values on correct code",
+    )
+    _option(parser, "--repeats", _count, 200, "N", "seeds for each check of the false-alarm study")
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="counts in LDA-C format")
+    _add_model(parser)
+    parser.add_argument(
+        "--sampler",
+        choices=SAMPLERS[DCMLDA],
+        help="default: compound-poisson, or collapsed for gnbp-pfa",
+    )
+    parser.add_argument("--backend", choices=BACKENDS, default="fast", help="default: fast")
+    _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
+    size = parser.add_mutually_exclusive_group()
+    _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
+    _option(size, "--initial-factors", _count, 100, "K", "where adaptive truncation starts")
+    _option(parser, "--iterations", _count, 1000, "N", "sweeps in all")
+    _option(parser, "--burn-in", _whole, None, "N", "sweeps to drop (default: half)")
+    _option(parser, "--thin", _count, 1, "N", "keep every Nth sweep after the burn-in")
+    _option(parser, "--train-fraction", _fraction, 1.0, "F", "hold out the rest of each sample")
+    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+    _add_seed(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    _add_model(parser)
+    _option(parser, "--covariates", _count, 100, "V", "the number of covariates")
+    _option(parser, "--samples", _count, 50, "J", "the number of samples")
+    _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: the process)")
+    _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of the factors")
+    _option(parser, "--gamma0", _positive, 5.0, "X", "the prior mean of gamma0")
+    _option(parser, "--c0", _positive, 0.1, "X", "the prior mean of c0")
+    _option(parser, "--p", _probability, 0.5, "X", "the prior mean of each p_j")
+    _add_seed(parser)
+    _option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="nbfa", description="Verified negative binomial factor analysis (arXiv:1604.07464)."
+    )
+    parser.add_argument("--version", action="version", version=f"nbfa {version('nbfa')}")
+    commands = parser.add_subparsers(dest="subcommand", required=True, metavar="COMMAND")
+    for name, add, text in [
+        ("verify", _add_verify, "check the paper's theorems and the samplers"),
+        ("power", _add_power, "measure which faults the checks catch"),
+        ("fit", _add_fit, "fit a model to a count matrix"),
+        ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
+    ]:
+        add(commands.add_parser(name, help=text, description=text.capitalize() + "."))
+    return parser

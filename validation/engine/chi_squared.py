@@ -1,0 +1,82 @@
+"""Pearson's test of draws against a known law."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from .evidence import Evidence
+from .outcome import Plot
+from .problem import batch_sizes
+
+SMALLEST_EXPECTED = 50
+_MOST_CELLS = 200
+_IMPOSSIBLE = 1e-12
+
+
+def pool(probabilities: Floats, n: int) -> Counts:
+    """The pooled cell of each outcome. The rule sees the law and n, never the draws.
+
+    Outcomes are taken in order until a cell expects 50 draws, and also 1/200 of all the draws
+    if there are more than 200 outcomes. What is left at the end joins the last cell.
+    """
+    least = max(SMALLEST_EXPECTED / n, 1 / _MOST_CELLS if len(probabilities) > _MOST_CELLS else 0)
+    cumulative, cells = np.cumsum(probabilities), np.zeros(len(probabilities), dtype=np.int64)
+    end = np.searchsorted(cumulative, least)
+    while end < len(cumulative) and cumulative[-1] - cumulative[end] >= least:
+        cells[end + 1 :] += 1
+        end = np.searchsorted(cumulative, cumulative[end] + least)
+    return cells
+
+
+def locate(support: Counts, draws: Counts) -> Counts:
+    """Each draw's row in `support`, or its length for a draw that it lacks. Rows are vectors."""
+    support, draws = support.reshape(len(support), -1), np.reshape(draws, (len(draws), -1))
+    low, sizes = support.min(axis=0), np.ptp(support, axis=0) + 1
+    inside = ((draws >= low) & (draws < low + sizes)).all(axis=1)
+    known = np.ravel_multi_index(tuple((support - low).T), sizes)
+    keys = np.ravel_multi_index(tuple((draws - low).T), sizes, mode="clip")
+    order = np.argsort(known)
+    rows = order[np.minimum(np.searchsorted(known[order], keys), len(known) - 1)]
+    return np.where(inside & (known[rows] == keys), rows, len(known))
+
+
+def chi_squared(
+    draw: Callable[[int, Rng], Counts], support: Counts, probabilities: Floats, n: int, rng: Rng
+) -> Evidence:
+    """`probabilities` may sum to less than 1: the rest belongs to the draws outside `support`."""
+    probabilities = np.append(probabilities, max(0.0, 1 - probabilities.sum()))
+    observed = np.zeros(len(probabilities), dtype=np.int64)
+    for size in batch_sizes(n, 20_000):
+        observed += np.bincount(locate(support, draw(size, rng)), minlength=len(observed))
+    cells = pool(probabilities, n)
+    expected, pooled = np.bincount(cells, probabilities) * n, np.bincount(cells, observed)
+    residuals = (pooled - expected) / np.sqrt(expected)
+    statistic, freedom = float(residuals @ residuals), max(len(expected) - 1, 1)
+    # Pooling would hide outcomes that all but never happen, so they get a binomial test.
+    rare = probabilities < _IMPOSSIBLE
+    rare_mass = probabilities[rare].sum() + _IMPOSSIBLE
+    p = np.array(
+        [stats.chi2.sf(statistic, freedom), stats.binom.sf(observed[rare].sum() - 1, n, rare_mass)]
+    )
+    plot = Plot(
+        "Observed against expected",
+        "pooled cell",
+        "(observed − expected) / √expected",
+        list(range(len(expected))),
+        {"draws": list(residuals)},
+        band=([-3.0] * len(expected), [3.0] * len(expected)),
+    )
+    return Evidence(
+        n=n,
+        names=("the frequency of the outcomes", "the frequency of impossible outcomes"),
+        effect=np.array([np.abs(pooled - expected).sum() / 2, observed[rare].sum()]) / n,
+        unit="in total variation",
+        z=stats.norm.isf(np.maximum(p / 2, 1e-300)),
+        p=p,
+        strict_p=p,
+        weights=np.array([0.999, 0.001]),
+        plot=lambda _: plot,
+    )

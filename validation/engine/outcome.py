@@ -1,0 +1,37 @@
+"""What a check finds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+PASS, FAIL, ERROR, SKIPPED = "pass", "fail", "error", "skipped"
+ERRATUM_CONFIRMED = "erratum-confirmed"
+
+
+class SubjectError(RuntimeError):
+    """The code under test crashed, hung or returned nonsense."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Lines over one x axis, and a band (lower, upper) in which a correct sampler stays."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[float]
+    lines: dict[str, Sequence[float]]
+    band: tuple[Sequence[float], Sequence[float]] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: str
+    n: int = 0
+    p_value: float | None = None
+    detail: str = ""
+    setting: str | None = None
+    statistic: str | None = None
+    effect: float | None = None
+    detectable: float | None = None
+    culprits: tuple[str, ...] = ()
+    plot: Plot | None = field(default=None, compare=False, repr=False)

@@ -1,0 +1,128 @@
+"""The error control that every statistical check shares. docs/checks.md has the accounting.
+
+A screen looks at every statistic and names at most one suspect. The check fails only if that
+suspect is convicted twice, each time on fresh draws.
+"""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from nbfa_ref.types import Rng
+
+from .evidence import Evidence
+from .outcome import FAIL, PASS, Outcome
+
+SCREEN_LEVEL = 0.1
+CONFIRMATION_LEVEL = 3e-4
+CONFIRMATIONS = 2
+FALSE_ALARMS_PER_ROUND = CONFIRMATION_LEVEL**CONFIRMATIONS
+
+# Each level's rounds, as multiples of a part's size. The full level starts with the quick one.
+ROUNDS = {"quick": (1,), "full": (1, 9)}
+
+# A confirmation is sized to reach this z if the screen's effect is real, within 1 to 4 screens.
+_CLEAR_Z = 10.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """One setting of a check: an experiment that takes a sample size, and its quick size."""
+
+    name: str
+    size: int
+    experiment: Callable[[int, Rng], Evidence]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A level, and random streams that depend only on the seed and on the names given here."""
+
+    level: str
+    seed: int
+    path: tuple[str, ...] = ()
+
+    def within(self, *names: object) -> "Run":
+        return replace(self, path=(*self.path, *map(str, names)))
+
+    def rng(self, *names: object) -> Rng:
+        digest = hashlib.sha256(repr(self.within(*names).path).encode()).digest()
+        return np.random.default_rng([int.from_bytes(digest, "big") | 1 << 255, self.seed])
+
+
+@dataclass(frozen=True)
+class _Screened:
+    part: Part
+    evidence: Evidence
+    suspect: int
+    adjusted_p: float
+
+    @property
+    def z(self) -> float:
+        return abs(float(self.evidence.z[self.suspect]))
+
+
+def _screen(part: Part, scale: int, n_parts: int, rng: Rng) -> _Screened:
+    evidence = replace(part.experiment(part.size * scale, rng), plot=None)
+    staked = np.flatnonzero(evidence.weights)
+    adjusted = evidence.p[staked] / evidence.weights[staked] * n_parts
+    best = np.lexsort((-np.abs(evidence.z[staked]), adjusted))[0]  # z decides where p underflows
+    return _Screened(part, evidence, int(staked[best]), min(1.0, float(adjusted[best])))
+
+
+def _detectable(screens: Sequence[_Screened]) -> float | None:
+    """The effect that the screen flags nine times in ten, for the median leading statistic."""
+    effects: list[float] = []
+    for screen in screens:
+        errors, weights = screen.evidence.standard_error, screen.evidence.weights
+        if errors is not None:
+            z = stats.norm.isf(SCREEN_LEVEL * weights.max() / len(screens) / 2) + stats.norm.isf(0.1)
+            effects.extend(z * errors[(weights == weights.max()) & (errors > 0)])
+    return float(np.median(effects)) if effects else None
+
+
+def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
+    screens = []
+    for part in parts:
+        screens.append(_screen(part, scale, len(parts), run.rng(part.name)))
+        if screens[-1].z > _CLEAR_Z:
+            break
+    worst = min(screens, key=lambda screen: (screen.adjusted_p, -screen.z))
+    n = sum(screen.evidence.n for screen in screens)
+    passed = Outcome(PASS, n, worst.adjusted_p, detectable=_detectable(screens))
+    if worst.adjusted_p > SCREEN_LEVEL:
+        return passed
+
+    growth = np.clip((_CLEAR_Z / max(worst.z, 1.0)) ** 2, 1, 4)
+    size, index = int(worst.part.size * scale * growth), worst.suspect
+    for stage in range(CONFIRMATIONS):
+        evidence = worst.part.experiment(size, run.rng(worst.part.name, "confirmation", stage))
+        n += evidence.n
+        if evidence.strict_p[index] > CONFIRMATION_LEVEL:
+            return replace(passed, n=n)
+    name, effect = evidence.names[index], float(evidence.effect[index])
+    return Outcome(
+        FAIL,
+        n,
+        worst.adjusted_p,
+        detail=f"{name} is off by {effect:+.3g} {evidence.unit} "
+        f"(z = {evidence.z[index]:.1f}, n = {evidence.n:,}) with {worst.part.name}",
+        setting=worst.part.name,
+        statistic=name,
+        effect=effect,
+        plot=evidence.plot(index) if evidence.plot else None,
+    )
+
+
+def judge(parts: Sequence[Part], run: Run) -> Outcome:
+    """The p-value is the screens', adjusted for every statistic, part and round."""
+    rounds, n, smallest = ROUNDS[run.level], 0, 1.0
+    for scale in rounds:
+        outcome = _round(parts, scale, run.within(scale))
+        n, smallest = n + outcome.n, min(smallest, outcome.p_value or 0.0)
+        if outcome.verdict == FAIL:
+            break
+    return replace(outcome, n=n, p_value=min(1.0, smallest * len(rounds)))

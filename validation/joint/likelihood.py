@@ -1,0 +1,114 @@
+"""The counts given the parameters, and the latent variables given both."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from nbfa_fast import SparseCounts, State
+from nbfa_fast.compilation import kernel
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..models import DCMLDA, PFA
+
+
+@dataclass(frozen=True)
+class Batch:
+    """R replicates of a state with its data, which is held both dense (R, J, V) and sparse."""
+
+    state: State
+    counts: Counts
+    data: SparseCounts
+
+
+def scores(model: str, state: State) -> Floats:
+    """(J, F)."""
+    return np.tile(state.r, (state.log1m_p.shape[1], 1)) if model == DCMLDA else state.theta
+
+
+@kernel
+def _rates(factor_start: Counts, phi: Floats, theta: Floats) -> Floats:
+    out = np.zeros((len(factor_start) - 1, len(theta), len(phi)))
+    for chain in range(len(out)):
+        for j in range(len(theta)):
+            for v in range(len(phi)):
+                total = 0.0
+                for k in range(factor_start[chain], factor_start[chain + 1]):
+                    total += phi[v, k] * theta[j, k]
+                out[chain, j, v] = total
+    return out
+
+
+def rates(model: str, state: State) -> Floats:
+    """Σ_k φ_vk θ_kj, as (R, J, V)."""
+    return _rates(state.factor_start, state.phi, scores(model, state))
+
+
+def draw_counts(model: str, state: State, rng: Rng) -> Counts:
+    rate = rates(model, state)
+    if model != PFA:
+        rate = rng.standard_gamma(rate) * np.expm1(-state.log1m_p)[:, :, None]
+    return rng.poisson(rate)
+
+
+def log_likelihood(model: str, rate: Floats, log1m_p: Floats, counts: Counts) -> Floats:
+    """ln P(counts | rates, p), as (R,), without the term −Σ ln n_vj!."""
+    chain, j, v = np.nonzero(counts)
+    n, at_cells, totals = counts[chain, j, v], rate[chain, j, v], rate.sum(axis=2)
+    if model == PFA:
+        return np.bincount(chain, xlogy(n, at_cells), len(rate)) - totals.sum(axis=1)
+    terms = gammaln(n + at_cells) - gammaln(at_cells) + xlogy(n, -np.expm1(log1m_p)[chain, j])
+    return np.bincount(chain, terms, len(rate)) + (totals * log1m_p).sum(axis=1)
+
+
+@kernel
+def _seat(
+    counts: Counts,
+    factor_start: Counts,
+    phi: Floats,
+    theta: Floats,
+    r: Floats,
+    rate: Floats,
+    bursty: bool,
+    uniforms: Floats,
+) -> tuple[Counts, Counts, Counts, Counts, Counts]:
+    """Proposition 3: a CRP for each cell, a dish for each table, and a CRT above each dish."""
+    z, b = np.zeros(len(uniforms), np.int64), np.zeros(len(uniforms), np.int64)
+    tables_vk, tables_jk = np.zeros(phi.shape, np.int64), np.zeros(theta.shape, np.int64)
+    top_tables = np.zeros(len(r), np.int64)
+    i = -1
+    for chain, j, v in np.ndindex(counts.shape):
+        n_tables = 0
+        for seated in range(counts[chain, j, v]):
+            i += 1
+            position = uniforms[i, 0] * (seated + rate[chain, j, v])
+            if bursty and position < seated:
+                z[i], b[i] = z[i - 1 - int(position)], b[i - 1 - int(position)]
+                continue
+            k, left = factor_start[chain], uniforms[i, 1] * rate[chain, j, v]
+            while k + 1 < factor_start[chain + 1] and left >= phi[v, k] * theta[j, k]:
+                left -= phi[v, k] * theta[j, k]
+                k += 1
+            z[i], b[i] = k - factor_start[chain], n_tables
+            n_tables += 1
+            top_tables[k] += uniforms[i, 2] * (tables_jk[j, k] + r[k]) >= tables_jk[j, k]
+            tables_vk[v, k] += 1
+            tables_jk[j, k] += 1
+    return z, b, tables_vk, tables_jk, top_tables
+
+
+def seat(model: str, state: State, counts: Counts, rng: Rng) -> Batch:
+    """Draws z, b and all the tables from their law given the parameters and the counts."""
+    theta, uniforms = scores(model, state), rng.random((counts.sum(), 3))
+    factors = (state.factor_start, state.phi, theta, state.r, rates(model, state))
+    z, b, tables_vk, tables_jk, top_tables = _seat(counts, *factors, model != PFA, uniforms)
+    state = replace(
+        state,
+        z=z,
+        b=b,
+        tables_vk=tables_vk,
+        tables_jk=tables_jk,
+        top_tables=tables_jk.sum(axis=0) if model == DCMLDA else top_tables,
+        theta_total=np.add.reduceat(theta, state.factor_start[:-1], axis=1).T.copy(),
+    )
+    return Batch(state, counts, SparseCounts._from_stack(counts))

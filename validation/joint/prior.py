@@ -1,0 +1,93 @@
+"""§4.1 and Appendix D: the parameters of many replicates, from their prior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nbfa_fast import GammaPrior, State
+from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats, Rng, absent
+
+from ..models import DCMLDA, HGNBP
+from .parts import chain_of_factor
+from .regimes import Regime
+
+
+def _gamma(prior: GammaPrior, size: int | tuple[int, int], rng: Rng) -> Floats:
+    return rng.gamma(prior.shape, 1 / prior.rate, size)
+
+
+def _starts(sizes: Counts) -> Counts:
+    return np.append(0, np.cumsum(sizes))
+
+
+def _sticks(total: Floats, gamma0: Floats, rng: Rng) -> tuple[Floats, Counts]:
+    """Beta(1, γ0) sticks: −ln of the share that is left is a Poisson process of rate γ0."""
+    horizon = -np.log(TAIL_REMAINDER)
+    sizes = rng.poisson(gamma0 * horizon) + 1
+    starts = _starts(sizes)
+    gaps = rng.standard_exponential(starts[-1])
+    gaps *= np.repeat(horizon / np.add.reduceat(gaps, starts[:-1]), sizes)
+    times = np.cumsum(gaps) - gaps
+    left = np.exp(np.repeat(times[starts[:-1]], sizes) - times)
+    gaps[starts[1:] - 1] = np.inf
+    return np.repeat(total, sizes) * left * -np.expm1(-gaps), sizes
+
+
+def draw_top(model: str, regime: Regime, n: int, rng: Rng) -> State:
+    """γ0, c0, η, p and c, with no factors yet."""
+    hyper, by_sample = regime.hyper, (n, regime.n_samples)
+    eta = _gamma(hyper.eta, n, rng) if isinstance(hyper.eta, GammaPrior) else np.full(n, hyper.eta)
+    return State(
+        gamma0=_gamma(hyper.gamma0, n, rng),
+        c0=_gamma(hyper.c0, n, rng),
+        eta=eta,
+        log1m_p=np.log(rng.beta(hyper.p.b, hyper.p.a, by_sample)),
+        c=_gamma(hyper.c, by_sample, rng) if model == HGNBP else absent(),
+        factor_start=np.zeros(n + 1, dtype=np.int64),
+        r=absent(),
+        r_star=np.zeros(n),
+    )
+
+
+def draw_weights(state: State, regime: Regime, rng: Rng) -> State:
+    """G given γ0 and c0."""
+    if regime.fixed_k:
+        sizes = np.full(state.n_chains, regime.fixed_k)
+        r = rng.gamma(np.repeat(state.gamma0 / sizes, sizes), np.repeat(1 / state.c0, sizes))
+    else:
+        r, sizes = _sticks(rng.gamma(state.gamma0, 1 / state.c0), state.gamma0, rng)
+    return replace(state, r=r, r_star=np.zeros(state.n_chains), factor_start=_starts(sizes))
+
+
+def list_unused(state: State, rng: Rng) -> State:
+    """Breaks r* into its atoms."""
+    unused, sizes = _sticks(state.r_star, state.gamma0, rng)
+    chain = np.append(chain_of_factor(state), np.repeat(np.arange(state.n_chains), sizes))
+    r = np.append(state.r, unused)[np.argsort(chain, kind="stable")]
+    factor_start = state.factor_start + _starts(sizes)
+    return replace(state, r=r, r_star=np.zeros(state.n_chains), factor_start=factor_start)
+
+
+def draw_phi(state: State, regime: Regime, rng: Rng) -> State:
+    eta = np.repeat(state.eta, state.n_factors)
+    # All V gammas underflow once in 10¹¹ columns in our regimes; the floor keeps those finite.
+    gammas = rng.standard_gamma(eta, (regime.n_covariates, len(eta))) + 1e-300
+    return replace(state, phi=gammas / gammas.sum(axis=0))
+
+
+def draw_theta(model: str, state: State, rng: Rng) -> State:
+    if model == DCMLDA:
+        return state
+    scale = 1 / state.c if model == HGNBP else np.expm1(-state.log1m_p)
+    # Gamma(r) = Gamma(r + 1) · U^(1/r), which is 0 for most of the tail's atoms.
+    with np.errstate(divide="ignore", over="ignore"):
+        log_shrink = -rng.standard_exponential((scale.shape[1], len(state.r))) / state.r
+    j, k = np.nonzero(log_shrink > -746)
+    theta = np.zeros(log_shrink.shape)
+    theta[j, k] = rng.standard_gamma(state.r[k] + 1) * np.exp(log_shrink[j, k])
+    return replace(state, theta=theta * np.repeat(scale.T, state.n_factors, axis=1))
+
+
+def draw_parameters(model: str, regime: Regime, n: int, rng: Rng) -> State:
+    state = draw_weights(draw_top(model, regime, n, rng), regime, rng)
+    return draw_theta(model, draw_phi(state, regime, rng), rng)

@@ -1,0 +1,84 @@
+"""The tiny models on which samplers are tested.
+
+The priors are light-tailed, so that counts stay small. Within a regime the hyperparameters all
+differ, and so do V, J and K, so that no swapped argument or index goes unseen.
+"""
+
+from dataclasses import dataclass
+
+from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters
+
+
+@dataclass(frozen=True)
+class Regime:
+    n_covariates: int
+    n_samples: int
+    hyper: Hyperparameters
+
+    @property
+    def fixed_k(self) -> int | None:
+        truncation = self.hyper.truncation
+        return truncation.count if isinstance(truncation, FixedK) else None
+
+    @property
+    def infers_eta(self) -> bool:
+        return isinstance(self.hyper.eta, GammaPrior)
+
+    @property
+    def name(self) -> str:
+        truncation = f"K = {self.fixed_k}" if self.fixed_k else "adaptive K"
+        return f"{truncation}, {'inferred' if self.infers_eta else 'fixed'} η"
+
+
+REGIMES = (
+    # Many tokens in each cell, and factors so sparse that their gammas underflow.
+    Regime(
+        n_covariates=2,
+        n_samples=4,
+        hyper=Hyperparameters(
+            p=BetaPrior(12.0, 7.0),
+            c=GammaPrior(8.0, 6.5),
+            gamma0=GammaPrior(4.0, 2.2),
+            c0=GammaPrior(6.0, 7.5),
+            eta=0.15,
+            truncation=FixedK(3),
+        ),
+    ),
+    # Short samples of many tables, and weak priors on c and c0.
+    Regime(
+        n_covariates=5,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(3.0, 6.0),
+            c=GammaPrior(5.0, 4.4),
+            gamma0=GammaPrior(4.2, 1.1),
+            c0=GammaPrior(5.5, 10.0),
+            eta=GammaPrior(4.6, 3.5),
+            truncation=FixedK(4),
+        ),
+    ),
+    Regime(
+        n_covariates=3,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(9.0, 6.2),
+            c=GammaPrior(7.0, 5.5),
+            gamma0=GammaPrior(4.0, 3.2),
+            c0=GammaPrior(6.0, 11.0),
+            eta=0.7,
+            truncation=ExactTail(),
+        ),
+    ),
+    Regime(
+        n_covariates=4,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(6.5, 8.0),
+            c=GammaPrior(6.0, 7.0),
+            gamma0=GammaPrior(4.5, 5.0),
+            c0=GammaPrior(7.5, 24.0),
+            eta=GammaPrior(4.0, 9.0),
+            truncation=ExactTail(),
+        ),
+    ),
+)

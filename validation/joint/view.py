@@ -1,0 +1,174 @@
+"""The quantities that the statistics share, each computed once and only from valid parts."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma
+
+from nbfa_ref.types import Counts, Floats
+
+from ..models import DCMLDA, HGNBP, PFA
+from .likelihood import Batch, rates
+from .parts import chain_of_factor
+from .regimes import Regime
+
+TINY = 1e-300
+
+
+class Unavailable(Exception):
+    """The statistic needs a part that this model or this sampler does not have."""
+
+
+def expected_tables(n: Counts, r: Floats) -> Floats:
+    """E[CRT(n, r)], for n ≥ 1."""
+    return 1 + r * (digamma(r + n) - digamma(r + 1))
+
+
+def across(by_sample: Floats) -> Floats:
+    """Sums (R, J) to (R,). A product is several times quicker than a sum over a short axis."""
+    return by_sample @ np.ones(by_sample.shape[-1])
+
+
+class View:
+    """Shapes: R replicates, F listed factors and A active ones."""
+
+    def __init__(self, model: str, regime: Regime, batch: Batch, parts: frozenset[str]) -> None:
+        self.model, self.regime, self.hyper = model, regime, regime.hyper
+        self.counts, self.data, self._state, self._parts = batch.counts, batch.data, batch.state, parts
+
+    def require(self, condition: object) -> None:
+        if not condition:
+            raise Unavailable
+
+    def part(self, name: str, field: str | None = None) -> Floats:
+        self.require(name in self._parts)
+        return np.asarray(getattr(self._state, field or name))
+
+    def total(self, chain: Counts, values: Floats | None = None) -> Floats:
+        """Sums values that belong to the given replicates, to (R,)."""
+        return np.bincount(chain, values, len(self.counts))
+
+    def over_factors(self, values: Floats) -> Floats:
+        return self.total(self.chain, values)
+
+    def over_active(self, values: Floats) -> Floats:
+        return self.total(self.active_chain, values)
+
+    @cached_property
+    def chain(self) -> Counts:
+        return chain_of_factor(self._state)
+
+    @cached_property
+    def n_tokens(self) -> Counts:
+        return self.data.lengths.sum(axis=1)
+
+    @cached_property
+    def log1m_p(self) -> Floats:
+        return self.part("p", "log1m_p")
+
+    @cached_property
+    def p(self) -> Floats:
+        return -np.expm1(self.log1m_p)
+
+    @cached_property
+    def mass(self) -> Floats:
+        return self.over_factors(self.part("r")) + self._state.r_star
+
+    @cached_property
+    def q(self) -> Floats:
+        if self.model == HGNBP:
+            return across(np.log1p(-self.log1m_p / self.part("c")))
+        return across(-self.log1m_p)
+
+    @cached_property
+    def weight_rate(self) -> Floats:
+        return self.part("c0") + self.q
+
+    @cached_property
+    def theta_rate(self) -> Floats:
+        """(R, J), given the tables."""
+        self.require(self.model != DCMLDA)
+        return 1 / (self.p + TINY) if self.model == PFA else self.part("c") - self.log1m_p
+
+    @cached_property
+    def theta_total(self) -> Floats:
+        if "theta" in self._parts:
+            return np.transpose([self.over_factors(row) for row in self.part("theta")])
+        return self.part("theta_total")
+
+    @cached_property
+    def rates(self) -> Floats:
+        self.part("phi")
+        self.part("r" if self.model == DCMLDA else "theta")
+        return rates(self.model, self._state)
+
+    @cached_property
+    def active(self) -> Counts:
+        return np.flatnonzero(self.part("tables", "tables_jk").any(axis=0))
+
+    @cached_property
+    def active_chain(self) -> Counts:
+        return self.chain[self.active]
+
+    @cached_property
+    def n_active(self) -> Floats:
+        return self.total(self.active_chain)
+
+    def of_active(self, name: str, field: str | None = None) -> Floats:
+        return self.part(name, field).take(self.active, axis=-1)
+
+    @cached_property
+    def tables_vk(self) -> Counts:
+        return self.of_active("tables", "tables_vk")
+
+    @cached_property
+    def tables_jk(self) -> Counts:
+        return self.of_active("tables", "tables_jk")
+
+    @cached_property
+    def tables_k(self) -> Counts:
+        return self.tables_jk.sum(axis=0)
+
+    @cached_property
+    def n_tables(self) -> Floats:
+        return self.over_active(self.tables_k)
+
+    @cached_property
+    def active_r(self) -> Floats:
+        return self.of_active("r")
+
+    @cached_property
+    def unused_r(self) -> Floats:
+        """(F,), with 0 for the active factors."""
+        r = self.part("r").copy()
+        r[self.active] = 0.0
+        return r
+
+    @cached_property
+    def unused_mass(self) -> Floats:
+        return self.over_factors(self.unused_r) + self._state.r_star
+
+    @cached_property
+    def base_mass(self) -> Floats:
+        """G0 at each active atom, as (R,)."""
+        k = self.regime.fixed_k
+        return self.part("gamma0") / k if k else np.zeros(len(self.counts))
+
+    @cached_property
+    def phi_purity(self) -> Floats:
+        """Σ_v φ_vk², as (F,)."""
+        return np.einsum("vk,vk->k", self.part("phi"), self.part("phi"))
+
+    @cached_property
+    def token_chain(self) -> Counts:
+        return np.repeat(np.arange(len(self.counts)), self.n_tokens)
+
+    @cached_property
+    def token_factor(self) -> Counts:
+        """(tokens,) places among the F factors."""
+        return self.part("z").astype(np.int64) + self._state.factor_start[self.token_chain]
+
+    @cached_property
+    def later_in_cell(self) -> Counts:
+        """The tokens that follow another of their cell."""
+        return np.flatnonzero(self.data.place_in_cell)

@@ -1,0 +1,69 @@
+"""Our own samplers as subjects. They run through the same `step` that a fit calls."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from nbfa_fast import SparseCounts, State
+from nbfa_ref.types import Rng
+
+from ..joint.parts import CARRIED, TABLES, marginalised
+from ..joint.regimes import Regime
+from ..models import Backend
+from .replicates import pack, unpack
+from .subject import Budget, Subject
+
+BUDGETS = {
+    "fast": Budget(300_000, 100_000, 1200, 20, 400, 400),
+    "ref": Budget(400, 400, 50, 10, 20, 24),
+}
+
+
+def _run_batch(
+    step: Callable[..., Any],
+    state: Any,
+    data: Any,
+    regime: Regime,
+    n_sweeps: int,
+    rng: Rng,
+) -> Any:
+    for _ in range(n_sweeps):
+        state = step(state, data, regime.hyper, rng)
+    return state
+
+
+def _run_each(
+    step: Callable[..., Any],
+    state: State,
+    data: SparseCounts,
+    regime: Regime,
+    n_sweeps: int,
+    rng: Rng,
+) -> State:
+    return pack([_run_batch(step, *one, regime, n_sweeps, rng) for one in unpack(state, data)])
+
+
+def update_name(update: Callable[..., Any]) -> str:
+    return update.__name__.removeprefix("sample_")
+
+
+def builtin_subject(
+    backend: Backend, model: str, sampler: str, sweep: Sequence[Any] | None = None
+) -> Subject:
+    """The sampler, or the sampler with another list of updates."""
+    module = backend.sampler(model, sampler)
+    step = module.step if sweep is None else partial(module.step, sweep=tuple(sweep))
+    run = _run_batch if backend.name == "fast" else _run_each
+    carried = CARRIED[model, sampler]
+    whole = Subject(model, carried, carried | TABLES, partial(run, step), BUDGETS[backend.name])
+    updates = {
+        update_name(update): replace(
+            whole,
+            carries=whole.returns,
+            returns=whole.returns - marginalised(model, update_name(update)),
+            run=partial(run, partial(module.step, sweep=(update,))),
+        )
+        for update in sweep or module.SWEEP
+    }
+    return replace(whole, updates=updates)

@@ -1,0 +1,32 @@
+"""All that a check knows of a sampler."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from nbfa_fast import SparseCounts, State
+from nbfa_ref.types import Rng
+
+from ..joint.regimes import REGIMES, Regime
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Sample sizes for each regime at the quick level. They never depend on the clock."""
+
+    replicates: int  # invariance, with fixed K
+    adaptive_replicates: int  # invariance, with the exact tail
+    geweke_chains: int
+    geweke_length: int
+    data_sets: int  # calibration
+    chains: int  # on fixed data
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: str
+    carries: frozenset[str]  # the parts of the state that it is given
+    returns: frozenset[str]  # the parts that are valid afterwards
+    run: Callable[[State, SparseCounts, Regime, int, Rng], State]  # that many sweeps of each chain
+    budget: Budget
+    regimes: tuple[Regime, ...] = REGIMES
+    updates: Mapping[str, "Subject"] = field(default_factory=dict)
