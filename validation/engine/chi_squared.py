@@ -80,3 +80,15 @@ def chi_squared(
         weights=np.array([0.999, 0.001]),
         plot=lambda _: plot,
     )
+
+
+def binned(
+    draw: Callable[[int, Rng], Floats], cuts: Floats, cdf: Floats, n: int, rng: Rng
+) -> Evidence:
+    """For real draws. `cdf` is the true law's at the rising `cuts`. A NaN is impossible."""
+
+    def bins(size: int, rng: Rng) -> Counts:
+        values = draw(size, rng)
+        return np.where(np.isnan(values), -1, np.searchsorted(cuts, values))
+
+    return chi_squared(bins, np.arange(len(cuts) + 1), np.diff([0.0, *cdf, 1.0]), n, rng)

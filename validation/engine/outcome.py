@@ -32,6 +32,8 @@ class Outcome:
     setting: str | None = None
     statistic: str | None = None
     effect: float | None = None
+    z: float | None = None
+    decisive_n: int = 0  # the sample size behind `effect` and `z`
     detectable: float | None = None
     culprits: tuple[str, ...] = ()
     plot: Plot | None = field(default=None, compare=False, repr=False)

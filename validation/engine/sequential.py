@@ -24,8 +24,9 @@ FALSE_ALARMS_PER_ROUND = CONFIRMATION_LEVEL**CONFIRMATIONS
 # Each level's rounds, as multiples of a part's size. The full level starts with the quick one.
 ROUNDS = {"quick": (1,), "full": (1, 9)}
 
-# A confirmation is sized to reach this z if the screen's effect is real, within 1 to 4 screens.
+# A confirmation is sized to reach this z if the screen's effect is real, up to four screens.
 _CLEAR_Z = 10.0
+_SMALLEST_CUT = 20_000
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,9 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
     if worst.adjusted_p > SCREEN_LEVEL:
         return passed
 
-    growth = np.clip((_CLEAR_Z / max(worst.z, 1.0)) ** 2, 1, 4)
-    size, index = int(worst.part.size * scale * growth), worst.suspect
+    screened, index = worst.part.size * scale, worst.suspect
+    clear = screened * (_CLEAR_Z / max(worst.z, 1.0)) ** 2
+    size = int(np.clip(clear, min(screened, _SMALLEST_CUT), 4 * screened))
     for stage in range(CONFIRMATIONS):
         evidence = worst.part.experiment(size, run.rng(worst.part.name, "confirmation", stage))
         n += evidence.n
@@ -113,6 +115,8 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
         setting=worst.part.name,
         statistic=name,
         effect=effect,
+        z=float(evidence.z[index]),
+        decisive_n=evidence.n,
         plot=evidence.plot(index) if evidence.plot else None,
     )
 

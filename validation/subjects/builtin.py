@@ -15,8 +15,28 @@ from .replicates import pack, unpack
 from .subject import Budget, Subject
 
 BUDGETS = {
-    "fast": Budget(300_000, 100_000, 1200, 20, 400, 400),
-    "ref": Budget(400, 400, 50, 10, 20, 24),
+    "fast": Budget(
+        replicates=300_000,
+        adaptive_replicates=100_000,
+        geweke_chains=1000,
+        geweke_length=20,
+        movement_replicates=1000,
+        data_sets=400,
+        chains=400,
+        burn_in=100,
+    ),
+    "ref": Budget(
+        replicates=400,
+        adaptive_replicates=400,
+        geweke_chains=50,
+        geweke_length=8,
+        movement_replicates=100,
+        data_sets=8,
+        chains=20,
+        burn_in=40,
+        calibrates_quickly=False,
+        long_chain_regimes=1,
+    ),
 }
 
 

@@ -17,8 +17,15 @@ class Budget:
     adaptive_replicates: int  # invariance, with the exact tail
     geweke_chains: int
     geweke_length: int
+    movement_replicates: int
     data_sets: int  # calibration
     chains: int  # on fixed data
+    burn_in: int  # sweeps from a distant start
+    calibrates_quickly: bool = True  # False leaves calibration to the full level
+    long_chain_regimes: int = 2
+
+    def replicates_in(self, regime: Regime) -> int:
+        return self.replicates if regime.fixed_k else self.adaptive_replicates
 
 
 @dataclass(frozen=True)
@@ -30,3 +37,13 @@ class Subject:
     budget: Budget
     regimes: tuple[Regime, ...] = REGIMES
     updates: Mapping[str, "Subject"] = field(default_factory=dict)
+
+    @property
+    def varied_regimes(self) -> tuple[Regime, ...]:
+        """One regime for each truncation: the last, which infers η if any does."""
+        return tuple({bool(regime.fixed_k): regime for regime in self.regimes}.values())
+
+    @property
+    def mixing_regimes(self) -> tuple[Regime, ...]:
+        """The regimes in which chains run from a distant start."""
+        return self.varied_regimes[: self.budget.long_chain_regimes]

@@ -1,0 +1,158 @@
+"""One small state of the reference with all its latent variables, and its marginal log joints.
+
+A variable is marginalised by dividing by its conditional: P(rest) = P(x, rest)/P(x | rest). That
+is exact once the conditional has passed its own check, which is that the quotient is free of x.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, Probability, State
+from nbfa_ref.hyperparameters import Truncation
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..models import DCMLDA, HGNBP, PFA, Backend
+
+V, J, K = 3, 2, 4
+# Rows of (sample, covariate, factor, table). Factor 3 is unused: under the process it is r*.
+_TOKENS = np.array(
+    [
+        *[(0, 0, 0, 0), (0, 0, 0, 0), (0, 0, 1, 1), (0, 0, 0, 2), (0, 0, 0, 0), (0, 2, 1, 3)],
+        *[(0, 2, 1, 4), (1, 0, 0, 5), (1, 1, 2, 6), (1, 1, 2, 6), (1, 1, 1, 7), (1, 2, 2, 8)],
+    ]
+)
+
+
+def random_parameters(rng: Rng) -> dict[str, Any]:
+    def positive(*shape: int) -> Any:
+        return rng.uniform(0.3, 3.0, shape or None)
+
+    return {
+        **{name: positive() for name in ("gamma0", "c0", "eta")},
+        "p": Probability.of(rng.uniform(0.1, 0.9, J)),
+        "c": positive(J),
+        "r": positive(K),
+        "phi": rng.dirichlet(np.full(V, 2.0), K).T,
+        "theta": positive(K, J),
+    }
+
+
+@dataclass(frozen=True)
+class Example:
+    backend: Backend
+    model: str
+    hyper: Hyperparameters
+    state: State
+    tokens: Counts
+
+    @classmethod
+    def make(cls, backend: Backend, model: str, truncation: Truncation, rng: Rng) -> Self:
+        hyper = Hyperparameters(
+            p=BetaPrior(1.7, 2.9),
+            c=GammaPrior(2.3, 0.6),
+            gamma0=GammaPrior(3.1, 1.4),
+            c0=GammaPrior(0.8, 2.6),
+            eta=GammaPrior(1.2, 3.7),
+            truncation=truncation,
+        )
+        tokens = _TOKENS.copy()
+        if model == PFA:
+            tokens[:, 3] = np.arange(len(tokens))
+        return cls(backend, model, hyper, State(**random_parameters(rng)), tokens)
+
+    def changed(self, **parameters: Any) -> Self:
+        return replace(self, state=replace(self.state, **parameters))
+
+    @property
+    def fixed(self) -> bool:
+        return isinstance(self.hyper.truncation, FixedK)
+
+    @property
+    def shared(self) -> Any:
+        return self.backend.package.common.conditionals
+
+    @property
+    def own(self) -> Any:
+        return self.backend.model(self.model).conditionals
+
+    @property
+    def forms(self) -> Any:
+        return self.backend.model(self.model).model
+
+    def count(self, rows: Counts) -> Counts:
+        """(V, J, K)."""
+        counts = np.zeros((V, J, len(self.state.r)), dtype=np.int64)
+        np.add.at(counts, (rows[:, 1], rows[:, 0], rows[:, 2]), 1)
+        return counts
+
+    @property
+    def n_vjk(self) -> Counts:
+        return self.count(self.tokens)
+
+    @property
+    def tables_vjk(self) -> Counts:
+        return self.count(np.unique(self.tokens, axis=0))
+
+    @property
+    def tables_kj(self) -> Counts:
+        return self.tables_vjk.sum(axis=0).T
+
+    @property
+    def listed(self) -> Counts:
+        """The factors whose φ_k enter the joint."""
+        return self.tables_kj.any(axis=1) | self.fixed
+
+    @property
+    def weights(self) -> Floats:
+        """φ_vk θ_kj, as (V, J, K)."""
+        scores = self.forms.scores(self.state) if self.model == DCMLDA else self.state.theta
+        return self.state.phi[:, None, :] * scores.T
+
+    @property
+    def q(self) -> float:
+        if self.model == HGNBP:
+            return float(self.own.data_rate(self.state.c, self.state.p))
+        return float(self.backend.package.common.gnbp.data_rate(self.state.p))
+
+    @property
+    def top_tables_kj(self) -> Counts:
+        """A possible value of ℓ̃."""
+        return self.tables_kj if self.model == DCMLDA else (self.tables_kj + 1) // 2
+
+    def log_joint(self, latent: Any) -> float:
+        return float(self.forms.log_joint(self.state, latent, self.hyper))
+
+    def sequences(self) -> list[list[Counts]]:
+        """x, z and b, each as a list over the samples."""
+        return [[self.tokens[self.tokens[:, 0] == j, i] for j in range(J)] for i in (1, 2, 3)]
+
+    def joint(self) -> float:
+        """Of everything, with z and b."""
+        x, z, b = self.sequences()
+        if self.model == PFA:
+            return self.log_joint(self.forms.MultinomialMembership(self.n_vjk, x, z))
+        return self.log_joint(self.forms.TableFirst(self.n_vjk, x, z, b))
+
+    def log_phi_conditional(self) -> float:
+        law = self.shared.phi_conditional(self.state.eta, self.tables_vjk.sum(axis=1))
+        return float(law.log_pdf(self.state.phi.T)[self.listed].sum())
+
+    def theta_out(self) -> float:
+        if self.model == DCMLDA:
+            return self.joint()
+        state = self.state
+        rest = (state.c, state.p) if self.model == HGNBP else (state.p,)
+        law = self.own.theta_conditional(state.r, self.tables_kj, *rest)
+        return self.joint() - float(law.log_pdf(state.theta).sum())
+
+    def weights_out(self) -> float:
+        """With ℓ̃, and with Θ and G out."""
+        state, total, top_tables = self.state, self.theta_out(), self.top_tables_kj
+        if self.model != DCMLDA:
+            law = self.shared.top_tables_conditional(self.tables_kj, state.r)
+            total += law.log_pmf(top_tables).sum()
+        base = state.gamma0 / K if self.fixed else state.gamma0 * ~self.listed
+        law = self.shared.r_conditional(top_tables.sum(axis=1), base, state.c0, self.q)
+        return total - float(law.log_pdf(state.r).sum())

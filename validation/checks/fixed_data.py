@@ -1,0 +1,99 @@
+"""On fixed data: samplers against each other, and against a posterior found without MCMC."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..engine.evidence import Evidence, equal_shares, welch_evidence
+from ..engine.problem import BATCH, batch_sizes, bounded_statistics
+from ..engine.sequential import Part
+from ..engine.statistics import Bounded
+from ..joint.likelihood import log_likelihood, rates
+from ..joint.prior import draw_parameters
+from ..joint.problem import NBFAProblem
+from ..joint.regimes import Regime
+from ..subjects.subject import Subject
+from .check import Check, sampled_check
+
+KEPT, THIN = 20, 3
+_GROUPS = 40
+_PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS = 40, 20_000
+
+# (J, V). A regime takes the corner of its own size.
+_CROSS_DATA = np.array([[4, 0, 2, 0, 1], [1, 3, 0, 1, 2], [0, 2, 3, 0, 0], [2, 0, 0, 1, 0]])
+_TINY_DATA = np.array([[3, 0, 1, 0, 0], [1, 2, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, 0]])
+
+
+def _repeated(data: Counts, regime: Regime, n: int) -> Counts:
+    return np.tile(data[: regime.n_samples, : regime.n_covariates], (n, 1, 1))
+
+
+def _chain_means(
+    problem: NBFAProblem, bounded: Bounded, data: Counts, n_chains: int, rng: Rng
+) -> tuple[Floats, Floats]:
+    """Each chain's means (chains, S), and the posterior standard deviations (S,)."""
+    means, squares = [], []
+    for size in batch_sizes(n_chains):
+        batch = problem.start(_repeated(data, problem.regime, size), rng)
+        batch, kept = problem.step(batch, problem.subject.budget.burn_in - THIN, rng), []
+        for _ in range(KEPT):
+            batch = problem.step(batch, THIN, rng)
+            kept.append(bounded(problem.statistics(batch))[:-1].T)
+        means.append(np.mean(kept, axis=0))
+        squares.append(np.mean(np.square(kept), axis=0))
+    mean, square = np.vstack(means), np.vstack(squares)
+    return mean, np.sqrt(np.maximum(square.mean(axis=0) - mean.mean(axis=0) ** 2, 0.0))
+
+
+def _importance_means(problem: NBFAProblem, bounded: Bounded, n: int, rng: Rng) -> Floats:
+    """Prior draws weighted by the likelihood, as independent pseudo-values (groups, S)."""
+    model, sums = problem.subject.model, np.zeros((len(bounded.names) + 1, _GROUPS))
+    for per_group in batch_sizes(n // _GROUPS, BATCH // _GROUPS):
+        state = draw_parameters(model, problem.regime, per_group * _GROUPS, rng)
+        counts = _repeated(_TINY_DATA, problem.regime, state.n_chains)
+        weights = np.exp(log_likelihood(model, rates(model, state), state.log1m_p, counts))
+        rows = bounded(problem.statistics(problem.seated(state, counts, rng)))
+        sums += (rows * weights).reshape(len(rows), per_group, _GROUPS).sum(axis=1)
+    mean = sums[:-1].sum(axis=1, keepdims=True) / sums[-1].sum()
+    return (mean + (sums[:-1] - mean * sums[-1]) / sums[-1].mean()).T
+
+
+def _compared(bounded: Bounded, first: Floats, second: Floats, spread: Floats) -> Evidence:
+    shares = equal_shares(len(bounded.names))
+    return welch_evidence(len(first) * KEPT, bounded.names, first, second, spread, shares)
+
+
+def _cross(first: Subject, second: Subject, regime: Regime, n: int, rng: Rng) -> Evidence:
+    """The second subject runs as many more chains as its budget is larger, up to four times."""
+    shared = first.returns & second.returns
+    problems = [NBFAProblem(subject, regime) for subject in (first, second)]
+    bounded = bounded_statistics(NBFAProblem(replace(first, returns=shared), regime))
+    more = int(np.clip(second.budget.chains // first.budget.chains, 1, 4))
+    means, spread = _chain_means(problems[0], bounded, _CROSS_DATA, n, rng)
+    others, _ = _chain_means(problems[1], bounded, _CROSS_DATA, more * n, rng)
+    return _compared(bounded, means, others, spread)
+
+
+def _posterior(subject: Subject, regime: Regime, n: int, rng: Rng) -> Evidence:
+    problem = NBFAProblem(subject, regime)
+    bounded = bounded_statistics(problem)
+    means, spread = _chain_means(problem, bounded, _TINY_DATA, n, rng)
+    n_draws = max(n * _PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS)
+    return _compared(bounded, means, _importance_means(problem, bounded, n_draws, rng), spread)
+
+
+def cross_check(name: str, first: Subject, second: Subject) -> Check:
+    parts = [
+        Part(regime.name, first.budget.chains, partial(_cross, first, second, regime))
+        for regime in first.mixing_regimes
+    ]
+    return sampled_check(f"cross/{name}", lambda: parts, cost=3.0)
+
+
+def posterior_check(name: str, subject: Subject) -> Check:
+    regime = subject.varied_regimes[-1]
+    part = Part(regime.name, subject.budget.chains, partial(_posterior, subject, regime))
+    return sampled_check(f"posterior/{name}", lambda: [part], cost=3.0)

@@ -1,0 +1,36 @@
+"""After a failure, tests each update alone on draws from the joint, and names the culprit."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..engine.invariance import invariance
+from ..engine.outcome import FAIL, Outcome
+from ..engine.sequential import Part, Run, judge
+from ..joint.problem import NBFAProblem
+from ..subjects.subject import Subject
+
+ORDER = "order"
+_CLEAR_Z = 12.0
+_FEWEST = 4000
+
+
+def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
+    """Tries the sample size at which the failure would be clear, then four times that."""
+    if not subject.updates or failure.z is None:
+        return failure
+    regime = next(regime for regime in subject.regimes if regime.name == failure.setting)
+    clear = failure.decisive_n * (_CLEAR_Z / max(abs(failure.z), 4.0)) ** 2
+    size = int(np.maximum(clear, min(_FEWEST, failure.decisive_n)))
+    for n in (size, 4 * size):
+        culprits = []
+        for name, update in subject.updates.items():
+            part = Part(regime.name, n, partial(invariance, NBFAProblem(update, regime), 1))
+            if judge([part], replace(run, level="quick").within("update", name, n)).verdict == FAIL:
+                culprits.append(name)
+        if culprits:
+            detail = f"{failure.detail}. At fault: the update of {' and of '.join(culprits)}"
+            return replace(failure, detail=detail, culprits=tuple(culprits))
+    detail = f"{failure.detail}. Each update passes alone (n = {n:,}), so their order is at fault"
+    return replace(failure, detail=detail, culprits=(ORDER,))

@@ -1,0 +1,78 @@
+"""A sampler that leaves a block where it is passes every invariance test. This check fails it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nbfa_fast import State
+from nbfa_ref.types import Counts, Floats
+
+from ..engine.outcome import FAIL, PASS, Outcome
+from ..engine.sequential import Run
+from ..joint.likelihood import Batch
+from ..joint.parts import chain_of_factor
+from ..joint.problem import NBFAProblem
+from ..subjects.subject import Subject
+
+SWEEPS = 3
+LEAST_SHARE = 0.05
+_BY_FACTOR = ("r", "phi", "theta")
+_CONTINUOUS = ("gamma0", "c0", "eta", "p", "c", "theta_total", *_BY_FACTOR)
+_UPDATED_BY = {
+    "r": ("r", "r_and_r_star"),
+    "z": ("z", "seats", "seats_without_weights"),
+    "b": ("seats", "seats_without_weights"),
+}
+
+
+def _fingerprints(state: State, part: str) -> tuple[Counts, Counts]:
+    """Each value with its replicate, to nine digits. Values near 0 or 1 recur by chance."""
+    values = np.abs(getattr(state, "log1m_p" if part == "p" else part))
+    chain = chain_of_factor(state) if part in _BY_FACTOR else np.arange(state.n_chains)
+    chain = np.broadcast_to(chain, (values if part in _BY_FACTOR else values.T).shape)
+    values = values if part in _BY_FACTOR else values.T
+    telling = (values > 1e-6) & (values < 1e6) & (np.abs(values - 1) > 1e-4)
+    digits = np.round(np.log(values[telling]) * 1e9).astype(np.int64)
+    return chain[telling], (chain[telling] << 36) + digits
+
+
+def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[str, Floats]]:
+    """For each carried part, the replicates in which it moved. Relabelling is no move."""
+    n, carried = before.state.n_chains, problem.subject.carries & problem.subject.returns
+    for part in _CONTINUOUS:
+        if part in carried and (part != "eta" or problem.regime.infers_eta):
+            chain, keys = _fingerprints(before.state, part)
+            survivors = chain[np.isin(keys, _fingerprints(after.state, part)[1])]
+            yield part, (np.bincount(chain, minlength=n) > 0) & ~np.isin(np.arange(n), survivors)
+    chain = np.repeat(np.arange(n), before.data.lengths.sum(axis=1))
+    neighbours = {"z": chain[1:] == chain[:-1], "b": before.data.place_in_cell[1:] > 0}
+    for part, comparable in neighbours.items():
+        if part in carried:
+            together = [np.diff(getattr(batch.state, part)) == 0 for batch in (before, after)]
+            changed = chain[1:][comparable & (together[0] != together[1])]
+            yield part, np.bincount(changed, minlength=n) > 0
+
+
+def movement(subject: Subject, run: Run) -> Outcome:
+    """A continuous part has moved once none of its values is left."""
+    n, shares = subject.budget.movement_replicates, {}
+    for regime in subject.varied_regimes:
+        problem, rng = NBFAProblem(subject, regime), run.rng(regime.name)
+        before = problem.draw(n, rng)
+        for part, moved in _moved(problem, before, problem.step(before, SWEEPS, rng)):
+            shares[part, regime.name] = float(moved.mean())
+    (part, setting), least = min(shares.items(), key=lambda item: item[1])
+    detail = f"{part} moved in {least:.0%} of {n:,} replicates with {setting}"
+    if least >= LEAST_SHARE:
+        return Outcome(PASS, n * len(subject.varied_regimes), detail=f"the least: {detail}")
+    frozen = list(dict.fromkeys(name for (name, _), share in shares.items() if share < LEAST_SHARE))
+    owners = [u for name in frozen for u in _UPDATED_BY.get(name, (name,)) if u in subject.updates]
+    return Outcome(
+        FAIL,
+        n * len(subject.varied_regimes),
+        detail=f"{detail}. Never updated, wholly or in part: {', '.join(frozen)}",
+        setting=setting,
+        statistic=f"movement of {part}",
+        effect=least,
+        culprits=tuple(dict.fromkeys(owners or frozen)),
+    )

@@ -1,0 +1,78 @@
+"""Every check of our own two back ends."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+
+from ..models import BACKENDS, SAMPLERS, Backend
+from ..subjects.builtin import builtin_subject
+from . import claims, forms, propositions, theorems
+from .check import Check, exact_check, sampled_check
+from .conditionals import conditional_checks
+from .discrete import DRAWS, discrete_checks
+from .equivalence import equivalence_checks
+from .errata import formula_errata, sampler_errata
+from .fixed_data import cross_check, posterior_check
+from .forward import forward_check
+from .new_atoms import new_atoms_check
+from .samplers import sampler_checks
+from .textbook import textbook_checks
+
+_THEOREMS = {
+    "theorem-1": theorems.theorem_1,
+    "proposition-2": propositions.proposition_2,
+    "proposition-3": propositions.proposition_3,
+    "theorem-4": theorems.theorem_4,
+    "poisson-logarithmic": theorems.poisson_logarithmic,
+    "poisson-multinomial": theorems.poisson_multinomial,
+    "appendix-b": theorems.appendix_b,
+}
+
+
+def _law_checks(backend: Backend) -> Iterator[Check]:
+    yield from discrete_checks(backend)
+    yield from textbook_checks(backend)
+    for name, theorem in _THEOREMS.items():
+        exact, sampled = equivalence_checks(name, theorem, backend, DRAWS)
+        # The fast path has no PMF of its own for the Poisson or the multinomial distribution.
+        yield from (sampled,) if exact.id == "poisson-multinomial/exact/fast" else (exact, sampled)
+    for claim in (claims.variance_ratios, claims.expected_tables, claims.poisson_rates):
+        name = claim.__name__.replace("_", "-")
+        yield exact_check(f"claim/{name}/{backend.name}", partial(claim, backend))
+
+
+def _reference_checks(ref: Backend) -> Iterator[Check]:
+    yield exact_check("claim/related-models/ref", partial(claims.related_models, ref))
+    yield from equivalence_checks("forms/negative-binomial", forms.nb_forms, ref, 3000)
+    yield from equivalence_checks("forms/poisson", forms.poisson_forms, ref, 3000)
+    yield sampled_check("processes/chi-squared/ref", partial(forms.process_parts, ref.package))
+    yield from (forward_check(ref, model) for model in SAMPLERS)
+    yield from conditional_checks(ref)
+
+
+def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
+    samplers = SAMPLERS[model]
+    subjects = {(s, b.name): builtin_subject(b, model, s) for s in samplers for b in (fast, ref)}
+    for (sampler, backend), subject in subjects.items():
+        yield from sampler_checks(f"{model}/{sampler}/{backend}", subject)
+        yield posterior_check(f"{model}/{sampler}/{backend}", subject)
+        if sampler == "blocked":
+            yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
+    for a, b in combinations(samplers, 2):
+        yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
+    for s in samplers:
+        yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
+
+
+def builtin_checks(*replacements: Backend) -> list[Check]:
+    """A replacement stands in for the back end of its name."""
+    backends = {name: Backend.named(name) for name in BACKENDS} | {b.name: b for b in replacements}
+    fast, ref = backends["fast"], backends["ref"]
+    return [
+        *_law_checks(ref),
+        *_law_checks(fast),
+        *_reference_checks(ref),
+        *(check for model in SAMPLERS for check in _model_checks(model, fast, ref)),
+        *sampler_errata(fast),
+        *formula_errata(ref),
+    ]

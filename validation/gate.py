@@ -1,0 +1,74 @@
+"""Selects checks, runs them, and reaches a verdict."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import lru_cache, partial
+
+from .checks.check import Check
+from .engine.outcome import ERROR, FAIL, PASS, SKIPPED, Outcome, SubjectError
+from .models import UsageError
+from .workers import run_tasks
+
+# Each worker builds the checks anew from this, so it must pickle and compare by value.
+Catalogue = Callable[[], Sequence[Check]]
+EXIT_STATUS = {PASS: 0, FAIL: 1, SKIPPED: 2, ERROR: 3}
+
+
+@dataclass(frozen=True)
+class Result:
+    id: str
+    outcome: Outcome
+    seconds: float
+
+
+def select(ids: Iterable[str], globs: Sequence[str] | None) -> list[str]:
+    """A glob selects the ids that it matches, and those beneath a path that it matches."""
+
+    def matches(name: str, glob: str) -> bool:
+        return fnmatchcase(name, glob) or fnmatchcase(name, f"{glob.rstrip('/')}/*")
+
+    ids = list(ids)
+    for glob in globs or ():
+        if not any(matches(name, glob) for name in ids):
+            raise UsageError(f"--only {glob!r} matches nothing; --list prints the ids")
+    return [name for name in ids if not globs or any(matches(name, glob) for glob in globs)]
+
+
+def run_check(check: Check, level: str, seed: int) -> Result:
+    started = time.perf_counter()
+    try:
+        outcome = check.run(level, seed)
+    except SubjectError as error:
+        outcome = Outcome(ERROR, detail=str(error))
+    except Exception as error:  # one broken check must not cost the report of all the others
+        outcome = Outcome(ERROR, detail=f"{type(error).__name__}: {error}")
+    return Result(check.id, outcome, time.perf_counter() - started)
+
+
+@lru_cache(maxsize=1)
+def _by_id(catalogue: Catalogue) -> dict[str, Check]:
+    return {check.id: check for check in catalogue()}
+
+
+def run_listed(catalogue: Catalogue, level: str, seed: int, name: str) -> Result:
+    return run_check(_by_id(catalogue)[name], level, seed)
+
+
+def run_checks(
+    catalogue: Catalogue, ids: Sequence[str], level: str, seed: int, jobs: int | None
+) -> Iterator[Result]:
+    """The results as they come."""
+    longest_first = sorted(ids, key=lambda name: -_by_id(catalogue)[name].cost)
+    work = partial(run_listed, catalogue, level, seed)
+    for name, result in run_tasks(work, longest_first, jobs):
+        yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)
+
+
+def overall_verdict(results: Iterable[Result]) -> str:
+    """A run in which no check applied is not a pass."""
+    verdicts = {result.outcome.verdict for result in results}
+    if verdicts <= {SKIPPED}:
+        return SKIPPED
+    return next((verdict for verdict in (ERROR, FAIL) if verdict in verdicts), PASS)
