@@ -1,10 +1,10 @@
 """A named test, and the two usual ways to make one."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..engine.exact import Identity, judge_identities
-from ..engine.outcome import SKIPPED, Outcome
+from ..engine.outcome import FAIL, SKIPPED, Outcome
 from ..engine.sequential import Part, Run, judge
 
 
@@ -15,20 +15,28 @@ class Check:
     statistical: bool = True  # whether it spends a share of the false-alarm rate
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
+    blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
         if self.full_only and level != "full":
             return Outcome(SKIPPED, detail="needs more draws: runs at --level full")
-        return self.test(Run(level, seed, (self.id,)))
+        outcome = self.test(Run(level, seed, (self.id,)))
+        if outcome.verdict == FAIL and self.blames:
+            return replace(outcome, culprits=(self.blames,))
+        return outcome
 
 
-def exact_check(name: str, identities: Callable[[], Iterable[Identity]]) -> Check:
-    return Check(name, lambda run: judge_identities(identities()), statistical=False, cost=0.0)
+def exact_check(
+    name: str, identities: Callable[[], Iterable[Identity]], blames: str | None = None
+) -> Check:
+    return Check(name, lambda run: judge_identities(identities()), False, 0.0, blames=blames)
 
 
-def sampled_check(name: str, parts: Callable[[], Sequence[Part]], cost: float = 1.0) -> Check:
-    return Check(name, lambda run: judge(parts(), run), cost=cost)
+def sampled_check(
+    name: str, parts: Callable[[], Sequence[Part]], blames: str | None = None, cost: float = 1.0
+) -> Check:
+    return Check(name, lambda run: judge(parts(), run), cost=cost, blames=blames)
 
 
 def skipped_check(name: str, reason: str) -> Check:

@@ -101,7 +101,9 @@ def _tables_given_z(e: Example, rng: Rng) -> Iterator[float]:
     for b in oracles.partitions(len(own)):
         tokens = e.tokens.copy()
         tokens[own, 3] = 100 + np.array(b)
-        by_tables[max(b) + 1] = np.logaddexp(by_tables[max(b) + 1], replace(e, tokens=tokens).joint())
+        by_tables[max(b) + 1] = np.logaddexp(
+            by_tables[max(b) + 1], replace(e, tokens=tokens).joint()
+        )
     law = e.shared.factor_tables_conditional(e.n_vjk[0, 0, 0], e.weights[0, 0, 0])
     yield from by_tables[1:] - law.log_pmf(np.arange(1, len(own) + 1))
 
@@ -196,4 +198,4 @@ def conditional_checks(backend: Backend) -> Iterator[Check]:
     for name, (models, _) in CONDITIONALS.items():
         for model in models:
             identities = partial(_identities, backend, model, name)
-            yield exact_check(f"conditional/{model}/{name}/{backend.name}", identities)
+            yield exact_check(f"conditional/{model}/{name}/{backend.name}", identities, name)

@@ -151,6 +151,6 @@ def draw_parts(
 def discrete_checks(backend: Backend) -> Iterator[Check]:
     for name in DISTRIBUTIONS:
         identities = partial(_pmf_identities, backend, name)
-        yield exact_check(f"distribution/{name}/pmf/{backend.name}", identities)
+        yield exact_check(f"distribution/{name}/pmf/{backend.name}", identities, name)
         parts = partial(draw_parts, name, partial(_draw, backend, name))
-        yield sampled_check(f"distribution/{name}/draws/{backend.name}", parts)
+        yield sampled_check(f"distribution/{name}/draws/{backend.name}", parts, name)

@@ -53,4 +53,6 @@ def _parts(theorem: Theorem, backend: Backend, size: int) -> list[Part]:
 
 def equivalence_checks(name: str, theorem: Theorem, backend: Backend, size: int) -> Iterator[Check]:
     yield exact_check(f"{name}/exact/{backend.name}", partial(_identities, theorem, backend))
-    yield sampled_check(f"{name}/chi-squared/{backend.name}", partial(_parts, theorem, backend, size))
+    yield sampled_check(
+        f"{name}/chi-squared/{backend.name}", partial(_parts, theorem, backend, size)
+    )

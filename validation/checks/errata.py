@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms, Probability
+from nbfa_ref import (
+    BetaPrior,
+    ExactTail,
+    FixedK,
+    GammaPrior,
+    Hyperparameters,
+    NewAtoms,
+    Probability,
+)
 from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.types import Counts, Floats, Rng
 
@@ -129,7 +137,8 @@ def _variance_ratio(d: Any) -> tuple[float, float, float]:
 def _expected_tables(d: Any) -> tuple[float, Floats, float]:
     n, weights = 9, np.array([0.5, 2.0])
     printed, corrected = (
-        weights.sum() * (special.digamma(n + x) - special.digamma(x)) for x in (weights, weights.sum())
+        weights.sum() * (special.digamma(n + x) - special.digamma(x))
+        for x in (weights, weights.sum())
     )
     return mean_tables(d, n, weights.sum()), printed, corrected
 
@@ -154,7 +163,12 @@ def _dcmlda_marginal(d: Any) -> tuple[Floats, Floats, Floats]:
 
     def term(sizes: Counts, tables: Counts) -> float:
         by_dish = gamma0 * special.gamma(tables) / rate**tables
-        return p ** sizes.sum() / math.factorial(sizes.sum()) * special.gamma(sizes).prod() * by_dish.prod()
+        return (
+            p ** sizes.sum()
+            / math.factorial(sizes.sum())
+            * special.gamma(sizes).prod()
+            * by_dish.prod()
+        )
 
     def given_mass(n: int, mass: float) -> float:
         return math.exp(d.NB(mass, Probability.of(p)).log_pmf(n))
@@ -180,14 +194,19 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
             printed = _moved(module.SWEEP, c0, after=hgnbp.updates.sample_gamma0)
         yield _order_check("stale-mass", backend, sampler, printed, "γ0 × c0", 60_000)
     stale = _moved(hgnbp.collapsed.PRINTED_SWEEP, c0, after=hgnbp.updates.sample_c)
-    check = _order_check("stale-theta", backend, "collapsed", stale, "residual of p × tables", 1_000_000)
+    statistic = "neighbours on one factor at two tables × residual of c"
+    check = _order_check("stale-theta", backend, "collapsed", stale, statistic, 1_500_000)
     yield replace(check, full_only=True)
     exact = Part("the exact tail", 30_000, partial(active_factors, backend, ExactTail()))
     test = partial(_by_sampling, partial(active_factors, backend, NewAtoms(20)), exact)
-    yield Check(f"erratum/new-atoms/compound-poisson/{backend.name}", test, cost=4.0, full_only=True)
+    yield Check(
+        f"erratum/new-atoms/compound-poisson/{backend.name}", test, cost=4.0, full_only=True
+    )
 
 
 def formula_errata(backend: Backend) -> Iterator[Check]:
     for values in (_variance_ratio, _expected_tables, _covariate_per_table, _dcmlda_marginal):
         name = f"erratum/{values.__name__[1:].replace('_', '-')}/{backend.name}"
-        yield Check(name, partial(_by_formula, values, backend.package), statistical=False, cost=0.0)
+        yield Check(
+            name, partial(_by_formula, values, backend.package), statistical=False, cost=0.0
+        )

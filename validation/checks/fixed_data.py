@@ -20,11 +20,11 @@ from .check import Check, sampled_check
 
 KEPT, THIN = 20, 3
 _GROUPS = 40
-_PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS = 40, 20_000
+_PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS = 150, 20_000
 
 # (J, V). A regime takes the corner of its own size.
 _CROSS_DATA = np.array([[4, 0, 2, 0, 1], [1, 3, 0, 1, 2], [0, 2, 3, 0, 0], [2, 0, 0, 1, 0]])
-_TINY_DATA = np.array([[3, 0, 1, 0, 0], [1, 2, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, 0]])
+_TINY_DATA = np.array([[3, 0, 1, 0, 0], [1, 1, 0, 0, 0], [0, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
 
 
 def _repeated(data: Counts, regime: Regime, n: int) -> Counts:

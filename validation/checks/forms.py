@@ -61,7 +61,9 @@ def _construction(package: Any, form: Any, pmf: Callable[..., Any]) -> Construct
         latents = _latents(package, form)
         return summed(support, ((_outcome(x), x.log_likelihood(_PHI, _THETA, _P)) for x in latents))
 
-    return Construction(form.__name__, support, pmf(support, weights).prod(axis=1), draw, enumerated)
+    return Construction(
+        form.__name__, support, pmf(support, weights).prod(axis=1), draw, enumerated
+    )
 
 
 def nb_forms(package: Any) -> Iterator[Construction]:
@@ -106,7 +108,9 @@ def process_parts(package: Any) -> list[Part]:
 
     cuts = stats.gamma.ppf(QUANTILES, gamma0, scale=1 / c0)
     parts = [
-        Part(f"G(Ω) under {kind}", size, partial(binned, each(partial(mass, kind)), cuts, QUANTILES))
+        Part(
+            f"G(Ω) under {kind}", size, partial(binned, each(partial(mass, kind)), cuts, QUANTILES)
+        )
         for kind in (ExactTail(), NewAtoms(), FixedK(3))
     ]
     law = oracles.poisson_logarithmic(pairs, base.sum(), one_p.log_complement)

@@ -36,4 +36,4 @@ def _quantiles(subject: Subject, n: int, rng: Rng) -> Floats:
 def new_atoms_check(name: str, subject: Subject) -> Check:
     experiment = partial(binned, partial(_quantiles, subject), QUANTILES, QUANTILES)
     part = Part(f"K* = {_COUNT}", min(subject.budget.replicates * _COUNT, 100_000), experiment)
-    return sampled_check(f"new-atoms/{name}", lambda: [part])
+    return sampled_check(f"new-atoms/{name}", lambda: [part], "r")

@@ -110,8 +110,12 @@ def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
 def _random_length(package: Any, longest: int) -> Iterator[Construction]:
     """An outcome is (n_1, n_2, ℓ_1, ℓ_2)."""
     d, totals = package.distributions, oracles.count_vectors(2, longest)
-    support = np.array([[*n, *m] for n in totals for m in product(range(n[0] + 1), range(n[1] + 1))])
-    by_dish = [oracles.poisson_logarithmic(support[:, k::2], THETA[k], P.log_complement) for k in (0, 1)]
+    support = np.array(
+        [[*n, *m] for n in totals for m in product(range(n[0] + 1), range(n[1] + 1))]
+    )
+    by_dish = [
+        oracles.poisson_logarithmic(support[:, k::2], THETA[k], P.log_complement) for k in (0, 1)
+    ]
     claimed = by_dish[0] * by_dish[1]
 
     def seated(n: int, rng: Rng) -> Counts:
@@ -126,7 +130,9 @@ def _random_length(package: Any, longest: int) -> Iterator[Construction]:
                 yield [*_count(z, 2), *_count(dishes, 2)], log_length + _log_dishes_first(d, b, z)
 
     law = d.PoissonLogarithmic(THETA, P)
-    yield Construction("an NB length, seated", support, claimed, seated, lambda: summed(support, paths()))
+    yield Construction(
+        "an NB length, seated", support, claimed, seated, lambda: summed(support, paths())
+    )
     yield Construction(
         "Poisson tables of logarithmic size",
         support,

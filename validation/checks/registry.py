@@ -15,6 +15,7 @@ from .errata import formula_errata, sampler_errata
 from .fixed_data import cross_check, posterior_check
 from .forward import forward_check
 from .new_atoms import new_atoms_check
+from .same_order import same_order_check
 from .samplers import sampler_checks
 from .textbook import textbook_checks
 
@@ -62,6 +63,7 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
     for s in samplers:
         yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
+        yield same_order_check(model, s, ref, fast)
 
 
 def builtin_checks(*replacements: Backend) -> list[Check]:

@@ -62,4 +62,6 @@ def sampler_checks(name: str, subject: Subject) -> Iterator[Check]:
     yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0)
     yield Check(f"geweke/{name}", partial(_geweke, subject), cost=3.0)
     full_only = not subject.budget.calibrates_quickly
-    yield Check(f"calibration/{name}", partial(_calibration, subject), cost=3.0, full_only=full_only)
+    yield Check(
+        f"calibration/{name}", partial(_calibration, subject), cost=3.0, full_only=full_only
+    )

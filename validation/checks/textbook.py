@@ -68,7 +68,9 @@ def _poisson(standard: Any) -> Iterator[Part]:
     for rate in (2.5, 1e-3, 10.5, 1e6):
         cuts = np.unique(stats.poisson.ppf(QUANTILES, rate)) + 0.5
         draw = _draws(standard.Poisson(rate))
-        yield Part(f"rate {rate:g}", DRAWS, partial(binned, draw, cuts, stats.poisson.cdf(cuts, rate)))
+        yield Part(
+            f"rate {rate:g}", DRAWS, partial(binned, draw, cuts, stats.poisson.cdf(cuts, rate))
+        )
 
 
 def _multinomial(standard: Any) -> Iterator[Part]:
@@ -84,10 +86,14 @@ def _multinomial(standard: Any) -> Iterator[Part]:
 def _densities(standard: Any) -> Iterator[Identity]:
     """The checks of the conditionals rely on these being normalised."""
     x, alpha, n = np.array([0.1, 0.25, 0.65]), np.array([0.4, 2.0, 7.5]), np.array([0, 2, 5])
-    yield Identity("Gamma", standard.Gamma(alpha, 3.0).log_pdf(x), stats.gamma.logpdf(x, alpha, 0, 1 / 3))
+    yield Identity(
+        "Gamma", standard.Gamma(alpha, 3.0).log_pdf(x), stats.gamma.logpdf(x, alpha, 0, 1 / 3)
+    )
     beta = standard.Beta(alpha, 1.7).log_pdf(Probability.of(x))
     yield Identity("Beta", beta, stats.beta.logpdf(x, alpha, 1.7))
-    yield Identity("Dirichlet", standard.Dirichlet(alpha).log_pdf(x), stats.dirichlet.logpdf(x, alpha))
+    yield Identity(
+        "Dirichlet", standard.Dirichlet(alpha).log_pdf(x), stats.dirichlet.logpdf(x, alpha)
+    )
     yield Identity("Poisson", standard.Poisson(alpha).log_pmf(n), stats.poisson.logpmf(n, alpha))
     multinomial = standard.Multinomial(7, 4 * x).log_pmf(n)
     yield Identity("Multinomial", multinomial, stats.multinomial.logpmf(n, 7, x))
@@ -101,7 +107,7 @@ def _listed(parts: Callable[[Any], Iterator[Part]], standard: Any) -> list[Part]
 def textbook_checks(backend: Backend) -> Iterator[Check]:
     standard = backend.package.standard
     for parts in (_gamma, _beta, _dirichlet, _poisson, _multinomial):
-        name = f"distribution/{parts.__name__[1:]}/draws/{backend.name}"
-        yield sampled_check(name, partial(_listed, parts, standard))
+        name, listed = parts.__name__[1:], partial(_listed, parts, standard)
+        yield sampled_check(f"distribution/{name}/draws/{backend.name}", listed, name)
     if backend.name == "ref":
         yield exact_check("distribution/textbook/pmf/ref", partial(_densities, standard))

@@ -115,7 +115,9 @@ def appendix_b(package: Any) -> Iterator[Construction]:
     d, standard, r, c = package.distributions, package.standard, 1.75, 0.8
     rate = c - P.log_complement
     p_tilde = Probability(math.log(c / rate))
-    triples = np.array([(n, m, top) for n in range(17) for m in range(n + 1) for top in range(m + 1)])
+    triples = np.array(
+        [(n, m, top) for n in range(17) for m in range(n + 1) for top in range(m + 1)]
+    )
     counts, tables, top_tables = triples.T
     given_tables = np.array([oracles.sum_logarithmic(m, P.log_complement, 16) for m in range(17)])
     claimed = oracles.poisson_logarithmic(triples[:, 1:], r, p_tilde.log_complement)

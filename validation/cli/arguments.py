@@ -63,7 +63,9 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--level", choices=("quick", "full"), default="quick", help="default: quick")
+    parser.add_argument(
+        "--level", choices=("quick", "full"), default="quick", help="default: quick"
+    )
     parser.add_argument(
         "--only", action="append", metavar="GLOB", help=f"run the {what} that match; may repeat"
     )

@@ -35,7 +35,9 @@ def _schedule(options: Namespace) -> Schedule:
 def _sampler(options: Namespace) -> str:
     known = SAMPLERS[options.model]
     if options.sampler not in (None, *known):
-        raise UsageError(f"{options.model} has no {options.sampler} sampler; use {', '.join(known)}")
+        raise UsageError(
+            f"{options.model} has no {options.sampler} sampler; use {', '.join(known)}"
+        )
     return options.sampler or known[0]
 
 

@@ -24,8 +24,10 @@ FALSE_ALARMS_PER_ROUND = CONFIRMATION_LEVEL**CONFIRMATIONS
 # Each level's rounds, as multiples of a part's size. The full level starts with the quick one.
 ROUNDS = {"quick": (1,), "full": (1, 9)}
 
-# A confirmation is sized to reach this z if the screen's effect is real, up to four screens.
+# A screen stops at the first part with this z.
 _CLEAR_Z = 10.0
+# A confirmation is sized to reach this −ln p if the screen's effect is real, up to four screens.
+_CLEAR_SURPRISE = 45.0
 _SMALLEST_CUT = 20_000
 
 
@@ -80,7 +82,9 @@ def _detectable(screens: Sequence[_Screened]) -> float | None:
     for screen in screens:
         errors, weights = screen.evidence.standard_error, screen.evidence.weights
         if errors is not None:
-            z = stats.norm.isf(SCREEN_LEVEL * weights.max() / len(screens) / 2) + stats.norm.isf(0.1)
+            z = stats.norm.isf(SCREEN_LEVEL * weights.max() / len(screens) / 2) + stats.norm.isf(
+                0.1
+            )
             effects.extend(z * errors[(weights == weights.max()) & (errors > 0)])
     return float(np.median(effects)) if effects else None
 
@@ -98,7 +102,9 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
         return passed
 
     screened, index = worst.part.size * scale, worst.suspect
-    clear = screened * (_CLEAR_Z / max(worst.z, 1.0)) ** 2
+    clear = (
+        screened * _CLEAR_SURPRISE / -np.log(np.clip(worst.evidence.strict_p[index], 1e-300, 0.5))
+    )
     size = int(np.clip(clear, min(screened, _SMALLEST_CUT), 4 * screened))
     for stage in range(CONFIRMATIONS):
         evidence = worst.part.experiment(size, run.rng(worst.part.name, "confirmation", stage))

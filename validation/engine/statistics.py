@@ -37,7 +37,9 @@ class Bounded:
     def __call__(self, statistics: Mapping[str, Floats]) -> Floats:
         """(S + 1, n). The last row is 1, so the products of rows include the statistics alone."""
         rows = np.ones((len(self.names) + 1, len(statistics[self.names[0]])))
-        for row, name, centre, scale in zip(rows, self.names, self.centre, self.scale, strict=False):
+        for row, name, centre, scale in zip(
+            rows, self.names, self.centre, self.scale, strict=False
+        ):
             t = np.clip((statistics[name] - centre) / scale, -1e100, 1e100)
             row[:] = t / np.sqrt(t * t + 4)
             if np.isnan(row.sum()):

@@ -65,7 +65,9 @@ def _top_tables_residual(v: View) -> Floats:
     v.require(v.model != DCMLDA)
     top_tables = v.over_active(v.of_active("top_tables"))
     j, k = np.nonzero(v.tables_jk)
-    return top_tables - v.total(v.active_chain[k], expected_tables(v.tables_jk[j, k], v.active_r[k]))
+    return top_tables - v.total(
+        v.active_chain[k], expected_tables(v.tables_jk[j, k], v.active_r[k])
+    )
 
 
 def _theta_residual(v: View) -> Floats:

@@ -34,7 +34,12 @@ class View:
 
     def __init__(self, model: str, regime: Regime, batch: Batch, parts: frozenset[str]) -> None:
         self.model, self.regime, self.hyper = model, regime, regime.hyper
-        self.counts, self.data, self._state, self._parts = batch.counts, batch.data, batch.state, parts
+        self.counts, self.data, self._state, self._parts = (
+            batch.counts,
+            batch.data,
+            batch.state,
+            parts,
+        )
 
     def require(self, condition: object) -> None:
         if not condition:

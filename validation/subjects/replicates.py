@@ -46,7 +46,9 @@ def pack(states: Sequence[nbfa_ref.State]) -> State:
         return stacked if stacked.size else absent()
 
     def joined(name: str, dtype: type, *, transposed: bool = False) -> Floats:
-        arrays = [getattr(state, name).T if transposed else getattr(state, name) for state in states]
+        arrays = [
+            getattr(state, name).T if transposed else getattr(state, name) for state in states
+        ]
         return np.ascontiguousarray(np.concatenate(arrays, axis=-1), dtype=dtype)
 
     return State(

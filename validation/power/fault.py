@@ -1,0 +1,78 @@
+"""A seeded fault, and the gate's verdict on it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..checks.check import Check
+from ..checks.registry import builtin_checks
+from ..engine.outcome import ERROR, FAIL, Outcome
+from ..gate import Result, run_check, select
+from .mutation import Edit, mutated
+
+_SAMPLER_CHECKS = ("movement", "new-atoms", "invariance", "geweke", "calibration", "posterior")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`place` is model/sampler/backend, distribution/backend or conditional/ref."""
+
+    place: str
+    name: str
+    kind: str
+    culprits: frozenset[str]  # the updates or distributions that run the faulty line
+    edits: tuple[Edit, ...]
+
+    @property
+    def id(self) -> str:
+        return f"{self.place}/{self.name}"
+
+    @property
+    def in_sampler(self) -> bool:
+        return self.place.count("/") == 2
+
+    def checks(self) -> Sequence[Check]:
+        """The gate's own checks of this place, on the faulty copy."""
+        where, backend = self.place.rsplit("/", 1)
+        every = {check.id: check for check in builtin_checks(mutated(backend, self.edits))}
+        if not self.in_sampler:
+            return [every[name] for name in select(every, [f"{where}/*/{backend}"])]
+        ids = [f"same-order/{where}/ref-vs-fast"] if backend == "ref" else []
+        ids += [f"{family}/{self.place}" for family in _SAMPLER_CHECKS]
+        return [every[name] for name in ids if name in every]
+
+
+@dataclass(frozen=True)
+class Trial:
+    fault: Fault
+    failures: tuple[Result, ...]
+    seconds: float
+
+    @property
+    def caught(self) -> bool:
+        return bool(self.failures)
+
+    @property
+    def blamed(self) -> list[str]:
+        return sorted({name for result in self.failures for name in result.outcome.culprits})
+
+    @property
+    def located(self) -> bool:
+        """Something is blamed, and nothing innocent."""
+        return bool(self.blamed) and set(self.blamed) <= self.fault.culprits
+
+    @property
+    def first(self) -> Outcome | None:
+        return self.failures[0].outcome if self.failures else None
+
+
+def try_fault(level: str, seed: int, fault: Fault) -> Trial:
+    """A sampler's checks stop at the first failure, which already turns the gate red."""
+    started, failures = time.perf_counter(), []
+    for check in fault.checks():
+        result = run_check(check, level, seed)
+        if result.outcome.verdict in (FAIL, ERROR):
+            failures.append(result)
+            if fault.in_sampler:
+                break
+    return Trial(fault, tuple(failures), time.perf_counter() - started)

@@ -1,0 +1,71 @@
+"""Progress on standard error, and the gate's short table."""
+
+import sys
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from ..engine.outcome import SKIPPED
+from .verdict import VERDICTS, GateReport
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class Progress:
+    """One line that is rewritten on a terminal, and a line every ten seconds in a log."""
+
+    def __init__(self, total: int) -> None:
+        self.total, self.done = total, 0
+        self.started = self.last_line = time.monotonic()
+
+    def advance(self, text: str, *, keep: bool = False) -> None:
+        self.done += 1
+        now = time.monotonic()
+        line = f"[{self.done}/{self.total}, {now - self.started:.0f} s] {text}"
+        keep = keep or self.done == self.total
+        if sys.stderr.isatty():
+            print(f"\r\033[K{line}", end="\n" if keep else "", file=sys.stderr, flush=True)
+        elif keep or now > self.last_line + _SECONDS_BETWEEN_LINES:
+            self.last_line = now
+            print(line, file=sys.stderr, flush=True)
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """The first column is set left, and the others right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    )
+
+
+def family_rows(report: GateReport) -> list[list[object]]:
+    families: dict[str, Counter[str]] = defaultdict(Counter)
+    for result in report.results:
+        families[result.id.split("/")[0]][result.outcome.verdict] += 1
+    shown = [verdict for verdict in VERDICTS if any(c[verdict] for c in families.values())]
+    rows: list[list[object]] = [
+        [name, *(c[v] or "" for v in shown)] for name, c in families.items()
+    ]
+    return [["checks", *shown], *rows]
+
+
+def diagnosis(report: GateReport) -> Iterator[str]:
+    """A paragraph for each failure, and for each reason why checks were skipped."""
+    skipped = defaultdict(list)
+    for result in report.results:
+        if result.outcome.verdict == SKIPPED:
+            skipped[result.outcome.detail].append(result.id)
+    for reason, ids in skipped.items():
+        yield f"Skipped {ids[0] if len(ids) == 1 else f'{len(ids)} checks'}: {reason}"
+    for result in report.failures:
+        detail = result.outcome.detail.replace("\n", "\n  ")
+        heading = f"{result.outcome.verdict.upper()} {result.id}"
+        yield f"{heading}\n  {detail}\n  Repeat with: {report.command(result.id)}"
+
+
+def summary(report: GateReport) -> str:
+    verdict = "NO CHECK RAN" if report.verdict == SKIPPED else report.verdict.upper()
+    last = f"{verdict} at level {report.level}, seed {report.seed}: {report.tally}"
+    return "\n\n".join([table(family_rows(report)), *diagnosis(report), last])
