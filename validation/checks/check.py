@@ -16,6 +16,7 @@ class Check:
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
+    parts: Callable[[], Sequence[Part]] | None = None  # the experiments that `test` judges
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
@@ -36,7 +37,7 @@ def exact_check(
 def sampled_check(
     name: str, parts: Callable[[], Sequence[Part]], blames: str | None = None, cost: float = 1.0
 ) -> Check:
-    return Check(name, lambda run: judge(parts(), run), cost=cost, blames=blames)
+    return Check(name, lambda run: judge(parts(), run), cost=cost, blames=blames, parts=parts)
 
 
 def skipped_check(name: str, reason: str) -> Check:

@@ -6,7 +6,6 @@ Each function gives ln P(x, rest) − ln P(x | rest) for several values of x. Th
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -186,7 +185,7 @@ CONDITIONALS: dict[str, tuple[tuple[str, ...], Remainders]] = {
 
 def _identities(backend: Backend, model: str, name: str) -> Iterator[Identity]:
     rng = np.random.default_rng(0)  # only picks the points at which an identity is evaluated
-    for truncation, _ in product((FixedK(K), ExactTail()), range(3)):
+    for truncation in (FixedK(K), ExactTail()) * 3:
         example = Example.make(backend, model, truncation, rng)
         remainders = np.array(list(CONDITIONALS[name][1](example, rng)))
         with np.errstate(invalid="ignore"):  # a joint of −∞ must fail, not agree with itself

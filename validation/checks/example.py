@@ -102,7 +102,7 @@ class Example:
     @property
     def listed(self) -> Counts:
         """The factors whose φ_k enter the joint."""
-        return self.tables_kj.any(axis=1) | self.fixed
+        return (self.tables_kj.sum(axis=1) > 0) | self.fixed
 
     @property
     def weights(self) -> Floats:

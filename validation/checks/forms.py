@@ -113,7 +113,7 @@ def process_parts(package: Any) -> list[Part]:
         )
         for kind in (ExactTail(), NewAtoms(), FixedK(3))
     ]
-    law = oracles.poisson_logarithmic(pairs, base.sum(), one_p.log_complement)
+    law = oracles.poisson_logarithmic(pairs, base.sum(), math.log(0.5))
     for name, draw in [("NBP, then CRTP", counts_first), ("PP, then SumLogP", tables_first)]:
         parts.append(Part(name, size, partial(chi_squared, each(draw), pairs, law)))
     for name, atoms, q in [

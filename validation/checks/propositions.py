@@ -15,7 +15,8 @@ from . import oracles
 from .equivalence import Construction, summed
 
 PHI, THETA = np.array([[0.25, 0.625], [0.75, 0.375]]), np.array([0.75, 2.0])
-P = Probability(math.log(0.65))
+LOG1M_P = math.log(0.65)
+P = Probability(LOG1M_P)
 Paths = Iterator[tuple[Sequence[int] | Counts, float]]
 
 
@@ -27,7 +28,7 @@ def proposition_2(package: Any) -> Iterator[Construction]:
     """The DMMM model with NB lengths is NBFA. An outcome is n_vk, for V = K = 2."""
     d, weights, longest = package.distributions, PHI * THETA, 5
     n_vk = oracles.count_vectors(4, longest)
-    claimed = oracles.nb(n_vk, weights.ravel(), P.log_complement).prod(axis=1)
+    claimed = oracles.nb(n_vk, weights.ravel(), LOG1M_P).prod(axis=1)
 
     def tokens(n: int, rng: Rng) -> Counts:
         z = d.DirCat(d.NB(THETA.sum(), P).draw(rng=rng, size=n), THETA).draw(rng=rng)
@@ -113,9 +114,7 @@ def _random_length(package: Any, longest: int) -> Iterator[Construction]:
     support = np.array(
         [[*n, *m] for n in totals for m in product(range(n[0] + 1), range(n[1] + 1))]
     )
-    by_dish = [
-        oracles.poisson_logarithmic(support[:, k::2], THETA[k], P.log_complement) for k in (0, 1)
-    ]
+    by_dish = [oracles.poisson_logarithmic(support[:, k::2], THETA[k], LOG1M_P) for k in (0, 1)]
     claimed = by_dish[0] * by_dish[1]
 
     def seated(n: int, rng: Rng) -> Counts:

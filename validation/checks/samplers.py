@@ -1,6 +1,7 @@
 """The joint-distribution checks of one subject."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from ..engine.calibration import calibration
@@ -10,7 +11,7 @@ from ..engine.outcome import FAIL, Outcome
 from ..engine.sequential import Part, Run, judge
 from ..joint.problem import NBFAProblem
 from ..subjects.subject import Subject
-from .check import Check
+from .check import Check, sampled_check
 from .localisation import localise
 from .movement import movement
 
@@ -34,18 +35,17 @@ def _invariance(subject: Subject, run: Run) -> Outcome:
     return localise(subject, outcome, run) if outcome.verdict == FAIL else outcome
 
 
-def _geweke(subject: Subject, run: Run) -> Outcome:
+def _geweke_parts(subject: Subject) -> list[Part]:
     length, n_chains = subject.budget.geweke_length, subject.budget.geweke_chains
-    parts = [
+    return [
         Part(regime.name, n_chains, partial(geweke, NBFAProblem(subject, regime), length))
         for regime in subject.regimes
     ]
-    return judge(parts, run)
 
 
-def _calibration(subject: Subject, run: Run) -> Outcome:
+def _calibration_parts(subject: Subject) -> list[Part]:
     budget = subject.budget
-    parts = [
+    return [
         Part(
             regime.name,
             budget.data_sets,
@@ -53,15 +53,13 @@ def _calibration(subject: Subject, run: Run) -> Outcome:
         )
         for regime in subject.mixing_regimes
     ]
-    return judge(parts, run)
 
 
 def sampler_checks(name: str, subject: Subject) -> Iterator[Check]:
     """`name` ends each id: model/sampler/backend."""
     yield Check(f"movement/{name}", partial(movement, subject), statistical=False)
-    yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0)
-    yield Check(f"geweke/{name}", partial(_geweke, subject), cost=3.0)
-    full_only = not subject.budget.calibrates_quickly
-    yield Check(
-        f"calibration/{name}", partial(_calibration, subject), cost=3.0, full_only=full_only
-    )
+    parts = partial(invariance_parts, subject)
+    yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0, parts=parts)
+    yield sampled_check(f"geweke/{name}", partial(_geweke_parts, subject), cost=3.0)
+    ranks = sampled_check(f"calibration/{name}", partial(_calibration_parts, subject), cost=3.0)
+    yield replace(ranks, full_only=not subject.budget.calibrates_quickly)

@@ -14,7 +14,8 @@ from . import oracles
 from .equivalence import Construction, summed
 
 R = np.array([0.375, 1.25, 2.0])
-P = Probability(math.log(0.55))
+LOG1M_P = math.log(0.55)
+P = Probability(LOG1M_P)
 
 
 def poisson_multinomial(package: Any) -> Iterator[Construction]:
@@ -37,7 +38,7 @@ def poisson_multinomial(package: Any) -> Iterator[Construction]:
 def theorem_1(package: Any) -> Iterator[Construction]:
     """Independent NB counts are an NB total, dealt by a Dirichlet-multinomial."""
     d, x = package.distributions, oracles.count_vectors(3, 18)
-    claimed, totals = oracles.nb(x, R, P.log_complement).prod(axis=1), x.sum(axis=1)
+    claimed, totals = oracles.nb(x, R, LOG1M_P).prod(axis=1), x.sum(axis=1)
     yield Construction(
         "independent NB counts",
         x,
@@ -86,7 +87,7 @@ def theorem_4(package: Any) -> Iterator[Construction]:
 def poisson_logarithmic(package: Any) -> Iterator[Construction]:
     """Appendix B: an NB count with its CRT tables is a Poisson number of logarithmic counts."""
     d, r, pairs = package.distributions, 2.25, np.indices((25, 25)).reshape(2, -1).T
-    claimed, rate = oracles.poisson_logarithmic(pairs, r, P.log_complement), -r * P.log_complement
+    claimed, rate = oracles.poisson_logarithmic(pairs, r, LOG1M_P), -r * LOG1M_P
     counts, tables = pairs.T
 
     def count_first(n: int, rng: Rng) -> Counts:
@@ -113,14 +114,14 @@ def appendix_b(package: Any) -> Iterator[Construction]:
     The conditionals of G and Θ in Appendix B are this law, read backwards.
     """
     d, standard, r, c = package.distributions, package.standard, 1.75, 0.8
-    rate = c - P.log_complement
+    rate = c - LOG1M_P
     p_tilde = Probability(math.log(c / rate))
     triples = np.array(
         [(n, m, top) for n in range(17) for m in range(n + 1) for top in range(m + 1)]
     )
     counts, tables, top_tables = triples.T
-    given_tables = np.array([oracles.sum_logarithmic(m, P.log_complement, 16) for m in range(17)])
-    claimed = oracles.poisson_logarithmic(triples[:, 1:], r, p_tilde.log_complement)
+    given_tables = np.array([oracles.sum_logarithmic(m, LOG1M_P, 16) for m in range(17)])
+    claimed = oracles.poisson_logarithmic(triples[:, 1:], r, math.log(c / rate))
     claimed = claimed * given_tables[tables, counts]
 
     def top_down(n: int, rng: Rng) -> Counts:

@@ -1,7 +1,6 @@
 """The command line's grammar."""
 
 import argparse
-import math
 import os
 from collections.abc import Callable
 from importlib.metadata import version
@@ -35,7 +34,7 @@ def _number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callab
 
 _count = _number(int, lambda n: n > 0, "a positive integer")
 _whole = _number(int, lambda n: n >= 0, "an integer of 0 or more")
-_positive = _number(float, lambda x: 0 < x < math.inf, "a positive number")
+_positive = _number(float, lambda x: 1e-100 <= x <= 1e100, "a positive number")
 _fraction = _number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
 _probability = _number(float, lambda x: 0 < x < 1, "a number between 0 and 1")
 _fixed_eta = _number(float, lambda x: 1e-100 <= x <= 1e100, "'infer' or a positive number")
@@ -87,7 +86,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
         default="faults",
         help="seeded faults (default), the smallest error caught, or p-values on correct code",
     )
-    _option(parser, "--repeats", _count, 200, "N", "seeds for each check of the false-alarm study")
+    _option(parser, "--repeats", _count, None, "N", "seeds for a curve (2) or a false alarm (10)")
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
@@ -118,9 +117,10 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--samples", _count, 50, "J", "the number of samples")
     _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: the process)")
     _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of the factors")
-    _option(parser, "--gamma0", _positive, 5.0, "X", "the prior mean of gamma0")
-    _option(parser, "--c0", _positive, 0.1, "X", "the prior mean of c0")
-    _option(parser, "--p", _probability, 0.5, "X", "the prior mean of each p_j")
+    _option(parser, "--gamma0", _positive, 5.0, "X", "the mass of the base measure")
+    _option(parser, "--c0", _positive, 0.1, "X", "the rate of the gamma process")
+    _option(parser, "--c", _positive, 1.0, "X", "the rate of the scores, in hgnbp-nbfa")
+    _option(parser, "--p", _probability, 0.5, "X", "every sample's probability p_j")
     _add_seed(parser)
     _option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
 

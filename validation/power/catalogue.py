@@ -167,7 +167,7 @@ FAULTS = [
          "for _ in range(crt(count[cell], total, rng) if bursty else count[cell]):\n"
          "                    k = first + categorical(cumulative, n_factors, rng)",
          "k = first + categorical(cumulative, n_factors, rng)\n"
-         "                for _ in range(crt(count[cell], total, rng) if bursty else count[cell]):"),
+         "                for _ in range(crt(count[cell], total, rng)):"),
         (D_CP, "c0-reseeded", "c0", SHARED,
          "c0=conditional.draw(rng=rng)", "c0=conditional.draw(rng=np.random.default_rng(1))"),
         (H_CP, "one-gamma-for-every-c", "c", HGNBP,

@@ -1,0 +1,36 @@
+# Each target sets up its own environment in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: verify verify-full power test lint
+
+verify: .venv/core
+	$(BIN)/nbfa verify
+
+verify-full: .venv/core
+	$(BIN)/nbfa verify --level full
+
+power: .venv/core
+	$(BIN)/nbfa power
+
+test: lint
+	$(BIN)/pytest
+	$(BIN)/nbfa verify
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("nbfa needs Python 3.11 or later: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/core

@@ -1,0 +1,41 @@
+"""`nbfa power`."""
+
+import sys
+from argparse import Namespace
+
+from ..gate import select
+from ..models import UsageError
+from ..power.studies import study
+from ..reports.files import SCHEMA_VERSION, environment, prepare_folder, write_json, write_text
+from ..reports.svg import svg
+from ..reports.terminal import Progress, table
+from ..warm_up import warm_up
+from ..workers import run_tasks
+
+
+def run(options: Namespace) -> int:
+    if options.study == "faults" and options.repeats:
+        raise UsageError("--repeats applies to --study curves and --study false-alarms")
+    chosen = study(options.study, options.level, options.seed, options.repeats)
+    ids = {chosen.tasks[name]: name for name in select(chosen.tasks, options.only)}
+    if options.list:
+        print("\n".join(ids.values()))
+        return 0
+    prepare_folder(options.out)
+    warm_up()
+    progress, results = Progress(len(ids)), {}
+    for task, result in run_tasks(chosen.work, list(ids), options.jobs):
+        if result is None:
+            print(f"nbfa power: a worker process died before {ids[task]} ended", file=sys.stderr)
+            return 3
+        results[task] = result
+        progress.advance(ids[task])
+    findings = chosen.summarise([results[task] for task in ids])
+    print(table(findings.rows), "", *findings.notes, findings.headline, sep="\n", flush=True)
+    heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
+    stored = heading | {"environment": environment()} | findings.stored
+    write_json(options.out / f"{chosen.file}.json", stored)
+    if findings.plots:
+        write_text(options.out / f"{chosen.file}.svg", svg(*findings.plots, columns=3))
+    print(f"wrote {options.out / chosen.file}.json", file=sys.stderr)
+    return 0 if findings.met else 1

@@ -1,0 +1,37 @@
+"""`nbfa simulate`."""
+
+from argparse import Namespace
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from nbfa_ref.types import Counts
+
+from ..models import HGNBP, UsageError
+from ..reports.files import SCHEMA_VERSION, prepare_folder, write_text
+from ..simulation import Design, simulate
+
+
+def _ldac_line(sample: Counts) -> str:
+    cells = [f"{v}:{sample[v]}" for v in np.flatnonzero(sample)]
+    return " ".join([str(len(cells)), *cells]) + "\n"
+
+
+def run(options: Namespace) -> int:
+    counts_path, truth_path = options.out / "counts.dat", options.out / "truth.npz"
+    for path in (counts_path, truth_path):
+        if path.exists():
+            raise UsageError(f"{path} exists; remove it, or choose another folder with --out")
+    design = Design(**{field.name: getattr(options, field.name) for field in fields(Design)})
+    counts, truth = simulate(design, np.random.default_rng(options.seed))
+    names = ("model", "eta", "gamma0", "c0", "p", *(["c"] if design.model == HGNBP else []))
+    stored: dict[str, Any] = {name: asdict(design)[name] for name in names} | truth
+    prepare_folder(options.out)
+    write_text(counts_path, "".join(map(_ldac_line, counts.T)))
+    np.savez_compressed(truth_path, schema_version=SCHEMA_VERSION, counts=counts, **stored)
+    print(
+        f"{design.covariates:,} covariates x {design.samples:,} samples, {counts.sum():,} tokens: "
+        f"{counts_path}, with the true parameters in {truth_path}"
+    )
+    return 0

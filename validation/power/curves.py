@@ -1,0 +1,128 @@
+"""How small an error the invariance check catches: one parameter of one update, times 1 + ε.
+
+Ten runs at every ε would take days. But for small ε a statistic's z grows as ε√n, so one measured
+slope gives the whole curve. Real runs of the check at the predicted ε then test the prediction.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from nbfa_ref.types import Floats
+
+from ..checks.samplers import invariance_parts
+from ..engine.outcome import FAIL
+from ..engine.sequential import ROUNDS, SCREEN_LEVEL, Part, Run, judge
+from ..models import Backend
+from ..subjects.builtin import builtin_subject
+from .catalogue import (
+    D_COLLAPSED,
+    D_FULLY,
+    GNBP,
+    H_BLOCKED,
+    H_COLLAPSED,
+    H_CP,
+    HGNBP,
+    P_BLOCKED,
+    P_COLLAPSED,
+    SHARED,
+)
+from .mutation import Edit, mutated
+
+_PILOT_EPSILON, _PILOT_SHARE = 0.25, 8
+_MEASURED_AT_Z = 15.0
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """`line` is source text, with braces around the expression that is scaled."""
+
+    place: str
+    update: str
+    parameter: str
+    file: str
+    line: str
+
+    @property
+    def id(self) -> str:
+        return f"{self.place}/{self.update}"
+
+    def backend(self, epsilon: float) -> Backend:
+        before, inner, after = re.split("[{}]", self.line)
+        scaled = f"{before}(({inner}) * {1 + float(epsilon)!r}){after}"
+        return mutated("fast", [Edit(self.file, before + inner + after, scaled)])
+
+    def parts(self, epsilon: float) -> list[Part]:
+        model, sampler, _ = self.place.split("/")
+        return invariance_parts(builtin_subject(self.backend(epsilon), model, sampler))
+
+
+_PFA, _DCMLDA = "pfa/updates.py", "dcmlda/updates.py"
+# fmt: off
+SCALINGS = [Scaling(*row) for row in [
+    (H_CP, "tables", "the CRT's r", HGNBP, "redraw_tables(state, data, {state.theta}"),
+    (H_CP, "p", "the beta's b", HGNBP, "{hyper.p.b + _theta_total(state)}"),
+    (H_CP, "c", "the gamma's rate", HGNBP, "{hyper.c.rate + _theta_total(state)}"),
+    (H_CP, "c0", "the gamma's rate", SHARED, "{hyper.c0.rate + total_mass(state)}"),
+    (H_CP, "top_tables", "the CRT's r", SHARED, "crt_column_sums(state.tables_jk, {state.r}"),
+    (H_CP, "gamma0", "the gamma's rate", SHARED, "gamma0=Gamma(shape, {rate}"),
+    (H_CP, "r", "the gamma's rate", SHARED, "rate = {state.c0 + q}"),
+    (H_CP, "eta", "the gamma's rate", SHARED, "np.maximum(Gamma(shape, {rate}"),
+    (H_CP, "phi", "the concentration", SHARED, "Dirichlet({concentration.T}"),
+    (H_CP, "theta", "the gamma's rate", HGNBP, "per_factor(state, {_theta_rate(state)}"),
+    (H_BLOCKED, "z", "φ_vk θ_kj", HGNBP, "redraw_z(state, data, {state.theta}"),
+    (H_BLOCKED, "tables_given_z", "the CRT's r", HGNBP, "given_z(state, data, {state.theta}"),
+    (H_COLLAPSED, "seats", "a new table's weight", HGNBP, "{1.0} / _theta_rate(state)"),
+    (H_COLLAPSED, "theta_total", "the gamma's rate", HGNBP, "Gamma(shape, {_theta_rate(state)}"),
+    (H_COLLAPSED, "r_and_r_star", "the gamma's rate", SHARED, "rate = {state.c0 + q}"),
+    (P_BLOCKED, "theta", "the gamma's scale", _PFA, ".draw(rng=rng) * {scale}"),
+    (P_COLLAPSED, "p", "the beta's b", GNBP, "{hyper.p.b + total_mass(state)[:, None]}"),
+    (P_COLLAPSED, "seats", "n_·jk", _PFA, "own={1.0}"),
+    (D_COLLAPSED, "seats", "a new table's weight", _DCMLDA, "{np.ones(data.lengths.shape)}"),
+    (D_FULLY, "seats_without_weights", "a new table's weight", _DCMLDA, "np.outer({1.0}"),
+]]
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Curve:
+    scaling: Scaling
+    statistic: str
+    slope: float  # z per unit of ε, at the quick size
+    threshold: float  # the z at which the screen flags this statistic
+    caught: int = 0
+    runs: int = 0
+
+    def power(self, level: str, epsilon: Floats) -> Floats:
+        """Of the best statistic alone, in the level's largest round. Others can only add to it."""
+        return stats.norm.cdf(self.slope * np.sqrt(ROUNDS[level][-1]) * epsilon - self.threshold)
+
+    def nine_in_ten(self, level: str) -> float:
+        needed = self.threshold + stats.norm.ppf(0.9)
+        return float(needed / self.slope / np.sqrt(ROUNDS[level][-1]))
+
+
+def _fit_curve(scaling: Scaling, run: Run) -> Curve:
+    """A pilot picks the regime and the statistic, and fresh draws measure the slope."""
+    parts, candidates = scaling.parts(_PILOT_EPSILON), []
+    for i, part in enumerate(parts):
+        pilot = part.experiment(part.size // _PILOT_SHARE, run.rng("pilot", i))
+        thresholds = stats.norm.isf(SCREEN_LEVEL * pilot.weights / len(parts) / 2)
+        best = int(np.argmax(np.abs(pilot.z) / thresholds))
+        candidates.append((abs(pilot.z[best]) / thresholds[best], i, best, thresholds[best]))
+    margin, i, best, threshold = max(candidates)
+    rough_slope = margin * threshold * np.sqrt(_PILOT_SHARE) / _PILOT_EPSILON
+    epsilon = min(_MEASURED_AT_Z / rough_slope, 1.0)
+    measured = scaling.parts(epsilon)[i].experiment(parts[i].size, run.rng("slope"))
+    statistic = f"{measured.names[best]} ({parts[i].name})"
+    return Curve(scaling, statistic, float(abs(measured.z[best]) / epsilon), float(threshold))
+
+
+def measure_curve(level: str, seed: int, repeats: int, scaling: Scaling) -> Curve:
+    run = Run(level, seed, ("curve", scaling.id))
+    curve = _fit_curve(scaling, run)
+    parts = scaling.parts(curve.nine_in_ten(level))
+    caught = sum(judge(parts, run.within(i)).verdict == FAIL for i in range(repeats))
+    return replace(curve, caught=caught, runs=repeats)

@@ -1,0 +1,86 @@
+"""Line plots as SVG text, so that a report needs no plotting library and no network."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+
+from ..engine.outcome import Plot
+
+WIDTH, HEIGHT = 440, 280
+_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 14, 46, 42
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    rough = (high - low) / 5
+    unit = 10 ** math.floor(math.log10(rough))
+    step = next(unit * m for m in (1, 2, 5, 10) if unit * m >= rough)
+    return [i * step for i in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
+
+
+def _span(values: Sequence[float], margin: float) -> tuple[float, float]:
+    finite = [value for value in values if math.isfinite(value)] or [0.0]
+    low, high = min(finite), max(finite)
+    pad = (
+        margin * (high - low)
+        if high - low > 1e-12 * max(abs(high), 1e-9)
+        else max(abs(high), 1) / 2
+    )
+    return low - pad, high + pad
+
+
+def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{more}>{escape(text)}</text>'
+
+
+def _body(plot: Plot) -> str:
+    x_span = _span(plot.x, 0.0)
+    y_span = _span([y for line in (*plot.lines.values(), *(plot.band or ())) for y in line], 0.05)
+    across, up = (_LEFT, WIDTH - _RIGHT), (HEIGHT - _BOTTOM, _TOP)
+
+    def points(ys: Sequence[float]) -> list[str]:
+        pairs = zip(np.interp(plot.x, x_span, across), np.interp(ys, y_span, up), strict=True)
+        return [f"{x:.1f},{y:.1f}" for x, y in pairs if math.isfinite(y)]
+
+    parts = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="#fff"/>']
+    for tick in _ticks(*y_span):
+        y = float(np.interp(tick, y_span, up))
+        parts.append(f'<path d="M{across[0]} {y:.1f}H{across[1]}" stroke="#e4e4e4"/>')
+        parts.append(_text(_LEFT - 6, y + 4, f"{tick:g}", "end"))
+    parts += [
+        _text(float(np.interp(t, x_span, across)), up[0] + 15, f"{t:g}") for t in _ticks(*x_span)
+    ]
+    if plot.band:
+        outline = " ".join(points(plot.band[0]) + points(plot.band[1])[::-1])
+        parts.append(f'<polygon points="{outline}" fill="#888" opacity=".25"/>')
+    for i, (name, ys) in enumerate(plot.lines.items()):
+        colour, path = _COLOURS[i % len(_COLOURS)], " ".join(points(ys))
+        parts.append(
+            f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.6"/>'
+        )
+        left = _LEFT + i * (across[1] - across[0]) / len(plot.lines)
+        parts.append(
+            _text(left, _TOP - 8, name[: 66 // len(plot.lines)], "start", f' fill="{colour}"')
+        )
+    squeeze = f' textLength="{WIDTH - 16}" lengthAdjust="spacingAndGlyphs"' * (len(plot.title) > 62)
+    parts.append(_text(WIDTH / 2, 17, plot.title, more=f' font-weight="bold"{squeeze}'))
+    parts.append(_text(sum(across) / 2, HEIGHT - 8, plot.x_label))
+    parts.append(_text(-sum(up) / 2, 13, plot.y_label, more=' transform="rotate(-90)"'))
+    return "".join(parts)
+
+
+def svg(*plots: Plot, columns: int = 1) -> str:
+    """The plots in a grid, as one image."""
+    width, height = WIDTH * columns, HEIGHT * math.ceil(len(plots) / columns)
+    cells = (
+        f'<g transform="translate({i % columns * WIDTH} {i // columns * HEIGHT})">{_body(plot)}</g>'
+        for i, plot in enumerate(plots)
+    )
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" '
+        f'role="img" aria-label="{escape(plots[0].title)}" font-family="sans-serif" '
+        f'font-size="11">{"".join(cells)}</svg>\n'
+    )
