@@ -4,22 +4,24 @@ Each function gives ln P(x, rest) − ln P(x | rest) for several values of x. Th
 """
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nbfa_ref import ExactTail, FixedK, Probability
+from nbfa_ref import ExactTail, FixedK, Probability, State
 from nbfa_ref.types import Counts, Rng
 
 from ..engine.exact import Identity
 from ..models import DCMLDA, HGNBP, PFA, SAMPLERS, Backend
 from . import oracles
 from .check import Check, exact_check
-from .example import Example, K, V, random_parameters
+from .example import Example, K, random_parameters
 
 Remainders = Callable[[Example, Rng], Iterator[float]]
+_NEW_TABLE = 99
 
 
 def _varying(name: str, remainder: Callable[[Example], Any]) -> Remainders:
@@ -129,15 +131,26 @@ def _assignments(e: Example, rng: Rng) -> Iterator[float]:
         yield _likelihood(e, e.forms.PFA(_with_first_cell(e.n_vjk, split))) - law.log_pmf(split)
 
 
+def _first_view(e: Example, n_listed: int, rng: Rng) -> Any:
+    """What the reference's own scan shows the conditional, for the first token."""
+    seating, views = e.backend.package.common.seating, []
+
+    def record(seen: Any, state: State) -> Any:
+        views.append(deepcopy(seen))
+        return e.own.seat_conditional(seen, state)
+
+    _, first_in_cell, cell = np.unique(e.tokens[:, :2], True, True, axis=0)
+    b = e.tokens[:, 3] - e.tokens[first_in_cell[cell.ravel()], 3]
+    r, r_star = e.state.r[:n_listed], e.state.r[n_listed:].sum()
+    state = replace(e.state, z=e.tokens[:, 2], b=b, r=r, r_star=r_star)
+    seating.redraw_seats(state, e.n_vjk.sum(axis=2), e.hyper, rng, record)
+    return views[0]
+
+
 def _seats(e: Example, rng: Rng, *, weights_out: bool = False) -> Iterator[float]:
     """The first token's choices: each table of its cell, each factor, and a new factor."""
-    s, others, n_listed = e.state, e.tokens[1:], K if e.fixed else K - 1
-    tables, sizes = np.unique(others, axis=0, return_counts=True)
-    in_cell, seen = (tables[:, :2] == 0).all(axis=1), e.count(tables)[:, :, :n_listed]
-    restaurant = e.backend.package.common.seating.Restaurant(
-        0, V, sizes[in_cell], seen[0].sum(axis=0), seen[:, 0].sum(axis=0), seen.sum(axis=(0, 1)),
-        s.r[:n_listed], s.r[n_listed:].sum(),
-    )  # fmt: skip
+    s, n_listed = e.state, K if e.fixed else K - 1
+    restaurant, n_tables = _first_view(e, n_listed, rng), e.n_vjk[0, 0].sum()
     if weights_out:
         law = e.own.marginal_seat_conditional(restaurant, s, e.hyper.truncation)
     else:
@@ -147,10 +160,10 @@ def _seats(e: Example, rng: Rng, *, weights_out: bool = False) -> Iterator[float
         joint = moved.weights_out() if weights_out else moved.theta_out()
         return joint - moved.log_phi_conditional()
 
-    choices = [*tables[in_cell, 2:], *((k, 99) for k in range(n_listed))]
-    for choice, (k, table) in enumerate(choices):
-        if e.model != PFA or table == 99:
-            yield marginal(_with_first_token(e, k, table)) - law.log_pmf(choice)
+    for k, table in () if e.model == PFA else e.tokens[1:n_tables, 2:]:
+        yield marginal(_with_first_token(e, k, table)) - law.log_pmf(table)
+    for k in range(n_listed):
+        yield marginal(_with_first_token(e, k, _NEW_TABLE)) - law.log_pmf(n_tables + k)
     for share in () if e.fixed else (0.2, 0.7):
         split = e.changed(
             r=np.append(s.r[:-1], s.r[-1] * np.array([share, 1 - share])),
@@ -160,7 +173,8 @@ def _seats(e: Example, rng: Rng, *, weights_out: bool = False) -> Iterator[float
         # (r_k, r*) comes from (β, the old r*) with the Jacobian r*.
         log_stick = e.shared.stick_conditional(s.gamma0).log_pdf(Probability.of(share))
         log_split = 0.0 if weights_out else log_stick - np.log(s.r[-1])
-        yield marginal(_with_first_token(split, K - 1, 99)) - law.log_pmf(len(choices)) - log_split
+        moved = _with_first_token(split, K - 1, _NEW_TABLE)
+        yield marginal(moved) - law.log_pmf(n_tables + n_listed) - log_split
 
 
 _ALL, _BURSTY = tuple(SAMPLERS), (HGNBP, DCMLDA)

@@ -114,7 +114,6 @@ FAULTS = [
     ),
     *_kind(
         "a token not removed",
-        (H_BLOCKED, "token-attracts-itself", "z", TABLES, "other + (other >= i)", "other"),
         (P_COLLAPSED, "own-count-kept", "seats", SEATS,
          "rule.own * tables_jk[k]", "rule.own * (tables_jk[k] + (k == z[i]))"),
         (D_COLLAPSED, "denominator-kept", "seats", SEATS,
@@ -133,7 +132,7 @@ FAULTS = [
         (H_CP, "printed-order", "order", "hgnbp/compound_poisson.py",
          "sweep=SWEEP", "sweep=PRINTED_SWEEP"),
         (H_COLLAPSED, "stale-theta-total", "order", "hgnbp/collapsed.py",
-         _lines("seats", "theta_total"), _lines("seats")),
+         _lines("seats", "theta_total", "p"), _lines("seats", "p")),
         (D_FULLY, "p-from-void-weights", "order", "dcmlda/fully_collapsed.py",
          _lines("gamma0", "r_and_r_star", "p"), _lines("p", "gamma0", "r_and_r_star")),
         ("hgnbp-nbfa/blocked/ref", "printed-order", "order", "hgnbp/blocked.py",
@@ -231,5 +230,9 @@ CONTROLS = _kind(
     (P_COLLAPSED, "c0-twice", "", "pfa/collapsed.py", _lines("c0"), _lines("c0", "c0")),
     # An unused factor gets q_k ~ Beta(0, Vη), which is 0, and adds nothing to η's rate.
     (D_CP, "eta-over-unused-factors", "", SHARED, "tables_k > 0", "tables_k >= 0"),
+    # Each of a cell's first n − 1 tokens stays put with the fixed chance 1/(n − 1 + Σφθ), and
+    # otherwise takes a Gibbs step in the urn without the last token. That keeps their joint law,
+    # and the last token is then redrawn exactly.
+    (H_BLOCKED, "token-attracts-itself", "", TABLES, "other + (other >= i)", "other"),
 )
 # fmt: on

@@ -37,7 +37,10 @@ class Fault:
         every = {check.id: check for check in builtin_checks(mutated(backend, self.edits))}
         if not self.in_sampler:
             return [every[name] for name in select(every, [f"{where}/*/{backend}"])]
-        ids = [f"same-order/{where}/ref-vs-fast"] if backend == "ref" else []
+        ids = []
+        if backend == "ref":
+            exact = [f"same-order/{where}", f"conditional/{where.split('/')[0]}"]
+            ids = select(every, exact)
         ids += [f"{family}/{self.place}" for family in _SAMPLER_CHECKS]
         return [every[name] for name in ids if name in every]
 

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from nbfa_validation.cli import main
+from nbfa_validation.models import BACKENDS, Backend
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20160426)
+
+
+@pytest.fixture(scope="session", params=BACKENDS)
+def backend(request):
+    return Backend.named(request.param)
+
+
+@pytest.fixture
+def nbfa(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, NewAtoms, dcmlda, hgnbp, pfa
+
+HYPER = Hyperparameters(
+    p=BetaPrior(6.0, 5.0),
+    c=GammaPrior(8.0, 8.0),
+    gamma0=GammaPrior(20.0, 4.0),
+    c0=GammaPrior(9.0, 9.0),
+    eta=GammaPrior(9.0, 8.0),
+    truncation=FixedK(2),
+)
+FORMS = [
+    (module.model, getattr(module.model, name))
+    for module in (hgnbp, pfa, dcmlda)
+    for name in module.model.__all__
+    if name[0].isupper()
+]
+
+
+@pytest.mark.parametrize(("model", "form"), FORMS)
+def test_a_forward_draw_has_a_finite_log_joint(model, form, rng):
+    for _ in range(10):
+        state, latent = model.forward(HYPER, 4, 3, rng=rng, form=form)
+        assert latent.data.shape == (4, 3)
+        assert np.isfinite(model.log_joint(state, latent, HYPER))
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (lambda: GammaPrior(0.0, 1.0), "shape"),
+        (lambda: BetaPrior(1.0, np.inf), "b"),
+        (lambda: FixedK(2.5), "count"),
+        (lambda: NewAtoms(0), "count"),
+        (lambda: Hyperparameters(eta=-1.0), "eta"),
+        (lambda: Hyperparameters(truncation=20), "truncation"),
+    ],
+)
+def test_a_bad_hyperparameter_is_named(make, name):
+    with pytest.raises(ValueError, match=f"^{name} must"):
+        make()

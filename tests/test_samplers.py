@@ -1,0 +1,95 @@
+"""State invariants of every sampler, on any counts. The gate tests their laws."""
+
+import copy
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from nbfa_fast import SparseCounts
+from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_validation.fitting import Chain
+from nbfa_validation.models import PFA, SAMPLERS
+from nbfa_validation.subjects.replicates import pack
+
+every_sampler = pytest.mark.parametrize(
+    ("model", "sampler"), [(model, sampler) for model in SAMPLERS for sampler in SAMPLERS[model]]
+)
+matrices = arrays(
+    np.int64, array_shapes(min_dims=2, max_dims=2, max_side=4), elements=st.integers(0, 6)
+)
+COUNTS = np.array([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
+
+
+def start(backend, model, sampler, counts, hyper, seed=0):
+    data = SparseCounts.from_matrix(counts)
+    return Chain(backend, model, sampler, data, hyper, 3, np.random.default_rng(seed))
+
+
+def parts(chain):
+    state = chain.state if chain.backend.name == "fast" else pack([chain.state])
+    return {field.name: getattr(state, field.name) for field in fields(state)}
+
+
+@every_sampler
+@settings(max_examples=12)
+@given(
+    counts=matrices,
+    truncation=st.sampled_from([FixedK(3), NewAtoms(4), ExactTail()]),
+    eta=st.sampled_from([0.005, 2.0, GammaPrior(2.0, 3.0)]),
+    seed=st.integers(0, 100),
+)
+def test_state_invariants(backend, model, sampler, counts, truncation, eta, seed):
+    hyper = Hyperparameters(eta=eta, gamma0=GammaPrior(2.0, 1.0), truncation=truncation)
+    chain = start(backend, model, sampler, counts, hyper, seed)
+    for _ in range(3):
+        chain.sweep()
+        s = parts(chain)
+        by_factor = s["tables_jk"].sum(axis=0)
+        assert (s["tables_vk"].sum(axis=0) == by_factor).all()
+        assert ((s["top_tables"] > 0) == (by_factor > 0)).all()
+        assert (s["top_tables"] <= by_factor).all()
+        for tables, axis in [(s["tables_vk"].sum(axis=1), 1), (s["tables_jk"].sum(axis=1), 0)]:
+            fewest = counts.sum(axis) if model == PFA else (counts > 0).sum(axis)
+            assert (fewest <= tables).all() and (tables <= counts.sum(axis)).all()
+        if s["phi"].size:
+            assert s["phi"].sum(axis=0) == pytest.approx(1)
+        if s["z"].size:
+            assert set(s["z"]) == set(np.flatnonzero(by_factor))
+        if truncation == FixedK(3):
+            assert len(s["r"]) == 3
+        elif truncation == NewAtoms(4) and s["phi"].size:
+            assert len(s["r"]) == chain.active_factors + 4
+
+
+@every_sampler
+@pytest.mark.parametrize("eta", [0.005, GammaPrior(0.01, 0.01)], ids=["small", "inferred"])
+@pytest.mark.parametrize("counts", [COUNTS, 0 * COUNTS], ids=["counts", "zeros"])
+def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, counts):
+    chain = start(backend, model, sampler, counts, Hyperparameters(eta=eta))
+    for _ in range(500 if backend.name == "fast" else 60):
+        chain.sweep()
+        assert all(np.isfinite(part).all() for part in parts(chain).values())
+
+
+@every_sampler
+def test_a_sweep_depends_on_its_arguments_alone(backend, model, sampler):
+    chain = start(backend, model, sampler, COUNTS, Hyperparameters())
+    chain.sweep()
+    state, rng, before = chain.state, copy.deepcopy(chain.rng), copy.deepcopy(parts(chain))
+    chain.sweep()
+    first, chain.state, chain.rng = parts(chain), state, rng
+    np.testing.assert_equal(parts(chain), before)
+    chain.sweep()
+    np.testing.assert_equal(parts(chain), first)
+
+
+@every_sampler
+def test_a_state_of_other_data_is_refused(backend, model, sampler):
+    chain = start(backend, model, sampler, COUNTS, Hyperparameters())
+    chain.data = chain.native(SparseCounts.from_matrix(COUNTS[:, :2]))
+    with pytest.raises(ValueError, match="the state"):
+        chain.sweep()

@@ -1,0 +1,75 @@
+import json
+
+import numpy as np
+import pytest
+
+from nbfa_fast.readers import read_ldac
+from nbfa_validation.models import PFA, SAMPLERS
+from nbfa_validation.simulation import Design, simulate
+
+FILE = "nbfa-simulation/counts.dat"
+SMALL = ("--covariates=30", "--samples=12", "--factors=3", "--gamma0=6", "--c0=0.3")
+
+
+@pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
+def test_a_fit_learns_simulated_counts(nbfa, backend, model, sampler):
+    assert nbfa("simulate", f"--model={model}", *SMALL)[0] == 0
+    chosen = (f"--model={model}", f"--sampler={sampler}", f"--backend={backend.name}")
+    schedule = ("--iterations=40", "--initial-factors=5", "--train-fraction=0.7")
+    status, out, _ = nbfa("fit", FILE, *chosen, *schedule, "--json")
+    result, truth = json.loads(out), np.load("nbfa-simulation/truth.npz")
+    assert (status, result["n_samples"], result["n_tokens"]) == (0, 12, truth["counts"].sum())
+    assert 1 < result["perplexity"] < result["n_covariates"] / 2
+    assert result["active_factors_mean"] >= 1 and result["seconds_per_sweep"] > 0
+
+
+def test_nothing_held_out_gives_no_perplexity(nbfa):
+    nbfa("simulate", *SMALL)
+    _, out, _ = nbfa("fit", FILE, "--eta=infer", "--factors=4", "--iterations=5", "--json")
+    assert json.loads(out)["perplexity"] is None and json.loads(out)["active_factors_mean"] <= 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["missing.dat"], "missing.dat: No such file"),
+        (["."], "Is a directory"),
+        ([FILE, "--iterations=5", "--burn-in=5"], "no sweep would be kept"),
+        ([FILE, "--model=gnbp-pfa", "--sampler=compound-poisson"], "has no compound-poisson"),
+        ([FILE, "--factors=3", "--initial-factors=4"], "not allowed with"),
+        ([FILE, "--min-samples=99"], "no covariate is found"),
+        ([FILE, "--eta=nan"], "a positive number"),
+        ([FILE, "--factors=1000000000000"], "GB"),
+    ],
+)
+def test_bad_input_gets_one_line(nbfa, arguments, cause):
+    nbfa("simulate", *SMALL)
+    status, out, err = nbfa("fit", *arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+
+
+@pytest.mark.parametrize("model", SAMPLERS)
+def test_simulated_counts_follow_their_true_parameters(model, rng):
+    counts, truth = simulate(Design(model, 40, 3000, 4, eta=1.0, gamma0=20.0, c=2.0, p=0.6), rng)
+    mean = truth["phi"] @ truth["theta"] * (1 if model == PFA else 1.5)
+    assert counts.sum() / truth["r"].sum() / 3000 == pytest.approx(
+        0.75 if model == "hgnbp-nbfa" else 1.5, rel=0.02
+    )
+    assert ((counts - mean) ** 2).sum() / mean.sum() == pytest.approx(
+        1 if model == PFA else 2.5, rel=0.05
+    )
+
+
+def test_simulate_writes_what_fit_reads_and_overwrites_nothing(nbfa, tmp_path):
+    nbfa("simulate", "--eta=5")
+    counts = np.load("nbfa-simulation/truth.npz")["counts"]
+    assert (read_ldac(tmp_path / FILE).to_matrix().toarray() == counts).all()
+    status, _, err = nbfa("simulate", "--seed=1")
+    assert status == 2 and "exists" in err
+    assert (np.load("nbfa-simulation/truth.npz")["counts"] == counts).all()
+
+
+@pytest.mark.parametrize("option", ["--c0=1e-30", "--gamma0=1e9", "--covariates=1000000000"])
+def test_simulate_refuses_what_would_not_fit(nbfa, option):
+    status, _, err = nbfa("simulate", option)
+    assert status == 2 and "exceed" in err

@@ -1,0 +1,75 @@
+import json
+import os
+import shlex
+
+import pytest
+
+from nbfa_validation.checks.check import Check
+from nbfa_validation.checks.registry import builtin_checks
+from nbfa_validation.cli import verify
+from nbfa_validation.gate import overall_verdict, run_checks
+from nbfa_validation.power.mutation import Edit, mutated
+
+GEWEKE = "geweke/hgnbp-nbfa/collapsed/fast"
+
+
+def report(folder):
+    stored = json.loads((folder / "report.json").read_text("utf-8"))
+    assert all(check.pop("seconds") >= 0 for check in stored["checks"])
+    return stored
+
+
+def test_a_check_gives_the_same_result_for_any_jobs_and_only(nbfa, tmp_path):
+    assert nbfa("verify", "--only", GEWEKE, "--jobs=1", "--seed=5", "--out=alone")[0] == 0
+    assert nbfa("verify", "--only=theorem-1", "--only", GEWEKE, "--jobs=2", "--seed=5")[0] == 0
+    assert nbfa("verify", "--only", GEWEKE, "--seed=6", "--out=other")[0] == 0
+    alone, together, other = (report(tmp_path / name) for name in ("alone", "nbfa-report", "other"))
+    assert alone["checks"] == together["checks"][-1:] != other["checks"]
+    assert (together["schema_version"], together["verdict"], together["seed"]) == (1, "pass", 5)
+    exact, sampled = together["checks"][:2]
+    assert (exact["id"], exact["p_value"]) == ("theorem-1/exact/ref", None)
+    assert sampled["id"] == "theorem-1/chi-squared/ref" and 0 < sampled["p_value"] <= 1
+
+
+def test_a_failure_says_what_is_wrong_and_how_to_repeat_it(nbfa, tmp_path, monkeypatch):
+    faulty = mutated("fast", [Edit("common/updates.py", "hyper.c0.shape + ", "")])
+    monkeypatch.setattr(verify, "builtin_checks", lambda: builtin_checks(faulty))
+    monkeypatch.setattr(verify, "run_checks", lambda *given: run_checks(*given[:-1], None))
+    status, out, _ = nbfa("verify", "--only=invariance/gnbp-pfa/b*/fast", "--seed=3")
+    (check,) = report(tmp_path / "nbfa-report")["checks"]
+    assert (status, check["verdict"], check["culprits"]) == (1, "fail", ["c0"])
+    assert f"FAIL {check['id']}\n  {check['statistic']} is off by {check['effect']:+.3g} sd" in out
+    repeat = shlex.split(out.split("Repeat with: ")[1].splitlines()[0])
+    assert nbfa(*repeat[1:])[0] == 1 and report(tmp_path / "nbfa-report")["checks"] == [check]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--only=theorem-1", "--only=theorem-9"], "'theorem-9' matches nothing"),
+        (["--jobs=0"], "a positive integer"),
+        (["--seed=-1"], "0 or more"),
+        (["--level=slow"], "invalid choice"),
+        (["--out", os.devnull], "cannot write to"),
+    ],
+)
+def test_bad_usage_gets_one_line(nbfa, arguments, cause):
+    status, out, err = nbfa("verify", *arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
+
+
+def test_a_run_in_which_every_check_is_skipped_is_no_pass(nbfa):
+    status, out, _ = nbfa("verify", "--only=erratum/stale-theta")
+    assert status == 2 and "--level full" in out and "NO CHECK RAN" in out
+
+
+def test_list_runs_nothing(nbfa, tmp_path):
+    status, out, _ = nbfa("verify", "--list")
+    assert status == 0 and GEWEKE in out.splitlines() and not any(tmp_path.iterdir())
+
+
+def test_a_check_that_raises_is_an_error():
+    (result,) = run_checks(
+        lambda: [Check("broken", lambda run: 1 / 0)], ["broken"], "quick", 0, None
+    )
+    assert overall_verdict([result]) == "error" and "ZeroDivisionError" in result.outcome.detail
