@@ -86,7 +86,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
         default="faults",
         help="seeded faults (default), the smallest error caught, or p-values on correct code",
     )
-    _option(parser, "--repeats", _count, None, "N", "seeds for a curve (2) or a false alarm (10)")
+    _option(parser, "--repeats", _whole, None, "N", "seeds for a curve (2) or a false alarm (10)")
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,10 @@ from ..workers import run_tasks
 
 
 def run(options: Namespace) -> int:
-    if options.study == "faults" and options.repeats:
+    if options.study == "faults" and options.repeats is not None:
         raise UsageError("--repeats applies to --study curves and --study false-alarms")
+    if options.study == "false-alarms" and options.repeats == 0:
+        raise UsageError("--study false-alarms needs --repeats of 1 or more")
     chosen = study(options.study, options.level, options.seed, options.repeats)
     ids = {chosen.tasks[name]: name for name in select(chosen.tasks, options.only)}
     if options.list:

@@ -1,5 +1,6 @@
 """§4.1 and Appendix D: the parameters of many replicates, from their prior."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,7 @@ from ..models import DCMLDA, HGNBP
 from .parts import chain_of_factor
 from .regimes import Regime
 
-
-def _gamma(prior: GammaPrior, size: int | tuple[int, int], rng: Rng) -> Floats:
-    return rng.gamma(prior.shape, 1 / prior.rate, size)
+_Law = Callable[[float, float, int | tuple[int, int]], Floats]
 
 
 def _starts(sizes: Counts) -> Counts:
@@ -33,19 +32,36 @@ def _sticks(total: Floats, gamma0: Floats, rng: Rng) -> tuple[Floats, Counts]:
     return np.repeat(total, sizes) * left * -np.expm1(-gaps), sizes
 
 
-def draw_top(model: str, regime: Regime, n: int, rng: Rng) -> State:
-    """γ0, c0, η, p and c, with no factors yet."""
+def _top(model: str, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
     hyper, by_sample = regime.hyper, (n, regime.n_samples)
-    eta = _gamma(hyper.eta, n, rng) if isinstance(hyper.eta, GammaPrior) else np.full(n, hyper.eta)
+
+    def under(prior: GammaPrior, size: int | tuple[int, int]) -> Floats:
+        return gamma(prior.shape, 1 / prior.rate, size)
+
     return State(
-        gamma0=_gamma(hyper.gamma0, n, rng),
-        c0=_gamma(hyper.c0, n, rng),
-        eta=eta,
-        log1m_p=np.log(rng.beta(hyper.p.b, hyper.p.a, by_sample)),
-        c=_gamma(hyper.c, by_sample, rng) if model == HGNBP else absent(),
+        eta=under(hyper.eta, n) if isinstance(hyper.eta, GammaPrior) else np.full(n, hyper.eta),
+        gamma0=under(hyper.gamma0, n),
+        c0=under(hyper.c0, n),
+        log1m_p=np.log(beta(hyper.p.b, hyper.p.a, by_sample)),
+        c=under(hyper.c, by_sample) if model == HGNBP else absent(),
         factor_start=np.zeros(n + 1, dtype=np.int64),
         r=absent(),
         r_star=np.zeros(n),
+    )
+
+
+def draw_top(model: str, regime: Regime, n: int, rng: Rng) -> State:
+    """γ0, c0, η, p and c, with no factors yet."""
+    return _top(model, regime, n, rng.gamma, rng.beta)
+
+
+def mean_top(model: str, regime: Regime, n: int) -> State:
+    return _top(
+        model,
+        regime,
+        n,
+        gamma=lambda shape, scale, size: np.full(size, shape * scale),
+        beta=lambda a, b, size: np.full(size, a / (a + b)),
     )
 
 

@@ -61,11 +61,12 @@ class NBFAProblem:
         return self._with_data(state, rng)
 
     def start(self, counts: Counts, rng: Rng) -> Batch:
-        """Equal factors, with fresh hyperparameters from the prior."""
+        """Equal factors, and the prior means. A start drawn from the prior would pass for
+        calibrated in a sampler that never left it."""
         n, n_samples, n_covariates = counts.shape
         k = self.regime.fixed_k or _STARTING_FACTORS
         state = replace(
-            prior.draw_top(self.subject.model, self.regime, n, rng),
+            prior.mean_top(self.subject.model, self.regime, n),
             factor_start=np.arange(n + 1) * k,
             r=np.ones(n * k),
             phi=np.full((n_covariates, n * k), 1 / n_covariates),

@@ -1,6 +1,5 @@
 import json
 import xml.etree.ElementTree as ElementTree
-from dataclasses import replace
 
 import pytest
 
@@ -12,7 +11,7 @@ from nbfa_validation.power.studies import study
 
 SAMPLE = [
     "gnbp-dcmlda/compound-poisson/fast/base-tables",
-    "hgnbp-nbfa/compound-poisson/fast/printed-order",
+    "gnbp-dcmlda/compound-poisson/fast/gamma0-after-r",
     "hgnbp-nbfa/collapsed/fast/last-c-frozen",
     "gnbp-pfa/collapsed/fast/own-count-kept",
     "distribution/ref/stirling-recurrence",
@@ -43,12 +42,12 @@ def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path):
 
 
 def test_a_missed_fault_is_reported():
-    findings = study("faults", "full", 0, None).summarise([Trial(replace(FAULTS[0]), (), 0.0)])
+    findings = study("faults", "full", 0, None).summarise([Trial(FAULTS[0], (), 0.0)])
     assert not findings.met and findings.notes == [f"Missed: {FAULTS[0].id}"]
 
 
 def test_a_power_curve(nbfa, tmp_path):
-    status, _, _ = nbfa("power", "--study=curves", "--only=gnbp-pfa/*/p", "--repeats=1")
+    status, _, _ = nbfa("power", "--study=curves", "--only=gnbp-pfa/*/p", "--repeats=0")
     (curve,) = json.loads((tmp_path / "nbfa-report/curves.json").read_text("utf-8"))["curves"]
     assert status == 0 and 0 < curve["epsilon"]["full"] < curve["epsilon"]["quick"] < 0.02
     assert ElementTree.parse(tmp_path / "nbfa-report/curves.svg").findall(".//{*}polyline")
