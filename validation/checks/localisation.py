@@ -3,8 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..engine.invariance import invariance
 from ..engine.outcome import FAIL, Outcome
 from ..engine.sequential import Part, Run, judge
@@ -17,13 +15,13 @@ _FEWEST = 4000
 
 
 def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
-    """Tries the sample size at which the failure would be clear, then four times that."""
+    """Tries the sample size at which the failure would be clear, then more if that is cheap."""
     if not subject.updates or failure.z is None:
         return failure
     regime = next(regime for regime in subject.regimes if regime.name == failure.setting)
     clear = failure.decisive_n * (_CLEAR_Z / max(abs(failure.z), 4.0)) ** 2
-    size = int(np.maximum(clear, min(_FEWEST, failure.decisive_n)))
-    for n in (size, 4 * size):
+    size = int(max(clear, min(_FEWEST, failure.decisive_n)))
+    for n in (size, 4 * size) if 2 * size <= subject.budget.replicates_in(regime) else (size,):
         culprits = []
         for name, update in subject.updates.items():
             part = Part(regime.name, n, partial(invariance, NBFAProblem(update, regime), 1))

@@ -40,6 +40,7 @@ def _geweke_parts(subject: Subject) -> list[Part]:
     return [
         Part(regime.name, n_chains, partial(geweke, NBFAProblem(subject, regime), length))
         for regime in subject.regimes
+        if not (regime.crowded or regime.most_tokens)
     ]
 
 

@@ -14,6 +14,8 @@ class Regime:
     n_covariates: int
     n_samples: int
     hyper: Hyperparameters
+    crowded: bool = False  # too costly for any test but invariance
+    most_tokens: int | None = None  # under heavy-tailed priors, larger replicates are dropped
 
     @property
     def fixed_k(self) -> int | None:
@@ -27,7 +29,8 @@ class Regime:
     @property
     def name(self) -> str:
         truncation = f"K = {self.fixed_k}" if self.fixed_k else "adaptive K"
-        return f"{truncation}, {'inferred' if self.infers_eta else 'fixed'} η"
+        eta = "inferred" if self.infers_eta else "fixed"
+        return f"V = {self.n_covariates}, J = {self.n_samples}, {truncation}, {eta} η"
 
 
 REGIMES = (
@@ -43,6 +46,33 @@ REGIMES = (
             eta=0.15,
             truncation=FixedK(3),
         ),
+    ),
+    # p near 1, so a few tables hold many tokens, and samples that differ widely in c.
+    Regime(
+        n_covariates=4,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(28.0, 5.2),
+            c=GammaPrior(4.0, 2.5),
+            gamma0=GammaPrior(5.0, 4.5),
+            c0=GammaPrior(12.0, 3.5),
+            eta=2.0,
+            truncation=FixedK(2),
+        ),
+    ),
+    # Crowded: a hundred tokens on many factors, which shows small errors in how tokens choose.
+    Regime(
+        n_covariates=3,
+        n_samples=8,
+        hyper=Hyperparameters(
+            p=BetaPrior(21.0, 9.0),
+            c=GammaPrior(5.0, 4.0),
+            gamma0=GammaPrior(30.0, 2.0),
+            c0=GammaPrior(24.0, 6.4),
+            eta=3.0,
+            truncation=FixedK(6),
+        ),
+        crowded=True,
     ),
     # Short samples of many tables, and weak priors on c and c0.
     Regime(

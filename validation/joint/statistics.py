@@ -63,11 +63,7 @@ def _unused_r_residual(v: View) -> Floats:
 
 def _top_tables_residual(v: View) -> Floats:
     v.require(v.model != DCMLDA)
-    top_tables = v.over_active(v.of_active("top_tables"))
-    j, k = np.nonzero(v.tables_jk)
-    return top_tables - v.total(
-        v.active_chain[k], expected_tables(v.tables_jk[j, k], v.active_r[k])
-    )
+    return v.over_active(v.of_active("top_tables")) - v.expected_top_tables
 
 
 def _theta_residual(v: View) -> Floats:
@@ -77,9 +73,27 @@ def _theta_residual(v: View) -> Floats:
 
 def _tables_residual(v: View) -> Floats:
     v.require(v.model != PFA)
-    rates = v.rates.reshape(-1, v.regime.n_covariates)[v.data.sample, v.data.covariate]
-    chain = v.data.sample // v.regime.n_samples
-    return v.n_tables - v.total(chain, expected_tables(v.data.count, rates))
+    return v.n_tables - v.expected_cell_tables
+
+
+def _z_residual(v: View) -> Floats:
+    """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
+    v.require(v.model != PFA)
+    cell = np.repeat(np.arange(len(v.data.count)), v.data.count)
+    keys, n_vjk = np.unique(cell * len(v.chain) + v.token_factor, return_counts=True)
+    cell, k = np.divmod(keys, len(v.chain))
+    j = v.data.sample[cell] % v.regime.n_samples
+    scores = v.part("r")[k] if v.model == DCMLDA else v.part("theta")[j, k]
+    weights = v.part("phi")[v.data.covariate[cell], k] * scores
+    return v.total(v.chain[k], expected_tables(n_vjk, weights)) - v.expected_cell_tables
+
+
+def _sample_tables_residual(v: View) -> Floats:
+    """The score of a common factor in the weights r_k, given each sample's number of tables."""
+    v.require(v.model != DCMLDA)
+    chain, j = np.nonzero(v.tables_j)
+    pooled = v.total(chain, expected_tables(v.tables_j[chain, j], v.mass[chain]))
+    return v.expected_top_tables - pooled
 
 
 def _marginal_tables_residual(v: View) -> Floats:
@@ -87,8 +101,7 @@ def _marginal_tables_residual(v: View) -> Floats:
     v.require(v.model != PFA)
     if v.model == DCMLDA:
         return (v.n_tables - v.mass * v.q) / np.sqrt(v.n_tables + 1)
-    tables_j = np.transpose([v.over_active(row) for row in v.tables_jk])
-    expected = across((v.mass[:, None] + tables_j) * -v.log1m_p / v.theta_rate)
+    expected = across((v.mass[:, None] + v.tables_j) * -v.log1m_p / v.theta_rate)
     return (v.n_tables - expected) / np.sqrt(v.n_tables + 1)
 
 
@@ -123,7 +136,7 @@ def _phi_log_residual(v: View) -> Floats:
 def _unused_phi_residual(v: View) -> Floats:
     eta = v.part("eta")
     purity = v.over_factors(v.phi_purity * v.unused_r) / (v.unused_mass + TINY)
-    return (purity - (eta + 1) / (v.regime.n_covariates * eta + 1)) * (v.unused_mass > 1e-200)
+    return (purity - (eta + 1) / (v.regime.n_covariates * eta + 1)) * (v.unused_mass > 1e-6)
 
 
 def _unused_concentration(v: View) -> Floats:
@@ -216,6 +229,8 @@ STATISTICS: dict[str, Callable[[View], Floats]] = {
     "residual of θ": _theta_residual,
     "residual of ℓ": _tables_residual,
     "residual of ℓ with Θ out": _marginal_tables_residual,
+    "residual of ℓ by sample": _sample_tables_residual,
+    "residual of z": _z_residual,
     "residual of η": _eta_score,
     "residual of Φ": _phi_residual,
     "residual of ln Φ": _phi_log_residual,

@@ -12,7 +12,8 @@ from .likelihood import Batch, rates
 from .parts import chain_of_factor
 from .regimes import Regime
 
-TINY = 1e-300
+# Added to denominators, so that no statistic notices a value that JSON has rounded to 0.
+TINY = 1e-10
 
 
 class Unavailable(Exception):
@@ -137,6 +138,25 @@ class View:
     @cached_property
     def n_tables(self) -> Floats:
         return self.over_active(self.tables_k)
+
+    @cached_property
+    def tables_j(self) -> Floats:
+        """(R, J)."""
+        return np.transpose([self.over_active(row) for row in self.tables_jk])
+
+    @cached_property
+    def expected_cell_tables(self) -> Floats:
+        """Σ_vj E[ℓ_vj | n_vj, Φ, Θ], as (R,)."""
+        data = self.data
+        at_cells = self.rates.reshape(-1, data.n_covariates)[data.sample, data.covariate]
+        return self.total(data.sample // data.n_samples, expected_tables(data.count, at_cells))
+
+    @cached_property
+    def expected_top_tables(self) -> Floats:
+        """Σ_jk E[ℓ̃_jk | ℓ_·jk, r_k], as (R,)."""
+        j, k = np.nonzero(self.tables_jk)
+        expected = expected_tables(self.tables_jk[j, k], self.active_r[k])
+        return self.total(self.active_chain[k], expected)
 
     @cached_property
     def active_r(self) -> Floats:

@@ -16,9 +16,10 @@ from .subject import Budget, Subject
 
 BUDGETS = {
     "fast": Budget(
-        replicates=300_000,
-        adaptive_replicates=100_000,
-        geweke_chains=1000,
+        replicates=160_000,
+        crowded_replicates=130_000,
+        adaptive_replicates=48_000,
+        geweke_chains=800,
         geweke_length=20,
         movement_replicates=1000,
         data_sets=400,
@@ -26,9 +27,10 @@ BUDGETS = {
         burn_in=100,
     ),
     "ref": Budget(
-        replicates=400,
-        adaptive_replicates=400,
-        geweke_chains=50,
+        replicates=320,
+        crowded_replicates=60,
+        adaptive_replicates=320,
+        geweke_chains=40,
         geweke_length=8,
         movement_replicates=100,
         data_sets=8,

@@ -14,6 +14,7 @@ class Budget:
     """Sample sizes for each regime at the quick level. They never depend on the clock."""
 
     replicates: int  # invariance, with fixed K
+    crowded_replicates: int
     adaptive_replicates: int  # invariance, with the exact tail
     geweke_chains: int
     geweke_length: int
@@ -25,6 +26,8 @@ class Budget:
     long_chain_regimes: int = 2
 
     def replicates_in(self, regime: Regime) -> int:
+        if regime.crowded:
+            return self.crowded_replicates
         return self.replicates if regime.fixed_k else self.adaptive_replicates
 
 
