@@ -1,3 +1,16 @@
-"""Everything that judges the samplers, and the `nbfa` command."""
+"""Everything that judges samplers, and the `nbfa` command. Only these names are public."""
 
-__all__: list[str] = []
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import Report, assert_verified, verify_model, verify_subject
+
+__all__ = ["Report", "assert_verified", "verify_model", "verify_subject"]
+
+
+def __getattr__(name: str) -> Any:
+    """Imports late, so that `nbfa --help` does not wait for numba."""
+    if name in __all__:
+        return getattr(import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

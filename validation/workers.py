@@ -1,7 +1,6 @@
 """Runs independent tasks in processes of one thread each."""
 
 import multiprocessing
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from . import cleanup
+
 Task = TypeVar("Task")
 
 
@@ -19,11 +20,12 @@ def _exit_with_parent() -> None:
     parent = multiprocessing.parent_process()
     if parent is not None:
         wait([parent.sentinel])
-        os._exit(1)
+        cleanup.exit_now()
 
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it, and ends the workers
+    cleanup.handle_termination()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

@@ -1,7 +1,7 @@
 """The paper's discrete distributions: each PMF against an oracle, and the draws against it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -31,6 +31,12 @@ class Case:
     support: Counts
     probabilities: Floats
     work: int = 1  # roughly the random numbers that one draw needs
+
+    @property
+    def extreme(self) -> bool:
+        """Whether a plain implementation might underflow."""
+        r, log1m_p = self.parameters.get("r", 1.0), self.parameters.get("log1m_p", -1.0)
+        return bool(np.min(r) <= 1e-3 or not -10 < log1m_p < -1e-6)
 
     @property
     def name(self) -> str:
@@ -134,23 +140,19 @@ def _draw(backend: Backend, name: str, parameters: dict[str, Any], n: int, rng: 
     return np.transpose(draws) if isinstance(draws, tuple) else draws
 
 
-def draw_parts(
-    name: str, draw: Callable[[dict[str, Any], int, Rng], Counts], size: int = DRAWS
-) -> Sequence[Part]:
-    """`draw` takes a case's parameters, and how many draws to make."""
-    return [
-        Part(
-            case.name,
-            size * 20 // max(case.work, 20),
-            partial(chi_squared, partial(draw, case.parameters), case.support, case.probabilities),
-        )
-        for case in DISTRIBUTIONS[name][1]()
-    ]
+def case_part(case: Case, draw: Callable[[int, Rng], Counts], size: int) -> Part:
+    experiment = partial(chi_squared, draw, case.support, case.probabilities)
+    return Part(case.name, size * 20 // max(case.work, 20), experiment)
+
+
+def _draw_parts(backend: Backend, name: str) -> list[Part]:
+    cases = DISTRIBUTIONS[name][1]()
+    return [case_part(c, partial(_draw, backend, name, c.parameters), DRAWS) for c in cases]
 
 
 def discrete_checks(backend: Backend) -> Iterator[Check]:
     for name in DISTRIBUTIONS:
         identities = partial(_pmf_identities, backend, name)
         yield exact_check(f"distribution/{name}/pmf/{backend.name}", identities, name)
-        parts = partial(draw_parts, name, partial(_draw, backend, name))
+        parts = partial(_draw_parts, backend, name)
         yield sampled_check(f"distribution/{name}/draws/{backend.name}", parts, name)

@@ -87,7 +87,12 @@ def _posterior(subject: Subject, regime: Regime, n: int, rng: Rng) -> Evidence:
 
 def cross_check(name: str, first: Subject, second: Subject) -> Check:
     parts = [
-        Part(regime.name, first.budget.chains, partial(_cross, first, second, regime))
+        Part(
+            regime.name,
+            first.budget.chains,
+            partial(_cross, first, second, regime),
+            first.allowance,
+        )
         for regime in first.mixing_regimes
     ]
     return sampled_check(f"cross/{name}", lambda: parts, cost=3.0)
@@ -95,5 +100,7 @@ def cross_check(name: str, first: Subject, second: Subject) -> Check:
 
 def posterior_check(name: str, subject: Subject) -> Check:
     regime = subject.varied_regimes[-1]
-    part = Part(regime.name, subject.budget.chains, partial(_posterior, subject, regime))
+    part = Part(
+        regime.name, subject.budget.chains, partial(_posterior, subject, regime), subject.allowance
+    )
     return sampled_check(f"posterior/{name}", lambda: [part], cost=3.0)

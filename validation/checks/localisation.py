@@ -24,7 +24,12 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
     for n in (size, 4 * size) if 2 * size <= subject.budget.replicates_in(regime) else (size,):
         culprits = []
         for name, update in subject.updates.items():
-            part = Part(regime.name, n, partial(invariance, NBFAProblem(update, regime), 1))
+            part = Part(
+                regime.name,
+                n,
+                partial(invariance, NBFAProblem(update, regime), 1),
+                subject.allowance,
+            )
             if judge([part], replace(run, level="quick").within("update", name, n)).verdict == FAIL:
                 culprits.append(name)
         if culprits:

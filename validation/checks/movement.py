@@ -38,7 +38,7 @@ def _fingerprints(state: State, part: str) -> tuple[Counts, Counts]:
 
 def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[str, Floats]]:
     """For each carried part, the replicates in which it moved. Relabelling is no move."""
-    n, carried = before.state.n_chains, problem.subject.carries & problem.subject.returns
+    n, carried = before.state.n_chains, problem.subject.carries - problem.subject.held_constant
     for part in _CONTINUOUS:
         if part in carried and (part != "eta" or problem.regime.infers_eta):
             chain, keys = _fingerprints(before.state, part)

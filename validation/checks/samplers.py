@@ -25,6 +25,7 @@ def invariance_parts(subject: Subject) -> list[Part]:
             regime.name,
             subject.budget.replicates_in(regime),
             partial(invariance, NBFAProblem(subject, regime), SWEEPS),
+            subject.allowance,
         )
         for regime in subject.regimes
     ]
@@ -38,7 +39,12 @@ def _invariance(subject: Subject, run: Run) -> Outcome:
 def _geweke_parts(subject: Subject) -> list[Part]:
     length, n_chains = subject.budget.geweke_length, subject.budget.geweke_chains
     return [
-        Part(regime.name, n_chains, partial(geweke, NBFAProblem(subject, regime), length))
+        Part(
+            regime.name,
+            n_chains,
+            partial(geweke, NBFAProblem(subject, regime), length),
+            subject.allowance,
+        )
         for regime in subject.regimes
         if not (regime.crowded or regime.most_tokens)
     ]
@@ -51,6 +57,7 @@ def _calibration_parts(subject: Subject) -> list[Part]:
             regime.name,
             budget.data_sets,
             partial(calibration, NBFAProblem(subject, regime), CALIBRATION_DRAWS, budget.burn_in),
+            subject.allowance / 2,  # a shift of one standard deviation moves no ECDF further
         )
         for regime in subject.mixing_regimes
     ]

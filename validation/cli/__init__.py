@@ -1,13 +1,15 @@
 """The `nbfa` command. Each subcommand's module is imported only when it runs."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from .. import cleanup
 from ..models import UsageError
 from .arguments import build_parser
 
-__all__ = ["main"]
+__all__: list[str] = []
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,3 +26,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"nbfa {options.subcommand}: interrupted", file=sys.stderr)
         return 130
+
+
+def command() -> int:
+    """`main`, for a process of its own: a signal that ends it also ends its subjects."""
+    cleanup.handle_termination()
+    try:
+        return main()
+    except BrokenPipeError:  # as in `nbfa verify --list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

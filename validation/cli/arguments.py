@@ -37,6 +37,7 @@ _whole = _number(int, lambda n: n >= 0, "an integer of 0 or more")
 _positive = _number(float, lambda x: 1e-100 <= x <= 1e100, "a positive number")
 _fraction = _number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
 _probability = _number(float, lambda x: 0 < x < 1, "a number between 0 and 1")
+_effort = _number(float, lambda x: 0 < x <= 1e4, "a number above 0 and at most 10000")
 _fixed_eta = _number(float, lambda x: 1e-100 <= x <= 1e100, "'infer' or a positive number")
 
 
@@ -61,6 +62,28 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", choices=SAMPLERS, default=HGNBP, help="default: %(default)s")
 
 
+def _add_schedule(
+    parser: argparse.ArgumentParser, iterations: int, thin: int, train_fraction: float
+) -> None:
+    _option(parser, "--iterations", _count, iterations, "N", "sweeps in all")
+    _option(parser, "--burn-in", _whole, None, "N", "sweeps to drop (default: half)")
+    _option(parser, "--thin", _count, thin, "N", "keep every Nth sweep after the burn-in")
+    _option(
+        parser,
+        "--train-fraction",
+        _fraction,
+        train_fraction,
+        "F",
+        "hold out the rest of each sample",
+    )
+    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+
+
+def _add_jobs_and_out(parser: argparse.ArgumentParser) -> None:
+    _option(parser, "--jobs", _count, _cores(), "N", "processes to run at once")
+    _option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
+
+
 def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument(
         "--level", choices=("quick", "full"), default="quick", help="default: quick"
@@ -69,13 +92,27 @@ def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
         "--only", action="append", metavar="GLOB", help=f"run the {what} that match; may repeat"
     )
     _add_seed(parser)
-    _option(parser, "--jobs", _count, _cores(), "N", "processes to run at once")
-    _option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
+    _add_jobs_and_out(parser)
     parser.add_argument("--list", action="store_true", help=f"print the {what} and run nothing")
+
+
+def _add_subjects(parser: Any, action: str = "store") -> None:
+    python = "a Python object, as MODULE:NAME or FILE.py:NAME"
+    parser.add_argument("--subject", action=action, metavar="MODULE:NAME", help=python)
+    program = "a program that speaks the protocol; no shell runs it"
+    parser.add_argument("--command", action=action, metavar="'PROGRAM ARGS'", help=program)
+
+
+def _add_timeout(parser: Any) -> None:
+    _option(parser, "--timeout", _positive, None, "S", "seconds to wait for a reply (default: 120)")
 
 
 def _add_verify(parser: argparse.ArgumentParser) -> None:
     _add_run_options(parser, "checks")
+    group = parser.add_argument_group("someone else's sampler (docs/your-sampler.md)")
+    _add_subjects(group.add_mutually_exclusive_group())
+    _option(group, "--effort", _effort, None, "X", "multiplies the sample sizes (default: 1)")
+    _add_timeout(group)
 
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
@@ -102,13 +139,27 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(size, "--initial-factors", _count, 100, "K", "where adaptive truncation starts")
-    _option(parser, "--iterations", _count, 1000, "N", "sweeps in all")
-    _option(parser, "--burn-in", _whole, None, "N", "sweeps to drop (default: half)")
-    _option(parser, "--thin", _count, 1, "N", "keep every Nth sweep after the burn-in")
-    _option(parser, "--train-fraction", _fraction, 1.0, "F", "hold out the rest of each sample")
-    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+    _add_schedule(parser, iterations=1000, thin=1, train_fraction=1.0)
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    about = "counts in LDA-C format (default: a small simulated matrix)"
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=about)
+    group = parser.add_argument_group("two or more subjects; each flag may repeat")
+    about = "one of ours, such as blocked or collapsed/ref"
+    group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
+    _add_subjects(group, "append")
+    about = "default: the subjects' own, or hgnbp-nbfa"
+    parser.add_argument("--model", choices=SAMPLERS, help=about)
+    _option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
+    _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
+    _option(parser, "--chains", _count, 4, "N", "chains for each subject")
+    _add_schedule(parser, iterations=12_000, thin=10, train_fraction=0.8)
+    _add_seed(parser)
+    _add_jobs_and_out(parser)
+    _add_timeout(parser)
 
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
@@ -134,6 +185,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, add, text in [
         ("verify", _add_verify, "check the paper's theorems and the samplers"),
         ("power", _add_power, "measure which faults the checks catch"),
+        ("compare", _add_compare, "run samplers side by side on the same data"),
         ("fit", _add_fit, "fit a model to a count matrix"),
         ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
     ]:

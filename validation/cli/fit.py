@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import sys
 import time
 from argparse import Namespace
@@ -10,26 +9,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from nbfa_fast import FixedK, GammaPrior, Hyperparameters, NewAtoms, SparseCounts, heldout
-from nbfa_fast.readers import InputError, keep_frequent, read_ldac
+from nbfa_fast import FixedK, Hyperparameters, NewAtoms, heldout
 
-from ..fitting import Chain, Schedule, fit
+from ..fitting import Chain, fit
 from ..models import SAMPLERS, Backend, UsageError
+from .inputs import ETA_PRIOR, read_counts, read_schedule, require_room
 
-# Appendix E gives η the same vague prior as γ0.
-_ETA_PRIOR = GammaPrior(0.01, 0.01)
 _SECONDS_BETWEEN_LINES = 5.0
-_MOST_TOKENS = 10**9 - 1
-
-
-def _schedule(options: Namespace) -> Schedule:
-    burn_in = options.iterations // 2 if options.burn_in is None else options.burn_in
-    if burn_in + options.thin > options.iterations:
-        raise UsageError(
-            f"no sweep would be kept: --iterations {options.iterations} is less than "
-            f"--burn-in {burn_in} plus --thin {options.thin}"
-        )
-    return Schedule(options.iterations, burn_in, options.thin)
 
 
 def _sampler(options: Namespace) -> str:
@@ -39,31 +25,6 @@ def _sampler(options: Namespace) -> str:
             f"{options.model} has no {options.sampler} sampler; use {', '.join(known)}"
         )
     return options.sampler or known[0]
-
-
-def _read(options: Namespace) -> SparseCounts:
-    try:
-        data = read_ldac(options.file)
-        return keep_frequent(data, options.min_samples) if options.min_samples else data
-    except InputError as error:
-        raise UsageError(str(error)) from None
-
-
-def _require_room(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> None:
-    if data.count.sum(dtype=float) > _MOST_TOKENS:
-        raise UsageError(f"the file holds more than the limit of {_MOST_TOKENS:,} tokens")
-    numbers = 5 * (data.n_covariates + data.n_samples) * n_factors
-    if sampler != "compound-poisson" or backend == "ref":
-        numbers += 8 * data.n_tokens
-    if backend == "ref":
-        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if 8 * numbers > memory:
-            raise UsageError(
-                f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} "
-                f"factors need about {8 * numbers / 1e9:.0f} GB; there are {memory / 1e9:.0f} GB"
-            )
 
 
 class _Progress:
@@ -77,13 +38,13 @@ class _Progress:
 
 
 def run(options: Namespace) -> int:
-    schedule, sampler = _schedule(options), _sampler(options)
+    schedule, sampler = read_schedule(options), _sampler(options)
     hyper = Hyperparameters(
-        eta=_ETA_PRIOR if options.eta == "infer" else options.eta,
+        eta=ETA_PRIOR if options.eta == "infer" else options.eta,
         truncation=FixedK(options.factors) if options.factors else NewAtoms(),
     )
-    data, n_factors = _read(options), options.factors or options.initial_factors
-    _require_room(data, n_factors, sampler, options.backend)
+    data, n_factors = read_counts(options), options.factors or options.initial_factors
+    require_room(data, n_factors, sampler, options.backend)
     print(
         f"read {data.n_covariates:,} covariates x {data.n_samples:,} samples, "
         f"{data.n_tokens:,} tokens",

@@ -1,16 +1,33 @@
 """`nbfa power`."""
 
+import shlex
 import sys
 from argparse import Namespace
 
+from ..engine.outcome import FAIL, PASS
 from ..gate import select
 from ..models import UsageError
-from ..power.studies import study
+from ..power.studies import Findings, study
+from ..reports import html
 from ..reports.files import SCHEMA_VERSION, environment, prepare_folder, write_json, write_text
 from ..reports.svg import svg
 from ..reports.terminal import Progress, table
 from ..warm_up import warm_up
 from ..workers import run_tasks
+
+
+def _page(findings: Findings, options: Namespace) -> str:
+    words = ["nbfa", "power", "--study", options.study, "--level", options.level]
+    words += [word for glob in options.only or () for word in ("--only", glob)]
+    words += [] if options.repeats is None else ["--repeats", str(options.repeats)]
+    sections = [
+        *map(html.paragraph, findings.notes),
+        html.table(findings.rows),
+        html.plots(findings.plots),
+        *([html.heading("Each fault"), html.table(findings.details)] if findings.details else []),
+        html.provenance(options.seed, shlex.join([*words, "--seed", str(options.seed)])),
+    ]
+    return html.page("nbfa power", PASS if findings.met else FAIL, findings.headline, sections)
 
 
 def run(options: Namespace) -> int:
@@ -37,7 +54,8 @@ def run(options: Namespace) -> int:
     heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
     stored = heading | {"environment": environment()} | findings.stored
     write_json(options.out / f"{chosen.file}.json", stored)
+    write_text(options.out / f"{chosen.file}.html", _page(findings, options))
     if findings.plots:
         write_text(options.out / f"{chosen.file}.svg", svg(*findings.plots, columns=3))
-    print(f"wrote {options.out / chosen.file}.json", file=sys.stderr)
+    print(f"wrote {options.out / chosen.file}.json and .html", file=sys.stderr)
     return 0 if findings.met else 1

@@ -5,28 +5,53 @@ from argparse import Namespace
 
 from ..checks.registry import builtin_checks
 from ..engine.outcome import ERROR, FAIL
-from ..gate import EXIT_STATUS, run_checks, select
-from ..reports.files import prepare_folder, write_json
+from ..external.checks import SubjectChecks
+from ..external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..external.serve import command_for
+from ..gate import EXIT_STATUS, Result
+from ..models import UsageError
+from ..reports.files import prepare_folder
+from ..reports.gate_files import write_gate_files
 from ..reports.terminal import Progress, summary
 from ..reports.verdict import GateReport
+from ..verification import Plan, plan, subject_plan
 from ..warm_up import warm_up
+
+_SUBJECT_OPTIONS = ("subject", "command", "effort", "timeout")
+
+
+def _plan(options: Namespace) -> Plan:
+    given = {n: value for n in _SUBJECT_OPTIONS if (value := getattr(options, n)) is not None}
+    arguments = [word for name, value in given.items() for word in (f"--{name}", str(value))]
+    report = GateReport([], options.level, options.seed, options.only or (), arguments)
+    if "subject" in given or "command" in given:
+        words = (
+            command_for(given["subject"]) if "subject" in given else split_command(given["command"])
+        )
+        command = Command(words, options.timeout or DEFAULT_TIMEOUT)
+        return subject_plan(SubjectChecks(command, options.effort or 1.0), report)
+    if given:
+        raise UsageError(f"--{next(iter(given))} needs --subject or --command")
+    return plan(builtin_checks, report)
 
 
 def run(options: Namespace) -> int:
-    ids = select((check.id for check in builtin_checks()), options.only)
+    planned = _plan(options)
     if options.list:
-        print("\n".join(ids))
-        return 0
+        print("\n".join(planned.ids) or summary(planned.report))
+        return 0 if planned.ids else EXIT_STATUS[ERROR]
     prepare_folder(options.out)
-    print(f"running {len(ids)} checks at level {options.level}", file=sys.stderr, flush=True)
-    warm_up()
-    progress, results = Progress(len(ids)), {}
-    for result in run_checks(builtin_checks, ids, options.level, options.seed, options.jobs):
-        results[result.id], verdict = result, result.outcome.verdict
+    if planned.ids:
+        print(f"running {len(planned.ids)} checks at level {options.level}", file=sys.stderr)
+        warm_up()
+    progress = Progress(len(planned.ids))
+
+    def show(result: Result) -> None:
+        verdict = result.outcome.verdict
         progress.advance(f"{verdict} {result.id}", keep=verdict in (FAIL, ERROR))
-    ordered = [results[name] for name in ids]
-    report = GateReport(ordered, options.level, options.seed, options.only or ())
+
+    report = planned.run(options.jobs, show)
+    write_gate_files(report, options.out)
     print(summary(report), flush=True)
-    write_json(options.out / "report.json", report.as_json())
-    print(f"wrote {options.out / 'report.json'}", file=sys.stderr)
+    print(f"wrote report.html and report.json in {options.out}", file=sys.stderr)
     return EXIT_STATUS[report.verdict]

@@ -37,6 +37,15 @@ class Evidence:
         weights[list(self.names).index(name)] = 1.0
         return replace(self, weights=weights)
 
+    def allowing(self, bias: float) -> "Evidence":
+        """Tests that each effect is at most `bias`, by the normal law."""
+        if not bias or self.standard_error is None:
+            return self
+        shift = ratio(np.full(len(self.z), bias), self.standard_error)
+        z = np.sign(self.z) * np.maximum(np.abs(self.z) - shift, 0.0)
+        p = 2 * stats.norm.sf(np.abs(z))
+        return replace(self, z=z, p=np.maximum(p, self.p), strict_p=np.maximum(p, self.strict_p))
+
 
 def equal_shares(n: int) -> Floats:
     return np.full(n, 1 / n)

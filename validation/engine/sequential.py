@@ -38,6 +38,10 @@ class Part:
     name: str
     size: int
     experiment: Callable[[int, Rng], Evidence]
+    allowance: float = 0.0  # an effect up to this size is no failure
+
+    def evidence(self, n: int, rng: Rng) -> Evidence:
+        return self.experiment(n, rng).allowing(self.allowance)
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ class _Screened:
 
 
 def _screen(part: Part, scale: int, n_parts: int, rng: Rng) -> _Screened:
-    evidence = replace(part.experiment(part.size * scale, rng), plot=None)
+    evidence = replace(part.evidence(part.size * scale, rng), plot=None)
     staked = np.flatnonzero(evidence.weights)
     adjusted = evidence.p[staked] / evidence.weights[staked] * n_parts
     best = np.lexsort((-np.abs(evidence.z[staked]), adjusted))[0]  # z decides where p underflows
@@ -85,7 +89,9 @@ def _detectable(screens: Sequence[_Screened]) -> float | None:
             z = stats.norm.isf(SCREEN_LEVEL * weights.max() / len(screens) / 2) + stats.norm.isf(
                 0.1
             )
-            effects.extend(z * errors[(weights == weights.max()) & (errors > 0)])
+            effects.extend(
+                screen.part.allowance + z * errors[(weights == weights.max()) & (errors > 0)]
+            )
     return float(np.median(effects)) if effects else None
 
 
@@ -107,7 +113,7 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
     )
     size = int(np.clip(clear, min(screened, _SMALLEST_CUT), 4 * screened))
     for stage in range(CONFIRMATIONS):
-        evidence = worst.part.experiment(size, run.rng(worst.part.name, "confirmation", stage))
+        evidence = worst.part.evidence(size, run.rng(worst.part.name, "confirmation", stage))
         n += evidence.n
         if evidence.strict_p[index] > CONFIRMATION_LEVEL:
             return replace(passed, n=n)

@@ -48,7 +48,7 @@ def draw_counts(model: str, state: State, rng: Rng) -> Counts:
     rate = rates(model, state)
     if model != PFA:
         rate = rng.standard_gamma(rate) * np.expm1(-state.log1m_p)[:, :, None]
-    return rng.poisson(rate)
+    return rng.poisson(np.minimum(rate, 1e12))  # only a draw that is dropped comes near
 
 
 def log_likelihood(model: str, rate: Floats, log1m_p: Floats, counts: Counts) -> Floats:

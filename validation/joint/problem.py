@@ -12,6 +12,7 @@ from . import prior
 from .likelihood import Batch, draw_counts, seat
 from .parts import keep, lump_unused
 from .regimes import Regime
+from .small import draw_small
 from .statistics import statistics
 from .view import View
 
@@ -38,7 +39,10 @@ class NBFAProblem:
         return self.seated(state, draw_counts(self.subject.model, state, rng), rng)
 
     def draw(self, n: int, rng: Rng) -> Batch:
-        return self._with_data(prior.draw_parameters(self.subject.model, self.regime, n, rng), rng)
+        model, regime = self.subject.model, self.regime
+        if regime.most_tokens:
+            return self.seated(*draw_small(model, regime, n, rng), rng)
+        return self._with_data(prior.draw_parameters(model, regime, n, rng), rng)
 
     def step(self, batch: Batch, n_sweeps: int, rng: Rng) -> Batch:
         state = keep(batch.state, self.subject.carries)

@@ -25,6 +25,7 @@ class Findings:
     stored: dict[str, Any]
     notes: Sequence[str] = ()
     plots: Sequence[Plot] = ()
+    details: Sequence[Sequence[Any]] = ()  # a second table
     met: bool = True
 
 
@@ -49,6 +50,12 @@ def _trial_json(trial: Trial) -> dict[str, Any]:
     }
 
 
+def _trial_row(trial: Trial) -> list[str]:
+    caught_by = trial.failures[0].id.split("/")[0] if trial.failures else "nothing"
+    detail = trial.first.detail if trial.first else trial.fault.kind
+    return [trial.fault.id, caught_by, ", ".join(trial.blamed), detail]
+
+
 def _faults(level: str, trials: list[Trial]) -> Findings:
     faults = [trial for trial in trials if trial.fault.kind != CONTROL]
     controls = [trial for trial in trials if trial.fault.kind == CONTROL]
@@ -71,6 +78,7 @@ def _faults(level: str, trials: list[Trial]) -> Findings:
         [["kind", "faults", "caught", "traced"], *rows],
         {"faults": list(map(_trial_json, faults)), "controls": list(map(_trial_json, controls))},
         notes + [f"A control failed: {trial.fault.id}" for trial in alarms],
+        details=[["fault", "caught by", "blamed", "finding"], *map(_trial_row, trials)],
         met=caught >= LEAST_CAUGHT[level] * n and located >= LEAST_LOCATED * n and not alarms,
     )
 

@@ -66,6 +66,5 @@ def diagnosis(report: GateReport) -> Iterator[str]:
 
 
 def summary(report: GateReport) -> str:
-    verdict = "NO CHECK RAN" if report.verdict == SKIPPED else report.verdict.upper()
-    last = f"{verdict} at level {report.level}, seed {report.seed}: {report.tally}"
-    return "\n\n".join([table(family_rows(report)), *diagnosis(report), last])
+    parts = [table(family_rows(report)), *report.notes, *diagnosis(report), report.headline]
+    return "\n\n".join(parts)

@@ -24,7 +24,9 @@ class GateReport:
     level: str
     seed: int
     only: Sequence[str] = ()
-    subject_arguments: Sequence[str] = ()
+    arguments: Sequence[str] | None = ()  # those that name the subject; None if run from Python
+    subject: str | None = None  # its name, unless the run is of our own samplers
+    notes: Sequence[str] = ()
 
     @property
     def verdict(self) -> str:
@@ -39,9 +41,17 @@ class GateReport:
         counts = Counter(result.outcome.verdict for result in self.results)
         return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
 
+    @property
+    def headline(self) -> str:
+        verdict = "NO CHECK RAN" if self.verdict == SKIPPED else self.verdict.upper()
+        whose = f" for {self.subject}" if self.subject else ""
+        return f"{verdict}{whose} at level {self.level}, seed {self.seed}: {self.tally}"
+
     def command(self, *only: str) -> str:
         """Repeats the run, or the given checks of it."""
-        words = ["nbfa", "verify", *self.subject_arguments, "--level", self.level]
+        if self.arguments is None:
+            return f"level={self.level!r}, seed={self.seed}, only={list(only or self.only)!r}"
+        words = ["nbfa", "verify", *self.arguments, "--level", self.level]
         selection = [word for glob in only or self.only for word in ("--only", glob)]
         return shlex.join([*words, "--seed", str(self.seed), *selection])
 
@@ -52,6 +62,8 @@ class GateReport:
             "level": self.level,
             "seed": self.seed,
             "command": self.command(),
+            "subject": self.subject,
+            "notes": list(self.notes),
             "environment": environment(),
             "checks": [
                 {

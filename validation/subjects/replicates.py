@@ -13,6 +13,12 @@ def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, C
     """Each replicate's state and its (V, J) counts."""
     counts = data.to_matrix().toarray().reshape(data.n_covariates, -1, data.n_samples)
     token_start = data.token_start[data.cell_start[:: data.n_samples]]
+    for i, single in enumerate(unpack_states(state, token_start)):
+        yield single, counts[:, i].copy()
+
+
+def unpack_states(state: State, token_start: Counts) -> Iterator[nbfa_ref.State]:
+    """`token_start` (R + 1,) is where each replicate's tokens start."""
 
     def cut(values: Floats, where: object) -> Floats:
         return values[where].copy() if values.ndim > 1 or values.size else values  # type: ignore[call-overload]
@@ -20,7 +26,7 @@ def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, C
     for i in range(state.n_chains):
         factors = (..., slice(*state.factor_start[i : i + 2]))
         tokens = slice(*token_start[i : i + 2])
-        single = nbfa_ref.State(
+        yield nbfa_ref.State(
             gamma0=float(state.gamma0[i]),
             c0=float(state.c0[i]),
             eta=float(state.eta[i]),
@@ -37,7 +43,6 @@ def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, C
             tables_kj=cut(state.tables_jk, factors).T,
             top_tables=cut(state.top_tables, factors),
         )
-        yield single, counts[:, i].copy()
 
 
 def pack(states: Sequence[nbfa_ref.State]) -> State:

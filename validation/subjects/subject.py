@@ -8,6 +8,9 @@ from nbfa_ref.types import Rng
 
 from ..joint.regimes import REGIMES, Regime
 
+# K* times the largest bias of K* new atoms in our regimes, with room to spare (docs/errata.md).
+NEW_ATOMS_BIAS = 1.0
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -40,6 +43,13 @@ class Subject:
     budget: Budget
     regimes: tuple[Regime, ...] = REGIMES
     updates: Mapping[str, "Subject"] = field(default_factory=dict)
+    held_constant: frozenset[str] = frozenset()  # parts that it reads and never updates
+    new_atoms: int | None = None  # K*, if it makes that approximation in every regime
+
+    @property
+    def allowance(self) -> float:
+        """The bias that is no bug, in standard deviations of any statistic."""
+        return NEW_ATOMS_BIAS / self.new_atoms if self.new_atoms else 0.0
 
     @property
     def varied_regimes(self) -> tuple[Regime, ...]:

@@ -1,0 +1,143 @@
+"""The gate from Python. docs/your-sampler.md and docs/other-models.md show each function."""
+
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from nbfa_ref.types import Rng
+
+from .checks.check import Check, sampled_check, skipped_check
+from .engine.calibration import calibration
+from .engine.geweke import geweke
+from .engine.invariance import invariance
+from .engine.model import Model
+from .engine.outcome import PASS
+from .engine.sequential import ROUNDS, Part
+from .external.checks import SubjectChecks
+from .external.link import DEFAULT_TIMEOUT, Command, split_command
+from .external.python_subject import PythonSubject
+from .reports.files import prepare_folder
+from .reports.gate_files import write_gate_files
+from .reports.terminal import summary
+from .reports.verdict import GateReport
+from .verification import plan, subject_plan
+
+
+class Report:
+    """The result of a run. `str(report)` is the diagnosis that the command prints."""
+
+    def __init__(self, report: GateReport) -> None:
+        self._report = report
+
+    @property
+    def verdict(self) -> str:
+        """ "pass", "fail", "error", or "skipped" if no check applied."""
+        return self._report.verdict
+
+    @property
+    def checks(self) -> list[dict[str, Any]]:
+        """As in `report.json`."""
+        return list(self._report.as_json()["checks"])
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Writes report.json, report.html, junit.xml and summary.md."""
+        prepare_folder(Path(folder))
+        write_gate_files(self._report, Path(folder))
+
+    def __str__(self) -> str:
+        return summary(self._report)
+
+
+def _blank(level: str, seed: int, only: str | Sequence[str], **positive: float) -> GateReport:
+    if level not in ROUNDS:
+        raise ValueError(f"level must be 'quick' or 'full', got {level!r}")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise ValueError(f"seed must be an integer of 0 or more, got {seed!r}")
+    for name, value in positive.items():
+        if not (isinstance(value, Real) and 0 < value < float("inf")):
+            raise ValueError(f"{name} must be a positive number, got {value!r}")
+    return GateReport([], level, int(seed), [only] if isinstance(only, str) else only, None)
+
+
+def verify_subject(
+    subject: Any,
+    *,
+    level: str = "quick",
+    seed: int = 0,
+    only: str | Sequence[str] = (),
+    effort: float = 1.0,
+    timeout: float = DEFAULT_TIMEOUT,
+) -> Report:
+    """Runs the gate on a Python subject, in this process, or on a command (a string or a list).
+
+    `timeout` is the seconds to wait for each reply of a command.
+    """
+    blank = _blank(level, seed, only, effort=effort, timeout=timeout)
+    start: Callable[[], Any]
+    if isinstance(subject, str | list | tuple):
+        text = subject if isinstance(subject, str) else shlex.join(map(str, subject))
+        start = Command(split_command(text), timeout)
+    else:
+        start = partial(
+            PythonSubject, subject, getattr(subject, "__name__", type(subject).__name__)
+        )
+    return Report(subject_plan(SubjectChecks(start, effort), blank).run(None))
+
+
+def verify_model(
+    *,
+    draw: Callable[[Rng], tuple[Any, Any]],
+    step: Callable[[Any, Any, Rng], Any],
+    statistics: Callable[[Any, Any], Mapping[str, float]],
+    draw_data: Callable[[Any, Rng], Any] | None = None,
+    start: Callable[[Any, Rng], Any] | None = None,
+    burn_in: int = 50,
+    level: str = "quick",
+    seed: int = 0,
+    only: str | Sequence[str] = (),
+    effort: float = 1.0,
+) -> Report:
+    """Tests a sampler of any model.
+
+    `draw(rng)` gives (state, data) from the joint, `step(state, data, rng)` the next state, and
+    `statistics(state, data)` named numbers. Geweke's test needs `draw_data(state, rng)`.
+    Calibration needs `start(data, rng)`, a state that chains forget within `burn_in` steps.
+    """
+    blank = _blank(level, seed, only, effort=effort, burn_in=burn_in)
+    model = Model(draw, step, statistics, draw_data, start)
+
+    def check(name: str, size: int, experiment: Any, needs: str = "") -> Check:
+        if needs:
+            return skipped_check(name, f"it needs the argument {needs}")
+        part = Part("the given model", max(int(size * effort), size // 10), experiment)
+        return sampled_check(name, lambda: [part])
+
+    checks = [
+        Check("movement", model.movement, statistical=False),
+        check("invariance", 20_000, partial(invariance, model, 2)),
+        check("geweke", 1000, partial(geweke, model, 20), "" if draw_data else "draw_data"),
+        check(
+            "calibration",
+            400,
+            partial(calibration, model, 3, int(burn_in)),
+            "" if start else "start",
+        ),
+    ]
+    return Report(plan(lambda: checks, blank).run(None))
+
+
+def assert_verified(subject: Any, **options: Any) -> None:
+    """Raises an AssertionError with the diagnosis, unless the verdict is a pass.
+
+    Takes what `verify_subject` takes, or a `Report`.
+    """
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    if isinstance(subject, Report) and options:
+        raise TypeError(f"a Report takes no options, got {', '.join(options)}")
+    report = subject if isinstance(subject, Report) else verify_subject(subject, **options)
+    if report.verdict != PASS:
+        raise AssertionError(f"the sampler is not verified\n\n{report}")

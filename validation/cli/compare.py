@@ -1,0 +1,119 @@
+"""`nbfa compare`."""
+
+import shlex
+import sys
+from argparse import Namespace
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nbfa_fast import FixedK, SparseCounts, heldout
+
+from ..comparison.agreement import AGREE, import_arviz
+from ..comparison.chains import Setting, Trace, run_chain
+from ..comparison.entrants import (
+    Entrant,
+    common_model,
+    common_new_atoms,
+    common_priors,
+    own_sampler,
+)
+from ..comparison.report import Comparison
+from ..engine.outcome import SubjectError
+from ..external.declaration import Declaration
+from ..external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..external.serve import command_for
+from ..joint.regimes import Regime
+from ..models import UsageError
+from ..reports.files import prepare_folder, write_json, write_text
+from ..reports.terminal import Progress
+from ..simulation import Design, simulate
+from ..warm_up import warm_up
+from ..workers import run_tasks
+from .inputs import read_counts, read_schedule, require_room
+
+_SIMULATED = Design(covariates=8, samples=5, factors=3, eta=0.5, gamma0=24.0, c0=3.0)
+_FEWEST_KEPT = 8
+_NOT_REPEATED = ("subcommand", "file", "jobs", "out")
+
+Entrants = dict[Entrant, Declaration | None]
+
+
+def _entrants(options: Namespace) -> tuple[str, Entrants]:
+    words = [*map(command_for, options.subject or ()), *map(split_command, options.command or ())]
+    if len(words) + len(options.sampler or ()) < 2:
+        raise UsageError("give two or more of --sampler, --subject and --command")
+    theirs = [Entrant("", Command(one, options.timeout or DEFAULT_TIMEOUT)) for one in words]
+    declared = [d for entrant in theirs if (d := entrant.declaration())]
+    model = common_model(declared, options.model)
+    listed: list[tuple[Entrant, Declaration | None]] = [
+        *((own_sampler(name, model), None) for name in options.sampler or ()),
+        *((replace(entrant, name=d.name), d) for entrant, d in zip(theirs, declared, strict=True)),
+    ]
+    entrants, seen = {}, Counter[str]()
+    for entrant, declaration in listed:
+        seen[entrant.name] += 1
+        suffix = f" ({seen[entrant.name]})" * (seen[entrant.name] > 1)
+        entrants[replace(entrant, name=entrant.name + suffix)] = declaration
+    return model, entrants
+
+
+def _setting(options: Namespace, model: str, entrants: Entrants) -> tuple[Setting, list[str]]:
+    schedule = read_schedule(options)
+    if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
+        raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
+    hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
+    notes: list[str] = []
+    if not isinstance(hyper.truncation, FixedK):
+        truncation, notes = common_new_atoms(entrants)
+        hyper = replace(hyper, truncation=truncation)
+    data_rng, split_rng = np.random.default_rng(options.seed).spawn(2)
+    if options.file:
+        data = read_counts(options)
+    else:
+        data = SparseCounts.from_matrix(simulate(replace(_SIMULATED, model=model), data_rng)[0])
+    regime = Regime(data.n_covariates, data.n_samples, hyper)
+    require_room(data, regime.fixed_k or 100, "blocked", "ref")
+    train, test = heldout.split(data, options.train_fraction, rng=split_rng)
+    return Setting(model, regime, train, test, schedule, options.seed), notes
+
+
+def _command(options: Namespace) -> str:
+    words = ["nbfa", "compare"]
+    for name, value in vars(options).items():
+        if name not in _NOT_REPEATED and value is not None:
+            for one in value if isinstance(value, list) else [value]:
+                words += [f"--{name.replace('_', '-')}", str(one)]
+    return shlex.join([*words, *(["--", str(options.file)] if options.file else [])])
+
+
+def _compare(options: Namespace) -> Comparison:
+    import_arviz()
+    model, entrants = _entrants(options)
+    setting, notes = _setting(options, model, entrants)
+    prepare_folder(options.out)
+    warm_up()
+    tasks = [(entrant, number) for number in range(options.chains) for entrant in entrants]
+    progress, traces = Progress(len(tasks)), {}
+    for task, trace in run_tasks(partial(run_chain, setting), tasks, options.jobs):
+        if not isinstance(trace, Trace):
+            raise trace or SubjectError("a worker process died")
+        traces[task] = trace
+        progress.advance(f"{task[0].name}, chain {task[1] + 1}")
+    by_subject = {e.name: [traces[e, number] for number in range(options.chains)] for e in entrants}
+    return Comparison(setting, by_subject, notes, _command(options))
+
+
+def run(options: Namespace) -> int:
+    try:
+        comparison = _compare(options)
+    except SubjectError as error:
+        print(f"nbfa compare: error: {error}", file=sys.stderr)
+        return 3
+    write_json(options.out / "compare.json", comparison.as_json())
+    write_text(options.out / "compare.html", comparison.page())
+    print(comparison.text(), flush=True)
+    print(f"wrote compare.html and compare.json in {options.out}", file=sys.stderr)
+    return 0 if comparison.verdict == AGREE else 1

@@ -1,0 +1,49 @@
+"""What `nbfa fit` and `nbfa compare` both take: a file, a schedule, and room in memory."""
+
+import os
+from argparse import Namespace
+
+from nbfa_fast import GammaPrior, SparseCounts
+from nbfa_fast.readers import InputError, keep_frequent, read_ldac
+
+from ..fitting import Schedule
+from ..models import UsageError
+
+# Appendix E gives η the same vague prior as γ0.
+ETA_PRIOR = GammaPrior(0.01, 0.01)
+_MOST_TOKENS = 10**9 - 1
+
+
+def read_schedule(options: Namespace) -> Schedule:
+    burn_in = options.iterations // 2 if options.burn_in is None else options.burn_in
+    if burn_in + options.thin > options.iterations:
+        raise UsageError(
+            f"no sweep would be kept: --iterations {options.iterations} is less than "
+            f"--burn-in {burn_in} plus --thin {options.thin}"
+        )
+    return Schedule(options.iterations, burn_in, options.thin)
+
+
+def read_counts(options: Namespace) -> SparseCounts:
+    try:
+        data = read_ldac(options.file)
+        return keep_frequent(data, options.min_samples) if options.min_samples else data
+    except InputError as error:
+        raise UsageError(str(error)) from None
+
+
+def require_room(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> None:
+    if data.count.sum(dtype=float) > _MOST_TOKENS:
+        raise UsageError(f"the file holds more than the limit of {_MOST_TOKENS:,} tokens")
+    numbers = 5 * (data.n_covariates + data.n_samples) * n_factors
+    if sampler != "compound-poisson" or backend == "ref":
+        numbers += 8 * data.n_tokens
+    if backend == "ref":
+        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if 8 * numbers > memory:
+            raise UsageError(
+                f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} "
+                f"factors need about {8 * numbers / 1e9:.0f} GB; there are {memory / 1e9:.0f} GB"
+            )

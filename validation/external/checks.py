@@ -1,0 +1,99 @@
+"""The checks that apply to a declared subject, and the reason for each that does not."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..checks.check import Check, sampled_check, skipped_check
+from ..checks.discrete import DISTRIBUTIONS, Case, case_part
+from ..checks.fixed_data import cross_check, posterior_check
+from ..checks.samplers import sampler_checks
+from ..engine.outcome import Outcome
+from ..engine.sequential import Part, Run
+from ..joint.parts import CARRIED
+from ..models import SAMPLERS, Backend
+from ..subjects.builtin import builtin_subject
+from ..subjects.subject import Subject
+from .declaration import Declaration
+from .link import Link, Speaker
+from .preflight import preflight
+from .priors import REQUESTED_NEW_ATOMS, Untestable, fitting_regimes
+from .remote import Remote
+
+_DRAWS = 20_000
+_FROM_A_START = ("calibration", "posterior", "cross")
+_FAMILIES = ("movement", "invariance", "geweke", *_FROM_A_START)
+
+
+def _counterpart(subject: Subject) -> Subject:
+    """Our fast sampler whose state is most like the subject's."""
+    model = subject.model
+    sampler = min(SAMPLERS[model], key=lambda name: len(CARRIED[model, name] ^ subject.carries))
+    return builtin_subject(Backend.named("fast"), model, sampler)
+
+
+def _reason_to_skip(family: str, declared: Declaration, subject: Subject) -> str | None:
+    heavy = any(regime.most_tokens for regime in subject.regimes)
+    if family == "geweke" and heavy:
+        return "its constant priors have heavy tails, under which a Geweke chain's counts explode"
+    if family in _FROM_A_START and declared.held_constant:
+        return f"it never updates {', '.join(declared.held_constant)}, so its posterior is another"
+    if family in _FROM_A_START and (heavy or declared.constants) and not declared.burn_in:
+        return "under its constants, the gate cannot know how long a chain needs: declare burn_in"
+    return None
+
+
+def _sampler_checks(remote: Remote, effort: float) -> Iterator[Check]:
+    declared, name = remote.declared, f"{remote.declared.model}/subject"
+    try:
+        subject = remote.subject(fitting_regimes(declared), effort)
+    except Untestable as reason:
+        yield from (skipped_check(f"{family}/{name}", str(reason)) for family in _FAMILIES)
+        return
+    preflight(remote, subject)
+    fixed_data = [posterior_check(name, subject), cross_check(name, subject, _counterpart(subject))]
+    for check in [*sampler_checks(name, subject), *fixed_data]:
+        skip = _reason_to_skip(check.id.split("/")[0], declared, subject)
+        yield skipped_check(check.id, skip) if skip else check
+
+
+def _distribution_checks(remote: Remote, effort: float) -> Iterator[Check]:
+    def parts(name: str, extreme: bool) -> list[Part]:
+        def part(case: Case) -> Part:
+            draw = partial(remote.draws, name, case.support.shape[1:], case.parameters)
+            return case_part(case, draw, max(int(_DRAWS * effort), _DRAWS // 2))
+
+        return [part(case) for case in DISTRIBUTIONS[name][1]() if case.extreme == extreme]
+
+    for name in remote.declared.distributions:
+        for kind, extreme in [("draws", False), ("extremes", True)]:
+            check_id = f"distribution/{name}/{kind}/subject"
+            yield sampled_check(check_id, partial(parts, name, extreme), name)
+
+
+def _conversing(link: Link, check: Check, run: Run) -> Outcome:
+    with link.conversation():
+        return check.test(run)
+
+
+@dataclass(frozen=True)
+class SubjectChecks:
+    """A catalogue of checks. Building it has a first exchange with the subject."""
+
+    start: Callable[[], Speaker]
+    effort: float = 1.0
+
+    def describe(self) -> tuple[Declaration, list[Check]]:
+        link = Link(self.start)
+        with link.conversation() as declared:
+            remote = Remote(link, declared, REQUESTED_NEW_ATOMS)
+            checks = list(_distribution_checks(remote, self.effort))
+            if declared.model:
+                checks += _sampler_checks(remote, self.effort)
+        return declared, [
+            check if check.skipped else replace(check, test=partial(_conversing, link, check))
+            for check in checks
+        ]
+
+    def __call__(self) -> list[Check]:
+        return self.describe()[1]

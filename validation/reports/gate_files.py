@@ -1,0 +1,97 @@
+"""The four files of a run of the gate: JSON, HTML, JUnit XML and Markdown."""
+
+import re
+import xml.etree.ElementTree as ElementTree
+from collections import Counter
+from pathlib import Path
+
+from ..engine.outcome import ERROR, FAIL, SKIPPED
+from . import html
+from .files import write_json, write_text
+from .terminal import diagnosis, family_rows
+from .verdict import GateReport
+
+_NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_JUNIT_TAGS = {FAIL: "failure", ERROR: "error", SKIPPED: "skipped"}
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.2g}"
+
+
+def html_page(report: GateReport) -> str:
+    sections = [
+        *map(html.paragraph, report.notes),
+        html.heading("Failures") * bool(report.failures),
+    ]
+    for result in report.failures:
+        outcome = result.outcome
+        sections += [html.heading(result.id, 3), html.paragraph(outcome.detail)]
+        sections += [html.plots([outcome.plot] if outcome.plot else [])]
+        sections += [html.code(report.command(result.id))]
+    rows: list[list[object]] = [["check", "verdict", "p", "n", "detectable", "seconds", "finding"]]
+    for result in report.results:
+        outcome = result.outcome
+        figures = [_number(outcome.p_value), f"{outcome.n:,}", _number(outcome.detectable)]
+        finding = outcome.detail.partition("\n")[0]
+        rows.append([result.id, outcome.verdict, *figures, f"{result.seconds:.1f}", finding])
+    legend = (
+        "p is the screen's, adjusted for every statistic; a check fails only if fresh draws "
+        "confirm it twice. Detectable is the effect that is flagged nine times in ten, in standard "
+        "deviations (in probability for calibration)."
+    )
+    sections += [
+        html.heading("All checks"),
+        html.table(family_rows(report)),
+        html.paragraph(legend),
+    ]
+    sections += [html.table(rows), html.provenance(report.seed, report.command())]
+    return html.page("nbfa verify", report.verdict, report.headline, sections)
+
+
+def junit_xml(report: GateReport) -> str:
+    counts = Counter(result.outcome.verdict for result in report.results)
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root,
+        "testsuite",
+        name=f"nbfa verify {report.subject or ''}".strip(),
+        tests=str(len(report.results)),
+        failures=str(counts[FAIL]),
+        errors=str(counts[ERROR]),
+        skipped=str(counts[SKIPPED]),
+        time=f"{sum(result.seconds for result in report.results):.3f}",
+    )
+    for result in report.results:
+        family, outcome = result.id.split("/")[0], result.outcome
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=family, name=result.id, time=f"{result.seconds:.3f}"
+        )
+        if outcome.verdict in _JUNIT_TAGS:
+            message = outcome.detail.partition("\n")[0]
+            element = ElementTree.SubElement(case, _JUNIT_TAGS[outcome.verdict], message=message)
+            element.text = f"{outcome.detail}\nRepeat with: {report.command(result.id)}"
+    ElementTree.indent(root)
+    text = _NOT_XML.sub("", ElementTree.tostring(root, "unicode"))
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
+
+
+def _fenced(text: str) -> str:
+    """Inside a long enough fence, a subject's words stay text."""
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence}text\n{text}\n{fence}"
+
+
+def markdown(report: GateReport) -> str:
+    head, *rows = family_rows(report)
+    table = [f"| {' | '.join(map(str, row))} |" for row in (head, ["---"] * len(head), *rows)]
+    told = "\n\n".join([report.headline, *report.notes, *diagnosis(report)])
+    parts = [f"## nbfa verify: {report.verdict}", _fenced(told), "\n".join(table)]
+    return "\n\n".join([*parts, "To repeat this run:", _fenced(report.command())]) + "\n"
+
+
+def write_gate_files(report: GateReport, folder: Path) -> None:
+    write_json(folder / "report.json", report.as_json())
+    write_text(folder / "report.html", html_page(report))
+    write_text(folder / "junit.xml", junit_xml(report))
+    write_text(folder / "summary.md", markdown(report))
