@@ -41,7 +41,7 @@ def _notes(declared: Declaration) -> list[str]:
     source = "The gate asked for" if declared.new_atoms == "any" else "The subject always uses"
     return [
         f"{source} K* = {approximation.count} new atoms, a known approximation. To allow for its "
-        f"measured bias, effects below {NEW_ATOMS_BIAS / approximation.count:.2g} sd are no failure."
+        f"measured bias, effects below {NEW_ATOMS_BIAS / approximation.count:.2g} sd do not fail."
     ]
 
 

@@ -20,7 +20,7 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
         return failure
     regime = next(regime for regime in subject.regimes if regime.name == failure.setting)
     clear = failure.decisive_n * (_CLEAR_Z / max(abs(failure.z), 4.0)) ** 2
-    size = int(max(clear, min(_FEWEST, failure.decisive_n)))
+    size = int(min(max(clear, _FEWEST), 1.5 * failure.decisive_n))
     for n in (size, 4 * size) if 2 * size <= subject.budget.replicates_in(regime) else (size,):
         culprits = []
         for name, update in subject.updates.items():

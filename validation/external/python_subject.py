@@ -25,7 +25,7 @@ def their_traceback(error: BaseException) -> str:
 
 def _arrays(message: Mapping[str, Any]) -> dict[str, Any]:
     """Fresh arrays, which the subject may change in place."""
-    state = {
+    state: dict[str, Any] = {
         name: value if np.isscalar(value) else np.array(value, int if name in _COUNTS else float)
         for name, value in message.items()
     }

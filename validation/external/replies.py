@@ -138,7 +138,8 @@ def read_state(
         values["b"] = _table_labels(values["z"], values["b"], counts)
     unchanged = {name: sent[name] for name in ("gamma0", "c0", "eta", "p", "c") if name in sent}
     state: dict[str, Any] = {"r": np.ones(sizes["K"])} | unchanged | values
-    return nbfa_ref.State(**state | {"p": nbfa_ref.Probability.of(state["p"])})
+    state["p"] = nbfa_ref.Probability.of(state["p"])
+    return nbfa_ref.State(**state)
 
 
 def read_list(reply: Mapping[str, Any], key: str, n: int) -> list[Any]:

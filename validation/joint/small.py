@@ -3,6 +3,8 @@
 A replicate is dropped because of its data alone, so every posterior stays what it was.
 """
 
+from typing import Any
+
 import numpy as np
 
 from nbfa_fast import State
@@ -16,7 +18,8 @@ from .regimes import Regime
 
 def draw_small(model: str, regime: Regime, n: int, rng: Rng) -> tuple[State, Counts]:
     """The parameters of n replicates, and their counts (n, J, V)."""
-    states, kept_counts = [], []
+    states: list[Any] = []
+    kept_counts = []
     while len(states) < n:
         state = draw_parameters(model, regime, n, rng)
         counts = draw_counts(model, state, rng)

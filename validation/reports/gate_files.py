@@ -83,8 +83,9 @@ def _fenced(text: str) -> str:
 
 
 def markdown(report: GateReport) -> str:
-    head, *rows = family_rows(report)
-    table = [f"| {' | '.join(map(str, row))} |" for row in (head, ["---"] * len(head), *rows)]
+    rows = family_rows(report)
+    rows.insert(1, ["---"] * len(rows[0]))
+    table = [f"| {' | '.join(map(str, row))} |" for row in rows]
     told = "\n\n".join([report.headline, *report.notes, *diagnosis(report)])
     parts = [f"## nbfa verify: {report.verdict}", _fenced(told), "\n".join(table)]
     return "\n\n".join([*parts, "To repeat this run:", _fenced(report.command())]) + "\n"

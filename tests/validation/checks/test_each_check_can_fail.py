@@ -27,17 +27,32 @@ CASES = {
     **{f"{name}/exact/ref": NB_PMF for name in THEOREMS},
     "theorem-4/chi-squared/ref": CRT_DRAW,
     "theorem-4/exact/ref": CRT_PMF,
-    "poisson-multinomial/chi-squared/ref": ("ref", "standard.py", "n(self.rate,", "n(self.rate + 1,"),
+    "poisson-multinomial/chi-squared/ref": (
+        "ref",
+        "standard.py",
+        "n(self.rate,",
+        "n(self.rate + 1,",
+    ),
     "poisson-multinomial/exact/ref": ("ref", "standard.py", "- self.rate -", "-"),
     "claim/variance-ratios/ref": NB_PMF,
     "claim/expected-tables/ref": CRT_PMF,
     "claim/poisson-rates/fast": ("fast", "common/rates.py", "(seen + at_cells)", "at_cells"),
     "claim/related-models/ref": DMMM,
     "forms/negative-binomial/exact/ref": DMMM,
-    "forms/negative-binomial/chi-squared/ref": ("ref", DMMM[1], "CRP(n_j, theta", "CRP(n_j, 9 * theta"),
+    "forms/negative-binomial/chi-squared/ref": (
+        "ref",
+        DMMM[1],
+        "CRP(n_j, theta",
+        "CRP(n_j, 9 * theta",
+    ),
     "processes/chi-squared/ref": ("ref", "processes.py", "(1 / mass)", "mass"),
     "forward/gnbp-pfa/ref": ("ref", "pfa/model.py", "r[:, None], rate)", "r[:, None], 1 / rate)"),
-    "conditional/hgnbp-nbfa/theta/ref": ("ref", "hgnbp/conditionals.py", "c - p.log_complement", "c"),
+    "conditional/hgnbp-nbfa/theta/ref": (
+        "ref",
+        "hgnbp/conditionals.py",
+        "c - p.log_complement",
+        "c",
+    ),
     "new-atoms/gnbp-pfa/blocked/fast": ("fast", "common/updates.py", "gamma0 / count", "gamma0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp/compound_poisson.py", "    sample_c,\n", ""),
     f"movement/{CP}/fast": C0_FROZEN,
@@ -49,12 +64,18 @@ CASES = {
     f"cross/{CP}-vs-collapsed/fast": ("fast", "hgnbp/updates.py", "own=1.0", "own=0.5"),
     "erratum/variance-ratio/ref": NB_PMF,
     "erratum/stale-mass/blocked/fast": (
-        "fast", "hgnbp/blocked.py", "initial_state =", "PRINTED_SWEEP = SWEEP\ninitial_state =",
+        "fast",
+        "hgnbp/blocked.py",
+        "initial_state =",
+        "PRINTED_SWEEP = SWEEP\ninitial_state =",
     ),
     "erratum/stale-mass/compound-poisson/fast": (
-        "fast", "hgnbp/compound_poisson.py", "sweep=SWEEP", "sweep=PRINTED_SWEEP",
+        "fast",
+        "hgnbp/compound_poisson.py",
+        "sweep=SWEEP",
+        "sweep=PRINTED_SWEEP",
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CASES)
