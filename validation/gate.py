@@ -53,14 +53,21 @@ def _by_id(catalogue: Catalogue) -> dict[str, Check]:
 
 
 def run_listed(catalogue: Catalogue, level: str, seed: int, name: str) -> Result:
-    return run_check(_by_id(catalogue)[name], level, seed)
+    try:
+        check = _by_id(catalogue)[name]
+    except (SubjectError, KeyError) as error:
+        cause = f"the subject behaved otherwise when it was started again: {error}"
+        return Result(name, Outcome(ERROR, detail=cause), 0.0)
+    return run_check(check, level, seed)
 
 
 def run_checks(
-    catalogue: Catalogue, ids: Sequence[str], level: str, seed: int, jobs: int | None
+    catalogue: Catalogue, checks: Sequence[Check], level: str, seed: int, jobs: int | None
 ) -> Iterator[Result]:
-    """The results as they come."""
-    longest_first = sorted(ids, key=lambda name: -_by_id(catalogue)[name].cost)
+    """The results of some of the catalogue's checks, as they come. No `jobs` means no workers."""
+    if jobs is None:
+        catalogue = partial(list, checks)
+    longest_first = [check.id for check in sorted(checks, key=lambda check: -check.cost)]
     work = partial(run_listed, catalogue, level, seed)
     for name, result in run_tasks(work, longest_first, jobs):
         yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)

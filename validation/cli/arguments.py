@@ -63,10 +63,10 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_schedule(
-    parser: argparse.ArgumentParser, iterations: int, thin: int, train_fraction: float
+    parser: argparse.ArgumentParser, iterations: int, dropped: str, thin: int, train_fraction: float
 ) -> None:
     _option(parser, "--iterations", _count, iterations, "N", "sweeps in all")
-    _option(parser, "--burn-in", _whole, None, "N", "sweeps to drop (default: half)")
+    _option(parser, "--burn-in", _whole, None, "N", f"sweeps to drop (default: {dropped})")
     _option(parser, "--thin", _count, thin, "N", "keep every Nth sweep after the burn-in")
     _option(
         parser,
@@ -139,7 +139,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(size, "--initial-factors", _count, 100, "K", "where adaptive truncation starts")
-    _add_schedule(parser, iterations=1000, thin=1, train_fraction=1.0)
+    _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -156,7 +156,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
     _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(parser, "--chains", _count, 4, "N", "chains for each subject")
-    _add_schedule(parser, iterations=12_000, thin=10, train_fraction=0.8)
+    _add_schedule(parser, iterations=10_000, dropped="a fifth", thin=5, train_fraction=0.8)
     _add_seed(parser)
     _add_jobs_and_out(parser)
     _add_timeout(parser)

@@ -34,7 +34,7 @@ from ..warm_up import warm_up
 from ..workers import run_tasks
 from .inputs import read_counts, read_schedule, require_room
 
-_SIMULATED = Design(covariates=8, samples=5, factors=3, eta=0.5, gamma0=24.0, c0=3.0)
+_SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
 _FEWEST_KEPT = 8
 _NOT_REPEATED = ("subcommand", "file", "jobs", "out")
 
@@ -61,7 +61,7 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
 
 
 def _setting(options: Namespace, model: str, entrants: Entrants) -> tuple[Setting, list[str]]:
-    schedule = read_schedule(options)
+    schedule = read_schedule(options, 1 / 5)
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)

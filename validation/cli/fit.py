@@ -38,7 +38,7 @@ class _Progress:
 
 
 def run(options: Namespace) -> int:
-    schedule, sampler = read_schedule(options), _sampler(options)
+    schedule, sampler = read_schedule(options, 1 / 2), _sampler(options)
     hyper = Hyperparameters(
         eta=ETA_PRIOR if options.eta == "infer" else options.eta,
         truncation=FixedK(options.factors) if options.factors else NewAtoms(),

@@ -14,8 +14,10 @@ ETA_PRIOR = GammaPrior(0.01, 0.01)
 _MOST_TOKENS = 10**9 - 1
 
 
-def read_schedule(options: Namespace) -> Schedule:
-    burn_in = options.iterations // 2 if options.burn_in is None else options.burn_in
+def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
+    burn_in = (
+        int(options.iterations * dropped_share) if options.burn_in is None else options.burn_in
+    )
     if burn_in + options.thin > options.iterations:
         raise UsageError(
             f"no sweep would be kept: --iterations {options.iterations} is less than "

@@ -38,13 +38,13 @@ def _plan(options: Namespace) -> Plan:
 def run(options: Namespace) -> int:
     planned = _plan(options)
     if options.list:
-        print("\n".join(planned.ids) or summary(planned.report))
-        return 0 if planned.ids else EXIT_STATUS[ERROR]
+        print("\n".join(check.id for check in planned.checks) or summary(planned.report))
+        return 0 if planned.checks else EXIT_STATUS[ERROR]
     prepare_folder(options.out)
-    if planned.ids:
-        print(f"running {len(planned.ids)} checks at level {options.level}", file=sys.stderr)
+    if planned.checks:
+        print(f"running {len(planned.checks)} checks at level {options.level}", file=sys.stderr)
         warm_up()
-    progress = Progress(len(planned.ids))
+    progress = Progress(len(planned.checks))
 
     def show(result: Result) -> None:
         verdict = result.outcome.verdict

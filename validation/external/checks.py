@@ -43,18 +43,30 @@ def _reason_to_skip(family: str, declared: Declaration, subject: Subject) -> str
     return None
 
 
-def _sampler_checks(remote: Remote, effort: float) -> Iterator[Check]:
+def _notes(declared: Declaration, subject: Subject) -> Iterator[str]:
+    if subject.new_atoms:
+        source = "The gate asked for" if declared.new_atoms == "any" else "The subject always uses"
+        yield (
+            f"{source} K* = {subject.new_atoms} new atoms, a known approximation. To allow for its "
+            f"measured bias, effects below {subject.allowance:.2g} sd do not fail."
+        )
+    if declared.held_constant:
+        yield f"The subject reads {', '.join(declared.held_constant)} and does not update it."
+
+
+def _sampler_checks(remote: Remote, effort: float) -> tuple[list[str], list[Check]]:
     declared, name = remote.declared, f"{remote.declared.model}/subject"
     try:
         subject = remote.subject(fitting_regimes(declared), effort)
     except Untestable as reason:
-        yield from (skipped_check(f"{family}/{name}", str(reason)) for family in _FAMILIES)
-        return
+        return [], [skipped_check(f"{family}/{name}", str(reason)) for family in _FAMILIES]
     preflight(remote, subject)
     fixed_data = [posterior_check(name, subject), cross_check(name, subject, _counterpart(subject))]
+    checks = []
     for check in [*sampler_checks(name, subject), *fixed_data]:
         skip = _reason_to_skip(check.id.split("/")[0], declared, subject)
-        yield skipped_check(check.id, skip) if skip else check
+        checks.append(skipped_check(check.id, skip) if skip else check)
+    return list(_notes(declared, subject)), checks
 
 
 def _distribution_checks(remote: Remote, effort: float) -> Iterator[Check]:
@@ -83,17 +95,15 @@ class SubjectChecks:
     start: Callable[[], Speaker]
     effort: float = 1.0
 
-    def describe(self) -> tuple[Declaration, list[Check]]:
+    def describe(self) -> tuple[str, list[str], list[Check]]:
+        """The subject's name, what a reader of its report should know, and its checks."""
         link = Link(self.start)
         with link.conversation() as declared:
             remote = Remote(link, declared, REQUESTED_NEW_ATOMS)
-            checks = list(_distribution_checks(remote, self.effort))
-            if declared.model:
-                checks += _sampler_checks(remote, self.effort)
-        return declared, [
-            check if check.skipped else replace(check, test=partial(_conversing, link, check))
-            for check in checks
-        ]
+            notes, checks = _sampler_checks(remote, self.effort) if declared.model else ([], [])
+        checks += _distribution_checks(remote, self.effort)
+        linked = [replace(check, test=partial(_conversing, link, check)) for check in checks]
+        return declared.name, notes, linked
 
     def __call__(self) -> list[Check]:
-        return self.describe()[1]
+        return self.describe()[-1]

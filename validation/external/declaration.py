@@ -8,6 +8,7 @@ from typing import Any
 from ..checks.discrete import DISTRIBUTIONS
 from ..engine.outcome import SubjectError
 from ..models import DCMLDA, HGNBP, PFA, SAMPLERS
+from .process import printable
 
 PROTOCOL = 1
 PRIORS = (
@@ -111,7 +112,7 @@ def _ties(value: Any) -> tuple[tuple[str, ...], ...]:
 
 
 _READERS: dict[str, Any] = {
-    "name": lambda value: str(value)[:100],
+    "name": lambda value: " ".join(printable(str(value)).split())[:100] or "subject",
     "model": lambda value: _choice("model", value, SAMPLERS),
     "truncation": lambda value: _choice("truncation", value, ("fixed", "adaptive")),
     "carries": lambda value: frozenset(_names("carries", value, PARTS)),

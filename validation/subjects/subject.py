@@ -8,8 +8,8 @@ from nbfa_ref.types import Rng
 
 from ..joint.regimes import REGIMES, Regime
 
-# K* times the largest bias of K* new atoms in our regimes, with room to spare (docs/errata.md).
-NEW_ATOMS_BIAS = 1.0
+# K* new atoms bias a statistic by less than this times γ0/K* (docs/errata.md has the measurement).
+_NEW_ATOMS_BIAS = 1.2
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,12 @@ class Subject:
     @property
     def allowance(self) -> float:
         """The bias that is no bug, in standard deviations of any statistic."""
-        return NEW_ATOMS_BIAS / self.new_atoms if self.new_atoms else 0.0
+        if not self.new_atoms:
+            return 0.0
+        gamma0 = max(
+            regime.hyper.gamma0.shape / regime.hyper.gamma0.rate for regime in self.regimes
+        )
+        return _NEW_ATOMS_BIAS * max(gamma0, 1.0) / self.new_atoms
 
     @property
     def varied_regimes(self) -> tuple[Regime, ...]:

@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 
+from nbfa_validation import verification
 from nbfa_validation.checks.check import Check
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli import verify
@@ -34,7 +35,7 @@ def test_a_check_gives_the_same_result_for_any_jobs_and_only(nbfa, tmp_path):
 def test_a_failure_says_what_is_wrong_and_how_to_repeat_it(nbfa, tmp_path, monkeypatch):
     faulty = mutated("fast", [Edit("common/updates.py", "hyper.c0.shape + ", "")])
     monkeypatch.setattr(verify, "builtin_checks", lambda: builtin_checks(faulty))
-    monkeypatch.setattr(verify, "run_checks", lambda *given: run_checks(*given[:-1], None))
+    monkeypatch.setattr(verification, "run_checks", lambda *given: run_checks(*given[:-1], None))
     status, out, _ = nbfa("verify", "--only=invariance/gnbp-pfa/b*/fast", "--seed=3")
     (check,) = report(tmp_path / "nbfa-report")["checks"]
     assert (status, check["verdict"], check["culprits"]) == (1, "fail", ["c0"])
@@ -69,7 +70,5 @@ def test_list_runs_nothing(nbfa, tmp_path):
 
 
 def test_a_check_that_raises_is_an_error():
-    (result,) = run_checks(
-        lambda: [Check("broken", lambda run: 1 / 0)], ["broken"], "quick", 0, None
-    )
+    (result,) = run_checks(list, [Check("broken", lambda run: 1 / 0)], "quick", 0, None)
     assert overall_verdict([result]) == "error" and "ZeroDivisionError" in result.outcome.detail

@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "docs/examples"
+
+
+@pytest.fixture
+def example(tmp_path):
+    """Copies an example subject into the test's folder, with one text replaced."""
+
+    def copy(name, old="", new=""):
+        text = (EXAMPLES / name).read_text("utf-8")
+        assert not old or text.count(old) == 1
+        (tmp_path / name).write_text(text.replace(old, new), "utf-8")
+        return name
+
+    return copy

@@ -1,0 +1,64 @@
+import runpy
+
+import pytest
+
+import nbfa_validation
+from nbfa_validation import assert_verified, verify_model
+
+NORMAL = {
+    "draw": lambda rng: (mean := rng.normal(size=2), rng.normal(mean)),
+    "step": lambda mean, x, rng: rng.normal(x / 2, 0.5**0.5),
+    "statistics": lambda mean, x: {"first": mean[0], "second": mean[1], "x": x[0]},
+    "effort": 0.2,
+}
+
+
+def test_the_conjugate_example_passes(example, tmp_path):
+    report = runpy.run_path(tmp_path / example("conjugate.py"))["report"]
+    assert [check["verdict"] for check in report.checks] == ["pass"] * 4
+
+
+def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost(example, tmp_path):
+    with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
+        runpy.run_path(tmp_path / example("conjugate.py", "len(counts)", "4"))
+
+
+def test_a_test_without_its_function_is_skipped(tmp_path):
+    report = verify_model(**NORMAL)
+    assert [check["verdict"] for check in report.checks] == ["pass", "pass", "skipped", "skipped"]
+    assert "it needs the argument draw_data" in str(report)
+    report.write(tmp_path / "new")
+    assert len(list((tmp_path / "new").iterdir())) == 4
+
+
+def test_a_step_that_forgets_one_block_fails():
+    def in_place(mean, x, rng):
+        mean[0] = rng.normal(x[0] / 2, 0.5**0.5)
+        return mean
+
+    movement, invariance = verify_model(**NORMAL | {"step": in_place}).checks[:2]
+    assert (movement["culprits"], invariance["verdict"]) == (["second"], "pass")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"step": lambda mean, x, rng: mean * float("nan")}, "the statistic first is NaN"),
+        ({"statistics": lambda mean, x: {"both": mean}}, "must be one number"),
+        ({"statistics": lambda mean, x: mean[0]}, "must return a dict"),
+    ],
+)
+def test_nonsense_is_an_error(change, cause):
+    with pytest.raises(AssertionError, match=f"(?s)ERROR invariance.*{cause}"):
+        assert_verified(verify_model(**NORMAL | change))
+
+
+@pytest.mark.parametrize("bad", [{"level": "slow"}, {"seed": -1}, {"effort": 0}, {"only": "none"}])
+def test_a_bad_argument_is_named(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        verify_model(**NORMAL | bad)
+
+
+def test_the_public_names():
+    assert all(callable(getattr(nbfa_validation, name)) for name in nbfa_validation.__all__)
+    assert not hasattr(nbfa_validation, "judge")
