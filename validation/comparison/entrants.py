@@ -17,6 +17,9 @@ from ..subjects.builtin import builtin_subject
 from ..subjects.subject import Subject
 
 _DEFAULT_ETA = 0.5
+_UNIT = GammaPrior(1.0, 1.0)
+# Under the paper's a0 = b0 = 0.01, plain code rounds p to 1 and γ0 to 0 on small data.
+_PRIORS = Hyperparameters(p=BetaPrior(1.0, 1.0), c=_UNIT, gamma0=_UNIT, c0=_UNIT)
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def common_model(declared: Sequence[Declaration], option: str | None) -> str:
 def common_priors(
     declared: Sequence[Declaration], eta_option: float | str | None, factors_option: int | None
 ) -> Hyperparameters:
-    """The paper's priors, changed to fit every subject's constants and ties."""
+    """Our priors, changed to fit every subject's constants and ties."""
     wishes = [("--factors", "fixed" if factors_option else None)]
     fixed = (
         _agreed("Truncation", wishes + [(d.name, d.truncation) for d in declared], None) == "fixed"
@@ -97,9 +100,7 @@ def common_priors(
         raise UsageError("a subject has a fixed truncation: give its size with --factors")
     ties = tuple(group for d in declared for group in d.ties)
     everyone = Declaration(carries=frozenset(["eta"] * infers), constants=constants, ties=ties)
-    hyper = constrained(
-        Hyperparameters(eta=GammaPrior(0.01, 0.01) if infers else _DEFAULT_ETA), everyone
-    )
+    hyper = constrained(replace(_PRIORS, eta=_UNIT if infers else _DEFAULT_ETA), everyone)
     for one in declared:
         if constrained(hyper, one) != hyper and (one.ties or one.constants):
             raise UsageError(f"the priors that {one.name} ties conflict with another's constants")

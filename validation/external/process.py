@@ -83,13 +83,17 @@ class Program:
                 self._last_stray = line.strip()[:200] or self._last_stray
                 self._stray_bytes += max(len(line), 64)
                 if self._stray_bytes > _MOST_STRAY_BYTES:
-                    return self._replies.put("flooded its standard output")
+                    return self._stop("flooded its standard output")
             elif self._replies.qsize() > 8:
-                return self._replies.put("flooded its standard output with replies")
+                return self._stop("flooded its standard output with replies")
             else:
                 self._last_stray, self._stray_bytes = b"", 0
                 self._replies.put(reply)
         return self._replies.put("closed its standard output")
+
+    def _stop(self, reason: str) -> None:
+        self._replies.put(reason)
+        self._kill()  # or its complaint of a broken pipe would bury its last words
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
         self._requests.put(to_line(request))
