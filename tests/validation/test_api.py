@@ -1,5 +1,3 @@
-import runpy
-
 import pytest
 
 import nbfa_validation
@@ -11,16 +9,6 @@ NORMAL = {
     "statistics": lambda mean, x: {"first": mean[0], "second": mean[1], "x": x[0]},
     "effort": 0.2,
 }
-
-
-def test_the_conjugate_example_passes(example, tmp_path):
-    report = runpy.run_path(tmp_path / example("conjugate.py"))["report"]
-    assert [check["verdict"] for check in report.checks] == ["pass"] * 4
-
-
-def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost(example, tmp_path):
-    with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
-        runpy.run_path(tmp_path / example("conjugate.py", "len(counts)", "4"))
 
 
 def test_a_test_without_its_function_is_skipped(tmp_path):

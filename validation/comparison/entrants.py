@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from nbfa_ref import GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, NewAtoms
 
 from ..external.declaration import Declaration
 from ..external.link import Command, Link

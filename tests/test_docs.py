@@ -1,0 +1,74 @@
+"""The docs point to things that exist, and their Python runs."""
+
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+from nbfa_validation.checks.registry import builtin_checks
+from nbfa_validation.gate import select
+from nbfa_validation.models import SAMPLERS, Backend
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ROWS = [
+    [cell.strip() for cell in line.split("|")[1:-1]]
+    for line in (ROOT / "docs/paper-map.md").read_text("utf-8").splitlines()
+    if line.startswith("| ") and "`" in line
+]
+
+
+def quoted(cell):
+    return re.findall("`([^`]+)`", cell)
+
+
+def python_of(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)[1]
+
+
+def test_every_entry_of_the_map_points_to_something():
+    ids = [check.id for check in builtin_checks()]
+    for place, reference, fast, checks in ROWS:
+        names = [f"nbfa_ref.{name}" for name in quoted(reference)]
+        names += [f"nbfa_fast.{name}" for name in quoted(reference if fast == "same" else fast)]
+        assert names and all(callable(pkgutil.resolve_name(name)) for name in names), place
+        assert checks == "unit tests only" or (quoted(checks) and select(ids, quoted(checks))), (
+            place
+        )
+
+
+def test_the_map_holds_every_update():
+    mapped = {pkgutil.resolve_name(f"nbfa_ref.{name}") for row in ROWS for name in quoted(row[1])}
+    ref = Backend.named("ref")
+    assert {u for m in SAMPLERS for s in SAMPLERS[m] for u in ref.sampler(m, s).SWEEP} <= mapped
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_accounting_counts_the_checks():
+    n = sum(check.statistical for check in builtin_checks())
+    assert f"| {n} statistical checks" in (ROOT / "docs/checks.md").read_text("utf-8")
+
+
+def test_the_sampler_example(capsys):
+    exec(python_of("models.md"), {})
+    assert "active factors" in capsys.readouterr().out
+
+
+def test_the_conjugate_example_passes(capsys):
+    exec(python_of("other-models.md"), {})
+    assert "4 pass" in capsys.readouterr().out
+
+
+def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost():
+    with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
+        exec(python_of("other-models.md").replace("len(counts)", "4"), {})
