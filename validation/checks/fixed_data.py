@@ -8,6 +8,7 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..engine.evidence import Evidence, equal_shares, welch_evidence
+from ..engine.outcome import Plot
 from ..engine.problem import BATCH, batch_sizes, bounded_statistics
 from ..engine.sequential import Part
 from ..engine.statistics import Bounded
@@ -63,7 +64,23 @@ def _importance_means(problem: NBFAProblem, bounded: Bounded, n: int, rng: Rng) 
 
 def _compared(bounded: Bounded, first: Floats, second: Floats, spread: Floats) -> Evidence:
     shares = equal_shares(len(bounded.names))
-    return welch_evidence(len(first) * KEPT, bounded.names, first, second, spread, shares)
+    evidence = welch_evidence(len(first) * KEPT, bounded.names, first, second, spread, shares)
+
+    def plot(i: int) -> Plot:
+        chains = np.arange(1, len(first) + 1)
+        variance = first[:, i].var() / chains + second[:, i].var() / len(second)
+        shown = np.unique(np.linspace(0, len(first) - 1, 200).astype(int))
+        centre, limit = second[:, i].mean(), 3 * np.sqrt(variance[shown])
+        return Plot(
+            f"Posterior mean of {bounded.names[i]}",
+            "chains",
+            "mean over the chains so far",
+            list(chains[shown]),
+            {"sampler": list((first[:, i].cumsum() / chains)[shown])},
+            band=(list(centre - limit), list(centre + limit)),
+        )
+
+    return replace(evidence, plot=plot)
 
 
 def _cross(first: Subject, second: Subject, regime: Regime, n: int, rng: Rng) -> Evidence:

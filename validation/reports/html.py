@@ -25,7 +25,7 @@ pre { background: #f4f4f4; padding: .5rem .7rem; border-radius: 4px; font-size: 
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: .2rem .9rem .2rem 0;
          border-bottom: 1px solid #e4e4e4; }
-td.good, td.bad, td.unsure { white-space: nowrap; }
+td.short { white-space: nowrap; }
 svg { max-width: 100%; height: auto; margin: .3rem .6rem 0 0; }
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -51,8 +51,9 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     """The first row is the heading."""
 
     def cell(value: object) -> str:
-        tone = f' class="{_TONES[value]}"' if isinstance(value, str) and value in _TONES else ""
-        return f"<td{tone}>{escape(str(value))}</td>"
+        text = str(value)
+        classes = f"{_TONES.get(text, '')} {'short' * (len(text) < 24)}".strip()
+        return f'<td class="{classes}">{escape(text)}</td>'
 
     head = "".join(f"<th>{escape(str(value))}</th>" for value in rows[0])
     body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows[1:])

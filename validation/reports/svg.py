@@ -56,6 +56,7 @@ def _body(plot: Plot) -> str:
     if plot.band:
         outline = " ".join(points(plot.band[0]) + points(plot.band[1])[::-1])
         parts.append(f'<polygon points="{outline}" fill="#888" opacity=".25"/>')
+        parts.append(_text(across[1], _TOP - 8, "grey: where a correct one stays", "end"))
     for i, (name, ys) in enumerate(plot.lines.items()):
         colour, path = _COLOURS[i % len(_COLOURS)], " ".join(points(ys))
         parts.append(
