@@ -73,9 +73,8 @@ def run_checks(
         yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)
 
 
-def overall_verdict(results: Iterable[Result]) -> str:
-    """A run in which no check applied is not a pass."""
+def overall_verdict(results: Sequence[Result]) -> str:
+    """A run is no pass if no check applied, or none to a sampler that it was asked to test."""
     verdicts = {result.outcome.verdict for result in results}
-    if verdicts <= {SKIPPED}:
-        return SKIPPED
-    return next((verdict for verdict in (ERROR, FAIL) if verdict in verdicts), PASS)
+    untested = verdicts <= {SKIPPED} or any(result.outcome.untested for result in results)
+    return next((v for v in (ERROR, FAIL) if v in verdicts), SKIPPED if untested else PASS)

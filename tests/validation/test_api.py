@@ -28,6 +28,23 @@ def test_a_step_that_forgets_one_block_fails():
     assert (movement["culprits"], invariance["verdict"]) == (["second"], "pass")
 
 
+def test_a_minute_drift_does_not_hide_a_gross_error():
+    def step(mean, x, rng):
+        return [rng.normal(x[0] / 2 + 0.2, 0.5**0.5), mean[1] + 1e-6]
+
+    assert verify_model(**NORMAL | {"step": step}, only="invariance").verdict == "fail"
+
+
+def test_a_rare_indicator_that_never_moves_fails():
+    report = verify_model(
+        draw=lambda rng: ((rng.random() < 0.1, rng.normal()), None),
+        step=lambda state, _, rng: (state[0], rng.normal()),
+        statistics=lambda state, _: {"rare": state[0], "x": state[1]},
+        only="movement",
+    )
+    assert report.checks[0]["culprits"] == ["rare"]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

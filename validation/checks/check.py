@@ -15,14 +15,14 @@ class Check:
     statistical: bool = True  # whether it spends a share of the false-alarm rate
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
-    skipped: str | None = None  # why it does not apply
+    skipped: Outcome | None = None  # if it does not apply
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
     parts: Callable[[], Sequence[Part]] | None = None  # the experiments that `test` judges
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
         if self.skipped:
-            return Outcome(SKIPPED, detail=self.skipped)
+            return self.skipped
         if self.full_only and level != "full":
             return Outcome(SKIPPED, detail="needs more draws: runs at --level full")
         outcome = self.test(Run(level, seed, (self.id,)))
@@ -43,5 +43,6 @@ def sampled_check(
     return Check(name, lambda run: judge(parts(), run), cost=cost, blames=blames, parts=parts)
 
 
-def skipped_check(name: str, reason: str) -> Check:
-    return Check(name, lambda run: Outcome(SKIPPED), statistical=False, cost=0.0, skipped=reason)
+def skipped_check(name: str, reason: str, *, untested: bool = False) -> Check:
+    outcome = Outcome(SKIPPED, detail=reason, untested=untested)
+    return Check(name, lambda run: outcome, statistical=False, cost=0.0, skipped=outcome)

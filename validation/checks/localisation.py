@@ -28,12 +28,13 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
                 regime.name,
                 n,
                 partial(invariance, NBFAProblem(update, regime), 1),
-                subject.allowance,
+                update.allowance,
             )
             if judge([part], replace(run, level="quick").within("update", name, n)).verdict == FAIL:
                 culprits.append(name)
         if culprits:
             detail = f"{failure.detail}. At fault: the update of {' and of '.join(culprits)}"
             return replace(failure, detail=detail, culprits=tuple(culprits))
-    detail = f"{failure.detail}. Each update passes alone (n = {n:,}), so their order is at fault"
+    detail = f"{failure.detail}. Each update passes alone (n = {n:,}), "
+    detail += "so their order is probably at fault"
     return replace(failure, detail=detail, culprits=(ORDER,))

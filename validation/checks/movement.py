@@ -14,7 +14,6 @@ from ..joint.parts import chain_of_factor
 from ..joint.problem import NBFAProblem
 from ..subjects.subject import Subject
 
-SWEEPS = 3
 LEAST_SHARE = 0.05
 _BY_FACTOR = ("r", "phi", "theta")
 _CONTINUOUS = ("gamma0", "c0", "eta", "p", "c", "theta_total", *_BY_FACTOR)
@@ -47,7 +46,7 @@ def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[
     chain = np.repeat(np.arange(n), before.data.lengths.sum(axis=1))
     neighbours = {"z": chain[1:] == chain[:-1], "b": before.data.place_in_cell[1:] > 0}
     for part, comparable in neighbours.items():
-        if part in carried:
+        if part in carried and (part, problem.regime.fixed_k) != ("z", 1):
             together = [np.diff(getattr(batch.state, part)) == 0 for batch in (before, after)]
             changed = chain[1:][comparable & (together[0] != together[1])]
             yield part, np.bincount(changed, minlength=n) > 0
@@ -56,10 +55,11 @@ def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[
 def movement(subject: Subject, run: Run) -> Outcome:
     """A continuous part has moved once none of its values is left."""
     n, shares = subject.budget.movement_replicates, {}
+    n_sweeps = max(subject.budget.burn_in // 10, 3)
     for regime in subject.varied_regimes:
         problem, rng = NBFAProblem(subject, regime), run.rng(regime.name)
         before = problem.draw(n, rng)
-        for part, moved in _moved(problem, before, problem.step(before, SWEEPS, rng)):
+        for part, moved in _moved(problem, before, problem.step(before, n_sweeps, rng)):
             shares[part, regime.name] = float(moved.mean())
     (part, setting), least = min(shares.items(), key=lambda item: item[1])
     detail = f"{part} moved in {least:.0%} of {n:,} replicates with {setting}"
@@ -70,7 +70,8 @@ def movement(subject: Subject, run: Run) -> Outcome:
     return Outcome(
         FAIL,
         n * len(subject.varied_regimes),
-        detail=f"{detail}. Never updated, wholly or in part: {', '.join(frozen)}",
+        detail=f"{detail}. Hardly updated in {n_sweeps} sweeps, wholly or in part: "
+        + ", ".join(frozen),
         setting=setting,
         statistic=f"movement of {part}",
         effect=least,

@@ -12,7 +12,7 @@ from scipy import stats
 from nbfa_ref.types import Floats
 
 from ..models import UsageError
-from .chains import ACTIVE_FACTORS
+from .chains import DISCRETE
 
 AGREE, DIFFER, INCONCLUSIVE = "agree", "differ", "inconclusive"
 # The limits that Vehtari et al. (arXiv:1903.08008) advise.
@@ -43,14 +43,15 @@ class Estimate:
     @classmethod
     def of(cls, name: str, draws: Floats) -> "Estimate":
         """From (chains, draws)."""
-        mean = float(draws.mean())
-        if name == ACTIVE_FACTORS and not np.ptp(draws):
-            # K⁺ may rightly rest at one value. Its other values are then too rare to be seen.
-            return cls(mean, 0.0, 1 / SMALLEST_ESS, 1.0, float(draws.size))
+        # A count may rightly rest at one value, with others too rare for these chains to show.
+        mean, least_error = float(draws.mean()), (name in DISCRETE) / SMALLEST_ESS
+        if least_error and not np.ptp(draws):
+            return cls(mean, 0.0, least_error, 1.0, float(draws.size))
         arviz = import_arviz()
         with np.errstate(divide="ignore", invalid="ignore"):
             figures = (arviz.mcse(draws), arviz.rhat(draws), arviz.ess(draws))
-        return cls(mean, float(draws.std()), *(float(np.squeeze(x)) for x in figures))
+        mcse, r_hat, ess = (float(np.squeeze(figure)) for figure in figures)
+        return cls(mean, float(draws.std()), max(mcse, least_error), r_hat, ess)
 
     @property
     def mixed(self) -> bool:

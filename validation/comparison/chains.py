@@ -17,7 +17,7 @@ from ..joint.view import View
 from ..models import HGNBP, PFA, Backend
 from .entrants import Entrant
 
-ACTIVE_FACTORS, HELD_OUT = "K⁺", "held-out log likelihood"
+DISCRETE = ("K⁺", "tables", "effective factors")
 _STARTING_FACTORS = (2, 30, 6, 12)
 
 
@@ -64,7 +64,7 @@ def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng
 
 
 def _summaries(view: View) -> dict[str, Floats]:
-    summaries = {ACTIVE_FACTORS: view.n_active, "ln γ0": np.log(view.part("gamma0") + 1e-300)}
+    summaries = {"K⁺": view.n_active, "ln γ0": np.log(view.part("gamma0") + 1e-300)}
     summaries |= {"ln c0": np.log(view.part("c0")), "mean p": view.p.mean(axis=1)}
     if view.model != PFA:
         summaries["tables"] = view.n_tables
@@ -107,7 +107,9 @@ def _trace(setting: Setting, entrant: Entrant, number: int) -> Trace:
                 rates = _rates(setting, batch.state, rng)
                 at_cells, totals = at_cells + rates[0], totals + rates[1]
                 shares = np.maximum(rates[0] / rates[1][test.sample], 1e-12)
-                rows[-1][HELD_OUT] = np.log(shares)[None] @ test.count / test.n_tokens
+                rows[-1]["held-out log likelihood"] = (
+                    np.log(shares)[None] @ test.count / test.n_tokens
+                )
     summaries = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     return Trace(summaries, (at_cells, totals), seconds)
 

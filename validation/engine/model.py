@@ -68,11 +68,11 @@ class Model:
         return Outcome(PASS, n)
 
     def _of_state(self, batch: Pairs, values: Mapping[str, Floats]) -> list[str]:
-        """The statistics that mostly change when the replicates swap states."""
+        """The statistics that often change when the replicates swap states."""
         states, data = zip(*batch, strict=True)
         try:
             with np.errstate(all="ignore"):
                 swapped = self.statistics(list(zip((*states[1:], states[0]), data, strict=True)))
         except Exception:  # a state may fit its own data alone
             return []
-        return [name for name in values if np.mean(swapped[name] != values[name]) > 0.3]
+        return [name for name in values if np.mean(swapped[name] != values[name]) > 0.03]

@@ -35,5 +35,6 @@ class Outcome:
     z: float | None = None
     decisive_n: int = 0  # the sample size behind `effect` and `z`
     detectable: float | None = None
+    untested: bool = False  # a skip that leaves the sampler untested, so that no run can pass
     culprits: tuple[str, ...] = ()
     plot: Plot | None = field(default=None, compare=False, repr=False)

@@ -24,9 +24,8 @@ FALSE_ALARMS_PER_ROUND = CONFIRMATION_LEVEL**CONFIRMATIONS
 # Each level's rounds, as multiples of a part's size. The full level starts with the quick one.
 ROUNDS = {"quick": (1,), "full": (1, 9)}
 
-# A screen stops at the first part with this z.
-_CLEAR_Z = 10.0
-# A confirmation is sized to reach this −ln p if the screen's effect is real, up to four screens.
+# A screen stops at the first part with this −ln p. A confirmation is sized to reach it if the
+# screen's effect is real, up to four screens.
 _CLEAR_SURPRISE = 45.0
 _SMALLEST_CUT = 20_000
 
@@ -65,19 +64,28 @@ class _Screened:
     part: Part
     evidence: Evidence
     suspect: int
-    adjusted_p: float
+    adjusted_p: float  # the smallest, of any statistic
 
     @property
-    def z(self) -> float:
-        return abs(float(self.evidence.z[self.suspect]))
+    def surprise(self) -> float:
+        return -float(np.log(np.clip(self.evidence.strict_p[self.suspect], 1e-300, 0.5)))
+
+    @property
+    def suspicion(self) -> tuple[bool, float, float]:
+        return self.adjusted_p <= SCREEN_LEVEL, self.surprise, abs(self.evidence.z[self.suspect])
 
 
 def _screen(part: Part, scale: int, n_parts: int, rng: Rng) -> _Screened:
+    """Of the flagged statistics, the suspect is the one that a confirmation would best convict.
+
+    A minute drift has a huge z, but no bound can confirm it, and it must not hide a gross error.
+    """
     evidence = replace(part.evidence(part.size * scale, rng), plot=None)
     staked = np.flatnonzero(evidence.weights)
     adjusted = evidence.p[staked] / evidence.weights[staked] * n_parts
-    best = np.lexsort((-np.abs(evidence.z[staked]), adjusted))[0]  # z decides where p underflows
-    return _Screened(part, evidence, int(staked[best]), min(1.0, float(adjusted[best])))
+    by_rank = (-np.abs(evidence.z[staked]), evidence.strict_p[staked], adjusted > SCREEN_LEVEL)
+    suspect = int(staked[np.lexsort(by_rank)[0]])
+    return _Screened(part, evidence, suspect, min(1.0, float(adjusted.min())))
 
 
 def _detectable(screens: Sequence[_Screened]) -> float | None:
@@ -86,12 +94,10 @@ def _detectable(screens: Sequence[_Screened]) -> float | None:
     for screen in screens:
         errors, weights = screen.evidence.standard_error, screen.evidence.weights
         if errors is not None:
-            z = stats.norm.isf(SCREEN_LEVEL * weights.max() / len(screens) / 2) + stats.norm.isf(
-                0.1
-            )
-            effects.extend(
-                screen.part.allowance + z * errors[(weights == weights.max()) & (errors > 0)]
-            )
+            level = SCREEN_LEVEL * weights.max() / len(screens)
+            z = stats.norm.isf(level / 2) + stats.norm.isf(0.1)
+            leading = errors[(weights == weights.max()) & (errors > 0)]
+            effects.extend(screen.part.allowance + z * leading)
     return float(np.median(effects)) if effects else None
 
 
@@ -99,18 +105,17 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
     screens = []
     for part in parts:
         screens.append(_screen(part, scale, len(parts), run.rng(part.name)))
-        if screens[-1].z > _CLEAR_Z:
+        if screens[-1].surprise > _CLEAR_SURPRISE:
             break
-    worst = min(screens, key=lambda screen: (screen.adjusted_p, -screen.z))
+    worst = max(screens, key=lambda screen: screen.suspicion)
+    p_value = min(screen.adjusted_p for screen in screens)
     n = sum(screen.evidence.n for screen in screens)
-    passed = Outcome(PASS, n, worst.adjusted_p, detectable=_detectable(screens))
-    if worst.adjusted_p > SCREEN_LEVEL:
+    passed = Outcome(PASS, n, p_value, detectable=_detectable(screens))
+    if p_value > SCREEN_LEVEL:
         return passed
 
     screened, index = worst.part.size * scale, worst.suspect
-    clear = (
-        screened * _CLEAR_SURPRISE / -np.log(np.clip(worst.evidence.strict_p[index], 1e-300, 0.5))
-    )
+    clear = screened * _CLEAR_SURPRISE / worst.surprise
     size = int(np.clip(clear, min(screened, _SMALLEST_CUT), 4 * screened))
     for stage in range(CONFIRMATIONS):
         evidence = worst.part.evidence(size, run.rng(worst.part.name, "confirmation", stage))
@@ -121,7 +126,7 @@ def _round(parts: Sequence[Part], scale: int, run: Run) -> Outcome:
     return Outcome(
         FAIL,
         n,
-        worst.adjusted_p,
+        p_value,
         detail=f"{name} is off by {effect:+.3g} {evidence.unit} "
         f"(z = {evidence.z[index]:.1f}, n = {evidence.n:,}) with {worst.part.name}",
         setting=worst.part.name,

@@ -29,7 +29,9 @@ def _counterpart(subject: Subject) -> Subject:
     """Our fast sampler whose state is most like the subject's."""
     model = subject.model
     sampler = min(SAMPLERS[model], key=lambda name: len(CARRIED[model, name] ^ subject.carries))
-    return builtin_subject(Backend.named("fast"), model, sampler)
+    ours = builtin_subject(Backend.named("fast"), model, sampler)
+    burn_in = max(ours.budget.burn_in, subject.budget.burn_in)
+    return replace(ours, budget=replace(ours.budget, burn_in=burn_in))
 
 
 def _reason_to_skip(family: str, declared: Declaration, subject: Subject) -> str | None:
@@ -59,7 +61,9 @@ def _sampler_checks(remote: Remote, effort: float) -> tuple[list[str], list[Chec
     try:
         subject = remote.subject(fitting_regimes(declared), effort)
     except Untestable as reason:
-        return [], [skipped_check(f"{family}/{name}", str(reason)) for family in _FAMILIES]
+        return [], [
+            skipped_check(f"{family}/{name}", str(reason), untested=True) for family in _FAMILIES
+        ]
     preflight(remote, subject)
     fixed_data = [posterior_check(name, subject), cross_check(name, subject, _counterpart(subject))]
     checks = []

@@ -9,7 +9,7 @@ from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, NewAtoms
 
 from ..joint.likelihood import draw_counts
 from ..joint.prior import draw_parameters
-from ..joint.regimes import REGIMES, Regime
+from ..joint.regimes import NEARLY_EMPTY_REGIMES, REGIMES, Regime
 from .declaration import PRIORS, Declaration
 
 REQUESTED_NEW_ATOMS = 100
@@ -77,7 +77,10 @@ def _with_limit(model: str, regime: Regime) -> Regime | None:
     rng = np.random.default_rng(0)  # a pilot that defines the regime, the same in every run
     state = draw_parameters(model, regime, 2_000_000 // max(regime.fixed_k or 0, 400), rng)
     tokens = draw_counts(model, state, rng).sum(axis=(1, 2))
-    if np.mean((tokens >= 2) & (tokens <= _MOST_TOKENS)) < _LEAST_USABLE_SHARE:
+    if (
+        np.mean(((tokens >= 2) | regime.nearly_empty) & (tokens <= _MOST_TOKENS))
+        < _LEAST_USABLE_SHARE
+    ):
         return None
     light = tokens.mean() < _LIGHT_MEAN and tokens.max() < _LIGHT_MAXIMUM
     return regime if light else replace(regime, most_tokens=_MOST_TOKENS)
@@ -86,7 +89,7 @@ def _with_limit(model: str, regime: Regime) -> Regime | None:
 def fitting_regimes(declared: Declaration) -> tuple[Regime, ...]:
     regimes = [
         replace(regime, hyper=constrained(regime.hyper, declared))
-        for regime in REGIMES
+        for regime in (*NEARLY_EMPTY_REGIMES, *REGIMES)
         if bool(regime.fixed_k) != declared.adaptive
     ]
     if not (declared.constants or declared.ties):
@@ -96,9 +99,10 @@ def fitting_regimes(declared: Declaration) -> tuple[Regime, ...]:
     usable = [
         limited for regime in regimes if (limited := _with_limit(str(declared.model), regime))
     ]
-    if not usable:
+    if all(regime.nearly_empty for regime in usable):
         raise Untestable(
             f"under its constants and ties, most draws have no token or more than {_MOST_TOKENS}. "
             "Let the sampler read its priors from `hyper`"
         )
-    return tuple([regime for regime in usable if not regime.most_tokens] or usable)
+    light = [regime for regime in usable if not regime.most_tokens]
+    return tuple(usable if all(regime.nearly_empty for regime in light) else light)

@@ -56,7 +56,7 @@ class PythonSubject:
         update = request.get("update")
         sweep = self.subject.updates[update] if update else self.subject.sweep
         states, rng = list(map(_arrays, request["states"])), np.random.default_rng(request["seed"])
-        started = time.perf_counter()
+        first, started = getattr(self.subject, "first_index", 0), time.perf_counter()
         for state in states:
             for _ in range(request["sweeps"]):
                 changes = sweep(state, dict(request["hyper"]), rng)
@@ -65,6 +65,8 @@ class PythonSubject:
                 state.update(changes or {})
                 if "r" in state:
                     state["K"] = np.size(state["r"])
+                elif "z" in state:
+                    state["K"] = max(state["K"], 1 + int(np.max(state["z"], initial=-1)) - first)
         seconds = time.perf_counter() - started
         # Whatever else it keeps in a state stays with it.
         states = [{name: s[name] for name in request["returns"] if name in s} for s in states]

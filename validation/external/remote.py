@@ -129,6 +129,7 @@ class Remote:
                 carries=self.given | TABLES,
                 returns=whole_sweep.returns - marginalised(model, name),
                 run=partial(self.run, name),
+                new_atoms=whole_sweep.new_atoms if name == "r" else None,
             )
             for name in self.declared.updates
         }

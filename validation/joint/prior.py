@@ -86,8 +86,12 @@ def list_unused(state: State, rng: Rng) -> State:
 
 def draw_phi(state: State, regime: Regime, rng: Rng) -> State:
     eta = np.repeat(state.eta, state.n_factors)
-    # All V gammas underflow once in 10¹¹ columns in our regimes; the floor keeps those finite.
-    gammas = rng.standard_gamma(eta, (regime.n_covariates, len(eta))) + 1e-300
+    gammas = rng.standard_gamma(eta, (regime.n_covariates, len(eta)))
+    # Proportions are independent of their sum, so a column that underflows may be drawn again.
+    lost = gammas.sum(axis=0) < 1e-200
+    shape = (regime.n_covariates, lost.sum())
+    logs = np.log(rng.standard_gamma(eta[lost] + 1, shape)) - rng.exponential(1 / eta[lost], shape)
+    gammas[:, lost] = np.exp(logs - logs.max(axis=0))
     return replace(state, phi=gammas / gammas.sum(axis=0))
 
 

@@ -15,6 +15,7 @@ class Regime:
     n_samples: int
     hyper: Hyperparameters
     crowded: bool = False  # too costly for any test but invariance
+    nearly_empty: bool = False  # meant to have almost no data
     most_tokens: int | None = None  # under heavy-tailed priors, larger replicates are dropped
 
     @property
@@ -111,4 +112,23 @@ REGIMES = (
             truncation=ExactTail(),
         ),
     ),
+)
+
+# With almost no data, γ0, c0 and G depend on each other most. So Algorithm 1's stale G(Ω) shows in
+# the few thousand replicates that a slow subject can afford.
+NEARLY_EMPTY_REGIMES = tuple(
+    Regime(
+        n_covariates=2,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(1.7, 2.1),
+            c=GammaPrior(1.9, 0.02),
+            gamma0=GammaPrior(1.5, 1.2),
+            c0=GammaPrior(1.6, 0.015),
+            eta=0.9,
+            truncation=truncation,
+        ),
+        nearly_empty=True,
+    )
+    for truncation in (FixedK(4), ExactTail())
 )

@@ -96,7 +96,7 @@ class Curve:
     runs: int = 0
 
     def power(self, level: str, epsilon: Floats) -> Floats:
-        """Of the best statistic alone, in the level's largest round. Others can only add to it."""
+        """That the largest round's screen flags the best statistic. Too high below 0.3."""
         return stats.norm.cdf(self.slope * np.sqrt(ROUNDS[level][-1]) * epsilon - self.threshold)
 
     def nine_in_ten(self, level: str) -> float:

@@ -43,7 +43,7 @@ class GateReport:
 
     @property
     def headline(self) -> str:
-        verdict = "NO CHECK RAN" if self.verdict == SKIPPED else self.verdict.upper()
+        verdict = "NOT TESTED" if self.verdict == SKIPPED else self.verdict.upper()
         whose = f" for {self.subject}" if self.subject else ""
         return f"{verdict}{whose} at level {self.level}, seed {self.seed}: {self.tally}"
 

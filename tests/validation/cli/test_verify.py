@@ -61,7 +61,7 @@ def test_bad_usage_gets_one_line(nbfa, arguments, cause):
 
 def test_a_run_in_which_every_check_is_skipped_is_no_pass(nbfa):
     status, out, _ = nbfa("verify", "--only=erratum/stale-theta")
-    assert status == 2 and "--level full" in out and "NO CHECK RAN" in out
+    assert status == 2 and "--level full" in out and "NOT TESTED" in out
 
 
 def test_list_runs_nothing(nbfa, tmp_path):

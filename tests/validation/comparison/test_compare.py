@@ -24,6 +24,15 @@ def test_chains_that_have_not_mixed_neither_agree_nor_differ(rng):
         assert verdict_on(a=a, b=unmixed) == "inconclusive"
 
 
+def test_a_count_that_rests_at_one_value_is_no_difference():
+    still = np.full((4, 1000), 3.0)
+    short, long = still.copy(), still.copy()
+    short[0, 5], long[:, 50::100] = 2, 2
+    for a, b in [(still, still), (short, long)]:
+        estimates = {name: {"K⁺": Estimate.of("K⁺", x)} for name, x in [("a", a), ("b", b)]}
+        assert overall(differences(estimates)) == "agree"
+
+
 def test_a_correct_subject_agrees_with_ours(nbfa, example):
     subject = example("sampler.py") + ":Sampler"
     status, out, _ = nbfa(

@@ -31,6 +31,12 @@ def test_the_python_example_fails_and_the_update_is_named(nbfa, example):
     assert "Repeat with: nbfa verify --subject sampler:Sampler --effort 0.3 --level quick" in out
 
 
+def test_algorithm_1_as_printed_fails(nbfa, example):
+    example("sampler.py", "c0, top_tables, gamma0, r,", "top_tables, gamma0, c0, r,")
+    status, _, _ = nbfa("verify", "--subject=sampler:Sampler", "--only=invariance", "--effort=0.3")
+    assert status == 1 and checks()["invariance/hgnbp-nbfa"]["culprits"] == ["order"]
+
+
 @needs_octave
 def test_the_octave_example_passes(nbfa, example):
     command = f"octave-cli --quiet --norc {example('sampler.m')}"

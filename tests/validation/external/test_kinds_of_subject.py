@@ -78,7 +78,7 @@ def test_single_updates_locate_a_fault_under_an_adaptive_truncation(sampler):
 def test_a_sampler_that_does_nothing_fails():
     subject = stranger("gnbp-pfa", "blocked")
     subject.sweep = lambda *_: None
-    with pytest.raises(AssertionError, match=r"FAIL movement/gnbp-pfa/subject\n.*Never updated"):
+    with pytest.raises(AssertionError, match=r"FAIL movement/gnbp-pfa/subject\n.*Hardly updated"):
         assert_verified(subject, only="movement")
 
 
@@ -111,6 +111,15 @@ def test_the_papers_hard_coded_priors_are_no_pass():
     assert set(verdicts(verify_subject(subject)).values()) == {"skipped"}
     with pytest.raises(AssertionError, match=r"p_a fixed at 0\.01"):
         assert_verified(subject)
+    subject.distributions = {"logarithmic": lambda p, rng: rng.logseries(p)}
+    assert verify_subject(subject, only="*/draws").verdict == "pass"
+    assert verify_subject(subject, only=["*/draws", "invariance"]).verdict == "skipped"
+
+
+@pytest.mark.parametrize("constants", [{"eta": 0.001}, {"K": 1}])
+def test_extreme_constants_are_no_failure(constants):
+    subject = stranger(HGNBP, "blocked", "fixed", without=["eta"], constants=constants)
+    assert_verified(subject, effort=0.15)
 
 
 def test_a_subject_that_takes_any_k_star_is_asked_for_more():
