@@ -14,8 +14,8 @@ power: .venv/core
 	$(BIN)/nbfa power
 
 test: lint
-	$(BIN)/pytest
 	$(BIN)/nbfa verify
+	$(BIN)/pytest --numprocesses=auto --dist=worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -46,7 +46,7 @@ def _geweke_parts(subject: Subject) -> list[Part]:
             subject.allowance,
         )
         for regime in subject.regimes
-        if not (regime.crowded or regime.most_tokens)
+        if not (regime.crowded or regime.nearly_empty or regime.most_tokens)
     ]
 
 

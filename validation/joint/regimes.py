@@ -15,7 +15,7 @@ class Regime:
     n_samples: int
     hyper: Hyperparameters
     crowded: bool = False  # too costly for any test but invariance
-    nearly_empty: bool = False  # meant to have almost no data
+    nearly_empty: bool = False  # its data are too rare for any test but invariance
     most_tokens: int | None = None  # under heavy-tailed priors, larger replicates are dropped
 
     @property
