@@ -8,6 +8,7 @@ from nbfa_ref.hyperparameters import (
     Hyperparameters,
     NewAtoms,
 )
+from nbfa_ref.state import Probability
 
 from . import dcmlda, distributions, heldout, hgnbp, pfa
 from .counts import SparseCounts
@@ -20,6 +21,7 @@ __all__ = [
     "GammaPrior",
     "Hyperparameters",
     "NewAtoms",
+    "Probability",
     "SparseCounts",
     "State",
     "dcmlda",

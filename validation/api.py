@@ -35,7 +35,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        """ "pass", "fail", "error", or "skipped" if no check applied."""
+        """One of pass, fail and error, or skipped if no check applied."""
         return self._report.verdict
 
     @property

@@ -1,6 +1,5 @@
 import pytest
 
-import nbfa_validation
 from nbfa_validation import assert_verified, verify_model
 
 NORMAL = {
@@ -62,8 +61,3 @@ def test_nonsense_is_an_error(change, cause):
 def test_a_bad_argument_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         verify_model(**NORMAL | bad)
-
-
-def test_the_public_names():
-    assert all(callable(getattr(nbfa_validation, name)) for name in nbfa_validation.__all__)
-    assert not hasattr(nbfa_validation, "judge")

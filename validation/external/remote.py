@@ -30,7 +30,7 @@ _BURN_IN = 100
 
 
 def budget_for(declared: Declaration, effort: float) -> Budget:
-    """At effort 1, about 60,000 sweeps. Small samples would strain the asymptotic p-values."""
+    """At effort 1, about 65,000 sweeps. Small samples would strain the asymptotic p-values."""
 
     def scaled(n: int, least: int) -> int:
         return max(int(n * effort), least)

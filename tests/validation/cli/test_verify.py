@@ -27,6 +27,15 @@ def test_a_check_gives_the_same_result_for_any_jobs_and_only(nbfa, tmp_path):
     alone, together, other = (report(tmp_path / name) for name in ("alone", "nbfa-report", "other"))
     assert alone["checks"] == together["checks"][-1:] != other["checks"]
     assert (together["schema_version"], together["verdict"], together["seed"]) == (1, "pass", 5)
+    assert set(together) >= {"level", "command", "subject", "notes", "environment"}
+    assert set(alone["checks"][0]) >= {
+        "n",
+        "detail",
+        "statistic",
+        "effect",
+        "detectable",
+        "culprits",
+    }
     exact, sampled = together["checks"][:2]
     assert (exact["id"], exact["p_value"]) == ("theorem-1/exact/ref", None)
     assert sampled["id"] == "theorem-1/chi-squared/ref" and 0 < sampled["p_value"] <= 1
