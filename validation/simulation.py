@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nbfa_fast.readers import LARGEST_COUNT
 from nbfa_ref import ExactTail, FixedK, Probability
 from nbfa_ref.distributions import NB
 from nbfa_ref.processes import gamma_process
@@ -13,7 +14,6 @@ from nbfa_ref.types import Counts, Floats, Rng
 from .models import DCMLDA, HGNBP, PFA, UsageError
 
 _MOST_NUMBERS = 10**8
-_LARGEST_COUNT = 10**12
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ def simulate(design: Design, rng: Rng) -> tuple[Counts, dict[str, Floats]]:
         counts = law.draw(rng=rng)
     except OverflowError:
         counts = np.array(np.inf)
-    if counts.max() > _LARGEST_COUNT:
-        raise UsageError(f"a count exceeds {_LARGEST_COUNT:,}; raise --c0, or lower --p")
+    if counts.max() > LARGEST_COUNT:
+        raise UsageError(f"a count exceeds {LARGEST_COUNT:,}; raise --c0, or lower --p")
     return counts, {"r": r, "phi": phi, "theta": theta}

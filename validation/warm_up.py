@@ -13,15 +13,12 @@ from .models import HGNBP, SAMPLERS, Backend
 from .subjects.builtin import builtin_subject
 
 
-def warm_up(*, samplers: bool = True) -> None:
-    """Without `samplers`, only the gate's own forward model is compiled."""
+def warm_up() -> None:
     folder = cache_folder(Path(kernels.__file__).parent)
-    if samplers and (folder is None or not any(folder.iterdir())):
+    if folder is None or not any(folder.iterdir()):
         print("compiling the kernels, which takes up to a minute", file=sys.stderr, flush=True)
     rng = np.random.default_rng(0)
     for sampler in SAMPLERS[HGNBP]:
         subject = builtin_subject(Backend.named("fast"), HGNBP, sampler)
         problem = NBFAProblem(subject, subject.regimes[-1])
-        batch = problem.draw(10, rng)
-        if samplers:
-            problem.step(batch, 1, rng)
+        problem.step(problem.draw(10, rng), 1, rng)
