@@ -9,7 +9,12 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts
 
+from .walk import Walk, plan_walk
+
 __all__ = ["SparseCounts"]
+
+# For the samplers that visit every token.
+MOST_TOKENS = 10**9 - 1
 
 
 def offsets(sizes: Counts) -> Counts:
@@ -98,3 +103,16 @@ class SparseCounts:
     def sample(self) -> Counts:
         """(cells,) each cell's sample, counted across the chains."""
         return np.repeat(np.arange(len(self.cell_start) - 1), np.diff(self.cell_start))
+
+    @cached_property
+    def _walk(self) -> Walk:
+        shape = (self.n_chains, self.n_samples, self.n_covariates)
+        return plan_walk(shape, self.sample, self.covariate, self.count)
+
+
+def require_few_tokens(data: SparseCounts) -> None:
+    if data.n_tokens > MOST_TOKENS:
+        raise ValueError(
+            f"this sampler visits every token, and takes fewer than 10^9, not {data.n_tokens:,}; "
+            "the fast compound Poisson samplers have no such limit"
+        )

@@ -19,8 +19,9 @@ from nbfa_ref.types import (
     require_positive,
 )
 
-from .kernels.arrays import crt_each
+from .bulk import crt_each
 from .kernels.laws import log_cycle_probabilities, sum_logarithmic_each, urn_sequences
+from .kernels.streams import new_stream
 from .standard import Gamma, Poisson, flat
 
 __all__ = ["CRP", "CRT", "NB", "DirCat", "DirMult", "Logarithmic", "PoissonLogarithmic", "SumLog"]
@@ -54,8 +55,8 @@ def _log_table_weight(n: Integers, tables: Integers, r: Reals) -> Floats:
 
 def _urn(n: Integers, weights: Reals, size: Size, rng: Rng, *, crp: bool) -> Counts:
     batch, longest = batch_shape(size, n), int(np.max(n))
-    cumulative = np.cumsum(weights, dtype=np.float64)
-    sequences = urn_sequences(flat(n, batch, np.int64), longest, cumulative, crp, rng)
+    weights = flat(weights, np.shape(weights))
+    sequences = urn_sequences(flat(n, batch, np.int64), longest, weights, crp, new_stream(rng))
     return sequences.reshape(*batch, longest)
 
 

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from nbfa_ref.state import Probability
 from nbfa_ref.types import Counts, Floats, Integers, Reals, Rng, Size, batch_shape
 
-from .kernels.arrays import dirichlet_columns, gamma_each, log_gamma_each
+from .bulk import dirichlet_columns, gamma_each, log_gamma_each
 from .kernels.laws import multinomial_each, poisson_each
+from .kernels.streams import new_stream
 
 __all__: list[str] = []
 
@@ -32,7 +33,9 @@ class Gamma:
 
     def draw(self, *, rng: Rng, size: Size = None) -> Floats:
         batch = batch_shape(size, self.shape, self.rate)
-        return gamma_each(flat(self.shape, batch), rng).reshape(batch) / self.rate
+        draws = gamma_each(flat(self.shape, batch), rng).reshape(batch)
+        draws /= self.rate
+        return draws
 
     def draw_log(self, *, rng: Rng, size: Size = None) -> Floats:
         batch = batch_shape(size, self.shape, self.rate)
@@ -46,8 +49,8 @@ class Beta:
 
     def draw(self, *, rng: Rng, size: Size = None) -> Probability:
         batch = batch_shape(size, self.a, self.b)
-        log_odds = log_gamma_each(flat(self.a, batch), rng)
-        log_odds -= log_gamma_each(flat(self.b, batch), rng)
+        shapes = np.concatenate([flat(self.a, batch), flat(self.b, batch)])
+        log_odds = np.subtract(*log_gamma_each(shapes, rng).reshape(2, -1))
         softplus = np.maximum(log_odds, 0.0) + np.log1p(np.exp(-np.abs(log_odds)))
         return Probability(-softplus.reshape(batch))
 
@@ -64,7 +67,7 @@ class Dirichlet:
         if shape != alpha.shape:
             alpha = flat(alpha, shape)
         columns = np.ascontiguousarray(alpha.reshape(-1, shape[-1]).T, dtype=np.float64)
-        return dirichlet_columns(columns, rng).T.reshape(shape)
+        return dirichlet_columns(columns, np.zeros(columns.shape[1]), rng).T.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,6 @@ class Multinomial:
     weights: Floats
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
-        batch, cumulative = batch_shape(size, self.n), np.cumsum(self.weights, dtype=np.float64)
-        counts = multinomial_each(flat(self.n, batch, np.int64), cumulative, rng)
-        return counts.reshape(*batch, len(cumulative))
+        batch, weights = batch_shape(size, self.n), flat(self.weights, np.shape(self.weights))
+        counts = multinomial_each(flat(self.n, batch, np.int64), weights, new_stream(rng))
+        return counts.reshape(*batch, len(weights))

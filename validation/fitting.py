@@ -1,7 +1,7 @@
 """§6.1's protocol: one chain on training counts, scored on held-out counts."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,7 +32,9 @@ class Fit:
 
 
 class Chain:
-    """One chain of either back end."""
+    """One chain of either back end. The reference ignores `threads`."""
+
+    threads = 1
 
     def __init__(
         self,
@@ -55,10 +57,19 @@ class Chain:
     def compile(self) -> None:
         """Runs a sweep on the side, so that no timed sweep waits for the compiler."""
         if self.backend.name == "fast":
-            self.sampler.step(self.state, self.data, self.hyper, self.rng.spawn(1)[0])
+            self._step(self.rng.spawn(1)[0])
 
-    def sweep(self) -> None:
-        self.state = self.sampler.step(self.state, self.data, self.hyper, self.rng)
+    def apply(self, updates: Sequence[Any]) -> None:
+        self.state = self._step(self.rng, sweep=updates)
+
+    def sweep(self, n_sweeps: int = 1) -> None:
+        for _ in range(n_sweeps):
+            self.state = self._step(self.rng)
+
+    def _step(self, rng: Rng, **options: Any) -> Any:
+        if self.backend.name == "fast":
+            options["threads"] = self.threads
+        return self.sampler.step(self.state, self.data, self.hyper, rng, **options)
 
     @property
     def active_factors(self) -> int:
@@ -68,8 +79,7 @@ class Chain:
         """Table 2's Poisson rates, in the form that this back end's `perplexity` takes."""
         state = self.state
         if not state.phi.size:
-            draws = self.model.updates.FACTOR_DRAWS
-            state = self.sampler.step(state, self.data, self.hyper, rng, sweep=draws)
+            state = self._step(rng, sweep=self.model.updates.FACTOR_DRAWS)
         where = [cells] if self.backend.name == "fast" else []
         return self.model.model.poisson_rates(state, self.data, *where)
 

@@ -5,8 +5,8 @@ import numpy as np
 from nbfa_ref.types import Floats
 
 from ..counts import SparseCounts
-from ..kernels.tables import cell_rates
 from ..state import State
+from .cells import rates_at
 
 
 def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Floats, Floats]:
@@ -15,7 +15,7 @@ def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Flo
         raise ValueError("rates are defined for one chain at a time")
     if state.phi.shape[:1] != (cells.n_covariates,) or len(scores) != cells.n_samples:
         raise ValueError("the state holds no factors for a matrix of this shape")
-    return cell_rates(cells.covariate, cells.sample, state.phi, scores), scores.sum(axis=1)
+    return rates_at(cells, state, scores), scores.sum(axis=1)
 
 
 def smoothed_rates(

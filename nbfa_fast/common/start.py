@@ -5,7 +5,7 @@ import numpy as np
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters
 from nbfa_ref.types import Rng, absent
 
-from ..counts import SparseCounts
+from ..counts import SparseCounts, require_few_tokens
 from ..state import State
 
 
@@ -21,6 +21,7 @@ def start_shared(
     n_chains = data.n_chains
     z = b = absent()
     if with_tokens:
+        require_few_tokens(data)
         z = rng.integers(n_factors, size=data.n_tokens)
         b = data.place_in_cell
     return State(

@@ -6,6 +6,7 @@ from typing import TypeAlias
 from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Rng
 
+from ..blocks import using_threads
 from ..counts import SparseCounts
 from ..state import State
 
@@ -36,10 +37,17 @@ def _require_match(state: State, data: SparseCounts) -> None:
 
 
 def run_sweep(
-    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep
+    state: State,
+    data: SparseCounts,
+    hyper: Hyperparameters,
+    rng: Rng,
+    *,
+    sweep: Sweep,
+    threads: int = 1,
 ) -> State:
-    """One sweep of every chain in `state`. The given state is left as it is."""
+    """One sweep of every chain in `state`, which is left as it is. `threads` changes no result."""
     _require_match(state, data)
-    for update in sweep:
-        state = update(state, data, hyper, rng)
+    with using_threads(threads):
+        for update in sweep:
+            state = update(state, data, hyper, rng)
     return state

@@ -7,27 +7,25 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts
-from ..kernels.seats import SeatingRule, scan_seats
-from ..kernels.tables import deal_tables, scan_z, tables_from_seats, tables_from_z
+from ..kernels.arrays import labels_fit
+from ..kernels.seats import SeatingRule, scan_seats, tables_from_seats
+from ..kernels.streams import new_stream
+from ..kernels.tables import deal_tables, scan_z, tables_from_z
 from ..state import State
+from .cells import count_tables, visit_cells
 
 
-def _labels(name: str, labels: Counts, limit: Counts, group_sizes: Counts) -> Counts:
+def _labels(name: str, labels: Counts, start: Counts, limit: Counts) -> Counts:
     """The labels as the kernels need them: one for each token, each below its group's limit."""
-    limits = np.repeat(limit, group_sizes)
-    if labels.shape != limits.shape or ((labels < 0) | (labels >= limits)).any():
+    labels = np.ascontiguousarray(labels, dtype=np.int64)
+    if labels.shape != (start[-1],) or not labels_fit(labels, start, limit):
         raise ValueError(f"state.{name} does not label these tokens; use this sampler's own state")
-    return labels.astype(np.int64, copy=False)
+    return labels
 
 
 def _z(state: State, data: SparseCounts) -> Counts:
-    return _labels("z", state.z, state.n_factors, data.lengths.sum(axis=1))
-
-
-def _factors(state: State, scores: Floats) -> tuple[Counts, Floats, Floats]:
-    if not (state.phi.size and scores.size and state.n_factors.all()):
-        raise ValueError("the state holds no factors; use this sampler's own state")
-    return state.factor_start, state.phi, scores
+    chain_start = data.token_start[data.cell_start[:: data.n_samples]]
+    return _labels("z", state.z, chain_start, state.n_factors)
 
 
 def _tokens(data: SparseCounts) -> tuple[Counts, Counts, Counts]:
@@ -35,19 +33,21 @@ def _tokens(data: SparseCounts) -> tuple[Counts, Counts, Counts]:
 
 
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    return replace(state, z=scan_z(*_tokens(data), *_factors(state, scores), _z(state, data), rng))
+    z = _z(state, data).copy()
+    visit_cells(scan_z, data, state, scores, rng, data.token_start, z)
+    return replace(state, z=z)
 
 
 def redraw_tables_given_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    by_v, by_j = tables_from_z(*_tokens(data), *_factors(state, scores), _z(state, data), rng)
+    tokens = (data.token_start, _z(state, data))
+    by_v, by_j = count_tables(tables_from_z, data, state, scores, rng, *tokens)
     return replace(state, tables_vk=by_v, tables_jk=by_j)
 
 
 def redraw_tables(
     state: State, data: SparseCounts, scores: Floats, rng: Rng, *, bursty: bool = True
 ) -> State:
-    cells = (data.cell_start, data.covariate, data.count)
-    by_v, by_j = deal_tables(*cells, *_factors(state, scores), bursty, rng)
+    by_v, by_j = count_tables(deal_tables, data, state, scores, rng, bursty)
     return replace(state, z=absent(), b=absent(), tables_vk=by_v, tables_jk=by_j)
 
 
@@ -59,14 +59,14 @@ def redraw_seats(
         data.n_covariates,
         state.factor_start,
         _z(state, data),
-        _labels("b", state.b, data.count, data.count),
+        _labels("b", state.b, data.token_start, data.count),
         state.r,
         state.r_star,
         state.gamma0,
         state.eta,
         scale,
         rule,
-        rng,
+        new_stream(rng),
     )
     shape = (data.n_covariates, data.n_samples)
     by_v, by_j = tables_from_seats(*_tokens(data), factor_start, *shape, z, b)

@@ -10,9 +10,11 @@ import numpy as np
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, NewAtoms
 from nbfa_ref.types import SMALLEST_ETA, Counts, Floats, Rng, absent
 
+from ..bulk import crt_column_sums, crt_each, dirichlet_columns, move_columns
 from ..counts import SparseCounts, offsets
-from ..kernels.arrays import break_sticks, crt_column_sums, crt_each, move_columns
-from ..standard import Beta, Dirichlet, Gamma
+from ..kernels.arrays import break_sticks
+from ..kernels.streams import new_stream
+from ..standard import Beta, Gamma
 from ..state import State
 from .chains import per_factor, sum_per_chain, total_mass
 
@@ -45,7 +47,7 @@ def _unused_atoms(
         count = hyper.truncation.count
         weights = Gamma(np.repeat(gamma0 / count, count), np.repeat(rate, count)).draw(rng=rng)
         return weights, np.full(len(gamma0), count)
-    return break_sticks(Gamma(gamma0, rate).draw(rng=rng), gamma0, rng)
+    return break_sticks(Gamma(gamma0, rate).draw(rng=rng), gamma0, new_stream(rng))
 
 
 def _relabel(
@@ -117,5 +119,5 @@ def sample_eta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rn
 
 
 def sample_phi(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
-    concentration = state.tables_vk + per_factor(state, state.eta)
-    return replace(state, phi=Dirichlet(concentration.T).draw(rng=rng).T)
+    phi = dirichlet_columns(state.tables_vk, per_factor(state, state.eta), rng)
+    return replace(state, phi=phi)

@@ -2,93 +2,43 @@
 
 import math
 
-from nbfa_ref.types import Floats, Rng
+from ..compilation import inner_kernel
+from .streams import Stream, uniform
 
-from ..compilation import kernel
-
-# exp(−746) rounds to 0.
-_UNDERFLOW = 746.0
-
-
-@kernel
-def log_gamma(shape: float, rng: Rng) -> float:
-    """ln of a Gamma(shape, 1) draw. It is finite however small the draw, and −∞ for shape 0."""
-    if shape >= 1.0:
-        return math.log(rng.standard_gamma(shape))
-    if shape == 0.0:
-        return -math.inf
-    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
+# Skipping pays once fewer than one customer in this many opens a table.
+SKIP_FROM = 16
 
 
-@kernel
-def gamma(shape: float, rng: Rng) -> float:
-    """A Gamma(shape, 1) draw, rounded to 0 where it lies below the smallest float."""
-    if not 0.0 <= shape < math.inf:
-        raise FloatingPointError("the shape of a gamma draw is negative or not finite")
-    if shape >= 1.0:
-        return rng.standard_gamma(shape)
-    # Rejection from x^(shape − 1) on (0, 1] and exp(−x) beyond, whose masses are as e to shape.
-    # The uniform that picks the piece is uniform within it, so it also decides the acceptance.
+@inner_kernel
+def _later_tables(seated: int, n: int, r: float, stream: Stream) -> int:
+    """The tables of the customers from `seated` on, by thinning.
+
+    None has a better chance than the first, so a geometric gap at that chance leads to a
+    candidate, who opens a table in the ratio of his own chance to that one.
+    """
+    tables = 0
     while True:
-        uniform = rng.random() * (1.0 + shape / math.e)
-        exponential = rng.standard_exponential()
-        if uniform < 1.0:
-            if exponential >= _UNDERFLOW * shape:
-                return 0.0
-            x = math.exp(-exponential / shape)
-            if uniform <= 1.0 - x or uniform <= math.exp(-x):
-                return x
-        elif (uniform - 1.0) * math.e <= shape * (1.0 + exponential) ** (shape - 1.0):
-            return 1.0 + exponential
+        gap = -math.log(uniform(stream)) / math.log1p(r / seated)
+        if not 0.0 <= gap < n - seated:
+            return tables
+        candidate = seated + int(gap)
+        tables += uniform(stream) * (r + candidate) < r + seated
+        seated = candidate + 1
 
 
-@kernel
-def crt(n: int, r: float, rng: Rng) -> int:
+@inner_kernel
+def crt(n: int, r: float, stream: Stream) -> int:
     """Appendix B. The first customer opens a table even where r has underflowed to 0."""
-    tables = min(n, 1)
-    for seated in range(1, n):
-        tables += rng.random() * (r + seated) < r
-    return tables
+    if n <= 1:
+        return n
+    tables, crowd = 1, SKIP_FROM * (r + 1.0)
+    asked = int(crowd) if crowd < n else n
+    for seated in range(1, asked):
+        tables += uniform(stream) * (r + seated) < r
+    return tables + _later_tables(asked, n, r, stream) if asked < n else tables
 
 
-@kernel
-def categorical(cumulative: Floats, n: int, rng: Rng) -> int:
-    """An index below n, from the running sums of the weights. Never one of weight 0."""
-    if not 0.0 < cumulative[n - 1] < math.inf:
-        raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
-    target = rng.random() * cumulative[n - 1]
-    low, high = 0, n - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if cumulative[middle] > target:
-            high = middle
-        else:
-            low = middle + 1
-    return low
-
-
-@kernel
-def log_stick_remainder(gamma0: float, rng: Rng) -> float:
+@inner_kernel
+def log_stick_remainder(gamma0: float, stream: Stream) -> float:
     """ln(1 − β) for β ~ Beta(1, γ0)."""
-    return -rng.standard_exponential() / gamma0
-
-
-@kernel
-def poisson(rate: float, rng: Rng) -> int:
-    if not rate <= 2.0**62:
-        raise OverflowError("the count would not fit in 64 bits")
-    return rng.poisson(rate)
-
-
-@kernel
-def logarithmic(log1m_p: float, rng: Rng) -> int:
-    """Inverts a geometric law whose ratio is 1 − (1 − p)^U."""
-    exponent = rng.random() * log1m_p
-    if exponent < -0.5:
-        log_ratio = math.log1p(-math.exp(exponent))
-    else:
-        log_ratio = math.log(-math.expm1(exponent))
-    failures = rng.standard_exponential() / -log_ratio
-    if not failures <= 2.0**62:
-        raise OverflowError("the count would not fit in 64 bits")
-    return 1 + int(failures)
+    return math.log(uniform(stream)) / gamma0

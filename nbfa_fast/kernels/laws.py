@@ -1,4 +1,4 @@
-"""The loops behind `distributions` that no sampler needs."""
+"""The loops behind `distributions` and the checks that no sampler needs."""
 
 import math
 
@@ -7,14 +7,46 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..compilation import kernel
-from .draws import categorical, logarithmic, poisson
+from .categorical import categorical, total_weight, weigh_alone
+from .streams import Stream, fill_uniform, uniform
+
+
+@kernel
+def _poisson(rate: float, rng: Rng) -> int:
+    if not rate <= 2.0**62:
+        raise OverflowError("the count would not fit in 64 bits")
+    return rng.poisson(rate)
+
+
+@kernel
+def _logarithmic(log1m_p: float, rng: Rng) -> int:
+    """Inverts a geometric law whose ratio is 1 − (1 − p)^U."""
+    exponent = rng.random() * log1m_p
+    if exponent < -0.5:
+        log_ratio = math.log1p(-math.exp(exponent))
+    else:
+        log_ratio = math.log(-math.expm1(exponent))
+    failures = rng.standard_exponential() / -log_ratio
+    if not failures <= 2.0**62:
+        raise OverflowError("the count would not fit in 64 bits")
+    return 1 + int(failures)
+
+
+@kernel
+def uniform_each(out: Floats, one_by_one: bool, stream: Stream) -> None:
+    """In bulk, the length must be a multiple of WIDTH."""
+    if one_by_one:
+        for i in range(len(out)):
+            out[i] = uniform(stream)
+    else:
+        fill_uniform(out, len(out), stream)
 
 
 @kernel
 def poisson_each(rate: Floats, rng: Rng) -> Counts:
     out = np.empty(len(rate), dtype=np.int64)
     for i in range(len(rate)):
-        out[i] = poisson(rate[i], rng)
+        out[i] = _poisson(rate[i], rng)
     return out
 
 
@@ -23,33 +55,35 @@ def sum_logarithmic_each(tables: Counts, log1m_p: Floats, rng: Rng) -> Counts:
     out = np.zeros(len(tables), dtype=np.int64)
     for i in range(len(tables)):
         for _ in range(tables[i]):
-            out[i] += logarithmic(log1m_p[i], rng)
+            out[i] += _logarithmic(log1m_p[i], rng)
             if out[i] < 0:
                 raise OverflowError("the count would not fit in 64 bits")
     return out
 
 
 @kernel
-def multinomial_each(n: Counts, cumulative: Floats, rng: Rng) -> Counts:
-    out = np.zeros((len(n), len(cumulative)), dtype=np.int64)
+def multinomial_each(n: Counts, weights: Floats, stream: Stream) -> Counts:
+    out = np.zeros((len(n), len(weights)), dtype=np.int64)
+    sums = weigh_alone(weights)
     for i in range(len(n)):
         for _ in range(n[i]):
-            out[i, categorical(cumulative, len(cumulative), rng)] += 1
+            out[i, categorical(sums, 0, len(weights), stream)] += 1
     return out
 
 
 @kernel
-def urn_sequences(n: Counts, longest: int, cumulative: Floats, crp: bool, rng: Rng) -> Counts:
+def urn_sequences(n: Counts, longest: int, weights: Floats, crp: bool, stream: Stream) -> Counts:
     """Pólya urns: copy an earlier label, or take a fresh one (a new table, or a categorical)."""
     out = np.full((len(n), longest), -1, dtype=np.int64)
+    sums = weigh_alone(weights)
     for row in range(len(n)):
         tables = 0
         for i in range(n[row]):
-            position = rng.random() * (i + cumulative[-1])
+            position = uniform(stream) * (i + total_weight(sums, 0))
             if position < i:
                 out[row, i] = out[row, int(position)]
             else:
-                out[row, i] = tables if crp else categorical(cumulative, len(cumulative), rng)
+                out[row, i] = tables if crp else categorical(sums, 0, len(weights), stream)
                 tables += 1
     return out
 

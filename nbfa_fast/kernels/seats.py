@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbfa_ref.types import Counts, Floats, Rng
+from nbfa_ref.types import Counts, Floats
 
-from ..compilation import kernel
-from .draws import categorical, log_stick_remainder
+from ..compilation import inner_kernel, kernel
+from .categorical import categorical, new_sums, total_weight, weigh
+from .draws import log_stick_remainder
+from .lanes import prefetch
+from .streams import Stream, uniform
 
 
 class SeatingRule(NamedTuple):
@@ -23,6 +26,14 @@ class SeatingRule(NamedTuple):
     everyone: float  # 1 where G is marginalised, so that all tables attract
     bursty: bool  # False under a Poisson likelihood, where no token joins a table
     breaks_sticks: bool  # whether weights move between r* and the factors
+
+
+@inner_kernel
+def _attraction(
+    r: float, own: float, everyone: float, smoothing: float, rule: SeatingRule
+) -> float:
+    """A new table's weight at one factor, less its terms scale_j and ℓ_v·k + η."""
+    return (r + rule.own * own + rule.everyone * everyone) / (everyone + smoothing)
 
 
 @kernel
@@ -50,44 +61,49 @@ def _scan_until_full(
     eta: float,
     scale: Floats,
     rule: SeatingRule,
-    rng: Rng,
+    stream: Stream,
 ) -> tuple[int, int, float]:
     """Scans one chain. Returns the next token (−1 at the end), the slots in use, and r*.
 
-    The rows of `work` are ℓ_v·k, ℓ_·jk, ℓ_··k, r_k, 1/(ℓ_··k + Vη) and scratch, by factor slot.
+    The rows of `work`, by factor slot, are ℓ_v·k, ℓ_·jk, ℓ_··k, r_k and the present sample's
+    attraction.
     """
-    n_samples = len(scale)
-    n_covariates = work.shape[0] - n_samples - 4
-    tables_k, r, inverse, cumulative = work[-4], work[-3], work[-2], work[-1]
+    n_samples, capacity = len(scale), work.shape[1]
+    n_covariates = work.shape[0] - n_samples - 3
+    tables_k, r, attraction = work[-3], work[-2], work[-1]
+    smoothing, sums = n_covariates * eta, new_sums(capacity, 1)
     for j in range(n_samples):
         tables_jk = work[n_covariates + j]
+        for k in range(n_slots):
+            attraction[k] = _attraction(r[k], tables_jk[k], tables_k[k], smoothing, rule)
         for cell in range(cell_start[j], cell_start[j + 1]):
-            tables_vk = work[covariate[cell]]
-            begin, end = token_start[cell], token_start[cell + 1]
+            v, begin, end = covariate[cell], token_start[cell], token_start[cell + 1]
+            coming = covariate[min(cell + 2, len(covariate) - 1)] * capacity
+            for k in range(0, n_slots, 8):
+                prefetch(work, coming + k)
+            weighed = False  # the sums hold until a table closes or opens
             for i in range(max(begin, resume_at), end):
-                if n_slots == len(r):
+                if n_slots == capacity:
                     return i, n_slots, r_star
                 table_size[begin + b[i]] -= 1
                 if table_size[begin + b[i]] == 0:
                     k = z[i]
-                    tables_vk[k] -= 1
+                    work[v, k] -= 1
                     tables_jk[k] -= 1
                     tables_k[k] -= 1
-                    inverse[k] = 1.0 / (tables_k[k] + n_covariates * eta)
                     if rule.breaks_sticks and tables_k[k] == 0:
                         r_star += r[k]
                         r[k] = 0.0
-
-                total = 0.0
-                for k in range(n_slots):
-                    popularity = r[k] + rule.own * tables_jk[k] + rule.everyone * tables_k[k]
-                    total += (tables_vk[k] + eta) * inverse[k] * popularity
-                    cumulative[k] = total
-                total += r_star / n_covariates
-                cumulative[n_slots] = total
+                    attraction[k] = _attraction(r[k], tables_jk[k], tables_k[k], smoothing, rule)
+                    weighed = False  # closed
+                if not weighed:
+                    weigh(work, v * capacity, eta, attraction, 0, n_slots, sums, 0)
+                    weighed = True
 
                 others = end - begin - 1 if rule.bursty else 0
-                position = rng.random() * (others + scale[j] * total)
+                listed = others + scale[j] * total_weight(sums, 0)
+                unlisted = scale[j] * r_star / n_covariates
+                position = uniform(stream) * (listed + unlisted)
                 if position < others:
                     other = begin + int(position)
                     other += other >= i
@@ -95,24 +111,26 @@ def _scan_until_full(
                     table_size[begin + b[i]] += 1
                     continue
 
-                k = categorical(cumulative, n_slots + 1, rng)
-                if k == n_slots:
+                if not (position >= listed and unlisted > 0.0):
+                    k = categorical(sums, 0, n_slots, stream)
+                else:
                     k = 0
                     while k < n_slots and tables_k[k] > 0:
                         k += 1
                     n_slots = max(n_slots, k + 1)
                     if rule.breaks_sticks:
-                        log_remainder = log_stick_remainder(gamma0, rng)
+                        log_remainder = log_stick_remainder(gamma0, stream)
                         r[k] = -math.expm1(log_remainder) * r_star
                         r_star *= math.exp(log_remainder)
                 while table_size[begin + b[i]] > 0:
-                    b[i] = (b[i] + 1) % (end - begin)
+                    b[i] = b[i] + 1 if b[i] + 1 < end - begin else 0
                 z[i] = k
                 table_size[begin + b[i]] = 1
-                tables_vk[k] += 1
+                work[v, k] += 1
                 tables_jk[k] += 1
                 tables_k[k] += 1
-                inverse[k] = 1.0 / (tables_k[k] + n_covariates * eta)
+                attraction[k] = _attraction(r[k], tables_jk[k], tables_k[k], smoothing, rule)
+                weighed = False  # opened
     return -1, n_slots, r_star
 
 
@@ -131,7 +149,7 @@ def scan_seats(
     eta: Floats,
     scale: Floats,
     rule: SeatingRule,
-    rng: Rng,
+    stream: Stream,
 ) -> tuple[Counts, Counts, Floats, Floats, Counts]:
     """Returns z, b, r, r* and the new `factor_start`. `scale` is (R, J).
 
@@ -145,7 +163,7 @@ def scan_seats(
     for chain in range(n_chains):
         own_cells = cell_start[chain * n_samples : (chain + 1) * n_samples + 1]
         first, n_slots = factor_start[chain], factor_start[chain + 1] - factor_start[chain]
-        work = np.zeros((n_covariates + n_samples + 4, n_slots + 2))
+        work = np.zeros((n_covariates + n_samples + 3, n_slots + 2))
         for j in range(n_samples):
             for cell in range(own_cells[j], own_cells[j + 1]):
                 for i in range(token_start[cell], token_start[cell + 1]):
@@ -153,22 +171,47 @@ def scan_seats(
                     if table_size[token_start[cell] + b[i]] == 1:
                         work[covariate[cell], z[i]] += 1
                         work[n_covariates + j, z[i]] += 1
-                        work[-4, z[i]] += 1
+                        work[-3, z[i]] += 1
         for k in range(n_slots):
-            work[-2, k] = 1.0 / (work[-4, k] + n_covariates * eta[chain])
-            if rule.breaks_sticks and work[-4, k] == 0:
+            if rule.breaks_sticks and work[-3, k] == 0:
                 r_star[chain] += old_r[first + k]
             else:
-                work[-3, k] = old_r[first + k]
+                work[-2, k] = old_r[first + k]
         token = 0
         while token >= 0:
             if n_slots == work.shape[1]:
-                work = _widened(work, 2 * n_slots)
+                work = _widened(work, n_slots + n_slots // 4 + 2)
             token, n_slots, r_star[chain] = _scan_until_full(
                 own_cells, covariate, token_start, z, b, table_size, work, token, n_slots,
-                r_star[chain], gamma0[chain], eta[chain], scale[chain], rule, rng,
+                r_star[chain], gamma0[chain], eta[chain], scale[chain], rule, stream,
             )  # fmt: skip
         for k in range(n_slots):
-            new_r.append(work[-3, k])
+            new_r.append(work[-2, k])
         new_start[chain + 1] = len(new_r)
     return z, b, np.asarray(new_r), r_star, new_start
+
+
+@kernel
+def tables_from_seats(
+    cell_start: Counts,
+    covariate: Counts,
+    token_start: Counts,
+    factor_start: Counts,
+    n_covariates: int,
+    n_samples: int,
+    z: Counts,
+    b: Counts,
+) -> tuple[Counts, Counts]:
+    """Counts the occupied tables. Returns ℓ_v·k and ℓ_·jk."""
+    tables_vk = np.zeros((n_covariates, factor_start[-1]), dtype=np.int64)
+    tables_jk = np.zeros((n_samples, factor_start[-1]), dtype=np.int64)
+    counted = np.zeros(len(z), dtype=np.bool_)
+    for row in range(len(cell_start) - 1):
+        first, j = factor_start[row // n_samples], row % n_samples
+        for cell in range(cell_start[row], cell_start[row + 1]):
+            for i in range(token_start[cell], token_start[cell + 1]):
+                if not counted[token_start[cell] + b[i]]:
+                    counted[token_start[cell] + b[i]] = True
+                    tables_vk[covariate[cell], first + z[i]] += 1
+                    tables_jk[j, first + z[i]] += 1
+    return tables_vk, tables_jk

@@ -1,157 +1,141 @@
-"""The blocked samplers' passes over the non-zero cells. Φ is (V, F) and the scores (J, F)."""
+"""The blocked samplers' passes over one block of a `Walk`.
+
+`own` is Φ and `other` the scores, or the reverse; each is (rows, F). No pass cares which.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from nbfa_ref.types import Counts, Floats, Rng
+from nbfa_ref.types import Counts, Floats
 
-from ..compilation import kernel
-from .draws import categorical, crt
+from ..compilation import inner_kernel, kernel
+from ..walk import Cells
+from .categorical import NO_SHIFT, categorical, new_sums, total_weight, weigh
+from .draws import crt
+from .streams import Stream, uniform
+
+# Tables are counted this many at a time, so that their cache misses overlap.
+_DEALT = 512
+# Cells are weighed this many at a time, for the same reason.
+_GROUP = 8
 
 
-@kernel
-def accumulate_weights(
-    phi: Floats, scores: Floats, v: int, j: int, first: int, n_factors: int, cumulative: Floats
-) -> float:
-    """Writes the running sums of φ_vk θ_kj over one chain's factors, and returns their total."""
-    total = 0.0
-    for k in range(n_factors):
-        total += phi[v, first + k] * scores[j, first + k]
-        cumulative[k] = total
-    return total
+class Factors(NamedTuple):
+    own: Floats
+    other: Floats
+    start: Counts  # (R + 1,)
+    most: int  # of any one chain
+
+
+@inner_kernel
+def _locate(cells: Cells, cell: int, factors: Factors) -> tuple[int, int, int]:
+    """The flat places of the cell's two rows, and their length."""
+    i = np.uint64(cell)  # an unsigned index spares numba's test for a negative one
+    chain, width = np.uint64(np.uint32(cells.chain[i])), factors.own.shape[1]
+    first = factors.start[chain]
+    n_factors = factors.start[chain + np.uint64(1)] - first
+    return cells.own[i] * width + first, cells.other[i] * width + first, n_factors
+
+
+@inner_kernel
+def _weigh_group(cells: Cells, first: int, factors: Factors, sums: Floats) -> int:
+    """Fills a row of `sums` for each cell from `first` on, and returns how many there are."""
+    n_cells = min(_GROUP, len(cells.size) - first)
+    for row in range(n_cells):
+        own_at, other_at, n = _locate(cells, first + row, factors)
+        weigh(factors.own, own_at, NO_SHIFT, factors.other, other_at, n, sums, row)
+    return n_cells
+
+
+@inner_kernel
+def _count_dealt(places: Counts, n: int, tables: Counts) -> None:
+    for i in range(n):
+        tables[places[i]] += 1
 
 
 @kernel
 def deal_tables(
-    cell_start: Counts,
-    covariate: Counts,
-    count: Counts,
-    factor_start: Counts,
-    phi: Floats,
-    scores: Floats,
-    bursty: bool,
-    rng: Rng,
-) -> tuple[Counts, Counts]:
-    """§5.3: ℓ_vj ~ CRT, dealt to the factors. Returns ℓ_v·k and ℓ_·jk.
+    cells: Cells, factors: Factors, stream: Stream, by_own: Counts, by_other: Counts, bursty: bool
+) -> None:
+    """§5.3: ℓ_vj ~ CRT, dealt to the factors, and added to the flat ℓ_v·k and ℓ_·jk.
 
     Under a Poisson likelihood (not `bursty`) every token is a table.
     """
-    n_samples = scores.shape[0]
-    tables_vk = np.zeros(phi.shape, dtype=np.int64)
-    tables_jk = np.zeros(scores.shape, dtype=np.int64)
-    cumulative = np.empty(np.diff(factor_start).max())
-    for chain in range(len(factor_start) - 1):
-        first, n_factors = factor_start[chain], factor_start[chain + 1] - factor_start[chain]
-        for j in range(n_samples):
-            row = chain * n_samples + j
-            for cell in range(cell_start[row], cell_start[row + 1]):
-                v = covariate[cell]
-                total = accumulate_weights(phi, scores, v, j, first, n_factors, cumulative)
-                for _ in range(crt(count[cell], total, rng) if bursty else count[cell]):
-                    k = first + categorical(cumulative, n_factors, rng)
-                    tables_vk[v, k] += 1
-                    tables_jk[j, k] += 1
-    return tables_vk, tables_jk
+    sums = new_sums(factors.most, _GROUP)
+    own_places, other_places = np.empty(_DEALT, np.uint64), np.empty(_DEALT, np.uint64)
+    ends, dealt = np.empty(_GROUP, np.int64), 0
+    for first in range(0, len(cells.size), _GROUP):
+        n_tables = 0
+        for row in range(_weigh_group(cells, first, factors, sums)):
+            size = cells.size[np.uint64(first + row)]
+            n_tables += crt(size, total_weight(sums, row), stream) if bursty else size
+            ends[row] = n_tables
+        row = 0
+        for table in range(n_tables):
+            row += table == ends[np.uint64(row)]  # every cell has a table
+            own_at, other_at, n = _locate(cells, first + row, factors)
+            k = categorical(sums, row, n, stream)
+            own_places[np.uint64(dealt)], other_places[np.uint64(dealt)] = own_at + k, other_at + k
+            dealt += 1
+            if dealt == _DEALT:
+                _count_dealt(own_places, _DEALT, by_own)
+                _count_dealt(other_places, _DEALT, by_other)
+                dealt = 0
+    _count_dealt(own_places, dealt, by_own)
+    _count_dealt(other_places, dealt, by_other)
 
 
 @kernel
-def scan_z(
-    cell_start: Counts,
-    covariate: Counts,
-    token_start: Counts,
-    factor_start: Counts,
-    phi: Floats,
-    scores: Floats,
-    old_z: Counts,
-    rng: Rng,
-) -> Counts:
+def scan_z(cells: Cells, factors: Factors, stream: Stream, token_start: Counts, z: Counts) -> None:
     """§5.1: P(z = k) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token in turn.
 
     That is a mixture: copy the factor of another token of the cell, or draw from φ_vk θ_kj.
     """
-    n_samples = scores.shape[0]
-    z = old_z.copy()
-    cumulative = np.empty(np.diff(factor_start).max())
-    for chain in range(len(factor_start) - 1):
-        first, n_factors = factor_start[chain], factor_start[chain + 1] - factor_start[chain]
-        for j in range(n_samples):
-            row = chain * n_samples + j
-            for cell in range(cell_start[row], cell_start[row + 1]):
-                v, begin, end = covariate[cell], token_start[cell], token_start[cell + 1]
-                total = accumulate_weights(phi, scores, v, j, first, n_factors, cumulative)
-                others = end - begin - 1
-                for i in range(begin, end):
-                    position = rng.random() * (others + total)
-                    if position < others:
-                        other = begin + int(position)
-                        z[i] = z[other + (other >= i)]
-                    else:
-                        z[i] = categorical(cumulative, n_factors, rng)
-    return z
+    sums = new_sums(factors.most, _GROUP)
+    for first in range(0, len(cells.size), _GROUP):
+        for row in range(_weigh_group(cells, first, factors, sums)):
+            cell = first + row
+            begin, others = token_start[cells.place[cell]], cells.size[cell] - 1
+            for i in range(begin, begin + others + 1):
+                position = uniform(stream) * (others + total_weight(sums, row))
+                if position < others:
+                    other = begin + int(position)
+                    z[i] = z[other + (other >= i)]
+                else:
+                    z[i] = categorical(sums, row, _locate(cells, cell, factors)[2], stream)
 
 
 @kernel
 def tables_from_z(
-    cell_start: Counts,
-    covariate: Counts,
+    cells: Cells,
+    factors: Factors,
+    stream: Stream,
+    by_own: Counts,
+    by_other: Counts,
     token_start: Counts,
-    factor_start: Counts,
-    phi: Floats,
-    scores: Floats,
     z: Counts,
-    rng: Rng,
-) -> tuple[Counts, Counts]:
-    """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj). Returns ℓ_v·k and ℓ_·jk."""
-    n_samples = scores.shape[0]
-    tables_vk = np.zeros(phi.shape, dtype=np.int64)
-    tables_jk = np.zeros(scores.shape, dtype=np.int64)
-    n_vjk = np.zeros(phi.shape[1], dtype=np.int64)
-    for row in range(len(cell_start) - 1):
-        first, j = factor_start[row // n_samples], row % n_samples
-        for cell in range(cell_start[row], cell_start[row + 1]):
-            v = covariate[cell]
-            for i in range(token_start[cell], token_start[cell + 1]):
-                n_vjk[first + z[i]] += 1
-            for i in range(token_start[cell], token_start[cell + 1]):
-                k = first + z[i]
-                tables = crt(n_vjk[k], phi[v, k] * scores[j, k], rng)
-                tables_vk[v, k] += tables
-                tables_jk[j, k] += tables
-                n_vjk[k] = 0
-    return tables_vk, tables_jk
+) -> None:
+    """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj), added to the flat ℓ_v·k and ℓ_·jk."""
+    own, other = factors.own.reshape(-1), factors.other.reshape(-1)
+    n_vjk = np.zeros(factors.most, dtype=np.int64)
+    for cell in range(len(cells.size)):
+        own_at, other_at, _ = _locate(cells, cell, factors)
+        begin = token_start[cells.place[cell]]
+        for i in range(begin, begin + cells.size[cell]):
+            n_vjk[z[i]] += 1
+        for i in range(begin, begin + cells.size[cell]):
+            k = z[i]
+            tables = crt(n_vjk[k], own[own_at + k] * other[other_at + k], stream)
+            by_own[own_at + k] += tables
+            by_other[other_at + k] += tables
+            n_vjk[k] = 0
 
 
 @kernel
-def tables_from_seats(
-    cell_start: Counts,
-    covariate: Counts,
-    token_start: Counts,
-    factor_start: Counts,
-    n_covariates: int,
-    n_samples: int,
-    z: Counts,
-    b: Counts,
-) -> tuple[Counts, Counts]:
-    """Counts the occupied tables. Returns ℓ_v·k and ℓ_·jk."""
-    tables_vk = np.zeros((n_covariates, factor_start[-1]), dtype=np.int64)
-    tables_jk = np.zeros((n_samples, factor_start[-1]), dtype=np.int64)
-    counted = np.zeros(len(z), dtype=np.bool_)
-    for row in range(len(cell_start) - 1):
-        first, j = factor_start[row // n_samples], row % n_samples
-        for cell in range(cell_start[row], cell_start[row + 1]):
-            for i in range(token_start[cell], token_start[cell + 1]):
-                if not counted[token_start[cell] + b[i]]:
-                    counted[token_start[cell] + b[i]] = True
-                    tables_vk[covariate[cell], first + z[i]] += 1
-                    tables_jk[j, first + z[i]] += 1
-    return tables_vk, tables_jk
-
-
-@kernel
-def cell_rates(covariate: Counts, sample: Counts, phi: Floats, scores: Floats) -> Floats:
-    """Σ_k φ_vk θ_kj at the given cells, for one chain."""
-    out = np.empty(len(covariate))
-    cumulative = np.empty(phi.shape[1])
-    for cell in range(len(covariate)):
-        v, j = covariate[cell], sample[cell]
-        out[cell] = accumulate_weights(phi, scores, v, j, 0, phi.shape[1], cumulative)
-    return out
+def cell_rates(cells: Cells, factors: Factors, out: Floats) -> None:
+    """Σ_k φ_vk θ_kj, at each cell's place in `out`."""
+    sums = new_sums(factors.most, _GROUP)
+    for first in range(0, len(cells.size), _GROUP):
+        for row in range(_weigh_group(cells, first, factors, sums)):
+            out[cells.place[first + row]] = total_weight(sums, row)

@@ -14,6 +14,7 @@ from .equivalence import equivalence_checks
 from .errata import formula_errata, sampler_errata
 from .fixed_data import cross_check, posterior_check
 from .forward import forward_check
+from .large import kernel_checks, threads_check
 from .new_atoms import new_atoms_check
 from .same_order import same_order_check
 from .samplers import sampler_checks
@@ -64,6 +65,7 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
     for s in samplers:
         yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
         yield same_order_check(model, s, ref, fast)
+        yield threads_check(fast, model, s)
 
 
 def builtin_checks(*replacements: Backend) -> list[Check]:
@@ -73,6 +75,7 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
     return [
         *_law_checks(ref),
         *_law_checks(fast),
+        *kernel_checks(fast),
         *_reference_checks(ref),
         *(check for model in SAMPLERS for check in _model_checks(model, fast, ref)),
         *sampler_errata(fast),

@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 from ..models import BACKENDS, DCMLDA, HGNBP, SAMPLERS
 
+BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -33,6 +35,7 @@ def _number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callab
 
 
 _count = _number(int, lambda n: n > 0, "a positive integer")
+_many = _number(int, lambda n: n >= 10, "an integer of 10 or more")
 _whole = _number(int, lambda n: n >= 0, "an integer of 0 or more")
 _positive = _number(float, lambda x: 1e-100 <= x <= 1e100, "a positive number")
 _fraction = _number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
@@ -140,6 +143,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(size, "--initial-factors", _count, 100, "K", "where adaptive truncation starts")
     _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
+    _option(parser, "--threads", _count, 1, "N", "threads for a sweep; they change no result")
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -176,6 +180,25 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
 
 
+def _add_bench(parser: argparse.ArgumentParser) -> None:
+    about = "counts (default: a simulated corpus)"
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=about)
+    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+    parser.add_argument(
+        "--study",
+        action="append",
+        choices=BENCH_STUDIES,
+        help="what to measure; may repeat (default: peers, threads and updates)",
+    )
+    _option(parser, "--factors", _count, 200, "K", "factors and topics")
+    _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of both")
+    _option(parser, "--burn-in", _whole, 20, "N", "sweeps before the clock starts")
+    _option(parser, "--rounds", _count, 15, "N", "turns for each contender")
+    _option(parser, "--mixing-sweeps", _many, 2000, "N", "sweeps dropped, and then as many kept")
+    _add_seed(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="nbfa", description="Verified negative binomial factor analysis (arXiv:1604.07464)."
@@ -188,6 +211,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("compare", _add_compare, "run samplers side by side on the same data"),
         ("fit", _add_fit, "fit a model to a count matrix"),
         ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
+        ("bench", _add_bench, "measure speed and memory, against peers"),
     ]:
         add(commands.add_parser(name, help=text, description=text.capitalize() + "."))
     return parser

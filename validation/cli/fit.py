@@ -13,7 +13,7 @@ from nbfa_fast import FixedK, Hyperparameters, NewAtoms, heldout
 
 from ..fitting import Chain, fit
 from ..models import SAMPLERS, Backend, UsageError
-from .inputs import ETA_PRIOR, read_counts, read_schedule, require_room
+from .inputs import ETA_PRIOR, describe, read_counts, read_schedule, require_room
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -45,15 +45,12 @@ def run(options: Namespace) -> int:
     )
     data, n_factors = read_counts(options), options.factors or options.initial_factors
     require_room(data, n_factors, sampler, options.backend)
-    print(
-        f"read {data.n_covariates:,} covariates x {data.n_samples:,} samples, "
-        f"{data.n_tokens:,} tokens",
-        file=sys.stderr,
-    )
+    print(describe(data), file=sys.stderr)
     split_rng, rng = np.random.default_rng(options.seed).spawn(2)
     train, test = heldout.split(data, options.train_fraction, rng=split_rng)
     backend = Backend.named(options.backend)
     chain = Chain(backend, options.model, sampler, train, hyper, n_factors, rng)
+    chain.threads = options.threads
     result = fit(chain, test, schedule, _Progress(schedule.iterations))
     summary = {
         "model": options.model,

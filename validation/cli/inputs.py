@@ -4,6 +4,7 @@ import os
 from argparse import Namespace
 
 from nbfa_fast import GammaPrior, SparseCounts
+from nbfa_fast.counts import require_few_tokens
 from nbfa_fast.readers import InputError, keep_frequent, read_ldac
 
 from ..fitting import Schedule
@@ -11,7 +12,6 @@ from ..models import UsageError
 
 # Appendix E gives η the same vague prior as γ0.
 ETA_PRIOR = GammaPrior(0.01, 0.01)
-_MOST_TOKENS = 10**9 - 1
 
 
 def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
@@ -34,11 +34,25 @@ def read_counts(options: Namespace) -> SparseCounts:
         raise UsageError(str(error)) from None
 
 
+def reading_arguments(options: Namespace) -> tuple[str, ...]:
+    """The arguments that make another command read the same counts."""
+    return "--min-samples", str(options.min_samples), "--", str(options.file)
+
+
+def describe(data: SparseCounts) -> str:
+    return (
+        f"read {data.n_covariates:,} covariates x {data.n_samples:,} samples, "
+        f"{data.n_tokens:,} tokens"
+    )
+
+
 def require_room(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> None:
-    if data.count.sum(dtype=float) > _MOST_TOKENS:
-        raise UsageError(f"the file holds more than the limit of {_MOST_TOKENS:,} tokens")
     numbers = 5 * (data.n_covariates + data.n_samples) * n_factors
     if sampler != "compound-poisson" or backend == "ref":
+        try:
+            require_few_tokens(data)
+        except ValueError as error:
+            raise UsageError(str(error)) from None
         numbers += 8 * data.n_tokens
     if backend == "ref":
         numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)

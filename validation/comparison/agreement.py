@@ -1,6 +1,5 @@
 """Whether chains have mixed, and whether their posterior means agree."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,7 +10,7 @@ from scipy import stats
 
 from nbfa_ref.types import Floats
 
-from ..models import UsageError
+from ..extras import import_extra
 from .chains import DISCRETE
 
 AGREE, DIFFER, INCONCLUSIVE = "agree", "differ", "inconclusive"
@@ -21,15 +20,7 @@ LEVEL = 1e-4
 
 
 def import_arviz() -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # it announces its next major version
-            import arviz
-    except ImportError:
-        raise UsageError(
-            'this needs ArviZ. In the project\'s folder: pip install ".[compare]"'
-        ) from None
-    return arviz
+    return import_extra("arviz", "compare")
 
 
 @dataclass(frozen=True)

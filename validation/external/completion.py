@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
+from nbfa_fast.bulk import crt_column_sums
 from nbfa_fast.common.tokens import redraw_tables, redraw_tables_given_z
-from nbfa_fast.kernels.arrays import crt_column_sums
-from nbfa_fast.kernels.tables import tables_from_seats
+from nbfa_fast.kernels.seats import tables_from_seats
 from nbfa_ref.types import Rng
 
 from ..engine.outcome import SubjectError

@@ -15,6 +15,7 @@ class Regime:
     n_samples: int
     hyper: Hyperparameters
     crowded: bool = False  # too costly for any test but invariance
+    tuned: bool = False  # there to reach a branch, for which few replicates do
     nearly_empty: bool = False  # its data are too rare for any test but invariance
     most_tokens: int | None = None  # under heavy-tailed priors, larger replicates are dropped
 
@@ -111,6 +112,40 @@ REGIMES = (
             eta=GammaPrior(4.0, 9.0),
             truncation=ExactTail(),
         ),
+    ),
+)
+
+# These reach the branches of the fast path that the regimes above are too small for.
+TUNED_REGIMES = (
+    # Two whole vectors of factors and a remainder.
+    Regime(
+        n_covariates=3,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(11.0, 8.5),
+            c=GammaPrior(9.0, 8.0),
+            gamma0=GammaPrior(40.0, 2.1),
+            c0=GammaPrior(20.0, 10.0),
+            eta=0.6,
+            truncation=FixedK(37),
+        ),
+        crowded=True,
+        tuned=True,
+    ),
+    # Counts so large that a CRT draw skips from table to table.
+    Regime(
+        n_covariates=2,
+        n_samples=1,
+        hyper=Hyperparameters(
+            p=BetaPrior(700.0, 9.0),
+            c=GammaPrior(13.0, 12.0),
+            gamma0=GammaPrior(14.0, 4.0),
+            c0=GammaPrior(22.0, 8.0),
+            eta=1.3,
+            truncation=FixedK(3),
+        ),
+        crowded=True,
+        tuned=True,
     ),
 )
 

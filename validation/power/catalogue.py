@@ -3,31 +3,30 @@
 A fault may leave only with a proof that it keeps the posterior, and then it joins the controls.
 """
 
-from .fault import Fault
-from .mutation import Edit
+from .fault import faults_of_kind
+from .kernel_faults import KERNEL_FAULTS
+from .places import (
+    CONDITIONALS,
+    D_BLOCKED,
+    D_COLLAPSED,
+    D_CP,
+    D_FULLY,
+    DRAWS,
+    FAST_LAWS,
+    GNBP,
+    H_BLOCKED,
+    H_COLLAPSED,
+    H_CP,
+    HGNBP,
+    P_BLOCKED,
+    P_COLLAPSED,
+    REF_LAWS,
+    SEATS,
+    SHARED,
+    TABLES,
+)
 
 CONTROL = "control"
-
-H_CP, H_BLOCKED, H_COLLAPSED = (
-    f"hgnbp-nbfa/{sampler}/fast" for sampler in ("compound-poisson", "blocked", "collapsed")
-)
-P_BLOCKED, P_COLLAPSED = "gnbp-pfa/blocked/fast", "gnbp-pfa/collapsed/fast"
-D_CP, D_BLOCKED, D_COLLAPSED, D_FULLY = (
-    f"gnbp-dcmlda/{sampler}/fast"
-    for sampler in ("compound-poisson", "blocked", "collapsed", "fully-collapsed")
-)
-FAST_LAWS, REF_LAWS, CONDITIONALS = "distribution/fast", "distribution/ref", "conditional/ref"
-
-SHARED, HGNBP, GNBP = "common/updates.py", "hgnbp/updates.py", "common/gnbp.py"
-DRAWS, SEATS, TABLES = "kernels/draws.py", "kernels/seats.py", "kernels/tables.py"
-
-
-def _kind(kind: str, *rows: tuple[str, str, str, str, str, str]) -> list[Fault]:
-    """Each row: place, name, culprits, file, old text, new text."""
-    return [
-        Fault(place, name, kind, frozenset(culprits.split()), (Edit(*edit),))
-        for place, name, culprits, *edit in rows
-    ]
 
 
 def _lines(*updates: str) -> str:
@@ -36,7 +35,7 @@ def _lines(*updates: str) -> str:
 
 # fmt: off
 FAULTS = [
-    *_kind(
+    *faults_of_kind(
         "rate for scale",
         (H_CP, "theta-scale", "theta", HGNBP,
          "per_factor(state, _theta_rate(state))", "per_factor(state, 1 / _theta_rate(state))"),
@@ -47,19 +46,20 @@ FAULTS = [
         (CONDITIONALS, "c0-scale", "c0", "common/conditionals.py",
          "prior.rate + mass", "1 / (prior.rate + mass)"),
     ),
-    *_kind(
+    *faults_of_kind(
         "CRT off by one",
         (H_CP, "crt-counts-from-one", "tables top_tables gamma0 eta", DRAWS,
          "(r + seated)", "(r + seated + 1)"),
-        (FAST_LAWS, "crt-skips-last-customer", "crt", DRAWS, "range(1, n)", "range(1, n - 1)"),
+        (FAST_LAWS, "crt-skips-last-customer", "crt", DRAWS,
+         "range(1, asked)", "range(1, asked - 1)"),
         (REF_LAWS, "crt-first-customer-may-not-sit", "crt", "distributions.py",
          "(already_seated == 0) | ", ""),
         (REF_LAWS, "stirling-recurrence", "crt sum-log poisson-logarithmic", "combinatorics.py",
          "xlogy(1, m)", "xlogy(1, m + 1)"),
         (FAST_LAWS, "crp-off-by-one", "crp dir-cat dir-mult", "kernels/laws.py",
-         "(i + cumulative[-1])", "(i + 1 + cumulative[-1])"),
+         "(i + total_weight", "(i + 1 + total_weight"),
     ),
-    *_kind(
+    *faults_of_kind(
         "p for 1 − p",
         (H_BLOCKED, "theta-rate-from-p", "gamma0 r theta", HGNBP,
          "state.c - state.log1m_p", "state.c - np.log(-np.expm1(state.log1m_p))"),
@@ -68,39 +68,39 @@ FAULTS = [
         (D_CP, "p-prior-swapped", "p", GNBP,
          "hyper.p.a + data.lengths, hyper.p.b", "hyper.p.b + data.lengths, hyper.p.a"),
         (H_COLLAPSED, "stick-swapped", "seats", SEATS,
-         "log_stick_remainder(gamma0, rng)",
-         "math.log1p(-math.exp(log_stick_remainder(gamma0, rng)))"),
+         "log_stick_remainder(gamma0, stream)",
+         "math.log1p(-math.exp(log_stick_remainder(gamma0, stream)))"),
         (FAST_LAWS, "nb-odds-lose-complement", "nb", "distributions.py",
          "log_rate - self.p.log_complement", "log_rate"),
     ),
-    *_kind(
+    *faults_of_kind(
         "n for ℓ",
         (H_CP, "tokens-for-tables", "tables", HGNBP,
          "redraw_tables(state, data, state.theta, rng)",
          "redraw_tables(state, data, state.theta, rng, bursty=False)"),
         (P_COLLAPSED, "counts-for-top-tables", "top_tables", SHARED,
          "crt_column_sums(state.tables_jk, state.r, rng)", "state.tables_jk.sum(axis=0)"),
-        (D_BLOCKED, "tokens-for-covariate-tables", "tables_given_z", TABLES,
-         "tables_vk[v, k] += tables", "tables_vk[v, k] += n_vjk[k]"),
+        (D_BLOCKED, "tokens-for-tables-on-one-axis", "tables_given_z", TABLES,
+         "by_other[other_at + k] += tables", "by_other[other_at + k] += n_vjk[k]"),
         (H_CP, "active-factors-for-base-tables", "gamma0", SHARED,
          "crt_each(state.top_tables, base_mass, rng)", "state.top_tables > 0"),
     ),
-    *_kind(
+    *faults_of_kind(
         "a lost η or Vη",
         (H_COLLAPSED, "eta-for-v-eta", "seats", SEATS, "n_covariates * eta", "eta"),
         (P_COLLAPSED, "new-factor-loses-v", "seats", SEATS, "r_star / n_covariates", "r_star"),
         (D_FULLY, "numerator-loses-eta", "seats_without_weights", SEATS,
-         "(tables_vk[k] + eta)", "(tables_vk[k] + 1.0)"),
+         "v * capacity, eta,", "v * capacity, 1.0,"),
         (H_CP, "eta-rate-loses-v", "eta", SHARED,
          "data.n_covariates * sum_per_chain", "sum_per_chain"),
         (D_CP, "eta-beta-loses-v", "eta", SHARED, "data.n_covariates * eta[active]", "eta[active]"),
         (P_BLOCKED, "phi-spreads-eta", "phi", SHARED,
-         "state.tables_vk + per_factor(state, state.eta)",
-         "state.tables_vk + per_factor(state, state.eta / data.n_covariates)"),
+         "state.tables_vk, per_factor(state, state.eta)",
+         "state.tables_vk, per_factor(state, state.eta / data.n_covariates)"),
         (CONDITIONALS, "predictive-loses-v", "seats seats_without_weights", "common/seating.py",
          "self.n_covariates * eta", "eta"),
     ),
-    *_kind(
+    *faults_of_kind(
         "γ0 for γ0/K",
         (H_BLOCKED, "r-shape", "r", SHARED,
          "state.top_tables + per_factor(state, state.gamma0 / hyper.truncation.count)",
@@ -112,22 +112,24 @@ FAULTS = [
          "state.gamma0 / hyper.truncation.count", "state.gamma0"),
         (P_BLOCKED, "new-atoms", "r", SHARED, "gamma0 / count", "gamma0"),
     ),
-    *_kind(
+    *faults_of_kind(
         "a token not removed",
         (P_COLLAPSED, "own-count-kept", "seats", SEATS,
-         "rule.own * tables_jk[k]", "rule.own * (tables_jk[k] + (k == z[i]))"),
+         "tables_jk[k], tables_k[k], smoothing, rule)\n                    weighed",
+         "tables_jk[k] + 1, tables_k[k], smoothing, rule)\n                    weighed"),
         (D_COLLAPSED, "denominator-kept", "seats", SEATS,
-         "inverse[k] = 1.0 / (tables_k[k] + n_covariates * eta)\n                    if", "if"),
+         "smoothing, rule)\n                    weighed",
+         "smoothing + 1, rule)\n                    weighed"),
         ("hgnbp-nbfa/collapsed/ref", "token-stays-seated", "seats", "common/seating.py",
          "sizes[table[i]] -= 1", "pass"),
     ),
-    *_kind(
+    *faults_of_kind(
         "an emptied factor's weight lost",
         (H_COLLAPSED, "emptied-weight", "seats", SEATS, "r_star += r[k]", "pass"),
         (P_COLLAPSED, "stick-not-taken", "seats", SEATS, "r_star *= math.exp(log_remainder)", ""),
         (D_COLLAPSED, "mass-without-r-star", "p c0", "common/chains.py", " + state.r_star", ""),
     ),
-    *_kind(
+    *faults_of_kind(
         "stale values",
         (H_CP, "printed-order", "order", "hgnbp/compound_poisson.py",
          "sweep=SWEEP", "sweep=PRINTED_SWEEP"),
@@ -138,7 +140,7 @@ FAULTS = [
         ("hgnbp-nbfa/blocked/ref", "printed-order", "order", "hgnbp/blocked.py",
          _lines("c0", "top_tables", "gamma0"), _lines("top_tables", "gamma0", "c0")),
     ),
-    *_kind(
+    *faults_of_kind(
         "a wrong order",
         (H_BLOCKED, "eta-after-phi", "order", "hgnbp/blocked.py",
          _lines("eta", "phi"), _lines("phi", "eta")),
@@ -149,52 +151,48 @@ FAULTS = [
         (P_COLLAPSED, "p-between-gamma0-and-r", "order", "pfa/collapsed.py",
          _lines("p", "c0", "top_tables", "gamma0"), _lines("c0", "top_tables", "gamma0", "p")),
     ),
-    *_kind(
+    *faults_of_kind(
         "a transposed index",
         (H_CP, "c-of-another-sample", "c", HGNBP,
          "hyper.c.rate + _theta_total(state)", "hyper.c.rate + _theta_total(state)[:, ::-1]"),
         (P_BLOCKED, "theta-of-another-sample", "theta", "pfa/updates.py",
          "state.r + state.tables_jk", "state.r + np.roll(state.tables_jk, 1, axis=0)"),
         (D_BLOCKED, "phi-of-another-covariate", "phi", SHARED,
-         "state.tables_vk + per_factor", "state.tables_vk[::-1] + per_factor"),
+         "(state.tables_vk, per_factor", "(state.tables_vk[::-1].copy(), per_factor"),
         (H_COLLAPSED, "scale-of-first-sample", "seats", SEATS, "scale[j]", "scale[0]"),
         (H_BLOCKED, "prior-of-c0-for-c", "c", HGNBP, "hyper.c.", "hyper.c0."),
     ),
-    *_kind(
+    *faults_of_kind(
         "reused random numbers",
         (H_CP, "one-dish-for-a-cell", "tables", TABLES,
-         "for _ in range(crt(count[cell], total, rng) if bursty else count[cell]):\n"
-         "                    k = first + categorical(cumulative, n_factors, rng)",
-         "k = first + categorical(cumulative, n_factors, rng)\n"
-         "                for _ in range(crt(count[cell], total, rng)):"),
+         "k = categorical(sums, row, n, stream)",
+         "if table == (ends[row - 1] if row else 0): k = categorical(sums, row, n, stream)"),
         (D_CP, "c0-reseeded", "c0", SHARED,
          "c0=conditional.draw(rng=rng)", "c0=conditional.draw(rng=np.random.default_rng(1))"),
         (H_CP, "one-gamma-for-every-c", "c", HGNBP,
          "Gamma(shape, hyper.c.rate + _theta_total(state)).draw(rng=rng)",
          "Gamma(shape).draw(rng=rng) / (hyper.c.rate + _theta_total(state))"),
         (FAST_LAWS, "crt-one-uniform", "crt", DRAWS,
-         "for seated in range(1, n):\n        tables += rng.random()",
-         "uniform = rng.random()\n    for seated in range(1, n):\n        tables += uniform"),
+         "for seated in range(1, asked):\n        tables += uniform(stream)",
+         "once = uniform(stream)\n    for seated in range(1, asked):\n        tables += once"),
     ),
-    *_kind(
+    *faults_of_kind(
         "clipping",
         (H_CP, "theta-floor", "theta", HGNBP,
          "theta=conditional.draw(rng=rng)", "theta=np.maximum(conditional.draw(rng=rng), 1e-3)"),
-        (D_CP, "phi-floor", "phi", SHARED,
-         "Dirichlet(concentration.T).draw(rng=rng).T",
-         "np.maximum(Dirichlet(concentration.T).draw(rng=rng).T, 1e-6)"),
+        (D_CP, "phi-floor", "phi", SHARED, "phi=phi", "phi=np.maximum(phi, 1e-6)"),
         (P_COLLAPSED, "p-ceiling", "p", GNBP,
          "np.asarray(conditional.draw(rng=rng).log_complement)",
          "np.maximum(conditional.draw(rng=rng).log_complement, np.log(0.1))"),
-        (FAST_LAWS, "gamma-floor", "gamma", "kernels/arrays.py",
-         "out[i] = gamma(shape[i], rng)", "out[i] = max(gamma(shape[i], rng), 2.2e-16)"),
+        (FAST_LAWS, "gamma-floor", "gamma", "standard.py",
+         "draws /= self.rate", "draws = np.maximum(draws, 2.2e-16) / self.rate"),
         (FAST_LAWS, "beta-ceiling", "beta", "standard.py",
          "-softplus.reshape(batch)", "-np.minimum(softplus, 36.0).reshape(batch)"),
-        (FAST_LAWS, "dirichlet-underflow-made-uniform", "dirichlet", "kernels/arrays.py",
-         "out[v, k] = log_gamma(concentration[v, k], rng)",
-         "out[v, k] = math.log(out[v, k] + 1e-200)"),
+        (FAST_LAWS, "dirichlet-underflow-made-uniform", "dirichlet", "bulk.py",
+         "log_gamma_each(shapes.ravel(), rng).reshape(shapes.shape)",
+         "np.log(out[:, faint] + 1e-200)"),
     ),
-    *_kind(
+    *faults_of_kind(
         "a frozen block",
         (H_CP, "gamma0-frozen", "gamma0", SHARED,
          "gamma0=Gamma(shape, rate).draw(rng=rng)", "gamma0=state.gamma0"),
@@ -206,23 +204,24 @@ FAULTS = [
         (D_BLOCKED, "z-frozen", "z", "dcmlda/updates.py",
          "redraw_z(state, data, scores(state), rng)", "state"),
         (H_BLOCKED, "first-token-of-a-cell-frozen", "z", TABLES,
-         "for i in range(begin, end):", "for i in range(begin + 1, end):"),
+         "range(begin, begin + others", "range(begin + 1, begin + others"),
     ),
-    *_kind(
+    *faults_of_kind(
         "the data ignored",
         (H_CP, "p-from-its-prior", "p", HGNBP,
          "hyper.p.a + data.lengths, hyper.p.b + _theta_total(state)",
          "hyper.p.a + 0 * data.lengths, hyper.p.b"),
         (D_CP, "phi-from-its-prior", "phi", SHARED,
-         "state.tables_vk + per_factor", "0 * state.tables_vk + per_factor"),
+         "(state.tables_vk, per_factor", "(0 * state.tables_vk, per_factor"),
         (P_COLLAPSED, "seats-ignore-the-covariate", "seats", SEATS,
-         "(tables_vk[k] + eta) * inverse[k] * popularity", "popularity / n_covariates"),
+         "weigh(work, v * capacity,", "weigh(work, 0,"),
         (CONDITIONALS, "gamma0-ignores-exposure", "gamma0", "common/conditionals.py",
          "prior.rate + np.log1p(q / c0)", "prior.rate"),
     ),
+    *KERNEL_FAULTS,
 ]
 
-CONTROLS = _kind(
+CONTROLS = faults_of_kind(
     CONTROL,
     # Given Θ and G, p and c are independent, so their updates commute.
     (H_CP, "c-before-p", "", "hgnbp/compound_poisson.py", _lines("p", "c"), _lines("c", "p")),

@@ -17,7 +17,8 @@ from ..engine.outcome import FAIL
 from ..engine.sequential import ROUNDS, SCREEN_LEVEL, Part, Run, judge
 from ..models import Backend
 from ..subjects.builtin import builtin_subject
-from .catalogue import (
+from .mutation import Edit, mutated
+from .places import (
     D_COLLAPSED,
     D_FULLY,
     GNBP,
@@ -29,7 +30,6 @@ from .catalogue import (
     P_COLLAPSED,
     SHARED,
 )
-from .mutation import Edit, mutated
 
 _PILOT_EPSILON, _PILOT_SHARE = 0.25, 8
 _MEASURED_AT_Z = 15.0
@@ -37,7 +37,7 @@ _MEASURED_AT_Z = 15.0
 
 @dataclass(frozen=True)
 class Scaling:
-    """`line` is source text, with braces around the expression that is scaled."""
+    """`line` is source text, with braces around each expression that is scaled."""
 
     place: str
     update: str
@@ -50,9 +50,8 @@ class Scaling:
         return f"{self.place}/{self.update}"
 
     def backend(self, epsilon: float) -> Backend:
-        before, inner, after = re.split("[{}]", self.line)
-        scaled = f"{before}(({inner}) * {1 + float(epsilon)!r}){after}"
-        return mutated("fast", [Edit(self.file, before + inner + after, scaled)])
+        scaled = re.sub("{(.*?)}", rf"((\1) * {1 + float(epsilon)!r})", self.line)
+        return mutated("fast", [Edit(self.file, re.sub("[{}]", "", self.line), scaled)])
 
     def parts(self, epsilon: float) -> list[Part]:
         model, sampler, _ = self.place.split("/")
@@ -70,7 +69,8 @@ SCALINGS = [Scaling(*row) for row in [
     (H_CP, "gamma0", "the gamma's rate", SHARED, "gamma0=Gamma(shape, {rate}"),
     (H_CP, "r", "the gamma's rate", SHARED, "rate = {state.c0 + q}"),
     (H_CP, "eta", "the gamma's rate", SHARED, "np.maximum(Gamma(shape, {rate}"),
-    (H_CP, "phi", "the concentration", SHARED, "Dirichlet({concentration.T}"),
+    (H_CP, "phi", "the concentration", SHARED,
+     "dirichlet_columns({state.tables_vk}, {per_factor(state, state.eta)}"),
     (H_CP, "theta", "the gamma's rate", HGNBP, "per_factor(state, {_theta_rate(state)}"),
     (H_BLOCKED, "z", "φ_vk θ_kj", HGNBP, "redraw_z(state, data, {state.theta}"),
     (H_BLOCKED, "tables_given_z", "the CRT's r", HGNBP, "given_z(state, data, {state.theta}"),

@@ -10,12 +10,20 @@ from ..engine.outcome import ERROR, FAIL, Outcome
 from ..gate import Result, run_check, select
 from .mutation import Edit, mutated
 
-_SAMPLER_CHECKS = ("movement", "new-atoms", "invariance", "geweke", "calibration", "posterior")
+_SAMPLER_CHECKS = (
+    "movement",
+    "new-atoms",
+    "threads",
+    "invariance",
+    "geweke",
+    "calibration",
+    "posterior",
+)
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`place` is model/sampler/backend, distribution/backend or conditional/ref."""
+    """`place` is model/sampler/backend, distribution/backend, kernel/fast or conditional/ref."""
 
     place: str
     name: str
@@ -43,6 +51,14 @@ class Fault:
             ids = select(every, exact)
         ids += [f"{family}/{self.place}" for family in _SAMPLER_CHECKS]
         return [every[name] for name in ids if name in every]
+
+
+def faults_of_kind(kind: str, *rows: tuple[str, str, str, str, str, str]) -> list[Fault]:
+    """Each row: place, name, culprits, file, old text, new text."""
+    return [
+        Fault(place, name, kind, frozenset(culprits.split()), (Edit(*edit),))
+        for place, name, culprits, *edit in rows
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Loads a copy of a back end with some lines changed. The back end itself is never touched."""
 
 import importlib.util
+import inspect
 import itertools
+import re
 import shutil
 import sys
 import tempfile
@@ -12,11 +14,11 @@ from pathlib import Path
 from ..models import Backend
 
 # A copy must take and return the gate's own types.
-_SHARED = {"fast": ("counts", "state"), "ref": ("hyperparameters", "state", "types")}
+_SHARED = {"fast": ("counts", "state", "walk"), "ref": ("hyperparameters", "state", "types")}
 _UNCACHED_KERNELS = """
 import numba
-from nbfa_fast.compilation import OPTIONS
-kernel = numba.njit(**OPTIONS)
+from nbfa_fast.compilation import INNER_OPTIONS, OPTIONS
+kernel, inner_kernel = numba.njit(**OPTIONS), numba.njit(**OPTIONS, **INNER_OPTIONS)
 """
 _copies = itertools.count()
 
@@ -36,10 +38,15 @@ class Edit:
 
 
 def _compiled_already(package: str, edited: set[str]) -> list[str]:
-    """The kernel modules that no edit reaches. All of them call `draws`, and only `draws`."""
+    """The kernel modules that import no edited one, directly or through others."""
+
+    def reached(module: str) -> bool:
+        source = inspect.getsource(sys.modules[f"{package}.{module}"])
+        siblings = re.findall(r"^from \.(\w+) import", source, re.MULTILINE)
+        return module in edited or any(reached(f"kernels.{name}") for name in siblings)
+
     modules = [name.removeprefix(f"{package}.") for name in sys.modules]
-    kernels = [name for name in modules if name.startswith("kernels.")]
-    return [] if "kernels.draws" in edited else [name for name in kernels if name not in edited]
+    return [name for name in modules if name.startswith("kernels.") and not reached(name)]
 
 
 def mutated(backend_name: str, edits: Sequence[Edit]) -> Backend:

@@ -9,7 +9,7 @@ from nbfa_fast import SparseCounts, State
 from nbfa_ref.types import Rng
 
 from ..joint.parts import CARRIED, TABLES, marginalised
-from ..joint.regimes import Regime
+from ..joint.regimes import TUNED_REGIMES, Regime
 from ..models import Backend
 from .replicates import pack, unpack
 from .subject import Budget, Subject
@@ -79,6 +79,8 @@ def builtin_subject(
     run = _run_batch if backend.name == "fast" else _run_each
     carried = CARRIED[model, sampler]
     whole = Subject(model, carried, carried | TABLES, partial(run, step), BUDGETS[backend.name])
+    if backend.name == "fast":
+        whole = replace(whole, regimes=whole.regimes + TUNED_REGIMES)
     updates = {
         update_name(update): replace(
             whole,

@@ -10,6 +10,7 @@ from ..joint.regimes import REGIMES, Regime
 
 # K* new atoms bias a statistic by less than this times γ0/K* (docs/errata.md has the measurement).
 _NEW_ATOMS_BIAS = 1.2
+_TUNED_SHARE = 6
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Budget:
 
     def replicates_in(self, regime: Regime) -> int:
         if regime.crowded:
-            return self.crowded_replicates
+            return self.crowded_replicates // (_TUNED_SHARE if regime.tuned else 1)
         return self.replicates if regime.fixed_k else self.adaptive_replicates
 
 
@@ -59,7 +60,8 @@ class Subject:
     @property
     def varied_regimes(self) -> tuple[Regime, ...]:
         """One regime for each truncation: the last, which infers η if any does."""
-        return tuple({bool(regime.fixed_k): regime for regime in self.regimes}.values())
+        general = (regime for regime in self.regimes if not regime.tuned)
+        return tuple({bool(regime.fixed_k): regime for regime in general}.values())
 
     @property
     def mixing_regimes(self) -> tuple[Regime, ...]:

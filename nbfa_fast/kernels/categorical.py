@@ -1,0 +1,81 @@
+"""Categorical draws from products of two rows, such as φ_vk θ_kj.
+
+Category k lies in lane k mod LANES. One vector pass keeps each lane's running sums, and the sums
+across the lanes. A draw then picks a lane, and a category within it.
+"""
+
+import math
+
+import numpy as np
+
+from nbfa_ref.types import Floats
+
+from ..compilation import inner_kernel, kernel
+from .lanes import (
+    LANES,
+    add,
+    add_product,
+    broadcast,
+    count_below,
+    cumulate,
+    load,
+    load_first,
+    load_one,
+    store,
+)
+from .streams import Stream, uniform
+
+# A set of sums holds zeros, then the sums across the lanes, then the running sums.
+_ACROSS = 8
+_RUNNING = _ACROSS + LANES
+NO_SHIFT = -0.0  # adding −0 changes no float, so the compiler drops it
+
+
+@kernel
+def new_sums(most_categories: int, n_sets: int) -> Floats:
+    """A row for each set of sums. Each starts a cache line, as a store across two costs double."""
+    length = _RUNNING + (most_categories & -LANES)
+    room = np.zeros(n_sets * length + 8)
+    start = -np.int64(room.ctypes.data >> 3) & 7
+    return room[start : start + n_sets * length].reshape(n_sets, length)
+
+
+@inner_kernel
+def weigh(
+    a: Floats, a_at: int, shift: float, b: Floats, b_at: int, n: int, sums: Floats, row: int
+) -> None:
+    """Fills a row of `sums` for the n weights (a[a_at + k] + shift) · b[b_at + k]."""
+    running, shifts, whole = broadcast(0.0), broadcast(shift), n & -LANES
+    at = row * sums.shape[1]
+    for k in range(0, whole, LANES):
+        running = add_product(running, add(load(a, a_at + k), shifts), load(b, b_at + k))
+        store(sums, at + _RUNNING + k, running)
+    last_a, last_b = load_first(a, a_at + whole, n - whole), load_first(b, b_at + whole, n - whole)
+    store(sums, at + _ACROSS, cumulate(add_product(running, add(last_a, shifts), last_b)))
+
+
+@kernel
+def weigh_alone(weights: Floats) -> Floats:
+    sums = new_sums(len(weights), 1)
+    weigh(weights, 0, NO_SHIFT, np.ones(len(weights)), 0, len(weights), sums, 0)
+    return sums
+
+
+@inner_kernel
+def total_weight(sums: Floats, row: int) -> float:
+    return load_one(sums, row * sums.shape[1] + _RUNNING - 1)
+
+
+@inner_kernel
+def categorical(sums: Floats, row: int, n: int, stream: Stream) -> int:
+    """An index below n, with the chance of its weight up to the rounding of the sums."""
+    at, total = row * sums.shape[1], total_weight(sums, row)
+    if not 0.0 < total < math.inf:
+        raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
+    target = uniform(stream) * total
+    lane = count_below(load(sums, at + _ACROSS), target)
+    within = target - load_one(sums, at + _ACROSS + lane - 1)
+    passed = 0
+    for k in range(0, n & -LANES, LANES):
+        passed += load_one(sums, at + _RUNNING + k + lane) < within
+    return min(passed * LANES + lane, n - 1)

@@ -1,0 +1,65 @@
+"""Uniform numbers inside the kernels, where a call to NumPy's generator would cost the most.
+
+A stream is WIDTH copies of Doty-Humphrey's SFC64, which NumPy also offers, stepped side by side.
+Their whole state is drawn from the caller's generator.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..compilation import inner_kernel
+from .lanes import bits_of, float_of
+
+WIDTH = 32
+
+# Every copy's a, then b, then c, then counter; then uniforms drawn ahead, and how many are left.
+Stream: TypeAlias = Counts
+
+_A, _B, _C, _COUNTER, _AHEAD = range(0, 5 * WIDTH, WIDTH)
+_N_AHEAD = 4 * WIDTH
+_LEFT = _AHEAD + _N_AHEAD
+_BITS_OF_ONE = 0x3FF << 52
+
+
+def new_streams(n: int, rng: Rng) -> Counts:
+    streams = np.zeros((n, _LEFT + 8), dtype=np.uint64)  # with a cache line between two threads
+    streams[:, :_AHEAD] = rng.integers(2**64, size=(n, _AHEAD), dtype=np.uint64)
+    return streams
+
+
+def new_stream(rng: Rng) -> Stream:
+    return new_streams(1, rng)[0]
+
+
+@inner_kernel
+def _next_uniform(stream: Stream, copy: int) -> float:
+    """The middle of one of 2^52 equal parts of (0, 1), so never 0 or 1."""
+    b, c, counter = stream[_B + copy], stream[_C + copy], stream[_COUNTER + copy]
+    word = stream[_A + copy] + b + counter
+    stream[_A + copy] = b ^ (b >> np.uint64(11))
+    stream[_B + copy] = c + (c << np.uint64(3))
+    stream[_C + copy] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    stream[_COUNTER + copy] = counter + np.uint64(1)
+    return float_of(np.int64(word >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+
+
+@inner_kernel
+def uniform(stream: Stream) -> float:
+    if stream[_LEFT] == 0:
+        for group in range(_N_AHEAD // WIDTH):
+            for copy in range(WIDTH):
+                stream[_AHEAD + group * WIDTH + copy] = bits_of(_next_uniform(stream, copy))
+        stream[_LEFT] = _N_AHEAD
+    stream[_LEFT] = left = stream[_LEFT] - np.uint64(1)
+    return float_of(np.int64(stream[np.uint64(_AHEAD) + left]))
+
+
+@inner_kernel
+def fill_uniform(out: Floats, n: int, stream: Stream) -> None:
+    """Fills the first n entries, rounded up to a multiple of WIDTH."""
+    for group in range((n + WIDTH - 1) // WIDTH):
+        for copy in range(WIDTH):
+            out[np.uint64(group * WIDTH + copy)] = _next_uniform(stream, copy)

@@ -1,0 +1,33 @@
+"""tomotopy's LDA and HDP, burnt in on one thread. They are other models than ours."""
+
+from typing import Any
+
+import numpy as np
+
+from nbfa_fast import SparseCounts
+
+from ..extras import import_extra
+from .timing import Contender
+from .workload import Workload
+
+
+def _documents(data: SparseCounts) -> list[list[str]]:
+    words = np.repeat(data.covariate, data.count)
+    samples = np.split(words, np.cumsum(data.lengths[0])[:-1])
+    return [list(map(str, sample.tolist())) for sample in samples if len(sample)]
+
+
+def _burnt_in(model: Any, work: Workload) -> Contender:
+    model.optim_interval = 0  # spares the peer its hyperparameter updates; our sweeps make theirs
+    for document in _documents(work.data):
+        model.add_doc(document)
+    model.train(work.burn_in, workers=1)
+    return lambda n_sweeps: model.train(n_sweeps, workers=1)
+
+
+def peers(work: Workload) -> tuple[Contender, Contender, Any]:
+    """LDA, HDP, and the HDP's model, whose `live_k` is its number of topics."""
+    tomotopy = import_extra("tomotopy", "bench")
+    lda = tomotopy.LDAModel(k=work.factors, eta=work.eta, seed=work.seed)
+    hdp = tomotopy.HDPModel(initial_k=work.factors, eta=work.eta, seed=work.seed)
+    return _burnt_in(lda, work), _burnt_in(hdp, work), hdp

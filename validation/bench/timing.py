@@ -1,0 +1,51 @@
+"""Times contenders in turns, so that a machine's slow spells fall on all of them alike."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nbfa_ref.types import Floats
+
+# A turn is long enough to warm the caches that the contender before it has emptied.
+_SECONDS_PER_TURN = 0.3
+_MOST_SWEEPS_PER_TURN = 50
+
+Contender = Callable[[int], object]  # runs that many sweeps
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The median and the quartiles of repeated measurements."""
+
+    name: str
+    unit: str
+    median: float
+    low: float
+    high: float
+    n: int
+
+    @classmethod
+    def of(cls, name: str, unit: str, values: Sequence[float] | Floats) -> "Figure":
+        median, low, high = map(float, np.quantile(values, [0.5, 0.25, 0.75]))
+        return cls(name, unit, median, low, high, len(values))
+
+
+def seconds_per_sweep(contender: Contender, n_sweeps: int) -> float:
+    started = time.perf_counter()
+    contender(n_sweeps)
+    return (time.perf_counter() - started) / n_sweeps
+
+
+def interleave(contenders: Mapping[str, Contender], rounds: int) -> dict[str, Floats]:
+    """Each one's seconds per sweep in each round. Every other round runs in reverse."""
+    lengths = {
+        name: int(np.clip(_SECONDS_PER_TURN / seconds_per_sweep(run, 1), 1, _MOST_SWEEPS_PER_TURN))
+        for name, run in contenders.items()
+    }
+    seconds = {name: np.empty(rounds) for name in contenders}
+    for i in range(rounds):
+        for name in list(contenders)[:: -1 if i % 2 else 1]:
+            seconds[name][i] = seconds_per_sweep(contenders[name], lengths[name])
+    return seconds

@@ -1,0 +1,123 @@
+"""One chain on a matrix of many blocks. The tiny models have many chains in each block instead."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts, State
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..engine.chi_squared import chi_squared
+from ..engine.exact import Identity
+from ..engine.sequential import Part
+from ..models import HGNBP, PFA, Backend
+from . import kernels, oracles
+from .check import Check, exact_check, sampled_check
+
+_FACTORS = 83  # five vectors and a remainder
+_SHAPES = ((1300, 500), (500, 1300))  # (V, J): blocks of covariates, and blocks of samples
+
+
+def _counts(shape: tuple[int, int]) -> SparseCounts:
+    rng = np.random.default_rng(0)
+    return SparseCounts.from_matrix(
+        np.minimum(rng.zipf(2.2, shape), 500) * (rng.random(shape) < 0.03)
+    )
+
+
+def _after_sweeps(sampler: Any, data: SparseCounts, n_sweeps: int, threads: int) -> State:
+    hyper, rng = Hyperparameters(eta=GammaPrior(1.0, 1.0)), np.random.default_rng(0)
+    state = sampler.initial_state(data, hyper, _FACTORS, rng)
+    for _ in range(n_sweeps):
+        state = sampler.step(state, data, hyper, rng, threads=threads)
+    return state
+
+
+def _same_on_threads(sampler: Any) -> Iterator[Identity]:
+    for data in map(_counts, _SHAPES):
+        alone = _after_sweeps(sampler, data, 2, 1)
+        for threads in (2, 5):
+            shared = _after_sweeps(sampler, data, 2, threads)
+            for part in fields(State):
+                same = np.array_equal(getattr(shared, part.name), getattr(alone, part.name))
+                yield Identity(f"the sameness of {part.name} on {threads} threads", same, 1.0)
+
+
+def threads_check(backend: Backend, model: str, sampler: str) -> Check:
+    identities = partial(_same_on_threads, backend.sampler(model, sampler))
+    return exact_check(f"threads/{model}/{sampler}/{backend.name}", identities, "threads")
+
+
+def _margins(backend: Backend) -> Iterator[Identity]:
+    """In the PFA every token is a table, so no block may lose one or count it twice."""
+    for data in map(_counts, _SHAPES):
+        state, counts = _after_sweeps(backend.sampler(PFA, "blocked"), data, 2, 2), data.to_matrix()
+        yield Identity("each covariate's tables", state.tables_vk.sum(axis=1), counts.sum(axis=1))
+        yield Identity("each sample's tables", state.tables_jk.sum(axis=1), counts.sum(axis=0))
+        yield Identity("each factor's tables", state.tables_vk.sum(0), state.tables_jk.sum(0))
+        yield Identity("each factor's sum", state.phi.sum(axis=0), 1.0, 1e-12)
+        rates = backend.model(PFA).model.poisson_rates(state, data, data)[0]
+        dense = (state.phi @ state.theta.T)[data.covariate, data.sample]
+        yield Identity("the rates, as a ratio,", rates / dense, 1.0, 1e-13)
+
+
+def _deal(
+    backend: Backend, rows: Floats, count: int, by_covariate: bool, n: int, rng: Rng
+) -> Counts:
+    """n cells with the same two rows, each alone on the longer axis. Their tables, (n, K)."""
+    size = max(n, 4)
+    cells = sparse.coo_array((np.full(size, count), (np.arange(size), np.arange(size) % 3)))
+    data = SparseCounts.from_matrix(cells if by_covariate else cells.T)
+    own, other = np.tile(rows[0], (size, 1)), np.tile(rows[1], (3, 1))
+    sampler, hyper = backend.sampler(HGNBP, "compound-poisson"), Hyperparameters()
+    phi, theta = (own, other) if by_covariate else (other, own)
+    state = replace(sampler.initial_state(data, hyper, len(rows[0]), rng), phi=phi, theta=theta)
+    state = sampler.step(state, data, hyper, rng, sweep=sampler.SWEEP[:1])
+    return np.asarray(state.tables_vk if by_covariate else state.tables_jk)[:n]
+
+
+def _table_parts(backend: Backend) -> list[Part]:
+    def dish(rows: Floats, by_covariate: bool, n: int, rng: Rng) -> Counts:
+        return _deal(backend, rows, 1, by_covariate, n, rng).argmax(axis=1)
+
+    def tables(rows: Floats, count: int, n: int, rng: Rng) -> Counts:
+        return _deal(backend, rows, count, True, n, rng).sum(axis=1)
+
+    fixed, draws, parts = np.random.default_rng(0), 100_000, []
+    for n_factors, eta in [
+        (15, 1.0),
+        (16, 1.0),
+        (17, 1.0),
+        (48, 0.3),
+        (_FACTORS, 1.0),
+        (200, 0.005),
+    ]:
+        rows = fixed.gamma([[eta], [2.0]], size=(2, n_factors))
+        shares = rows.prod(axis=0) / rows.prod(axis=0).sum()
+        draw = partial(dish, rows, n_factors % 2 == 0)
+        law = partial(chi_squared, draw, np.arange(n_factors), shares)
+        parts.append(Part(f"a table's factor, with K = {n_factors} and η = {eta}", draws, law))
+    rows = np.array([np.full(20, 0.25), np.arange(20) % 2 * 0.75])
+    law = partial(chi_squared, partial(tables, rows, 150), np.arange(151), oracles.crt(150, 1.875))
+    return [*parts, Part("the tables of 150 tokens", draws, law)]
+
+
+def kernel_checks(backend: Backend) -> Iterator[Check]:
+    fast = backend.package
+    for name, identities in {
+        "elementary": partial(kernels.elementary_functions, fast),
+        "sfc64": partial(kernels.sfc64, fast),
+        "margins": partial(_margins, backend),
+    }.items():
+        yield exact_check(f"kernel/{name}/{backend.name}", identities, name)
+    for name, parts in {
+        "streams": partial(kernels.stream_parts, fast),
+        "gamma": partial(kernels.gamma_parts, fast),
+        "crt": partial(kernels.crt_parts, fast),
+        "tables": partial(_table_parts, backend),
+    }.items():
+        yield sampled_check(f"kernel/{name}/{backend.name}", parts, name)

@@ -1,0 +1,18 @@
+"""Imports an optional dependency, or says how to install it."""
+
+import warnings
+from importlib import import_module
+from typing import Any
+
+from .models import UsageError
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # such as ArviZ's news of its next major version
+            return import_module(module)
+    except ImportError:
+        raise UsageError(
+            f'this needs {module}. In the project\'s folder: pip install ".[{extra}]"'
+        ) from None
