@@ -22,6 +22,19 @@ def _with_counts(data: SparseCounts, count: Counts) -> SparseCounts:
     )
 
 
+def _choose(counts: Counts, n: int, rng: Rng) -> Counts:
+    """How many of each cell's tokens are among n taken at random."""
+    total = int(counts.sum())
+    if total <= _LONGEST_SAMPLE:
+        return rng.multivariate_hypergeometric(counts, n)
+    # A binomial share is a uniform choice of about n tokens; put back or add the difference.
+    taken = rng.binomial(counts, n / total)
+    excess = int(taken.sum()) - n
+    if excess > 0:
+        return taken - _choose(taken, excess, rng)
+    return taken + _choose(counts - taken, -excess, rng) if excess else taken
+
+
 def split(
     counts: SparseCounts, train_fraction: float, *, rng: Rng
 ) -> tuple[SparseCounts, SparseCounts]:
@@ -36,10 +49,8 @@ def split(
         kept = max(1, int(np.floor(length * train_fraction + 0.5)))
         if kept >= length:
             continue
-        if length > _LONGEST_SAMPLE:
-            raise ValueError(f"sample {j} has {length} tokens; a split takes fewer than 10^9")
         cells = slice(counts.cell_start[j], counts.cell_start[j + 1])
-        train[cells] = rng.multivariate_hypergeometric(counts.count[cells], kept)
+        train[cells] = _choose(counts.count[cells], kept, rng)
     return _with_counts(counts, train), _with_counts(counts, counts.count - train)
 
 

@@ -18,6 +18,9 @@ Rng: TypeAlias = np.random.Generator
 SMALLEST_ETA = 1e-200
 # The exact tail breaks sticks until this share of the unused mass is left for the last atom.
 TAIL_REMAINDER = 1e-10
+# A fit's start counts a cell as this at most. From a mass that matched a huge count, the chain
+# would give most of its tokens a table each, and stay there for very many slow sweeps.
+STARTING_COUNT = 100
 
 
 def absent() -> NDArray[Any]:

@@ -12,4 +12,4 @@ def warm_up() -> None:
     for sampler in SAMPLERS[HGNBP]:
         subject = builtin_subject(Backend.named("fast"), HGNBP, sampler)
         problem = NBFAProblem(subject, subject.varied_regimes[-1])
-        problem.step(problem.draw(10, rng), 1, rng)
+        problem.statistics(problem.step(problem.draw(10, rng), 1, rng))

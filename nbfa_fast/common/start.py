@@ -3,7 +3,7 @@
 import numpy as np
 
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters
-from nbfa_ref.types import Rng, absent
+from nbfa_ref.types import STARTING_COUNT, Rng, absent
 
 from ..counts import SparseCounts, require_few_tokens
 from ..state import State
@@ -19,6 +19,8 @@ def start_shared(
     if isinstance(hyper.truncation, FixedK) and hyper.truncation.count != n_factors:
         raise ValueError(f"n_factors is {n_factors}, but K is fixed at {hyper.truncation.count}")
     n_chains = data.n_chains
+    capped = np.minimum(data.count, STARTING_COUNT)
+    mass = np.bincount(data.sample // data.n_samples, capped, n_chains) / data.n_samples
     z = b = absent()
     if with_tokens:
         require_few_tokens(data)
@@ -30,7 +32,7 @@ def start_shared(
         eta=np.full(n_chains, 1.0 if isinstance(hyper.eta, GammaPrior) else float(hyper.eta)),
         log1m_p=np.full(data.lengths.shape, -np.log(2.0)),
         factor_start=np.arange(n_chains + 1) * n_factors,
-        r=np.repeat(np.maximum(data.lengths.mean(axis=1), 1.0) / n_factors, n_factors),
+        r=np.repeat(np.maximum(mass, 1.0) / n_factors, n_factors),
         r_star=np.zeros(n_chains),
         phi=np.full((data.n_covariates, n_chains * n_factors), 1.0 / data.n_covariates),
         z=z,

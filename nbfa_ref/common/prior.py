@@ -6,7 +6,7 @@ from ..hyperparameters import FixedK, GammaPrior, Hyperparameters
 from ..processes import gamma_process
 from ..standard import Beta, Dirichlet, Gamma
 from ..state import Probability, State
-from ..types import SMALLEST_ETA, Counts, Floats, Rng, absent, require_counts
+from ..types import SMALLEST_ETA, STARTING_COUNT, Counts, Floats, Rng, absent, require_counts
 from .tokens import Cells
 
 
@@ -68,6 +68,7 @@ def start_shared(
     if isinstance(hyper.truncation, FixedK) and n_factors != hyper.truncation.count:
         raise ValueError(f"n_factors is {n_factors}, but K is fixed at {hyper.truncation.count}")
     n_covariates, n_samples = data.shape
+    mass = max(np.minimum(data, STARTING_COUNT).sum() / n_samples, 1.0)
     z, b = absent(), absent()
     if with_tokens:
         cells = Cells.of(data)
@@ -78,7 +79,7 @@ def start_shared(
         c0=1.0,
         eta=1.0 if isinstance(hyper.eta, GammaPrior) else hyper.eta,
         p=Probability.of(np.full(n_samples, 0.5)),
-        r=np.full(n_factors, max(data.sum() / n_samples, 1.0) / n_factors),
+        r=np.full(n_factors, mass / n_factors),
         phi=np.full((n_covariates, n_factors), 1 / n_covariates),
         z=z,
         b=b,

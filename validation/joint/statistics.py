@@ -15,7 +15,8 @@ from nbfa_ref.types import Floats
 
 from ..models import DCMLDA, HGNBP, PFA
 from .likelihood import log_likelihood
-from .view import TINY, Unavailable, View, across, expected_tables
+from .sums import equal_neighbours, expected_tables, expected_tables_given_z
+from .view import TINY, Unavailable, View, across
 
 
 def _gamma_residual(scaled: Floats, shape: Floats) -> Floats:
@@ -79,13 +80,10 @@ def _tables_residual(v: View) -> Floats:
 def _z_residual(v: View) -> Floats:
     """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
     v.require(v.model != PFA)
-    cell = np.repeat(np.arange(len(v.data.count)), v.data.count)
-    keys, n_vjk = np.unique(cell * len(v.chain) + v.token_factor, return_counts=True)
-    cell, k = np.divmod(keys, len(v.chain))
-    j = v.data.sample[cell] % v.regime.n_samples
-    scores = v.part("r")[k] if v.model == DCMLDA else v.part("theta")[j, k]
-    weights = v.part("phi")[v.data.covariate[cell], k] * scores
-    return v.total(v.chain[k], expected_tables(n_vjk, weights)) - v.expected_cell_tables
+    theta = np.tile(v.part("r"), (v.regime.n_samples, 1)) if v.model == DCMLDA else v.part("theta")
+    cells = (v.data.token_start, v.data.covariate, v.data.sample % v.regime.n_samples)
+    expected = expected_tables_given_z(*cells, v.token_factor, v.part("phi"), theta)
+    return v.total(v.cell_chain, expected) - v.expected_cell_tables
 
 
 def _sample_tables_residual(v: View) -> Floats:
@@ -160,9 +158,8 @@ def _pairs(v: View, tables: Floats) -> Floats:
 
 
 def _same_as_neighbour(v: View, labels: Floats) -> Floats:
-    later = v.later_in_cell
-    same = v.total(v.token_chain[later], labels[later] == labels[later - 1])
-    return same / (v.total(v.token_chain[later]) + 1)
+    same = v.total(v.cell_chain, equal_neighbours(v.data.token_start, labels))
+    return same / (v.n_tokens - v.total(v.cell_chain) + 1)
 
 
 def _same_as_first(v: View) -> Floats:

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma
 
 from nbfa_ref.types import Counts, Floats
 
@@ -11,6 +10,7 @@ from ..models import DCMLDA, HGNBP, PFA
 from .likelihood import Batch, rates
 from .parts import chain_of_factor
 from .regimes import Regime
+from .sums import expected_tables, sum_by
 
 # Added to denominators, so that no statistic notices a value that JSON has rounded to 0.
 TINY = 1e-10
@@ -18,11 +18,6 @@ TINY = 1e-10
 
 class Unavailable(Exception):
     """The statistic needs a part that this model or this sampler does not have."""
-
-
-def expected_tables(n: Counts, r: Floats) -> Floats:
-    """E[CRT(n, r)], for n ≥ 1."""
-    return 1 + r * (digamma(r + n) - digamma(r + 1))
 
 
 def across(by_sample: Floats) -> Floats:
@@ -52,7 +47,11 @@ class View:
 
     def total(self, chain: Counts, values: Floats | None = None) -> Floats:
         """Sums values that belong to the given replicates, to (R,)."""
-        return np.bincount(chain, values, len(self.counts))
+        if values is None:
+            return np.bincount(chain, minlength=len(self.counts))
+        if values.shape != chain.shape:
+            raise ValueError(f"{len(values)} values belong to {len(chain)} replicates")
+        return sum_by(chain, np.ascontiguousarray(values, dtype=float), len(self.counts))
 
     def over_factors(self, values: Floats) -> Floats:
         return self.total(self.chain, values)
@@ -149,7 +148,7 @@ class View:
         """Σ_vj E[ℓ_vj | n_vj, Φ, Θ], as (R,)."""
         data = self.data
         at_cells = self.rates.reshape(-1, data.n_covariates)[data.sample, data.covariate]
-        return self.total(data.sample // data.n_samples, expected_tables(data.count, at_cells))
+        return self.total(self.cell_chain, expected_tables(data.count, at_cells))
 
     @cached_property
     def expected_top_tables(self) -> Floats:
@@ -194,6 +193,5 @@ class View:
         return self.part("z").astype(np.int64) + self._state.factor_start[self.token_chain]
 
     @cached_property
-    def later_in_cell(self) -> Counts:
-        """The tokens that follow another of their cell."""
-        return np.flatnonzero(self.data.place_in_cell)
+    def cell_chain(self) -> Counts:
+        return self.data.sample // self.data.n_samples

@@ -58,7 +58,7 @@ KERNEL_FAULTS = [
         (H_BLOCKED, "a-stream-for-each-thread", "threads", _BLOCKS,
          "new_streams(len(blocks), rng)",
          "new_streams(len(blocks) + _threads.get(), rng)[: len(blocks)]"),
-        (KERNELS, "one-stream-for-all-blocks", "streams", _BLOCKS,
+        (KERNELS, "one-stream-for-all-blocks", "streams tables", _BLOCKS,
          "new_streams(len(blocks), rng)", "new_streams(1, rng).repeat(len(blocks), axis=0)"),
         (KERNELS, "sums-of-the-first-block", "margins", _BULK,
          "with_streams(blocks, rng)), axis=0)", "with_streams(blocks, rng))[:1], axis=0)"),

@@ -16,9 +16,9 @@ from .subject import Budget, Subject
 
 BUDGETS = {
     "fast": Budget(
-        replicates=160_000,
-        crowded_replicates=130_000,
-        adaptive_replicates=48_000,
+        replicates=240_000,
+        crowded_replicates=192_000,
+        adaptive_replicates=72_000,
         geweke_chains=800,
         geweke_length=20,
         movement_replicates=1000,

@@ -10,7 +10,7 @@ from ..joint.regimes import REGIMES, Regime
 
 # K* new atoms bias a statistic by less than this times γ0/K* (docs/errata.md has the measurement).
 _NEW_ATOMS_BIAS = 1.2
-_TUNED_SHARE = 6
+_TUNED_SHARE = 8
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,10 @@ CASES = {
     f"posterior/{CP}/fast": LOST_DATA,
     f"cross/{CP}/ref-vs-fast": LOST_DATA,
     f"cross/{CP}-vs-collapsed/fast": ("fast", "hgnbp/updates.py", "own=1.0", "own=0.5"),
+    "kernel/elementary/fast": ("fast", "kernels/elementary.py", "range(14)", "range(11)"),
+    "kernel/margins/fast": ("fast", "bulk.py", "rng)), axis=0)", "rng))[:1], axis=0)"),
+    "kernel/streams/fast": ("fast", "blocks.py", "rng), strict", "rng)[[0] * len(blocks)], strict"),
+    f"threads/{CP}/fast": ("fast", "blocks.py", "total += counts", "pass"),
     "erratum/variance-ratio/ref": NB_PMF,
     "erratum/stale-mass/blocked/fast": (
         "fast",

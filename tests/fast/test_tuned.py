@@ -1,0 +1,107 @@
+"""What the gate's `kernel` and `threads` checks leave out: the walk, the limits, and other CPUs."""
+
+import os
+import platform
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from nbfa_fast import Hyperparameters, SparseCounts, heldout, hgnbp
+from nbfa_fast.blocks import map_blocks, using_threads
+from nbfa_validation.models import SAMPLERS, Backend
+from nbfa_validation.power.mutation import Edit, mutated
+
+sampler, HYPER = hgnbp.compound_poisson, Hyperparameters()
+HUGE = SparseCounts.from_matrix([[10**9, 0, 2], [3, 1, 0]])
+
+
+@given(st.integers(1, 40), st.integers(1, 300), st.integers(1, 300), st.sampled_from([0, 0.01, 1]))
+def test_a_walk_visits_each_cell_once_and_no_two_blocks_own_a_row(chains, j, v, density):
+    rng = np.random.default_rng(0)
+    stack = rng.integers(1, 6, (1 + chains * 300 // (j * v + 300), j, v))
+    stack *= rng.random(stack.shape) < density
+    walk, seen, owners = SparseCounts._from_stack(stack)._walk, np.zeros_like(stack), []
+    for cells in walk.blocks:
+        where = (cells.other, cells.own) if walk.owns_covariates else (cells.own, cells.other)
+        np.add.at(seen, (cells.chain, *where), cells.size)
+        owners += set(zip(cells.chain, cells.own, strict=True))
+    np.testing.assert_array_equal(seen, stack)
+    assert len(owners) == len(set(owners))
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    with using_threads(3), pytest.raises(ZeroDivisionError):
+        map_blocks(lambda block: 1 // (block - 2), range(9))
+
+
+@pytest.mark.parametrize("threads", [0, -1, 1.5, None])
+def test_a_bad_number_of_threads(threads, rng):
+    with pytest.raises(ValueError, match="threads must be"):
+        sampler.step(sampler.initial_state(HUGE, HYPER, 2, rng), HUGE, HYPER, rng, threads=threads)
+
+
+@pytest.mark.parametrize("model, name", [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
+def test_a_cell_of_a_billion_is_sampled_or_refused(model, name, rng):
+    module = Backend.named("fast").sampler(model, name)
+    if name != "compound-poisson":
+        with pytest.raises(ValueError, match="visits every token"):
+            module.initial_state(HUGE, HYPER, 5, rng)
+        return
+    state = module.initial_state(HUGE, HYPER, 5, rng)
+    for _ in range(30):
+        state = module.step(state, HUGE, HYPER, rng)
+    assert 4 <= state.tables_jk.sum() < 10**6 and np.isfinite(state.log1m_p).all()
+
+
+def test_a_sample_of_billions_splits_by_the_hypergeometric_law(rng):
+    data = SparseCounts.from_matrix([[3 * 10**9], [10**9], [1]])
+    splits = [heldout.split(data, 0.25, rng=rng)[0].to_matrix().toarray() for _ in range(400)]
+    assert {split.sum() for split in splits} == {10**9}
+    z = (np.array(splits)[:, 1, 0] - 2.5e8) / np.sqrt(1e9 * 3 / 16 * 3 / 4)
+    assert abs(z.mean()) < 0.2 and 0.85 < z.std() < 1.15
+
+
+def test_a_fit_and_its_perplexity_hold_nothing_dense(rng):
+    size = 20_000
+    cells = (np.full(size, 4), (np.arange(size), rng.permutation(size)))
+    train, test = heldout.split(SparseCounts.from_matrix(sparse.coo_array(cells)), 0.5, rng=rng)
+
+    def score():
+        state = sampler.step(sampler.initial_state(train, HYPER, 5, rng), train, HYPER, rng)
+        return heldout.perplexity(test, [hgnbp.model.poisson_rates(state, train, test)])
+
+    score()  # loads the kernels
+    tracemalloc.start()
+    assert np.isfinite(score())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < size * size / 8  # less than a bit for each entry of V × J
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 instructions")
+def test_the_gamma_loops_are_vectorised(rng):
+    fresh = mutated("fast", [Edit("kernels/gammas.py", "import math", "import math")])
+    fresh.package.standard.Gamma(1.0).draw(rng=rng)
+    (code,) = fresh.package.bulk.replace_with_gammas.inspect_asm().values()
+    assert all(packed in code for packed in ("divpd", "sqrtpd", "paddq"))
+
+
+def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    script = (
+        "from nbfa_validation.checks.large import kernel_checks\n"
+        "from nbfa_validation.models import Backend\n"
+        "print(*{c.run('quick', 0).verdict for c in kernel_checks(Backend.named('fast'))})"
+    )
+    environment = {**os.environ, **generic, "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "pass\n", done.stderr
+    assert done.stderr.count("compiling nbfa's kernels") == 1
