@@ -54,6 +54,8 @@ class SparseCounts:
                 f"counts must be whole numbers from 0 to 2^53, but covariate {cells.row[i]} "
                 f"of sample {cells.col[i]} is {cells.data[i]}"
             )
+        if cells.data.sum(dtype=float) >= 2.0**62:
+            raise ValueError("counts must add up to less than 2^62")
         # Widen before duplicates are summed, so that a narrow integer type cannot wrap.
         wide = (cells.data.astype(np.int64), (cells.row, cells.col))
         columns = sparse.csc_array(wide, shape=cells.shape)

@@ -15,6 +15,7 @@ from nbfa_ref.types import (
     Size,
     batch_shape,
     require_counts,
+    require_finite,
     require_non_negative,
     require_positive,
 )
@@ -89,6 +90,7 @@ class CRT:
     def __post_init__(self) -> None:
         require_counts("n", self.n)
         require_non_negative("r", self.r)
+        require_finite("r", self.r)
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
         batch = batch_shape(size, self.n, self.r)

@@ -21,6 +21,7 @@ from .types import (
     Size,
     batch_shape,
     require_counts,
+    require_finite,
     require_non_negative,
     require_positive,
 )
@@ -69,6 +70,7 @@ class CRT:
     def __post_init__(self) -> None:
         require_counts("n", self.n)
         require_non_negative("r", self.r)
+        require_finite("r", self.r)
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
         zeros = np.zeros(batch_shape(size, self.n, self.r), dtype=np.int64)

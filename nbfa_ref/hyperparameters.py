@@ -87,6 +87,8 @@ class Hyperparameters:
     def __post_init__(self) -> None:
         if not isinstance(self.eta, GammaPrior):
             _require_positive_number("eta", self.eta)
+            if not 1e-200 <= self.eta <= 1e100:
+                raise ValueError(f"eta must lie between 1e-200 and 1e100, got {self.eta!r}")
         if not isinstance(self.truncation, Truncation):
             raise ValueError(
                 f"truncation must be NewAtoms, ExactTail or FixedK, got {self.truncation!r}"

@@ -38,6 +38,11 @@ def require_non_negative(name: str, value: ArrayLike) -> None:
         raise ValueError(f"{name} must not be negative or NaN, got {value!s}")
 
 
+def require_finite(name: str, value: ArrayLike) -> None:
+    if not np.isfinite(value).all():
+        raise ValueError(f"{name} must be finite, got {value!s}")
+
+
 def require_counts(name: str, value: ArrayLike) -> None:
     array = np.asarray(value)
     if array.dtype.kind not in "iu" or (array < 0).any():

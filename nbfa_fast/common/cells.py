@@ -21,6 +21,9 @@ Pass = Callable[..., None]
 def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
     if not (state.phi.size and scores.size and state.n_factors.all()):
         raise ValueError("the state holds no factors; use this sampler's own state")
+    width = state.factor_start[-1]
+    if (state.phi.shape, scores.shape) != ((data.n_covariates, width), (data.n_samples, width)):
+        raise ValueError("the state holds no factors for a matrix of this shape")
     phi, scores = (np.ascontiguousarray(x, dtype=np.float64) for x in (state.phi, scores))
     own, other = (phi, scores) if data._walk.owns_covariates else (scores, phi)
     return Factors(own, other, state.factor_start, int(state.n_factors.max()))

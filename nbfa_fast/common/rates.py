@@ -13,8 +13,6 @@ def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Flo
     """Σ_k φ_vk θ_kj at the non-zero cells of `cells`, and its sum over all covariates (J,)."""
     if state.n_chains != 1 or cells.n_chains != 1:
         raise ValueError("rates are defined for one chain at a time")
-    if state.phi.shape[:1] != (cells.n_covariates,) or len(scores) != cells.n_samples:
-        raise ValueError("the state holds no factors for a matrix of this shape")
     return rates_at(cells, state, scores), scores.sum(axis=1)
 
 

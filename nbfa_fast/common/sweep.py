@@ -28,6 +28,9 @@ def _require_match(state: State, data: SparseCounts) -> None:
         ("r", (n_factors,)),
         ("phi", (data.n_covariates, n_factors)),
         ("theta", (data.n_samples, n_factors)),
+        ("tables_vk", (data.n_covariates, n_factors)),
+        ("tables_jk", (data.n_samples, n_factors)),
+        ("top_tables", (n_factors,)),
         ("z", (data.n_tokens,)),
         ("b", (data.n_tokens,)),
     ]:

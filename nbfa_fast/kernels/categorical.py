@@ -28,6 +28,7 @@ from .streams import Stream, uniform
 # A set of sums holds zeros, then the sums across the lanes, then the running sums.
 _ACROSS = 8
 _RUNNING = _ACROSS + LANES
+_SMALLEST_TOTAL = 2.0**-1022  # a subnormal one has too few bits to be shared out
 NO_SHIFT = -0.0  # adding −0 changes no float, so the compiler drops it
 
 
@@ -70,7 +71,7 @@ def total_weight(sums: Floats, row: int) -> float:
 def categorical(sums: Floats, row: int, n: int, stream: Stream) -> int:
     """An index below n, with the chance of its weight up to the rounding of the sums."""
     at, total = row * sums.shape[1], total_weight(sums, row)
-    if not 0.0 < total < math.inf:
+    if not _SMALLEST_TOTAL <= total < math.inf:
         raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
     target = uniform(stream) * total
     lane = count_below(load(sums, at + _ACROSS), target)

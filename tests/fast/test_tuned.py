@@ -12,8 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from nbfa_fast import Hyperparameters, SparseCounts, heldout, hgnbp
+from nbfa_fast import Hyperparameters, SparseCounts, distributions, heldout, hgnbp
 from nbfa_fast.blocks import map_blocks, using_threads
+from nbfa_fast.standard import Multinomial
 from nbfa_validation.models import SAMPLERS, Backend
 from nbfa_validation.power.mutation import Edit, mutated
 
@@ -105,3 +106,23 @@ def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
     )
     assert done.stdout == "pass\n", done.stderr
     assert done.stderr.count("compiling nbfa's kernels") == 1
+
+
+def test_a_sweep_in_another_order_refuses_the_tables_of_other_data(rng):
+    small, large = (SparseCounts.from_matrix(np.ones((v, 3))) for v in (5, 2000))
+    first, rest = sampler.SWEEP[:7], sampler.SWEEP[7:]
+    state = sampler.initial_state(small, HYPER, 2, rng)
+    state = sampler.step(state, small, HYPER, rng, sweep=first)
+    with pytest.raises(ValueError, match="tables_vk has shape"):
+        sampler.step(state, large, HYPER, rng, sweep=rest + first)
+
+
+def test_numbers_at_the_edge_of_their_types_are_refused(rng):
+    with pytest.raises(ValueError, match="add up to"):
+        SparseCounts.from_matrix(np.full((2049, 1), 2**53 - 1))
+    with pytest.raises(FloatingPointError):
+        Multinomial(10, np.array([0, 0, 5e-324])).draw(rng=rng)
+    with pytest.raises(ValueError, match="eta must lie"):
+        Hyperparameters(eta=1e306)
+    with pytest.raises(ValueError, match="finite"):
+        distributions.CRT(10, np.inf)

@@ -38,24 +38,24 @@ def _peak_bytes(work: Workload) -> int:
 
 
 def growth(work: Workload) -> Iterator[Figure]:
-    base, matrix = work.chain(), work.data.to_matrix()
+    matrix = work.data.to_matrix()
 
     more = replace(work, data=SparseCounts.from_matrix(sparse.hstack([matrix] * 10)))
-    yield _time_ratio("10 × the samples", base, more.chain(), work.rounds)
+    yield _time_ratio("10 × the samples", work.chain(), more.chain(), work.rounds)
     yield Figure.of("10 × the samples: memory", TIMES, [_peak_bytes(more) / _peak_bytes(work)])
 
     wider = replace(work, factors=4 * work.factors)
-    yield _time_ratio("4 × the factors", base, wider.chain(), work.rounds)
+    yield _time_ratio("4 × the factors", work.chain(), wider.chain(), work.rounds)
 
     heavier = replace(work, data=SparseCounts.from_matrix(10 * matrix))
-    grown = heavier.chain()
+    base, grown = work.chain(), heavier.chain()
     yield _time_ratio("10 × each count", base, grown, work.rounds)
     yield _tables_ratio("10 × each count", base, grown)
     blocked = (work.chain("blocked"), heavier.chain("blocked"))
     yield _time_ratio("10 × each count, regular blocked sampler", *blocked, work.rounds)
 
     matrix.data[0] = _HUGE_COUNT
-    grown = replace(work, data=SparseCounts.from_matrix(matrix)).chain()
+    base, grown = work.chain(), replace(work, data=SparseCounts.from_matrix(matrix)).chain()
     yield _time_ratio("one cell of 10⁹", base, grown, work.rounds)
     yield _tables_ratio("one cell of 10⁹", base, grown)
     yield Figure.of("one cell of 10⁹: tokens", TIMES, [grown.data.n_tokens / work.data.n_tokens])

@@ -92,7 +92,9 @@ def mixing(work: Workload) -> Iterator[Figure]:
                     traces[sampler].append(_summaries(chain))
         for sampler, trace in traces.items():
             for name in trace[0]:
-                ess = float(arviz.ess(np.array([row[name] for row in trace], dtype=float)))
+                values = np.array([row[name] for row in trace], dtype=float)
+                # ArviZ gives a trace that never moves the largest ESS.
+                ess = float(arviz.ess(values)) if np.ptp(values) else 0.0
                 rates.setdefault(f"{name}, {sampler}: ESS", []).append(ess)
                 rates.setdefault(f"{name}, {sampler}: ESS/s", []).append(ess / seconds[sampler])
     for name in sorted(rates):

@@ -44,6 +44,13 @@ def _row(figure: Figure) -> list[str]:
     return [figure.name, f"{_digits(figure.median)} {figure.unit}", spread]
 
 
+def _peer(studies: list[str]) -> dict[str, str]:
+    if "peers" not in studies:
+        return {}
+    tomotopy = import_extra("tomotopy", "bench")
+    return {"tomotopy": f"{tomotopy.__version__} ({tomotopy.isa})"}
+
+
 def _measure(options: Namespace, studies: list[str]) -> None:
     data = read_counts(options)
     require_room(data, options.factors, "blocked", "ref" if "reference" in studies else "fast")
@@ -67,7 +74,7 @@ def _measure(options: Namespace, studies: list[str]) -> None:
         if not options.json:
             print(table([[study, "median", "quartiles"], *map(_row, measured)]), end="\n\n")
     if options.json:
-        about = {"schema_version": SCHEMA_VERSION, "environment": environment()}
+        about = {"schema_version": SCHEMA_VERSION, "environment": environment() | _peer(studies)}
         print(json.dumps({**about, "seed": options.seed, "figures": figures}))
 
 
