@@ -10,6 +10,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    report_multiple_bugs=False,
     max_examples=30,
     suppress_health_check=[HealthCheck.too_slow],
 )

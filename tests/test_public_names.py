@@ -12,6 +12,9 @@ LAWS = "CRP CRT NB DirCat DirMult Logarithmic PoissonLogarithmic SumLog"
 RELEASED = {
     "nbfa_ref": f"{SHARED} processes",
     "nbfa_fast": f"{SHARED} SparseCounts",
+    "nbfa_fast.dataset": "Dataset",
+    "nbfa_fast.estimators": "DCMLDA NBFA PFA load",
+    "nbfa_fast.readers": "read_counts",
     "nbfa_validation": "Report assert_verified verify_model verify_subject",
     **{f"nbfa_{backend}.distributions": LAWS for backend in BACKENDS},
     **{f"nbfa_{backend}.heldout": "perplexity split" for backend in BACKENDS},

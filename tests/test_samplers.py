@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from nbfa_fast import SparseCounts
 from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_validation.fitting import Chain
+from nbfa_validation.bench.chain import Chain
 from nbfa_validation.models import PFA, SAMPLERS
 from nbfa_validation.subjects.replicates import pack
 

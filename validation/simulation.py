@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbfa_fast.readers import LARGEST_COUNT
+from nbfa_fast.limits import LARGEST_COUNT
 from nbfa_ref import ExactTail, FixedK, Probability
 from nbfa_ref.distributions import NB
 from nbfa_ref.processes import gamma_process

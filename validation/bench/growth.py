@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nbfa_fast import SparseCounts
 
-from ..fitting import Chain
+from .chain import Chain
 from .speed import TIMES
 from .timing import Figure, interleave
 from .workload import Workload

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import SparseCounts
+from nbfa_fast.extras import import_extra
 
-from ..extras import import_extra
 from .timing import Contender
 from .workload import Workload
 

@@ -6,10 +6,10 @@ from dataclasses import fields, replace
 import numpy as np
 
 from nbfa_fast import State
+from nbfa_fast.extras import import_extra
 
-from ..extras import import_extra
-from ..fitting import Chain
 from ..models import DCMLDA, HGNBP, PFA, SAMPLERS
+from .chain import Chain
 from .peers import peers
 from .timing import Figure, interleave, seconds_per_sweep
 from .workload import Workload

@@ -7,8 +7,8 @@ import numpy as np
 
 from nbfa_fast import FixedK, Hyperparameters, NewAtoms, SparseCounts
 
-from ..fitting import Chain
 from ..models import HGNBP, Backend
+from .chain import Chain
 
 
 @dataclass(frozen=True)

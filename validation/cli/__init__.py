@@ -2,6 +2,7 @@
 
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -12,6 +13,18 @@ from .arguments import build_parser
 __all__: list[str] = []
 
 
+def _run(options: Namespace) -> int:
+    from nbfa_fast.extras import MissingExtra  # after --help, which must not wait for numba
+    from nbfa_fast.limits import InputError
+
+    try:
+        return int(import_module(f".{options.subcommand}", __name__).run(options))
+    except (UsageError, InputError, MissingExtra, MemoryError) as error:
+        cause = "out of memory" if isinstance(error, MemoryError) else error
+        print(f"nbfa {options.subcommand}: error: {cause}", file=sys.stderr)
+        return 2
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 if all is well, 1 if a check failed, 2 for bad usage, 3 for a broken subject."""
     options = build_parser().parse_args(argv)
@@ -19,10 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a Greek letter must not end a run in an ASCII locale
             stream.reconfigure(errors="backslashreplace")
     try:
-        return int(import_module(f".{options.subcommand}", __name__).run(options))
-    except UsageError as error:
-        print(f"nbfa {options.subcommand}: error: {error}", file=sys.stderr)
-        return 2
+        return _run(options)
     except KeyboardInterrupt:
         print(f"nbfa {options.subcommand}: interrupted", file=sys.stderr)
         return 130

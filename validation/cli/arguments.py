@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from ..models import BACKENDS, DCMLDA, HGNBP, SAMPLERS
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
+READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,7 +80,28 @@ def _add_schedule(
         "F",
         "hold out the rest of each sample",
     )
-    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+
+
+def _add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
+    about = "counts: CSV, TSV, Matrix Market, a 10x folder, h5ad, npz, MATLAB, LDA-C or UCI"
+    about += f" (default: {default})" * bool(default)
+    parser.add_argument(
+        "file", type=Path, nargs="?" if default else None, metavar="FILE", help=about
+    )
+    group = parser.add_argument_group("reading FILE (docs/formats.md)")
+    group.add_argument("--transpose", action="store_true", help="swap samples and covariates")
+    _option(group, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+    _option(group, "--vocabulary", Path, None, "FILE", "the covariates' names, one on each line")
+    _option(group, "--variable", str, None, "NAME", "which matrix of an npz or MATLAB file")
+    _option(group, "--layer", str, None, "NAME", "which layer of an h5ad file, or raw")
+    _option(group, "--encoding", str, None, "NAME", "of text that is not Unicode, such as cp1251")
+    detected = " (default: detected)"
+    formats = ("wide", "long", "ldac", "uci")
+    group.add_argument("--format", choices=formats, help="of a text file" + detected)
+    for flag, text in [("--header", "a table's first row"), ("--row-names", "its first column")]:
+        group.add_argument(
+            flag, choices=("yes", "no"), help=f"whether {text} holds names{detected}"
+        )
 
 
 def _add_jobs_and_out(parser: argparse.ArgumentParser) -> None:
@@ -130,7 +152,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="counts in LDA-C format")
+    _add_file(parser)
     _add_model(parser)
     parser.add_argument(
         "--sampler",
@@ -141,16 +163,23 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
-    _option(size, "--initial-factors", _count, 100, "K", "where adaptive truncation starts")
+    _option(size, "--initial-factors", _count, None, "K", "where adaptive K starts (default: 100)")
     _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
-    _option(parser, "--threads", _count, 1, "N", "threads for a sweep; they change no result")
+    _option(parser, "--chains", _count, 1, "N", "two or more show whether they agree")
+    about = "threads, which change no result (default: one for each chain)"
+    _option(parser, "--threads", _count, None, "N", about)
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    group = parser.add_argument_group("storing the results (docs/fitting.md)")
+    _option(group, "--out", Path, None, "DIR", "for the model, factors, scores and traces")
+    _option(group, "--checkpoint-every", _positive, None, "S", "seconds (default: 60)")
+    earlier = group.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
-    about = "counts in LDA-C format (default: a small simulated matrix)"
-    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=about)
+    _add_file(parser, "a small simulated matrix")
     group = parser.add_argument_group("two or more subjects; each flag may repeat")
     about = "one of ours, such as blocked or collapsed/ref"
     group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
@@ -181,9 +210,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_bench(parser: argparse.ArgumentParser) -> None:
-    about = "counts (default: a simulated corpus)"
-    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=about)
-    _option(parser, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
+    _add_file(parser, "a simulated corpus")
     parser.add_argument(
         "--study",
         action="append",

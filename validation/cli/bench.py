@@ -10,15 +10,22 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from nbfa_fast.extras import import_extra
+
 from ..bench import commands, growth, speed
 from ..bench.timing import Figure
 from ..bench.workload import Workload
-from ..extras import import_extra
 from ..models import UsageError
 from ..reports.files import SCHEMA_VERSION, environment
 from ..reports.terminal import table
 from . import main
-from .inputs import describe, read_counts, reading_arguments, require_room
+from .inputs import (
+    describe,
+    read_dataset,
+    reading_arguments,
+    require_file_for_its_options,
+    require_room,
+)
 
 STUDIES = {
     "peers": speed.against_peers,
@@ -52,9 +59,10 @@ def _peer(studies: list[str]) -> dict[str, str]:
 
 
 def _measure(options: Namespace, studies: list[str]) -> None:
-    data = read_counts(options)
+    dataset = read_dataset(options)
+    data = dataset.counts
     require_room(data, options.factors, "blocked", "ref" if "reference" in studies else "fast")
-    print(describe(data), file=sys.stderr)
+    print(describe(dataset), file=sys.stderr)
     work = Workload(
         data,
         options.factors,
@@ -79,6 +87,7 @@ def _measure(options: Namespace, studies: list[str]) -> None:
 
 
 def run(options: Namespace) -> int:
+    require_file_for_its_options(options)
     studies = list(dict.fromkeys(options.study or ("peers", "threads", "updates")))
     for study in studies:
         if study in _NEEDS:

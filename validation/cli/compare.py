@@ -32,11 +32,19 @@ from ..reports.terminal import Progress
 from ..simulation import Design, simulate
 from ..warm_up import warm_up
 from ..workers import run_tasks
-from .inputs import read_counts, read_schedule, require_room
+from .arguments import READING_OPTIONS
+from .inputs import (
+    describe,
+    read_dataset,
+    read_schedule,
+    reading_arguments,
+    require_file_for_its_options,
+    require_room,
+)
 
 _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
 _FEWEST_KEPT = 8
-_NOT_REPEATED = ("subcommand", "file", "jobs", "out")
+_NOT_REPEATED = ("subcommand", "file", "jobs", "out", "min_samples", *READING_OPTIONS)
 
 Entrants = dict[Entrant, Declaration | None]
 
@@ -71,7 +79,9 @@ def _setting(options: Namespace, model: str, entrants: Entrants) -> tuple[Settin
         hyper = replace(hyper, truncation=truncation)
     data_rng, split_rng = np.random.default_rng(options.seed).spawn(2)
     if options.file:
-        data = read_counts(options)
+        dataset = read_dataset(options)
+        print(describe(dataset), file=sys.stderr)
+        data = dataset.counts
     else:
         data = SparseCounts.from_matrix(simulate(replace(_SIMULATED, model=model), data_rng)[0])
     regime = Regime(data.n_covariates, data.n_samples, hyper)
@@ -86,10 +96,11 @@ def _command(options: Namespace) -> str:
         if name not in _NOT_REPEATED and value is not None:
             for one in value if isinstance(value, list) else [value]:
                 words += [f"--{name.replace('_', '-')}", str(one)]
-    return shlex.join([*words, *(["--", str(options.file)] if options.file else [])])
+    return shlex.join([*words, *(reading_arguments(options) if options.file else [])])
 
 
 def _compare(options: Namespace) -> Comparison:
+    require_file_for_its_options(options)
     import_arviz()
     model, entrants = _entrants(options)
     setting, notes = _setting(options, model, entrants)

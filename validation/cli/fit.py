@@ -3,72 +3,132 @@
 import json
 import math
 import sys
-import time
 from argparse import Namespace
+from contextlib import nullcontext
 from dataclasses import asdict
+from typing import Any
 
-import numpy as np
+from nbfa_fast.dataset import Dataset
+from nbfa_fast.fitting.agreement import disagreement, r_hats
+from nbfa_fast.fitting.chain import Engine
+from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.progress import Countdown, SweepProgress
+from nbfa_fast.fitting.run import Run
+from nbfa_fast.fitting.scoring import score
+from nbfa_fast.fitting.settings import Settings, choose_sampler, require_room
 
-from nbfa_fast import FixedK, Hyperparameters, NewAtoms, heldout
+from ..models import DCMLDA, UsageError
+from ..reference_engine import ReferenceEngine
+from ..reports.files import SCHEMA_VERSION, environment
+from ..reports.fit_files import CHECKPOINT, write_fit_files
+from . import fit_folder
+from .inputs import describe, read_dataset, read_schedule
 
-from ..fitting import Chain, fit
-from ..models import SAMPLERS, Backend, UsageError
-from .inputs import ETA_PRIOR, describe, read_counts, read_schedule, require_room
-
-_SECONDS_BETWEEN_LINES = 5.0
-
-
-def _sampler(options: Namespace) -> str:
-    known = SAMPLERS[options.model]
-    if options.sampler not in (None, *known):
-        raise UsageError(
-            f"{options.model} has no {options.sampler} sampler; use {', '.join(known)}"
-        )
-    return options.sampler or known[0]
+_MOST_SCORE_SWEEPS = 1000  # §6.2
 
 
-class _Progress:
-    def __init__(self, iterations: int) -> None:
-        self.iterations, self.last_line = iterations, -math.inf
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
-    def __call__(self, sweep: int, active_factors: int) -> None:
-        if sweep == self.iterations or time.monotonic() > self.last_line + _SECONDS_BETWEEN_LINES:
-            self.last_line = time.monotonic()
-            print(f"sweep {sweep}/{self.iterations}: {active_factors} factors", file=sys.stderr)
+
+def _settings(options: Namespace) -> Settings:
+    if options.backend == "ref" and (options.threads or 1) > options.chains:
+        raise UsageError("the reference runs a chain on one thread; lower --threads")
+    copied = ("model", "eta", "factors", "train_fraction", "chains", "seed", "backend")
+    return Settings(
+        sampler=choose_sampler(options.model, options.sampler),
+        initial_factors=options.initial_factors or Settings.initial_factors,
+        **asdict(read_schedule(options, 1 / 2)),
+        **{name: getattr(options, name) for name in copied},
+    )
+
+
+def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool) -> Run:
+    kind = ReferenceEngine if settings.backend == "ref" else Engine
+    if not resuming:
+        run, notes = Run.start(data.counts, settings, kind), []
+        notes += [
+            "there is no checkpoint yet, so the run starts from the beginning"
+        ] * options.resume
+    else:
+        run, changed = load_checkpoint(options.out / CHECKPOINT, data.counts, settings, kind)
+        notes = [f"resuming after sweep {run.sweeps_done // settings.chains}"]
+        notes += [f"warning: {one}, so the last bits of the result may differ" for one in changed]
+    if options.out:
+        fit_folder.prepare(options.out, resuming=resuming)
+    _say("\n".join([describe(data), *notes]))
+    return run
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _summary(run: Run, model: Fitted, data: Dataset) -> dict[str, Any]:
+    settings, perplexity, found = model.settings, run.perplexity(), r_hats(model.kept_traces)
+    if perplexity == math.inf:
+        _say("warning: a held-out token has rate 0, so the perplexity is infinite")
+    if message := disagreement(found):
+        _say(f"warning: {message}")
+    return {
+        **{name: getattr(settings, name) for name in ("model", "sampler", "backend", "seed")},
+        **{name: getattr(data.counts, name) for name in ("n_covariates", "n_samples", "n_tokens")},
+        "active_factors_mean": float(model.kept_traces["active_factors"].mean()),
+        "perplexity": _finite(perplexity),
+        "seconds_per_sweep": run.seconds_per_sweep,
+        "chains": settings.chains,
+        "largest_r_hat": _finite(max(found.values(), default=None)),
+        "chains_agree": message is None if found else None,
+    }
+
+
+def _write(options: Namespace, model: Fitted, data: Dataset, summary: dict[str, Any]) -> None:
+    n_sweeps, shares = min(model.settings.iterations, _MOST_SCORE_SWEEPS), None
+    if model.settings.model != DCMLDA:
+        countdown = Countdown(n_samples := data.counts.n_samples)
+
+        def show(done: int) -> None:
+            countdown.show(done, f"scored {done:,}/{n_samples:,} samples")
+
+        shares = score(model, data.counts, n_sweeps, options.threads or 1, show).shares
+    report = {
+        "schema_version": SCHEMA_VERSION,
+        **summary,
+        "n_factors": len(model.r),
+        "score_sweeps": n_sweeps,
+        "settings": asdict(model.settings),
+        "data": {"read_as": data.source, "notes": data.notes, "sha256": fingerprint(data.counts)},
+        "environment": environment(),
+    }
+    write_fit_files(options.out, model, data.samples, shares, report)
+    _say(f"wrote the model, its {len(model.r)} factors and the traces in {options.out}")
+
+
+def _print(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary, allow_nan=False))
+        return
+    for name, value in summary.items():
+        if value is not None or name == "perplexity":
+            shown = f"{value:.5g}" if isinstance(value, float) else value
+            print(f"{name:<20} {'none' if shown is None else shown}")
 
 
 def run(options: Namespace) -> int:
-    schedule, sampler = read_schedule(options, 1 / 2), _sampler(options)
-    hyper = Hyperparameters(
-        eta=ETA_PRIOR if options.eta == "infer" else options.eta,
-        truncation=FixedK(options.factors) if options.factors else NewAtoms(),
-    )
-    data, n_factors = read_counts(options), options.factors or options.initial_factors
-    require_room(data, n_factors, sampler, options.backend)
-    print(describe(data), file=sys.stderr)
-    split_rng, rng = np.random.default_rng(options.seed).spawn(2)
-    train, test = heldout.split(data, options.train_fraction, rng=split_rng)
-    backend = Backend.named(options.backend)
-    chain = Chain(backend, options.model, sampler, train, hyper, n_factors, rng)
-    chain.threads = options.threads
-    result = fit(chain, test, schedule, _Progress(schedule.iterations))
-    summary = {
-        "model": options.model,
-        "sampler": sampler,
-        "backend": options.backend,
-        "seed": options.seed,
-        "n_covariates": data.n_covariates,
-        "n_samples": data.n_samples,
-        "n_tokens": data.n_tokens,
-        **asdict(result),
-    }
-    if result.perplexity == math.inf:
-        print("a held-out token has rate 0, so the perplexity is infinite", file=sys.stderr)
-        summary["perplexity"] = None
-    if options.json:
-        print(json.dumps(summary, allow_nan=False))
-    else:
-        for name, value in summary.items():
-            shown = f"{value:.5g}" if isinstance(value, float) else value
-            print(f"{name:<20} {'none' if shown is None else shown}")
+    settings, resuming = _settings(options), fit_folder.resumes(options)
+    data = read_dataset(options)
+    require_room(data.counts, settings)
+    with fit_folder.disk_errors():
+        fit, progress = _begin(options, data, settings, resuming), SweepProgress()
+        storing = (options.out, fit, data.counts, options.checkpoint_every)
+        with fit_folder.checkpoints(*storing) if options.out else nullcontext(tuple) as save_if_due:
+            for _ in fit.legs(options.threads):
+                save_if_due()
+                progress(fit)
+        model = Fitted.of(fit, data.covariates)
+        summary = _summary(fit, model, data)
+        if options.out:
+            _write(options, model, data, summary)
+    _print(summary, options.json)
     return 0

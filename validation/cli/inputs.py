@@ -1,17 +1,16 @@
-"""What `nbfa fit` and `nbfa compare` both take: a file, a schedule, and room in memory."""
+"""What the commands that read counts share: the file, a schedule, and room in memory."""
 
-import os
 from argparse import Namespace
 
-from nbfa_fast import GammaPrior, SparseCounts
-from nbfa_fast.counts import require_few_tokens
-from nbfa_fast.readers import InputError, keep_frequent, read_ldac
+from nbfa_fast import SparseCounts
+from nbfa_fast.dataset import Dataset, Labels, are_names, keep_frequent, quoted
+from nbfa_fast.fitting.settings import bytes_for_chain
+from nbfa_fast.limits import require_memory
+from nbfa_fast.readers import read_counts
 
-from ..fitting import Schedule
 from ..models import UsageError
-
-# Appendix E gives η the same vague prior as γ0.
-ETA_PRIOR = GammaPrior(0.01, 0.01)
+from ..schedule import Schedule
+from .arguments import READING_OPTIONS
 
 
 def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
@@ -26,40 +25,54 @@ def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
     return Schedule(options.iterations, burn_in, options.thin)
 
 
-def read_counts(options: Namespace) -> SparseCounts:
-    try:
-        data = read_ldac(options.file)
-        return keep_frequent(data, options.min_samples) if options.min_samples else data
-    except InputError as error:
-        raise UsageError(str(error)) from None
+def _given(options: Namespace) -> dict[str, object]:
+    return {name: value for name in READING_OPTIONS if (value := getattr(options, name))}
+
+
+def require_file_for_its_options(options: Namespace) -> None:
+    if options.file is None and (given := _given(options)):
+        raise UsageError(f"--{next(iter(given)).replace('_', '-')} needs a FILE")
+
+
+def read_dataset(options: Namespace) -> Dataset:
+    given = _given(options)
+    given |= {name: given[name] == "yes" for name in ("header", "row_names") if name in given}
+    data = read_counts(options.file, **given)  # type: ignore[arg-type]
+    return keep_frequent(data, options.min_samples) if options.min_samples else data
 
 
 def reading_arguments(options: Namespace) -> tuple[str, ...]:
     """The arguments that make another command read the same counts."""
-    return "--min-samples", str(options.min_samples), "--", str(options.file)
+    flags = [
+        f"--{name.replace('_', '-')}" + f"={value}" * (value is not True)
+        for name, value in _given(options).items()
+    ]
+    return *flags, "--min-samples", str(options.min_samples), "--", str(options.file)
 
 
-def describe(data: SparseCounts) -> str:
-    return (
-        f"read {data.n_covariates:,} covariates x {data.n_samples:,} samples, "
-        f"{data.n_tokens:,} tokens"
+def _examples(labels: Labels) -> str:
+    if not are_names(labels):
+        return f"numbered {labels[0]} to {labels[-1]}"
+    return ", ".join(map(quoted, labels[:3])) + ", ..." * (len(labels) > 3)
+
+
+def describe(data: Dataset) -> str:
+    """What was understood, so that the user can see a misreading before the run."""
+    counts = data.counts
+    return "\n".join(
+        [
+            f"read {counts.n_samples:,} samples x {counts.n_covariates:,} covariates, "
+            f"{counts.n_tokens:,} tokens",
+            f"  {data.source} (--transpose swaps them)",
+            f"  samples: {_examples(data.samples)}",
+            f"  covariates: {_examples(data.covariates)}",
+            *(f"  note: {note}" for note in data.notes),
+        ]
     )
 
 
 def require_room(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> None:
-    numbers = 5 * (data.n_covariates + data.n_samples) * n_factors
-    if sampler != "compound-poisson" or backend == "ref":
-        try:
-            require_few_tokens(data)
-        except ValueError as error:
-            raise UsageError(str(error)) from None
-        numbers += 8 * data.n_tokens
-    if backend == "ref":
-        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if 8 * numbers > memory:
-            raise UsageError(
-                f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} "
-                f"factors need about {8 * numbers / 1e9:.0f} GB; there are {memory / 1e9:.0f} GB"
-            )
+    require_memory(
+        bytes_for_chain(data, n_factors, sampler, backend),
+        f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors",
+    )

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from nbfa_fast.extras import import_extra
 from nbfa_ref.types import Floats
 
-from ..extras import import_extra
 from .chains import DISCRETE
 
 AGREE, DIFFER, INCONCLUSIVE = "agree", "differ", "inconclusive"

@@ -9,12 +9,12 @@ from nbfa_ref.types import Floats, Rng
 
 from ..engine.outcome import SubjectError
 from ..engine.sequential import Run
-from ..fitting import Schedule
 from ..joint.likelihood import Batch
 from ..joint.problem import NBFAProblem
 from ..joint.regimes import Regime
 from ..joint.view import View
 from ..models import HGNBP, PFA, Backend
+from ..schedule import Schedule
 from .entrants import Entrant
 
 DISCRETE = ("K⁺", "tables", "effective factors")

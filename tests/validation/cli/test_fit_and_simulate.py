@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from nbfa_fast.readers import read_ldac
+from nbfa_fast.readers import read_counts
 from nbfa_validation.models import PFA, SAMPLERS
 from nbfa_validation.simulation import Design, simulate
 
@@ -33,11 +33,16 @@ def test_nothing_held_out_gives_no_perplexity(nbfa):
     ("arguments", "cause"),
     [
         (["missing.dat"], "missing.dat: No such file"),
-        (["."], "Is a directory"),
+        (["."], "it is a folder"),
         ([FILE, "--iterations=5", "--burn-in=5"], "no sweep would be kept"),
         ([FILE, "--model=gnbp-pfa", "--sampler=compound-poisson"], "has no compound-poisson"),
         ([FILE, "--factors=3", "--initial-factors=4"], "not allowed with"),
         ([FILE, "--min-samples=99"], "no covariate is found"),
+        ([FILE, "--resume"], "--resume needs --out"),
+        ([FILE, "--layer=counts"], "does not apply"),
+        ([FILE, "--backend=ref", "--threads=2"], "one thread"),
+        ([FILE, "--iterations=10000000000000"], "GB"),
+        ([FILE, f"--out={FILE}"], "not a folder"),
         ([FILE, "--eta=nan"], "a positive number"),
         ([FILE, "--factors=1000000000000"], "GB"),
     ],
@@ -63,7 +68,8 @@ def test_simulated_counts_follow_their_true_parameters(model, rng):
 def test_simulate_writes_what_fit_reads_and_overwrites_nothing(nbfa, tmp_path):
     nbfa("simulate", "--eta=5")
     counts = np.load("nbfa-simulation/truth.npz")["counts"]
-    assert (read_ldac(tmp_path / FILE).to_matrix().toarray() == counts).all()
+    for name in (FILE, "nbfa-simulation/truth.npz"):
+        assert (read_counts(tmp_path / name).matrix.toarray() == counts.T).all()
     status, _, err = nbfa("simulate", "--seed=1")
     assert status == 2 and "exists" in err
     assert (np.load("nbfa-simulation/truth.npz")["counts"] == counts).all()

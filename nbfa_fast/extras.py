@@ -4,7 +4,11 @@ import warnings
 from importlib import import_module
 from typing import Any
 
-from .models import UsageError
+__all__: list[str] = []
+
+
+class MissingExtra(ImportError):
+    """The message gives the install command."""
 
 
 def import_extra(module: str, extra: str) -> Any:
@@ -13,6 +17,6 @@ def import_extra(module: str, extra: str) -> Any:
             warnings.simplefilter("ignore")  # such as ArviZ's news of its next major version
             return import_module(module)
     except ImportError:
-        raise UsageError(
+        raise MissingExtra(
             f'this needs {module}. In the project\'s folder: pip install ".[{extra}]"'
         ) from None

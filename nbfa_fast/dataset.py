@@ -1,0 +1,201 @@
+"""Counts with their names. All input is checked, and turned from rows to V × J, here."""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .counts import SparseCounts
+from .limits import LARGEST_COUNT, LARGEST_TOTAL, InputError, require_shape
+
+__all__ = ["Dataset"]
+
+# Names, as an object array of str. Without names, the integers by which the source counts.
+Labels: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """J samples by V covariates, with a label for each."""
+
+    counts: SparseCounts
+    samples: Labels  # (J,)
+    covariates: Labels  # (V,)
+    source: str = ""  # the format, and which way round it was read
+    notes: tuple[str, ...] = ()  # what else the reader decided
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """(J, V) a copy of the counts, with samples in rows."""
+        return self.counts.to_matrix().T
+
+
+def as_names(values: Any) -> Labels:
+    return np.array([str(value) for value in values], dtype=object)
+
+
+def are_names(labels: Labels) -> bool:
+    return labels.dtype == object
+
+
+def quoted(text: object) -> str:
+    """Short, on one line, and with no control character."""
+    return repr(str(text)[:40] + "..." * (len(str(text)) > 40))
+
+
+def complaint(value: float) -> str:
+    """Why a number is no count."""
+    if math.isnan(value):
+        return "the count is missing (NaN)"
+    if value < 0:
+        return f"{value:g} is negative"
+    if value > LARGEST_COUNT:
+        return f"{value:g} is above the limit of {LARGEST_COUNT:,}"
+    return f"{value} is not a whole number"
+
+
+def are_counts(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return (values >= 0) & (values <= np.float64(LARGEST_COUNT)) & (values == np.floor(values))
+
+
+class NotCounts(InputError):
+    """A matrix holds a value that is no count."""
+
+
+def _pandas() -> Any:
+    """pandas, if the caller has imported it. If not, nothing here is of its types."""
+    return sys.modules.get("pandas")
+
+
+def _as_numbers(array: NDArray[Any], first: int) -> NDArray[Any]:
+    if array.dtype.kind in "OUS":
+        numbers, missing = np.empty(array.shape), getattr(_pandas(), "NA", None)
+        for (i, j), value in np.ndenumerate(array):
+            try:
+                numbers[i, j] = math.nan if value is None or value is missing else float(value)
+            except (TypeError, ValueError, OverflowError) as error:
+                where = f"row {i + first}, column {j + first}"
+                raise NotCounts(f"{where}: {quoted(value)} is not a count") from error
+        return numbers
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"counts must be real numbers, not {array.dtype}")
+    native = np.float32 if array.dtype == np.float16 else array.dtype.newbyteorder("=")
+    return array.astype(native, copy=False)
+
+
+def _stored_entries(matrix: Any, first: int) -> sparse.coo_array:
+    """Duplicates are kept apart, so that each is checked and no narrow type wraps."""
+    if not sparse.issparse(matrix):
+        if np.ma.is_masked(matrix):
+            matrix = np.where(matrix.mask, None, matrix.data)
+        matrix = np.asarray(matrix)
+        require_shape(matrix.shape)
+        return sparse.coo_array(_as_numbers(matrix, first))
+    require_shape(matrix.shape)
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"counts must be real numbers, not {matrix.dtype}")
+    try:
+        if hasattr(matrix, "check_format"):  # SciPy's conversions trust the indices
+            matrix = matrix.copy()
+            matrix.check_format(full_check=True)
+            if (np.diff(matrix.indptr) < 0).any():  # which it skips if there is no entry
+                raise ValueError("its index pointers decrease")
+        return sparse.coo_array(matrix)
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is damaged: {error}") from None
+
+
+def _require_counts(cells: sparse.coo_array, rows: Labels, columns: Labels, first: int) -> None:
+    bad = np.flatnonzero(~are_counts(cells.data))
+    if not len(bad):
+        return
+    at = bad[np.lexsort((cells.col[bad], cells.row[bad]))[0]]
+    where = ", ".join(
+        f"{axis} {i + first}" + f" ({quoted(labels[i])})" * are_names(labels)
+        for axis, labels, i in (("row", rows, cells.row[at]), ("column", columns, cells.col[at]))
+    )
+    others = f"; {len(bad):,} values are not counts" * (len(bad) > 1)
+    raise NotCounts(f"{where}: {complaint(float(cells.data[at]))}{others}")
+
+
+def labelled(
+    matrix: Any,
+    rows: Labels | None = None,
+    columns: Labels | None = None,
+    *,
+    first: int = 0,
+    samples_in_rows: bool = True,
+) -> Dataset:
+    """Checks a matrix, which is left as it is. Its rows and columns count from `first`."""
+    cells = _stored_entries(matrix, first)
+    rows = np.arange(cells.shape[0]) + first if rows is None else rows
+    columns = np.arange(cells.shape[1]) + first if columns is None else columns
+    if (len(rows), len(columns)) != cells.shape:
+        raise InputError(
+            f"a matrix of {cells.shape[0]:,} rows and {cells.shape[1]:,} columns has names for "
+            f"{len(rows):,} and {len(columns):,}"
+        )
+    _require_counts(cells, rows, columns, first)
+    if cells.data.sum(dtype=float) > LARGEST_TOTAL:
+        raise InputError(f"the counts add up to more than the limit of {LARGEST_TOTAL:,}")
+    if samples_in_rows:
+        return Dataset(SparseCounts.from_matrix(cells.T), rows, columns)
+    return Dataset(SparseCounts.from_matrix(cells), columns, rows)
+
+
+def _frame_matrix(frame: Any) -> Any:
+    kinds = set(frame.dtypes)
+    if kinds and all(isinstance(k, _pandas().SparseDtype) and k.fill_value == 0 for k in kinds):
+        return frame.sparse.to_coo()
+    return frame.to_numpy()
+
+
+def is_anndata(source: Any) -> bool:
+    return all(hasattr(source, name) for name in ("X", "layers", "obs_names", "var_names"))
+
+
+def from_anndata(
+    source: Any, layer: str | None, *, first: int = 0, turned: bool = False
+) -> Dataset:
+    """The layer "raw" is `source.raw`, unless a layer has that name."""
+    layers = [name for name in source.layers if name is not None]
+    layers += ["raw"] * (source.raw is not None and "raw" not in layers)
+    others = f"its layers are {', '.join(map(quoted, layers))}" if layers else "it has no layers"
+    if layer is not None and layer not in layers:
+        raise InputError(f"there is no layer {quoted(layer)}; {others}")
+    holder = source.raw if layer == "raw" and layer not in source.layers else source
+    matrix = holder.X if layer is None or holder is not source else source.layers[layer]
+    if matrix is None:
+        raise InputError(f"X is empty; {others}")
+    matrix = matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+    names = as_names(source.obs_names), as_names(holder.var_names)
+    try:
+        return labelled(matrix, *names, first=first, samples_in_rows=not turned)
+    except NotCounts as error:
+        which = "X" if layer is None else f"layer {quoted(layer)}"
+        raise NotCounts(f"{which} does not hold counts: {error}; {others}") from None
+
+
+def as_dataset(source: Any, layer: str | None = None) -> Dataset:
+    """From samples in rows: an array, any SciPy sparse format, a DataFrame or AnnData."""
+    if is_anndata(source):
+        return from_anndata(source, layer)
+    if layer is not None:
+        raise InputError(f"a layer applies to AnnData, not to {type(source).__name__}")
+    if (pd := _pandas()) and isinstance(source, pd.DataFrame):
+        axes = [None if isinstance(x, pd.RangeIndex) else as_names(x) for x in source.axes]
+        return labelled(_frame_matrix(source), *axes)
+    return source if isinstance(source, Dataset) else labelled(source)
+
+
+def keep_frequent(data: Dataset, min_samples: int) -> Dataset:
+    """Keeps the covariates found in at least `min_samples` samples."""
+    kept = np.bincount(data.counts.covariate, minlength=len(data.covariates)) >= min_samples
+    if not kept.any():
+        raise InputError(f"no covariate is found in {min_samples} samples or more")
+    counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(kept)])
+    return replace(data, counts=counts, covariates=data.covariates[kept])

@@ -1,0 +1,78 @@
+"""A fitted model, and its file."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nbfa_ref.types import Counts, Floats
+
+from ..dataset import Labels, are_names, as_names
+from .chain import TRACED
+from .run import Run
+from .settings import PFA, Settings
+from .storage import opened, store
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """§6.2: r and the posterior mean of Φ at the last sweep, of the first chain alone.
+
+    An average over sweeps or chains would blend factors, whose labels change. The factors that
+    hold the most tables come first. Under adaptive truncation, only the active ones are kept.
+    """
+
+    settings: Settings
+    covariates: Labels  # (V,)
+    phi: Floats  # (V, K)
+    r: Floats  # (K,)
+    tables: Counts  # (K,)
+    traces: dict[str, Floats]  # each (chains, iterations)
+
+    @classmethod
+    def of(cls, run: Run, covariates: Labels) -> "Fitted":
+        settings, state = run.engine.settings, run.records[0].state
+        tables, eta = state.tables_vk.sum(axis=0), state.eta[0]
+        order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
+        phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
+        constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
+        traces = {
+            name: np.array([record.trace[:, i] for record in run.records])
+            for i, name in enumerate(TRACED)
+            if not constant.get(name)
+        }
+        phi = np.ascontiguousarray(phi)
+        return cls(settings, covariates, phi, state.r[order], tables[order], traces)
+
+    @property
+    def kept_traces(self) -> dict[str, Floats]:
+        return {name: trace[:, self.settings.kept] for name, trace in self.traces.items()}
+
+    def top_covariates(self, n: int) -> Counts:
+        """(K, n) the indices of each factor's likeliest covariates."""
+        return np.array([np.argsort(-column, kind="stable")[:n] for column in self.phi.T])
+
+    def save(self, path: Path, more: dict[str, object] | None = None) -> None:
+        header = {"settings": asdict(self.settings), "covariates": self.covariates.tolist()}
+        arrays = {"phi": self.phi, "r": self.r, "tables": self.tables}
+        arrays |= {f"trace.{name}": trace for name, trace in self.traces.items()}
+        store(path, "model", header | {"estimator": more or {}}, arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> tuple["Fitted", dict[str, object]]:
+        """The model, and the `more` that was saved with it."""
+        with opened(path, "model") as (header, arrays):
+            labels = header["covariates"]
+            covariates = as_names(labels) if isinstance(labels[0], str) else np.array(labels)
+            phi, r = (np.ascontiguousarray(arrays[name], np.float64) for name in ("phi", "r"))
+            if phi.shape != (len(covariates), len(r)) or r.ndim != 1:
+                raise ValueError("the kernels trust these shapes")
+            traces = {
+                n.removeprefix("trace."): a for n, a in arrays.items() if n.startswith("trace.")
+            }
+            settings = Settings(**header["settings"])
+            return cls(settings, covariates, phi, r, arrays["tables"], traces), header["estimator"]
+
+    @property
+    def names(self) -> Labels | None:
+        return self.covariates if are_names(self.covariates) else None

@@ -1,0 +1,76 @@
+"""§6.2: samples under fitted factors, and §6.1's perplexity for them."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nbfa_ref.types import Floats
+
+from .. import heldout
+from ..blocks import map_blocks, using_threads
+from ..counts import SparseCounts
+from ..kernels.scores import SamplePrior, score_sample
+from ..kernels.streams import new_stream
+from .fitted import Fitted
+from .settings import DCMLDA, HGNBP, PFA
+
+_SAMPLES_PER_BATCH = 64
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Posterior means. Table 2's rate is proportional to own_j · n_vj + Σ_k φ_vk rates_jk."""
+
+    shares: Floats  # (J, K) θ_kj / θ_·j
+    rates: Floats  # (J, K)
+    own: Floats  # (J,)
+
+
+def score(
+    model: Fitted,
+    data: SparseCounts,
+    n_sweeps: int,
+    threads: int = 1,
+    progress: Callable[[int], object] = id,
+) -> Scores:
+    """A sample's draws follow from the seed and its own counts, whatever is scored with it."""
+    settings, r, hyper = model.settings, model.r, model.settings.hyper
+    if data.n_covariates != len(model.phi):
+        raise ValueError(f"the model has {len(model.phi)} covariates, not {data.n_covariates}")
+    prior = SamplePrior(hyper.p.a, hyper.p.b, hyper.c.shape, hyper.c.rate)
+    # These are exact for DCMLDA, and for an empty sample.
+    rates = np.tile(r, (data.n_samples, 1))
+    scores = Scores(rates / r.sum(), rates, np.ones(data.n_samples))
+
+    def score_one(j: int) -> None:
+        cells = slice(*data.cell_start[j : j + 2])
+        covariates, counts = data.covariate[cells], data.count[cells]
+        key = hashlib.sha256(np.append(covariates, counts).astype("<i8").data).digest()
+        stream = new_stream(np.random.default_rng([int.from_bytes(key), settings.seed]))
+        scores.shares[j], scores.rates[j], scores.own[j] = score_sample(
+            model.phi[covariates], counts, r, prior, settings.model == HGNBP, n_sweeps, stream
+        )
+
+    if settings.model != DCMLDA:
+        with using_threads(threads):
+            for start in range(0, data.n_samples, _SAMPLES_PER_BATCH):
+                batch = range(start, min(start + _SAMPLES_PER_BATCH, data.n_samples))
+                map_blocks(score_one, [j for j in batch if data.lengths[0, j]])
+                progress(batch.stop)
+    if settings.model == PFA:
+        scores.own[:] = 0.0
+    return scores
+
+
+def perplexity(model: Fitted, scores: Scores, seen: SparseCounts, unseen: SparseCounts) -> float:
+    """Of the `unseen` counts of the samples whose `seen` counts gave the scores."""
+    at_cells = np.empty(len(unseen.count))
+    for j in range(unseen.n_samples):
+        cells = slice(*unseen.cell_start[j : j + 2])
+        at_cells[cells] = model.phi[unseen.covariate[cells]] @ scores.rates[j]
+    if len(at_cells):
+        at_cells += scores.own[unseen.sample] * seen.to_matrix()[unseen.covariate, unseen.sample]
+    totals = scores.rates.sum(axis=1) + scores.own * seen.lengths[0]
+    return heldout.perplexity(unseen, [(at_cells, totals)])

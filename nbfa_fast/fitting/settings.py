@@ -1,0 +1,101 @@
+"""All that decides the result of a fit, beside the data."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, NewAtoms
+
+from .. import dcmlda, hgnbp, pfa
+from ..counts import SparseCounts, require_few_tokens
+from ..limits import InputError, require_memory
+
+HGNBP, PFA, DCMLDA = "hgnbp-nbfa", "gnbp-pfa", "gnbp-dcmlda"
+PACKAGES: dict[str, Any] = {HGNBP: hgnbp, PFA: pfa, DCMLDA: dcmlda}
+# Appendix E gives η the same vague prior as γ0.
+ETA_PRIOR = GammaPrior(0.01, 0.01)
+
+_BYTES_PER_TRACED_SWEEP = 200
+
+
+def require_integer(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and int(value) >= least):
+        raise InputError(f"{name} must be an integer of {least} or more, got {value!r}")
+    return int(value)
+
+
+def read_eta(eta: Any) -> float | str:
+    if eta == "infer":
+        return "infer"
+    if isinstance(eta, Real) and 1e-100 <= float(eta) <= 1e100:
+        return float(eta)
+    raise InputError(f"eta must be 'infer' or a positive number, got {eta!r}")
+
+
+def choose_sampler(model: str, sampler: str | None) -> str:
+    """The default is the paper's choice (Appendix F)."""
+    known = [name.replace("_", "-") for name in PACKAGES[model].__all__ if name != "model"]
+    if sampler is None:
+        return "collapsed" if model == PFA else "compound-poisson"
+    if sampler not in known:
+        raise InputError(f"{model} has no {sampler} sampler; use {', '.join(known)}")
+    return sampler
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The names are those of the flags. Stored files hold them, so a new one needs a default."""
+
+    model: str
+    sampler: str
+    eta: float | str = 0.05
+    factors: int | None = None  # a fixed truncation
+    initial_factors: int = 100
+    iterations: int = 1000
+    burn_in: int = 500
+    thin: int = 1
+    train_fraction: float = 1.0
+    chains: int = 1
+    seed: int = 0
+    backend: str = "fast"
+
+    @property
+    def hyper(self) -> Hyperparameters:
+        return Hyperparameters(
+            eta=ETA_PRIOR if isinstance(self.eta, str) else self.eta,
+            truncation=FixedK(self.factors) if self.factors else NewAtoms(),
+        )
+
+    @property
+    def kept(self) -> range:
+        """The sweeps that count, numbered from 0."""
+        return range(self.burn_in + self.thin - 1, self.iterations, self.thin)
+
+    def starting_factors(self, chain: int) -> int:
+        """Chains start apart, or their agreement would show little."""
+        return self.factors or max(1, self.initial_factors * (4, 1, 2, 3)[chain % 4] // 4)
+
+
+def bytes_for_chain(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> int:
+    """An estimate. Also refuses too many tokens for a sampler that visits each."""
+    numbers = 7 * (data.n_covariates + data.n_samples) * n_factors
+    if sampler != "compound-poisson" or backend == "ref":
+        try:
+            require_few_tokens(data)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        numbers += 8 * data.n_tokens
+    if backend == "ref":
+        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
+    return 8 * numbers
+
+
+def require_room(data: SparseCounts, settings: Settings) -> None:
+    n_factors = settings.starting_factors(0)
+    listed = n_factors if settings.factors else n_factors + NewAtoms().count
+    each = bytes_for_chain(data, listed, settings.sampler, settings.backend)
+    require_memory(
+        settings.chains * (each + _BYTES_PER_TRACED_SWEEP * settings.iterations),
+        f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors, "
+        f"in {settings.chains:,} x {settings.iterations:,} sweeps,",
+    )

@@ -1,0 +1,49 @@
+"""The limits on input. docs/formats.md states them."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+__all__: list[str] = []
+
+LONGEST_AXIS = 10**8
+LARGEST_COUNT = 10**12
+LARGEST_TOTAL = 10**15  # below 2^53, so that every sum of counts is exact as a float
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class InputError(ValueError):
+    """Data, options or a stored file that cannot be used. The one line names the cause."""
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or its container's or this process's if that is less."""
+    limits = [sys.maxsize]
+    with suppress(AttributeError, ImportError, ValueError):  # not every system has these
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(n_bytes: float, what: str) -> None:
+    if n_bytes > (memory := memory_bytes()):
+        raise InputError(
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB; there are {memory / 1e9:.1f} GB"
+        )
+
+
+def require_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise InputError(f"counts must be a matrix, but have the shape {shape}")
+    size = f"{shape[0]:,} rows and {shape[1]:,} columns"
+    if min(shape) <= 0:
+        raise InputError(f"the matrix is empty: it has {size}")
+    if max(shape) > LONGEST_AXIS:
+        raise InputError(f"a matrix of {size} is above the limit of {LONGEST_AXIS:,} each way")

@@ -1,0 +1,62 @@
+"""The scores of a new sample against importance sampling from the prior, on SciPy's PMFs."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from nbfa_fast.kernels import scores
+from nbfa_fast.kernels.streams import new_streams
+from nbfa_validation.power.mutation import Edit, mutated
+
+PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
+R, COUNTS, PRIOR = np.array([1.5, 0.4, 0.9]), np.array([6, 0, 2]), (2.0, 3.0, 1.5, 2.5)
+LIMIT = stats.t.isf(1e-5 / 14, 99)  # for 7 means, from 100 batches on each side
+
+
+@cache
+def by_importance(bursty):
+    """(batches, 7) means of θ/θ_·, θp and p."""
+    rng, shape = np.random.default_rng(0), (100, 20_000, 1)
+    p = rng.beta(*PRIOR[:2], shape)
+    scale = 1 / rng.gamma(PRIOR[2] + 0 * p, 1 / PRIOR[3]) if bursty else p / (1 - p)
+    theta = rng.gamma(R + 0 * p, scale)
+    law = stats.nbinom(theta @ PHI.T, 1 - p) if bursty else stats.poisson(theta @ PHI.T)
+    weights = law.pmf(COUNTS).prod(axis=2, keepdims=True)
+    values = np.concatenate([theta / theta.sum(axis=2, keepdims=True), theta * p, p], axis=2)
+    return (weights * values).sum(axis=1) / weights.sum(axis=1)
+
+
+def largest_t(kernel, bursty):
+    seen, prior = COUNTS > 0, kernel.SamplePrior(*PRIOR)
+    means = np.array(
+        [
+            np.hstack(kernel.score_sample(PHI[seen], COUNTS[seen], R, prior, bursty, 4000, stream))
+            for stream in new_streams(100, np.random.default_rng(1))
+        ]
+    )
+    expected = by_importance(bursty)
+    if not bursty:  # the rates are known up to a factor, which is the same for all factors
+        means = np.hstack([means[:, :3], means[:, 3:6] / means[:, 3:6].sum(axis=1, keepdims=True)])
+        rates = expected[:, 3:6] / expected[:, 3:6].sum(axis=1, keepdims=True)
+        expected = np.hstack([expected[:, :3], rates])
+    return abs(stats.ttest_ind(means, expected, equal_var=False).statistic).max()
+
+
+@pytest.mark.parametrize("bursty", [True, False])
+def test_the_scores_are_posterior_means(bursty):
+    assert largest_t(scores, bursty) < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "bursty"),
+    [
+        ("prior.shape + mass", "prior.shape + 1.05 * mass", True),
+        ("if bursty else counts[cell]", "if not bursty else counts[cell]", False),
+    ],
+)
+def test_a_fault_shows(old, new, bursty):
+    imported = Edit("__init__.py", "from .counts", "from .kernels import scores\nfrom .counts")
+    faulty = mutated("fast", [Edit("kernels/scores.py", old, new), imported])
+    assert largest_t(faulty.package.scores, bursty) > LIMIT

@@ -1,0 +1,61 @@
+"""Matrices from Python."""
+
+import pickle
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from nbfa_fast.dataset import as_dataset, keep_frequent
+
+MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
+FORMATS = ("bsr", "coo", "csc", "csr", "dia", "dok", "lil")
+SOURCES = {
+    "list": MATRIX.tolist(),
+    **{kind: MATRIX.astype(kind) for kind in ("u1", "f2", ">f4", "u8", "O")},
+    **{f: sparse.coo_array(MATRIX.astype("f4")).asformat(f) for f in FORMATS},
+    "sparse matrix": sparse.csr_matrix(MATRIX),
+    "repeats": sparse.csr_array(
+        (np.array([1, 3, 0, 100, 100], "i1"), [2, 0, 1, 2, 2], [0, 3, 5]), (2, 3)
+    ),
+    "frame": pd.DataFrame(MATRIX).astype({0: "u1", 1: float}),
+    "nullable frame": pd.DataFrame(MATRIX, dtype="Int64"),
+    "sparse frame": pd.DataFrame(MATRIX).astype(pd.SparseDtype(int, 0)),
+    "anndata": anndata.AnnData(sparse.csc_matrix(MATRIX)),
+    "anndata view": anndata.AnnData(np.vstack([MATRIX, MATRIX]))[2:],
+}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_every_kind_gives_the_same_counts_and_is_left_as_it_was(name):
+    stored = SOURCES[name].X if "anndata" in name else SOURCES[name]
+    before = pickle.dumps(stored)
+    counts = as_dataset(SOURCES[name]).counts
+    assert (counts.covariate.tolist(), counts.count.tolist()) == ([0, 2, 2], [3, 1, 200])
+    assert counts.cell_start.tolist() == [0, 2, 3] and pickle.dumps(stored) == before
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ([[1, 2], [-3, 0.5]], "row 1, column 0: -3 is negative; 2 values"),
+        (sparse.csc_array([[1, 2.5], [0, 1]]), "row 0, column 1: 2.5 is not a whole"),
+        (np.ma.masked_equal([[1, 2]], 2), "row 0, column 1: the count is missing"),
+        (pd.DataFrame({"a": [1, None]}, dtype="Int64"), r"row 1, column 0 \('a'\): .* missing"),
+        (pd.DataFrame({"a": [1, None]}, dtype="Sparse[float]"), "row 1, .* missing"),
+        (pd.DataFrame({"a": [1], "b": ["x"]}), "row 0, column 1: 'x' is not a count"),
+        ([[10**30]], "above the limit"),
+        (sparse.coo_array((10**12, 2)), "above the limit"),
+        (np.ones(3), "must be a matrix"),
+    ],
+)
+def test_what_is_no_count_is_located(source, cause):
+    with pytest.raises(ValueError, match=cause):
+        as_dataset(source)
+
+
+def test_min_samples_counts_samples_and_keeps_the_names():
+    kept = keep_frequent(as_dataset(pd.DataFrame(MATRIX, columns=list("abc"))), 2)
+    assert kept.matrix.toarray().tolist() == [[1], [200]] and kept.covariates.tolist() == ["c"]

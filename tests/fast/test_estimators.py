@@ -1,0 +1,165 @@
+import pickle
+import subprocess
+import sys
+import warnings
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_checks
+
+from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
+
+QUICK = {"n_iter": 6, "transform_iter": 6, "initial_factors": 3}
+every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])
+
+
+def planted(n_samples, rng):
+    """Each sample draws 40 tokens from one of three blocks of five covariates."""
+    labels = np.arange(n_samples) % 3
+    return np.array([rng.multinomial(40, np.eye(3)[k].repeat(5) / 5) for k in labels]), labels
+
+
+@estimator_checks.parametrize_with_checks([kind(**QUICK) for kind in (NBFA, PFA, DCMLDA)])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        estimator_checks.check_transformer_get_feature_names_out,
+        estimator_checks.check_transformer_get_feature_names_out_pandas,
+        estimator_checks.check_dataframe_column_names_consistency,
+        estimator_checks.check_get_feature_names_out_error,
+    ],
+)
+def test_scikit_learns_checks_of_feature_names(check):
+    check("NBFA", NBFA(**QUICK))
+
+
+@pytest.mark.parametrize("kind", [NBFA, PFA])
+def test_planted_factors_are_found_and_new_samples_are_scored_on_them(kind, rng):
+    (counts, _), (new, labels) = planted(60, rng), planted(9, rng)
+    model = kind(3, n_iter=300, transform_iter=100, random_state=0).fit(counts)
+    blocks = model.components_.reshape(3, 3, 5).sum(axis=2)
+    assert sorted(blocks.argmax(axis=1)) == [0, 1, 2] and blocks.max(axis=1).min() > 0.95
+    scores = model.transform(new)
+    assert (blocks.argmax(axis=1)[scores.argmax(axis=1)] == labels).all()
+    np.testing.assert_allclose(scores.sum(axis=1), 1)
+    np.testing.assert_array_equal(model.set_params(n_jobs=2).transform(new[::-2]), scores[::-2])
+    assert 4.8 < model.perplexity(new) < 6  # a block has 5 covariates, and there are 15 in all
+
+
+def test_perplexity_of_dcmlda_is_table_2s(rng):
+    seen, unseen = rng.poisson(1.0, (2, 5, 8))
+    model = DCMLDA(**QUICK, random_state=0).fit(seen)
+    rates = seen + model.weights_ @ model.components_
+    surprise = -np.log(rates / rates.sum(axis=1, keepdims=True))
+    expected = np.exp(np.average(surprise, weights=unseen))
+    assert model.perplexity(seen, unseen) == pytest.approx(expected)
+
+
+def test_in_a_pipeline_and_a_grid_search(rng):
+    counts, labels = planted(30, rng)
+    texts = [" ".join(np.repeat([f"w{v}" for v in range(15)], row)) for row in counts]
+    model = NBFA(n_iter=100, transform_iter=20, random_state=0)
+    grid = {"nbfa__n_components": [1, 5]}
+    for last in ([], [LogisticRegression()]):
+        search = GridSearchCV(make_pipeline(CountVectorizer(), model, *last), grid, cv=2)
+        assert search.fit(texts, labels).best_params_ == {"nbfa__n_components": 5}
+    assert search.best_score_ == 1
+
+
+@every_model
+def test_chains_threads_and_the_global_generator_do_not_change_the_factors(kind, rng):
+    counts, before = planted(6, rng)[0], pickle.dumps(np.random.get_state())  # noqa: NPY002
+    one = kind(**QUICK, random_state=3).fit(counts)
+    three, serial = (
+        kind(**QUICK, n_chains=3, n_jobs=n, random_state=3).fit(counts) for n in (6, 1)
+    )
+    np.testing.assert_array_equal(one.components_, three.components_)
+    np.testing.assert_equal(three.traces_, serial.traces_)
+    assert len({row.tobytes() for row in three.traces_["c0"]}) == 3
+    unseeded = [kind(**QUICK).fit(counts).traces_["c0"] for _ in range(2)]
+    assert not np.array_equal(*unseeded)
+    assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
+
+
+def test_a_warning_if_and_only_if_the_chains_disagree(rng):
+    with pytest.warns(ConvergenceWarning, match="chains disagree .*active_factors"):
+        NBFA(n_iter=20, n_chains=2, random_state=0).fit(rng.poisson(1.0, (60, 200)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ConvergenceWarning)
+        model = PFA(1, n_iter=3000, n_chains=2, random_state=0).fit([[1, 0], [2, 1], [0, 0]])
+    traces = model.to_arviz()
+    assert traces.posterior["c0"].shape == traces.warmup_posterior["c0"].shape == (2, 1500)
+
+
+@every_model
+@pytest.mark.parametrize("counts", [[[2, 0, 1]], [[2], [0], [5]], [[1]], [[0, 0], [0, 3]]])
+def test_degenerate_shapes(kind, counts):
+    model = kind(**QUICK, eta="infer", random_state=0).fit(counts)
+    np.testing.assert_allclose(model.components_.sum(axis=1), 1)
+    assert 0.999 < model.perplexity(counts, np.ones_like(counts)) < np.inf
+    assert kind is DCMLDA or np.isfinite(model.transform(np.ones_like(counts))).all()
+
+
+@every_model
+def test_a_saved_or_pickled_model_is_the_same_model(kind, rng, tmp_path):
+    frame = pd.DataFrame(planted(6, rng)[0]).add_prefix("gène\0")
+    model = kind(**QUICK, random_state=np.random.default_rng(1)).fit(frame)
+    model.save(tmp_path / "model")
+    for copy in (load(tmp_path / "model"), pickle.loads(pickle.dumps(model))):
+        assert type(copy) is kind and copy.perplexity(frame) == model.perplexity(frame)
+        assert copy.feature_names_in_.tolist() == frame.columns.tolist()
+        with pytest.raises(ValueError, match="feature names"):
+            copy.perplexity(frame.iloc[:, ::-1])
+
+
+def test_anndata_gives_names_and_a_layer(rng):
+    cells = anndata.AnnData(np.full((3, 3), 0.5), layers={"counts": rng.poisson(3.0, (3, 3))})
+    cells.var_names = ["A", "B", "A"]
+    with pytest.raises(ValueError, match="its layers are 'counts'"):
+        NBFA(**QUICK).fit(cells)
+    model = NBFA(2, **QUICK, layer="counts").set_output(transform="pandas")
+    assert model.fit_transform(cells).columns.tolist() == ["nbfa0", "nbfa1"]
+    assert model.feature_names_in_.tolist() == ["A", "B", "A#1"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"n_components": 0}, "n_components must be"),
+        ({"n_components": 10**12}, "GB"),
+        ({"eta": "auto"}, "eta must be"),
+        ({"n_iter": 5, "burn_in": 5}, "less than n_iter"),
+        ({"sampler": "fully-collapsed"}, "has no fully-collapsed"),
+        ({"random_state": -1}, "random_state must be"),
+        ({"n_jobs": 0}, "n_jobs must be"),
+        ({"layer": "counts"}, "applies to AnnData"),
+    ],
+)
+def test_a_bad_parameter_is_named(parameters, cause):
+    with pytest.raises(ValueError, match=cause):
+        NBFA(**parameters).fit([[1, 2]])
+
+
+def test_a_failed_fit_leaves_no_stale_model():
+    model = NBFA(**QUICK).fit([[1, 2]])
+    with pytest.raises(ValueError, match="no counts"):
+        model.fit([[0, 0, 0]])
+    with pytest.raises(NotFittedError):
+        model.transform([[1, 2, 3]])
+
+
+def test_without_scikit_learn_the_import_gives_the_install_command():
+    script = "import sys; sys.modules['sklearn'] = None; import nbfa_fast.estimators"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert 'pip install ".[sklearn]"' in done.stderr

@@ -1,0 +1,147 @@
+"""`nbfa fit --out`: its files, and runs that are stopped in each way."""
+
+import csv
+import json
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nbfa_fast.estimators import load
+from nbfa_validation.reports.spreadsheet import as_text
+
+RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")
+QUICK = ("counts.csv", "--iterations=8", "--initial-factors=3", "--out=out")
+LONG = ("counts.csv", "--iterations=1500", "--initial-factors=3", "--train-fraction=0.7")
+FRAME = pd.DataFrame(
+    np.random.default_rng(0).poisson(3.0, (4, 5)),
+    ["=1+1", "007", "a;b", "José"],
+    ["SEPT2", "NA", '=HYPERLINK("x")', "1e5", "<b>"],
+)
+# Legs of one sweep, so that a signal can land between any two.
+SCRIPT = """
+import nbfa_fast.fitting.run, nbfa_validation.cli
+nbfa_fast.fitting.run._SECONDS_PER_LEG = 0
+raise SystemExit(nbfa_validation.cli.command())
+"""
+
+
+@pytest.fixture(autouse=True)
+def counts(nbfa):
+    FRAME.to_csv("counts.csv")
+
+
+def rows(name):
+    with open(Path("out", name), encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))[1:]
+
+
+def results(folder):
+    report = json.loads(Path(folder, "fit.json").read_text()) | {"seconds_per_sweep": None}
+    return report, [Path(folder, name).read_bytes() for name in RESULTS]
+
+
+def sweeps_stored():
+    try:
+        with np.load("out/checkpoint.npz", allow_pickle=False) as stored:
+            return len(stored["chain0.trace"])
+    except FileNotFoundError:
+        return -1
+
+
+def test_the_files_say_what_the_model_does(nbfa):
+    status, out, err = nbfa("fit", *QUICK, "--chains=2", "--json")
+    assert status == 0 and "4 samples x 5 covariates" in err and "samples from rows" in err
+    assert json.loads(out).items() <= json.loads(Path("out/fit.json").read_text()).items()
+    model, scores = load("out/model.npz"), rows("scores.csv")
+    assert [row[0] for row in scores] == ["'=1+1", "'007", "a;b", "José"]
+    stored = np.array([row[1:] for row in scores], float)
+    np.testing.assert_allclose(stored, model.transform(FRAME), rtol=1e-5)
+    for factor, _, rank, name, value in rows("factors.csv"):
+        phi = model.components_[int(factor)]
+        assert float(value) == pytest.approx(np.sort(phi)[-int(rank)], rel=1e-5)
+        assert float(value) == pytest.approx(phi[FRAME.columns.get_loc(name.lstrip("'"))], rel=1e-5)
+    assert len(rows("traces.csv")) == 16
+    assert len(ElementTree.parse("out/traces.svg").findall(".//{*}polyline")) == 14
+
+
+def test_dcmlda_has_no_scores_and_leaves_none_of_an_earlier_fit(nbfa):
+    nbfa("fit", *QUICK)
+    assert nbfa("fit", *QUICK, "--model=gnbp-dcmlda", "--overwrite", "--transpose")[0] == 0
+    assert not Path("out/scores.csv").exists() and load("out/model.npz").n_features_in_ == 4
+
+
+@pytest.mark.parametrize(
+    "name", ["=A1", "+x", "-x", "@x", "\t=1", "'x", "SEPT2", "March1", "1-Mar", "007", "2e3", "3/4"]
+)
+def test_names_that_a_spreadsheet_would_change_are_marked(name):
+    assert as_text(name) == f"'{name}"
+
+
+def test_other_names_are_not():
+    names = ["doc1", "march", "TP53", "AAAC-1", "e2f", "NA", "3d", "a=b"]
+    assert list(map(as_text, names)) == names
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ([], "holds earlier results"),
+        (["--resume", "--seed=1"], "--seed was 0, and is now 1"),
+        (["--resume", "--iterations=9"], "--iterations was 8"),
+        (["--resume", "--transpose"], "other data"),
+        (["--resume", "--overwrite"], "not allowed with"),
+        (["--overwrite", "--min-samples=9"], "no covariate"),
+    ],
+)
+def test_earlier_results_survive_a_refusal(nbfa, more, cause):
+    nbfa("fit", *QUICK)
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    status, _, err = nbfa("fit", *QUICK, *more)
+    assert (status, err.count("\n")) == (2, 1) and cause in err
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_a_damaged_or_later_checkpoint_is_refused(nbfa):
+    assert "no checkpoint yet" in nbfa("fit", *QUICK, "--resume")[2]
+    path = Path("out/checkpoint.npz")
+    whole, arrays = path.read_bytes(), dict(np.load(path))
+    phi = whole.index(arrays["chain0.phi"].tobytes())
+    for damaged in (whole[:-30], b"", whole[:phi] + bytes([whole[phi] ^ 1]) + whole[phi + 1 :]):
+        path.write_bytes(damaged)
+        assert "is damaged" in nbfa("fit", *QUICK, "--resume")[2]
+    later = json.loads(arrays["header"].tobytes()) | {"format_version": 2}
+    np.savez(path, **arrays | {"header": np.frombuffer(json.dumps(later).encode(), np.uint8)})
+    assert "later release" in nbfa("fit", *QUICK, "--resume")[2]
+
+
+def test_a_real_process_stopped_in_every_way_ends_as_an_unbroken_one(nbfa):
+    command = [sys.executable, "-c", SCRIPT, "fit", *LONG, "--chains=2", "--out=out", "--resume"]
+    nbfa("fit", *LONG, "--chains=2", "--threads=1", "--out=unbroken")
+    for number, status in [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]:
+        before = sweeps_stored()
+        with subprocess.Popen(
+            [*command, "--checkpoint-every=1e-9"],
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as process:
+            while sweeps_stored() < before + 20 and process.poll() is None:
+                time.sleep(0.01)
+            process.send_signal(number)
+        assert process.returncode == status and not Path("out/fit.json").exists()
+
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+
+    before = sweeps_stored()
+    full = subprocess.run(command, preexec_fn=fill_the_disk, capture_output=True, text=True)
+    assert full.returncode == 2 and "cannot write out/checkpoint.npz" in full.stderr
+    assert sweeps_stored() == before > 50
+    assert f"resuming after sweep {before}" in nbfa(*command[3:])[2]
+    assert results("out") == results("unbroken") and not list(Path("out").glob(".*"))

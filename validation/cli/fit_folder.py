@@ -1,0 +1,94 @@
+"""A run of `nbfa fit --out`: where it starts from, and its checkpoints."""
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.checkpoint import fingerprint, save_checkpoint
+from nbfa_fast.fitting.run import Run
+from nbfa_fast.fitting.storage import partial_files
+
+from .. import cleanup
+from ..models import UsageError
+from ..reports.files import prepare_folder
+from ..reports.fit_files import CHECKPOINT, FILES
+
+DEFAULT_SECONDS = 60.0
+_GO_ON = "repeat the command with --resume"
+
+
+def resumes(options: Namespace) -> bool:
+    """Whether there is a checkpoint to go on from. Refuses to put earlier results at risk."""
+    if options.out is None:
+        for flag in ("resume", "overwrite", "checkpoint_every"):
+            if getattr(options, flag):
+                raise UsageError(f"--{flag.replace('_', '-')} needs --out")
+        return False
+    earlier = [name for name in FILES if (options.out / name).exists()]
+    inputs = [path.resolve() for path in (options.file, options.vocabulary) if path]
+    if clash := [name for name in earlier if (options.out / name).resolve() in inputs]:
+        raise UsageError(f"the results would replace the input {clash[0]}; choose another --out")
+    if options.resume and CHECKPOINT in earlier:
+        return True
+    if earlier and not options.overwrite:
+        ways = "--resume to go on, " * (CHECKPOINT in earlier) + "--overwrite, or another --out"
+        raise UsageError(f"{options.out} holds earlier results ({earlier[0]}); give {ways}")
+    return False
+
+
+def prepare(folder: Path, *, resuming: bool) -> None:
+    prepare_folder(folder)
+    for name in FILES:
+        for path in [*partial_files(folder / name), *[folder / name] * (not resuming)]:
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def disk_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None:
+            raise
+        cause = f"cannot write {error.filename}: {error.strerror}"
+        raise UsageError(f"{cause}; mend that, and {_GO_ON}") from None
+
+
+@contextmanager
+def checkpoints(
+    folder: Path, run: Run, data: SparseCounts, every: float | None
+) -> Iterator[Callable[[], None]]:
+    """Stores the run first and last, on Ctrl-C or SIGTERM, and at a call when it is due."""
+    path, of_data, stored_at = folder / CHECKPOINT, fingerprint(data), 0.0
+
+    def save() -> None:
+        nonlocal stored_at
+        save_checkpoint(path, run, of_data)
+        stored_at = time.monotonic()
+
+    def save_if_due() -> None:
+        if time.monotonic() >= stored_at + (every or DEFAULT_SECONDS):
+            save()
+
+    def save_and_say() -> None:
+        try:
+            save()
+        except OSError as error:
+            print(f"\ncannot write {path}: {error.strerror}; the last one stands", file=sys.stderr)
+        else:
+            print(f"\nstored {path}; to go on, {_GO_ON}", file=sys.stderr, flush=True)
+
+    save()
+    cleanup.PENDING.add(save_and_say)
+    try:
+        yield save_if_due
+        save()
+    except KeyboardInterrupt:
+        save_and_say()
+        raise
+    finally:
+        cleanup.PENDING.discard(save_and_say)
