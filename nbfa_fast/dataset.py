@@ -83,8 +83,8 @@ def _as_numbers(array: NDArray[Any], first: int) -> NDArray[Any]:
         return numbers
     if array.dtype.kind not in "biuf":
         raise InputError(f"counts must be real numbers, not {array.dtype}")
-    native = np.float32 if array.dtype == np.float16 else array.dtype.newbyteorder("=")
-    return array.astype(native, copy=False)
+    native = array.dtype.newbyteorder("=")  # SciPy takes no other order, and no float16
+    return array.astype(np.float32 if native == np.float16 else native, copy=False)
 
 
 def _stored_entries(matrix: Any, first: int) -> sparse.coo_array:
@@ -122,6 +122,7 @@ def _require_counts(cells: sparse.coo_array, rows: Labels, columns: Labels, firs
     raise NotCounts(f"{where}: {complaint(float(cells.data[at]))}{others}")
 
 
+@np.errstate(invalid="ignore", over="ignore")  # at a NaN, which is then reported
 def labelled(
     matrix: Any,
     rows: Labels | None = None,

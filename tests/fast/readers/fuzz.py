@@ -1,6 +1,6 @@
 """Fuzzes the readers: `pip install atheris`, then `python fuzz.py -max_total_time=300`.
 
-Any input must give counts or an InputError of one line. test_findings.py holds what it has found.
+Any input must give counts or an InputError of one line. What it finds becomes a test.
 """
 
 import sys

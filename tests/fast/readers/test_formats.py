@@ -82,6 +82,7 @@ def test_a_cut_file_is_refused_or_noted(read, name):
     ("content", "matrix"),
     [
         (BANNER + "% note\n1 2 2\n1 1 1e+05\n1 2 2 ", [[100000, 2]]),
+        (written(np.save, np.array([[3, 0]], ">f2")), [[3, 0]]),
         (BANNER + "1 2 3\n1 1 200\n1 1 200\n1 2 0\n", [[400, 0]]),
         (BANNER.replace("integer", "pattern") + "1 2 1\n1 2\n", [[0, 1]]),
         ("0\r\n2 1:1e+06 0:3.0 \r\n\r\n".encode("utf-16"), [[0, 0], [3, 10**6]]),
