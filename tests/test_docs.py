@@ -2,6 +2,9 @@
 
 import pkgutil
 import re
+import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -62,6 +65,29 @@ def test_the_accounting_counts_the_checks():
 def test_the_sampler_example(capsys):
     exec(python_of("models.md"), {})
     assert "active factors" in capsys.readouterr().out
+
+
+def test_the_tutorial(nbfa, tmp_path, monkeypatch, capsys):
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).splitlines():
+        words = shlex.split(line)
+        if words[0] != "nbfa":
+            subprocess.run(words, check=True)
+            continue
+        status, _, progress = nbfa(*words[1:])
+        assert status == 0 and re.search(r"```text\n(.*)", text)[1] in progress
+    exec(python_of("tutorial.md"), {})
+    words = re.findall("[a-z]+", capsys.readouterr().out)
+    sailing = ["anchor", "mast", "tide", "hull", "keel", "harbour", "rudder", "sail"]
+    assert len(words) == 3 and set(words) <= set(sailing)
+
+
+def test_the_estimator_example():
+    exec(python_of("api.md"), names := {})
+    factors = names["pipeline"].transform(names["texts"]).argmax(axis=1)
+    assert factors[0] == factors[2] != factors[1] == factors[3]
 
 
 def test_the_conjugate_example_passes(capsys):

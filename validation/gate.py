@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import lru_cache, partial
+from uuid import uuid4
 
 from .checks.check import Check
 from .engine.outcome import ERROR, FAIL, PASS, SKIPPED, Outcome, SubjectError
 from .models import UsageError
-from .workers import run_tasks
+from .workers import Workers, run_tasks
 
 # Each worker builds the checks anew from this, so it must pickle and compare by value.
 Catalogue = Callable[[], Sequence[Check]]
@@ -48,13 +49,14 @@ def run_check(check: Check, level: str, seed: int) -> Result:
 
 
 @lru_cache(maxsize=1)
-def _by_id(catalogue: Catalogue) -> dict[str, Check]:
+def _by_id(catalogue: Catalogue, _run: object) -> dict[str, Check]:
+    """A cluster's worker outlives a run, and the subject may change before the next."""
     return {check.id: check for check in catalogue()}
 
 
-def run_listed(catalogue: Catalogue, level: str, seed: int, name: str) -> Result:
+def run_listed(catalogue: Catalogue, run: object, level: str, seed: int, name: str) -> Result:
     try:
-        check = _by_id(catalogue)[name]
+        check = _by_id(catalogue, run)[name]
     except (SubjectError, KeyError) as error:
         cause = f"the subject behaved otherwise when it was started again: {error}"
         return Result(name, Outcome(ERROR, detail=cause), 0.0)
@@ -62,13 +64,13 @@ def run_listed(catalogue: Catalogue, level: str, seed: int, name: str) -> Result
 
 
 def run_checks(
-    catalogue: Catalogue, checks: Sequence[Check], level: str, seed: int, jobs: int | None
+    catalogue: Catalogue, checks: Sequence[Check], level: str, seed: int, jobs: Workers
 ) -> Iterator[Result]:
     """The results of some of the catalogue's checks, as they come. No `jobs` means no workers."""
     if jobs is None:
         catalogue = partial(list, checks)
     longest_first = [check.id for check in sorted(checks, key=lambda check: -check.cost)]
-    work = partial(run_listed, catalogue, level, seed)
+    work = partial(run_listed, catalogue, uuid4(), level, seed)
     for name, result in run_tasks(work, longest_first, jobs):
         yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)
 

@@ -1,10 +1,11 @@
-"""The models and samplers by their command-line names. Imports nothing heavy."""
+"""The models, samplers and experiments by their command-line names. Imports nothing heavy."""
 
 from dataclasses import dataclass
 from typing import Any
 
 HGNBP, PFA, DCMLDA = "hgnbp-nbfa", "gnbp-pfa", "gnbp-dcmlda"
 BACKENDS = ("fast", "ref")
+EXPERIMENTS = ("data", "perplexity", "traces", "classification", "errata")
 
 # The first sampler of each model is its default.
 SAMPLERS = {

@@ -8,6 +8,7 @@ from .engine.outcome import ERROR, Outcome, SubjectError
 from .external.checks import SubjectChecks
 from .gate import Catalogue, Result, run_checks, select
 from .reports.verdict import GateReport
+from .workers import Workers
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Plan:
     checks: Sequence[Check]
     report: GateReport = field(repr=False)
 
-    def run(self, jobs: int | None, on_result: Callable[[Result], object] = id) -> GateReport:
+    def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
         report, results = self.report, {}
         for result in run_checks(self.catalogue, self.checks, report.level, report.seed, jobs):
             results[result.id] = result

@@ -1,32 +1,55 @@
-"""Runs independent tasks in processes of one thread each."""
+"""Runs independent tasks on one thread each: here, in joblib's processes, or on a Dask cluster."""
 
 import multiprocessing
+import os
 import signal
 import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from multiprocessing.connection import wait
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+from uuid import uuid4
 
+from joblib import Parallel, delayed
+from joblib.parallel import LokyBackend
 from threadpoolctl import threadpool_limits
 
 from . import cleanup
+from .cluster import Cluster
 
 Task = TypeVar("Task")
+# So many processes, a cluster, or None for this process alone.
+Workers: TypeAlias = int | Cluster | None
+
+_SECONDS_TO_CLEAN_UP = 2.0
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    if parent is not None:
-        wait([parent.sentinel])
-        cleanup.exit_now()
+def _exit_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    cleanup.exit_now()
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(parent: int, _run: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it, and ends the workers
     cleanup.handle_termination()
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=[parent], daemon=True).start()
+
+
+class _Processes(LokyBackend):
+    """Before joblib kills its workers, they get the chance to end their subjects."""
+
+    def __init__(self) -> None:
+        super().__init__(inner_max_num_threads=1, nesting_level=0)
+        self._others = set(multiprocessing.active_children())
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        for worker in set(multiprocessing.active_children()) - self._others:
+            worker.terminate()
+            worker.join(_SECONDS_TO_CLEAN_UP)
+        super().abort_everything(ensure_ready)
 
 
 def _on_one_thread(work: Callable[[Task], Any], task: Task) -> Any:
@@ -35,36 +58,48 @@ def _on_one_thread(work: Callable[[Task], Any], task: Task) -> Any:
         return work(task)
 
 
-def _in_pool(
+def _numbered(index: int, work: Callable[[Task], Any], task: Task) -> tuple[int, Any]:
+    return index, work(task)
+
+
+def _in_processes(
     work: Callable[[Task], Any], tasks: Sequence[Task], jobs: int
-) -> Iterator[tuple[Task, Any]]:
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker)
+) -> Iterator[tuple[int, Any]]:
+    parallel = Parallel(
+        n_jobs=max(jobs, 2),  # with 1, joblib would run here, where a crash loses the report
+        pre_dispatch=jobs,
+        backend=_Processes(),
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_prepare_worker,
+        initargs=(os.getpid(), uuid4()),  # new workers, in today's folder and environment
+    )
+    # joblib's notes on replacing a worker that has grown, and on results that nobody awaits.
+    warnings.filterwarnings("ignore", "A worker stopped while|.*adjusting the input task iterator")
     try:
-        futures = {pool.submit(_on_one_thread, work, task): task for task in tasks}
-        for future in as_completed(futures):
-            if not isinstance(future.exception(), BrokenProcessPool):
-                yield futures[future], future.result()
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+        yield from parallel(delayed(_numbered)(i, work, task) for i, task in enumerate(tasks))
+    except BrokenProcessPool:
+        return
 
 
 def run_tasks(
-    work: Callable[[Task], Any], tasks: Sequence[Task], jobs: int | None
+    work: Callable[[Task], Any], tasks: Sequence[Task], workers: Workers
 ) -> Iterator[tuple[Task, Any]]:
     """Yields each task with its result as it ends, or with None if a worker died first.
 
-    `work` and the tasks must pickle, unless `jobs` is None, which runs them in this process.
+    `work` and the tasks must pickle, unless `workers` is None.
     """
-    if jobs is None:
-        yield from ((task, _on_one_thread(work, task)) for task in tasks)
+    work = partial(_on_one_thread, work)
+    if workers is None or not tasks:
+        yield from ((task, work(task)) for task in tasks)
         return
+    if isinstance(workers, Cluster):
+        ended = workers.run(work, tasks)
+    else:
+        ended = _in_processes(work, tasks, min(workers, len(tasks)))
     unfinished = dict.fromkeys(tasks)
-    for task, result in _in_pool(work, tasks, max(1, min(jobs, len(tasks)))):
-        del unfinished[task]
-        yield task, result
+    for index, result in ended:
+        del unfinished[tasks[index]]
+        yield tasks[index], result
     yield from unfinished.items()

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..models import BACKENDS, DCMLDA, HGNBP, SAMPLERS
+from ..models import BACKENDS, DCMLDA, EXPERIMENTS, HGNBP, SAMPLERS
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
 READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
@@ -104,8 +104,20 @@ def _add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
         )
 
 
-def _add_jobs_and_out(parser: argparse.ArgumentParser) -> None:
-    _option(parser, "--jobs", _count, _cores(), "N", "processes to run at once")
+def _cluster(address: str) -> object:
+    from ..cluster import Cluster  # --help must not wait for it
+
+    return Cluster(address)
+
+
+def _add_workers(parser: argparse.ArgumentParser, *, cluster: bool = True) -> None:
+    where = parser.add_mutually_exclusive_group()
+    _option(where, "--jobs", _count, _cores(), "N", "processes to run at once")
+    if cluster:
+        _option(where, "--scheduler", _cluster, None, "ADDRESS", "run on this Dask cluster")
+
+
+def _add_report_folder(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
 
 
@@ -117,7 +129,8 @@ def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
         "--only", action="append", metavar="GLOB", help=f"run the {what} that match; may repeat"
     )
     _add_seed(parser)
-    _add_jobs_and_out(parser)
+    _add_workers(parser)
+    _add_report_folder(parser)
     parser.add_argument("--list", action="store_true", help=f"print the {what} and run nothing")
 
 
@@ -191,7 +204,8 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--chains", _count, 4, "N", "chains for each subject")
     _add_schedule(parser, iterations=10_000, dropped="a fifth", thin=5, train_fraction=0.8)
     _add_seed(parser)
-    _add_jobs_and_out(parser)
+    _add_workers(parser, cluster=False)
+    _add_report_folder(parser)
     _add_timeout(parser)
 
 
@@ -226,6 +240,28 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
+def _add_reproduce(parser: argparse.ArgumentParser) -> None:
+    about = f"one of {', '.join(EXPERIMENTS)} (default: all)"
+    parser.add_argument(
+        "experiment", nargs="?", choices=EXPERIMENTS, metavar="EXPERIMENT", help=about
+    )
+    _option(parser, "--data", Path, None, "DIR", "the corpora; without it, says where they are")
+    parser.add_argument(
+        "--scale",
+        choices=("smoke", "standard", "paper"),
+        default="standard",
+        help="simulated data, a subset of the paper's grid (default), or all of it",
+    )
+    _add_seed(parser)
+    _add_workers(parser)
+    about = "for the results; a stopped run goes on there (default: nbfa-reproduction/SCALE)"
+    _option(parser, "--out", Path, None, "DIR", about)
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--list", action="store_true", help="print the jobs and run nothing")
+    about = "write the tables and plots of the stored results, and run nothing"
+    instead.add_argument("--report-only", action="store_true", help=about)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="nbfa", description="Verified negative binomial factor analysis (arXiv:1604.07464)."
@@ -239,6 +275,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", _add_fit, "fit a model to a count matrix"),
         ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
         ("bench", _add_bench, "measure speed and memory, against peers"),
+        ("reproduce", _add_reproduce, "rerun the paper's experiments, and judge its claims"),
     ]:
         add(commands.add_parser(name, help=text, description=text.capitalize() + "."))
     return parser

@@ -43,7 +43,7 @@ def run(options: Namespace) -> int:
     prepare_folder(options.out)
     warm_up()
     progress, results = Progress(len(ids)), {}
-    for task, result in run_tasks(chosen.work, list(ids), options.jobs):
+    for task, result in run_tasks(chosen.work, list(ids), options.scheduler or options.jobs):
         if result is None:
             print(f"nbfa power: a worker process died before {ids[task]} ended", file=sys.stderr)
             return 3

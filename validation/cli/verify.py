@@ -50,7 +50,7 @@ def run(options: Namespace) -> int:
         verdict = result.outcome.verdict
         progress.advance(f"{verdict} {result.id}", keep=verdict in (FAIL, ERROR))
 
-    report = planned.run(options.jobs, show)
+    report = planned.run(options.scheduler or options.jobs, show)
     write_gate_files(report, options.out)
     print(summary(report), flush=True)
     print(f"wrote report.html and report.json in {options.out}", file=sys.stderr)

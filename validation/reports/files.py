@@ -1,20 +1,21 @@
 """Writes reports, and records where they were made."""
 
 import json
-import os
 import platform
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from nbfa_fast.fitting.storage import replacing
+
 from ..models import UsageError
 
 SCHEMA_VERSION = 1
 
 
-def environment() -> dict[str, str]:
-    packages = ("nbfa", "numpy", "scipy", "numba", "statsmodels")
+def environment(*more: str) -> dict[str, str]:
+    packages = ("nbfa", "numpy", "scipy", "numba", "statsmodels", *more)
     return {
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
@@ -34,12 +35,10 @@ def prepare_folder(folder: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     """A reader sees the old file or the new one, never a part."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        partial.write_text(text, "utf-8", errors="backslashreplace")
-        partial.replace(path)
+        with replacing(path) as file:
+            file.write(text.encode("utf-8", errors="backslashreplace"))
     except OSError as error:
-        partial.unlink(missing_ok=True)
         raise UsageError(f"cannot write {path}: {error.strerror}") from None
 
 

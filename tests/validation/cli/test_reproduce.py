@@ -1,0 +1,81 @@
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from nbfa_validation.cli import main
+from nbfa_validation.reproduction.sources import SOURCES
+from nbfa_validation.reproduction.store import Store, alone_in
+
+SMOKE = ["reproduce", "--scale", "smoke"]
+
+
+def outcomes(folder):
+    return {job: (r.seeds, r.values) for job, r in Store.load(folder).results.items()}
+
+
+def test_a_killed_run_goes_on_to_the_same_results(tmp_path, capsys):
+    whole, broken, words = tmp_path / "whole", tmp_path / "broken", [*SMOKE, "perplexity"]
+    assert main([*words, "--jobs", "2", "--out", str(whole)]) == 0
+    command = [sys.executable, "-m", "nbfa_validation", *words, "--jobs", "1", "--out", broken]
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and not (broken / "results.json").exists():
+            time.sleep(0.01)
+        process.kill()
+    before = Store.load(broken).results
+    assert 0 < len(before) < len(outcomes(whole))
+
+    assert main([*words, "--out", str(broken)]) == 0
+    assert f"{len(before)} are stored" in capsys.readouterr().err
+    assert before.items() <= Store.load(broken).results.items()
+    assert outcomes(broken) == outcomes(whole)
+
+
+def test_simulated_data_judge_no_claim_and_carry_a_manifest(tmp_path, capsys):
+    assert main([*SMOKE, "--out", str(tmp_path)]) == 0
+    verdicts = capsys.readouterr().out.splitlines()[:-1]
+    assert len(verdicts) >= 8 and all(line.endswith("not run") for line in verdicts)
+    assert "Not run." not in (tmp_path / "tables.md").read_text("utf-8").split("## Every")[0]
+    for manifest in json.loads((tmp_path / "results.json").read_text())["manifests"]:
+        assert set(manifest) == {"environment", "commit", "source_sha256", "cpu", "data_sha256"}
+        assert manifest["cpu"] and manifest["environment"]["nbfa"]
+
+
+def test_without_data_it_says_where_they_are(tmp_path, capsys):
+    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 2
+    message = capsys.readouterr().err
+    for source in {source for sources in SOURCES.values() for source in sources}:
+        assert source.file in message and source.publisher in message and source.sha256 in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_missing_and_other_files_are_refused(tmp_path, capsys):
+    words = ["reproduce", "errata", "--data", str(tmp_path), "--out", str(tmp_path / "out")]
+    assert main(words) == 2 and "cannot read" in capsys.readouterr().err
+    (tmp_path / "jacm").mkdir()
+    (tmp_path / "jacm/jacm.dat").write_text("1 0:1\n")
+    assert main(words) == 2 and SOURCES["jacm"][0].sha256 in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("stored", "cause"),
+    [
+        ({"scale": "paper"}, "holds results of --scale paper --seed 0"),
+        ({"seed": 1}, "holds results of --scale smoke --seed 1"),
+        ({"schema_version": 2}, "later release"),
+        ({"results": [{}]}, "damaged"),
+    ],
+)
+def test_other_results_are_left_alone(tmp_path, capsys, stored, cause):
+    empty = {"schema_version": 1, "scale": "smoke", "seed": 0, "manifests": [], "results": []}
+    (tmp_path / "results.json").write_text(text := json.dumps(empty | stored))
+    assert main([*SMOKE, "data", "--out", str(tmp_path)]) == 2
+    assert cause in capsys.readouterr().err and (tmp_path / "results.json").read_text() == text
+
+
+def test_two_runs_do_not_share_a_folder(tmp_path, capsys):
+    with alone_in(tmp_path):
+        assert main([*SMOKE, "data", "--out", str(tmp_path)]) == 2
+    assert "another run" in capsys.readouterr().err

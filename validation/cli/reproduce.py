@@ -1,0 +1,72 @@
+"""`nbfa reproduce`."""
+
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from nbfa_fast.extras import import_extra
+
+from ..reports.files import prepare_folder
+from ..reports.terminal import Progress, table
+from ..reproduction.cells import Cells
+from ..reproduction.claims import CLAIMS
+from ..reproduction.grid import grid
+from ..reproduction.job import CLASSIFICATION, Job
+from ..reproduction.measure import measure
+from ..reproduction.pages import status, write_pages
+from ..reproduction.sources import verified_checksums
+from ..reproduction.store import Store, alone_in
+from ..reproduction.verdicts import verdict
+from ..warm_up import warm_up
+from ..workers import run_tasks
+
+
+def _require_inputs(jobs: list[Job], options: Namespace) -> None:
+    verified_checksums((job.corpus for job in jobs), options.data)
+    if any(job.experiment == CLASSIFICATION for job in jobs):
+        import_extra("sklearn", "sklearn")
+
+
+def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -> int:
+    """Returns how many were lost with a worker."""
+    left = [job for job in jobs if job not in store.results]
+    print(f"running {len(left)} jobs; {len(jobs) - len(left)} are stored", file=sys.stderr)
+    if any(job.sweeps for job in left):
+        warm_up()
+    progress = Progress(len(left))
+    work = partial(measure, options.data and options.data.resolve(), options.seed)
+    for job, result in run_tasks(work, left, options.scheduler or options.jobs):
+        if result:
+            store.results[job] = result
+            store.save(folder)
+            progress.advance(job.id)
+    return len(left) - progress.done
+
+
+def _report(store: Store, folder: Path) -> None:
+    write_pages(store, folder)
+    cells = Cells(store.results.values())
+    print(table([[claim.name, verdict(claim.comparisons(cells))] for claim in CLAIMS]))
+    print(status(store), flush=True)
+    print(f"wrote claims.md, tables.md and the plots in {folder}", file=sys.stderr)
+
+
+def run(options: Namespace) -> int:
+    jobs = [job for job in grid(options.scale) if options.experiment in (None, job.experiment)]
+    folder = options.out or Path("nbfa-reproduction", options.scale)
+    if options.list:
+        print("\n".join(job.id for job in jobs))
+        return 0
+    if options.report_only:
+        _report(Store.load(folder), folder)
+        return 0
+    _require_inputs(jobs, options)
+    prepare_folder(folder)
+    with alone_in(folder):
+        store = Store.resume(folder, options.scale, options.seed)
+        lost = _run_jobs(jobs, store, folder, options)
+        _report(store, folder)
+    if lost:
+        print(f"nbfa reproduce: a worker died; run again for the {lost} left", file=sys.stderr)
+    return 3 if lost else 0

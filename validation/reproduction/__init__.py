@@ -1,0 +1,3 @@
+"""The paper's experiments (§6, Appendices F and G), and the verdicts on its claims."""
+
+__all__: list[str] = []

@@ -1,0 +1,55 @@
+"""§6.2: 20 Newsgroups, from the raw messages to labelled counts."""
+
+import re
+import tarfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_ref.types import Counts
+
+_LEAST_OCCURRENCES = 5
+
+
+@dataclass(frozen=True)
+class Labelled:
+    counts: sparse.csr_array  # (J, V)
+    labels: Counts  # (J,)
+
+
+@lru_cache(maxsize=1)
+def _messages(archive: Path, vocabulary: Path) -> tuple[sparse.csr_array, list[str], list[str]]:
+    """The counts of each message that holds a known word, its path, and the words."""
+    words = vocabulary.read_text("latin-1").split()
+    index = {word: v for v, word in enumerate(words)}
+    tokens = {}
+    with tarfile.open(archive) as packed:
+        for member in packed:
+            if member.isfile() and (file := packed.extractfile(member)):
+                body = file.read().decode("latin-1").partition("\n\n")[2].lower()
+                if known := [index[word] for word in re.findall("[a-z]+", body) if word in index]:
+                    tokens[member.name] = np.array(known)
+    paths = sorted(tokens)
+    columns = np.concatenate([tokens[path] for path in paths])
+    rows = np.repeat(np.arange(len(paths)), [len(tokens[path]) for path in paths])
+    shape = len(paths), len(words)
+    return sparse.csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape), paths, words
+
+
+def read_newsgroups(
+    archive: Path, vocabulary: Path, stop_words: Path, groups: Sequence[str] | None
+) -> tuple[Labelled, Labelled]:
+    """The training and test sets of some groups, or of all, without rare words and stop words."""
+    counts, paths, words = _messages(archive, vocabulary)
+    part, group = np.array([path.split("/")[-3:-1] for path in paths]).T
+    chosen = np.flatnonzero(np.isin(group, groups or group))
+    counts, training = counts[chosen], np.char.endswith(part[chosen], "train")
+    labels = np.unique(group[chosen], return_inverse=True)[1]
+    stopped = np.isin(words, stop_words.read_text("latin-1").split())
+    counts = counts[:, np.flatnonzero((counts.sum(axis=0) >= _LEAST_OCCURRENCES) & ~stopped)]
+    train, test = map(np.flatnonzero, (training, ~training))
+    return Labelled(counts[train], labels[train]), Labelled(counts[test], labels[test])
