@@ -174,12 +174,16 @@ class _Estimator(BaseEstimator):
         Without them, a random half of each sample of X predicts the other half.
         """
         check_is_fitted(self)
-        seen = self._read(X, reset=False).counts
+        known = self._read(X, reset=False)
+        seen = known.counts
         if heldout_counts is None:
             # The same halves for every model, so that a grid search compares like with like.
             seen, unseen = heldout.split(seen, 0.5, rng=np.random.default_rng(0))
         else:
-            unseen = self._read(heldout_counts, reset=False).counts
+            other = self._read(heldout_counts, reset=False)
+            unseen, named = other.counts, are_names(known.samples) and are_names(other.samples)
+            if named and not np.array_equal(known.samples, other.samples):
+                raise ValueError("X and heldout_counts must name the same samples, in one order")
         if unseen.n_samples != seen.n_samples:
             raise ValueError(f"X has {seen.n_samples} samples, heldout_counts {unseen.n_samples}")
         if not unseen.n_tokens:

@@ -9,6 +9,7 @@ from ..limits import InputError
 from .arrays import matlab_names
 from .content import clean_name, decode, read_bytes
 from .detection import TEXT_FORMATS, binary_format, read_any
+from .long_table import LONG_TABLE
 from .request import Grid, Request, SpareNames
 
 __all__ = ["read_counts"]
@@ -85,6 +86,8 @@ def read_counts(
     names = None if vocabulary is None else _vocabulary(Path(vocabulary), request)
     try:
         data, spare = _read(Path(path), request)
+        if names is not None and data.source.startswith(LONG_TABLE):
+            raise InputError("a long table names its covariates, so --vocabulary does not apply")
         data = data if names is None else _named(data, names, spare, request)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

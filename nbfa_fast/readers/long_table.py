@@ -14,6 +14,12 @@ from .request import Grid, Request
 from .rows import SEEN_CELLS, Row, Table
 from .spelling import code_of, explain, is_number, is_text
 
+LONG_TABLE = "long table"
+MAY_BE_LONG = (
+    "its columns may be covariates, or sample, covariate and count; "
+    "give --format wide or --format long"
+)
+
 
 class Layout(NamedTuple):
     """The columns count from the left of the table."""
@@ -32,7 +38,7 @@ def _mostly_text(rows: list[Row], column: int) -> bool:
 
 def _could_be_triples(rows: list[Row], columns: list[int]) -> bool:
     """Whether three numeric columns repeat their first, but never their first two."""
-    triples = [[row.cells[i] for i in columns] for row in rows if len(row.cells) > columns[-1]]
+    triples = [[row.cells[i] for i in columns] for row in rows if len(row.cells) > max(columns)]
     distinct_pairs = len({(a, b) for a, b, _ in triples}) == len(triples)
     repeats = len({a for a, _, _ in triples}) < len(triples)
     return distinct_pairs and repeats and all(code_of(count) > 0 for *_, count in triples)
@@ -49,6 +55,8 @@ def _among_other_columns(table: Table, request: Request) -> Layout | None:
         return None
     used = [roles.index(role) for role in (SAMPLE, COVARIATE, COUNT)]
     if not (request.format == "long" or _mostly_text(body, max(used[:2]))):
+        if _could_be_triples(body, sorted(used[:2]) + used[2:]):
+            raise InputError(MAY_BE_LONG)
         return None
     others = ", ".join(quoted(name) for i, name in enumerate(heading) if i not in used)
     request.notes.append(f"skipped the other columns: {others}")
@@ -80,13 +88,16 @@ def long_layout(table: Table, request: Request) -> Layout | None:
     ):
         hinted = bool(heading[columns[0]]) and (counted or is_number(heading[count]) or text)
         if hinted and _could_be_triples(body if is_text(heading[count]) else table.head, columns):
-            raise InputError(
-                "its three columns may be three covariates, or sample, covariate and count; "
-                "give --format wide or --format long"
-            )
+            raise InputError(MAY_BE_LONG)
         return None
 
     sample, covariate = (i for i in columns if i != count)
+    firsts = [row.cells[columns[0]] for row in body if len(row.cells) >= width]
+    if not (demanded or named or counted) and 2 < len(set(firsts)) == len(firsts):
+        raise InputError(
+            f"column {columns[0] + 2} may describe the rows of a wide table; remove it, or give "
+            "--format long if the columns are sample, covariate and count"
+        )
     if roles.get(SAMPLE) == covariate or roles.get(COVARIATE) == sample:
         sample, covariate = covariate, sample
     # A first row whose name comes again is data, even if its count is mistyped.
@@ -129,4 +140,4 @@ def read_long(table: Table, layout: Layout) -> Grid:
         f"column {quoted(layout.header[i]) if layout.header else table.margin + i + 1}"
         for i in axes
     )
-    return Grid(matrix, "long table", (sample, covariate), as_names(samples), as_names(covariates))
+    return Grid(matrix, LONG_TABLE, (sample, covariate), as_names(samples), as_names(covariates))

@@ -57,9 +57,9 @@ class Table:
 
     def counter(self, cells: list[str]) -> Counter:
         """`cells` are some of the counts. If none is a bare integer, 1.000 has decimals."""
-        if not any(cell.strip().isdigit() for cell in cells):
-            return Counter({".": "decimal", ",": "decimal"})
-        return Counter({",": "thousands"} if self.delimiter == "," else {})
+        bare = any(cell.strip().isdigit() for cell in cells)
+        marks = {} if bare else {".": "decimal", ",": "decimal"}
+        return Counter(marks | ({",": "thousands"} if self.delimiter == "," else {}))
 
     def error(self, row: Row, column: int, cause: str) -> InputError:
         return InputError(f"line {row.line}, column {self.margin + column + 1}: {cause}")
@@ -83,6 +83,8 @@ def _rows(text: Text, delimiter: str | None) -> Iterator[Row]:
         for cells in reader:
             row = Row(reader.line_num, cells)
             length = row.length
+            if delimiter == " " and cells[:1] == ["#"]:
+                continue
             if length > 1 or (length == 1 and not re.match("#(?![A-Z/]{3})", cells[0])):
                 yield row
     except csv.Error as error:

@@ -5,7 +5,6 @@ reader asks, as a wrong guess would add or drop counts in silence.
 """
 
 import re
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,10 +15,14 @@ from nbfa_ref.types import Counts
 from ..dataset import as_names, quoted
 from ..limits import InputError
 from .content import clean_name
-from .headings import heads_names, heads_total
+from .doubts import only_counts
+from .headings import heads_names
 from .request import Grid, Request
 from .rows import SEEN_CELLS, Row, Table
-from .spelling import TEXT, Counter, code_of, explain, is_number, is_text
+from .spelling import MISSING, TEXT, Counter, code_of, explain, is_number, is_text
+
+# So many counts are rarely all different.
+_ROWS_OF_IDS = 30
 
 
 def _like_identifiers(cells: list[str], largest_other: int) -> bool:
@@ -39,6 +42,9 @@ def _has_header(table: Table) -> bool:
     corner, *names = (cell.strip() for cell in first.cells[: min(first.length, SEEN_CELLS)])
     n_numbers, n_text = sum(map(is_number, first.filled)), sum(map(is_text, first.filled))
     named_rows = any(is_text(row.cells[0]) for row in others)
+    missing = len(names) > 1 and len(set(names)) == 1 and code_of(names[0]) == MISSING
+    if missing and names[0] and named_rows:
+        return False  # a first sample with no counts, which is then refused
     if not n_numbers or (others and len(first.cells) == len(others[0].cells) - 1 and named_rows):
         return True
     if not corner:  # or else the first count is missing
@@ -76,6 +82,7 @@ def _has_row_names(cells: list[str], heading: str | None, largest_other: int) ->
         return True
     # Zeros that repeat are counts, even of a word such as "sample".
     doubtful = labelled and (heading == "" or sum(code_of(cell) == 0 for cell in cells) < 2)
+    doubtful |= distinct and len(cells) >= _ROWS_OF_IDS and "0" not in cells
     if not (doubtful or _like_identifiers(cells, largest_other)):
         return False
     name = f" ({quoted(heading)})" if heading else ""
@@ -93,19 +100,6 @@ def _counts(table: Table, row: Row, width: int, counter: Counter) -> Counts:
         )
         raise table.error(row, i + 1, explain(row.cells[i + 1], int(counts[i])) + hint)
     return counts
-
-
-def _without_totals(grid: Grid, request: Request) -> Grid:
-    """Drops a last row or column that is headed like a total, and is one."""
-    matrix, labels = sparse.csr_array(grid.matrix), [grid.rows, grid.columns]
-    for axis, name in enumerate(("row", "column")):
-        names = labels[axis]
-        last = names[-1] if names is not None and len(names) > 2 else "none"
-        if heads_total(last) and (matrix[:-1].sum(axis=0) == matrix[-1:].sum(axis=0)).all():
-            request.notes.append(f"skipped the last {name}, {quoted(last)}: it is a total")
-            matrix, labels[axis] = matrix[:-1], np.asarray(names)[:-1]
-        matrix = matrix.T.tocsr()
-    return replace(grid, matrix=matrix, rows=labels[0], columns=labels[1])
 
 
 def read_wide(table: Table, request: Request) -> Grid:
@@ -151,4 +145,4 @@ def read_wide(table: Table, request: Request) -> Grid:
     kind = "wide table" + f" without {' or '.join(absent)}" * bool(absent)
     rows = as_names(cells) if has_names else None
     grid = Grid(matrix, kind, rows=rows, columns=as_names(header[has_names:]) if header else None)
-    return _without_totals(grid, request)
+    return only_counts(grid, request)

@@ -163,3 +163,16 @@ def test_without_scikit_learn_the_import_gives_the_install_command():
     script = "import sys; sys.modules['sklearn'] = None; import nbfa_fast.estimators"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert 'pip install ".[sklearn]"' in done.stderr
+
+
+def test_held_out_samples_in_another_order_are_refused(rng):
+    frame = pd.DataFrame(planted(3, rng)[0], index=list("abc"))
+    with pytest.raises(ValueError, match="the same samples"):
+        NBFA(**QUICK).fit(frame).perplexity(frame, frame[::-1])
+
+
+def test_the_commands_model_keeps_its_layer(nbfa, rng, tmp_path):
+    counts = planted(3, rng)[0]
+    anndata.AnnData(counts / 7, layers={"c": counts}).write_h5ad(tmp_path / "cells.h5ad")
+    nbfa("fit", tmp_path / "cells.h5ad", "--layer=c", "--iterations=2", "--out", tmp_path / "fit")
+    assert load(tmp_path / "fit/model.npz").layer == "c"

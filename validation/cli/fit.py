@@ -98,7 +98,12 @@ def _write(options: Namespace, model: Fitted, data: Dataset, summary: dict[str, 
         "n_factors": len(model.r),
         "score_sweeps": n_sweeps,
         "settings": asdict(model.settings),
-        "data": {"read_as": data.source, "notes": data.notes, "sha256": fingerprint(data.counts)},
+        "data": {
+            "read_as": data.source,
+            "layer": options.layer,
+            "notes": data.notes,
+            "sha256": fingerprint(data.counts),
+        },
         "environment": environment(),
     }
     write_fit_files(options.out, model, data.samples, shares, report)
@@ -119,7 +124,7 @@ def run(options: Namespace) -> int:
     settings, resuming = _settings(options), fit_folder.resumes(options)
     data = read_dataset(options)
     require_room(data.counts, settings)
-    with fit_folder.disk_errors():
+    with fit_folder.disk_errors(), fit_folder.held(options.out):
         fit, progress = _begin(options, data, settings, resuming), SweepProgress()
         storing = (options.out, fit, data.counts, options.checkpoint_every)
         with fit_folder.checkpoints(*storing) if options.out else nullcontext(tuple) as save_if_due:

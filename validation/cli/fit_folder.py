@@ -4,7 +4,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from nbfa_fast import SparseCounts
@@ -14,11 +14,11 @@ from nbfa_fast.fitting.storage import partial_files
 
 from .. import cleanup
 from ..models import UsageError
-from ..reports.files import prepare_folder
+from ..reports.files import alone_in
 from ..reports.fit_files import CHECKPOINT, FILES
 
 DEFAULT_SECONDS = 60.0
-_GO_ON = "repeat the command with --resume"
+_GO_ON = "repeat the command with --resume, and without --overwrite"
 
 
 def resumes(options: Namespace) -> bool:
@@ -40,8 +40,11 @@ def resumes(options: Namespace) -> bool:
     return False
 
 
+def held(folder: Path | None) -> AbstractContextManager[None]:
+    return alone_in(folder) if folder else nullcontext()
+
+
 def prepare(folder: Path, *, resuming: bool) -> None:
-    prepare_folder(folder)
     for name in FILES:
         for path in [*partial_files(folder / name), *[folder / name] * (not resuming)]:
             path.unlink(missing_ok=True)

@@ -1,8 +1,11 @@
 """Writes reports, and records where they were made."""
 
 import json
+import os
 import platform
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -31,6 +34,25 @@ def prepare_folder(folder: Path) -> None:
     except OSError as error:
         cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise UsageError(f"cannot write to {folder}: {cause}; choose another with --out") from None
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """Prepares the folder and holds it: two runs would each drop the other's results."""
+    import fcntl  # here, so that the other commands also load where there is none
+
+    prepare_folder(folder)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UsageError(f"another run is writing to {folder}") from None
+        except OSError:
+            pass  # a network file system may have no locks
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -57,7 +57,10 @@ def write_fit_files(
     folder: Path, model: Fitted, samples: Labels, shares: Floats | None, report: dict[str, Any]
 ) -> None:
     """`shares` is (J, K), or None for a model without scores."""
-    model.save(folder / "model.npz", {"transform_iter": report["score_sweeps"]})
+    model.save(
+        folder / "model.npz",
+        {"transform_iter": report["score_sweeps"], "layer": report["data"]["layer"]},
+    )
     write_csv(folder / "factors.csv", _factor_rows(model))
     if shares is not None:
         heading = ["sample", *(f"factor_{k}" for k in range(shares.shape[1]))]

@@ -43,6 +43,9 @@ SAVED = {
     "totals": FRAME.assign(Sum=FRAME.sum(axis=1))
     .T.assign(Total=lambda x: x.sum(axis=1))
     .T.to_csv(),
+    "HTSeq": CLEAN + "__no_feature,90,80,70,60\n__ambiguous,1,2,3,4\n",
+    "total first": FRAME.assign(Total=FRAME.sum(axis=1))[["Total", *COVARIATES]].to_csv(),
+    "spaced comment": "# my counts\n" + CLEAN.replace(",", " "),
     "long": LONG.to_csv(index=False),
     "long, no header": LONG.to_csv(index=False, header=False),
     "long, row numbers": LONG.to_csv(),
@@ -78,6 +81,7 @@ def test_as_people_save_it(read, name):
         ("Title\n,NA\nx,3\ny,0\n", [[3], [0]]),
         ("a,b,c\n3,0,1\n", [[3, 0, 1]]),
         ("5\n", [[5]]),
+        ('doc,a,b\nd1,"1,000","2,000"\n', [[1000, 2000]]),
     ],
 )
 def test_layouts(read, content, matrix):
@@ -94,7 +98,19 @@ def test_layouts(read, content, matrix):
         ("who,a\n1,3\n2,0\n3,1\n", "--row-names", {"row_names": True}, (3, 1)),
         ("who,a\n2043,3\n1170,0\n", "--row-names", {"row_names": False}, (2, 2)),
         ("a,b,\n5,3,1\n2,0,1\n", "--row-names", {"row_names": True}, (2, 2)),
+        ("ENTREZID,a,b\n7157,900,20\n60,5000,4100\n", "--row-names", {"row_names": True}, (2, 2)),
         ("1,1,3\n1,2,1\n2,1,5\n", "--format", {"format": "long"}, (2, 2)),
+        ("doc,word,tf\n0,0,2\n0,1,0\n1,0,1\n", "--format", {"format": "long"}, (2, 2)),
+        ("doc,word,count,year\n1,1,2,9\n1,2,3,9\n", "--format", {"format": "long"}, (1, 2)),
+        (",id,a\nx,101,0\ny,102,3\n", "--format wide", {"format": "wide"}, (2, 2)),
+        (",n,n\nyear,2001,2002\nd0,1,2\n", "--format wide", {"format": "wide"}, (2, 2)),
+        ("gene_id,name,S1\nE1,A,5\nE2,B,0\nE3,C,7\n", "--format", {"format": "long"}, (3, 3)),
+        (
+            "key,a\n" + "".join(f"{7 * i % 31},99\n" for i in range(1, 31)),
+            "--row-names",
+            {"row_names": True},
+            (30, 1),
+        ),
         ("p,q,count\n1,1,3\n1,2,1\n2,1,5\n", "--format", {"format": "long"}, (2, 2)),
     ],
 )
@@ -148,6 +164,7 @@ def test_a_bad_count_is_located(read, table, where, cell, cause):
         ('a\n1\n""\n2\n', "line 3, column 1: the count is missing"),
         (";a\nx;0,5\ny;1,5\n", "not a whole number"),
         ("x,a,1\nx,b,2\n,c,3\n", "the name is missing"),
+        ("d1,NA,NA,NA\nd2,1,2,3\nd3,4,5,6\n", "line 1, column 2: the count is missing"),
         ("x,a,oops\nx,b,2\ny,a,3\n", "line 1, column 3"),
     ],
 )
@@ -161,6 +178,24 @@ def test_what_was_decided_is_noted(read):
     assert all(word in notes for word in ("cp1252", "'Title'", "'Total'", "no line end"))
     russian = read("s,да,нет\nx,1,2\n".encode("cp1251"), encoding="cp1251")
     assert russian.covariates.tolist() == ["да", "нет"] and not russian.notes
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (CLEAN + "d4,10,5,100002,10\n", "'d4', which may be a total"),
+        (CLEAN + "Total,1,1,1,1\n", "'Total', which may be a total"),
+        ("year,a,b\n2019,0,2\n2019,3,1\n2020,0,2\n2019,3,1\n", "'year', whose large numbers"),
+    ],
+)
+def test_a_doubtful_line_that_is_kept_is_noted(read, content, note):
+    assert note in "".join(read(content).notes)
+
+
+def test_a_vocabulary_cannot_rename_the_ids_of_a_long_table(read, tmp_path):
+    (tmp_path / "words").write_text("apple\nbanana\n")
+    with pytest.raises(ValueError, match="--vocabulary does not apply"):
+        read("docID,wordID,count\n1,2,50\n1,1,2\n", vocabulary=tmp_path / "words")
 
 
 matrices = arrays(
