@@ -7,9 +7,11 @@ import logging
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import chdir, nullcontext
+from contextlib import chdir, nullcontext, suppress
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 from nbfa_fast.extras import import_extra
@@ -19,6 +21,7 @@ from .source import source_digest
 
 # Thread limits and the working folder belong to the whole process.
 _ONE_TASK_AT_A_TIME = threading.Lock()
+_SECONDS_PER_TICK, _TICKS_PER_NOTICE = 0.02, 1000
 
 
 def _as_the_client_would(work: Callable[[Any], Any], task: Any, source: str, folder: str) -> Any:
@@ -39,12 +42,20 @@ class Cluster:
         except (OSError, ValueError) as error:
             raise UsageError(f"cannot reach a Dask scheduler at {self.address}: {error}") from None
 
+    def _next(self, ended: Any, client: Any) -> Any:
+        """Workers may come and go, so having none is no error. But it must not look like work."""
+        for tick in count(1):
+            if ended.has_ready():
+                return next(ended)
+            time.sleep(_SECONDS_PER_TICK)
+            with suppress(OSError, RuntimeError):  # the futures report a lost scheduler
+                if tick % _TICKS_PER_NOTICE == 0 and not client.nthreads():
+                    print(f"waiting for a worker to join {self.address}", file=sys.stderr)
+
     def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """Each task's index and result. A task that is lost for good is left out."""
         distributed = import_extra("distributed", "dask")
         with self._connect(distributed) as client:
-            if not client.nthreads():
-                print(f"waiting for a worker to join {self.address}", file=sys.stderr, flush=True)
             context = source_digest(), os.getcwd()
             indices = {
                 client.submit(
@@ -52,7 +63,9 @@ class Cluster:
                 ): i
                 for i, task in enumerate(tasks)
             }
-            for future in distributed.as_completed(indices, loop=client.loop):
+            ended = distributed.as_completed(indices, loop=client.loop)
+            for _ in indices:
+                future = self._next(ended, client)
                 try:
                     result = future.result()
                 except (distributed.KilledWorker, distributed.CancelledError):

@@ -79,7 +79,7 @@ def test_verify_and_power_equal_their_local_runs(cluster, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     for words, file, part in [
         (["verify", "--only", "theorem-1"], "report.json", "checks"),
-        (["power", "--only", "distribution/*"], "power.json", "faults"),
+        (["power", "--only", "conditional/ref/c0-scale"], "power.json", "faults"),
     ]:
         remote = stored(words, ["--scheduler", cluster.address], file, part)
         assert remote and remote == stored(words, ["--jobs", "1"], file, part)

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from nbfa_fast.extras import import_extra
 
-from ..reports.files import prepare_folder
+from ..reports.files import alone_in
 from ..reports.terminal import Progress, table
 from ..reproduction.cells import Cells
 from ..reproduction.claims import CLAIMS
 from ..reproduction.grid import grid
 from ..reproduction.job import CLASSIFICATION, Job
-from ..reproduction.measure import measure
+from ..reproduction.measure import measure_or_explain
 from ..reproduction.pages import status, write_pages
 from ..reproduction.sources import verified_checksums
-from ..reproduction.store import Store, alone_in
+from ..reproduction.store import Store
 from ..reproduction.verdicts import verdict
 from ..warm_up import warm_up
 from ..workers import run_tasks
@@ -29,24 +29,26 @@ def _require_inputs(jobs: list[Job], options: Namespace) -> None:
 
 
 def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -> int:
-    """Returns how many were lost with a worker."""
+    """Returns how many failed, or were lost with a worker."""
     left = [job for job in jobs if job not in store.results]
     print(f"running {len(left)} jobs; {len(jobs) - len(left)} are stored", file=sys.stderr)
     if any(job.sweeps for job in left):
         warm_up()
     progress = Progress(len(left))
-    work = partial(measure, options.data and options.data.resolve(), options.seed)
+    work = partial(measure_or_explain, options.data and options.data.resolve(), options.seed)
     for job, result in run_tasks(work, left, options.scheduler or options.jobs):
-        if result:
+        if isinstance(result, str):
+            progress.advance(f"error in {job.id}: {result}", keep=True)
+        elif result:
             store.results[job] = result
             store.save(folder)
             progress.advance(job.id)
-    return len(left) - progress.done
+    return sum(job not in store.results for job in left)
 
 
 def _report(store: Store, folder: Path) -> None:
     write_pages(store, folder)
-    cells = Cells(store.results.values())
+    cells = Cells(store.in_grid)
     print(table([[claim.name, verdict(claim.comparisons(cells))] for claim in CLAIMS]))
     print(status(store), flush=True)
     print(f"wrote claims.md, tables.md and the plots in {folder}", file=sys.stderr)
@@ -62,11 +64,13 @@ def run(options: Namespace) -> int:
         _report(Store.load(folder), folder)
         return 0
     _require_inputs(jobs, options)
-    prepare_folder(folder)
     with alone_in(folder):
         store = Store.resume(folder, options.scale, options.seed)
         lost = _run_jobs(jobs, store, folder, options)
         _report(store, folder)
     if lost:
-        print(f"nbfa reproduce: a worker died; run again for the {lost} left", file=sys.stderr)
+        print(
+            f"nbfa reproduce: {lost} jobs failed or were lost; a new run retries them",
+            file=sys.stderr,
+        )
     return 3 if lost else 0

@@ -10,6 +10,7 @@ from .job import (
     CLASSIFICATION,
     DATA,
     ERRATA,
+    ETA_FROM_ONE,
     EXACT_TAIL,
     MORE_ATOMS,
     PERPLEXITY,
@@ -30,7 +31,7 @@ from .sources import (
 )
 
 MODELS = (HGNBP, DCMLDA, PFA)
-LARGE_START = 500
+SMALL_START, LARGE_START = 10, 500
 _TRACED = [(m, s) for m in MODELS for s in SAMPLERS[m] if s != "fully-collapsed"]
 ERRATA_VARIANTS = [
     *(("compound-poisson", variant) for variant in ("", PRINTED, MORE_ATOMS, EXACT_TAIL)),
@@ -52,8 +53,8 @@ def _perplexity(
 
 def _traces(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
     for model, sampler in _TRACED:
-        # The paper's collapsed chains start with no factor. Ours seat all the tokens on one.
-        for factors in (1 if sampler == "collapsed" else 10, LARGE_START):
+        # The paper starts a collapsed chain with no factor, which our states cannot hold.
+        for factors in (SMALL_START, LARGE_START):
             names = TRACES, corpus, model, sampler
             yield from _trials(trials, *names, eta=0.05, factors=factors, sweeps=sweeps)
 
@@ -65,6 +66,12 @@ def _classification(
     for factors, model in product(sizes, (HGNBP, PFA)):
         names = CLASSIFICATION, corpus, model, SAMPLERS[model][0]
         yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
+
+
+def _other_start(factors: int, trials: int) -> Iterator[Job]:
+    for corpus, model in product((RELIGION, HARDWARE), (HGNBP, PFA)):
+        names = CLASSIFICATION, corpus, model, SAMPLERS[model][0], ETA_FROM_ONE
+        yield from _trials(trials, *names, factors=factors, sweeps=2000)
 
 
 def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
@@ -86,9 +93,11 @@ def _standard() -> Iterator[Job]:
     yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
     yield from _perplexity(PSYREVIEW, (0.25, 0.05, 0.01), (50,), sweeps=2000, trials=3)
     yield from _perplexity(NIPS12, (0.25, 0.05), (2, 10, 30), sweeps=1000, trials=2)
+    yield from _perplexity(NIPS12, (0.01,), (10,), sweeps=1000, trials=2)
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3)
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, (25, 50, 200), sweeps=2000, trials=3)
+    yield from _other_start(50, trials=3)
     yield from _classification(NEWSGROUPS, (50,), sweeps=500, trials=2, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
@@ -101,6 +110,7 @@ def _paper() -> Iterator[Job]:
         yield from _traces(corpus, sweeps=5000, trials=5)
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, sizes, sweeps=2000, trials=12)
+    yield from _other_start(50, trials=12)
     yield from _classification(NEWSGROUPS, sizes[:6], sweeps=2000, trials=12)
     for corpus in (JACM, PSYREVIEW):
         yield from _errata(corpus, sweeps=5000, trials=10)

@@ -11,6 +11,8 @@ DATA, PERPLEXITY, TRACES, CLASSIFICATION, ERRATA = EXPERIMENTS
 RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
 # The default is the valid order, with the paper's K* = 20.
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
+# The paper does not say where an inferred η starts. It is 0.05 here, but for this variant.
+ETA_FROM_ONE = "eta-from-1"
 
 
 def seed_of(*parts: object) -> int:

@@ -1,5 +1,6 @@
 """Runs one job, wherever it lands."""
 
+import json
 import time
 from dataclasses import replace
 from functools import partial
@@ -27,7 +28,7 @@ def _values(job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets) -
         return dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
     values, features = {}, partial[Any](baseline_features, job.model)
     if job.model not in BASELINES:
-        run = run_chain(engine_for(job, counts, seeds))
+        run = run_chain(job, engine_for(job, counts, seeds))
         values, features = chain_values(job, run), partial(learned_features, run)
     if sets:
         train, test = ((features(part), part.labels) for part in sets)
@@ -38,13 +39,14 @@ def _values(job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets) -
 def _load_kernels(job: Job, seeds: dict[str, int], counts: SparseCounts) -> None:
     """A few sweeps on a corner of the data, so that the clock sees no compilation."""
     corner = SparseCounts.from_matrix(counts.to_matrix()[:50, :5].toarray() + 2)
-    run = run_chain(engine_for(replace(job, sweeps=10, factors=2), corner, seeds))
+    run = run_chain(job, engine_for(replace(job, sweeps=10, factors=2), corner, seeds))
     if job.experiment == CLASSIFICATION:
         learned_features(run, Labelled(corner.to_matrix().T, np.zeros(5, np.int64)))
 
 
 def measure(folder: Path | None, seed: int, job: Job) -> Result:
     checksums, seeds = verified_checksums([job.corpus], folder), job.seeds(seed)
+    about = manifest(checksums, ("scikit-learn",) * (job.experiment == CLASSIFICATION))
     counts = corpus_counts(job.corpus, folder)
     sets = labelled_sets(job.corpus, folder) if job.experiment == CLASSIFICATION else None
     if job.sweeps:
@@ -52,4 +54,14 @@ def measure(folder: Path | None, seed: int, job: Job) -> Result:
     started = time.thread_time()
     values = _values(job, seeds, counts, sets)
     seconds = round(time.thread_time() - started, 3)
-    return Result(job, seeds, values, seconds, manifest(checksums, ("scikit-learn",) * bool(sets)))
+    return Result(job, seeds, values, seconds, about)
+
+
+def measure_or_explain(folder: Path | None, seed: int, job: Job) -> Result | str:
+    """A job is seeded, so one that raised would stop every later run at the same place."""
+    try:
+        result = measure(folder, seed, job)
+        json.dumps(result.values, allow_nan=False)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return result

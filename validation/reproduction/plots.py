@@ -60,6 +60,6 @@ def traces(cells: Cells) -> Iterator[Plot]:
 
 
 def classification(cells: Cells) -> Iterator[Plot]:
-    jobs = [job for job in cells.settings(CLASSIFICATION) if job.model in (HGNBP, PFA)]
+    jobs = [job for job in cells.settings(CLASSIFICATION, variant="") if job.model in (HGNBP, PFA)]
     for title, group in _grouped(jobs, lambda job: job.corpus):
         yield from _by_model(cells, title, group, "factors", "K", ("accuracy", "eta"))

@@ -1,16 +1,13 @@
 """`results.json`: the jobs that have ended. It is replaced whole after each."""
 
-import fcntl
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..models import UsageError
 from ..reports.files import write_text
+from .grid import grid
 from .job import Job, Result
 
 FILE = "results.json"
@@ -26,6 +23,11 @@ class Store:
     scale: str
     seed: int
     results: dict[Job, Result] = field(default_factory=dict)
+
+    @property
+    def in_grid(self) -> list[Result]:
+        """Those of another release's grid stay in the file, and judge nothing."""
+        return [self.results[job] for job in grid(self.scale) if job in self.results]
 
     def save(self, folder: Path) -> None:
         """A line for each result. Its `manifest` is an index into `manifests`."""
@@ -71,19 +73,3 @@ class Store:
                 "choose another folder with --out"
             )
         return store
-
-
-@contextmanager
-def alone_in(folder: Path) -> Iterator[None]:
-    """Two runs in one folder would each drop the other's results."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise UsageError(f"another run is writing to {folder}") from None
-        except OSError:
-            pass  # a network file system may have no locks
-        yield
-    finally:
-        os.close(descriptor)

@@ -1,6 +1,7 @@
 """The results as rows of text. The first row of each table is its heading."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,11 +10,12 @@ from scipy import stats
 
 from ..models import HGNBP, PFA, SAMPLERS
 from .cells import Cells, Trials
-from .claims import CLAIMS, start_gap
+from .claims import CLAIMS
+from .claims.convergence import start_gap
 from .grid import LARGE_START, MODELS
 from .job import BASELINES, CLASSIFICATION, DATA, ERRATA, PERPLEXITY, TRACES, Job
 from .published import BASELINE_ACCURACY, SIZES
-from .verdicts import Comparison, verdict
+from .verdicts import HOLDS, UNCLEAR, Comparison, verdict
 
 Rows = Iterator[list[str]]
 
@@ -31,7 +33,9 @@ def _measurement(comparisons: list[Comparison]) -> str:
         return ""
     low, *_, high = sorted(2 * comparisons, key=lambda comparison: comparison.mean)
     ends = dict.fromkeys(_spread(end.ratios, 3) for end in (low, high))
-    return f"{sum(c.holds for c in comparisons)} of {len(comparisons)} hold: {' to '.join(ends)}"
+    findings = Counter(comparison.finding for comparison in comparisons)
+    unclear = f", {findings[UNCLEAR]} unclear" * (UNCLEAR in findings)
+    return f"{findings[HOLDS]} of {len(comparisons)} hold{unclear}: {' to '.join(ends)}"
 
 
 def claims(cells: Cells) -> Rows:
@@ -42,11 +46,10 @@ def claims(cells: Cells) -> Rows:
 
 
 def comparisons(cells: Cells) -> Rows:
-    yield ["Claim", "Where", "Ratio", "Trials", "Holds"]
+    yield ["Claim", "Where", "Ratio", "Trials", "Finding"]
     for claim in CLAIMS:
         for c in claim.comparisons(cells):
-            holds = "yes" if c.holds else "**no**"
-            yield [claim.name, c.where, _spread(c.ratios, 3), str(len(c.ratios)), holds]
+            yield [claim.name, c.where, _spread(c.ratios, 3), str(len(c.ratios)), c.finding]
 
 
 def data(cells: Cells) -> Rows:
@@ -85,7 +88,7 @@ def traces(cells: Cells) -> Rows:
             _spread(cells.values(by_start[large], "active_factors"), 0) if large in by_start else ""
             for large in (False, True)
         ]
-        gap = _spread(start_gap(cells, job), 2) if len(by_start) == 2 else ""
+        gap = _spread(start_gap(cells, job), 2)
         yield [job.corpus, job.model, job.sampler, _size(cells, job), *active, gap]
 
 
@@ -100,12 +103,36 @@ def baselines(cells: Cells) -> Rows:
 
 
 def classification(cells: Cells) -> Rows:
-    yield ["Task", "K", "Model", "Trials × sweeps", "Accuracy, %", "K⁺", "η", "log₂ C"]
+    yield [
+        "Task",
+        "K",
+        "Model",
+        "Trials × sweeps",
+        "Accuracy, %",
+        "K⁺",
+        "Effective",
+        "Drift",
+        "η",
+        "log₂ C",
+    ]
     jobs = [job for job in cells.settings(CLASSIFICATION) if job.model in (HGNBP, PFA)]
     for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
-        digits = {"accuracy": 1, "active_factors": 0, "eta": 4, "log2_c": 0}
+        digits = {
+            "accuracy": 1,
+            "active_factors": 0,
+            "effective_factors": 0,
+            "drift": 2,
+            "eta": 4,
+            "log2_c": 0,
+        }
         values = [_spread(cells.values(job, name), n) for name, n in digits.items()]
-        yield [job.corpus, str(job.factors), job.model, _size(cells, job), *values]
+        yield [
+            job.corpus,
+            str(job.factors),
+            f"{job.model} {job.variant}".strip(),
+            _size(cells, job),
+            *values,
+        ]
 
 
 def difference(ours: Trials, base: Trials) -> str:
@@ -119,11 +146,23 @@ def difference(ours: Trials, base: Trials) -> str:
 
 def errata(cells: Cells) -> Rows:
     heading = ["Corpus", "Sampler", "Variant", "Chains × sweeps"]
-    yield [*heading, "K⁺", "Change (95% interval)", "Perplexity", "Change (95% interval)", "γ0"]
+    yield [
+        *heading,
+        "K⁺",
+        "Change (95% interval)",
+        "Perplexity",
+        "Change (95% interval)",
+        "γ0",
+        "Drift",
+    ]
     jobs = cells.settings(ERRATA)
     for job in sorted(jobs, key=lambda job: (job.corpus, SAMPLERS[HGNBP].index(job.sampler))):
         row = [job.corpus, job.sampler, job.variant or "as we fit", _size(cells, job)]
         for name in ("active_factors", "perplexity"):
             ours, base = (cells.values(j, name) for j in (job, replace(job, variant="")))
             row += [_spread(ours, 1), difference(ours, base) if job.variant else ""]
-        yield [*row, _spread(cells.values(job, "gamma0"), 1)]
+        yield [
+            *row,
+            _spread(cells.values(job, "gamma0"), 1),
+            _spread(cells.values(job, "drift"), 2),
+        ]

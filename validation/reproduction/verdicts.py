@@ -14,15 +14,16 @@ REPRODUCED, PARTLY, NOT_REPRODUCED, NOT_RUN = (
     "not reproduced",
     "not run",
 )
+HOLDS, UNCLEAR, FAILS = "holds", "unclear", "fails"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A ratio in each trial. It holds if their mean lies strictly between `low` and `high`."""
+    """A ratio in each trial. The claim puts it strictly between `low` and `high`."""
 
     where: str
     ratios: Trials
-    low: float = 0.0
+    low: float = -math.inf
     high: float = math.inf
 
     @property
@@ -34,8 +35,12 @@ class Comparison:
         return float(np.std(list(self.ratios.values()), ddof=1)) if len(self.ratios) > 1 else None
 
     @property
-    def holds(self) -> bool:
-        return self.low < self.mean < self.high
+    def finding(self) -> str:
+        """It holds if the mean is two standard errors inside, and fails if the mean is outside."""
+        margin = 2 * (self.sd or 0.0) / math.sqrt(len(self.ratios))
+        if self.low < self.mean - margin and self.mean + margin < self.high:
+            return HOLDS
+        return UNCLEAR if self.low < self.mean < self.high else FAILS
 
 
 @dataclass(frozen=True)
@@ -54,5 +59,11 @@ def verdict(comparisons: list[Comparison]) -> str:
     """Nine in ten reproduce a claim. Half is what a coin would do."""
     if not comparisons:
         return NOT_RUN
-    share = np.mean([comparison.holds for comparison in comparisons])
-    return REPRODUCED if share >= 0.9 else PARTLY if share > 0.5 else NOT_REPRODUCED
+    findings = [comparison.finding for comparison in comparisons]
+    if findings.count(HOLDS) >= 0.9 * len(findings):
+        return REPRODUCED
+    return (
+        PARTLY
+        if HOLDS in findings and findings.count(FAILS) < len(findings) / 2
+        else NOT_REPRODUCED
+    )

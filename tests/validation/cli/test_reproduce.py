@@ -2,13 +2,18 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
-from nbfa_validation.cli import main
+from nbfa_validation.cli import main, reproduce
+from nbfa_validation.reports.files import alone_in
+from nbfa_validation.reproduction import measure
 from nbfa_validation.reproduction.sources import SOURCES
-from nbfa_validation.reproduction.store import Store, alone_in
+from nbfa_validation.reproduction.store import Store
+from nbfa_validation.workers import run_tasks
 
+NOTES = Path(__file__).parents[3] / "docs/examples/notes.csv"
 SMOKE = ["reproduce", "--scale", "smoke"]
 
 
@@ -78,4 +83,17 @@ def test_other_results_are_left_alone(tmp_path, capsys, stored, cause):
 def test_two_runs_do_not_share_a_folder(tmp_path, capsys):
     with alone_in(tmp_path):
         assert main([*SMOKE, "data", "--out", str(tmp_path)]) == 2
-    assert "another run" in capsys.readouterr().err
+        assert main(["fit", str(NOTES), "--out", str(tmp_path)]) == 2
+    assert capsys.readouterr().err.count("another run") == 2
+
+
+def test_a_job_that_fails_spares_the_others(tmp_path, capsys, monkeypatch):
+    def values(job, *_):
+        tokens = float("inf") if job.corpus == "simulated" else 1
+        return {"covariates": 1, "samples": 1, "tokens": tokens}
+
+    monkeypatch.setattr(measure, "_values", values)
+    monkeypatch.setattr(reproduce, "run_tasks", lambda work, jobs, _: run_tasks(work, jobs, None))
+    assert main([*SMOKE, "data", "--out", str(tmp_path)]) == 3
+    assert "error in data/simulated/trial=0: ValueError" in capsys.readouterr().err
+    assert [job.corpus for job in outcomes(tmp_path)] == ["simulated-classes"]
