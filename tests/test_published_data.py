@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from nbfa_validation.reproduction.store import Store
+
 DATA = Path(os.environ.get("NBFA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="no data: set NBFA_DATA to their folder")
 
@@ -32,3 +34,10 @@ def test_sizes(nbfa, file, min_samples, sizes):
 def test_scaled_values_are_refused(nbfa):
     status, _, err = nbfa("fit", DATA / "h5ad/pbmc-small.h5ad")
     assert status == 2 and "does not hold counts" in err and err.count("\n") == 1
+
+
+def test_the_table_of_data_sets_is_the_stored_one(nbfa, tmp_path):
+    assert nbfa("reproduce", "data", "--data", DATA, "--out", tmp_path, "--jobs=1")[0] == 0
+    stored = Store.load(Path(__file__).parents[1] / "docs/reproduction").results
+    found = Store.load(tmp_path).results
+    assert len(found) == 6 and all(r.values == stored[job].values for job, r in found.items())

@@ -51,6 +51,7 @@ class Table:
     rest: Iterator[Row]
     delimiter: str | None
     margin: int
+    first_is_quoted_apart: bool
 
     def rows(self, skipped: int) -> Iterator[Row]:
         return chain(self.head[skipped:], self.rest)
@@ -146,6 +147,13 @@ def _without_margin(row: Row, margin: int) -> Row:
     return Row(row.line, row.cells[margin:])
 
 
+def _is_quoted_apart(text: Text, head: list[Row]) -> bool:
+    """Whether the first row ends in a quoted number and the next does not, as R writes names."""
+    ends = [row.line for row in head[:2]]
+    lines = (line for n, line in enumerate(islice(text.lines(), ends[-1]), start=1) if n in ends)
+    return [bool(re.search(r'"[0-9]+"$', line.rstrip())) for line in lines] == [True, False]
+
+
 def open_table(text: Text, request: Request) -> Table:
     delimiter = _delimiter(text, request)
     rest = _rows(text, delimiter)
@@ -161,4 +169,4 @@ def open_table(text: Text, request: Request) -> Table:
     if margin:
         head = [_without_margin(row, margin) for row in head]
         rest = (_without_margin(row, margin) for row in rest)
-    return Table(head, rest, delimiter, margin)
+    return Table(head, rest, delimiter, margin, _is_quoted_apart(text, head))

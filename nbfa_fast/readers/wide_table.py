@@ -61,12 +61,13 @@ def _has_header(table: Table) -> bool:
     else:
         largest = max((code_of(c) for row in others for c in row.cells[1:SEEN_CELLS]), default=0)
         like_next = others and re.sub(r"\d", "", corner) == re.sub(r"\d", "", others[0].cells[0])
-        if is_text(corner) and heads_names(corner) and not like_next:
+        distinct = len(set(names)) == len(names)
+        if is_text(corner) and heads_names(corner) and distinct and not like_next:
             return True
         cells = names if is_text(corner) else [corner, *names]
         short = others and len(first.cells) == len(others[0].cells) - 1
         data_like = (like_next or not is_text(corner)) and not short
-        if data_like and not _like_identifiers(cells, largest):
+        if data_like and not (table.first_is_quoted_apart or _like_identifiers(cells, largest)):
             return False
     raise InputError(f"line {first.line} may be a header or counts; give --header yes or no")
 

@@ -70,6 +70,7 @@ def test_as_people_save_it(read, name):
     [
         ("3,0,5,1\n0,4,2,2\n", [[3, 0, 5, 1], [0, 4, 2, 2]]),
         ("d1,3,0\nd2,0,4\n", [[3, 0], [0, 4]]),
+        ('"3","0"\n"0","4"\n', [[3, 0], [0, 4]]),
         (",0,1\n0,3,0\n1,0,4\n", [[3, 0], [0, 4]]),
         ('"a","b"\n"1",3,0\n"2",0,4\n', [[3, 0], [0, 4]]),
         ("gene,2019,2020\nx,3,0\ny,0,4\n", [[3, 0], [0, 4]]),
@@ -95,6 +96,8 @@ def test_layouts(read, content, matrix):
         ("7157,1956,672,4609\n3,0,5,1\n", "--header", {"header": True}, (1, 4)),
         ("3,x,5,1\n0,4,2,2\n", "--header", {"header": True}, (1, 4)),
         ("who,1,2\nx,3,0\n", "--header", {"header": False}, (2, 2)),
+        ('"5","3","9"\n1,0,7\n0,4,2\n', "--header", {"header": True}, (2, 3)),
+        ("text,0,2,0\nword,3,0,1\n", "--header", {"header": False}, (2, 3)),
         ("who,a\n1,3\n2,0\n3,1\n", "--row-names", {"row_names": True}, (3, 1)),
         ("who,a\n2043,3\n1170,0\n", "--row-names", {"row_names": False}, (2, 2)),
         ("a,b,\n5,3,1\n2,0,1\n", "--row-names", {"row_names": True}, (2, 2)),
