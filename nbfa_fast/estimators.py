@@ -14,7 +14,7 @@ from nbfa_ref.types import Floats
 
 from . import heldout
 from .counts import SparseCounts, require_few_tokens
-from .dataset import Dataset, Labels, NotCounts, are_names, as_dataset, as_names, is_anndata
+from .dataset import Dataset, Labels, NotCounts, are_names, as_dataset, as_names, is_anndata, quoted
 from .extras import import_extra
 from .fitting import scoring, settings
 from .fitting.agreement import disagreement, r_hats
@@ -60,6 +60,15 @@ def _as_dataset(X: Any, layer: str | None) -> Dataset:
         if isinstance(X, np.ndarray | list):
             check_array(X, ensure_all_finite=False)
         raise
+
+
+def _require_same_ids(columns: pd.Index, fitted: Labels | None) -> None:
+    """scikit-learn compares only names that are text, and many ids of genes or items are not."""
+    if fitted is None or isinstance(columns, pd.RangeIndex):
+        return
+    for i, (now, then) in enumerate(zip(columns, fitted, strict=True)):
+        if not isinstance(now, str) and str(now) != then:
+            raise ValueError(f"column {i} is {quoted(now)}, and was {quoted(then)} in fit")
 
 
 class _Estimator(BaseEstimator):
@@ -131,6 +140,8 @@ class _Estimator(BaseEstimator):
     def _read(self, X: Any, *, reset: bool) -> Dataset:
         if isinstance(X, pd.DataFrame):  # wrong columns explain any wrong values
             validate_data(self, X, reset=reset, skip_check_array=True)
+            if not reset:
+                _require_same_ids(X.columns, self._fitted.names)
             return _as_dataset(X, self.layer)
         data = _as_dataset(X, self.layer)
         if isinstance(X, Dataset) or is_anndata(X):

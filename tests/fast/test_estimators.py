@@ -176,3 +176,13 @@ def test_the_commands_model_keeps_its_layer(nbfa, rng, tmp_path):
     anndata.AnnData(counts / 7, layers={"c": counts}).write_h5ad(tmp_path / "cells.h5ad")
     nbfa("fit", tmp_path / "cells.h5ad", "--layer=c", "--iterations=2", "--out", tmp_path / "fit")
     assert load(tmp_path / "fit/model.npz").layer == "c"
+
+
+def test_columns_with_numeric_ids_must_keep_their_order(rng, tmp_path):
+    frame = pd.DataFrame(rng.poisson(2, (6, 3)), columns=[7157, 672, 1956])
+    model = NBFA(2, n_iter=10, transform_iter=10, random_state=0).fit(frame)
+    model.save(tmp_path / "model.npz")
+    for one in (model, load(tmp_path / "model.npz")):
+        np.testing.assert_array_equal(one.transform(frame), one.transform(frame.to_numpy()))
+        with pytest.raises(ValueError, match="column 1 is '1956', and was '672' in fit"):
+            one.transform(frame[[7157, 1956, 672]])
