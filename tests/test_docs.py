@@ -84,8 +84,9 @@ def test_the_tutorial(nbfa, tmp_path, monkeypatch, capsys):
     assert len(words) == 3 and set(words) <= set(sailing)
 
 
-def test_the_estimator_example():
-    exec(python_of("api.md"), names := {})
+@pytest.mark.parametrize("seed", range(5))
+def test_the_estimator_example(seed):
+    exec(python_of("api.md").replace("random_state=0", f"random_state={seed}"), names := {})
     factors = names["pipeline"].transform(names["texts"]).argmax(axis=1)
     assert factors[0] == factors[2] != factors[1] == factors[3]
 
