@@ -135,7 +135,8 @@ def test_the_bias_of_new_atoms_fails_only_if_it_is_not_declared():
         hyper = replace(regime.hyper, truncation=NewAtoms(2))
         return exact.run(state, data, replace(regime, hyper=hyper), n, rng)
 
-    regimes, returns = exact.regimes[-2:], exact.returns - {"atoms"}
+    regimes = tuple(regime for regime in exact.regimes if not regime.fixed_k)
+    returns = exact.returns - {"atoms"}
     hidden = replace(exact, run=run, regimes=regimes, returns=returns, updates={})
     for subject, verdict in [(hidden, "fail"), (replace(hidden, new_atoms=2), "pass")]:
         for check in [*list(sampler_checks("k", subject))[1:3], cross_check("k", subject, exact)]:
