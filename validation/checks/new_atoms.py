@@ -22,7 +22,7 @@ _COUNT = 6
 
 def _quantiles(subject: Subject, n: int, rng: Rng) -> Floats:
     """Where each new weight lies in Gamma(γ0/K*, c0 + q). NaN if their number is not K*."""
-    regime, update = subject.regimes[-1], subject.updates["r"]
+    regime, update = subject.varied_regimes[-1], subject.updates["r"]
     start = NBFAProblem(update, regime).draw(-(-n // _COUNT), rng)
     approximate = replace(regime, hyper=replace(regime.hyper, truncation=NewAtoms(_COUNT)))
     end = NBFAProblem(update, approximate).step(start, 1, rng)

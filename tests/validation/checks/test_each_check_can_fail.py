@@ -54,6 +54,7 @@ CASES = {
         "c",
     ),
     "new-atoms/gnbp-pfa/blocked/fast": ("fast", "common/updates.py", "gamma0 / count", "gamma0"),
+    "new-atoms/gnbp-dcmlda/blocked/fast": ("fast", "common/gnbp.py", "_p.sum(axis=1)", "_p[:, 0]"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp/compound_poisson.py", "    sample_c,\n", ""),
     f"movement/{CP}/fast": C0_FROZEN,
     f"invariance/{CP}/ref": ("ref", "hgnbp/updates.py", "data.sum(axis=0)", "0 * data[0]"),
