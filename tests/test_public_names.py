@@ -1,34 +1,100 @@
-"""A released name stays. Add to these lists; never take from them."""
+"""What a release made public stays. Add a file for a new release; change none.
 
+`python tests/test_public_names.py` prints the present surface in the files' form.
+"""
+
+import argparse
+import inspect
+import json
+import pkgutil
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
-from nbfa_validation.models import BACKENDS, SAMPLERS, Backend
+from nbfa_validation.cli.arguments import build_parser
 
-SHARED = "BetaPrior ExactTail FixedK GammaPrior Hyperparameters NewAtoms Probability State"
-SHARED += " dcmlda distributions heldout hgnbp pfa"
-LAWS = "CRP CRT NB DirCat DirMult Logarithmic PoissonLogarithmic SumLog"
-RELEASED = {
-    "nbfa_ref": f"{SHARED} processes",
-    "nbfa_fast": f"{SHARED} SparseCounts",
-    "nbfa_fast.dataset": "Dataset",
-    "nbfa_fast.estimators": "DCMLDA NBFA PFA load",
-    "nbfa_fast.readers": "read_counts",
-    "nbfa_validation": "Report assert_verified verify_model verify_subject",
-    **{f"nbfa_{backend}.distributions": LAWS for backend in BACKENDS},
-    **{f"nbfa_{backend}.heldout": "perplexity split" for backend in BACKENDS},
-    **{
-        Backend.named(backend).sampler(model, sampler).__name__: "SWEEP initial_state step"
-        for backend in BACKENDS
-        for model in SAMPLERS
-        for sampler in SAMPLERS[model]
-    },
-}
+RELEASES = sorted((Path(__file__).parent / "fixtures/surface").glob("*.json"))
+PACKAGES = ("nbfa_ref", "nbfa_fast", "nbfa_validation")
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_released_names_are_still_public(name):
-    module = import_module(name)
-    assert set(RELEASED[name].split()) <= set(module.__all__)
-    assert all(hasattr(module, public) for public in module.__all__)
+def default_of(parameter):
+    """A default that is no plain value, such as a sweep, is only known to exist."""
+    plain = isinstance(parameter.default, str | int | float | None)
+    return "" if parameter.default is parameter.empty else f"={parameter.default if plain else '…'}"
+
+
+def arguments(function):
+    """By position, and by keyword alone."""
+    parameters = inspect.signature(function).parameters.values()
+    return [
+        [p.name + default_of(p) for p in parameters if (p.kind >= p.KEYWORD_ONLY) == by_keyword]
+        for by_keyword in (False, True)
+    ]
+
+
+def described(path, value):
+    if isinstance(value, tuple):  # a sweep
+        yield path, [[update.__name__ for update in value], []]
+    else:
+        yield path, arguments(value) if callable(value) else [[], []]
+    if inspect.isclass(value):
+        for owner in (c for c in value.__mro__ if c.__module__.startswith(PACKAGES)):
+            for name in (name for name in vars(owner) if not name.startswith("_")):
+                member = getattr(value, name, None)
+                yield f"{path}.{name}", arguments(member) if callable(member) else [[], []]
+
+
+def public_names():
+    packages = list(map(import_module, PACKAGES))
+    inside = [m.name for p in packages for m in pkgutil.walk_packages(p.__path__, f"{p.__name__}.")]
+    for module in [*packages, *map(import_module, inside)]:
+        for name in getattr(module, "__all__", ()):
+            yield from described(f"{module.__name__}:{name}", getattr(module, name))
+
+
+def flags():
+    parser = build_parser()
+    commands = next(a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+    for command, own in commands.choices.items():
+        own.parse_known_args(["counts.csv"] * (command in ("fit", "audit")))
+        for action in own._actions:
+            name = (action.option_strings or [action.dest])[-1]
+            default = "cores" if name == "--jobs" else action.default
+            how = f"{type(action).__name__.strip('_')}, nargs={action.nargs}, default={default}"
+            yield f"nbfa {command} {name}", [[how], [f"{c}=" for c in action.choices or ()]]
+
+
+def breaks(then, now):
+    """Only what is optional may be added: at the end, or by keyword."""
+    (old, old_keywords), (new, new_keywords) = then, now
+    added = [*new[len(old) :], *set(new_keywords) - set(old_keywords)]
+    kept = new[: len(old)] == old and set(old_keywords) <= set(new_keywords)
+    return not (kept and all("=" in one for one in added))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_a_released_name_or_flag_keeps_its_arguments(release):
+    then, now = json.loads(release.read_text("utf-8")), dict([*public_names(), *flags()])
+    assert len(then) > 400 and not then.keys() - now.keys()
+    assert {name: now[name] for name in then if breaks(then[name], now[name])} == {}
+
+
+@pytest.mark.parametrize(
+    ("now", "broken"),
+    [
+        ([["a", "b=1", "c=2"], ["rng", "d=3"]], False),
+        ([["a", "b=2"], ["rng"]], True),
+        ([["b=1", "a"], ["rng"]], True),
+        ([["a", "b=1"], ["rng", "needed"]], True),
+        ([["a", "b=1"], []], True),
+    ],
+)
+def test_what_counts_as_a_break(now, broken):
+    assert breaks([["a", "b=1"], ["rng"]], now) == broken
+
+
+if __name__ == "__main__":
+    rows = dict([*public_names(), *flags()]).items()
+    lines = (json.dumps({name: row}, ensure_ascii=False)[1:-1] for name, row in rows)
+    print("{\n" + ",\n".join(lines) + "\n}")
