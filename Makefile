@@ -1,8 +1,10 @@
 # Each target sets up its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
+	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
-.PHONY: verify verify-full power test lint
+.PHONY: verify verify-full power quick test lint
 
 verify: .venv/core
 	$(BIN)/nbfa verify
@@ -12,6 +14,9 @@ verify-full: .venv/core
 
 power: .venv/core
 	$(BIN)/nbfa power
+
+quick: lint
+	$(BIN)/pytest --numprocesses=auto --quiet $(QUICK_TESTS)
 
 test: lint
 	$(BIN)/nbfa verify

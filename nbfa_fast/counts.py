@@ -9,8 +9,6 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts
 
-from .walk import Walk, plan_walk
-
 __all__ = ["SparseCounts"]
 
 # For the samplers that visit every token.
@@ -107,9 +105,9 @@ class SparseCounts:
         return np.repeat(np.arange(len(self.cell_start) - 1), np.diff(self.cell_start))
 
     @cached_property
-    def _walk(self) -> Walk:
-        shape = (self.n_chains, self.n_samples, self.n_covariates)
-        return plan_walk(shape, self.sample, self.covariate, self.count)
+    def _plans(self) -> dict[str, Any]:
+        """What other modules derive from these counts, by module."""
+        return {}
 
 
 def require_few_tokens(data: SparseCounts) -> None:

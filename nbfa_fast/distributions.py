@@ -20,9 +20,9 @@ from nbfa_ref.types import (
     require_positive,
 )
 
-from .bulk import crt_each
 from .kernels.laws import log_cycle_probabilities, sum_logarithmic_each, urn_sequences
 from .kernels.streams import new_stream
+from .parallel.bulk import crt_each
 from .standard import Gamma, Poisson, flat
 
 __all__ = ["CRP", "CRT", "NB", "DirCat", "DirMult", "Logarithmic", "PoissonLogarithmic", "SumLog"]

@@ -10,19 +10,20 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from nbfa_ref import samplers
 from nbfa_ref.types import Floats
 
 from . import heldout
 from .counts import SparseCounts, require_few_tokens
 from .dataset import Dataset, Labels, NotCounts, are_names, as_dataset, as_names, is_anndata, quoted
 from .extras import import_extra
-from .fitting import scoring, settings
+from .fitting import scoring
 from .fitting.agreement import disagreement, r_hats
+from .fitting.fit import Fit
 from .fitting.fitted import Fitted
-from .fitting.progress import SweepProgress
-from .fitting.run import Run, cores
 from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
 from .limits import InputError
+from .parallel.blocks import cores
 
 import_extra("sklearn", "sklearn")
 
@@ -158,11 +159,9 @@ class _Estimator(BaseEstimator):
         if not data.counts.n_tokens:
             raise ValueError("X holds no counts: all of it is zero")
         require_room(data.counts, chosen)
-        run, progress = Run.start(data.counts, chosen), SweepProgress()
-        for _ in run.legs(threads):
-            if self.verbose:
-                progress(run)
-        self._adopt(Fitted.of(run, data.covariates))
+        fit = Fit.start(data.counts, chosen)
+        list(fit.legs(threads, verbose=self.verbose))
+        self._adopt(Fitted.of(fit, data.covariates))
         if message := disagreement(self.r_hat_):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
@@ -174,7 +173,7 @@ class _Estimator(BaseEstimator):
         self.r_hat_ = r_hats(fitted.kept_traces)
 
     def _scores(self, data: SparseCounts) -> scoring.Scores:
-        if self._model == settings.PFA:
+        if self._model == samplers.PFA:
             require_few_tokens(data)
         n_sweeps = require_integer("transform_iter", self.transform_iter, 1)
         return scoring.score(self._fitted, data, n_sweeps, self._threads() or 1)
@@ -233,19 +232,19 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator
 class NBFA(_Transformer):
     """The hGNBP-NBFA (§4): negative binomial counts, and scores for each sample."""
 
-    _model = settings.HGNBP
+    _model = samplers.HGNBP
 
 
 class PFA(_Transformer):
     """The GNBP-PFA (Appendix D): Poisson counts, and scores for each sample."""
 
-    _model = settings.PFA
+    _model = samplers.PFA
 
 
 class DCMLDA(_Estimator):
     """The GNBP-DCMLDA (Appendix D). All samples share their scores, so it has no `transform`."""
 
-    _model = settings.DCMLDA
+    _model = samplers.DCMLDA
 
 
 def _made_unique(names: Labels) -> Labels:

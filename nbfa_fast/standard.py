@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from nbfa_ref.state import Probability
 from nbfa_ref.types import Counts, Floats, Integers, Reals, Rng, Size, batch_shape
 
-from .bulk import dirichlet_columns, gamma_each, log_gamma_each
 from .kernels.laws import multinomial_each, poisson_each
 from .kernels.streams import new_stream
+from .parallel.bulk import dirichlet_columns, gamma_each, log_gamma_each
 
 __all__: list[str] = []
 

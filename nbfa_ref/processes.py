@@ -3,13 +3,12 @@
 An atom's location φ_k is independent of its mass, so the models draw it apart.
 """
 
-import numpy as np
-
 from .distributions import CRT, NB, SumLog
-from .hyperparameters import FixedK, NewAtoms, Truncation
+from .hyperparameters import Truncation
 from .standard import Gamma
 from .state import Probability
-from .types import TAIL_REMAINDER, Counts, Floats, Rng
+from .truncations import rule_of
+from .types import Counts, Floats, Rng
 
 __all__ = [
     "crt_process",
@@ -23,13 +22,7 @@ __all__ = [
 
 def gamma_process(mass: float, rate: float, truncation: Truncation, *, rng: Rng) -> Floats:
     """§4: the weights (K,) of G ~ ΓP(G0, 1/rate), for a continuous G0 with G0(Ω) = mass."""
-    if isinstance(truncation, FixedK | NewAtoms):
-        return Gamma(mass / truncation.count, rate).draw(rng=rng, size=truncation.count)
-    # §5.2: G is its total times an independent Dirichlet process.
-    left = [1.0]
-    while left[-1] > TAIL_REMAINDER:
-        left.append(left[-1] * (rng.random() ** (1 / mass) if mass > 0 else 0.0))  # 1 − Beta(1, γ0)
-    return Gamma(mass, rate).draw(rng=rng) * -np.diff([*left, 0.0])
+    return rule_of(truncation).weights(mass, rate, rng)
 
 
 def nb_process(base: Floats, p: Probability, *, rng: Rng) -> Counts:

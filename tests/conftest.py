@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from nbfa_ref.samplers import BACKENDS
 from nbfa_validation.cli import main
-from nbfa_validation.models import BACKENDS, Backend
+from nbfa_validation.subjects.backend import Backend
 
 settings.register_profile(
     "seeded",

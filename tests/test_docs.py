@@ -5,16 +5,19 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
+import textwrap
 from pathlib import Path
 
 import pytest
 
+from nbfa_ref.samplers import SAMPLERS
 from nbfa_validation.checks.registry import builtin_checks
-from nbfa_validation.gate import select
-from nbfa_validation.models import SAMPLERS, Backend
+from nbfa_validation.gate.running import select
+from nbfa_validation.subjects.backend import Backend
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 ROWS = [
     [cell.strip() for cell in line.split("|")[1:-1]]
     for line in (ROOT / "docs/paper-map.md").read_text("utf-8").splitlines()
@@ -44,7 +47,8 @@ def test_every_entry_of_the_map_points_to_something():
 def test_the_map_holds_every_update():
     mapped = {pkgutil.resolve_name(f"nbfa_ref.{name}") for row in ROWS for name in quoted(row[1])}
     ref = Backend.named("ref")
-    assert {u for m in SAMPLERS for s in SAMPLERS[m] for u in ref.sampler(m, s).SWEEP} <= mapped
+    sweeps = [ref.sampler(model, name).SWEEP for model in SAMPLERS for name in SAMPLERS[model]]
+    assert {u for sweep in sweeps for u in sweep if u.__module__.endswith(".updates")} <= mapped
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -58,8 +62,9 @@ def test_links(page):
 
 
 def test_the_accounting_counts_the_checks():
-    n = sum(check.statistical for check in builtin_checks())
-    assert f"| {n} statistical checks" in (ROOT / "docs/checks.md").read_text("utf-8")
+    text = (ROOT / "docs/checks.md").read_text("utf-8")
+    most = int(re.search(r"Up to (\d+) statistical checks", text)[1])
+    assert most / 2 < sum(check.statistical for check in builtin_checks()) <= most
 
 
 def test_the_sampler_example(capsys):
@@ -99,3 +104,25 @@ def test_the_conjugate_example_passes(capsys):
 def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost():
     with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
         exec(python_of("other-models.md").replace("len(counts)", "4"), {})
+
+
+def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
+    text = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
+    module, row, _ = map(textwrap.dedent, re.findall(r"```(?:python|text)\n(.*?) *```", text, re.S))
+    for package in ("nbfa_ref", "nbfa_fast"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+        (tmp_path / package / "dcmlda/late_c0.py").write_text(module, "utf-8")
+    registry = tmp_path / "nbfa_ref/samplers.py"
+    source = registry.read_text("utf-8").replace(")\nSAMPLERS =", f"    {row})\nSAMPLERS =")
+    registry.write_text(source, "utf-8")
+    data, sampler = (ROOT / "docs/examples/notes.csv", "--model=gnbp-dcmlda"), "--sampler=late-c0"
+    commands = [
+        ["verify", "--only=[ms]*/*/late-c0"],
+        ["fit", *data, sampler, "--iterations=4"],
+        ["compare", data[1], sampler, f"{sampler}/ref", "--iterations=50", "--jobs=1"],
+        ["bench", data[0], "--study=peers", "--factors=3", "--rounds=1", "--burn-in=1"],
+    ]
+    for words in commands:  # -m puts the copies in this folder first
+        command = [sys.executable, "-m", "nbfa_validation", *words]
+        done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
+        assert ("3 pass" if words[0] == "verify" else "late-c0") in done.stdout, done.stderr

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_validation.reproduction.store import Store
+from nbfa_validation.studies.reproduction.store import Store
 
 DATA = Path(os.environ.get("NBFA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="no data: set NBFA_DATA to their folder")

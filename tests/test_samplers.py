@@ -1,6 +1,8 @@
 """State invariants of every sampler, on any counts. The gate tests their laws."""
 
 import copy
+import pickle
+import pydoc
 from dataclasses import fields
 
 import numpy as np
@@ -11,9 +13,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from nbfa_fast import SparseCounts
 from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_validation.bench.chain import Chain
-from nbfa_validation.models import PFA, SAMPLERS
-from nbfa_validation.subjects.replicates import pack
+from nbfa_ref.samplers import PFA, SAMPLERS
+from nbfa_validation.joint.replicates import pack
 
 every_sampler = pytest.mark.parametrize(
     ("model", "sampler"), [(model, sampler) for model in SAMPLERS for sampler in SAMPLERS[model]]
@@ -24,9 +25,19 @@ matrices = arrays(
 COUNTS = np.array([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 
 
-def start(backend, model, sampler, counts, hyper, seed=0):
-    data = SparseCounts.from_matrix(counts)
-    return Chain(backend, model, sampler, data, hyper, 3, np.random.default_rng(seed))
+class Driven:
+    """A sampler's public functions, on its back end's own types."""
+
+    def __init__(self, backend, model, sampler, counts, hyper, seed=0):
+        self.backend, self.module, self.hyper = backend, backend.sampler(model, sampler), hyper
+        self.data, self.rng = self.native(counts), np.random.default_rng(seed)
+        self.state = self.module.initial_state(self.data, hyper, 3, self.rng)
+
+    def native(self, counts):
+        return SparseCounts.from_matrix(counts) if self.backend.name == "fast" else counts
+
+    def sweep(self):
+        self.state = self.module.step(self.state, self.data, self.hyper, self.rng)
 
 
 def parts(chain):
@@ -44,7 +55,7 @@ def parts(chain):
 )
 def test_state_invariants(backend, model, sampler, counts, truncation, eta, seed):
     hyper = Hyperparameters(eta=eta, gamma0=GammaPrior(2.0, 1.0), truncation=truncation)
-    chain = start(backend, model, sampler, counts, hyper, seed)
+    chain = Driven(backend, model, sampler, counts, hyper, seed)
     for _ in range(3):
         chain.sweep()
         s = parts(chain)
@@ -62,14 +73,14 @@ def test_state_invariants(backend, model, sampler, counts, truncation, eta, seed
         if truncation == FixedK(3):
             assert len(s["r"]) == 3
         elif truncation == NewAtoms(4) and s["phi"].size:
-            assert len(s["r"]) == chain.active_factors + 4
+            assert len(s["r"]) == np.count_nonzero(by_factor) + 4
 
 
 @every_sampler
 @pytest.mark.parametrize("eta", [0.005, GammaPrior(0.01, 0.01)], ids=["small", "inferred"])
 @pytest.mark.parametrize("counts", [COUNTS, 0 * COUNTS], ids=["counts", "zeros"])
 def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, counts):
-    chain = start(backend, model, sampler, counts, Hyperparameters(eta=eta))
+    chain = Driven(backend, model, sampler, counts, Hyperparameters(eta=eta))
     for _ in range(500 if backend.name == "fast" else 60):
         chain.sweep()
         assert all(np.isfinite(part).all() for part in parts(chain).values())
@@ -77,7 +88,7 @@ def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, coun
 
 @every_sampler
 def test_a_sweep_depends_on_its_arguments_alone(backend, model, sampler):
-    chain = start(backend, model, sampler, COUNTS, Hyperparameters())
+    chain = Driven(backend, model, sampler, COUNTS, Hyperparameters())
     chain.sweep()
     state, rng, before = chain.state, copy.deepcopy(chain.rng), copy.deepcopy(parts(chain))
     chain.sweep()
@@ -89,7 +100,23 @@ def test_a_sweep_depends_on_its_arguments_alone(backend, model, sampler):
 
 @every_sampler
 def test_a_state_of_other_data_is_refused(backend, model, sampler):
-    chain = start(backend, model, sampler, COUNTS, Hyperparameters())
-    chain.data = chain.native(SparseCounts.from_matrix(COUNTS[:, :2]))
+    chain = Driven(backend, model, sampler, COUNTS, Hyperparameters())
+    chain.data = chain.native(COUNTS[:, :2])
     with pytest.raises(ValueError, match="the state"):
+        chain.sweep()
+
+
+@every_sampler
+def test_step_explains_itself_and_pickles(backend, model, sampler):
+    module = backend.sampler(model, sampler)
+    shown = pydoc.render_doc(module.step)
+    assert all(f"{u.__name__}: {u.__doc__.splitlines()[0]}" in shown for u in module.SWEEP)
+    assert pickle.loads(pickle.dumps(module.step)) is module.step
+
+
+@every_sampler
+def test_an_unknown_truncation_is_an_error(backend, model, sampler):
+    chain = Driven(backend, model, sampler, COUNTS, Hyperparameters())
+    object.__setattr__(chain.hyper, "truncation", "another")
+    with pytest.raises(TypeError, match="knows no truncation 'another'"):
         chain.sweep()

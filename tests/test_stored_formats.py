@@ -32,13 +32,13 @@ def test_the_model_opens_whole():
 
 def test_the_checkpoint_opens_whole():
     path = STORED / "checkpoint.npz"
-    run, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"]))
-    arrays, record = np.load(path), run.records[1]
-    found = asdict(record.state) | {"trace": record.trace[:7], "cell_rates": record.rates[0]}
-    found["total_rates"] = record.rates[1]
+    fit, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"]))
+    arrays, chain = np.load(path), fit.chains[1]
+    found = asdict(chain.state) | {"trace": fit.traces[1, :7], "cell_rates": chain.rates[0]}
+    found["total_rates"] = chain.rates[1]
     stored = {name[7:]: arrays[name] for name in arrays if name.startswith("chain1.")}
     np.testing.assert_equal({name: found[name] for name in stored}, stored)
-    assert run.sweeps_done == 14
+    assert fit.sweeps_done == 14
 
 
 def test_the_checkpoint_resumes_and_the_report_keeps_its_fields(nbfa, tmp_path):

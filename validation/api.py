@@ -11,20 +11,20 @@ from typing import Any
 from nbfa_ref.types import Rng
 
 from .checks.check import Check, sampled_check, skipped_check
-from .engine.calibration import calibration
-from .engine.geweke import geweke
-from .engine.invariance import invariance
-from .engine.model import Model
-from .engine.outcome import PASS
-from .engine.sequential import ROUNDS, Part
-from .external.checks import SubjectChecks
-from .external.link import DEFAULT_TIMEOUT, Command, split_command
-from .external.python_subject import PythonSubject
-from .reports.files import prepare_folder
+from .checks.external import SubjectChecks
+from .gate.plan import plan, subject_plan
+from .gate.verdict import GateReport
+from .mcmc_tests.calibration import calibration
+from .mcmc_tests.geweke import geweke
+from .mcmc_tests.invariance import invariance
+from .mcmc_tests.model import Model
+from .mcmc_tests.outcome import PASS
+from .mcmc_tests.sequential import ROUNDS, Probe
 from .reports.gate_files import write_gate_files
 from .reports.terminal import summary
-from .reports.verdict import GateReport
-from .verification import plan, subject_plan
+from .runtime.files import prepare_folder
+from .subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from .subjects.external.python_subject import PythonSubject
 
 
 class Report:
@@ -113,8 +113,8 @@ def verify_model(
     def check(name: str, size: int, experiment: Any, needs: str = "") -> Check:
         if needs:
             return skipped_check(name, f"it needs the argument {needs}")
-        part = Part("the given model", max(int(size * effort), size // 10), experiment)
-        return sampled_check(name, lambda: [part])
+        probe = Probe("the given model", max(int(size * effort), size // 10), experiment)
+        return sampled_check(name, lambda: [probe])
 
     checks = [
         Check("movement", model.movement, statistical=False),

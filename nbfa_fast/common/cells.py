@@ -1,4 +1,4 @@
-"""Runs a kernel of `kernels.tables` over the blocks of the data's walk."""
+"""Passes over the non-zero cells, block by block: the tables, z, and Table 2's Poisson rates."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,13 +7,13 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..blocks import count_over_blocks, map_blocks, with_streams
-from ..bulk import zeros
 from ..counts import SparseCounts
 from ..kernels.streams import Stream
-from ..kernels.tables import Factors, cell_rates
+from ..kernels.tables import CellBlock, Factors, cell_rates
+from ..parallel.blocks import count_over_blocks, map_blocks, with_streams
+from ..parallel.bulk import zeros
+from ..parallel.walk import walk_of
 from ..state import State
-from ..walk import Cells
 
 Pass = Callable[..., None]
 
@@ -25,14 +25,14 @@ def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
     if (state.phi.shape, scores.shape) != ((data.n_covariates, width), (data.n_samples, width)):
         raise ValueError("the state holds no factors for a matrix of this shape")
     phi, scores = (np.ascontiguousarray(x, dtype=np.float64) for x in (state.phi, scores))
-    own, other = (phi, scores) if data._walk.owns_covariates else (scores, phi)
+    own, other = (phi, scores) if walk_of(data).owns_covariates else (scores, phi)
     return Factors(own, other, state.factor_start, int(state.n_factors.max()))
 
 
 def visit_cells(
     visit: Pass, data: SparseCounts, state: State, scores: Floats, rng: Rng, *arguments: Any
 ) -> None:
-    factors, blocks = _factors(data, state, scores), with_streams(data._walk.blocks, rng)
+    factors, blocks = _factors(data, state, scores), with_streams(walk_of(data).blocks, rng)
     map_blocks(lambda block: visit(block[0], factors, block[1], *arguments), blocks)
 
 
@@ -40,20 +40,32 @@ def count_tables(
     deal: Pass, data: SparseCounts, state: State, scores: Floats, rng: Rng, *arguments: Any
 ) -> tuple[Counts, Counts]:
     """ℓ_v·k (V, F) and ℓ_·jk (J, F)."""
-    factors, blocks = _factors(data, state, scores), with_streams(data._walk.blocks, rng)
+    factors, blocks = _factors(data, state, scores), with_streams(walk_of(data).blocks, rng)
     by_own = zeros(factors.own.size)
 
-    def add(block: tuple[Cells, Stream], by_other: Counts) -> None:
+    def add(block: tuple[CellBlock, Stream], by_other: Counts) -> None:
         cells, stream = block
         deal(cells, factors, stream, by_own, by_other, *arguments)
 
     by_other = count_over_blocks(add, blocks, factors.other.size)
     tables = by_own.reshape(factors.own.shape), by_other.reshape(factors.other.shape)
-    return tables if data._walk.owns_covariates else tables[::-1]
+    return tables if walk_of(data).owns_covariates else tables[::-1]
 
 
-def rates_at(data: SparseCounts, state: State, scores: Floats) -> Floats:
-    """Σ_k φ_vk θ_kj at the non-zero cells."""
-    factors, rates = _factors(data, state, scores), np.empty(len(data.count))
-    map_blocks(lambda cells: cell_rates(cells, factors, rates), data._walk.blocks)
-    return rates
+def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Floats, Floats]:
+    """Σ_k φ_vk θ_kj at the non-zero cells of `cells`, and its sum over all covariates (J,)."""
+    if state.n_chains != 1 or cells.n_chains != 1:
+        raise ValueError("rates are defined for one chain at a time")
+    factors, rates = _factors(cells, state, scores), np.empty(len(cells.count))
+    map_blocks(lambda block: cell_rates(block, factors, rates), walk_of(cells).blocks)
+    return rates, scores.sum(axis=1)
+
+
+def smoothed_rates(
+    state: State, scores: Floats, data: SparseCounts, cells: SparseCounts
+) -> tuple[Floats, Floats]:
+    """(n_vj + Σ_k φ_vk θ_kj) p_j at the cells, and its sum over all covariates (J,)."""
+    at_cells, totals = factor_rates(state, scores, cells)
+    p = -np.expm1(state.log1m_p[0])
+    seen = data.to_matrix()[cells.covariate, cells.sample] if len(at_cells) else 0
+    return (seen + at_cells) * p[cells.sample], (data.lengths[0] + totals) * p

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters
+from nbfa_ref.hyperparameters import GammaPrior, Hyperparameters
 from nbfa_ref.types import STARTING_COUNT, Rng, absent
 
 from ..counts import SparseCounts, require_few_tokens
 from ..state import State
+from .truncations import rule_of
 
 
 def start_shared(
@@ -14,10 +15,7 @@ def start_shared(
 ) -> State:
     if not isinstance(data, SparseCounts):
         raise TypeError("data must be SparseCounts; use SparseCounts.from_matrix(counts)")
-    if n_factors <= 0:
-        raise ValueError(f"n_factors must be positive, got {n_factors}")
-    if isinstance(hyper.truncation, FixedK) and hyper.truncation.count != n_factors:
-        raise ValueError(f"n_factors is {n_factors}, but K is fixed at {hyper.truncation.count}")
+    rule_of(hyper.truncation).require_start(n_factors)
     n_chains = data.n_chains
     capped = np.minimum(data.count, STARTING_COUNT)
     mass = np.bincount(data.sample // data.n_samples, capped, n_chains) / data.n_samples

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from nbfa_ref.hyperparameters import Hyperparameters
+from nbfa_ref.samplers import publish
 from nbfa_ref.types import Rng
 
-from ..blocks import using_threads
 from ..counts import SparseCounts
+from ..parallel.blocks import using_threads
 from ..state import State
 
 Update: TypeAlias = Callable[[State, SparseCounts, Hyperparameters, Rng], State]
@@ -39,18 +40,22 @@ def _require_match(state: State, data: SparseCounts) -> None:
             raise ValueError(f"state.{name} has shape {part.shape}, but the data need {shape}")
 
 
-def run_sweep(
-    state: State,
-    data: SparseCounts,
-    hyper: Hyperparameters,
-    rng: Rng,
-    *,
-    sweep: Sweep,
-    threads: int = 1,
-) -> State:
-    """One sweep of every chain in `state`, which is left as it is. `threads` changes no result."""
-    _require_match(state, data)
-    with using_threads(threads):
-        for update in sweep:
-            state = update(state, data, hyper, rng)
-    return state
+def as_step(updates: Sweep, module: str) -> Callable[..., State]:
+    def step(
+        state: State,
+        data: SparseCounts,
+        hyper: Hyperparameters,
+        rng: Rng,
+        *,
+        sweep: Sweep = updates,
+        threads: int = 1,
+    ) -> State:
+        """One sweep of every chain in `state`, which is left as it is. Threads change no result."""
+        _require_match(state, data)
+        with using_threads(threads):
+            for update in sweep:
+                state = update(state, data, hyper, rng)
+        return state
+
+    publish(step, updates, module)
+    return step

@@ -8,7 +8,7 @@ from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..kernels.arrays import labels_fit
-from ..kernels.seats import SeatingRule, scan_seats, tables_from_seats
+from ..kernels.seats import SeatingRule, SeatPrior, Seats, Tokens, scan_seats, tables_from_seats
 from ..kernels.streams import new_stream
 from ..kernels.tables import deal_tables, scan_z, tables_from_z
 from ..state import State
@@ -28,8 +28,8 @@ def _z(state: State, data: SparseCounts) -> Counts:
     return _labels("z", state.z, chain_start, state.n_factors)
 
 
-def _tokens(data: SparseCounts) -> tuple[Counts, Counts, Counts]:
-    return data.cell_start, data.covariate, data.token_start
+def tokens_of(data: SparseCounts) -> Tokens:
+    return Tokens(*(getattr(data, name) for name in Tokens._fields))
 
 
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
@@ -54,21 +54,10 @@ def redraw_tables(
 def redraw_seats(
     state: State, data: SparseCounts, scale: Floats, rule: SeatingRule, rng: Rng
 ) -> State:
-    z, b, r, r_star, factor_start = scan_seats(
-        *_tokens(data),
-        data.n_covariates,
-        state.factor_start,
-        _z(state, data),
-        _labels("b", state.b, data.token_start, data.count),
-        state.r,
-        state.r_star,
-        state.gamma0,
-        state.eta,
-        scale,
-        rule,
-        new_stream(rng),
-    )
-    shape = (data.n_covariates, data.n_samples)
-    by_v, by_j = tables_from_seats(*_tokens(data), factor_start, *shape, z, b)
-    state = replace(state, z=z, b=b, r=r, r_star=r_star, factor_start=factor_start)
+    b = _labels("b", state.b, data.token_start, data.count)
+    old = Seats(_z(state, data), b, state.r, state.r_star, state.factor_start)
+    prior = SeatPrior(state.gamma0, state.eta, scale, rule)
+    seats = scan_seats(tokens_of(data), old, prior, new_stream(rng))
+    by_v, by_j = tables_from_seats(tokens_of(data), seats.z, seats.b, seats.factor_start)
+    state = replace(state, **seats._asdict())
     return replace(state, phi=absent(), theta=absent(), tables_vk=by_v, tables_jk=by_j)

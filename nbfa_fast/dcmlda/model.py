@@ -4,7 +4,7 @@ import numpy as np
 
 from nbfa_ref.types import Floats
 
-from ..common.rates import smoothed_rates
+from ..common.cells import smoothed_rates
 from ..common.start import start_shared
 from ..counts import SparseCounts
 from ..state import State

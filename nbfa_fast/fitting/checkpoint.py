@@ -1,4 +1,4 @@
-"""Stores a run, so that it goes on bit for bit as if it had never stopped."""
+"""Stores a fit, so that it goes on bit for bit as if it had never stopped."""
 
 import hashlib
 import platform
@@ -14,8 +14,8 @@ from ..counts import SparseCounts
 from ..dataset import labelled
 from ..limits import InputError
 from ..state import State
-from .chain import TRACED, Engine, Record
-from .run import Run
+from .chain import BoundSampler, Chain
+from .fit import Fit
 from .settings import Settings
 from .storage import opened, store
 
@@ -35,22 +35,19 @@ def _software() -> dict[str, str]:
     return versions | {"machine": platform.machine()}
 
 
-def save_checkpoint(path: Path, run: Run, data_fingerprint: str) -> None:
-    records = run.records
+def save_checkpoint(path: Path, fit: Fit, data_fingerprint: str) -> None:
     # The split is stored, as another release of NumPy may draw another from the same seed.
-    arrays = {f"train.{part}": getattr(run.engine.train, part) for part in _SPARSE_PARTS}
-    for i, record in enumerate(records):
-        parts = {part.name: getattr(record.state, part.name) for part in fields(State)}
-        parts |= {"trace": record.trace[: record.sweeps]}
-        parts |= {"cell_rates": record.rates[0], "total_rates": record.rates[1]}
+    arrays = {f"train.{part}": getattr(fit.sampler.train, part) for part in _SPARSE_PARTS}
+    chains = []
+    for i, chain in enumerate(fit.chains):
+        parts = {part.name: getattr(chain.state, part.name) for part in fields(State)}
+        parts |= {"trace": fit.traces[i, : chain.sweeps]}
+        parts |= {"cell_rates": chain.rates[0], "total_rates": chain.rates[1]}
         arrays |= {f"chain{i}.{name}": value for name, value in parts.items()}
-    header = {
-        "settings": asdict(run.engine.settings),
-        "data": data_fingerprint,
-        "software": _software(),
-        "chains": [{"seconds": r.seconds, "generators": r.generators} for r in records],
-    }
-    store(path, "checkpoint", header, arrays)
+        generators = [rng.bit_generator.state for rng in (chain.rng, chain.side_rng)]
+        chains.append({"seconds": chain.seconds, "generators": generators})
+    header = {"settings": asdict(fit.settings), "data": data_fingerprint, "chains": chains}
+    store(path, "checkpoint", header | {"software": _software()}, arrays)
 
 
 def _require_same(path: Path, stored: Settings, given: Settings) -> None:
@@ -63,20 +60,20 @@ def _require_same(path: Path, stored: Settings, given: Settings) -> None:
         raise InputError(f"{path} is of other options: {'; '.join(differences)}")
 
 
-def _record(about: dict[str, Any], parts: dict[str, Any], settings: Settings) -> Record:
+def _chain(sampler: BoundSampler, about: dict[str, Any], parts: dict[str, Any]) -> Chain:
     state = State(**{part.name: parts[part.name] for part in fields(State)})
     if state.factor_start.tolist() != [0, len(state.r)]:
         raise ValueError("the kernels trust it")
-    sweeps, trace = len(parts["trace"]), np.zeros((settings.iterations, len(TRACED)))
-    trace[:sweeps] = parts["trace"]
+    rng, side_rng = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
+    rng.bit_generator.state, side_rng.bit_generator.state = about["generators"]
     rates = parts["cell_rates"], parts["total_rates"]
-    return Record(sweeps, about["seconds"], state, about["generators"], trace, rates)
+    return Chain(sampler, state, rng, side_rng, rates, len(parts["trace"]), about["seconds"])
 
 
 def load_checkpoint(
-    path: Path, data: SparseCounts, settings: Settings, kind: type[Engine] = Engine
-) -> tuple[Run, list[str]]:
-    """The run, and the software that has changed since it was stored."""
+    path: Path, data: SparseCounts, settings: Settings, kind: type[BoundSampler] = BoundSampler
+) -> tuple[Fit, list[str]]:
+    """The fit, and the software that has changed since it was stored."""
     with opened(path, "checkpoint") as (header, arrays):
         if header["data"] != fingerprint(data):
             raise InputError(f"{path} is of other data, or of this file read or filtered otherwise")
@@ -84,11 +81,14 @@ def load_checkpoint(
         whole = data.to_matrix()
         train = sparse.csc_array(tuple(arrays[f"train.{p}"] for p in _SPARSE_PARTS), whole.shape)
         checked = labelled(train, samples_in_rows=False).counts
-        engine = kind(settings, checked, SparseCounts.from_matrix(whole - train))
-        records = [
-            _record(about, {n.removeprefix(f"chain{i}."): a for n, a in arrays.items()}, settings)
-            for i, about in enumerate(header["chains"])
-        ]
+        test = SparseCounts.from_matrix(whole - train)
+        sampler, chains = kind(settings.row, settings.hyper, checked, test), []
+        for i, about in enumerate(header["chains"]):
+            parts = {name.removeprefix(f"chain{i}."): array for name, array in arrays.items()}
+            chains.append(_chain(sampler, about, parts))
+        fit = Fit(settings, chains)
+        for i, chain in enumerate(chains):
+            fit.traces[i, : chain.sweeps] = arrays[f"chain{i}.trace"]
         then = header["software"]
         changed = [f"{n} {then[n]} is now {v}" for n, v in _software().items() if then[n] != v]
-    return Run(engine, records), changed
+    return fit, changed

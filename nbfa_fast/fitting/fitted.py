@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
 from ..dataset import Labels, are_names, as_names
-from .chain import TRACED
-from .run import Run
-from .settings import PFA, Settings
+from .fit import TRACED, Fit
+from .settings import Settings
 from .storage import opened, store
 
 
@@ -30,14 +30,14 @@ class Fitted:
     traces: dict[str, Floats]  # each (chains, iterations)
 
     @classmethod
-    def of(cls, run: Run, covariates: Labels) -> "Fitted":
-        settings, state = run.engine.settings, run.records[0].state
+    def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
+        settings, state = fit.settings, fit.chains[0].state
         tables, eta = state.tables_vk.sum(axis=0), state.eta[0]
         order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
         phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
         constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
         traces = {
-            name: np.array([record.trace[:, i] for record in run.records])
+            name: fit.traces[:, :, i].copy()
             for i, name in enumerate(TRACED)
             if not constant.get(name)
         }

@@ -3,8 +3,6 @@
 import sys
 import time
 
-from .run import Run
-
 _SECONDS_BETWEEN_LINES = 10.0
 
 
@@ -15,33 +13,27 @@ def duration(seconds: float) -> str:
     return f"{minutes} min" if minutes < 90 else f"{minutes // 60} h {minutes % 60} min"
 
 
-class Countdown:
+class Progress:
     """One line that is rewritten on a terminal, and a line every ten seconds in a log."""
 
     def __init__(self, total: int, done: int = 0) -> None:
-        self.total, self.shown_at = total, -float("inf")
+        self.total, self.done, self.shown_at = total, done, -float("inf")
         self.start = (time.monotonic(), done)
 
-    def show(self, done: int, text: str) -> None:
-        now, terminal, ended = time.monotonic(), sys.stderr.isatty(), done == self.total
-        due = now > self.shown_at + (0.5 if terminal else _SECONDS_BETWEEN_LINES)
-        if done > self.start[1] and (due or ended):
-            left = (now - self.start[0]) / (done - self.start[1]) * (self.total - done)
-            line = text if ended else f"{text}, about {duration(left)} left"
-            end = "" if terminal and not ended else "\n"
+    def _print(self, line: str, now: float, keep: bool) -> None:
+        terminal, keep = sys.stderr.isatty(), keep or self.done == self.total
+        if keep or now > self.shown_at + (0.0 if terminal else _SECONDS_BETWEEN_LINES):
+            end = "" if terminal and not keep else "\n"
             print("\r\033[K" * terminal + line, end=end, file=sys.stderr, flush=True)
             self.shown_at = now
 
+    def show(self, done: int, text: str) -> None:
+        """For steps of like cost, from which the time left follows."""
+        self.done, now = done, time.monotonic()
+        left = (now - self.start[0]) / max(done - self.start[1], 1) * (self.total - done)
+        self._print(text + f", about {duration(left)} left" * (done < self.total), now, False)
 
-class SweepProgress:
-    """Its clock starts at the first call."""
-
-    countdown: Countdown | None = None
-
-    def __call__(self, run: Run) -> None:
-        if self.countdown is None:
-            self.countdown = Countdown(run.sweeps_in_all, run.sweeps_done)
-            return
-        active = ", ".join(f"{record.trace[record.sweeps - 1, 0]:.0f}" for record in run.records)
-        sweeps = f"{run.sweeps_done // len(run.records)}/{run.engine.settings.iterations}"
-        self.countdown.show(run.sweeps_done, f"sweep {sweeps}: {active} factors")
+    def advance(self, text: str, *, keep: bool = False) -> None:
+        """For one more task of any cost."""
+        self.done, now = self.done + 1, time.monotonic()
+        self._print(f"[{self.done}/{self.total}, {now - self.start[0]:.0f} s] {text}", now, keep)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Floats
 
 from .. import heldout
-from ..blocks import map_blocks, using_threads
 from ..counts import SparseCounts
 from ..kernels.scores import SamplePrior, score_sample
 from ..kernels.streams import new_stream
+from ..parallel.blocks import map_blocks, using_threads
 from .fitted import Fitted
-from .settings import DCMLDA, HGNBP, PFA
 
 _SAMPLES_PER_BATCH = 64
 

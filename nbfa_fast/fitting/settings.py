@@ -5,13 +5,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref.samplers import DEFAULT_SAMPLER, SAMPLERS, Sampler
 
-from .. import dcmlda, hgnbp, pfa
 from ..counts import SparseCounts, require_few_tokens
 from ..limits import InputError, require_memory
 
-HGNBP, PFA, DCMLDA = "hgnbp-nbfa", "gnbp-pfa", "gnbp-dcmlda"
-PACKAGES: dict[str, Any] = {HGNBP: hgnbp, PFA: pfa, DCMLDA: dcmlda}
 # Appendix E gives η the same vague prior as γ0.
 ETA_PRIOR = GammaPrior(0.01, 0.01)
 
@@ -33,17 +31,27 @@ def read_eta(eta: Any) -> float | str:
 
 
 def choose_sampler(model: str, sampler: str | None) -> str:
-    """The default is the paper's choice (Appendix F)."""
-    known = [name.replace("_", "-") for name in PACKAGES[model].__all__ if name != "model"]
-    if sampler is None:
-        return "collapsed" if model == PFA else "compound-poisson"
-    if sampler not in known:
-        raise InputError(f"{model} has no {sampler} sampler; use {', '.join(known)}")
-    return sampler
+    if sampler not in (None, *SAMPLERS[model]):
+        raise InputError(f"{model} has no {sampler} sampler; use {', '.join(SAMPLERS[model])}")
+    return sampler or DEFAULT_SAMPLER[model]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Schedule:
+    """How long a chain runs, and which of its sweeps count."""
+
+    iterations: int = 1000
+    burn_in: int = 500
+    thin: int = 1
+
+    @property
+    def kept(self) -> range:
+        """The sweeps that count, numbered from 0."""
+        return range(self.burn_in + self.thin - 1, self.iterations, self.thin)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Schedule):
     """The names are those of the flags. Stored files hold them, so a new one needs a default."""
 
     model: str
@@ -51,13 +59,14 @@ class Settings:
     eta: float | str = 0.05
     factors: int | None = None  # a fixed truncation
     initial_factors: int = 100
-    iterations: int = 1000
-    burn_in: int = 500
-    thin: int = 1
     train_fraction: float = 1.0
     chains: int = 1
     seed: int = 0
     backend: str = "fast"
+
+    @property
+    def row(self) -> Sampler:
+        return SAMPLERS[self.model][self.sampler]
 
     @property
     def hyper(self) -> Hyperparameters:
@@ -66,20 +75,15 @@ class Settings:
             truncation=FixedK(self.factors) if self.factors else NewAtoms(),
         )
 
-    @property
-    def kept(self) -> range:
-        """The sweeps that count, numbered from 0."""
-        return range(self.burn_in + self.thin - 1, self.iterations, self.thin)
-
-    def starting_factors(self, chain: int) -> int:
+    def starting_factors(self, number: int) -> int:
         """Chains start apart, or their agreement would show little."""
-        return self.factors or max(1, self.initial_factors * (4, 1, 2, 3)[chain % 4] // 4)
+        return self.factors or max(1, self.initial_factors * (4, 1, 2, 3)[number % 4] // 4)
 
 
-def bytes_for_chain(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> int:
+def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, backend: str) -> int:
     """An estimate. Also refuses too many tokens for a sampler that visits each."""
     numbers = 7 * (data.n_covariates + data.n_samples) * n_factors
-    if sampler != "compound-poisson" or backend == "ref":
+    if visits_tokens or backend == "ref":
         try:
             require_few_tokens(data)
         except ValueError as error:
@@ -93,7 +97,7 @@ def bytes_for_chain(data: SparseCounts, n_factors: int, sampler: str, backend: s
 def require_room(data: SparseCounts, settings: Settings) -> None:
     n_factors = settings.starting_factors(0)
     listed = n_factors if settings.factors else n_factors + NewAtoms().count
-    each = bytes_for_chain(data, listed, settings.sampler, settings.backend)
+    each = bytes_for_chain(data, listed, settings.row.visits_tokens, settings.backend)
     require_memory(
         settings.chains * (each + _BYTES_PER_TRACED_SWEEP * settings.iterations),
         f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors, "

@@ -6,7 +6,7 @@ import numpy as np
 
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats
 
-from ..compilation import kernel
+from .compilation import kernel
 from .draws import crt, log_stick_remainder
 from .streams import Stream
 

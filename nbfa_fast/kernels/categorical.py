@@ -10,7 +10,7 @@ import numpy as np
 
 from nbfa_ref.types import Floats
 
-from ..compilation import inner_kernel, kernel
+from .compilation import inner_kernel, kernel
 from .lanes import (
     LANES,
     add,

@@ -2,7 +2,7 @@
 
 import math
 
-from ..compilation import inner_kernel
+from .compilation import inner_kernel
 from .streams import Stream, uniform
 
 # Skipping pays once fewer than one customer in this many opens a table.

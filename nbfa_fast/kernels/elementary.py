@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compilation import inner_kernel
+from .compilation import inner_kernel
 from .lanes import bits_of, float_of, multiply_add, polynomial
 
 _ATANH = tuple(2 / (2 * n + 1) for n in range(11))

@@ -9,7 +9,7 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from ..compilation import inner_kernel, kernel
+from .compilation import inner_kernel, kernel
 from .elementary import exp, log, sin
 from .streams import WIDTH, Stream, fill_uniform
 

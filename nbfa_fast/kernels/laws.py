@@ -6,8 +6,8 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..compilation import kernel
 from .categorical import categorical, total_weight, weigh_alone
+from .compilation import kernel
 from .streams import Stream, fill_uniform, uniform
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from ..compilation import kernel
 from .categorical import NO_SHIFT, categorical, new_sums, total_weight, weigh
+from .compilation import kernel
 from .draws import crt
 from .gammas import replace_with_gammas
 from .streams import Stream, uniform

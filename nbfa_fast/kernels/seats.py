@@ -14,8 +14,8 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from ..compilation import inner_kernel, kernel
 from .categorical import categorical, new_sums, total_weight, weigh
+from .compilation import inner_kernel, kernel
 from .draws import log_stick_remainder
 from .lanes import prefetch
 from .streams import Stream, uniform
@@ -26,6 +26,33 @@ class SeatingRule(NamedTuple):
     everyone: float  # 1 where G is marginalised, so that all tables attract
     bursty: bool  # False under a Poisson likelihood, where no token joins a table
     breaks_sticks: bool  # whether weights move between r* and the factors
+
+
+class Tokens(NamedTuple):
+    """The fields of `SparseCounts` of these names."""
+
+    cell_start: Counts
+    covariate: Counts
+    token_start: Counts
+    n_covariates: int
+    n_samples: int
+
+
+class Seats(NamedTuple):
+    """The fields of `State` of these names."""
+
+    z: Counts
+    b: Counts
+    r: Floats
+    r_star: Floats
+    factor_start: Counts
+
+
+class SeatPrior(NamedTuple):
+    gamma0: Floats  # (R,)
+    eta: Floats  # (R,)
+    scale: Floats  # (R, J)
+    rule: SeatingRule
 
 
 @inner_kernel
@@ -47,29 +74,24 @@ def _widened(values: Floats, capacity: int) -> Floats:
 
 @kernel
 def _scan_until_full(
-    cell_start: Counts,
-    covariate: Counts,
-    token_start: Counts,
-    z: Counts,
-    b: Counts,
+    tokens: Tokens,
+    seats: Seats,
+    prior: SeatPrior,
     table_size: Counts,
     work: Floats,
-    resume_at: int,
-    n_slots: int,
-    r_star: float,
-    gamma0: float,
-    eta: float,
-    scale: Floats,
-    rule: SeatingRule,
+    start: tuple[int, int, int],
     stream: Stream,
 ) -> tuple[int, int, float]:
-    """Scans one chain. Returns the next token (−1 at the end), the slots in use, and r*.
+    """`start` is (chain, token, slots in use). Returns the next token (−1 at the end), the slots
+    in use, and r*.
 
     The rows of `work`, by factor slot, are ℓ_v·k, ℓ_·jk, ℓ_··k, r_k and the present sample's
     attraction.
     """
-    n_samples, capacity = len(scale), work.shape[1]
-    n_covariates = work.shape[0] - n_samples - 3
+    (chain, resume_at, n_slots), capacity = start, work.shape[1]
+    all_cells, covariate, token_start, n_covariates, n_samples = tokens
+    cell_start, z, b, r_star = all_cells[chain * n_samples :], seats.z, seats.b, seats.r_star[chain]
+    gamma0, eta, scale, rule = prior.gamma0[chain], prior.eta[chain], prior.scale[chain], prior.rule
     tables_k, r, attraction = work[-3], work[-2], work[-1]
     smoothing, sums = n_covariates * eta, new_sums(capacity, 1)
     for j in range(n_samples):
@@ -135,28 +157,11 @@ def _scan_until_full(
 
 
 @kernel
-def scan_seats(
-    cell_start: Counts,
-    covariate: Counts,
-    token_start: Counts,
-    n_covariates: int,
-    factor_start: Counts,
-    old_z: Counts,
-    old_b: Counts,
-    old_r: Floats,
-    old_r_star: Floats,
-    gamma0: Floats,
-    eta: Floats,
-    scale: Floats,
-    rule: SeatingRule,
-    stream: Stream,
-) -> tuple[Counts, Counts, Floats, Floats, Counts]:
-    """Returns z, b, r, r* and the new `factor_start`. `scale` is (R, J).
-
-    An emptied factor stays listed, with weight 0 if `rule.breaks_sticks`.
-    """
-    n_chains, n_samples = scale.shape
-    z, b, r_star = old_z.copy(), old_b.copy(), old_r_star.copy()
+def scan_seats(tokens: Tokens, old: Seats, prior: SeatPrior, stream: Stream) -> Seats:
+    """An emptied factor stays listed, with weight 0 if the rule breaks sticks."""
+    cell_start, covariate, token_start, n_covariates, n_samples = tokens
+    z, b, r_star, factor_start = old.z.copy(), old.b.copy(), old.r_star.copy(), old.factor_start
+    seats, n_chains = Seats(z, b, old.r, r_star, factor_start), len(r_star)
     table_size = np.zeros(len(z), dtype=np.int64)
     new_start = np.zeros(n_chains + 1, dtype=np.int64)
     new_r = []
@@ -173,36 +178,29 @@ def scan_seats(
                         work[n_covariates + j, z[i]] += 1
                         work[-3, z[i]] += 1
         for k in range(n_slots):
-            if rule.breaks_sticks and work[-3, k] == 0:
-                r_star[chain] += old_r[first + k]
+            if prior.rule.breaks_sticks and work[-3, k] == 0:
+                r_star[chain] += old.r[first + k]
             else:
-                work[-2, k] = old_r[first + k]
+                work[-2, k] = old.r[first + k]
         token = 0
         while token >= 0:
             if n_slots == work.shape[1]:
                 work = _widened(work, n_slots + n_slots // 4 + 2)
             token, n_slots, r_star[chain] = _scan_until_full(
-                own_cells, covariate, token_start, z, b, table_size, work, token, n_slots,
-                r_star[chain], gamma0[chain], eta[chain], scale[chain], rule, stream,
-            )  # fmt: skip
+                tokens, seats, prior, table_size, work, (chain, token, n_slots), stream
+            )
         for k in range(n_slots):
             new_r.append(work[-2, k])
         new_start[chain + 1] = len(new_r)
-    return z, b, np.asarray(new_r), r_star, new_start
+    return Seats(z, b, np.asarray(new_r), r_star, new_start)
 
 
 @kernel
 def tables_from_seats(
-    cell_start: Counts,
-    covariate: Counts,
-    token_start: Counts,
-    factor_start: Counts,
-    n_covariates: int,
-    n_samples: int,
-    z: Counts,
-    b: Counts,
+    tokens: Tokens, z: Counts, b: Counts, factor_start: Counts
 ) -> tuple[Counts, Counts]:
     """Counts the occupied tables. Returns ℓ_v·k and ℓ_·jk."""
+    cell_start, covariate, token_start, n_covariates, n_samples = tokens
     tables_vk = np.zeros((n_covariates, factor_start[-1]), dtype=np.int64)
     tables_jk = np.zeros((n_samples, factor_start[-1]), dtype=np.int64)
     counted = np.zeros(len(z), dtype=np.bool_)

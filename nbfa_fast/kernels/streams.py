@@ -10,7 +10,7 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..compilation import inner_kernel
+from .compilation import inner_kernel
 from .lanes import bits_of, float_of
 
 WIDTH = 32

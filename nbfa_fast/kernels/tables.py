@@ -9,9 +9,8 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from ..compilation import inner_kernel, kernel
-from ..walk import Cells
 from .categorical import NO_SHIFT, categorical, new_sums, total_weight, weigh
+from .compilation import inner_kernel, kernel
 from .draws import crt
 from .streams import Stream, uniform
 
@@ -19,6 +18,16 @@ from .streams import Stream, uniform
 _DEALT = 512
 # Cells are weighed this many at a time, for the same reason.
 _GROUP = 8
+
+
+class CellBlock(NamedTuple):
+    """Each is (cells,)."""
+
+    chain: Counts
+    own: Counts
+    other: Counts
+    size: Counts  # n_vj
+    place: Counts  # in the data
 
 
 class Factors(NamedTuple):
@@ -29,7 +38,7 @@ class Factors(NamedTuple):
 
 
 @inner_kernel
-def _locate(cells: Cells, cell: int, factors: Factors) -> tuple[int, int, int]:
+def _locate(cells: CellBlock, cell: int, factors: Factors) -> tuple[int, int, int]:
     """The flat places of the cell's two rows, and their length."""
     i = np.uint64(cell)  # an unsigned index spares numba's test for a negative one
     chain, width = np.uint64(np.uint32(cells.chain[i])), factors.own.shape[1]
@@ -39,7 +48,7 @@ def _locate(cells: Cells, cell: int, factors: Factors) -> tuple[int, int, int]:
 
 
 @inner_kernel
-def _weigh_group(cells: Cells, first: int, factors: Factors, sums: Floats) -> int:
+def _weigh_group(cells: CellBlock, first: int, factors: Factors, sums: Floats) -> int:
     """Fills a row of `sums` for each cell from `first` on, and returns how many there are."""
     n_cells = min(_GROUP, len(cells.size) - first)
     for row in range(n_cells):
@@ -56,7 +65,12 @@ def _count_dealt(places: Counts, n: int, tables: Counts) -> None:
 
 @kernel
 def deal_tables(
-    cells: Cells, factors: Factors, stream: Stream, by_own: Counts, by_other: Counts, bursty: bool
+    cells: CellBlock,
+    factors: Factors,
+    stream: Stream,
+    by_own: Counts,
+    by_other: Counts,
+    bursty: bool,
 ) -> None:
     """§5.3: ℓ_vj ~ CRT, dealt to the factors, and added to the flat ℓ_v·k and ℓ_·jk.
 
@@ -87,7 +101,9 @@ def deal_tables(
 
 
 @kernel
-def scan_z(cells: Cells, factors: Factors, stream: Stream, token_start: Counts, z: Counts) -> None:
+def scan_z(
+    cells: CellBlock, factors: Factors, stream: Stream, token_start: Counts, z: Counts
+) -> None:
     """§5.1: P(z = k) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token in turn.
 
     That is a mixture: copy the factor of another token of the cell, or draw from φ_vk θ_kj.
@@ -108,7 +124,7 @@ def scan_z(cells: Cells, factors: Factors, stream: Stream, token_start: Counts, 
 
 @kernel
 def tables_from_z(
-    cells: Cells,
+    cells: CellBlock,
     factors: Factors,
     stream: Stream,
     by_own: Counts,
@@ -133,7 +149,7 @@ def tables_from_z(
 
 
 @kernel
-def cell_rates(cells: Cells, factors: Factors, out: Floats) -> None:
+def cell_rates(cells: CellBlock, factors: Factors, out: Floats) -> None:
     """Σ_k φ_vk θ_kj, at each cell's place in `out`."""
     sums = new_sums(factors.most, _GROUP)
     for first in range(0, len(cells.size), _GROUP):

@@ -7,7 +7,7 @@ import numpy as np
 from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Floats, Rng
 
-from ..common.rates import factor_rates
+from ..common.cells import factor_rates
 from ..common.start import start_shared
 from ..counts import SparseCounts, require_few_tokens
 from ..state import State

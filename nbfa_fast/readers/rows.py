@@ -5,12 +5,12 @@ as missing, and pads a short row.
 """
 
 import csv
+import itertools
 import re
 from collections import Counter as Tally
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
 from typing import NamedTuple
 
 from ..dataset import quoted
@@ -54,7 +54,7 @@ class Table:
     first_is_quoted_apart: bool
 
     def rows(self, skipped: int) -> Iterator[Row]:
-        return chain(self.head[skipped:], self.rest)
+        return itertools.chain(self.head[skipped:], self.rest)
 
     def counter(self, cells: list[str]) -> Counter:
         """`cells` are some of the counts. If none is a bare integer, 1.000 has decimals."""
@@ -97,7 +97,7 @@ def _merit(text: Text, delimiter: str, request: Request) -> tuple[int, ...]:
     """Names may hold another delimiter, and so may a decimal count. All 0 if it cannot be this."""
     rows: list[Row] = []
     with suppress(InputError):  # with the right delimiter, it is reported when the table is read
-        rows.extend(islice(_rows(text, delimiter), _HEAD_ROWS))
+        rows.extend(itertools.islice(_rows(text, delimiter), _HEAD_ROWS))
     width = _usual_length(rows)
     if width < 2:
         return (0,)
@@ -112,7 +112,7 @@ def _delimiter(text: Text, request: Request) -> str | None:
     """None for a single column."""
     if hint := _EXCEL_HINT.fullmatch(text.lines().readline()):
         return hint[1] if hint[1] in _DELIMITERS else ","
-    start = "".join(islice(text.lines(), _HEAD_ROWS))
+    start = "".join(itertools.islice(text.lines(), _HEAD_ROWS))
     merits = {d: _merit(text, d, request) for d in _DELIMITERS if d in start}
     if any(map(any, merits.values())):
         return max(merits, key=merits.__getitem__)
@@ -150,14 +150,18 @@ def _without_margin(row: Row, margin: int) -> Row:
 def _is_quoted_apart(text: Text, head: list[Row]) -> bool:
     """Whether the first row ends in a quoted number and the next does not, as R writes names."""
     ends = [row.line for row in head[:2]]
-    lines = (line for n, line in enumerate(islice(text.lines(), ends[-1]), start=1) if n in ends)
+    lines = (
+        line
+        for n, line in enumerate(itertools.islice(text.lines(), ends[-1]), start=1)
+        if n in ends
+    )
     return [bool(re.search(r'"[0-9]+"$', line.rstrip())) for line in lines] == [True, False]
 
 
 def open_table(text: Text, request: Request) -> Table:
     delimiter = _delimiter(text, request)
     rest = _rows(text, delimiter)
-    head = list(islice(rest, _HEAD_ROWS))
+    head = list(itertools.islice(rest, _HEAD_ROWS))
     if not head:
         raise InputError("the matrix is empty: the file holds nothing")
     n_titles = _n_titles(head, request)

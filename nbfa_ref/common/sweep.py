@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..hyperparameters import Hyperparameters
+from ..samplers import publish
 from ..state import State
 from ..types import Counts, Rng, require_counts
 
@@ -13,13 +14,17 @@ Update: TypeAlias = Callable[[State, Counts, Hyperparameters, Rng], State]
 Sweep: TypeAlias = tuple[Update, ...]
 
 
-def run_sweep(
-    state: State, data: Counts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep
-) -> State:
-    """One sweep over (V, J) counts. The given state is left as it is."""
-    require_counts("data", data)
-    if data.ndim != 2 or data.shape[1:] != np.shape(state.p.log_complement):
-        raise ValueError(f"data must be V × J, with the state's J; got shape {data.shape}")
-    for update in sweep:
-        state = update(state, data, hyper, rng)
-    return state
+def as_step(updates: Sweep, module: str) -> Callable[..., State]:
+    def step(
+        state: State, data: Counts, hyper: Hyperparameters, rng: Rng, *, sweep: Sweep = updates
+    ) -> State:
+        """One sweep over (V, J) counts. The given state is left as it is."""
+        require_counts("data", data)
+        if data.ndim != 2 or data.shape[1:] != np.shape(state.p.log_complement):
+            raise ValueError(f"data must be V × J, with the state's J; got shape {data.shape}")
+        for update in sweep:
+            state = update(state, data, hyper, rng)
+        return state
+
+    publish(step, updates, module)
+    return step

@@ -1,46 +1,91 @@
-"""The GNBP-DCMLDA's updates: those of the hGNBP with θ_kj = r_k."""
+"""The GNBP-DCMLDA's own updates: those of the hGNBP with θ_kj = r_k, and two seating rules."""
 
 from dataclasses import replace
 from functools import partial
 
-from ..common.gnbp import sample_r
-from ..common.seating import redraw_seats
+from ..common import updates as shared
 from ..common.sweep import Sweep
-from ..common.updates import redraw_tables, redraw_tables_given_z, redraw_z, sample_phi
-from ..hyperparameters import Hyperparameters
+from ..common.updates import Restaurant
+from ..hyperparameters import Hyperparameters, Truncation
+from ..standard import Categorical
 from ..state import State
+from ..truncations import rule_of
 from ..types import Counts, Rng
-from .conditionals import marginal_seat_conditional, seat_conditional
 from .model import scores
 
 
 def sample_z(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    return redraw_z(state, data, scores(state), rng)
+    """§5.1 with θ_kj = r_k: P(z_ji = k | −) ∝ n_vjk^(−ji) + φ_vk r_k, for each token in turn.
+
+    Given Φ, r and the other tokens' z. It marginalises the tables.
+    """
+    return shared.redraw_z(state, data, scores(state), rng)
 
 
 def sample_tables_given_z(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    return redraw_tables_given_z(state, data, scores(state), rng)
+    """§5.1 with θ_kj = r_k: ℓ_vjk | − ~ CRT(n_vjk, φ_vk r_k).
+
+    Given z, Φ and r. It marginalises nothing.
+    """
+    return shared.redraw_tables_given_z(state, data, scores(state), rng)
 
 
 def sample_tables(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    return redraw_tables(state, data, scores(state), rng)
+    """§5.3 with θ_kj = r_k: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk r_k), dealt in proportion to φ_vk r_k.
+
+    Given Φ and r. It marginalises z.
+    """
+    return shared.redraw_tables(state, data, scores(state), rng)
+
+
+def seat_conditional(seen: Restaurant, state: State) -> Categorical:
+    return shared.seat_choices(
+        join=seen.table_sizes,
+        new_table=seen.predictive(state.eta) * seen.r,
+        new_factor=seen.r_star / seen.n_covariates,
+    )
 
 
 def sample_seats(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    return redraw_seats(state, data, hyper, rng, seat_conditional)
+    """Appendix D.2, first rule: (z_ji, b_ji) for each token in turn.
+
+    It joins a table of its cell with weight n_vjkt. It opens one at factor k with weight
+    (ℓ_v·k + η)/(ℓ_··k + Vη) · r_k, or at a new one with r*/V.
+    Given G, η and the other tokens' seats. It marginalises Φ.
+    """
+    return shared.redraw_seats(state, data, hyper, rng, seat_conditional)
+
+
+def marginal_seat_conditional(
+    seen: Restaurant, state: State, truncation: Truncation
+) -> Categorical:
+    rule, rate = rule_of(truncation), state.c0 + shared.gnbp_data_rate(state.p)
+    shape = seen.tables_k + rule.atom_mass(state.gamma0)
+    return shared.seat_choices(
+        join=seen.table_sizes,
+        new_table=seen.predictive(state.eta) * shape / rate,
+        new_factor=rule.diffuse_mass(state.gamma0) / seen.n_covariates / rate,
+    )
 
 
 def sample_seats_without_weights(
     state: State, data: Counts, hyper: Hyperparameters, rng: Rng
 ) -> State:
-    """G is out, so the weights in the result are void until they are redrawn."""
+    """Appendix D.2, second rule: the first, with ℓ_··k/(c0 + q) for r_k and γ0/(c0 + q) for r*.
+
+    Given γ0, c0, p, η and the other tokens' seats. It marginalises Φ and G, so the weights in the
+    result are void until they are redrawn.
+    """
     conditional = partial(marginal_seat_conditional, truncation=hyper.truncation)
-    return redraw_seats(state, data, hyper, rng, conditional)
+    return shared.redraw_seats(state, data, hyper, rng, conditional)
 
 
 def sample_top_tables(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    """Nothing lies between G and the tables, so G explains all ℓ_··k of them."""
+    """Appendix D.2: ℓ̃_·k = ℓ_··k, as nothing lies between G and the tables.
+
+    Given the tables. It marginalises nothing, and draws nothing.
+    """
     return replace(state, top_tables=state.tables_kj.sum(axis=1))
 
 
-FACTOR_DRAWS: Sweep = (sample_r, sample_phi)
+FACTOR_DRAWS: Sweep = (shared.sample_r, shared.sample_phi)

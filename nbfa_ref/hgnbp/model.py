@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.forms import NBFA, CompoundPoisson, Form, MixedMembership, TableFirst
-from ..common.prior import draw_shared, gamma_law, log_prior_shared, lump_unused, start_shared
+from ..common.prior import draw_shared, gamma_law, log_prior_shared, start_shared
 from ..hyperparameters import Hyperparameters
 from ..standard import Gamma
 from ..state import State
+from ..truncations import rule_of
 from ..types import Counts, Floats, Rng
 
 __all__ = [
@@ -34,8 +35,7 @@ def forward(
 
 def log_joint(state: State, latent: Form, hyper: Hyperparameters) -> float:
     """The log density of the parameters, the form's latent variables and the data."""
-    r = lump_unused(state.r, latent.active, hyper)
-    theta = lump_unused(state.theta, latent.active, hyper)
+    r, theta = (rule_of(hyper.truncation).lumped(x, latent.active) for x in (state.r, state.theta))
     return float(
         log_prior_shared(state, latent.active, hyper)
         + gamma_law(hyper.c).log_pdf(state.c).sum()

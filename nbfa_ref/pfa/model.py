@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.forms import Form
-from ..common.prior import draw_shared, log_prior_shared, lump_unused, start_shared
+from ..common.prior import draw_shared, log_prior_shared, start_shared
 from ..hyperparameters import Hyperparameters
 from ..standard import Gamma
 from ..state import Probability, State
+from ..truncations import rule_of
 from ..types import Counts, Floats, Rng
 from .forms import PFA, MultinomialMembership
 
@@ -35,10 +36,10 @@ def forward(
 
 def log_joint(state: State, latent: Form, hyper: Hyperparameters) -> float:
     """The log density of the parameters, the form's latent variables and the data."""
-    r = lump_unused(state.r, latent.active, hyper)
+    r, theta = (rule_of(hyper.truncation).lumped(x, latent.active) for x in (state.r, state.theta))
     return float(
         log_prior_shared(state, latent.active, hyper)
-        + _theta_prior(r, state.p).log_pdf(lump_unused(state.theta, latent.active, hyper)).sum()
+        + _theta_prior(r, state.p).log_pdf(theta).sum()
         + latent.log_likelihood(state.phi, state.theta, state.p)
     )
 

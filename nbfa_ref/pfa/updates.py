@@ -1,33 +1,58 @@
-"""The GNBP-PFA's updates. They only wire draws from the conditionals."""
+"""The GNBP-PFA's own updates, each after its conditional. Every token counts as a table: ℓ = n."""
 
 from dataclasses import replace
 
-from ..common.conditionals import dishes_conditional
-from ..common.gnbp import sample_r
-from ..common.seating import redraw_seats
+import numpy as np
+
+from ..common import updates as shared
 from ..common.sweep import Sweep
 from ..common.tokens import Cells
-from ..common.updates import cell_weights, sample_phi, with_tables
 from ..hyperparameters import Hyperparameters
-from ..state import State
-from ..types import Counts, Rng, absent
-from .conditionals import seat_conditional, theta_conditional
+from ..standard import Categorical, Gamma
+from ..state import Probability, State
+from ..types import Counts, Floats, Rng, absent
 
 
 def sample_assignments(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    """§2.1: (n_vj1, …, n_vjK) | − ~ Mult(n_vj, ∝ φ_vk θ_kj)."""
+    """§2.1: (n_vj1, …, n_vjK) | − ~ Mult(n_vj, ∝ φ_vk θ_kj).
+
+    Given Φ and Θ. It marginalises z and ℓ̃.
+    """
     cells = Cells.of(data)
-    n_vjk = dishes_conditional(cells.n, cell_weights(cells, state.phi, state.theta)).draw(rng=rng)
-    return with_tables(replace(state, z=absent(), b=absent()), cells, n_vjk)
+    weights = shared.cell_weights(cells, state.phi, state.theta)
+    n_vjk = shared.dishes_conditional(cells.n, weights).draw(rng=rng)
+    return shared.with_tables(replace(state, z=absent(), b=absent()), cells, n_vjk)
+
+
+def seat_conditional(seen: shared.Restaurant, state: State) -> Categorical:
+    return shared.seat_choices(
+        join=np.zeros(len(seen.table_sizes)),
+        new_table=seen.predictive(state.eta) * (seen.tables_jk + seen.r),
+        new_factor=seen.r_star / seen.n_covariates,
+    )
 
 
 def sample_seats(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
-    seated_alone = replace(state, b=Cells.of(data).place_in_cell())
-    return replace(redraw_seats(seated_alone, data, hyper, rng, seat_conditional), b=absent())
+    """Appendix D.1: P(z_ji = k | −) ∝ (n_v·k + η)/(n_··k + Vη) · (n_·jk + r_k), or r*/V if new.
+
+    Given G, η and the other tokens' z. It marginalises Φ, Θ and ℓ̃.
+    """
+    alone = replace(state, b=Cells.of(data).place_in_cell())
+    return replace(shared.redraw_seats(alone, data, hyper, rng, seat_conditional), b=absent())
+
+
+def theta_conditional(r: Floats, n_kj: Counts, p: Probability) -> Gamma:
+    """As (K, J)."""
+    with np.errstate(divide="ignore", over="ignore"):  # p_j of an empty sample may round to 0
+        return Gamma(r[:, None] + n_kj, 1 / p.value)
 
 
 def sample_theta(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
+    """Not in the paper: θ_kj | − ~ Gamma(r_k + n_·jk, 1/p_j).
+
+    Given n_·jk, r and p. It marginalises nothing.
+    """
     return replace(state, theta=theta_conditional(state.r, state.tables_kj, state.p).draw(rng=rng))
 
 
-FACTOR_DRAWS: Sweep = (sample_r, sample_phi, sample_theta)
+FACTOR_DRAWS: Sweep = (shared.sample_r, shared.sample_phi, sample_theta)

@@ -1,4 +1,4 @@
-from nbfa_fast.compilation import cache_folder
+from nbfa_fast.kernels.compilation import cache_folder
 
 uncached = cache_folder.__wrapped__
 

@@ -13,10 +13,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from nbfa_fast import Hyperparameters, SparseCounts, distributions, heldout, hgnbp
-from nbfa_fast.blocks import map_blocks, using_threads
+from nbfa_fast.parallel.blocks import map_blocks, using_threads
+from nbfa_fast.parallel.walk import walk_of
 from nbfa_fast.standard import Multinomial
-from nbfa_validation.models import SAMPLERS, Backend
-from nbfa_validation.power.mutation import Edit, mutated
+from nbfa_ref.samplers import SAMPLERS
+from nbfa_validation.studies.power.mutation import Edit, mutated
+from nbfa_validation.subjects.backend import Backend
 
 sampler, HYPER = hgnbp.compound_poisson, Hyperparameters()
 HUGE = SparseCounts.from_matrix([[10**9, 0, 2], [3, 1, 0]])
@@ -27,7 +29,7 @@ def test_a_walk_visits_each_cell_once_and_no_two_blocks_own_a_row(chains, j, v, 
     rng = np.random.default_rng(0)
     stack = rng.integers(1, 6, (1 + chains * 300 // (j * v + 300), j, v))
     stack *= rng.random(stack.shape) < density
-    walk, seen, owners = SparseCounts._from_stack(stack)._walk, np.zeros_like(stack), []
+    walk, seen, owners = walk_of(SparseCounts._from_stack(stack)), np.zeros_like(stack), []
     for cells in walk.blocks:
         where = (cells.other, cells.own) if walk.owns_covariates else (cells.own, cells.other)
         np.add.at(seen, (cells.chain, *where), cells.size)
@@ -50,7 +52,7 @@ def test_a_bad_number_of_threads(threads, rng):
 @pytest.mark.parametrize("model, name", [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
 def test_a_cell_of_a_billion_is_sampled_or_refused(model, name, rng):
     module = Backend.named("fast").sampler(model, name)
-    if name != "compound-poisson":
+    if SAMPLERS[model][name].visits_tokens:
         with pytest.raises(ValueError, match="visits every token"):
             module.initial_state(HUGE, HYPER, 5, rng)
         return
@@ -87,9 +89,9 @@ def test_a_fit_and_its_perplexity_hold_nothing_dense(rng):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 instructions")
 def test_the_gamma_loops_are_vectorised(rng):
-    fresh = mutated("fast", [Edit("kernels/gammas.py", "import math", "import math")])
+    fresh = mutated("fast", Edit("kernels.gammas:CHUNK", "WIDTH", "WIDTH"))
     fresh.package.standard.Gamma(1.0).draw(rng=rng)
-    (code,) = fresh.package.bulk.replace_with_gammas.inspect_asm().values()
+    (code,) = fresh.package.parallel.bulk.replace_with_gammas.inspect_asm().values()
     assert all(packed in code for packed in ("divpd", "sqrtpd", "paddq"))
 
 
@@ -97,7 +99,7 @@ def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     script = (
         "from nbfa_validation.checks.large import kernel_checks\n"
-        "from nbfa_validation.models import Backend\n"
+        "from nbfa_validation.subjects.backend import Backend\n"
         "print(*{c.run('quick', 0).verdict for c in kernel_checks(Backend.named('fast'))})"
     )
     environment = {**os.environ, **generic, "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -1,7 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
-from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, NewAtoms, dcmlda, hgnbp, pfa
+from nbfa_ref import (
+    BetaPrior,
+    ExactTail,
+    FixedK,
+    GammaPrior,
+    Hyperparameters,
+    NewAtoms,
+    dcmlda,
+    hgnbp,
+    pfa,
+)
 
 HYPER = Hyperparameters(
     p=BetaPrior(6.0, 5.0),
@@ -41,3 +54,21 @@ def test_a_forward_draw_has_a_finite_log_joint(model, form, rng):
 def test_a_bad_hyperparameter_is_named(make, name):
     with pytest.raises(ValueError, match=f"^{name} must"):
         make()
+
+
+@pytest.mark.parametrize("model", [hgnbp.model, pfa.model, dcmlda.model])
+@pytest.mark.parametrize("truncation", [NewAtoms(), NewAtoms(2), ExactTail(), FixedK(3)])
+def test_forward_draws_from_the_density_of_log_joint(model, truncation, rng):
+    """Under its own law, the derivative of a log density has the mean 0. Here it is in ln γ0."""
+    priors = {
+        "gamma0": GammaPrior(60.0, 4.0),
+        "c0": GammaPrior(9.0, 30.0),
+        "p": BetaPrior(9.0, 4.0),
+    }
+    hyper, slopes = replace(HYPER, truncation=truncation, **priors), []
+    for _ in range(300):
+        state, latent = model.forward(hyper, 2, 1, rng=rng)
+        moved = [replace(state, gamma0=state.gamma0 * np.exp(h)) for h in (-1e-4, 1e-4)]
+        low, high = (model.log_joint(one, latent, hyper) + np.log(one.gamma0) for one in moved)
+        slopes.append((high - low) / 2e-4)
+    assert stats.ttest_1samp(slopes, 0.0).pvalue > 1e-5

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ..engine.exact import Identity, judge_identities
-from ..engine.outcome import FAIL, SKIPPED, Outcome
-from ..engine.sequential import Part, Run, judge
+from ..mcmc_tests.exact import Identity, judge_identities
+from ..mcmc_tests.outcome import FAIL, SKIPPED, Outcome
+from ..mcmc_tests.sequential import Probe, Run, judge
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Check:
     full_only: bool = False
     skipped: Outcome | None = None  # if it does not apply
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
-    parts: Callable[[], Sequence[Part]] | None = None  # the experiments that `test` judges
+    probes: Callable[[], Sequence[Probe]] | None = None  # the experiments that `test` judges
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
@@ -38,9 +38,9 @@ def exact_check(
 
 
 def sampled_check(
-    name: str, parts: Callable[[], Sequence[Part]], blames: str | None = None, cost: float = 1.0
+    name: str, probes: Callable[[], Sequence[Probe]], blames: str | None = None, cost: float = 1.0
 ) -> Check:
-    return Check(name, lambda run: judge(parts(), run), cost=cost, blames=blames, parts=parts)
+    return Check(name, lambda run: judge(probes(), run), cost=cost, blames=blames, probes=probes)
 
 
 def skipped_check(name: str, reason: str, *, untested: bool = False) -> Check:

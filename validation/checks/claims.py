@@ -10,11 +10,12 @@ from scipy import special, stats
 import nbfa_ref
 from nbfa_fast import SparseCounts
 from nbfa_ref import Probability
+from nbfa_ref.samplers import DCMLDA, PFA, SAMPLERS
 from nbfa_ref.types import Counts, Floats
 
-from ..engine.exact import Identity
-from ..models import DCMLDA, PFA, SAMPLERS, Backend
-from ..subjects.replicates import pack
+from ..joint.replicates import pack
+from ..mcmc_tests.exact import Identity
+from ..subjects.backend import Backend
 from . import oracles
 
 _PHI = np.array([[0.2, 0.6], [0.7, 0.1], [0.1, 0.3]])

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import ExactTail, FixedK, Probability, State
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, SAMPLERS
 from nbfa_ref.types import Counts, Rng
 
-from ..engine.exact import Identity
-from ..models import DCMLDA, HGNBP, PFA, SAMPLERS, Backend
+from ..mcmc_tests.exact import Identity
+from ..subjects.backend import Backend
 from . import oracles
 from .check import Check, exact_check
 from .example import Example, K, random_parameters
@@ -33,10 +34,9 @@ def _varying(name: str, remainder: Callable[[Example], Any]) -> Remainders:
 def _p(e: Example) -> float:
     lengths, s = e.n_vjk.sum(axis=(0, 2)), e.state
     if e.model == HGNBP:
-        law = e.own.p_conditional(e.hyper.p, lengths, s.theta.sum(axis=0))
+        law = e.shared.p_conditional(e.hyper.p, lengths, s.theta.sum(axis=0))
         return e.joint() - law.log_pdf(s.p).sum()
-    law = e.backend.package.common.gnbp.p_conditional(e.hyper.p, lengths, s.r.sum())
-    return e.theta_out() - law.log_pdf(s.p).sum()
+    return e.theta_out() - e.shared.p_conditional(e.hyper.p, lengths, s.r.sum()).log_pdf(s.p).sum()
 
 
 def _c(e: Example) -> float:
@@ -53,7 +53,7 @@ def _gamma0(e: Example) -> float:
     top_tables, total = e.top_tables_kj.sum(axis=1), e.weights_out()
     base_tables = (top_tables + 1) // 2 if e.fixed else top_tables > 0
     if e.fixed:
-        law = e.shared.base_tables_conditional(top_tables, e.state.gamma0)
+        law = e.shared.base_tables_conditional(top_tables, e.atom_mass)
         total += law.log_pmf(base_tables).sum()
     law = e.shared.gamma0_conditional(e.hyper.gamma0, base_tables.sum(), e.state.c0, e.q)
     return total - law.log_pdf(e.state.gamma0)
@@ -133,7 +133,7 @@ def _assignments(e: Example, rng: Rng) -> Iterator[float]:
 
 def _first_view(e: Example, n_listed: int, rng: Rng) -> Any:
     """What the reference's own scan shows the conditional, for the first token."""
-    seating, views = e.backend.package.common.seating, []
+    views = []
 
     def record(seen: Any, state: State) -> Any:
         views.append(deepcopy(seen))
@@ -143,7 +143,7 @@ def _first_view(e: Example, n_listed: int, rng: Rng) -> Any:
     b = e.tokens[:, 3] - e.tokens[first_in_cell[cell.ravel()], 3]
     r, r_star = e.state.r[:n_listed], e.state.r[n_listed:].sum()
     state = replace(e.state, z=e.tokens[:, 2], b=b, r=r, r_star=r_star)
-    seating.redraw_seats(state, e.n_vjk.sum(axis=2), e.hyper, rng, record)
+    e.shared.redraw_seats(state, e.n_vjk.sum(axis=2), e.hyper, rng, record)
     return views[0]
 
 

@@ -12,10 +12,10 @@ from scipy import stats
 from nbfa_ref import Probability
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.chi_squared import chi_squared
-from ..engine.exact import Identity
-from ..engine.sequential import Part
-from ..models import Backend
+from ..mcmc_tests.chi_squared import chi_squared
+from ..mcmc_tests.exact import Identity
+from ..mcmc_tests.sequential import Probe
+from ..subjects.backend import DISTRIBUTIONS, Backend
 from . import oracles
 from .check import Check, exact_check, sampled_check
 
@@ -102,22 +102,15 @@ def _crp() -> Iterator[Case]:
         yield Case({"n": 5, "r": r}, b, np.array([oracles.restaurant(row, r) for row in b]), 30)
 
 
-# Each distribution's name in check ids, its class in both back ends, and its cases.
-DISTRIBUTIONS: dict[str, tuple[str, Callable[[], Iterator[Case]]]] = {
-    "nb": ("NB", _nb),
-    "crt": ("CRT", _crt),
-    "logarithmic": ("Logarithmic", _logarithmic),
-    "sum-log": ("SumLog", _sum_log),
-    "poisson-logarithmic": ("PoissonLogarithmic", _poisson_logarithmic),
-    "dir-cat": ("DirCat", _dir_cat),
-    "dir-mult": ("DirMult", _dir_mult),
-    "crp": ("CRP", _crp),
+CASES: dict[str, Callable[[], Iterator[Case]]] = {
+    **{"nb": _nb, "crt": _crt, "logarithmic": _logarithmic, "sum-log": _sum_log, "crp": _crp},
+    **{"poisson-logarithmic": _poisson_logarithmic, "dir-cat": _dir_cat, "dir-mult": _dir_mult},
 }
 
 
 def _law(backend: Backend, name: str, parameters: dict[str, Any]) -> Any:
     arguments = [Probability(x) if key == "log1m_p" else x for key, x in parameters.items()]
-    return getattr(backend.package.distributions, DISTRIBUTIONS[name][0])(*arguments)
+    return getattr(backend.package.distributions, DISTRIBUTIONS[name])(*arguments)
 
 
 def _log_pmf(law: Any, name: str, support: Counts) -> Floats:
@@ -127,7 +120,7 @@ def _log_pmf(law: Any, name: str, support: Counts) -> Floats:
 
 
 def _pmf_identities(backend: Backend, name: str) -> Iterator[Identity]:
-    for case in DISTRIBUTIONS[name][1]():
+    for case in CASES[name]():
         log_pmf = _log_pmf(_law(backend, name, case.parameters), name, case.support)
         compared = case.probabilities > _SMALLEST_COMPARED
         yield Identity(f"the PMF at {case.name}", np.exp(log_pmf), case.probabilities)
@@ -140,19 +133,19 @@ def _draw(backend: Backend, name: str, parameters: dict[str, Any], n: int, rng: 
     return np.transpose(draws) if isinstance(draws, tuple) else draws
 
 
-def case_part(case: Case, draw: Callable[[int, Rng], Counts], size: int) -> Part:
+def case_probe(case: Case, draw: Callable[[int, Rng], Counts], size: int) -> Probe:
     experiment = partial(chi_squared, draw, case.support, case.probabilities)
-    return Part(case.name, size * 20 // max(case.work, 20), experiment)
+    return Probe(case.name, size * 20 // max(case.work, 20), experiment)
 
 
-def _draw_parts(backend: Backend, name: str) -> list[Part]:
-    cases = DISTRIBUTIONS[name][1]()
-    return [case_part(c, partial(_draw, backend, name, c.parameters), DRAWS) for c in cases]
+def _draw_probes(backend: Backend, name: str) -> list[Probe]:
+    cases = CASES[name]()
+    return [case_probe(c, partial(_draw, backend, name, c.parameters), DRAWS) for c in cases]
 
 
 def discrete_checks(backend: Backend) -> Iterator[Check]:
     for name in DISTRIBUTIONS:
         identities = partial(_pmf_identities, backend, name)
         yield exact_check(f"distribution/{name}/pmf/{backend.name}", identities, name)
-        parts = partial(_draw_parts, backend, name)
-        yield sampled_check(f"distribution/{name}/draws/{backend.name}", parts, name)
+        probes = partial(_draw_probes, backend, name)
+        yield sampled_check(f"distribution/{name}/draws/{backend.name}", probes, name)

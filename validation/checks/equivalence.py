@@ -10,10 +10,10 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.chi_squared import chi_squared
-from ..engine.exact import Identity
-from ..engine.sequential import Part
-from ..models import Backend
+from ..mcmc_tests.chi_squared import chi_squared
+from ..mcmc_tests.exact import Identity
+from ..mcmc_tests.sequential import Probe
+from ..subjects.backend import Backend
 from .check import Check, exact_check, sampled_check
 
 
@@ -44,9 +44,9 @@ def _identities(theorem: Theorem, backend: Backend) -> Iterator[Identity]:
         yield Identity(way.name, enumerated / np.where(possible, way.claimed, 1.0), possible * 1.0)
 
 
-def _parts(theorem: Theorem, backend: Backend, size: int) -> list[Part]:
+def _probes(theorem: Theorem, backend: Backend, size: int) -> list[Probe]:
     return [
-        Part(way.name, size, partial(chi_squared, way.draw, way.support, way.claimed))
+        Probe(way.name, size, partial(chi_squared, way.draw, way.support, way.claimed))
         for way in theorem(backend.package)
     ]
 
@@ -54,5 +54,5 @@ def _parts(theorem: Theorem, backend: Backend, size: int) -> list[Part]:
 def equivalence_checks(name: str, theorem: Theorem, backend: Backend, size: int) -> Iterator[Check]:
     yield exact_check(f"{name}/exact/{backend.name}", partial(_identities, theorem, backend))
     yield sampled_check(
-        f"{name}/chi-squared/{backend.name}", partial(_parts, theorem, backend, size)
+        f"{name}/chi-squared/{backend.name}", partial(_probes, theorem, backend, size)
     )

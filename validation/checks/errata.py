@@ -10,29 +10,27 @@ import numpy as np
 from scipy import special, stats
 
 from nbfa_ref import (
-    BetaPrior,
     ExactTail,
     FixedK,
-    GammaPrior,
-    Hyperparameters,
     NewAtoms,
     Probability,
 )
 from nbfa_ref.hyperparameters import Truncation
+from nbfa_ref.samplers import HGNBP, SAMPLERS
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.evidence import Evidence, paired_evidence
-from ..engine.exact import Identity, judge_identities, largest_error
-from ..engine.invariance import invariance
-from ..engine.outcome import ERRATUM_CONFIRMED, FAIL, Outcome
-from ..engine.problem import batch_sizes
-from ..engine.sequential import Part, Run, judge
 from ..joint.likelihood import Batch
-from ..joint.problem import NBFAProblem
-from ..joint.regimes import Regime
+from ..joint.regimes import tiny
 from ..joint.view import View
-from ..models import HGNBP, SAMPLERS, Backend
+from ..mcmc_tests.evidence import Evidence, paired_evidence
+from ..mcmc_tests.exact import Identity, judge_identities, largest_error
+from ..mcmc_tests.invariance import invariance
+from ..mcmc_tests.outcome import ERRATUM_CONFIRMED, FAIL, Outcome
+from ..mcmc_tests.problem import batch_sizes
+from ..mcmc_tests.sequential import Probe, Run, judge
+from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
+from ..subjects.problem import NBFAProblem
 from . import oracles
 from .check import Check
 from .claims import hgnbp_count_pmf, mean_tables, variance_to_mean
@@ -41,35 +39,13 @@ CONVICTION_LEVEL = 1e-6
 Experiment = Callable[[int, Rng], Evidence]
 
 # Weak priors on c0, c and p, so that a stale value in their conditionals matters.
-ORDER_REGIME = Regime(
-    n_covariates=2,
-    n_samples=4,
-    hyper=Hyperparameters(
-        p=BetaPrior(3.0, 4.0),
-        c=GammaPrior(4.0, 4.0),
-        gamma0=GammaPrior(3.0, 1.5),
-        c0=GammaPrior(4.5, 4.0),
-        eta=0.7,
-        truncation=FixedK(3),
-    ),
-)
+ORDER_REGIME = tiny(2, 4, FixedK(3), (3, 4), (4, 4), (3, 1.5), (4.5, 4), 0.7)
 # About six active factors: the bias of K* grows with γ0/K*.
-NEW_ATOMS_REGIME = Regime(
-    n_covariates=6,
-    n_samples=2,
-    hyper=Hyperparameters(
-        p=BetaPrior(8.0, 12.0),
-        c=GammaPrior(9.0, 10.0),
-        gamma0=GammaPrior(25.0, 2.5),
-        c0=GammaPrior(12.0, 11.0),
-        eta=0.3,
-        truncation=ExactTail(),
-    ),
-)
+NEW_ATOMS_REGIME = tiny(6, 2, ExactTail(), (8, 12), (9, 10), (25, 2.5), (12, 11), 0.3)
 NEW_ATOMS_SWEEPS = 10
 
 
-def _by_sampling(printed: Experiment, corrected: Part, run: Run) -> Outcome:
+def _by_sampling(printed: Experiment, corrected: Probe, run: Run) -> Outcome:
     """Each experiment stakes everything on one statistic, which was named in advance."""
     evidence = printed(corrected.size, run.rng("printed"))
     index = int(np.argmax(evidence.weights))
@@ -94,7 +70,7 @@ def order_experiment(backend: Backend, sampler: str, sweep: Any, statistic: str)
 def _order_check(
     name: str, backend: Backend, sampler: str, sweep: Any, statistic: str, size: int
 ) -> Check:
-    corrected = Part("the valid order", size, order_experiment(backend, sampler, None, statistic))
+    corrected = Probe("the valid order", size, order_experiment(backend, sampler, None, statistic))
     test = partial(_by_sampling, order_experiment(backend, sampler, sweep, statistic), corrected)
     return Check(f"erratum/{name}/{sampler}/{backend.name}", test, cost=4.0)
 
@@ -189,7 +165,8 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
     hgnbp, c0 = backend.model(HGNBP), backend.package.common.updates.sample_c0
     for sampler in SAMPLERS[HGNBP]:
         module = backend.sampler(HGNBP, sampler)
-        printed = module.PRINTED_SWEEP
+        if not (printed := getattr(module, "PRINTED_SWEEP", None)):
+            continue
         if sampler == "collapsed":  # its printed order has both errata, which are shown apart
             printed = _moved(module.SWEEP, c0, after=hgnbp.updates.sample_gamma0)
         yield _order_check("stale-mass", backend, sampler, printed, "γ0 × c0", 60_000)
@@ -197,7 +174,7 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
     statistic = "neighbours on one factor at two tables × residual of c"
     check = _order_check("stale-theta", backend, "collapsed", stale, statistic, 1_500_000)
     yield replace(check, full_only=True)
-    exact = Part("the exact tail", 30_000, partial(active_factors, backend, ExactTail()))
+    exact = Probe("the exact tail", 30_000, partial(active_factors, backend, ExactTail()))
     test = partial(_by_sampling, partial(active_factors, backend, NewAtoms(20)), exact)
     yield Check(
         f"erratum/new-atoms/compound-poisson/{backend.name}", test, cost=4.0, full_only=True

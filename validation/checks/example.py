@@ -9,11 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, Probability, State
+from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, Probability, State
 from nbfa_ref.hyperparameters import Truncation
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..models import DCMLDA, HGNBP, PFA, Backend
+from ..joint.regimes import truncation_sizes
+from ..subjects.backend import Backend
 
 V, J, K = 3, 2, 4
 # Rows of (sample, covariate, factor, table). Factor 3 is unused: under the process it is r*.
@@ -67,15 +69,20 @@ class Example:
 
     @property
     def fixed(self) -> bool:
-        return isinstance(self.hyper.truncation, FixedK)
+        return bool(truncation_sizes(self.hyper.truncation)[0])
+
+    @property
+    def atom_mass(self) -> float:
+        rule = self.backend.module("truncations").rule_of(self.hyper.truncation)
+        return float(rule.atom_mass(self.state.gamma0))
 
     @property
     def shared(self) -> Any:
-        return self.backend.package.common.conditionals
+        return self.backend.package.common.updates
 
     @property
     def own(self) -> Any:
-        return self.backend.model(self.model).conditionals
+        return self.backend.model(self.model).updates
 
     @property
     def forms(self) -> Any:
@@ -114,7 +121,7 @@ class Example:
     def q(self) -> float:
         if self.model == HGNBP:
             return float(self.own.data_rate(self.state.c, self.state.p))
-        return float(self.backend.package.common.gnbp.data_rate(self.state.p))
+        return float(self.shared.gnbp_data_rate(self.state.p))
 
     @property
     def top_tables_kj(self) -> Counts:

@@ -7,15 +7,15 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.evidence import Evidence, equal_shares, welch_evidence
-from ..engine.outcome import Plot
-from ..engine.problem import BATCH, batch_sizes, bounded_statistics
-from ..engine.sequential import Part
-from ..engine.statistics import Bounded
 from ..joint.likelihood import log_likelihood, rates
 from ..joint.prior import draw_parameters
-from ..joint.problem import NBFAProblem
 from ..joint.regimes import Regime
+from ..mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
+from ..mcmc_tests.outcome import Plot
+from ..mcmc_tests.problem import BATCH, batch_sizes, bounded_statistics
+from ..mcmc_tests.sequential import Probe
+from ..mcmc_tests.statistics import Bounded
+from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 from .check import Check, sampled_check
 
@@ -103,8 +103,8 @@ def _posterior(subject: Subject, regime: Regime, n: int, rng: Rng) -> Evidence:
 
 
 def cross_check(name: str, first: Subject, second: Subject) -> Check:
-    parts = [
-        Part(
+    probes = [
+        Probe(
             regime.name,
             first.budget.chains,
             partial(_cross, first, second, regime),
@@ -112,12 +112,12 @@ def cross_check(name: str, first: Subject, second: Subject) -> Check:
         )
         for regime in first.mixing_regimes
     ]
-    return sampled_check(f"cross/{name}", lambda: parts, cost=3.0)
+    return sampled_check(f"cross/{name}", lambda: probes, cost=3.0)
 
 
 def posterior_check(name: str, subject: Subject) -> Check:
     regime = subject.varied_regimes[-1]
-    part = Part(
+    probe = Probe(
         regime.name, subject.budget.chains, partial(_posterior, subject, regime), subject.allowance
     )
-    return sampled_check(f"posterior/{name}", lambda: [part], cost=3.0)
+    return sampled_check(f"posterior/{name}", lambda: [probe], cost=3.0)

@@ -12,8 +12,8 @@ from scipy import stats
 from nbfa_ref import ExactTail, FixedK, NewAtoms, Probability
 from nbfa_ref.types import Counts, Rng
 
-from ..engine.chi_squared import binned, chi_squared
-from ..engine.sequential import Part
+from ..mcmc_tests.chi_squared import binned, chi_squared
+from ..mcmc_tests.sequential import Probe
 from . import oracles
 from .equivalence import Construction, summed
 from .textbook import QUANTILES
@@ -79,7 +79,7 @@ def poisson_forms(package: Any) -> Iterator[Construction]:
         yield _construction(package, form, stats.poisson.pmf)
 
 
-def process_parts(package: Any) -> list[Part]:
+def process_probes(package: Any) -> list[Probe]:
     """§4 and Appendix B: total masses, table counts, and the Poisson number of active atoms."""
     processes, gamma0, c0, size = package.processes, 2.5, 1.5, 1500
     c, p, base = np.array([0.8, 2.0]), Probability.of([0.6, 0.3]), np.array([0.25, 1.5, 0.5])
@@ -107,19 +107,19 @@ def process_parts(package: Any) -> list[Part]:
         return drawn[-1].any(axis=1).sum()
 
     cuts = stats.gamma.ppf(QUANTILES, gamma0, scale=1 / c0)
-    parts = [
-        Part(
+    probes = [
+        Probe(
             f"G(Ω) under {kind}", size, partial(binned, each(partial(mass, kind)), cuts, QUANTILES)
         )
         for kind in (ExactTail(), NewAtoms(), FixedK(3))
     ]
     law = oracles.poisson_logarithmic(pairs, base.sum(), math.log(0.5))
     for name, draw in [("NBP, then CRTP", counts_first), ("PP, then SumLogP", tables_first)]:
-        parts.append(Part(name, size, partial(chi_squared, each(draw), pairs, law)))
+        probes.append(Probe(name, size, partial(chi_squared, each(draw), pairs, law)))
     for name, atoms, q in [
         ("K⁺ of the GNBP", gnbp_atoms, -np.sum(p.log_complement)),
         ("K⁺ of the hGNBP", hgnbp_atoms, np.log1p(-p.log_complement / c).sum()),
     ]:
         law = stats.poisson.pmf(np.arange(30), gamma0 * math.log1p(q / c0))
-        parts.append(Part(name, size, partial(chi_squared, each(atoms), np.arange(30), law)))
-    return parts
+        probes.append(Probe(name, size, partial(chi_squared, each(atoms), np.arange(30), law)))
+    return probes

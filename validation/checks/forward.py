@@ -6,14 +6,14 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ..engine.evidence import Evidence, equal_shares, welch_evidence
-from ..engine.problem import batch_sizes, bounded_statistics
-from ..engine.sequential import Part
 from ..joint.likelihood import Batch
-from ..joint.problem import NBFAProblem
-from ..models import Backend
+from ..joint.replicates import pack
+from ..mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
+from ..mcmc_tests.problem import batch_sizes, bounded_statistics
+from ..mcmc_tests.sequential import Probe
+from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
-from ..subjects.replicates import pack
+from ..subjects.problem import NBFAProblem
 from .check import Check, sampled_check
 
 
@@ -38,8 +38,8 @@ def _experiment(backend: Backend, problem: NBFAProblem, n: int, rng: Rng) -> Evi
 
 def forward_check(backend: Backend, model: str) -> Check:
     subject = builtin_subject(backend, model, "blocked")
-    parts = [
-        Part(regime.name, 1000, partial(_experiment, backend, NBFAProblem(subject, regime)))
+    probes = [
+        Probe(regime.name, 1000, partial(_experiment, backend, NBFAProblem(subject, regime)))
         for regime in subject.varied_regimes
     ]
-    return sampled_check(f"forward/{model}/{backend.name}", lambda: parts)
+    return sampled_check(f"forward/{model}/{backend.name}", lambda: probes)

@@ -11,9 +11,9 @@ from scipy import special, stats
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.chi_squared import binned, chi_squared
-from ..engine.exact import Identity
-from ..engine.sequential import Part
+from ..mcmc_tests.chi_squared import binned, chi_squared
+from ..mcmc_tests.exact import Identity
+from ..mcmc_tests.sequential import Probe
 
 MANY = 2_000_000
 _FAR_TAILS = np.array([3e-5, 1e-4, 1e-3, 1e-2])
@@ -69,18 +69,18 @@ def sfc64(fast: Any) -> Iterator[Identity]:
     yield Identity("the uniforms drawn ahead", np.sort(one_by_one), np.sort(in_bulk), 0.0)
 
 
-def independence(name: str, size: int, draw: Callable[[int, Rng], Floats]) -> Part:
+def independence(name: str, size: int, draw: Callable[[int, Rng], Floats]) -> Probe:
     """`draw` gives (2, n) numbers, which must be uniform on the unit square."""
 
     def squares(n: int, rng: Rng) -> Counts:
         return np.minimum(draw(n, rng) * _BINS, _BINS - 1).astype(np.int64).T
 
     support = np.indices((_BINS, _BINS)).reshape(2, -1).T
-    return Part(name, size, partial(chi_squared, squares, support, np.full(_BINS**2, _BINS**-2.0)))
+    return Probe(name, size, partial(chi_squared, squares, support, np.full(_BINS**2, _BINS**-2.0)))
 
 
-def stream_parts(fast: Any) -> list[Part]:
-    streams = _module(fast, "streams")
+def stream_probes(fast: Any) -> list[Probe]:
+    streams, blocks = _module(fast, "streams"), fast.parallel.blocks
 
     def uniforms(stream: Counts, n: int) -> Floats:
         out = np.empty(n)
@@ -92,24 +92,24 @@ def stream_parts(fast: Any) -> list[Part]:
         return drawn.reshape(-1, 2, lag).swapaxes(0, 1).reshape(2, -1)[:, :n]
 
     def of_two_blocks(n: int, rng: Rng) -> Floats:
-        return np.array([uniforms(s, n) for _, s in fast.blocks.with_streams("ab", rng)])
+        return np.array([uniforms(s, n) for _, s in blocks.with_streams("ab", rng)])
 
     def of_two_sweeps(n: int, rng: Rng) -> Floats:
-        return np.array([uniforms(fast.blocks.with_streams("a", rng)[0][1], n) for _ in range(2)])
+        return np.array([uniforms(blocks.with_streams("a", rng)[0][1], n) for _ in range(2)])
 
     def alone(n: int, rng: Rng) -> Floats:
         return uniforms(streams.new_stream(rng), n)
 
     lags = (1, streams.WIDTH, 4 * streams.WIDTH)
     return [
-        Part("one stream", MANY, partial(binned, alone, _QUANTILES, _QUANTILES)),
+        Probe("one stream", MANY, partial(binned, alone, _QUANTILES, _QUANTILES)),
         *(independence(f"draws {lag} apart", MANY // 4, partial(at_lag, lag)) for lag in lags),
         independence("the streams of two blocks", MANY // 4, of_two_blocks),
         independence("one block's streams in two sweeps", MANY // 4, of_two_sweeps),
     ]
 
 
-def gamma_parts(fast: Any) -> list[Part]:
+def gamma_probes(fast: Any) -> list[Probe]:
     """Shapes of both kinds in one array, as in Φ, down to tails of 3 in 100,000."""
 
     def among_others(shape: float, n: int, rng: Rng) -> Floats:
@@ -120,15 +120,15 @@ def gamma_parts(fast: Any) -> list[Part]:
         draws = fast.standard.Gamma(np.tile(shapes, (n, 1))).draw(rng=rng)
         return np.asarray(special.gammainc(shapes, draws).T)
 
-    parts = []
+    probes = []
     for shape in (0.005, 0.05, 0.6, 1 - 2.0**-53, 1.0, 1.05, 9.0, 1e13):
         # SciPy's tails are not accurate at a huge shape, where the normal law is.
         truth = stats.gamma(shape) if shape < 1e12 else stats.norm(shape, shape**0.5)
         cuts = np.unique(np.maximum(truth.ppf(_QUANTILES), 1e-315))
         law = partial(binned, partial(among_others, shape), cuts, truth.cdf(cuts))
-        parts.append(Part(f"shape {shape!r}", MANY, law))
+        probes.append(Probe(f"shape {shape!r}", MANY, law))
     pairs = [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]
-    return parts + [
+    return probes + [
         independence(f"neighbours {p}", MANY // 8, partial(neighbours, p)) for p in pairs
     ]
 
@@ -140,13 +140,13 @@ def _huge_crt(n: int, r: float) -> Floats:
     return np.maximum(np.fft.fft(generating).real / len(z), 0.0)
 
 
-def crt_parts(fast: Any) -> list[Part]:
+def crt_probes(fast: Any) -> list[Probe]:
     def draw(n: int, r: float, size: int, rng: Rng) -> Counts:
         return np.asarray(fast.distributions.CRT(n, r).draw(rng=rng, size=size))
 
-    parts = []
+    probes = []
     for n, r in [(10**9, 0.7), (10**9, 0.01), (10**12, 4.5)]:
         law = _huge_crt(n, r)
         experiment = partial(chi_squared, partial(draw, n, r), np.arange(len(law)), law)
-        parts.append(Part(f"n = {n:.0e}, r = {r}", int(MANY / 10 / max(r, 1)), experiment))
-    return parts
+        probes.append(Probe(f"n = {n:.0e}, r = {r}", int(MANY / 10 / max(r, 1)), experiment))
+    return probes

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts, State
+from nbfa_ref.samplers import HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..engine.chi_squared import chi_squared
-from ..engine.exact import Identity
-from ..engine.sequential import Part
-from ..models import HGNBP, PFA, Backend
+from ..mcmc_tests.chi_squared import chi_squared
+from ..mcmc_tests.exact import Identity
+from ..mcmc_tests.sequential import Probe
+from ..subjects.backend import Backend
 from . import kernels, oracles
 from .check import Check, exact_check, sampled_check
 
@@ -29,33 +29,35 @@ def _counts(shape: tuple[int, int]) -> SparseCounts:
     )
 
 
-def _after_sweeps(sampler: Any, data: SparseCounts, n_sweeps: int, threads: int) -> State:
+def _after_two_sweeps(
+    backend: Backend, model: str, sampler: str, data: SparseCounts, threads: int
+) -> State:
     hyper, rng = Hyperparameters(eta=GammaPrior(1.0, 1.0)), np.random.default_rng(0)
-    state = sampler.initial_state(data, hyper, _FACTORS, rng)
-    for _ in range(n_sweeps):
-        state = sampler.step(state, data, hyper, rng, threads=threads)
-    return state
+    chain = backend.chain(model, sampler, data, hyper, _FACTORS, rng)
+    chain.sampler.threads = threads
+    chain.sweep(2)
+    return chain.state
 
 
-def _same_on_threads(sampler: Any) -> Iterator[Identity]:
+def _same_on_threads(backend: Backend, model: str, sampler: str) -> Iterator[Identity]:
     for data in map(_counts, _SHAPES):
-        alone = _after_sweeps(sampler, data, 2, 1)
+        alone = _after_two_sweeps(backend, model, sampler, data, 1)
         for threads in (2, 5):
-            shared = _after_sweeps(sampler, data, 2, threads)
+            shared = _after_two_sweeps(backend, model, sampler, data, threads)
             for part in fields(State):
                 same = np.array_equal(getattr(shared, part.name), getattr(alone, part.name))
                 yield Identity(f"the sameness of {part.name} on {threads} threads", same, 1.0)
 
 
 def threads_check(backend: Backend, model: str, sampler: str) -> Check:
-    identities = partial(_same_on_threads, backend.sampler(model, sampler))
+    identities = partial(_same_on_threads, backend, model, sampler)
     return exact_check(f"threads/{model}/{sampler}/{backend.name}", identities, "threads")
 
 
 def _margins(backend: Backend) -> Iterator[Identity]:
     """In the PFA every token is a table, so no block may lose one or count it twice."""
     for data in map(_counts, _SHAPES):
-        state, counts = _after_sweeps(backend.sampler(PFA, "blocked"), data, 2, 2), data.to_matrix()
+        state, counts = _after_two_sweeps(backend, PFA, "blocked", data, 2), data.to_matrix()
         yield Identity("each covariate's tables", state.tables_vk.sum(axis=1), counts.sum(axis=1))
         yield Identity("each sample's tables", state.tables_jk.sum(axis=1), counts.sum(axis=0))
         yield Identity("each factor's tables", state.tables_vk.sum(0), state.tables_jk.sum(0))
@@ -80,14 +82,14 @@ def _deal(
     return np.asarray(state.tables_vk if by_covariate else state.tables_jk)[:n]
 
 
-def _table_parts(backend: Backend) -> list[Part]:
+def _table_probes(backend: Backend) -> list[Probe]:
     def dish(rows: Floats, by_covariate: bool, n: int, rng: Rng) -> Counts:
         return _deal(backend, rows, 1, by_covariate, n, rng).argmax(axis=1)
 
     def tables(rows: Floats, count: int, n: int, rng: Rng) -> Counts:
         return _deal(backend, rows, count, True, n, rng).sum(axis=1)
 
-    fixed, draws, parts = np.random.default_rng(0), 100_000, []
+    fixed, draws, probes = np.random.default_rng(0), 100_000, []
     for n_factors, eta in [
         (15, 1.0),
         (16, 1.0),
@@ -100,10 +102,10 @@ def _table_parts(backend: Backend) -> list[Part]:
         shares = rows.prod(axis=0) / rows.prod(axis=0).sum()
         draw = partial(dish, rows, n_factors % 2 == 0)
         law = partial(chi_squared, draw, np.arange(n_factors), shares)
-        parts.append(Part(f"a table's factor, with K = {n_factors} and η = {eta}", draws, law))
+        probes.append(Probe(f"a table's factor, with K = {n_factors} and η = {eta}", draws, law))
     rows = np.array([np.full(20, 0.25), np.arange(20) % 2 * 0.75])
     law = partial(chi_squared, partial(tables, rows, 150), np.arange(151), oracles.crt(150, 1.875))
-    return [*parts, Part("the tables of 150 tokens", draws, law)]
+    return [*probes, Probe("the tables of 150 tokens", draws, law)]
 
 
 def kernel_checks(backend: Backend) -> Iterator[Check]:
@@ -114,10 +116,10 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
         "margins": partial(_margins, backend),
     }.items():
         yield exact_check(f"kernel/{name}/{backend.name}", identities, name)
-    for name, parts in {
-        "streams": partial(kernels.stream_parts, fast),
-        "gamma": partial(kernels.gamma_parts, fast),
-        "crt": partial(kernels.crt_parts, fast),
-        "tables": partial(_table_parts, backend),
+    for name, probes in {
+        "streams": partial(kernels.stream_probes, fast),
+        "gamma": partial(kernels.gamma_probes, fast),
+        "crt": partial(kernels.crt_probes, fast),
+        "tables": partial(_table_probes, backend),
     }.items():
-        yield sampled_check(f"kernel/{name}/{backend.name}", parts, name)
+        yield sampled_check(f"kernel/{name}/{backend.name}", probes, name)

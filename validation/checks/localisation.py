@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
-from ..engine.invariance import invariance
-from ..engine.outcome import FAIL, Outcome
-from ..engine.sequential import Part, Run, judge
-from ..joint.problem import NBFAProblem
+from ..mcmc_tests.invariance import invariance
+from ..mcmc_tests.outcome import FAIL, Outcome
+from ..mcmc_tests.sequential import Probe, Run, judge
+from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 
 ORDER = "order"
@@ -24,13 +24,16 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
     for n in (size, 4 * size) if 2 * size <= subject.budget.replicates_in(regime) else (size,):
         culprits = []
         for name, update in subject.updates.items():
-            part = Part(
+            probe = Probe(
                 regime.name,
                 n,
                 partial(invariance, NBFAProblem(update, regime), 1),
                 update.allowance,
             )
-            if judge([part], replace(run, level="quick").within("update", name, n)).verdict == FAIL:
+            if (
+                judge([probe], replace(run, level="quick").within("update", name, n)).verdict
+                == FAIL
+            ):
                 culprits.append(name)
         if culprits:
             detail = f"{failure.detail}. At fault: the update of {' and of '.join(culprits)}"

@@ -7,11 +7,11 @@ import numpy as np
 from nbfa_fast import State
 from nbfa_ref.types import Counts, Floats
 
-from ..engine.outcome import FAIL, PASS, Outcome
-from ..engine.sequential import Run
 from ..joint.likelihood import Batch
 from ..joint.parts import chain_of_factor
-from ..joint.problem import NBFAProblem
+from ..mcmc_tests.outcome import FAIL, PASS, Outcome
+from ..mcmc_tests.sequential import Run
+from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 
 LEAST_SHARE = 0.05

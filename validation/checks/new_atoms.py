@@ -9,10 +9,10 @@ from scipy import special
 from nbfa_ref import NewAtoms
 from nbfa_ref.types import Floats, Rng
 
-from ..engine.chi_squared import binned
-from ..engine.sequential import Part
-from ..joint.problem import NBFAProblem
 from ..joint.view import View
+from ..mcmc_tests.chi_squared import binned
+from ..mcmc_tests.sequential import Probe
+from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 from .check import Check, sampled_check
 from .textbook import QUANTILES
@@ -29,11 +29,11 @@ def _quantiles(subject: Subject, n: int, rng: Rng) -> Floats:
     view = View(subject.model, regime, end, update.returns)
     if (end.state.n_factors - view.n_active != _COUNT).any():
         return np.full(n, np.nan)
-    chain, r = np.delete(view.chain, view.active), np.delete(end.state.r, view.active)
+    chain, r = np.delete(view.factor_chain, view.active), np.delete(end.state.r, view.active)
     return special.gammainc(end.state.gamma0[chain] / _COUNT, r * view.weight_rate[chain])[:n]
 
 
 def new_atoms_check(name: str, subject: Subject) -> Check:
     experiment = partial(binned, partial(_quantiles, subject), QUANTILES, QUANTILES)
-    part = Part(f"K* = {_COUNT}", min(subject.budget.replicates * _COUNT, 100_000), experiment)
-    return sampled_check(f"new-atoms/{name}", lambda: [part], "r")
+    probe = Probe(f"K* = {_COUNT}", min(subject.budget.replicates * _COUNT, 100_000), experiment)
+    return sampled_check(f"new-atoms/{name}", lambda: [probe], "r")

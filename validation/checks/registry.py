@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
-from ..models import BACKENDS, SAMPLERS, Backend
+from nbfa_ref.samplers import BACKENDS, SAMPLERS
+
+from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from . import claims, forms, propositions, theorems
 from .check import Check, exact_check, sampled_check
@@ -47,7 +49,7 @@ def _reference_checks(ref: Backend) -> Iterator[Check]:
     yield exact_check("claim/related-models/ref", partial(claims.related_models, ref))
     yield from equivalence_checks("forms/negative-binomial", forms.nb_forms, ref, 3000)
     yield from equivalence_checks("forms/poisson", forms.poisson_forms, ref, 3000)
-    yield sampled_check("processes/chi-squared/ref", partial(forms.process_parts, ref.package))
+    yield sampled_check("processes/chi-squared/ref", partial(forms.process_probes, ref.package))
     yield from (forward_check(ref, model) for model in SAMPLERS)
     yield from conditional_checks(ref)
 

@@ -1,8 +1,8 @@
 """The reference is too slow to show a wrong order by sampling. So it must share the fast one's."""
 
-from ..engine.outcome import FAIL, PASS, Outcome
-from ..engine.sequential import Run
-from ..models import Backend
+from ..mcmc_tests.outcome import FAIL, PASS, Outcome
+from ..mcmc_tests.sequential import Run
+from ..subjects.backend import Backend
 from ..subjects.builtin import update_name
 from .check import Check
 from .localisation import ORDER

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from ..engine.calibration import calibration
-from ..engine.geweke import geweke
-from ..engine.invariance import invariance
-from ..engine.outcome import FAIL, Outcome
-from ..engine.sequential import Part, Run, judge
-from ..joint.problem import NBFAProblem
+from ..mcmc_tests.calibration import calibration
+from ..mcmc_tests.geweke import geweke
+from ..mcmc_tests.invariance import invariance
+from ..mcmc_tests.outcome import FAIL, Outcome
+from ..mcmc_tests.sequential import Probe, Run, judge
+from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 from .check import Check, sampled_check
 from .localisation import localise
@@ -19,9 +19,9 @@ SWEEPS = 2  # the second shows what the first left stale
 CALIBRATION_DRAWS = 3
 
 
-def invariance_parts(subject: Subject) -> list[Part]:
+def invariance_probes(subject: Subject) -> list[Probe]:
     return [
-        Part(
+        Probe(
             regime.name,
             subject.budget.replicates_in(regime),
             partial(invariance, NBFAProblem(subject, regime), SWEEPS),
@@ -32,14 +32,14 @@ def invariance_parts(subject: Subject) -> list[Part]:
 
 
 def _invariance(subject: Subject, run: Run) -> Outcome:
-    outcome = judge(invariance_parts(subject), run)
+    outcome = judge(invariance_probes(subject), run)
     return localise(subject, outcome, run) if outcome.verdict == FAIL else outcome
 
 
-def _geweke_parts(subject: Subject) -> list[Part]:
+def _geweke_probes(subject: Subject) -> list[Probe]:
     length, n_chains = subject.budget.geweke_length, subject.budget.geweke_chains
     return [
-        Part(
+        Probe(
             regime.name,
             n_chains,
             partial(geweke, NBFAProblem(subject, regime), length),
@@ -50,10 +50,10 @@ def _geweke_parts(subject: Subject) -> list[Part]:
     ]
 
 
-def _calibration_parts(subject: Subject) -> list[Part]:
+def _calibration_probes(subject: Subject) -> list[Probe]:
     budget = subject.budget
     return [
-        Part(
+        Probe(
             regime.name,
             budget.data_sets,
             partial(calibration, NBFAProblem(subject, regime), CALIBRATION_DRAWS, budget.burn_in),
@@ -66,8 +66,8 @@ def _calibration_parts(subject: Subject) -> list[Part]:
 def sampler_checks(name: str, subject: Subject) -> Iterator[Check]:
     """`name` ends each id: model/sampler/backend."""
     yield Check(f"movement/{name}", partial(movement, subject), statistical=False)
-    parts = partial(invariance_parts, subject)
-    yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0, parts=parts)
-    yield sampled_check(f"geweke/{name}", partial(_geweke_parts, subject), cost=3.0)
-    ranks = sampled_check(f"calibration/{name}", partial(_calibration_parts, subject), cost=3.0)
+    probes = partial(invariance_probes, subject)
+    yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0, probes=probes)
+    yield sampled_check(f"geweke/{name}", partial(_geweke_probes, subject), cost=3.0)
+    ranks = sampled_check(f"calibration/{name}", partial(_calibration_probes, subject), cost=3.0)
     yield replace(ranks, full_only=not subject.budget.calibrates_quickly)

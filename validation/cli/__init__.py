@@ -6,8 +6,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
-from .. import cleanup
-from ..models import UsageError
+from ..runtime import cleanup
+from ..runtime.errors import UsageError
 from .arguments import build_parser
 
 __all__: list[str] = []

@@ -3,20 +3,29 @@
 import argparse
 import os
 from collections.abc import Callable
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..models import BACKENDS, DCMLDA, EXPERIMENTS, HGNBP, SAMPLERS
+from ..studies.reproduction import EXPERIMENTS
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
 READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
+    """It adds its options when they are needed, so that `nbfa --help` waits for no import."""
+
+    def __init__(self, add_options: Callable[[Any], object] = id, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, **options)
+        self._pending = [add_options]
+
+    def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
+        while self._pending:
+            self._pending.pop()(self)
+        return super().parse_known_args(*arguments, **options)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\n")
@@ -58,12 +67,17 @@ def _option(parser: Any, flag: str, kind: Any, default: Any, metavar: str, text:
     parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=text + suffix)
 
 
+def _registry() -> Any:
+    return import_module("nbfa_ref.samplers")
+
+
 def _add_seed(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--seed", _whole, 0, "N", "the same seed gives the same result")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", choices=SAMPLERS, default=HGNBP, help="default: %(default)s")
+    models = list(_registry().SAMPLERS)
+    parser.add_argument("--model", choices=models, default=models[0], help="default: %(default)s")
 
 
 def _add_schedule(
@@ -105,7 +119,7 @@ def _add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
 
 
 def _cluster(address: str) -> object:
-    from ..cluster import Cluster  # --help must not wait for it
+    from ..runtime.cluster import Cluster  # --help must not wait for it
 
     return Cluster(address)
 
@@ -169,10 +183,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
     parser.add_argument(
         "--sampler",
-        choices=SAMPLERS[DCMLDA],
+        choices=list({row.name: row for row in _registry().REGISTRY}),
         help="default: compound-poisson, or collapsed for gnbp-pfa",
     )
-    parser.add_argument("--backend", choices=BACKENDS, default="fast", help="default: fast")
+    parser.add_argument("--backend", choices=("fast", "ref"), default="fast", help="default: fast")
     _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
@@ -198,7 +212,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
     _add_subjects(group, "append")
     about = "default: the subjects' own, or hgnbp-nbfa"
-    parser.add_argument("--model", choices=SAMPLERS, help=about)
+    parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
     _option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
     _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(parser, "--chains", _count, 4, "N", "chains for each subject")
@@ -277,5 +291,5 @@ def build_parser() -> argparse.ArgumentParser:
         ("bench", _add_bench, "measure speed and memory, against peers"),
         ("reproduce", _add_reproduce, "rerun the paper's experiments, and judge its claims"),
     ]:
-        add(commands.add_parser(name, help=text, description=text.capitalize() + "."))
+        commands.add_parser(name, add_options=add, help=text, description=text.capitalize() + ".")
     return parser

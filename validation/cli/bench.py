@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from nbfa_fast.extras import import_extra
 
-from ..bench import commands, growth, speed
-from ..bench.timing import Figure
-from ..bench.workload import Workload
-from ..models import UsageError
-from ..reports.files import SCHEMA_VERSION, environment
 from ..reports.terminal import table
+from ..runtime.errors import UsageError
+from ..runtime.files import SCHEMA_VERSION
+from ..runtime.provenance import environment
+from ..studies.bench import commands, growth, speed
+from ..studies.bench.timing import Figure
+from ..studies.bench.workload import Workload
 from . import main
 from .inputs import (
     describe,
@@ -61,7 +62,7 @@ def _peer(studies: list[str]) -> dict[str, str]:
 def _measure(options: Namespace, studies: list[str]) -> None:
     dataset = read_dataset(options)
     data = dataset.counts
-    require_room(data, options.factors, "blocked", "ref" if "reference" in studies else "fast")
+    require_room(data, options.factors, "ref" if "reference" in studies else "fast")
     print(describe(dataset), file=sys.stderr)
     work = Workload(
         data,

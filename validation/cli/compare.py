@@ -9,29 +9,29 @@ from functools import partial
 
 import numpy as np
 
-from nbfa_fast import FixedK, SparseCounts, heldout
+from nbfa_fast import SparseCounts, heldout
+from nbfa_fast.fitting.progress import Progress
 
-from ..comparison.agreement import AGREE, import_arviz
-from ..comparison.chains import Setting, Trace, run_chain
-from ..comparison.entrants import (
+from ..joint.regimes import Regime, truncation_sizes
+from ..mcmc_tests.outcome import SubjectError
+from ..reports.comparison import Comparison
+from ..runtime.errors import UsageError
+from ..runtime.files import prepare_folder, write_json, write_text
+from ..runtime.workers import run_tasks
+from ..studies.comparison.agreement import AGREE, import_arviz
+from ..studies.comparison.entrants import (
     Entrant,
     common_model,
     common_new_atoms,
     common_priors,
     own_sampler,
 )
-from ..comparison.report import Comparison
-from ..engine.outcome import SubjectError
-from ..external.declaration import Declaration
-from ..external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..external.serve import command_for
-from ..joint.regimes import Regime
-from ..models import UsageError
-from ..reports.files import prepare_folder, write_json, write_text
-from ..reports.terminal import Progress
-from ..simulation import Design, simulate
-from ..warm_up import warm_up
-from ..workers import run_tasks
+from ..studies.comparison.traces import Contest, Trace, trace_or_error
+from ..studies.simulation import Design, simulate
+from ..subjects.builtin import warm_up
+from ..subjects.external.declaration import Declaration
+from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..subjects.external.serve import command_for
 from .arguments import READING_OPTIONS
 from .inputs import (
     describe,
@@ -68,14 +68,14 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
     return model, entrants
 
 
-def _setting(options: Namespace, model: str, entrants: Entrants) -> tuple[Setting, list[str]]:
+def _contest(options: Namespace, model: str, entrants: Entrants) -> tuple[Contest, list[str]]:
     schedule = read_schedule(options, 1 / 5)
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
     notes: list[str] = []
-    if not isinstance(hyper.truncation, FixedK):
-        truncation, notes = common_new_atoms(entrants)
+    if not truncation_sizes(hyper.truncation)[0]:
+        truncation, notes = common_new_atoms(model, entrants)
         hyper = replace(hyper, truncation=truncation)
     data_rng, split_rng = np.random.default_rng(options.seed).spawn(2)
     if options.file:
@@ -85,9 +85,9 @@ def _setting(options: Namespace, model: str, entrants: Entrants) -> tuple[Settin
     else:
         data = SparseCounts.from_matrix(simulate(replace(_SIMULATED, model=model), data_rng)[0])
     regime = Regime(data.n_covariates, data.n_samples, hyper)
-    require_room(data, regime.fixed_k or 100, "blocked", "ref")
+    require_room(data, regime.fixed_k or 100, "ref")
     train, test = heldout.split(data, options.train_fraction, rng=split_rng)
-    return Setting(model, regime, train, test, schedule, options.seed), notes
+    return Contest(model, regime, train, test, schedule, options.seed), notes
 
 
 def _command(options: Namespace) -> str:
@@ -103,18 +103,18 @@ def _compare(options: Namespace) -> Comparison:
     require_file_for_its_options(options)
     import_arviz()
     model, entrants = _entrants(options)
-    setting, notes = _setting(options, model, entrants)
+    contest, notes = _contest(options, model, entrants)
     prepare_folder(options.out)
     warm_up()
     tasks = [(entrant, number) for number in range(options.chains) for entrant in entrants]
     progress, traces = Progress(len(tasks)), {}
-    for task, trace in run_tasks(partial(run_chain, setting), tasks, options.jobs):
+    for task, trace in run_tasks(partial(trace_or_error, contest), tasks, options.jobs):
         if not isinstance(trace, Trace):
             raise trace or SubjectError("a worker process died")
         traces[task] = trace
         progress.advance(f"{task[0].name}, chain {task[1] + 1}")
     by_subject = {e.name: [traces[e, number] for number in range(options.chains)] for e in entrants}
-    return Comparison(setting, by_subject, notes, _command(options))
+    return Comparison(contest, by_subject, notes, _command(options))
 
 
 def run(options: Namespace) -> int:

@@ -10,18 +10,19 @@ from typing import Any
 
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.agreement import disagreement, r_hats
-from nbfa_fast.fitting.chain import Engine
 from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint
+from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.progress import Countdown, SweepProgress
-from nbfa_fast.fitting.run import Run
+from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.scoring import score
 from nbfa_fast.fitting.settings import Settings, choose_sampler, require_room
+from nbfa_ref.samplers import DCMLDA
 
-from ..models import DCMLDA, UsageError
-from ..reference_engine import ReferenceEngine
-from ..reports.files import SCHEMA_VERSION, environment
 from ..reports.fit_files import CHECKPOINT, write_fit_files
+from ..runtime.errors import UsageError
+from ..runtime.files import SCHEMA_VERSION, finite_or_none
+from ..runtime.provenance import environment
+from ..subjects.backend import BOUND
 from . import fit_folder
 from .inputs import describe, read_dataset, read_schedule
 
@@ -44,29 +45,25 @@ def _settings(options: Namespace) -> Settings:
     )
 
 
-def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool) -> Run:
-    kind = ReferenceEngine if settings.backend == "ref" else Engine
+def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool) -> Fit:
+    kind = BOUND[settings.backend]
     if not resuming:
-        run, notes = Run.start(data.counts, settings, kind), []
+        fit, notes = Fit.start(data.counts, settings, kind), []
         notes += [
             "there is no checkpoint yet, so the run starts from the beginning"
         ] * options.resume
     else:
-        run, changed = load_checkpoint(options.out / CHECKPOINT, data.counts, settings, kind)
-        notes = [f"resuming after sweep {run.sweeps_done // settings.chains}"]
+        fit, changed = load_checkpoint(options.out / CHECKPOINT, data.counts, settings, kind)
+        notes = [f"resuming after sweep {fit.sweeps_done // settings.chains}"]
         notes += [f"warning: {one}, so the last bits of the result may differ" for one in changed]
     if options.out:
         fit_folder.prepare(options.out, resuming=resuming)
     _say("\n".join([describe(data), *notes]))
-    return run
+    return fit
 
 
-def _finite(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None
-
-
-def _summary(run: Run, model: Fitted, data: Dataset) -> dict[str, Any]:
-    settings, perplexity, found = model.settings, run.perplexity(), r_hats(model.kept_traces)
+def _summary(fit: Fit, model: Fitted, data: Dataset) -> dict[str, Any]:
+    settings, perplexity, found = model.settings, fit.perplexity(), r_hats(model.kept_traces)
     if perplexity == math.inf:
         _say("warning: a held-out token has rate 0, so the perplexity is infinite")
     if message := disagreement(found):
@@ -75,10 +72,10 @@ def _summary(run: Run, model: Fitted, data: Dataset) -> dict[str, Any]:
         **{name: getattr(settings, name) for name in ("model", "sampler", "backend", "seed")},
         **{name: getattr(data.counts, name) for name in ("n_covariates", "n_samples", "n_tokens")},
         "active_factors_mean": float(model.kept_traces["active_factors"].mean()),
-        "perplexity": _finite(perplexity),
-        "seconds_per_sweep": run.seconds_per_sweep,
+        "perplexity": finite_or_none(perplexity),
+        "seconds_per_sweep": fit.seconds_per_sweep,
         "chains": settings.chains,
-        "largest_r_hat": _finite(max(found.values(), default=None)),
+        "largest_r_hat": finite_or_none(max(found.values(), default=None)),
         "chains_agree": message is None if found else None,
     }
 
@@ -86,10 +83,10 @@ def _summary(run: Run, model: Fitted, data: Dataset) -> dict[str, Any]:
 def _write(options: Namespace, model: Fitted, data: Dataset, summary: dict[str, Any]) -> None:
     n_sweeps, shares = min(model.settings.iterations, _MOST_SCORE_SWEEPS), None
     if model.settings.model != DCMLDA:
-        countdown = Countdown(n_samples := data.counts.n_samples)
+        progress = Progress(n_samples := data.counts.n_samples)
 
         def show(done: int) -> None:
-            countdown.show(done, f"scored {done:,}/{n_samples:,} samples")
+            progress.show(done, f"scored {done:,}/{n_samples:,} samples")
 
         shares = score(model, data.counts, n_sweeps, options.threads or 1, show).shares
     report = {
@@ -125,12 +122,11 @@ def run(options: Namespace) -> int:
     data = read_dataset(options)
     require_room(data.counts, settings)
     with fit_folder.disk_errors(), fit_folder.held(options.out):
-        fit, progress = _begin(options, data, settings, resuming), SweepProgress()
+        fit = _begin(options, data, settings, resuming)
         storing = (options.out, fit, data.counts, options.checkpoint_every)
         with fit_folder.checkpoints(*storing) if options.out else nullcontext(tuple) as save_if_due:
-            for _ in fit.legs(options.threads):
+            for _ in fit.legs(options.threads, verbose=True):
                 save_if_due()
-                progress(fit)
         model = Fitted.of(fit, data.covariates)
         summary = _summary(fit, model, data)
         if options.out:

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.checkpoint import fingerprint, save_checkpoint
-from nbfa_fast.fitting.run import Run
+from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.storage import partial_files
 
-from .. import cleanup
-from ..models import UsageError
-from ..reports.files import alone_in
 from ..reports.fit_files import CHECKPOINT, FILES
+from ..runtime import cleanup
+from ..runtime.errors import UsageError
+from ..runtime.files import alone_in
 
 DEFAULT_SECONDS = 60.0
 _GO_ON = "repeat the command with --resume, and without --overwrite"
@@ -63,14 +63,14 @@ def disk_errors() -> Iterator[None]:
 
 @contextmanager
 def checkpoints(
-    folder: Path, run: Run, data: SparseCounts, every: float | None
+    folder: Path, fit: Fit, data: SparseCounts, every: float | None
 ) -> Iterator[Callable[[], None]]:
     """Stores the run first and last, on Ctrl-C or SIGTERM, and at a call when it is due."""
     path, of_data, stored_at = folder / CHECKPOINT, fingerprint(data), 0.0
 
     def save() -> None:
         nonlocal stored_at
-        save_checkpoint(path, run, of_data)
+        save_checkpoint(path, fit, of_data)
         stored_at = time.monotonic()
 
     def save_if_due() -> None:

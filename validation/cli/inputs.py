@@ -4,12 +4,11 @@ from argparse import Namespace
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset, Labels, are_names, keep_frequent, quoted
-from nbfa_fast.fitting.settings import bytes_for_chain
+from nbfa_fast.fitting.settings import Schedule, bytes_for_chain
 from nbfa_fast.limits import require_memory
 from nbfa_fast.readers import read_counts
 
-from ..models import UsageError
-from ..schedule import Schedule
+from ..runtime.errors import UsageError
 from .arguments import READING_OPTIONS
 
 
@@ -22,7 +21,7 @@ def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
             f"no sweep would be kept: --iterations {options.iterations} is less than "
             f"--burn-in {burn_in} plus --thin {options.thin}"
         )
-    return Schedule(options.iterations, burn_in, options.thin)
+    return Schedule(iterations=options.iterations, burn_in=burn_in, thin=options.thin)
 
 
 def _given(options: Namespace) -> dict[str, object]:
@@ -71,8 +70,8 @@ def describe(data: Dataset) -> str:
     )
 
 
-def require_room(data: SparseCounts, n_factors: int, sampler: str, backend: str) -> None:
+def require_room(data: SparseCounts, n_factors: int, backend: str) -> None:
     require_memory(
-        bytes_for_chain(data, n_factors, sampler, backend),
+        bytes_for_chain(data, n_factors, True, backend),
         f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors",
     )

@@ -4,16 +4,19 @@ import shlex
 import sys
 from argparse import Namespace
 
-from ..engine.outcome import FAIL, PASS
-from ..gate import select
-from ..models import UsageError
-from ..power.studies import Findings, study
+from nbfa_fast.fitting.progress import Progress
+
+from ..gate.running import select
+from ..mcmc_tests.outcome import FAIL, PASS
 from ..reports import html
-from ..reports.files import SCHEMA_VERSION, environment, prepare_folder, write_json, write_text
 from ..reports.svg import svg
-from ..reports.terminal import Progress, table
-from ..warm_up import warm_up
-from ..workers import run_tasks
+from ..reports.terminal import table
+from ..runtime.errors import UsageError
+from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_json, write_text
+from ..runtime.provenance import environment
+from ..runtime.workers import run_tasks
+from ..studies.power.studies import Findings, study
+from ..subjects.builtin import warm_up
 
 
 def _page(findings: Findings, options: Namespace) -> str:

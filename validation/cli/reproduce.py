@@ -6,20 +6,21 @@ from functools import partial
 from pathlib import Path
 
 from nbfa_fast.extras import import_extra
+from nbfa_fast.fitting.progress import Progress
 
-from ..reports.files import alone_in
-from ..reports.terminal import Progress, table
-from ..reproduction.cells import Cells
-from ..reproduction.claims import CLAIMS
-from ..reproduction.grid import grid
-from ..reproduction.job import CLASSIFICATION, Job
-from ..reproduction.measure import measure_or_explain
-from ..reproduction.pages import status, write_pages
-from ..reproduction.sources import verified_checksums
-from ..reproduction.store import Store
-from ..reproduction.verdicts import verdict
-from ..warm_up import warm_up
-from ..workers import run_tasks
+from ..reports.reproduction import status, write_pages
+from ..reports.terminal import table
+from ..runtime.files import alone_in
+from ..runtime.workers import run_tasks
+from ..studies.reproduction.claims import CLAIMS
+from ..studies.reproduction.grid import grid
+from ..studies.reproduction.job import CLASSIFICATION, Job
+from ..studies.reproduction.measure import measure_or_explain
+from ..studies.reproduction.result_grid import ResultGrid
+from ..studies.reproduction.sources import verified_checksums
+from ..studies.reproduction.store import Store
+from ..studies.reproduction.verdicts import verdict
+from ..subjects.builtin import warm_up
 
 
 def _require_inputs(jobs: list[Job], options: Namespace) -> None:
@@ -48,8 +49,8 @@ def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -
 
 def _report(store: Store, folder: Path) -> None:
     write_pages(store, folder)
-    cells = Cells(store.in_grid)
-    print(table([[claim.name, verdict(claim.comparisons(cells))] for claim in CLAIMS]))
+    results = ResultGrid(store.in_grid)
+    print(table([[claim.name, verdict(claim.comparisons(results))] for claim in CLAIMS]))
     print(status(store), flush=True)
     print(f"wrote claims.md, tables.md and the plots in {folder}", file=sys.stderr)
 

@@ -3,19 +3,20 @@
 import sys
 from argparse import Namespace
 
+from nbfa_fast.fitting.progress import Progress
+
+from ..checks.external import SubjectChecks
 from ..checks.registry import builtin_checks
-from ..engine.outcome import ERROR, FAIL
-from ..external.checks import SubjectChecks
-from ..external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..external.serve import command_for
-from ..gate import EXIT_STATUS, Result
-from ..models import UsageError
-from ..reports.files import prepare_folder
+from ..gate.plan import Plan, plan, subject_plan
+from ..gate.verdict import EXIT_STATUS, GateReport, Result
+from ..mcmc_tests.outcome import ERROR, FAIL
 from ..reports.gate_files import write_gate_files
-from ..reports.terminal import Progress, summary
-from ..reports.verdict import GateReport
-from ..verification import Plan, plan, subject_plan
-from ..warm_up import warm_up
+from ..reports.terminal import summary
+from ..runtime.errors import UsageError
+from ..runtime.files import prepare_folder
+from ..subjects.builtin import warm_up
+from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..subjects.external.serve import command_for
 
 _SUBJECT_OPTIONS = ("subject", "command", "effort", "timeout")
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from nbfa_fast import SparseCounts, State
-from nbfa_fast.compilation import kernel
+from nbfa_fast.kernels.compilation import kernel
+from nbfa_ref.samplers import DCMLDA, PFA
 from nbfa_ref.types import Counts, Floats, Rng
-
-from ..models import DCMLDA, PFA
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The parts of a state by name, and which of them each sampler and update leaves valid."""
+"""Cuts a batch's state down to the parts that a sampler carries."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,47 +8,9 @@ import numpy as np
 from nbfa_fast import State
 from nbfa_ref.types import Counts, absent
 
-from ..models import DCMLDA, HGNBP, PFA
-
-# "atoms" means that r lists the unused atoms one by one, and not as their sum r*.
-TOP = frozenset({"gamma0", "c0", "eta", "p", "r"})
-TABLES = frozenset({"tables", "top_tables"})
-_FACTORS = TOP | {"atoms", "phi"}
-
-CARRIED = {
-    (HGNBP, "compound-poisson"): _FACTORS | {"c", "theta"},
-    (HGNBP, "blocked"): _FACTORS | {"c", "theta", "z"},
-    (HGNBP, "collapsed"): TOP | {"c", "theta_total", "z", "b"},
-    (PFA, "blocked"): _FACTORS | {"theta"},
-    (PFA, "collapsed"): TOP | {"z"},
-    (DCMLDA, "compound-poisson"): _FACTORS,
-    (DCMLDA, "blocked"): _FACTORS | {"z"},
-    (DCMLDA, "collapsed"): TOP | {"z", "b"},
-    (DCMLDA, "fully-collapsed"): TOP | {"z", "b"},
-}
-
-_SCORES = {"theta", "theta_total"}
-_MARGINALISED = {
-    "z": {"b", *TABLES},
-    "tables_given_z": {"b", "top_tables"},
-    "tables": {"z", "b", "top_tables"},
-    "assignments": {"z", "top_tables"},
-    "seats": {"top_tables", *_SCORES},
-    "seats_without_weights": {"top_tables", "r"},
-    "gamma0": {"r", "atoms", *_SCORES},
-    "r": {"phi", *_SCORES},
-    "r_and_r_star": _SCORES,
-    "eta": {"phi"},
-}
-
 _FIELDS = {"tables": ("tables_vk", "tables_jk")} | {
     name: (name,) for name in ("c", "phi", "theta", "theta_total", "z", "b", "top_tables")
 }
-
-
-def marginalised(model: str, update: str) -> set[str]:
-    """The parts that an update leaves void. It keeps the joint law of all the others."""
-    return _SCORES if (model, update) == (PFA, "p") else _MARGINALISED.get(update, set())
 
 
 def keep(state: State, parts: frozenset[str]) -> State:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from nbfa_fast import GammaPrior, State
+from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats, Rng, absent
 
-from ..models import DCMLDA, HGNBP
 from .parts import chain_of_factor
 from .regimes import Regime
 

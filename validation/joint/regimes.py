@@ -4,9 +4,23 @@ The priors are light-tailed, so that counts stay small. Within a regime the hype
 differ, and so do V, J and K, so that no swapped argument or index goes unseen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters
+from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref.hyperparameters import Truncation
+
+
+def truncation_sizes(truncation: Truncation) -> tuple[int | None, int | None]:
+    """A fixed K, and K*: all that this package asks of a truncation. Neither means the process."""
+    match truncation:
+        case ExactTail():
+            return None, None
+        case NewAtoms(count):
+            return None, count
+        case FixedK(count):
+            return count, None
+    raise TypeError(f"the gate knows no truncation {truncation!r}")
 
 
 @dataclass(frozen=True)
@@ -21,8 +35,7 @@ class Regime:
 
     @property
     def fixed_k(self) -> int | None:
-        truncation = self.hyper.truncation
-        return truncation.count if isinstance(truncation, FixedK) else None
+        return truncation_sizes(self.hyper.truncation)[0]
 
     @property
     def infers_eta(self) -> bool:
@@ -35,135 +48,42 @@ class Regime:
         return f"V = {self.n_covariates}, J = {self.n_samples}, {truncation}, {eta} η"
 
 
+def tiny(v: int, j: int, truncation: Truncation, *priors: Any, **kind: Any) -> Regime:
+    """V, J, the truncation, the two parameters of the priors of p, c, γ0 and c0, and then η: a
+    number, or the two parameters of its prior."""
+    p, *gammas, eta = priors
+    c, gamma0, c0 = (GammaPrior(*map(float, pair)) for pair in gammas)
+    eta = GammaPrior(*map(float, eta)) if isinstance(eta, tuple) else eta
+    hyper = Hyperparameters(p=BetaPrior(*map(float, p)), c=c, gamma0=gamma0, c0=c0, eta=eta)
+    return Regime(v, j, replace(hyper, truncation=truncation), **kind)
+
+
 REGIMES = (
     # Many tokens in each cell, and factors so sparse that their gammas underflow.
-    Regime(
-        n_covariates=2,
-        n_samples=4,
-        hyper=Hyperparameters(
-            p=BetaPrior(12.0, 7.0),
-            c=GammaPrior(8.0, 6.5),
-            gamma0=GammaPrior(4.0, 2.2),
-            c0=GammaPrior(6.0, 7.5),
-            eta=0.15,
-            truncation=FixedK(3),
-        ),
-    ),
+    tiny(2, 4, FixedK(3), (12, 7), (8, 6.5), (4, 2.2), (6, 7.5), 0.15),
     # p near 1, so a few tables hold many tokens, and samples that differ widely in c.
-    Regime(
-        n_covariates=4,
-        n_samples=3,
-        hyper=Hyperparameters(
-            p=BetaPrior(28.0, 5.2),
-            c=GammaPrior(4.0, 2.5),
-            gamma0=GammaPrior(5.0, 4.5),
-            c0=GammaPrior(12.0, 3.5),
-            eta=2.0,
-            truncation=FixedK(2),
-        ),
-    ),
+    tiny(4, 3, FixedK(2), (28, 5.2), (4, 2.5), (5, 4.5), (12, 3.5), 2.0),
     # Crowded: a hundred tokens on many factors, which shows small errors in how tokens choose.
-    Regime(
-        n_covariates=3,
-        n_samples=8,
-        hyper=Hyperparameters(
-            p=BetaPrior(21.0, 9.0),
-            c=GammaPrior(5.0, 4.0),
-            gamma0=GammaPrior(30.0, 2.0),
-            c0=GammaPrior(24.0, 6.4),
-            eta=3.0,
-            truncation=FixedK(6),
-        ),
-        crowded=True,
-    ),
+    tiny(3, 8, FixedK(6), (21, 9), (5, 4), (30, 2), (24, 6.4), 3.0, crowded=True),
     # Short samples of many tables, and weak priors on c and c0.
-    Regime(
-        n_covariates=5,
-        n_samples=2,
-        hyper=Hyperparameters(
-            p=BetaPrior(3.0, 6.0),
-            c=GammaPrior(5.0, 4.4),
-            gamma0=GammaPrior(4.2, 1.1),
-            c0=GammaPrior(5.5, 10.0),
-            eta=GammaPrior(4.6, 3.5),
-            truncation=FixedK(4),
-        ),
-    ),
-    Regime(
-        n_covariates=3,
-        n_samples=2,
-        hyper=Hyperparameters(
-            p=BetaPrior(9.0, 6.2),
-            c=GammaPrior(7.0, 5.5),
-            gamma0=GammaPrior(4.0, 3.2),
-            c0=GammaPrior(6.0, 11.0),
-            eta=0.7,
-            truncation=ExactTail(),
-        ),
-    ),
-    Regime(
-        n_covariates=4,
-        n_samples=3,
-        hyper=Hyperparameters(
-            p=BetaPrior(6.5, 8.0),
-            c=GammaPrior(6.0, 7.0),
-            gamma0=GammaPrior(4.5, 5.0),
-            c0=GammaPrior(7.5, 24.0),
-            eta=GammaPrior(4.0, 9.0),
-            truncation=ExactTail(),
-        ),
-    ),
+    tiny(5, 2, FixedK(4), (3, 6), (5, 4.4), (4.2, 1.1), (5.5, 10), (4.6, 3.5)),
+    tiny(3, 2, ExactTail(), (9, 6.2), (7, 5.5), (4, 3.2), (6, 11), 0.7),
+    tiny(4, 3, ExactTail(), (6.5, 8), (6, 7), (4.5, 5), (7.5, 24), (4, 9)),
 )
 
 # These reach the branches of the fast path that the regimes above are too small for.
 TUNED_REGIMES = (
     # Two whole vectors of factors and a remainder.
-    Regime(
-        n_covariates=3,
-        n_samples=2,
-        hyper=Hyperparameters(
-            p=BetaPrior(11.0, 8.5),
-            c=GammaPrior(9.0, 8.0),
-            gamma0=GammaPrior(40.0, 2.1),
-            c0=GammaPrior(20.0, 10.0),
-            eta=0.6,
-            truncation=FixedK(37),
-        ),
-        crowded=True,
-        tuned=True,
-    ),
+    tiny(3, 2, FixedK(37), (11, 8.5), (9, 8), (40, 2.1), (20, 10), 0.6, crowded=True, tuned=True),
     # Counts so large that a CRT draw skips from table to table.
-    Regime(
-        n_covariates=2,
-        n_samples=1,
-        hyper=Hyperparameters(
-            p=BetaPrior(700.0, 9.0),
-            c=GammaPrior(13.0, 12.0),
-            gamma0=GammaPrior(14.0, 4.0),
-            c0=GammaPrior(22.0, 8.0),
-            eta=1.3,
-            truncation=FixedK(3),
-        ),
-        crowded=True,
-        tuned=True,
-    ),
+    tiny(2, 1, FixedK(3), (700, 9), (13, 12), (14, 4), (22, 8), 1.3, crowded=True, tuned=True),
 )
 
 # With almost no data, γ0, c0 and G depend on each other most. So Algorithm 1's stale G(Ω) shows in
 # the few thousand replicates that a slow subject can afford.
 NEARLY_EMPTY_REGIMES = tuple(
-    Regime(
-        n_covariates=2,
-        n_samples=3,
-        hyper=Hyperparameters(
-            p=BetaPrior(1.7, 2.1),
-            c=GammaPrior(1.9, 0.02),
-            gamma0=GammaPrior(1.5, 1.2),
-            c0=GammaPrior(1.6, 0.015),
-            eta=0.9,
-            truncation=truncation,
-        ),
-        nearly_empty=True,
+    tiny(
+        2, 3, truncation, (1.7, 2.1), (1.9, 0.02), (1.5, 1.2), (1.6, 0.015), 0.9, nearly_empty=True
     )
     for truncation in (FixedK(4), ExactTail())
 )

@@ -10,10 +10,10 @@ import numpy as np
 from nbfa_fast import State
 from nbfa_ref.types import Counts, Rng
 
-from ..subjects.replicates import pack, unpack_states
 from .likelihood import draw_counts
 from .prior import draw_parameters
 from .regimes import Regime
+from .replicates import pack, unpack_states
 
 
 def draw_small(model: str, regime: Regime, n: int, rng: Rng) -> tuple[State, Counts]:

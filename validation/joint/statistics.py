@@ -1,7 +1,7 @@
 """The statistics of a state and its data. None depends on the labels of factors or tables.
 
 Any function is a valid statistic; these are chosen for power. A "residual" is a variable less its
-conditional mean, which is what a wrong conditional moves most. The engine adds all products.
+conditional mean, which is what a wrong conditional moves most. The tests add all products.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import digamma
 
 from nbfa_fast import GammaPrior
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Floats
 
-from ..models import DCMLDA, HGNBP, PFA
 from .likelihood import log_likelihood
 from .sums import equal_neighbours, expected_tables, expected_tables_given_z
 from .view import TINY, Unavailable, View, across
@@ -139,7 +139,7 @@ def _unused_phi_residual(v: View) -> Floats:
 
 def _unused_concentration(v: View) -> Floats:
     v.part("atoms", "r")
-    return v.over_factors((v.unused_r / (v.unused_mass + TINY)[v.chain]) ** 2)
+    return v.over_factors((v.unused_r / (v.unused_mass + TINY)[v.factor_chain]) ** 2)
 
 
 def _score_share_of_tables(v: View) -> Floats:
@@ -148,7 +148,9 @@ def _score_share_of_tables(v: View) -> Floats:
 
 
 def _score_concentration(v: View) -> Floats:
-    return v.over_factors((v.part("theta")[-1] / (v.theta_total[:, -1] + TINY)[v.chain]) ** 2)
+    return v.over_factors(
+        (v.part("theta")[-1] / (v.theta_total[:, -1] + TINY)[v.factor_chain]) ** 2
+    )
 
 
 def _pairs(v: View, tables: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nbfa_fast.compilation import kernel
+from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.types import Counts, Floats
 
 

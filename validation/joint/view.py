@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Counts, Floats
 
-from ..models import DCMLDA, HGNBP, PFA
 from .likelihood import Batch, rates
 from .parts import chain_of_factor
 from .regimes import Regime
@@ -54,13 +54,13 @@ class View:
         return sum_by(chain, np.ascontiguousarray(values, dtype=float), len(self.counts))
 
     def over_factors(self, values: Floats) -> Floats:
-        return self.total(self.chain, values)
+        return self.total(self.factor_chain, values)
 
     def over_active(self, values: Floats) -> Floats:
         return self.total(self.active_chain, values)
 
     @cached_property
-    def chain(self) -> Counts:
+    def factor_chain(self) -> Counts:
         return chain_of_factor(self._state)
 
     @cached_property
@@ -113,7 +113,7 @@ class View:
 
     @cached_property
     def active_chain(self) -> Counts:
-        return self.chain[self.active]
+        return self.factor_chain[self.active]
 
     @cached_property
     def n_active(self) -> Floats:

@@ -1,8 +1,8 @@
 """The folder of `nbfa fit --out`."""
 
+import itertools
 import json
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.storage import replacing
 from nbfa_ref.types import Floats
 
-from ..engine.outcome import Plot
+from ..mcmc_tests.outcome import Plot
 from .spreadsheet import write_csv
 from .svg import svg
 
@@ -65,7 +65,7 @@ def write_fit_files(
     if shares is not None:
         heading = ["sample", *(f"factor_{k}" for k in range(shares.shape[1]))]
         rows = ([name, *_rounded(row)] for name, row in zip(samples.tolist(), shares, strict=True))
-        write_csv(folder / "scores.csv", chain([heading], rows))
+        write_csv(folder / "scores.csv", itertools.chain([heading], rows))
     write_csv(folder / "traces.csv", _trace_rows(model))
     for name, text in [
         ("traces.svg", svg(*_trace_plots(model), columns=2)),

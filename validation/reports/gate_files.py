@@ -5,11 +5,11 @@ import xml.etree.ElementTree as ElementTree
 from collections import Counter
 from pathlib import Path
 
-from ..engine.outcome import ERROR, FAIL, SKIPPED
+from ..gate.verdict import GateReport
+from ..mcmc_tests.outcome import ERROR, FAIL, SKIPPED
+from ..runtime.files import write_json, write_text
 from . import html
-from .files import write_json, write_text
 from .terminal import diagnosis, family_rows
-from .verdict import GateReport
 
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _JUNIT_TAGS = {FAIL: "failure", ERROR: "error", SKIPPED: "skipped"}

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from html import escape
 
-from ..engine.outcome import Plot
-from .files import environment
+from ..mcmc_tests.outcome import Plot
+from ..runtime.provenance import environment
 from .svg import svg
 
 _TONES = {

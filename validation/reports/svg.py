@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from ..engine.outcome import Plot
+from ..mcmc_tests.outcome import Plot
 
 WIDTH, HEIGHT = 440, 280
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 14, 46, 42

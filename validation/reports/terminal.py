@@ -1,33 +1,10 @@
-"""Progress on standard error, and the gate's short table."""
+"""Tables for the terminal, and the gate's short summary."""
 
-import sys
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..engine.outcome import SKIPPED
-from .verdict import VERDICTS, GateReport
-
-_SECONDS_BETWEEN_LINES = 10.0
-
-
-class Progress:
-    """One line that is rewritten on a terminal, and a line every ten seconds in a log."""
-
-    def __init__(self, total: int) -> None:
-        self.total, self.done = total, 0
-        self.started = self.last_line = time.monotonic()
-
-    def advance(self, text: str, *, keep: bool = False) -> None:
-        self.done += 1
-        now = time.monotonic()
-        line = f"[{self.done}/{self.total}, {now - self.started:.0f} s] {text}"
-        keep = keep or self.done == self.total
-        if sys.stderr.isatty():
-            print(f"\r\033[K{line}", end="\n" if keep else "", file=sys.stderr, flush=True)
-        elif keep or now > self.last_line + _SECONDS_BETWEEN_LINES:
-            self.last_line = now
-            print(line, file=sys.stderr, flush=True)
+from ..gate.verdict import VERDICTS, GateReport
+from ..mcmc_tests.outcome import SKIPPED
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:

@@ -5,13 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from nbfa_fast import SparseCounts, State
+from nbfa_ref.samplers import HGNBP, SAMPLERS, TABLES, marginalised
 from nbfa_ref.types import Rng
 
-from ..joint.parts import CARRIED, TABLES, marginalised
 from ..joint.regimes import TUNED_REGIMES, Regime
-from ..models import Backend
-from .replicates import pack, unpack
+from ..joint.replicates import pack, unpack
+from .backend import Backend
+from .problem import NBFAProblem
 from .subject import Budget, Subject
 
 BUDGETS = {
@@ -43,12 +46,7 @@ BUDGETS = {
 
 
 def _run_batch(
-    step: Callable[..., Any],
-    state: Any,
-    data: Any,
-    regime: Regime,
-    n_sweeps: int,
-    rng: Rng,
+    step: Callable[..., Any], state: Any, data: Any, regime: Regime, n_sweeps: int, rng: Rng
 ) -> Any:
     for _ in range(n_sweeps):
         state = step(state, data, regime.hyper, rng)
@@ -77,7 +75,7 @@ def builtin_subject(
     module = backend.sampler(model, sampler)
     step = module.step if sweep is None else partial(module.step, sweep=tuple(sweep))
     run = _run_batch if backend.name == "fast" else _run_each
-    carried = CARRIED[model, sampler]
+    carried = SAMPLERS[model][sampler].carries
     whole = Subject(model, carried, carried | TABLES, partial(run, step), BUDGETS[backend.name])
     if backend.name == "fast":
         whole = replace(whole, regimes=whole.regimes + TUNED_REGIMES)
@@ -91,3 +89,12 @@ def builtin_subject(
         for update in sweep or module.SWEEP
     }
     return replace(whole, updates=updates)
+
+
+def warm_up() -> None:
+    """Compiles the kernels once, or each worker process would, and race for the cache."""
+    rng = np.random.default_rng(0)
+    for sampler in SAMPLERS[HGNBP]:
+        subject = builtin_subject(Backend.named("fast"), HGNBP, sampler)
+        problem = NBFAProblem(subject, subject.varied_regimes[-1])
+        problem.statistics(problem.step(problem.draw(10, rng), 1, rng))

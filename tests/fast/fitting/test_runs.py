@@ -8,32 +8,34 @@ import pytest
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
-from nbfa_fast.fitting import progress, run
+from nbfa_fast.fitting import fit as fit_module
+from nbfa_fast.fitting import progress
 from nbfa_fast.fitting.agreement import r_hat
-from nbfa_fast.fitting.chain import Engine
 from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
-from nbfa_fast.fitting.run import Run
+from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.settings import Settings
-from nbfa_validation.models import HGNBP, SAMPLERS
-from nbfa_validation.reference_engine import ReferenceEngine
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, SAMPLERS
+from nbfa_validation.subjects.backend import BOUND
 
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 
 
 def outcome(fit):
     list(fit.legs())
-    return [(asdict(record.state), record.trace) for record in fit.records], fit.perplexity()
+    return [
+        (asdict(c.state), trace) for c, trace in zip(fit.chains, fit.traces, strict=True)
+    ], fit.perplexity()
 
 
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
 def test_a_run_goes_on_bit_for_bit(backend, model, sampler, tmp_path, monkeypatch):
-    kind = Engine if backend.name == "fast" else ReferenceEngine
+    kind = BOUND[backend.name]
     schedule = {"iterations": 8, "burn_in": 1, "thin": 2, "train_fraction": 0.6, "chains": 2}
     settings = Settings(model=model, sampler=sampler, eta="infer", initial_factors=4, **schedule)
-    unbroken = outcome(Run.start(DATA, settings, kind))
-    monkeypatch.setattr(run, "_SECONDS_PER_LEG", 0)
+    unbroken = outcome(Fit.start(DATA, settings, kind))
+    monkeypatch.setattr(fit_module, "_SECONDS_PER_LEG", 0)
     for n_sweeps in (0, 5):
-        stopped = Run.start(DATA, settings, kind)
+        stopped = Fit.start(DATA, settings, kind)
         list(itertools.islice(stopped.legs(), n_sweeps + 1))
         assert stopped.sweeps_done == 2 * n_sweeps
         save_checkpoint(tmp_path / "stored", stopped, fingerprint(DATA))
@@ -47,8 +49,8 @@ def test_extreme_counts_stay_finite(model, kind):
     counts = np.zeros((40, 30), int)
     counts[3, 5], counts[7, 9] = (2, 1) if kind == "almost all zeros" else (2 * 10**6, 7)
     schedule = {"iterations": 300 if counts.sum() < 9 else 10, "burn_in": 0, "train_fraction": 0.5}
-    settings = Settings(model=model, sampler=SAMPLERS[model][0], eta=0.005, **schedule)
-    [(state, trace)], perplexity = outcome(Run.start(SparseCounts.from_matrix(counts), settings))
+    settings = Settings(model=model, sampler=DEFAULT_SAMPLER[model], eta=0.005, **schedule)
+    [(state, trace)], perplexity = outcome(Fit.start(SparseCounts.from_matrix(counts), settings))
     assert all(np.isfinite(part).all() for part in (*state.values(), trace, perplexity))
 
 
@@ -71,6 +73,6 @@ def test_r_hat_of_chains_that_never_move():
 def test_the_time_left_counts_only_this_runs_work(monkeypatch, capsys):
     clock = iter([0, 60])
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(clock))
-    progress.Countdown(total=100, done=50).show(60, "sweep 60")
+    progress.Progress(total=100, done=50).show(60, "sweep 60")
     monkeypatch.undo()
     assert capsys.readouterr().err == "sweep 60, about 4 min left\n"

@@ -8,7 +8,7 @@ from scipy import stats
 
 from nbfa_fast.kernels import scores
 from nbfa_fast.kernels.streams import new_streams
-from nbfa_validation.power.mutation import Edit, mutated
+from nbfa_validation.studies.power.mutation import Edit, mutated
 
 PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
 R, COUNTS, PRIOR = np.array([1.5, 0.4, 0.9]), np.array([6, 0, 2]), (2.0, 3.0, 1.5, 2.5)
@@ -57,6 +57,5 @@ def test_the_scores_are_posterior_means(bursty):
     ],
 )
 def test_a_fault_shows(old, new, bursty):
-    imported = Edit("__init__.py", "from .counts", "from .kernels import scores\nfrom .counts")
-    faulty = mutated("fast", [Edit("kernels/scores.py", old, new), imported])
-    assert largest_t(faulty.package.scores, bursty) > LIMIT
+    faulty = mutated("fast", Edit("kernels.scores:score_sample", old, new))
+    assert largest_t(faulty.module("kernels.scores"), bursty) > LIMIT

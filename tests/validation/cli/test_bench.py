@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from nbfa_validation.bench import timing
 from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
+from nbfa_validation.studies.bench import timing
 
 SMALL = ("--factors=3", "--rounds=2", "--burn-in=2", "--mixing-sweeps=10")
 

@@ -27,8 +27,8 @@ FRAME = pd.DataFrame(
 )
 # Legs of one sweep, so that a signal can land between any two.
 SCRIPT = """
-import nbfa_fast.fitting.run, nbfa_validation.cli
-nbfa_fast.fitting.run._SECONDS_PER_LEG = 0
+import nbfa_fast.fitting.fit, nbfa_validation.cli
+nbfa_fast.fitting.fit._SECONDS_PER_LEG = 0
 raise SystemExit(nbfa_validation.cli.command())
 """
 

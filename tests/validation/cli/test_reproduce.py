@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from nbfa_validation.cli import main, reproduce
-from nbfa_validation.reports.files import alone_in
-from nbfa_validation.reproduction import measure
-from nbfa_validation.reproduction.sources import SOURCES
-from nbfa_validation.reproduction.store import Store
-from nbfa_validation.workers import run_tasks
+from nbfa_validation.runtime.files import alone_in
+from nbfa_validation.runtime.workers import run_tasks
+from nbfa_validation.studies.reproduction import measure
+from nbfa_validation.studies.reproduction.sources import SOURCES
+from nbfa_validation.studies.reproduction.store import Store
 
 NOTES = Path(__file__).parents[3] / "docs/examples/notes.csv"
 SMOKE = ["reproduce", "--scale", "smoke"]

@@ -4,12 +4,13 @@ import shlex
 
 import pytest
 
-from nbfa_validation import verification
 from nbfa_validation.checks.check import Check
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli import verify
-from nbfa_validation.gate import overall_verdict, run_checks
-from nbfa_validation.power.mutation import Edit, mutated
+from nbfa_validation.gate import plan as verification
+from nbfa_validation.gate.running import run_checks
+from nbfa_validation.gate.verdict import overall_verdict
+from nbfa_validation.studies.power.mutation import Edit, mutated
 
 GEWEKE = "geweke/hgnbp-nbfa/collapsed/fast"
 
@@ -42,7 +43,7 @@ def test_a_check_gives_the_same_result_for_any_jobs_and_only(nbfa, tmp_path):
 
 
 def test_a_failure_says_what_is_wrong_and_how_to_repeat_it(nbfa, tmp_path, monkeypatch):
-    faulty = mutated("fast", [Edit("common/updates.py", "hyper.c0.shape + ", "")])
+    faulty = mutated("fast", Edit("common.updates:sample_c0", "hyper.c0.shape +", ""))
     monkeypatch.setattr(verify, "builtin_checks", lambda: builtin_checks(faulty))
     monkeypatch.setattr(verification, "run_checks", lambda *given: run_checks(*given[:-1], None))
     status, out, _ = nbfa("verify", "--only=invariance/gnbp-pfa/b*/fast", "--seed=3")

@@ -1,0 +1,126 @@
+"""All that depends on how the gamma process is truncated. No caller asks which kind it holds.
+
+`rate` (R,) is c0 + q. `nbfa_ref.truncations` states each law.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nbfa_ref.hyperparameters import ExactTail, FixedK, NewAtoms, Truncation
+from nbfa_ref.types import Counts, Floats, Rng, absent
+
+from ..counts import SparseCounts, offsets
+from ..kernels.arrays import break_sticks
+from ..kernels.streams import new_stream
+from ..parallel.bulk import crt_each, move_columns
+from ..standard import Gamma
+from ..state import State
+from .per_chain import per_factor
+
+
+def _relabel(
+    state: State, data: SparseCounts, active_r: Floats, unused_r: Floats, n_unused: Counts
+) -> State:
+    """Lists each chain's active factors first, then its unused atoms."""
+    source = np.flatnonzero(state.top_tables)
+    active_start = np.searchsorted(source, state.factor_start)
+    n_active = np.diff(active_start)
+    factor_start = offsets(n_active + n_unused)
+    label = np.arange(len(source)) - np.repeat(active_start[:-1], n_active)
+    target = label + np.repeat(factor_start[:-1], n_active)
+    n_factors = int(factor_start[-1])
+
+    r = np.empty(n_factors)
+    is_unused = np.ones(n_factors, dtype=bool)
+    is_unused[target] = False
+    r[target], r[is_unused] = active_r, unused_r
+    z = state.z
+    if z.size:
+        new_label = np.zeros(len(state.r), dtype=np.int64)
+        new_label[source] = label
+        z = new_label[z + np.repeat(state.factor_start[:-1], data.lengths.sum(axis=1))]
+    return replace(
+        state,
+        factor_start=factor_start,
+        r=r,
+        z=z,
+        tables_vk=move_columns(state.tables_vk, source, target, n_factors),
+        tables_jk=move_columns(state.tables_jk, source, target, n_factors),
+        top_tables=move_columns(state.top_tables[None], source, target, n_factors)[0],
+    )
+
+
+class TruncationRule:
+    """The questions, with the answers of the process itself, which `ExactTail` lists whole."""
+
+    adaptive = True  # whether factors come and go
+
+    def base_measure(self, state: State) -> tuple[Floats, Floats]:
+        """G0 at each listed atom (F,), and everywhere else (R,)."""
+        return np.zeros(len(state.r)), state.gamma0
+
+    def base_tables(self, state: State, rng: Rng) -> Counts:
+        """(F,) the counts that γ0 explains."""
+        return state.top_tables > 0
+
+    def unused_weights(self, gamma0: Floats, rate: Floats, rng: Rng) -> tuple[Floats, Counts]:
+        """The weights of all the chains' unused atoms, and how many each chain has."""
+        return break_sticks(Gamma(gamma0, rate).draw(rng=rng), gamma0, new_stream(rng))
+
+    def redraw_weights(
+        self, state: State, data: SparseCounts, rate: Floats, rng: Rng, collapsed: bool
+    ) -> State:
+        """With the unused atoms one by one or, if collapsed, as their sum r*."""
+        active = state.top_tables > 0
+        r = Gamma(state.top_tables[active], per_factor(state, rate)[active]).draw(rng=rng)
+        if collapsed:
+            state = replace(state, r_star=Gamma(state.gamma0, rate).draw(rng=rng))
+            return _relabel(state, data, r, absent(), np.zeros(state.n_chains, dtype=np.int64))
+        return _relabel(state, data, r, *self.unused_weights(state.gamma0, rate, rng))
+
+    def require_start(self, n_factors: int) -> None:
+        if n_factors <= 0:
+            raise ValueError(f"n_factors must be positive, got {n_factors}")
+
+
+@dataclass(frozen=True)
+class _NewAtomsRule(TruncationRule):
+    count: int
+
+    def unused_weights(self, gamma0: Floats, rate: Floats, rng: Rng) -> tuple[Floats, Counts]:
+        law = Gamma(np.repeat(gamma0 / self.count, self.count), np.repeat(rate, self.count))
+        return law.draw(rng=rng), np.full(len(gamma0), self.count)
+
+
+@dataclass(frozen=True)
+class _FixedKRule(TruncationRule):
+    count: int
+    adaptive = False
+
+    def base_measure(self, state: State) -> tuple[Floats, Floats]:
+        return per_factor(state, state.gamma0 / self.count), np.zeros(state.n_chains)
+
+    def base_tables(self, state: State, rng: Rng) -> Counts:
+        return crt_each(state.top_tables, self.base_measure(state)[0], rng)
+
+    def redraw_weights(
+        self, state: State, data: SparseCounts, rate: Floats, rng: Rng, collapsed: bool
+    ) -> State:
+        shape = state.top_tables + self.base_measure(state)[0]
+        return replace(state, r=Gamma(shape, per_factor(state, rate)).draw(rng=rng))
+
+    def require_start(self, n_factors: int) -> None:
+        if n_factors != self.count:
+            raise ValueError(f"n_factors is {n_factors}, but K is fixed at {self.count}")
+
+
+def rule_of(truncation: Truncation) -> TruncationRule:
+    match truncation:
+        case ExactTail():
+            return TruncationRule()
+        case NewAtoms(count):
+            return _NewAtomsRule(count)
+        case FixedK(count):
+            return _FixedKRule(count)
+    raise TypeError(f"the fast path knows no truncation {truncation!r}")

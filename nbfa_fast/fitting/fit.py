@@ -1,0 +1,112 @@
+"""The chains of a fit, advanced side by side, and their traces."""
+
+import math
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from nbfa_ref.types import Floats
+
+from .. import heldout
+from ..counts import SparseCounts
+from ..parallel.blocks import cores
+from ..state import State
+from .chain import BoundSampler, Chain
+from .progress import Progress
+from .settings import Settings
+
+# None depends on the factors' labels, which change between sweeps and between chains.
+TRACED = ("active_factors", "effective_factors", "tables", "mass", "gamma0", "c0", "eta", "mean_p")
+# The most work that an interruption loses, and the time between reports of progress.
+_SECONDS_PER_LEG = 1.0
+
+
+def _traced(state: State) -> list[float]:
+    tables = state.tables_jk.sum(axis=0)
+    shares = tables[tables > 0] / tables.sum()
+    return [
+        len(shares),
+        math.exp(-(shares * np.log(shares)).sum()),
+        tables.sum(),
+        state.r.sum() + state.r_star[0],
+        state.gamma0[0],
+        state.c0[0],
+        state.eta[0],
+        -np.expm1(state.log1m_p).mean(),
+    ]
+
+
+@dataclass
+class Fit:
+    settings: Settings
+    chains: list[Chain]  # replaced whole, so that it can be stored at any moment
+
+    def __post_init__(self) -> None:
+        self.sampler = self.chains[0].sampler
+        self.traces: Floats = np.zeros((len(self.chains), self.settings.iterations, len(TRACED)))
+
+    @classmethod
+    def start(
+        cls, data: SparseCounts, settings: Settings, kind: type[BoundSampler] = BoundSampler
+    ) -> Self:
+        """The split, and each chain, is the same however many chains there are."""
+        split_rng, *rngs = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+        halves = heldout.split(data, settings.train_fraction, rng=split_rng)
+        sampler, sizes = kind(settings.row, settings.hyper, *halves), settings.starting_factors
+        starts = [(sampler.start(sizes(i), rng), rng) for i, rng in enumerate(rngs)]
+        return cls(settings, [Chain.at(sampler, *start) for start in starts])
+
+    @property
+    def sweeps_done(self) -> int:
+        return sum(chain.sweeps for chain in self.chains)
+
+    @property
+    def seconds_per_sweep(self) -> float:
+        return sum(chain.seconds for chain in self.chains) / self.sweeps_done
+
+    def leg(self, number: int, seconds: float = math.inf) -> Chain:
+        """A copy of that chain, about so much later. So an interruption loses only this leg."""
+        chain, deadline = self.chains[number], time.perf_counter() + seconds
+        chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
+        for _ in chain.follow(self.settings):
+            self.traces[number, chain.sweeps - 1] = _traced(chain.state)
+            if time.perf_counter() >= deadline:
+                break
+        return chain
+
+    def legs(self, threads: int | None = None, *, verbose: bool = False) -> Iterator[None]:
+        """Runs to the end. It yields once the kernels are compiled, and after each leg.
+
+        Threads go to the chains first, and then to each sweep. The default is one for each chain.
+        """
+        n_chains, iterations = len(self.chains), self.settings.iterations
+        threads = threads or min(n_chains, cores())
+        self.sampler.threads = max(1, threads // n_chains)
+        if self.settings.backend == "fast" and self.sweeps_done < n_chains * iterations:
+            self.sampler.run(self.chains[0].state, 1, np.random.default_rng(0))  # to compile
+        yield
+        progress = Progress(n_chains * iterations, self.sweeps_done)
+        pool = ThreadPoolExecutor(min(threads, n_chains))
+        each = pool.map if min(threads, n_chains) > 1 else map
+        try:
+            while self.sweeps_done < progress.total:
+                self.chains = list(each(lambda i: self.leg(i, _SECONDS_PER_LEG), range(n_chains)))
+                yield
+                if verbose:
+                    active = ", ".join(
+                        str(np.count_nonzero(chain.state.top_tables)) for chain in self.chains
+                    )
+                    sweeps = f"{self.sweeps_done // n_chains}/{iterations}"
+                    progress.show(self.sweeps_done, f"sweep {sweeps}: {active} factors")
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def perplexity(self) -> float | None:
+        """§6.1, over the kept sweeps of all chains. Rates, unlike factors, have no labels."""
+        test = self.sampler.test
+        return heldout.perplexity(test, (c.rates for c in self.chains)) if test.n_tokens else None

@@ -1,0 +1,51 @@
+"""The order in which the blocked samplers visit the non-zero cells. It depends on the data alone.
+
+The longer axis of the matrix, covariates or samples, is cut into blocks. A block owns its rows of
+Φ (or Θ), which stay in the cache while it runs along the other axis, and no other block writes to
+their counts.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..counts import SparseCounts
+from ..kernels.tables import CellBlock
+
+BLOCK_ROWS, BLOCK_CELLS = 128, 16384
+
+
+class Walk(NamedTuple):
+    owns_covariates: bool
+    blocks: list[CellBlock]
+
+
+def _plan_walk(data: SparseCounts) -> Walk:
+    n_chains, n_samples, n_covariates = data.n_chains, data.n_samples, data.n_covariates
+    (chain, sample), covariate, count = (
+        np.divmod(data.sample, n_samples),
+        data.covariate,
+        data.count,
+    )
+    owns_covariates = n_covariates > n_samples
+    own, other = (covariate, sample) if owns_covariates else (sample, covariate)
+    n_other, n_own = sorted((n_samples, n_covariates))
+
+    own_row = chain * n_own + own
+    cells_in_row = np.bincount(own_row, minlength=n_chains * n_own)
+    load = np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS) * (cells_in_row > 0)
+    block = ((np.cumsum(load) - load) // BLOCK_CELLS)[own_row]
+    # Cells of like counts follow each other, so that the CPU foresees their loops.
+    place = np.argsort((block * n_other + other) * 4 + np.minimum(count, 3), kind="stable")
+    ends = np.unique(np.cumsum(np.bincount(block)))
+    columns = [*(x.astype(np.int32)[place] for x in (chain, own, other)), count[place], place]
+    blocks = [CellBlock(*(x[a:b] for x in columns)) for a, b in pairwise([0, *ends])]
+    return Walk(owns_covariates, blocks)
+
+
+def walk_of(data: SparseCounts) -> Walk:
+    """It is planned once, and kept with the data."""
+    if __name__ not in data._plans:
+        data._plans[__name__] = _plan_walk(data)
+    return data._plans[__name__]

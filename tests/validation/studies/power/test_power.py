@@ -1,0 +1,101 @@
+import json
+import xml.etree.ElementTree as ElementTree
+
+import pytest
+
+from nbfa_validation.studies.power.catalogue import CONTROLS, FAULTS
+from nbfa_validation.studies.power.curves import SCALINGS
+from nbfa_validation.studies.power.fault import Fault, Trial, try_fault
+from nbfa_validation.studies.power.mutation import BrokenEdit, Edit, mutated
+from nbfa_validation.studies.power.studies import study
+
+SAMPLE = [
+    "gnbp-dcmlda/compound-poisson/fast/base-tables",
+    "gnbp-dcmlda/compound-poisson/fast/gamma0-after-r",
+    "hgnbp-nbfa/collapsed/fast/last-c-frozen",
+    "gnbp-pfa/collapsed/fast/own-count-kept",
+    "distribution/ref/stirling-recurrence",
+    "conditional/ref/predictive-loses-v",
+]
+
+
+def test_every_fault_still_applies_to_the_source():
+    assert len({fault.id for fault in FAULTS}) == len(FAULTS) >= 40
+    for fault in (*FAULTS, *CONTROLS):
+        assert fault.checks(), fault.id
+    for scaling in SCALINGS:
+        assert scaling.probes(0.01), scaling.id
+
+
+@pytest.mark.parametrize(
+    ("target", "old", "new", "cause"),
+    [
+        ("standard:Gamma.draw", "text that is not there", "", "0 times"),
+        ("hgnbp.updates:sample_c", "hyper.c.", "hyper.c0.", "2 times"),
+        ("hgnbp.updates:sample_c", "hyper.c.sha", "", "0 times"),  # whole words only
+        ("hgnbp.updates:sample_c", "Appendix C.1", "", "0 times"),  # a docstring is no code
+        ("hgnbp.updates:sample_c", "hyper.p.a", "", "0 times"),  # it stands in another function
+        ("hgnbp.updates:renamed", "hyper", "", "is not defined"),
+        ("hgnbp.renamed:sample_c", "hyper", "", "no module"),
+        ("counts:offsets", "np.int64", "np.int16", "no module"),
+        ("hgnbp.updates:sample_c", "hyper.c.shape", "renamed", "renamed: no such name"),
+    ],
+)
+def test_an_edit_that_does_not_apply_exactly_once_is_an_error(target, old, new, cause):
+    with pytest.raises(BrokenEdit, match=cause):
+        mutated("fast", Edit(target, old, new))
+
+
+def test_an_edit_survives_other_line_breaks():
+    source = "def f(a, b):\n    return (\n        a\n        + b\n    )\n"
+    assert "a - b" in Edit("m:f", "a + b", "a - b").applied_to(source)
+
+
+@pytest.mark.parametrize(
+    ("target", "old", "new", "cause"),
+    [
+        ("hgnbp.updates:sample_c", "hyper.c.shape", "1.0", "where no check of it runs"),
+        ("hgnbp.blocked:PRINTED_SWEEP", "own.sample_p,", "", "where no check of it runs"),
+        ("distributions:DirCat.log_pmf", "return -np.inf", "return 0.0", "where no check"),
+        ("distributions:NB.log_pmf", "self.r *", "self.renamed *", "no longer valid code"),
+    ],
+)
+def test_a_fault_that_never_runs_or_is_no_code_is_an_error(target, old, new, cause):
+    with pytest.raises(BrokenEdit, match=cause):
+        try_fault("quick", 0, Fault("distribution/fast", "x", "", set(), Edit(target, old, new)))
+
+
+def test_the_tripwire_goes_off_in_a_kernel_only_where_it_runs(rng):
+    edit = Edit("kernels.draws:crt", "return n", "", tripwire=True)
+    crt = mutated("fast", edit).package.distributions.CRT
+    assert crt(5, 1e-9).draw(rng=rng) == 1
+    with pytest.raises(LookupError):
+        crt(1, 1.0).draw(rng=rng)
+
+
+def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path):
+    status, out, _ = nbfa("power", *(f"--only={name}" for name in [*SAMPLE, "*/c0-twice"]))
+    stored = json.loads((tmp_path / "nbfa-report/power.json").read_text("utf-8"))
+    found = {fault["id"]: (fault["caught"], fault["located"]) for fault in stored["faults"]}
+    assert found == dict.fromkeys(SAMPLE, (True, True))
+    assert [control["caught"] for control in stored["controls"]] == [False]
+    assert status == 0 and "catches 6 of 6" in out
+
+
+def test_a_missed_fault_is_reported():
+    findings = study("faults", "full", 0, None).summarise([Trial(FAULTS[0], (), 0.0)])
+    assert not findings.met and findings.notes == [f"Missed: {FAULTS[0].id}"]
+
+
+def test_a_power_curve(nbfa, tmp_path):
+    status, _, _ = nbfa("power", "--study=curves", "--only=gnbp-pfa/*/p", "--repeats=0")
+    (curve,) = json.loads((tmp_path / "nbfa-report/curves.json").read_text("utf-8"))["curves"]
+    assert status == 0 and 0 < curve["epsilon"]["full"] < curve["epsilon"]["quick"] < 0.02
+    assert ElementTree.parse(tmp_path / "nbfa-report/curves.svg").findall(".//{*}polyline")
+
+
+def test_the_false_alarm_study(nbfa, tmp_path):
+    nbfa("power", "--study=false-alarms", "--only=theorem-1/*/fast", "--repeats=20")
+    stored = json.loads((tmp_path / "nbfa-report/false-alarms.json").read_text("utf-8"))
+    (family,) = stored["families"]
+    assert family["checks"] == 200 and 5 < family["checks_below"][0] < 40

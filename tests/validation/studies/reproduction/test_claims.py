@@ -1,0 +1,178 @@
+"""Each criterion passes on made-up results that follow the paper, and fails on some that do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_validation.reports.reproduction import pages
+from nbfa_validation.studies.reproduction import tables
+from nbfa_validation.studies.reproduction.claims import CLAIMS
+from nbfa_validation.studies.reproduction.cost import estimated_seconds
+from nbfa_validation.studies.reproduction.grid import grid
+from nbfa_validation.studies.reproduction.job import Job, JobResult
+from nbfa_validation.studies.reproduction.published import BASELINE_ACCURACY, SIZES
+from nbfa_validation.studies.reproduction.result_grid import ResultGrid
+from nbfa_validation.studies.reproduction.store import Store
+from nbfa_validation.studies.reproduction.verdicts import Contrast, verdict
+
+
+def perplexity(job):
+    if job.model not in (DCMLDA, HGNBP, PFA):
+        return 1
+    if job.percent == 2:
+        return {DCMLDA: 100, HGNBP: 101, PFA: 150}[job.model]
+    level = {DCMLDA: 100, HGNBP: 90 + 9 * (job.eta >= 0.25), PFA: 95 + 100 * job.eta}[job.model]
+    return level / job.percent
+
+
+def active_factors(job):
+    if job.experiment != "perplexity":
+        return (job.factors or 1) if job.experiment == "classification" else 100
+    if job.model == HGNBP:
+        return {2: 2, 5: 3, 10: 1.5, 20: 1.2, 30: 1.3, 50: 1.4}[job.percent] / job.eta**0.5
+    return job.percent / job.eta
+
+
+def trace(job):
+    quick = "blocked" if job.factors == 500 else "collapsed"
+    lag = 0.1 if job.sampler == (quick if job.model == PFA else "compound-poisson") else 0.3
+    return [100 * (1 + lag if job.factors == 500 else 1 - lag)] * 50
+
+
+def as_in_the_paper(job):
+    values = {
+        "perplexity": perplexity(job) * (1 + job.trial / 1000),
+        "active_factors": active_factors(job) * (1 + job.trial / 1000),
+        "trace": trace(job),
+        "accuracy": BASELINE_ACCURACY.get((job.corpus, job.model), 70 + 5 * (job.model == HGNBP)),
+        "eta": (1 + (job.model == PFA)) / (job.factors or 1),
+        **dict.fromkeys(("drift", "gamma0", "log2_c", "effective_factors"), 1.0),
+    }
+    seconds = job.percent**2 / (job.eta or 1) if job.model == PFA else 1.0
+    return JobResult(job, {}, values | SIZES[job.corpus], seconds, {})
+
+
+def inverted(name):
+    return name, lambda job, value: 1 / value
+
+
+# For each claim: a quantity, and a change of it that contradicts the claim.
+CONTRADICTIONS = {
+    "sizes": ("tokens", lambda job, value: 1.02 * value, "samples"),
+    "best-perplexity": inverted("perplexity"),
+    "parsimony": inverted("perplexity"),
+    "order-on-short-samples": inverted("perplexity"),
+    "more-training-helps": inverted("perplexity"),
+    "dcmlda-ignores-eta": ("perplexity", lambda job, value: value * (1 + job.eta)),
+    "pfa-overtakes-dcmlda": ("perplexity", lambda job, value: value * (1 + (job.model == PFA))),
+    "follows-dcmlda": ("perplexity", lambda job, value: value * (1 + (job.model == HGNBP) / 20)),
+    "trials-vary-little": ("perplexity", lambda job, value: value * (1 + job.trial / 20)),
+    "factors-rise-as-eta-falls": inverted("active_factors"),
+    "slower-rise": inverted("active_factors"),
+    "fewest-factors": inverted("active_factors"),
+    "rivals-grow-with-length": inverted("active_factors"),
+    "factors-dip-with-length": ("active_factors", lambda job, value: job.percent),
+    "factors-rise-around-the-dip": inverted("active_factors"),
+    "less-time-per-factor": inverted("seconds"),
+    "less-time": inverted("seconds"),
+    "lead-grows-with-length": inverted("seconds"),
+    "same-perplexity-sooner": inverted("seconds"),
+    **dict.fromkeys(
+        [
+            "fastest-convergence",
+            "fastest-convergence-of-dcmlda",
+            "pfa-from-a-small-start",
+            "pfa-from-a-large-start",
+        ],
+        ("trace", lambda job, value: [100 + 100 / (x - 100) for x in value]),
+    ),
+    "baselines": ("accuracy", lambda job, value: value - 2),
+    "binary-accuracy": inverted("accuracy"),
+    "twenty-way-accuracy": inverted("accuracy"),
+    "eta-falls-with-factors": inverted("eta"),
+    "eta-is-log-linear": ("eta", lambda job, value: np.exp(-job.factors / 50)),
+    "smaller-eta": inverted("eta"),
+}
+PAPER = [as_in_the_paper(job) for job in grid("paper") if job.trial < 2]
+
+
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.name)
+def test_a_claim_can_be_reproduced_and_can_fail(claim):
+    name, change, *also = CONTRADICTIONS[claim.name]
+
+    def changed(result):
+        if name == "seconds":
+            return replace(result, seconds=change(result.job, result.seconds))
+        values = {n: change(result.job, result.values[n]) for n in (name, *also)}
+        return replace(result, values=result.values | values)
+
+    assert verdict(claim.comparisons(ResultGrid(PAPER))) == "reproduced"
+    assert verdict(claim.comparisons(ResultGrid(map(changed, PAPER)))) == "not reproduced"
+
+
+@pytest.mark.parametrize(
+    ("holding", "unclear", "failing", "expected"),
+    [
+        (0, 0, 0, "not run"),
+        (9, 0, 1, "reproduced"),
+        (8, 1, 0, "partly reproduced"),
+        (2, 0, 1, "partly reproduced"),
+        (1, 0, 1, "not reproduced"),
+        (0, 3, 0, "not reproduced"),
+    ],
+)
+def test_the_rule(holding, unclear, failing, expected):
+    ratios = [{0: 0.7, 1: 0.8}] * holding + [{0: 0.7, 1: 1.1}] * unclear + [{0: 1.0}] * failing
+    assert verdict([Contrast("", r, high=1) for r in ratios]) == expected
+
+
+def test_results_of_another_grid_judge_nothing():
+    stale = (replace(job, sweeps=10) for job in grid("standard") if job.sweeps)
+    text = dict(pages(Store("standard", 0, {job: as_in_the_paper(job) for job in stale})))
+    assert "reproduced" not in text["claims.md"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_part_of_a_run_has_pages(seed):
+    rng, jobs = np.random.default_rng(seed), grid("standard")
+    done = {job: as_in_the_paper(job) for job in jobs if rng.random() < seed / 5}
+    text = dict(pages(Store("standard", 0, done)))
+    assert f"{len(done)} of {len(jobs)} jobs" in text["claims.md"]
+    assert "nan" not in text["claims.md"] + text["tables.md"]
+
+
+@pytest.mark.parametrize("scale", ["smoke", "standard", "paper"])
+def test_each_job_has_its_own_id_and_seed(scale):
+    jobs = grid(scale)
+    assert (
+        len({job.id for job in jobs}) == len({job.seeds(0)["chain"] for job in jobs}) == len(jobs)
+    )
+
+
+def test_models_share_a_split_and_trials_do_not():
+    job = Job("perplexity", "jacm", HGNBP, eta=0.05, percent=50)
+    split = job.seeds(0)["split"]
+    assert replace(job, model=PFA, eta=0.5).seeds(0)["split"] == split
+    assert split not in (replace(job, trial=1).seeds(0)["split"], job.seeds(1)["split"])
+
+
+def test_the_cost_of_a_power_law_is_recovered():
+    def seconds(job):
+        if job.experiment == "classification":
+            return job.sweeps * job.factors**0.8 * len(job.corpus) or 1.0
+        return job.sweeps * job.percent * len(job.corpus + job.model) / job.eta**0.5
+
+    def chains(scale):
+        return [job for job in grid(scale) if job.sweeps]
+
+    measured = [JobResult(job, {}, {}, seconds(job), {}) for job in chains("standard")]
+    truth = sum(map(seconds, chains("paper")))
+    assert estimated_seconds(chains("paper"), measured) == pytest.approx(truth)
+    assert estimated_seconds(chains("paper"), measured[:3]) is None
+
+
+def test_the_interval_of_a_difference():
+    # The standard error is √(2/3), and t(4) gives 2.776 of them.
+    assert tables.difference({0: 11, 1: 12, 2: 13}, {0: 1, 1: 2, 2: 3}) == "+10.0 (+7.7 to +12.3)"

@@ -1,0 +1,73 @@
+import io
+import tarfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nbfa_fast import ExactTail, NewAtoms, hgnbp
+from nbfa_validation.studies.reproduction.classification import baseline_features, classify
+from nbfa_validation.studies.reproduction.corpora import corpus_counts, labelled_sets
+from nbfa_validation.studies.reproduction.fits import start_fit
+from nbfa_validation.studies.reproduction.grid import grid
+from nbfa_validation.studies.reproduction.measure import measure
+from nbfa_validation.studies.reproduction.newsgroups import read_newsgroups
+
+
+def test_messages_become_counts(tmp_path):
+    messages = {
+        "x-train/b/1": b"Subject: dog dog\n\nCat cat's the the the the the\n\nfish",
+        "x-train/a/1": b"From: cat\n\ndog dog dog caf\xe9 unknown",
+        "x-train/a/2": b"From: cat\n\n12345",
+        "x-train/c/1": b"\n\nfish fish fish fish",
+        "x-test/a/1": b"\n\ncat CAT cat dog-dog",
+    }
+    with tarfile.open(tmp_path / "news.tar.gz", "w:gz") as archive:
+        for name, content in messages.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    (tmp_path / "words").write_text("the\ncat\nfish\ndog\n")
+    (tmp_path / "stop").write_text("the\r\n")
+    paths = [tmp_path / name for name in ("news.tar.gz", "words", "stop")]
+
+    train, test = read_newsgroups(*paths, ("a", "b"))
+    assert train.counts.toarray().tolist() == [[0, 3], [2, 0]] and train.labels.tolist() == [0, 1]
+    assert test.counts.toarray().tolist() == [[3, 2]] and test.labels.tolist() == [0]
+    assert read_newsgroups(*paths, None)[0].counts.toarray().tolist() == [
+        [0, 0, 3],
+        [2, 1, 0],
+        [0, 4, 0],
+    ]
+
+
+def test_each_variant_changes_what_it_names():
+    counts = corpus_counts("simulated", None)
+    jobs = [j for j in grid("smoke") if j.experiment == "errata" and j.sampler != "collapsed"]
+    bound = {job.variant: start_fit(job, counts, job.seeds(0)).sampler for job in jobs}
+    sampler = hgnbp.compound_poisson
+    assert {name: (e.sweep, e.hyper.truncation) for name, e in bound.items()} == {
+        "": (sampler.SWEEP, NewAtoms(20)),
+        "printed-order": (sampler.PRINTED_SWEEP, NewAtoms(20)),
+        "200-atoms": (sampler.SWEEP, NewAtoms(200)),
+        "exact-tail": (sampler.SWEEP, ExactTail()),
+    }
+    assert len({one.train.count.tobytes() for one in bound.values()}) == 1
+
+
+def test_the_classifier_is_scored_on_the_test_set():
+    train, test = (
+        (baseline_features("term-frequencies", part), part.labels)
+        for part in labelled_sets("simulated-classes", None)
+    )
+    assert np.allclose(train[0].sum(axis=1)[train[0].sum(axis=1) > 0], 1)
+    assert classify(train, test, 5, 0)["accuracy"] > 70
+    assert classify(train, (test[0], (test[1] + 1) % 3), 5, 0)["accuracy"] < 25
+
+
+@pytest.mark.parametrize("model", ["hgnbp-nbfa", "gnbp-pfa"])
+def test_learned_features_tell_the_classes_apart(model):
+    job = next(j for j in grid("smoke") if j.experiment == "classification" and j.model == model)
+    result = measure(None, 0, replace(job, factors=20))
+    assert result.values["accuracy"] > 60  # chance is 33
+    assert "scikit-learn" in result.manifest["environment"]

@@ -1,0 +1,3 @@
+"""Selects checks, runs them, and reaches a verdict."""
+
+__all__: list[str] = []

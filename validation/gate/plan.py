@@ -1,0 +1,43 @@
+"""A whole run of the gate, on our samplers or on someone else's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from ..checks.check import Check
+from ..checks.external import SubjectChecks
+from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError
+from ..runtime.workers import Workers
+from .running import Catalogue, run_checks, select
+from .verdict import GateReport, Result
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is to run, and the report that its results will fill."""
+
+    catalogue: Catalogue
+    checks: Sequence[Check]
+    report: GateReport = field(repr=False)
+
+    def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
+        report, results = self.report, {}
+        for result in run_checks(self.catalogue, self.checks, report.level, report.seed, jobs):
+            results[result.id] = result
+            on_result(result)
+        return replace(report, results=[*report.results, *(results[c.id] for c in self.checks)])
+
+
+def plan(catalogue: Catalogue, report: GateReport, checks: Sequence[Check] | None = None) -> Plan:
+    known = catalogue() if checks is None else checks
+    ids = select((check.id for check in known), report.only)
+    return Plan(catalogue, [check for check in known if check.id in ids], report)
+
+
+def subject_plan(catalogue: SubjectChecks, report: GateReport) -> Plan:
+    """If the first exchange breaks, the report already holds that error and nothing is to run."""
+    try:
+        name, notes, checks = catalogue.describe()
+    except SubjectError as error:
+        broken = Result("protocol/subject", Outcome(ERROR, detail=str(error)), 0.0)
+        return Plan(list, [], replace(report, results=[broken]))
+    return plan(catalogue, replace(report, subject=name, notes=notes), checks)

@@ -1,0 +1,93 @@
+"""One run of the gate, and its `report.json`."""
+
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..mcmc_tests.outcome import ERRATUM_CONFIRMED, ERROR, FAIL, PASS, SKIPPED, Outcome
+from ..runtime.files import SCHEMA_VERSION, finite_or_none
+from ..runtime.provenance import environment
+
+VERDICTS = (PASS, ERRATUM_CONFIRMED, SKIPPED, FAIL, ERROR)
+EXIT_STATUS = {PASS: 0, FAIL: 1, SKIPPED: 2, ERROR: 3}
+
+
+@dataclass(frozen=True)
+class Result:
+    id: str
+    outcome: Outcome
+    seconds: float
+
+
+def overall_verdict(results: Sequence[Result]) -> str:
+    """A run is no pass if no check applied, or none to a sampler that it was asked to test."""
+    verdicts = {result.outcome.verdict for result in results}
+    untested = verdicts <= {SKIPPED} or any(result.outcome.untested for result in results)
+    return next((v for v in (ERROR, FAIL) if v in verdicts), SKIPPED if untested else PASS)
+
+
+@dataclass(frozen=True)
+class GateReport:
+    results: Sequence[Result]
+    level: str
+    seed: int
+    only: Sequence[str] = ()
+    arguments: Sequence[str] | None = ()  # those that name the subject; None if run from Python
+    subject: str | None = None  # its name, unless the run is of our own samplers
+    notes: Sequence[str] = ()
+
+    @property
+    def verdict(self) -> str:
+        return overall_verdict(self.results)
+
+    @property
+    def failures(self) -> list[Result]:
+        return [result for result in self.results if result.outcome.verdict in (FAIL, ERROR)]
+
+    @property
+    def tally(self) -> str:
+        counts = Counter(result.outcome.verdict for result in self.results)
+        return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+
+    @property
+    def headline(self) -> str:
+        verdict = "NOT TESTED" if self.verdict == SKIPPED else self.verdict.upper()
+        whose = f" for {self.subject}" if self.subject else ""
+        return f"{verdict}{whose} at level {self.level}, seed {self.seed}: {self.tally}"
+
+    def command(self, *only: str) -> str:
+        """Repeats the run, or the given checks of it."""
+        if self.arguments is None:
+            return f"level={self.level!r}, seed={self.seed}, only={list(only or self.only)!r}"
+        words = ["nbfa", "verify", *self.arguments, "--level", self.level]
+        selection = [word for glob in only or self.only for word in ("--only", glob)]
+        return shlex.join([*words, "--seed", str(self.seed), *selection])
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "verdict": self.verdict,
+            "level": self.level,
+            "seed": self.seed,
+            "command": self.command(),
+            "subject": self.subject,
+            "notes": list(self.notes),
+            "environment": environment(),
+            "checks": [
+                {
+                    "id": result.id,
+                    "verdict": result.outcome.verdict,
+                    "p_value": result.outcome.p_value,
+                    "n": result.outcome.n,
+                    "seconds": round(result.seconds, 3),
+                    "detail": result.outcome.detail,
+                    "statistic": result.outcome.statistic,
+                    "effect": finite_or_none(result.outcome.effect),
+                    "detectable": finite_or_none(result.outcome.detectable),
+                    "culprits": list(result.outcome.culprits),
+                }
+                for result in self.results
+            ],
+        }

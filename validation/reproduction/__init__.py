@@ -1,3 +1,0 @@
-"""The paper's experiments (§6, Appendices F and G), and the verdicts on its claims."""
-
-__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""Which code is running, and on what."""
+
+import hashlib
+import platform
+import re
+import subprocess
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+_PACKAGES = ("nbfa_ref", "nbfa_fast", "nbfa_validation")
+
+
+@cache
+def source_digest() -> str:
+    """The SHA-256 of the three packages' Python files, wherever they are installed."""
+    digest = hashlib.sha256()
+    for package in _PACKAGES:
+        folder = Path(str(files(package)))
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+            digest.update(f"{package}/{name}\0{(folder / name).read_text('utf-8')}\0".encode())
+    return digest.hexdigest()
+
+
+@cache
+def commit() -> str | None:
+    """That of the clone, with `+changes` if its code differs. None for an installed copy."""
+    root = Path(__file__).parents[2]
+
+    def git(*words: str) -> str:
+        return subprocess.check_output(["git", *words], cwd=root, text=True).strip()
+
+    try:
+        if not ((root / ".git").exists() and (root / "validation").is_dir()):
+            return None
+        changed = git("status", "--porcelain", "--", "nbfa_ref", "nbfa_fast", "validation")
+        return git("rev-parse", "HEAD") + "+changes" * bool(changed)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def environment(*more: str) -> dict[str, str]:
+    packages = ("nbfa", "numpy", "scipy", "numba", "statsmodels", *more)
+    return {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        **{name: version(name) for name in packages},
+    }
+
+
+def _cpu() -> str:
+    try:
+        about = Path("/proc/cpuinfo").read_text()
+    except OSError:
+        about = ""
+    name = re.search(r"^model name\s*: (.*)", about, re.MULTILINE)
+    vectors = [flag for flag in ("avx2", "avx512f") if flag in about.split()]
+    return ", ".join([name[1] if name else platform.processor() or platform.machine(), *vectors])
+
+
+def manifest(checksums: dict[str, str], packages: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "environment": environment("llvmlite", *packages),
+        "commit": commit(),
+        "source_sha256": source_digest(),
+        "cpu": _cpu(),
+        "data_sha256": checksums,
+    }

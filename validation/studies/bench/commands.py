@@ -1,0 +1,53 @@
+"""The memory and the start-up time of the real command, each in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...runtime.errors import UsageError
+from .timing import Figure, interleave
+from .workload import Workload
+
+_STATUS = Path("/proc/self/status")
+# getrusage would report the peak of the parent, which a new process inherits.
+_WITH_STATUS = f"""
+from nbfa_validation.cli import main
+status = main()
+print(open({str(_STATUS)!r}).read())
+raise SystemExit(status)
+"""
+
+
+def _python(*arguments: object) -> str:
+    command = [sys.executable, "-P", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise UsageError(f"a measured command failed: {done.stderr.strip()[-300:]}")
+    return done.stdout
+
+
+def _nbfa(*arguments: object) -> str:
+    return _python("-m", "nbfa_validation", *arguments)
+
+
+def peak_memory(work: Workload) -> Iterator[Figure]:
+    """Linux only."""
+    if _STATUS.exists():
+        options = ("--factors", work.factors, "--iterations", 20, "--train-fraction", 0.8)
+        status = _python("-c", _WITH_STATUS, "fit", *options, *work.fit_arguments)
+        kibibytes = int(status.split("VmHWM:")[1].split()[0])
+        yield Figure.of("peak of a fit with held-out perplexity", "MB", [kibibytes * 1024 / 1e6])
+
+
+def start_up(work: Workload) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        _nbfa("simulate", "--out", folder)
+        small_fit = ("fit", Path(folder, "counts.dat"), "--iterations", 200)
+        contenders = {
+            "nbfa --help": lambda n: [_nbfa("--help") for _ in range(n)],
+            "200 sweeps of a 100 × 50 matrix": lambda n: [_nbfa(*small_fit) for _ in range(n)],
+        }
+        for name, seconds in interleave(contenders, min(work.rounds, 5)).items():
+            yield Figure.of(name, "s", seconds)

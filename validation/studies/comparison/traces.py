@@ -1,0 +1,116 @@
+"""One chain of one entrant, summarised without factor labels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nbfa_fast import SparseCounts, State
+from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.settings import Schedule
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.types import Floats, Rng
+
+from ...joint.likelihood import Batch
+from ...joint.regimes import Regime, truncation_sizes
+from ...joint.view import View
+from ...mcmc_tests.outcome import SubjectError
+from ...mcmc_tests.sequential import Run
+from ...subjects.problem import NBFAProblem
+from .entrants import Entrant
+
+DISCRETE = ("K⁺", "tables", "effective factors")
+_STARTING_FACTORS = (2, 30, 6, 12)
+
+
+@dataclass(frozen=True)
+class Contest:
+    model: str
+    regime: Regime
+    train: SparseCounts
+    test: SparseCounts
+    schedule: Schedule
+    seed: int
+
+
+@dataclass(frozen=True)
+class Trace:
+    summaries: dict[str, Floats]  # each (kept sweeps,)
+    rates: tuple[Floats, Floats]  # summed over the kept sweeps, as `perplexity` takes them
+    seconds: float  # spent on the sweeps after the burn-in
+
+
+def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng: Rng) -> Batch:
+    """Chains start far apart, in the number of factors and in every scale, or R-hat is blind."""
+    k = problem.regime.fixed_k or _STARTING_FACTORS[number % len(_STARTING_FACTORS)]
+    n_samples, eta = train.n_samples, problem.regime.hyper.eta
+
+    def scattered(*shape: int) -> Floats:
+        return np.exp(rng.uniform(-1.5, 1.5, shape))
+
+    r = scattered(1) * scattered(k) * max(train.lengths.mean(), 1.0) / k
+    state = State(
+        gamma0=scattered(1),
+        c0=scattered(1),
+        eta=np.full(1, eta) if isinstance(eta, float | int) else scattered(1),
+        log1m_p=np.full((1, n_samples), np.log(rng.uniform(0.2, 0.8))),
+        factor_start=np.array([0, k]),
+        r=r,
+        r_star=np.zeros(1),
+        phi=np.ascontiguousarray(rng.dirichlet(np.ones(train.n_covariates), k).T),
+        theta=np.tile(r, (n_samples, 1)),
+    )
+    if problem.subject.model == HGNBP:
+        state = replace(state, c=np.ones((1, n_samples)))
+    return problem.seated(state, train.to_matrix().toarray().T[None].copy(), rng)
+
+
+def _summaries(view: View) -> dict[str, Floats]:
+    summaries = {"K⁺": view.n_active, "ln γ0": np.log(view.part("gamma0") + 1e-300)}
+    summaries |= {"ln c0": np.log(view.part("c0")), "mean p": view.p.mean(axis=1)}
+    if view.model != PFA:
+        summaries["tables"] = view.n_tables
+    if view.model == HGNBP:
+        summaries["mean ln c"] = np.log(view.part("c")).mean(axis=1)
+    if view.regime.infers_eta:
+        summaries["ln η"] = np.log(view.part("eta"))
+    shares = view.tables_k / view.tables_k.sum()
+    return summaries | {"effective factors": np.exp(-shares @ np.log(shares))[None]}
+
+
+class _BoundSubject(BoundSampler):
+    """Anyone's sweeps, with the fast path's predictions."""
+
+    problem: NBFAProblem
+
+    def run(self, state: State, n_sweeps: int, rng: Rng) -> State:
+        return self.problem.run(state, self.train, n_sweeps, rng)
+
+
+def _trace(contest: Contest, entrant: Entrant, number: int) -> Trace:
+    rng = Run("quick", contest.seed, ("compare", entrant.name, str(number))).rng()
+    model, regime, schedule, test = contest.model, contest.regime, contest.schedule, contest.test
+    row, rows, burnt = SAMPLERS[model][DEFAULT_SAMPLER[model]], [], 0.0
+    sampler = _BoundSubject(row, regime.hyper, contest.train, test)
+    new_atoms = truncation_sizes(regime.hyper.truncation)[1] or 1
+    with entrant.running(model, new_atoms) as (subject, sampler.clock):
+        sampler.problem = NBFAProblem(subject, regime)
+        start = _dispersed_start(sampler.problem, contest.train, number, rng)
+        chain = replace(Chain.at(sampler, start.state, rng), side_rng=rng)
+        for rates in chain.follow(schedule, schedule.thin):
+            if chain.sweeps <= schedule.burn_in:
+                burnt = chain.seconds
+                continue
+            batch = replace(start, state=chain.state)
+            rows.append(_summaries(View(model, regime, batch, subject.returns)))
+            if rates:
+                logs = np.log(np.maximum(rates[0] / rates[1][test.sample], 1e-12))
+                rows[-1]["held-out log likelihood"] = logs[None] @ test.count / test.n_tokens
+    summaries = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    return Trace(summaries, chain.rates, chain.seconds - burnt)
+
+
+def trace_or_error(contest: Contest, task: tuple[Entrant, int]) -> Trace | SubjectError:
+    try:
+        return _trace(contest, *task)
+    except SubjectError as error:
+        return SubjectError(f"{task[0].name}: {error}")

@@ -1,0 +1,74 @@
+"""Appendix F: how fast K⁺ forgets its start."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+
+from ..grid import LARGE_START, SMALL_START
+from ..job import TRACES, Job
+from ..published import SIZES
+from ..result_grid import ResultGrid, Trials, ratio
+from ..verdicts import Contrast
+from .terms import ACTIVE, Claims, Contrasts
+
+CLAIMS = Claims()
+
+
+def start_gap(results: ResultGrid, job: Job) -> Trials:
+    """The mean distance in ln K⁺ between a sampler's chains from the large and the small start."""
+    above, below = (
+        results.values(replace(job, factors=k), "trace") for k in (LARGE_START, SMALL_START)
+    )
+    return {t: np.abs(np.log(np.divide(above[t], below[t]))).mean() for t in above if t in below}
+
+
+def _converges_fastest(model: str, results: ResultGrid) -> Contrasts:
+    for job in results.settings(
+        TRACES, model=model, sampler="compound-poisson", factors=LARGE_START
+    ):
+        for rival in ("blocked", "collapsed") if job.corpus in SIZES else ():
+            gaps = start_gap(results, job), start_gap(results, replace(job, sampler=rival))
+            yield Contrast(f"{job.corpus}: compound-poisson / {rival}", ratio(*gaps), high=1)
+
+
+@CLAIMS.add(
+    "App. F",
+    "The hGNBP's compound Poisson sampler converges fastest",
+    "The mean gap in ln K⁺ between the two starts: its/each rival's < 1",
+)
+def fastest_convergence(results: ResultGrid) -> Contrasts:
+    return _converges_fastest(HGNBP, results)
+
+
+@CLAIMS.add("App. F", "So does DCMLDA's", "The same")
+def fastest_convergence_of_dcmlda(results: ResultGrid) -> Contrasts:
+    return _converges_fastest(DCMLDA, results)
+
+
+def _pfa_is_nearer(results: ResultGrid, start: int, faster: str, slower: str) -> Contrasts:
+    def distance(job: Job, target: float) -> Trials:
+        traces = results.values(job, "trace")
+        return {t: np.abs(np.log(np.divide(x, target))).mean() for t, x in traces.items()}
+
+    for job in results.settings(TRACES, model=PFA, sampler=faster, factors=start):
+        if job.corpus in SIZES:
+            chains = results.settings(TRACES, model=PFA, corpus=job.corpus)
+            target = float(np.median([results.mean(chain, ACTIVE) for chain in chains]))
+            ratios = ratio(distance(job, target), distance(replace(job, sampler=slower), target))
+            yield Contrast(f"{job.corpus}: {faster} / {slower}", ratios, high=1)
+
+
+@CLAIMS.add(
+    "App. F",
+    "From a small start, PFA's collapsed sampler converges faster",
+    "The mean distance of ln K⁺ from where PFA's median chain ends: collapsed/blocked < 1",
+)
+def pfa_from_a_small_start(results: ResultGrid) -> Contrasts:
+    return _pfa_is_nearer(results, SMALL_START, "collapsed", "blocked")
+
+
+@CLAIMS.add("App. F", "From a large start, its blocked one does", "The same: blocked/collapsed < 1")
+def pfa_from_a_large_start(results: ResultGrid) -> Contrasts:
+    return _pfa_is_nearer(results, LARGE_START, "blocked", "collapsed")

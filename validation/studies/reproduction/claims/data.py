@@ -1,0 +1,21 @@
+"""Appendix G."""
+
+from ..job import DATA
+from ..published import SIZES
+from ..result_grid import ResultGrid, ratio
+from ..verdicts import Contrast
+from .terms import Claims, Contrasts
+
+CLAIMS = Claims()
+
+
+@CLAIMS.add(
+    "App. G",
+    "The data sets have the stated sizes",
+    "V, J and the tokens: ours/the paper's, within 1%",
+)
+def sizes(results: ResultGrid) -> Contrasts:
+    for job in results.settings(DATA):
+        for name, size in SIZES.get(job.corpus, {}).items():
+            ratios = ratio(results.values(job, name), {0: size})
+            yield Contrast(f"{job.corpus}: {name}", ratios, 0.99, 1.01)

@@ -1,0 +1,51 @@
+"""What the criteria are written in."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from nbfa_ref.samplers import DEFAULT_SAMPLER
+
+from ..job import CLASSIFICATION, Job
+from ..result_grid import ResultGrid, Trials, ratio
+from ..sources import NIPS12
+from ..verdicts import Claim, Contrast
+
+Contrasts = Iterator[Contrast]
+Compare = Callable[[ResultGrid], Contrasts]
+ACTIVE = "active_factors"
+SMALL_ETA = 0.05
+
+
+class Claims(list[Claim]):
+    def add(self, place: str, text: str, criterion: str) -> Callable[[Compare], Compare]:
+        def register(compare: Compare) -> Compare:
+            self.append(Claim(compare.__name__.replace("_", "-"), place, text, criterion, compare))
+            return compare
+
+        return register
+
+
+def is_long(job: Job) -> bool:
+    """§6.1's "sufficiently large" training share: 132 tokens a sample, or more."""
+    return job.corpus == NIPS12 and job.percent >= 10
+
+
+def at(job: Job) -> str:
+    if job.experiment == CLASSIFICATION:
+        return f"{job.corpus}, K = {job.factors}"
+    return f"{job.corpus}, {job.percent}%, η = {job.eta}"
+
+
+def under(model: str, job: Job) -> Job:
+    return replace(job, model=model, sampler=DEFAULT_SAMPLER[model])
+
+
+def between(results: ResultGrid, name: str, above: Job, below: Job) -> Trials:
+    return ratio(results.values(above, name), results.values(below, name))
+
+
+def of_models(
+    results: ResultGrid, name: str, job: Job, above: str, below: str
+) -> tuple[str, Trials]:
+    ratios = between(results, name, under(above, job), under(below, job))
+    return f"{at(job)}: {above} / {below}", ratios

@@ -1,0 +1,66 @@
+"""A job's fit, under §6.1's schedule: half the sweeps dropped, then every fifth kept."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
+from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.fit import TRACED, Fit
+from nbfa_fast.fitting.settings import Settings
+
+from .job import CLASSIFICATION, ETA_FROM_ONE, EXACT_TAIL, MORE_ATOMS, PRINTED, TRACES, Job
+
+_TRUNCATIONS: dict[str, Any] = {MORE_ATOMS: NewAtoms(200), EXACT_TAIL: ExactTail()}
+POINTS_PER_TRACE = 50
+
+
+def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
+    settings = Settings(
+        model=job.model,
+        sampler=job.sampler,
+        eta=job.eta or "infer",
+        factors=job.factors if job.experiment == CLASSIFICATION else None,
+        initial_factors=job.factors,
+        iterations=job.sweeps,
+        burn_in=job.sweeps // 2,
+        thin=5,
+        train_fraction=job.percent / 100,
+        seed=seeds["chain"],
+    )
+    split_rng, rng = (np.random.default_rng(seeds[name]) for name in ("split", "chain"))
+    halves = heldout.split(counts, settings.train_fraction, rng=split_rng)
+    sampler = BoundSampler(settings.row, settings.hyper, *halves)
+    if job.variant == PRINTED:
+        sampler.sweep = sampler.module.PRINTED_SWEEP
+    elif job.variant in _TRUNCATIONS:
+        sampler.hyper = replace(sampler.hyper, truncation=_TRUNCATIONS[job.variant])
+    state = sampler.start(settings.starting_factors(0), rng)
+    if not job.eta:
+        state = replace(state, eta=np.array([1.0 if job.variant == ETA_FROM_ONE else 0.05]))
+    return Fit(settings, [Chain.at(sampler, state, rng)])
+
+
+def run_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
+    fit = start_fit(job, counts, seeds)
+    fit.chains = [fit.leg(0)]
+    return fit
+
+
+def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
+    trace = dict(zip(TRACED, fit.traces[0].T, strict=True))
+    kept, active = fit.settings.kept, trace["active_factors"]
+    names = ("active_factors", "effective_factors", "gamma0", *["eta"] * (not job.eta))
+    values = {name: trace[name][kept].mean() for name in names}
+    values["quarters"] = {
+        name: [float(f"{x.mean():.4g}") for x in np.array_split(trace[name], 4)] for name in names
+    }
+    # The last quarter against the one before: far from 1, the chain has not settled.
+    third, fourth = values["quarters"]["effective_factors" if not job.eta else "active_factors"][2:]
+    values["drift"] = fourth / third
+    if job.percent < 100:
+        values["perplexity"] = fit.perplexity()
+    if job.experiment == TRACES:
+        values["trace"] = [round(x.mean(), 1) for x in np.array_split(active, POINTS_PER_TRACE)]
+    return values

@@ -1,0 +1,123 @@
+"""The jobs of each scale, trial by trial, so that a run cut short still covers the grid."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+
+from .job import (
+    BASELINES,
+    CLASSIFICATION,
+    DATA,
+    ERRATA,
+    ETA_FROM_ONE,
+    EXACT_TAIL,
+    MORE_ATOMS,
+    PERPLEXITY,
+    PRINTED,
+    TRACES,
+    Job,
+)
+from .sources import (
+    HARDWARE,
+    JACM,
+    NEWSGROUPS,
+    NIPS12,
+    PSYREVIEW,
+    RELIGION,
+    SIMULATED,
+    SIMULATED_CLASSES,
+    SOURCES,
+)
+
+MODELS = (HGNBP, DCMLDA, PFA)
+SMALL_START, LARGE_START = 10, 500
+_COMPARED = ("compound-poisson", "blocked", "collapsed")  # in Appendix F
+_TRACED = [(m, s) for m in MODELS for s in SAMPLERS[m] if s in _COMPARED]
+ERRATA_VARIANTS = [
+    *(("compound-poisson", variant) for variant in ("", PRINTED, MORE_ATOMS, EXACT_TAIL)),
+    *(("collapsed", variant) for variant in ("", PRINTED)),
+]
+
+
+def _trials(n: int, *named: str, **more: Any) -> Iterator[Job]:
+    return (Job(*named, **more, trial=trial) for trial in range(n))  # type: ignore[arg-type,misc]
+
+
+def _perplexity(
+    corpus: str, etas: Sequence[float], percents: Sequence[int], sweeps: int, trials: int
+) -> Iterator[Job]:
+    for eta, percent, model in product(etas, percents, MODELS):
+        names = PERPLEXITY, corpus, model, DEFAULT_SAMPLER[model]
+        yield from _trials(trials, *names, eta=eta, percent=percent, factors=400, sweeps=sweeps)
+
+
+def _traces(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
+    for model, sampler in _TRACED:
+        # The paper starts a collapsed chain with no factor, which our states cannot hold.
+        for factors in (SMALL_START, LARGE_START):
+            names = TRACES, corpus, model, sampler
+            yield from _trials(trials, *names, eta=0.05, factors=factors, sweeps=sweeps)
+
+
+def _classification(
+    corpus: str, sizes: Sequence[int], sweeps: int, trials: int, c_step: int = 1
+) -> Iterator[Job]:
+    yield from (Job(CLASSIFICATION, corpus, features, c_step=c_step) for features in BASELINES)
+    for factors, model in product(sizes, (HGNBP, PFA)):
+        names = CLASSIFICATION, corpus, model, DEFAULT_SAMPLER[model]
+        yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
+
+
+def _other_start(factors: int, trials: int) -> Iterator[Job]:
+    for corpus, model in product((RELIGION, HARDWARE), (HGNBP, PFA)):
+        names = CLASSIFICATION, corpus, model, DEFAULT_SAMPLER[model], ETA_FROM_ONE
+        yield from _trials(trials, *names, factors=factors, sweeps=2000)
+
+
+def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
+    for sampler, variant in ERRATA_VARIANTS:
+        names = ERRATA, corpus, HGNBP, sampler, variant
+        yield from _trials(trials, *names, eta=0.05, percent=50, factors=400, sweeps=sweeps)
+
+
+def _smoke() -> Iterator[Job]:
+    yield from (Job(DATA, corpus) for corpus in (SIMULATED, SIMULATED_CLASSES))
+    yield from _perplexity(SIMULATED, (0.25, 0.05), (10, 50), sweeps=200, trials=2)
+    yield from _traces(SIMULATED, sweeps=200, trials=1)
+    yield from _classification(SIMULATED_CLASSES, (5, 20), sweeps=200, trials=2, c_step=5)
+    yield from _errata(SIMULATED, sweeps=200, trials=2)
+
+
+def _standard() -> Iterator[Job]:
+    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
+    yield from _perplexity(PSYREVIEW, (0.25, 0.05, 0.01), (50,), sweeps=2000, trials=3)
+    yield from _perplexity(NIPS12, (0.25, 0.05), (2, 10, 30), sweeps=1000, trials=2)
+    yield from _perplexity(NIPS12, (0.01,), (10,), sweeps=1000, trials=2)
+    yield from _traces(PSYREVIEW, sweeps=1000, trials=3)
+    for corpus in (RELIGION, HARDWARE):
+        yield from _classification(corpus, (25, 50, 200), sweeps=2000, trials=3)
+    yield from _other_start(50, trials=3)
+    yield from _classification(NEWSGROUPS, (50,), sweeps=500, trials=2, c_step=5)
+    yield from _errata(JACM, sweeps=2000, trials=4)
+
+
+def _paper() -> Iterator[Job]:
+    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    etas, sizes = (0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005), (25, 50, 100, 200, 400, 600, 800, 1000)
+    for corpus in (JACM, PSYREVIEW, NIPS12):
+        yield from _perplexity(corpus, etas, (2, 5, 10, 20, 30, 50), sweeps=5000, trials=5)
+        yield from _traces(corpus, sweeps=5000, trials=5)
+    for corpus in (RELIGION, HARDWARE):
+        yield from _classification(corpus, sizes, sweeps=2000, trials=12)
+    yield from _other_start(50, trials=12)
+    yield from _classification(NEWSGROUPS, sizes[:6], sweeps=2000, trials=12)
+    for corpus in (JACM, PSYREVIEW):
+        yield from _errata(corpus, sweeps=5000, trials=10)
+
+
+def grid(scale: str) -> list[Job]:
+    jobs = {"smoke": _smoke, "standard": _standard, "paper": _paper}[scale]()
+    return sorted(jobs, key=lambda job: job.trial)

@@ -1,0 +1,61 @@
+"""One cell of the grid, and what it measured."""
+
+import hashlib
+from dataclasses import dataclass, fields
+from typing import Any
+
+from . import EXPERIMENTS
+
+DATA, PERPLEXITY, TRACES, CLASSIFICATION, ERRATA = EXPERIMENTS
+# In place of a model: §6.2's two baselines.
+RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
+# The default is the valid order, with the paper's K* = 20.
+PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
+# The paper does not say where an inferred η starts. It is 0.05 here, but for this variant.
+ETA_FROM_ONE = "eta-from-1"
+
+
+def seed_of(*parts: object) -> int:
+    """48 bits, which any JSON reader holds exactly."""
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:6])
+
+
+@dataclass(frozen=True, order=True)
+class Job:
+    """Stored results hold these fields, so a new one needs a default."""
+
+    experiment: str
+    corpus: str
+    model: str = ""
+    sampler: str = ""
+    variant: str = ""
+    eta: float = 0.0  # 0 infers it
+    percent: int = 100  # of each sample, for training
+    factors: int = 0  # where K starts; in classification, the fixed K
+    sweeps: int = 0
+    c_step: int = 1  # the classifier tries every so many of the paper's 26 values of C
+    trial: int = 0
+
+    @property
+    def id(self) -> str:
+        values = [(field, getattr(self, field.name)) for field in fields(self)]
+        return "/".join(
+            value if isinstance(value, str) else f"{field.name}={value}"
+            for field, value in values
+            if value != field.default or field.name == "trial"
+        )
+
+    def seeds(self, seed: int) -> dict[str, int]:
+        """Models are compared on the same splits. The errata's trials all share one."""
+        trial = 0 if self.experiment == ERRATA else self.trial
+        split = seed_of(seed, self.corpus, self.percent, trial)
+        return {"chain": seed_of(seed, self.id), "split": split}
+
+
+@dataclass(frozen=True)
+class JobResult:
+    job: Job
+    seeds: dict[str, int]
+    values: dict[str, Any]
+    seconds: float  # of CPU time, without reading and compiling
+    manifest: dict[str, Any]

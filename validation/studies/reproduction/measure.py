@@ -1,0 +1,67 @@
+"""Runs one job, wherever it lands."""
+
+import json
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nbfa_fast import SparseCounts
+
+from ...runtime.provenance import manifest
+from .classification import baseline_features, classify, learned_features
+from .corpora import corpus_counts, labelled_sets
+from .fits import fit_values, run_fit
+from .job import BASELINES, CLASSIFICATION, DATA, Job, JobResult
+from .newsgroups import Labelled
+from .sources import verified_checksums
+
+Sets = tuple[Labelled, Labelled] | None
+
+
+def _values(job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets) -> dict[str, Any]:
+    if job.experiment == DATA:
+        sizes = counts.n_covariates, counts.n_samples, counts.n_tokens
+        return dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
+    values, features = {}, partial[Any](baseline_features, job.model)
+    if job.model not in BASELINES:
+        fit = run_fit(job, counts, seeds)
+        values, features = fit_values(job, fit), partial(learned_features, fit)
+    if sets:
+        train, test = ((features(part), part.labels) for part in sets)
+        values |= classify(train, test, job.c_step, seeds["split"])
+    return values
+
+
+def _load_kernels(job: Job, seeds: dict[str, int], counts: SparseCounts) -> None:
+    """A few sweeps on a corner of the data, so that the clock sees no compilation."""
+    corner = SparseCounts.from_matrix(counts.to_matrix()[:50, :5].toarray() + 2)
+    fit = run_fit(replace(job, sweeps=10, factors=2), corner, seeds)
+    if job.experiment == CLASSIFICATION:
+        learned_features(fit, Labelled(corner.to_matrix().T, np.zeros(5, np.int64)))
+
+
+def measure(folder: Path | None, seed: int, job: Job) -> JobResult:
+    checksums, seeds = verified_checksums([job.corpus], folder), job.seeds(seed)
+    about = manifest(checksums, ("scikit-learn",) * (job.experiment == CLASSIFICATION))
+    counts = corpus_counts(job.corpus, folder)
+    sets = labelled_sets(job.corpus, folder) if job.experiment == CLASSIFICATION else None
+    if job.sweeps:
+        _load_kernels(job, seeds, counts)
+    started = time.thread_time()
+    values = _values(job, seeds, counts, sets)
+    seconds = round(time.thread_time() - started, 3)
+    return JobResult(job, seeds, values, seconds, about)
+
+
+def measure_or_explain(folder: Path | None, seed: int, job: Job) -> JobResult | str:
+    """A job is seeded, so one that raised would stop every later run at the same place."""
+    try:
+        result = measure(folder, seed, job)
+        json.dumps(result.values, allow_nan=False)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+    return result

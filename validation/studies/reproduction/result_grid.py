@@ -1,0 +1,49 @@
+"""Results by setting, with the trials of each side by side."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .job import Job, JobResult
+
+Trials: TypeAlias = dict[int, Any]
+
+
+class ResultGrid:
+    """A setting is a job with its trial set to 0."""
+
+    def __init__(self, results: Iterable[JobResult]) -> None:
+        self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
+        for result in sorted(results, key=lambda result: result.job):
+            self._trials[replace(result.job, trial=0)][result.job.trial] = result
+
+    def settings(self, experiment: str, **equal: object) -> list[Job]:
+        return [
+            job
+            for job in self._trials
+            if job.experiment == experiment and all(getattr(job, n) == v for n, v in equal.items())
+        ]
+
+    def values(self, setting: Job, name: str) -> Trials:
+        """Empty if that setting has not run."""
+        trials = self._trials.get(setting, {})
+        return {t: (r.values | {"seconds": r.seconds})[name] for t, r in trials.items()}
+
+    def mean(self, setting: Job, name: str) -> Any:
+        values = list(self.values(setting, name).values())
+        return np.mean(values, axis=0) if values else np.nan
+
+    def series(self, experiment: str, over: str, **equal: object) -> list[list[Job]]:
+        """Groups of settings that differ only in `over`, each in its rising order."""
+        groups = defaultdict(list)
+        for job in self.settings(experiment, **equal):
+            groups[replace(job, **{over: 0})].append(job)  # type: ignore[arg-type]
+        return list(groups.values())
+
+
+def ratio(above: Trials, below: Trials) -> Trials:
+    """Trial by trial, for those that both have."""
+    return {trial: above[trial] / below[trial] for trial in above if trial in below}

@@ -1,0 +1,91 @@
+"""Where the paper's data are published, and which files stand for them."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...runtime.errors import UsageError
+
+JACM, PSYREVIEW, NIPS12 = "jacm", "psyreview", "nips12"
+RELIGION, HARDWARE, NEWSGROUPS = "atheism-religion", "pc-mac", "20news"
+SIMULATED, SIMULATED_CLASSES = "simulated", "simulated-classes"
+
+
+@dataclass(frozen=True)
+class Source:
+    file: str
+    publisher: str
+    sha256: str
+
+
+_TOOLBOX = "Steyvers and Griffiths; GitHub jonaschn/Matlab-Topic-Modeling-Toolbox"
+_WORD_LISTS = "GitHub mingyuanzhou/GBN"
+_NEWS = (
+    Source(
+        "20news/20news-bydate.tar.gz",
+        "Ken Lang and Jason Rennie; GitHub YunomiXavia/20news-bydate, repacked",
+        "5bab199ed6006cef24b5ad153889fba58b08a031017c739564a033555f6ba290",
+    ),
+    Source(
+        "20news/vocabulary.txt",
+        _WORD_LISTS,
+        "3c0f0d64a814ba8836334a0f23925cef751fb3636baea55772f1f8ede4b791bc",
+    ),
+    Source(
+        "20news/stop-word-list.txt",
+        _WORD_LISTS,
+        "e0f91894e0798410444f09c1af563a029bb77248db3e8bad6acd974ce3a28ff2",
+    ),
+)
+SOURCES = {
+    JACM: (
+        Source(
+            "jacm/jacm.dat",
+            "David Blei; GitHub ygenc/onlineLDA",
+            "b95dd6d515b0837ff2193c5aabf6dea374044bb184f40e8be730ab3aa4e206be",
+        ),
+    ),
+    PSYREVIEW: (
+        Source(
+            "psyreview/bagofwords_psychreview.mat",
+            _TOOLBOX,
+            "3ae9ca3ce11700fff0f60c1dd0ff932b79451eac64b888a47e6091cbcf3ac97b",
+        ),
+    ),
+    NIPS12: (
+        Source(
+            "nips12/bagofwords_nips.mat",
+            _TOOLBOX,
+            "1c51ac9b450136692e4beeca66e3b84713ddda2dd5cc35b321bb0c2583de92b9",
+        ),
+    ),
+    **dict.fromkeys((RELIGION, HARDWARE, NEWSGROUPS), _NEWS),
+}
+
+
+def _sources(corpora: Iterable[str]) -> list[Source]:
+    return list(dict.fromkeys(source for name in corpora for source in SOURCES.get(name, ())))
+
+
+def _where(source: Source) -> str:
+    return f"  {source.file}\n    from {source.publisher}\n    SHA-256 {source.sha256}"
+
+
+def verified_checksums(corpora: Iterable[str], folder: Path | None) -> dict[str, str]:
+    """Refuses other files than ours, so that results under one name are of the same data."""
+    sources = _sources(corpora)
+    if folder is None and sources:
+        raise UsageError(
+            "this needs --data DIR, a folder with these files (--scale smoke needs none):\n"
+            + "\n".join(map(_where, sources))
+        )
+    for source in sources:
+        path = Path(folder or "", source.file)
+        try:
+            found = hashlib.sha256(path.read_bytes()).hexdigest()
+        except OSError as error:
+            raise UsageError(f"cannot read {path}: {error.strerror}\n{_where(source)}") from None
+        if found != source.sha256:
+            raise UsageError(f"{path} has SHA-256 {found}, and so is not\n{_where(source)}")
+    return {source.file: source.sha256 for source in sources}

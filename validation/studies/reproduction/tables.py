@@ -1,0 +1,171 @@
+"""The results as rows of text. The first row of each table is its heading."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from nbfa_ref.samplers import HGNBP, PFA, SAMPLERS
+
+from .claims import CLAIMS
+from .claims.convergence import start_gap
+from .grid import LARGE_START, MODELS
+from .job import BASELINES, CLASSIFICATION, DATA, ERRATA, PERPLEXITY, TRACES, Job
+from .published import BASELINE_ACCURACY, SIZES
+from .result_grid import ResultGrid, Trials
+from .verdicts import HOLDS, UNCLEAR, Contrast, verdict
+
+Rows = Iterator[list[str]]
+
+
+def _spread(trials: Trials, digits: int) -> str:
+    values = list(trials.values())
+    if not values:
+        return ""
+    sd = f" ± {np.std(values, ddof=1):,.{digits}f}" if len(values) > 1 else ""
+    return f"{np.mean(values):,.{digits}f}{sd}"
+
+
+def _measurement(comparisons: list[Contrast]) -> str:
+    if not comparisons:
+        return ""
+    low, *_, high = sorted(2 * comparisons, key=lambda comparison: comparison.mean)
+    ends = dict.fromkeys(_spread(end.ratios, 3) for end in (low, high))
+    findings = Counter(comparison.finding for comparison in comparisons)
+    unclear = f", {findings[UNCLEAR]} unclear" * (UNCLEAR in findings)
+    return f"{findings[HOLDS]} of {len(comparisons)} hold{unclear}: {' to '.join(ends)}"
+
+
+def claims(results: ResultGrid) -> Rows:
+    yield ["Claim", "Place", "Criterion", "Measured", "Verdict"]
+    for claim in CLAIMS:
+        found = claim.comparisons(results)
+        yield [claim.text, claim.place, claim.criterion, _measurement(found), verdict(found)]
+
+
+def comparisons(results: ResultGrid) -> Rows:
+    yield ["Claim", "Where", "Ratio", "Trials", "Finding"]
+    for claim in CLAIMS:
+        for c in claim.comparisons(results):
+            yield [claim.name, c.where, _spread(c.ratios, 3), str(len(c.ratios)), c.finding]
+
+
+def data(results: ResultGrid) -> Rows:
+    names = ("covariates", "samples", "tokens")
+    yield ["Corpus", *map(str.capitalize, names), "Mean length"]
+    for job in results.settings(DATA):
+        ours = {name: int(results.mean(job, name)) for name in names}
+        printed = SIZES.get(job.corpus, ours)
+        sizes = [
+            f"{n:,}" + f" (paper: {printed[name]:,})" * (n != printed[name])
+            for name, n in ours.items()
+        ]
+        yield [job.corpus, *sizes, f"{ours['tokens'] / ours['samples']:,.0f}"]
+
+
+def _size(results: ResultGrid, job: Job) -> str:
+    return f"{len(results.values(job, 'seconds'))} × {job.sweeps:,}"
+
+
+def perplexity(results: ResultGrid) -> Rows:
+    heading = ["Corpus", "Training", "η", "Model", "Trials × sweeps"]
+    yield [*heading, "Perplexity", "K⁺", "Drift of K⁺", "Seconds"]
+    jobs = results.settings(PERPLEXITY)
+    for job in sorted(jobs, key=lambda j: (j.corpus, j.percent, -j.eta, MODELS.index(j.model))):
+        digits = {"perplexity": 1, "active_factors": 0, "drift": 2, "seconds": 0}
+        values = [_spread(results.values(job, name), n) for name, n in digits.items()]
+        yield [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job), *values]
+
+
+def traces(results: ResultGrid) -> Rows:
+    heading = ["Corpus", "Model", "Sampler", "Trials × sweeps"]
+    yield [*heading, "K⁺, small start", "K⁺, large start", "Mean gap in ln K⁺"]
+    for series in results.series(TRACES, "factors"):
+        job, by_start = series[-1], {job.factors == LARGE_START: job for job in series}
+        active = [
+            _spread(results.values(by_start[large], "active_factors"), 0)
+            if large in by_start
+            else ""
+            for large in (False, True)
+        ]
+        gap = _spread(start_gap(results, job), 2)
+        yield [job.corpus, job.model, job.sampler, _size(results, job), *active, gap]
+
+
+def baselines(results: ResultGrid) -> Rows:
+    yield ["Task", "Features", "Accuracy, %", "The paper's", "Difference"]
+    for job in results.settings(CLASSIFICATION):
+        if job.model in BASELINES:
+            ours = results.mean(job, "accuracy")
+            printed = BASELINE_ACCURACY.get((job.corpus, job.model))
+            beside = [f"{printed}", f"{ours - printed:+.1f}"] if printed else ["", ""]
+            yield [job.corpus, job.model, f"{ours:.1f}", *beside]
+
+
+def classification(results: ResultGrid) -> Rows:
+    yield [
+        "Task",
+        "K",
+        "Model",
+        "Trials × sweeps",
+        "Accuracy, %",
+        "K⁺",
+        "Effective",
+        "Drift",
+        "η",
+        "log₂ C",
+    ]
+    jobs = [job for job in results.settings(CLASSIFICATION) if job.model in (HGNBP, PFA)]
+    for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
+        digits = {
+            "accuracy": 1,
+            "active_factors": 0,
+            "effective_factors": 0,
+            "drift": 2,
+            "eta": 4,
+            "log2_c": 0,
+        }
+        values = [_spread(results.values(job, name), n) for name, n in digits.items()]
+        yield [
+            job.corpus,
+            str(job.factors),
+            f"{job.model} {job.variant}".strip(),
+            _size(results, job),
+            *values,
+        ]
+
+
+def difference(ours: Trials, base: Trials) -> str:
+    """Of the means, with Welch's 95% interval. The chains are independent."""
+    if min(len(ours), len(base)) < 2:
+        return ""
+    test = stats.ttest_ind(list(ours.values()), list(base.values()), equal_var=False)
+    low, high = test.confidence_interval()
+    return f"{(low + high) / 2:+.1f} ({low:+.1f} to {high:+.1f})" if math.isfinite(low) else ""
+
+
+def errata(results: ResultGrid) -> Rows:
+    heading = ["Corpus", "Sampler", "Variant", "Chains × sweeps"]
+    yield [
+        *heading,
+        "K⁺",
+        "Change (95% interval)",
+        "Perplexity",
+        "Change (95% interval)",
+        "γ0",
+        "Drift",
+    ]
+    jobs = results.settings(ERRATA)
+    for job in sorted(jobs, key=lambda job: (job.corpus, list(SAMPLERS[HGNBP]).index(job.sampler))):
+        row = [job.corpus, job.sampler, job.variant or "as we fit", _size(results, job)]
+        for name in ("active_factors", "perplexity"):
+            ours, base = (results.values(j, name) for j in (job, replace(job, variant="")))
+            row += [_spread(ours, 1), difference(ours, base) if job.variant else ""]
+        yield [
+            *row,
+            _spread(results.values(job, "gamma0"), 1),
+            _spread(results.values(job, "drift"), 2),
+        ]

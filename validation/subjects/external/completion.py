@@ -1,0 +1,40 @@
+"""Adds the tables to a subject's state, from their law given that state.
+
+So a subject returns only what it carries, and still meets every statistic of the tables.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from nbfa_fast import SparseCounts, State
+from nbfa_fast.common.tokens import redraw_tables, redraw_tables_given_z, tokens_of
+from nbfa_fast.kernels.seats import tables_from_seats
+from nbfa_fast.parallel.bulk import crt_column_sums
+from nbfa_ref.samplers import DCMLDA, PFA
+from nbfa_ref.types import Rng
+
+from ...joint.likelihood import scores
+from ...mcmc_tests.outcome import SubjectError
+
+
+def with_tables(
+    model: str, state: State, data: SparseCounts, carries: Collection[str], rng: Rng
+) -> State:
+    if "z" in carries and (model == PFA or "b" in carries):
+        b = data.place_in_cell if model == PFA else state.b
+        by_v, by_j = tables_from_seats(tokens_of(data), state.z, b, state.factor_start)
+        state = replace(state, tables_vk=by_v, tables_jk=by_j)
+    elif not state.n_factors.all():
+        raise SubjectError("a returned state has no factor, not even an unused one")
+    elif "z" in carries:
+        state = redraw_tables_given_z(state, data, scores(model, state), rng)
+    else:
+        try:
+            state = redraw_tables(state, data, scores(model, state), rng, bursty=model != PFA)
+        except FloatingPointError:
+            raise SubjectError("a returned state gives the rate 0 to a cell with tokens") from None
+    if model == DCMLDA:
+        return replace(state, top_tables=np.sum(state.tables_jk, axis=0))
+    return replace(state, top_tables=crt_column_sums(state.tables_jk, state.r, rng))

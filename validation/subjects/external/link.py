@@ -1,0 +1,77 @@
+"""A conversation with a subject."""
+
+import itertools
+import shlex
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ...mcmc_tests.outcome import SubjectError
+from ...runtime.errors import UsageError
+from .declaration import PROTOCOL, Declaration, read_declaration
+from .process import Program, printable
+
+DEFAULT_TIMEOUT = 120.0
+
+
+class Speaker(Protocol):
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]: ...
+
+    def close(self) -> str:
+        """Returns the end of its standard error."""
+
+
+@dataclass(frozen=True)
+class Command:
+    words: tuple[str, ...]
+    timeout: float = DEFAULT_TIMEOUT
+
+    def __call__(self) -> Speaker:
+        return Program(self.words, self.timeout)
+
+
+def split_command(text: str) -> tuple[str, ...]:
+    """Quotes group words as in a shell, and nothing else is special."""
+    try:
+        words = tuple(shlex.split(text))
+    except ValueError as error:
+        raise UsageError(f"cannot read the command {text!r}: {error}") from None
+    if not words:
+        raise UsageError("the command is empty")
+    return words
+
+
+class Link:
+    """Each conversation starts the subject anew, so that no check depends on those before it."""
+
+    def __init__(self, start: Callable[[], Speaker]) -> None:
+        self._start, self._ids = start, itertools.count()
+        self._speaker: Speaker | None = None
+        self.subject_seconds = 0.0
+
+    @contextmanager
+    def conversation(self) -> Iterator[Declaration]:
+        self._speaker, self._ids = self._start(), itertools.count()
+        try:
+            yield read_declaration(self.ask("hello", protocol=PROTOCOL))
+        except SubjectError as error:
+            tail, self._speaker = self._speaker.close(), None
+            told = (
+                f"\nThe end of its standard error:\n{textwrap.indent(tail, '  ')}" if tail else ""
+            )
+            raise SubjectError(f"{printable(str(error))}{told}") from None
+        finally:
+            if self._speaker:
+                self._speaker.close()
+
+    def ask(self, kind: str, **content: Any) -> dict[str, Any]:
+        assert self._speaker, "no conversation is open"
+        number = next(self._ids)
+        reply = self._speaker.ask({"id": number, "type": kind, **content})
+        if reply["id"] != number:
+            raise SubjectError(f"the reply to request {number} has the id {reply['id']!r:.40}")
+        if reply.get("error"):
+            raise SubjectError(f"the subject reports: {reply['error']!s:.2000}")
+        return reply

@@ -1,0 +1,99 @@
+"""Answers the protocol's requests on behalf of a Python object."""
+
+import time
+import traceback
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...mcmc_tests.outcome import SubjectError
+from .declaration import FIELDS, PROTOCOL
+
+_OURS = str(Path(__file__).parents[2])
+_COUNTS = {"counts", "z", "b", "token_sample", "token_covariate"}
+_COUNTS |= {"tables_vk", "tables_kj", "top_tables"}
+
+
+def their_traceback(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith((_OURS, "<frozen"))]
+    lines = [*traceback.format_exception_only(error), *traceback.format_list(theirs[-4:])]
+    return "".join(lines).rstrip()
+
+
+def _arrays(message: Mapping[str, Any]) -> dict[str, Any]:
+    """Fresh arrays, which the subject may change in place."""
+    state: dict[str, Any] = {
+        name: value if np.isscalar(value) else np.array(value, int if name in _COUNTS else float)
+        for name, value in message.items()
+    }
+    if "tables_kj" in state:  # JSON cannot give a matrix without rows its width
+        state["tables_kj"] = state["tables_kj"].reshape(-1, state["counts"].shape[1])
+    return state
+
+
+class PythonSubject:
+    def __init__(self, subject: Any, name: str) -> None:
+        self.subject, self.name = subject, name
+
+    def _hello(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        if isinstance(self.subject, type):
+            self.subject = self.subject()
+        declared = {"name": self.name} | {
+            key: getattr(self.subject, key) for key in FIELDS if hasattr(self.subject, key)
+        }
+        if declared.get("model") and not callable(getattr(self.subject, "sweep", None)):
+            raise SubjectError("it declares a model, but has no sweep(state, hyper, rng)")
+        for key in declared.keys() & {"updates", "distributions"}:
+            if not isinstance(declared[key], Mapping):
+                raise SubjectError(f"its {key!r} must map each name to a function")
+            declared[key] = list(declared[key])
+        return {"protocol": PROTOCOL} | {key: _plain(value) for key, value in declared.items()}
+
+    def _sweep(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        update = request.get("update")
+        sweep = self.subject.updates[update] if update else self.subject.sweep
+        states, rng = list(map(_arrays, request["states"])), np.random.default_rng(request["seed"])
+        first, started = getattr(self.subject, "first_index", 0), time.perf_counter()
+        for state in states:
+            for _ in range(request["sweeps"]):
+                changes = sweep(state, dict(request["hyper"]), rng)
+                if not isinstance(changes, Mapping | None):
+                    raise SubjectError(f"it must return a dict or None, not {changes!r:.80}")
+                state.update(changes or {})
+                if "r" in state:
+                    state["K"] = np.size(state["r"])
+                elif "z" in state:
+                    state["K"] = max(state["K"], 1 + int(np.max(state["z"], initial=-1)) - first)
+        seconds = time.perf_counter() - started
+        # Whatever else it keeps in a state stays with it.
+        states = [{name: s[name] for name in request["returns"] if name in s} for s in states]
+        return {"states": states, "seconds": seconds}
+
+    def _draw(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        draw = self.subject.distributions[request["distribution"]]
+        parameters = {k: np.array(v) if np.ndim(v) else v for k, v in request["parameters"].items()}
+        rng = np.random.default_rng(request["seed"])
+        return {"draws": [draw(**parameters, rng=rng) for _ in range(request["count"])]}
+
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            reply = getattr(self, f"_{request['type']}")(request)
+        except SubjectError as error:
+            reply = {"error": str(error)}
+        except (Exception, SystemExit) as error:
+            reply = {"error": their_traceback(error)}
+        return {"id": request["id"]} | reply
+
+    def close(self) -> str:
+        return ""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

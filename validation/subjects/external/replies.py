@@ -1,0 +1,152 @@
+"""Reads what a subject returns. Whatever is wrong with it gets a message that names the cause."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+import nbfa_ref
+from nbfa_ref.samplers import PFA
+from nbfa_ref.types import Counts, Floats
+
+from ...mcmc_tests.outcome import SubjectError
+from .declaration import Declaration
+from .requests import LABELS, fields_of
+
+_AXES = {
+    **dict.fromkeys(("gamma0", "c0", "eta", "r_star"), ""),
+    **dict.fromkeys(("p", "c", "theta_total"), "J"),
+    **{"r": "K", "top_tables": "K", "phi": "VK", "tables_vk": "VK", "theta": "KJ"},
+    **{"tables_kj": "KJ", "z": "N", "b": "N"},
+}
+_COUNTS = {*LABELS, "tables_vk", "tables_kj", "top_tables"}
+_POSITIVE = {"gamma0", "c0", "eta", "c"}
+_LARGEST = 1e15
+
+
+def numbers(name: str, value: Any) -> Floats:
+    try:
+        array = np.asarray([] if isinstance(value, dict) and not value else value)
+        kind = array.dtype.kind
+        array = array.astype(float)
+    except (ValueError, TypeError, OverflowError):
+        kind = "U"
+    if kind not in "iufO":
+        raise SubjectError(f"{name} is not a number or a rectangular array of them: {value!r:.80}")
+    if not np.isfinite(array).all():
+        raise SubjectError(f"{name} holds NaN, infinity or null")
+    return array
+
+
+def shaped(name: str, array: Floats, shape: tuple[int, ...], meaning: str) -> Floats:
+    """Dimensions of length 1 may be dropped or added, since they cannot be misread."""
+    if array.shape == shape:
+        return array
+    if np.squeeze(array).shape == tuple(n for n in shape if n != 1) or array.size == 0 in shape:
+        return array.reshape(shape)
+    hint = "; it is transposed" if array.shape == shape[::-1] else ""
+    if array.ndim == 1 and array.size == np.prod(shape):
+        hint = "; send a matrix as a list of rows"
+    raise SubjectError(f"{name} has shape {array.shape}, but must be {meaning} = {shape}{hint}")
+
+
+def whole(name: str, array: Floats) -> Counts:
+    if (array != np.round(array)).any() or (np.abs(array) > 2.0**62).any():
+        raise SubjectError(f"{name} must hold whole numbers")
+    return array.astype(np.int64)
+
+
+def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) -> Floats:
+    axes = _AXES[name]
+    meaning = " × ".join(axes).replace("N", "the number of tokens") or "a scalar"
+    array = shaped(name, numbers(name, value), tuple(sizes[axis] for axis in axes), meaning)
+    least = first_index if name in LABELS else 0
+    if (array < least).any() or (name in _POSITIVE and not array.all()):
+        hint = f" (first_index is declared as {first_index})" if name in LABELS else ""
+        raise SubjectError(f"{name} holds {array.min():g}, which is too small{hint}")
+    if (array >= (1 if name == "p" else _LARGEST)).any():
+        raise SubjectError(f"{name} holds {array.max():g}, which is too large")
+    return whole(name, array) - least if name in _COUNTS else array
+
+
+def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
+    """A table is a cell, a factor and a label, so any numbering will do. Ours is by cell."""
+    cell = np.repeat(np.arange(counts.size), counts.T.ravel())
+    tables, table = np.unique(np.column_stack([cell, z, b]), axis=0, return_inverse=True)
+    return table.ravel() - np.searchsorted(tables[:, 0], cell)
+
+
+def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: object) -> None:
+    by_v, by_j = values["tables_vk"], values["tables_kj"]
+    if (by_v.sum(axis=0) != by_j.sum(axis=1)).any():
+        raise SubjectError(
+            "tables_vk and tables_kj do not add up to the same tables for each factor"
+        )
+    for name, tables, axis in [("tables_vk", by_v, 1), ("tables_kj", by_j, 0)]:
+        fewest = counts.sum(axis) if model == PFA else (counts > 0).sum(axis)
+        if ((tables.sum(axis) < fewest) | (tables.sum(axis) > counts.sum(axis))).any():
+            raise SubjectError(
+                f"{name} does not add up to a number of tables that the counts allow"
+            )
+    top, total = values.get("top_tables"), by_j.sum(axis=1)
+    if top is not None and ((top > total) | (top < np.minimum(total, 1))).any():
+        raise SubjectError("top_tables must lie between 1 and each active factor's tables")
+
+
+def _require_sound(
+    values: dict[str, Floats], counts: Counts, k: int, declared: Declaration
+) -> None:
+    if "phi" in values:
+        sums = values["phi"].sum(axis=0)
+        if (np.abs(sums - 1) > 1e-6).any():
+            worst = sums[np.abs(sums - 1).argmax()]
+            raise SubjectError(
+                f"each column of phi must add up to 1, but one adds up to {worst:.8g}"
+            )
+    if "z" in values and values["z"].max(initial=-1) >= k:
+        raise SubjectError(
+            f"z holds {values['z'].max() + declared.first_index}, but there are {k} factors and "
+            f"first_index is declared as {declared.first_index}"
+        )
+    if "tables_vk" in values:
+        _require_tables_add_up(values, counts, declared.model)
+
+
+def read_state(
+    reply: Any, sent: Mapping[str, Any], parts: Collection[str], declared: Declaration
+) -> nbfa_ref.State:
+    """The given parts come from the reply, and the other hyperparameters from what was sent."""
+    if not isinstance(reply, Mapping):
+        raise SubjectError(f"a state must be an object, not {reply!r:.80}")
+    names, counts = fields_of(parts), sent["counts"]
+    if not declared.adaptive or declared.lists_atoms:
+        names = [name for name in names if name != "r_star"]
+    if missing := [name for name in names if name not in reply]:
+        raise SubjectError(f"a returned state lacks {', '.join(missing)}")
+    sizes = {"V": len(counts), "J": counts.shape[1], "N": int(counts.sum()), "K": sent["K"]}
+    values = {n: _field(n, reply[n], sizes, declared.first_index) for n in names if n in LABELS}
+    if declared.adaptive and "r" in names:
+        sizes["K"] = numbers("r", reply["r"]).size
+    elif declared.adaptive and "tables_kj" in names:
+        sizes["K"] = numbers("tables_kj", reply["tables_kj"]).size // sizes["J"]
+    elif declared.adaptive and "z" in names:
+        used, values["z"] = np.unique(values["z"], return_inverse=True)
+        sizes["K"] = len(used)
+    values |= {n: _field(n, reply[n], sizes, 0) for n in names if n not in LABELS}
+    _require_sound(values, counts, sizes["K"], declared)
+    if "b" in values:
+        values["b"] = _table_labels(values["z"], values["b"], counts)
+    unchanged = {name: sent[name] for name in ("gamma0", "c0", "eta", "p", "c") if name in sent}
+    state: dict[str, Any] = {"r": np.ones(sizes["K"])} | unchanged | values
+    state["p"] = nbfa_ref.Probability.of(state["p"])
+    return nbfa_ref.State(**state)
+
+
+def read_list(reply: Mapping[str, Any], key: str, n: int) -> list[Any]:
+    items = reply.get(key)
+    if items is None:
+        raise SubjectError(f"the reply lacks {key!r}")
+    items = items if isinstance(items, list) else [items]
+    if len(items) != n:
+        raise SubjectError(f"the reply holds {len(items)} {key}, but {n} were sent")
+    return items

@@ -1,0 +1,84 @@
+"""A subject in a regime, as the tests of `mcmc_tests` see it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nbfa_fast import SparseCounts, State
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ..joint import prior
+from ..joint.likelihood import Batch, draw_counts, seat
+from ..joint.parts import keep, lump_unused
+from ..joint.regimes import Regime
+from ..joint.small import draw_small
+from ..joint.statistics import statistics
+from ..joint.view import View
+from .subject import Subject
+
+_STARTING_FACTORS = 3
+
+
+@dataclass(frozen=True)
+class NBFAProblem:
+    subject: Subject
+    regime: Regime
+
+    @property
+    def _lumps(self) -> bool:
+        return not (self.regime.fixed_k or "atoms" in self.subject.carries)
+
+    def seated(self, state: State, counts: Counts, rng: Rng) -> Batch:
+        """Adds the latent variables, and lists the atoms as the subject does."""
+        batch = seat(self.subject.model, state, counts, rng)
+        if self._lumps:
+            return replace(batch, state=lump_unused(batch.state, batch.data.lengths.sum(axis=1)))
+        return batch
+
+    def _with_data(self, state: State, rng: Rng) -> Batch:
+        return self.seated(state, draw_counts(self.subject.model, state, rng), rng)
+
+    def draw(self, n: int, rng: Rng) -> Batch:
+        model, regime = self.subject.model, self.regime
+        if regime.most_tokens:
+            return self.seated(*draw_small(model, regime, n, rng), rng)
+        return self._with_data(prior.draw_parameters(model, regime, n, rng), rng)
+
+    def run(self, state: State, data: SparseCounts, n_sweeps: int, rng: Rng) -> State:
+        return self.subject.run(keep(state, self.subject.carries), data, self.regime, n_sweeps, rng)
+
+    def step(self, batch: Batch, n_sweeps: int, rng: Rng) -> Batch:
+        return replace(batch, state=self.run(batch.state, batch.data, n_sweeps, rng))
+
+    def statistics(self, batch: Batch) -> dict[str, Floats]:
+        return statistics(View(self.subject.model, self.regime, batch, self.subject.returns))
+
+    def redraw_data(self, batch: Batch, rng: Rng) -> Batch:
+        """What the subject marginalises is drawn anew from its prior, together with the data."""
+        state, kept = batch.state, self.subject.returns
+        if "r" not in kept:
+            state = prior.draw_weights(state, self.regime, rng)
+        elif self._lumps:
+            state = prior.list_unused(state, rng)
+        if "phi" not in kept:
+            state = prior.draw_phi(state, self.regime, rng)
+        if "theta" not in kept:
+            state = prior.draw_theta(self.subject.model, state, rng)
+        return self._with_data(state, rng)
+
+    def start(self, counts: Counts, rng: Rng) -> Batch:
+        """Equal factors, and the prior means. A start drawn from the prior would pass for
+        calibrated in a sampler that never left it."""
+        n, n_samples, n_covariates = counts.shape
+        k = self.regime.fixed_k or _STARTING_FACTORS
+        state = replace(
+            prior.mean_top(self.subject.model, self.regime, n),
+            factor_start=np.arange(n + 1) * k,
+            r=np.ones(n * k),
+            phi=np.full((n_covariates, n * k), 1 / n_covariates),
+            theta=np.ones((n_samples, n * k)),
+        )
+        return self.seated(state, counts, rng)
+
+    def restart(self, batch: Batch, rng: Rng) -> Batch:
+        return self.start(batch.counts, rng)
