@@ -6,6 +6,7 @@ from nbfa_ref.hyperparameters import (
     FixedK,
     GammaPrior,
     Hyperparameters,
+    LiveAtoms,
     NewAtoms,
 )
 from nbfa_ref.state import Probability
@@ -20,6 +21,7 @@ __all__ = [
     "FixedK",
     "GammaPrior",
     "Hyperparameters",
+    "LiveAtoms",
     "NewAtoms",
     "Probability",
     "SparseCounts",

@@ -33,6 +33,10 @@ class State:
     tables_vk: Counts = field(default_factory=absent)  # (V, F)
     tables_jk: Counts = field(default_factory=absent)  # (J, F)
     top_tables: Counts = field(default_factory=absent)  # (F,)
+    # Under `LiveAtoms`: the atoms that may take tables and, in a sampler without z, each table.
+    live: Counts = field(default_factory=absent)  # (F,)
+    table_cell: Counts = field(default_factory=absent)  # (tables,) among all the chains' cells
+    table_factor: Counts = field(default_factory=absent)  # (tables,) among the F factors
 
     @property
     def n_chains(self) -> int:

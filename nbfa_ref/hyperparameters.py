@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TypeAlias
 
-__all__ = ["BetaPrior", "ExactTail", "FixedK", "GammaPrior", "Hyperparameters", "NewAtoms"]
+__all__ = [
+    "BetaPrior",
+    "ExactTail",
+    "FixedK",
+    "GammaPrior",
+    "Hyperparameters",
+    "LiveAtoms",
+    "NewAtoms",
+]
 
 
 def _require_positive_number(name: str, value: float) -> None:
@@ -58,6 +66,19 @@ class ExactTail:
 
 
 @dataclass(frozen=True)
+class LiveAtoms:
+    """Exact, and ours: a sweep deals only to the atoms with r_k (c0 + q) > `threshold`.
+
+    The others keep what they hold. docs/models.md has the argument.
+    """
+
+    threshold: float = 0.5
+
+    def __post_init__(self) -> None:
+        _require_positive_number("threshold", self.threshold)
+
+
+@dataclass(frozen=True)
 class FixedK:
     """§6.2: a finite model with r_k ~ Gamma(γ0/K, c0) for k = 1, …, K."""
 
@@ -67,7 +88,7 @@ class FixedK:
         _require_positive_integer("count", self.count)
 
 
-Truncation: TypeAlias = NewAtoms | ExactTail | FixedK
+Truncation: TypeAlias = NewAtoms | ExactTail | LiveAtoms | FixedK
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,5 +112,6 @@ class Hyperparameters:
                 raise ValueError(f"eta must lie between 1e-200 and 1e100, got {self.eta!r}")
         if not isinstance(self.truncation, Truncation):
             raise ValueError(
-                f"truncation must be NewAtoms, ExactTail or FixedK, got {self.truncation!r}"
+                "truncation must be LiveAtoms, NewAtoms, ExactTail or FixedK, "
+                f"got {self.truncation!r}"
             )

@@ -54,3 +54,5 @@ class State:
     tables_vk: Counts = field(default_factory=absent)  # (V, K) ℓ_v·k
     tables_kj: Counts = field(default_factory=absent)  # (K, J) ℓ_·jk
     top_tables: Counts = field(default_factory=absent)  # (K,) the counts that G explains: ℓ̃_·k
+    tables_vjk: Counts = field(default_factory=absent)  # (cells, K) ℓ_vjk at the non-zero cells
+    live: Counts = field(default_factory=absent)  # (K,) the atoms that may take tables; absent: all

@@ -5,11 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from .distributions import CRT
-from .hyperparameters import ExactTail, FixedK, NewAtoms, Truncation
+from .hyperparameters import ExactTail, FixedK, LiveAtoms, NewAtoms, Truncation
 from .standard import Gamma
 from .types import TAIL_REMAINDER, Counts, Floats, Rng, absent
 
 __all__: list[str] = []
+
+
+def _sticks(mass: float, remainder: float, rng: Rng) -> Floats:
+    """Shares of 1 from Beta(1, mass) sticks. The last is what is left: `remainder` at most."""
+    left = [1.0]
+    while left[-1] > remainder:
+        left.append(left[-1] * (rng.random() ** (1 / mass) if mass > 0 else 0.0))  # 1 − the stick
+    return -np.diff([*left, 0.0])
 
 
 class TruncationRule:
@@ -27,10 +35,8 @@ class TruncationRule:
 
     def weights(self, mass: float, rate: float, rng: Rng) -> Floats:
         """§5.2: a gamma process is its total times an independent Dirichlet process."""
-        left = [1.0]
-        while left[-1] > TAIL_REMAINDER:
-            left.append(left[-1] * (rng.random() ** (1 / mass) if mass > 0 else 0.0))  # 1 − stick
-        return Gamma(mass, rate).draw(rng=rng) * -np.diff([*left, 0.0])
+        shares = _sticks(mass, TAIL_REMAINDER, rng)
+        return Gamma(mass, rate).draw(rng=rng) * shares
 
     def prior_weights(self, gamma0: float, c0: float, rng: Rng) -> Floats:
         """G in the model whose density `log_density` gives. K* is no part of any model."""
@@ -39,6 +45,10 @@ class TruncationRule:
     def unused_weights(self, gamma0: float, rate: float, rng: Rng) -> Floats:
         """The atoms that a blocked sampler lists anew in each sweep."""
         return self.weights(gamma0, rate, rng)
+
+    def live(self, r: Floats, rate: float) -> Counts:
+        """(K,) the listed atoms that may take tables in the next sweep. Absent means all."""
+        return absent()
 
     def staying(self, active: Counts) -> Counts:
         """(K,) the atoms that keep an identity of their own, given those that hold counts."""
@@ -64,6 +74,25 @@ class TruncationRule:
     def require_start(self, n_factors: int) -> None:
         if n_factors < 1:
             raise ValueError(f"n_factors must be positive, got {n_factors}")
+
+
+@dataclass(frozen=True)
+class _LiveAtomsRule(TruncationRule):
+    threshold: float
+
+    def unused_weights(self, gamma0: float, rate: float, rng: Rng) -> Floats:
+        """The unused atoms that are live, and last the sum of all the others.
+
+        No atom within a remainder below the threshold can be live, so the sticks stop there.
+        """
+        total = float(Gamma(gamma0).draw(rng=rng))
+        pieces = total * _sticks(gamma0, self.threshold / max(total, self.threshold), rng)
+        large = pieces > self.threshold
+        return np.append(pieces[large], pieces[~large].sum()) / rate
+
+    def live(self, r: Floats, rate: float) -> Counts:
+        """The last entry is a sum of atoms that are not live, however large it is."""
+        return np.append(r[:-1] * rate > self.threshold, False)
 
 
 @dataclass(frozen=True)
@@ -113,6 +142,8 @@ def rule_of(truncation: Truncation) -> TruncationRule:
     match truncation:
         case ExactTail():
             return TruncationRule()
+        case LiveAtoms(threshold):
+            return _LiveAtomsRule(threshold)
         case NewAtoms(count):
             return _NewAtomsRule(count)
         case FixedK(count):

@@ -8,14 +8,13 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..counts import SparseCounts
-from ..kernels.streams import Stream
-from ..kernels.tables import CellBlock, Factors, cell_rates
+from ..kernels.tables import Factors, cell_rates
 from ..parallel.blocks import count_over_blocks, map_blocks, with_streams
 from ..parallel.bulk import zeros
 from ..parallel.walk import walk_of
 from ..state import State
 
-Pass = Callable[..., None]
+Pass = Callable[..., Any]
 
 
 def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
@@ -38,18 +37,18 @@ def visit_cells(
 
 def count_tables(
     deal: Pass, data: SparseCounts, state: State, scores: Floats, rng: Rng, *arguments: Any
-) -> tuple[Counts, Counts]:
-    """ℓ_v·k (V, F) and ℓ_·jk (J, F)."""
+) -> tuple[Counts, Counts, list[Any]]:
+    """ℓ_v·k (V, F), ℓ_·jk (J, F), and what `deal` returns for each block."""
     factors, blocks = _factors(data, state, scores), with_streams(walk_of(data).blocks, rng)
-    by_own = zeros(factors.own.size)
+    by_own, results = zeros(factors.own.size), [None] * len(blocks)
 
-    def add(block: tuple[CellBlock, Stream], by_other: Counts) -> None:
-        cells, stream = block
-        deal(cells, factors, stream, by_own, by_other, *arguments)
+    def add(i: int, by_other: Counts) -> None:
+        cells, stream = blocks[i]
+        results[i] = deal(cells, factors, stream, by_own, by_other, *arguments)
 
-    by_other = count_over_blocks(add, blocks, factors.other.size)
-    tables = by_own.reshape(factors.own.shape), by_other.reshape(factors.other.shape)
-    return tables if walk_of(data).owns_covariates else tables[::-1]
+    by_other = count_over_blocks(add, range(len(blocks)), factors.other.size)
+    own, other = by_own.reshape(factors.own.shape), by_other.reshape(factors.other.shape)
+    return (own, other, results) if walk_of(data).owns_covariates else (other, own, results)
 
 
 def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Floats, Floats]:

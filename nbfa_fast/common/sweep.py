@@ -32,6 +32,8 @@ def _require_match(state: State, data: SparseCounts) -> None:
         ("tables_vk", (data.n_covariates, n_factors)),
         ("tables_jk", (data.n_samples, n_factors)),
         ("top_tables", (n_factors,)),
+        ("live", (n_factors,)),
+        ("table_factor", state.table_cell.shape),
         ("z", (data.n_tokens,)),
         ("b", (data.n_tokens,)),
     ]:

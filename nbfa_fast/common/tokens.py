@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..kernels.arrays import labels_fit
 from ..kernels.seats import SeatingRule, SeatPrior, Seats, Tokens, scan_seats, tables_from_seats
 from ..kernels.streams import new_stream
-from ..kernels.tables import deal_tables, scan_z, tables_from_z
+from ..kernels.tables import deal_tables, hold_tables, scan_z, tables_from_z
 from ..state import State
 from .cells import count_tables, visit_cells
+from .truncations import rule_of
 
 
 def _labels(name: str, labels: Counts, start: Counts, limit: Counts) -> Counts:
@@ -32,22 +34,60 @@ def tokens_of(data: SparseCounts) -> Tokens:
     return Tokens(*(getattr(data, name) for name in Tokens._fields))
 
 
+def _live(state: State) -> Counts:
+    return state.live.astype(bool) if state.live.size else np.ones(len(state.r), dtype=bool)
+
+
+def _live_scores(state: State, scores: Floats) -> Floats:
+    return scores * state.live if state.live.size and scores.size else scores
+
+
+def _unlisted(state: State) -> State:
+    return replace(state, table_cell=absent(), table_factor=absent())
+
+
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    z = _z(state, data).copy()
-    visit_cells(scan_z, data, state, scores, rng, data.token_start, z)
+    z, scores = _z(state, data).copy(), _live_scores(state, scores)
+    visit_cells(scan_z, data, state, scores, rng, data.token_start, z, _live(state))
     return replace(state, z=z)
 
 
 def redraw_tables_given_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
     tokens = (data.token_start, _z(state, data))
-    by_v, by_j = count_tables(tables_from_z, data, state, scores, rng, *tokens)
-    return replace(state, tables_vk=by_v, tables_jk=by_j)
+    by_v, by_j, _ = count_tables(tables_from_z, data, state, scores, rng, *tokens)
+    return replace(_unlisted(state), tables_vk=by_v, tables_jk=by_j)
+
+
+def _held_tables(state: State, data: SparseCounts, kept: Counts) -> Counts:
+    """The cell and the factor of each table on an atom that is not live, as (2, tables)."""
+    if not state.live.size:
+        return np.empty((2, 0), dtype=np.int32)
+    if len(state.table_cell) < len(kept):
+        raise ValueError("the state lacks these cells' tables; use this sampler's own state")
+    listed = [np.ascontiguousarray(x, np.int32) for x in (state.table_cell, state.table_factor)]
+    held = hold_tables(listed[0], listed[1], _live(state), kept)
+    return np.array([x[held] for x in listed])
 
 
 def redraw_tables(
-    state: State, data: SparseCounts, scores: Floats, rng: Rng, *, bursty: bool = True
+    state: State,
+    data: SparseCounts,
+    scores: Floats,
+    truncation: Truncation,
+    rng: Rng,
+    *,
+    bursty: bool = True,
 ) -> State:
-    by_v, by_j = count_tables(deal_tables, data, state, scores, rng, bursty)
+    lists = rule_of(truncation).lists_tables or state.live.size > 0
+    if lists and max(len(data.count), len(state.r)) >= 2**31:
+        raise ValueError("LiveAtoms takes fewer than 2^31 non-zero cells; use NewAtoms")
+    kept = np.zeros(len(data.count) * lists, dtype=np.int32)
+    held, scores = _held_tables(state, data, kept), _live_scores(state, scores)
+    by_v, by_j, dealt = count_tables(deal_tables, data, state, scores, rng, bursty, kept)
+    np.add.at(by_v, (data.covariate[held[0]], held[1]), 1)
+    np.add.at(by_j, (data.sample[held[0]] % data.n_samples, held[1]), 1)
+    cell, factor = (np.concatenate([x[row] for x in (held, *dealt)]) for row in range(2))
+    state = replace(state, table_cell=cell, table_factor=factor)
     return replace(state, z=absent(), b=absent(), tables_vk=by_v, tables_jk=by_j)
 
 
@@ -59,5 +99,5 @@ def redraw_seats(
     prior = SeatPrior(state.gamma0, state.eta, scale, rule)
     seats = scan_seats(tokens_of(data), old, prior, new_stream(rng))
     by_v, by_j = tables_from_seats(tokens_of(data), seats.z, seats.b, seats.factor_start)
-    state = replace(state, **seats._asdict())
+    state = replace(_unlisted(state), live=absent(), **seats._asdict())
     return replace(state, phi=absent(), theta=absent(), tables_vk=by_v, tables_jk=by_j)

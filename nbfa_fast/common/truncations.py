@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nbfa_ref.hyperparameters import ExactTail, FixedK, NewAtoms, Truncation
+from nbfa_ref.hyperparameters import ExactTail, FixedK, LiveAtoms, NewAtoms, Truncation
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts, offsets
-from ..kernels.arrays import break_sticks
+from ..kernels.arrays import break_live_sticks, break_sticks, look_up
 from ..kernels.streams import new_stream
 from ..parallel.bulk import crt_each, move_columns
 from ..standard import Gamma
@@ -40,8 +40,14 @@ def _relabel(
         new_label = np.zeros(len(state.r), dtype=np.int64)
         new_label[source] = label
         z = new_label[z + np.repeat(state.factor_start[:-1], data.lengths.sum(axis=1))]
+    table_factor = state.table_factor
+    if table_factor.size:
+        new_place = np.zeros(len(state.r), dtype=np.int32)
+        new_place[source] = target
+        table_factor = look_up(new_place, table_factor)
     return replace(
         state,
+        table_factor=table_factor,
         factor_start=factor_start,
         r=r,
         z=z,
@@ -55,6 +61,7 @@ class TruncationRule:
     """The questions, with the answers of the process itself, which `ExactTail` lists whole."""
 
     adaptive = True  # whether factors come and go
+    lists_tables = False  # whether a sampler without z must remember each table
 
     def base_measure(self, state: State) -> tuple[Floats, Floats]:
         """G0 at each listed atom (F,), and everywhere else (R,)."""
@@ -77,11 +84,32 @@ class TruncationRule:
         if collapsed:
             state = replace(state, r_star=Gamma(state.gamma0, rate).draw(rng=rng))
             return _relabel(state, data, r, absent(), np.zeros(state.n_chains, dtype=np.int64))
-        return _relabel(state, data, r, *self.unused_weights(state.gamma0, rate, rng))
+        state = _relabel(state, data, r, *self.unused_weights(state.gamma0, rate, rng))
+        return replace(state, live=self.live(state, rate))
+
+    def live(self, state: State, rate: Floats) -> Counts:
+        """(F,) the atoms that may take tables in the next sweep. Absent means all."""
+        return absent()
 
     def require_start(self, n_factors: int) -> None:
         if n_factors <= 0:
             raise ValueError(f"n_factors must be positive, got {n_factors}")
+
+
+@dataclass(frozen=True)
+class _LiveAtomsRule(TruncationRule):
+    threshold: float
+    lists_tables = True
+
+    def unused_weights(self, gamma0: Floats, rate: Floats, rng: Rng) -> tuple[Floats, Counts]:
+        total = Gamma(gamma0).draw(rng=rng)
+        pieces, sizes = break_live_sticks(total, gamma0, float(self.threshold), new_stream(rng))
+        return pieces / np.repeat(rate, sizes), sizes
+
+    def live(self, state: State, rate: Floats) -> Counts:
+        live = state.r * per_factor(state, rate) > self.threshold
+        live[state.factor_start[1:] - 1] = False  # each chain's sum of small atoms
+        return live
 
 
 @dataclass(frozen=True)
@@ -119,6 +147,8 @@ def rule_of(truncation: Truncation) -> TruncationRule:
     match truncation:
         case ExactTail():
             return TruncationRule()
+        case LiveAtoms(threshold):
+            return _LiveAtomsRule(threshold)
         case NewAtoms(count):
             return _NewAtomsRule(count)
         case FixedK(count):

@@ -4,6 +4,7 @@ q (R,) is the rate at which the data add to G's own rate.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ def redraw_r(
     *,
     collapsed: bool,
 ) -> State:
-    state = replace(state, phi=absent(), theta=absent(), r_star=np.zeros(state.n_chains))
+    dropped: dict[str, Any] = dict.fromkeys(("phi", "theta", "live"), absent())
+    state = replace(state, r_star=np.zeros(state.n_chains), **dropped)
     return rule_of(hyper.truncation).redraw_weights(state, data, state.c0 + q, rng, collapsed)
 
 

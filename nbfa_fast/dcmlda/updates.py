@@ -31,7 +31,7 @@ def sample_tables_given_z(
 
 def sample_tables(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """§5.3 with θ_kj = r_k: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk r_k), dealt in proportion to φ_vk r_k."""
-    return redraw_tables(state, data, scores(state), rng)
+    return redraw_tables(state, data, scores(state), hyper.truncation, rng)
 
 
 def sample_seats(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:

@@ -44,7 +44,7 @@ def sample_tables_given_z(
 
 def sample_tables(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """§5.3: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk θ_kj), then (ℓ_vjk)_k ~ Mult(ℓ_vj, ∝ φ_vk θ_kj)."""
-    return redraw_tables(state, data, state.theta, rng)
+    return redraw_tables(state, data, state.theta, hyper.truncation, rng)
 
 
 def sample_seats(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:

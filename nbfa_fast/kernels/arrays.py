@@ -37,6 +37,38 @@ def break_sticks(total: Floats, gamma0: Floats, stream: Stream) -> tuple[Floats,
 
 
 @kernel
+def break_live_sticks(
+    total: Floats, gamma0: Floats, threshold: float, stream: Stream
+) -> tuple[Floats, Counts]:
+    """As `break_sticks`, but a chain's pieces up to the threshold come as one, after the others."""
+    pieces = []
+    sizes = np.ones(len(total), dtype=np.int64)
+    for chain in range(len(total)):
+        left, lump = total[chain], 0.0
+        while left > threshold:
+            log_remainder = log_stick_remainder(gamma0[chain], stream)
+            piece, left = -math.expm1(log_remainder) * left, math.exp(log_remainder) * left
+            if piece > threshold:
+                pieces.append(piece)
+                sizes[chain] += 1
+            else:
+                lump += piece
+        pieces.append(lump + left)
+    return np.asarray(pieces), sizes
+
+
+@kernel
+def look_up(values: Counts, places: Counts) -> Counts:
+    """values[places], with 32-bit places, which NumPy would first copy to 64 bits."""
+    out = np.empty(len(places), dtype=values.dtype)
+    for i in range(len(places)):
+        if not 0 <= places[i] < len(values):
+            raise ValueError("the state's tables lie on factors that it does not list")
+        out[i] = values[places[i]]
+    return out
+
+
+@kernel
 def sum_segments(values: Floats, start: Counts) -> Floats:
     """Sums each row of `values` over each segment of columns, as (segments, rows)."""
     out = np.empty((len(start) - 1, values.shape[0]))

@@ -64,6 +64,34 @@ def _count_dealt(places: Counts, n: int, tables: Counts) -> None:
 
 
 @kernel
+def hold_tables(table_cell: Counts, table_factor: Counts, live: Counts, kept: Counts) -> Counts:
+    """The places of the tables on atoms that are not live.
+
+    For each cell with one, `kept` (cells,) changes from 0 to 1 plus its tables on live atoms.
+    """
+    held = []
+    for i in range(len(table_cell)):
+        if not (0 <= table_factor[i] < len(live) and 0 <= table_cell[i] < len(kept)):
+            raise ValueError("the state's tables are of other data; use this sampler's own state")
+        if not live[table_factor[i]]:
+            held.append(i)
+            kept[table_cell[i]] = 1
+    for i in range(len(table_cell)):
+        if kept[table_cell[i]]:
+            kept[table_cell[i]] += live[table_factor[i]]
+    return np.asarray(held)
+
+
+@kernel
+def _lengthened(listed: Counts, least: int) -> Counts:
+    out = np.empty((2, 2 * least), np.int32)
+    for row in range(2):
+        for i in range(listed.shape[1]):
+            out[row, i] = listed[row, i]
+    return out
+
+
+@kernel
 def deal_tables(
     cells: CellBlock,
     factors: Factors,
@@ -71,55 +99,73 @@ def deal_tables(
     by_own: Counts,
     by_other: Counts,
     bursty: bool,
-) -> None:
+    kept: Counts,
+) -> Counts:
     """§5.3: ℓ_vj ~ CRT, dealt to the factors, and added to the flat ℓ_v·k and ℓ_·jk.
 
-    Under a Poisson likelihood (not `bursty`) every token is a table.
+    Under a Poisson likelihood (not `bursty`) every token is a table. `kept` is as `hold_tables`
+    leaves it, and then each table's cell and factor are returned, as (2, tables). Or it is empty.
     """
     sums = new_sums(factors.most, _GROUP)
     own_places, other_places = np.empty(_DEALT, np.uint64), np.empty(_DEALT, np.uint64)
     ends, dealt = np.empty(_GROUP, np.int64), 0
+    listed, n_listed = np.empty((2, 2 * len(cells.size) * (len(kept) > 0)), np.int32), 0
     for first in range(0, len(cells.size), _GROUP):
         n_tables = 0
         for row in range(_weigh_group(cells, first, factors, sums)):
             size = cells.size[np.uint64(first + row)]
-            n_tables += crt(size, total_weight(sums, row), stream) if bursty else size
+            if len(kept) and kept[cells.place[first + row]]:
+                n_tables += kept[cells.place[first + row]] - 1
+            else:
+                n_tables += crt(size, total_weight(sums, row), stream) if bursty else size
             ends[row] = n_tables
+        if len(kept) and n_listed + n_tables > listed.shape[1]:
+            listed = _lengthened(listed, n_listed + n_tables)
         row = 0
         for table in range(n_tables):
-            row += table == ends[np.uint64(row)]  # every cell has a table
+            row += table == ends[np.uint64(row)]
+            while table == ends[np.uint64(row)]:  # only a kept cell may have none to deal
+                row += 1
             own_at, other_at, n = _locate(cells, first + row, factors)
             k = categorical(sums, row, n, stream)
             own_places[np.uint64(dealt)], other_places[np.uint64(dealt)] = own_at + k, other_at + k
             dealt += 1
+            if len(kept):
+                listed[0, n_listed] = cells.place[first + row]
+                listed[1, n_listed] = factors.start[cells.chain[first + row]] + k
+                n_listed += 1
             if dealt == _DEALT:
                 _count_dealt(own_places, _DEALT, by_own)
                 _count_dealt(other_places, _DEALT, by_other)
                 dealt = 0
     _count_dealt(own_places, dealt, by_own)
     _count_dealt(other_places, dealt, by_other)
+    return listed[:, :n_listed]
 
 
 @kernel
 def scan_z(
-    cells: CellBlock, factors: Factors, stream: Stream, token_start: Counts, z: Counts
+    cells: CellBlock, factors: Factors, stream: Stream, token_start: Counts, z: Counts, live: Counts
 ) -> None:
-    """§5.1: P(z = k) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token in turn.
+    """§5.1: P(z = k) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token on a live atom in turn.
 
-    That is a mixture: copy the factor of another token of the cell, or draw from φ_vk θ_kj.
+    That is a mixture: copy the factor of another such token of the cell, or draw from φ_vk θ_kj.
     """
-    sums = new_sums(factors.most, _GROUP)
+    sums, free = new_sums(factors.most, _GROUP), np.empty(cells.size.max(), np.int64)
     for first in range(0, len(cells.size), _GROUP):
         for row in range(_weigh_group(cells, first, factors, sums)):
-            cell = first + row
-            begin, others = token_start[cells.place[cell]], cells.size[cell] - 1
-            for i in range(begin, begin + others + 1):
+            cell, others = first + row, -1
+            begin, first_factor = token_start[cells.place[cell]], factors.start[cells.chain[cell]]
+            for i in range(begin, begin + cells.size[cell]):
+                free[others + 1] = i
+                others += live[first_factor + z[i]]
+            for own in range(others + 1):
                 position = uniform(stream) * (others + total_weight(sums, row))
                 if position < others:
-                    other = begin + int(position)
-                    z[i] = z[other + (other >= i)]
+                    other = int(position)
+                    z[free[own]] = z[free[other + (other >= own)]]
                 else:
-                    z[i] = categorical(sums, row, _locate(cells, cell, factors)[2], stream)
+                    z[free[own]] = categorical(sums, row, _locate(cells, cell, factors)[2], stream)
 
 
 @kernel

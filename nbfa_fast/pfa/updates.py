@@ -20,7 +20,7 @@ from ..state import State
 
 def sample_assignments(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """§2.1: (n_vj1, …, n_vjK) | − ~ Mult(n_vj, ∝ φ_vk θ_kj)."""
-    return redraw_tables(state, data, state.theta, rng, bursty=False)
+    return redraw_tables(state, data, state.theta, hyper.truncation, rng, bursty=False)
 
 
 def sample_seats(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:

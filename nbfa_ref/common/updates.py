@@ -35,7 +35,12 @@ def cell_weights(cells: Cells, phi: Floats, scores: Floats) -> Floats:
 def with_tables(state: State, cells: Cells, tables: Counts) -> State:
     """Stores the margins of ℓ_vjk (cells, K)."""
     tables_vk, tables_kj = cells.margins(tables)
-    return replace(state, tables_vk=tables_vk, tables_kj=tables_kj)
+    return replace(state, tables_vk=tables_vk, tables_kj=tables_kj, tables_vjk=absent())
+
+
+def live_atoms(state: State) -> Counts:
+    """(K,) the atoms that may take tokens or tables. Only `LiveAtoms` leaves any out."""
+    return state.live if state.live.size else np.ones(len(state.r), dtype=bool)
 
 
 def z_conditional(other_tokens: Counts, weights: Floats) -> Categorical:
@@ -44,15 +49,19 @@ def z_conditional(other_tokens: Counts, weights: Floats) -> Categorical:
 
 
 def redraw_z(state: State, data: Counts, scores: Floats, rng: Rng) -> State:
-    """§5.1: P(z_ji = k | −) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token in turn."""
-    cells = Cells.of(data)
+    """§5.1: P(z_ji = k | −) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token in turn.
+
+    A token on an atom that is not live stays there, and the others choose among the live atoms.
+    """
+    cells, live = Cells.of(data), live_atoms(state)
     weights = cell_weights(cells, state.phi, scores)
     n_vjk = cells.count_by_factor(state.z, len(state.r))
     z = state.z.copy()
     for i, cell in enumerate(cells.cell_of_token()):
-        n_vjk[cell, z[i]] -= 1
-        z[i] = z_conditional(n_vjk[cell], weights[cell]).draw(rng=rng)
-        n_vjk[cell, z[i]] += 1
+        if live[z[i]]:
+            n_vjk[cell, z[i]] -= 1
+            z[i] = z_conditional(n_vjk[cell] * live, weights[cell] * live).draw(rng=rng)
+            n_vjk[cell, z[i]] += 1
     return replace(state, z=z)
 
 
@@ -79,13 +88,34 @@ def dishes_conditional(tables_vj: Counts, weights: Floats) -> Multinomial:
     return Multinomial(tables_vj, weights)
 
 
+def held_tables(state: State, cells: Cells) -> Counts:
+    """(cells, K) the tables on atoms that are not live. They stay where they are."""
+    if not (state.live.size and len(cells.n)):
+        return np.zeros((len(cells.n), len(state.r)), dtype=np.int64)
+    if state.tables_vjk.shape != (len(cells.n), len(state.r)):
+        raise ValueError("the state lacks these cells' tables; use this sampler's own state")
+    return state.tables_vjk * ~state.live
+
+
+def deal_tables(state: State, cells: Cells, tables_vj: Counts, weights: Floats, rng: Rng) -> State:
+    """Of each cell's ℓ_vj tables, those that are not held go to factors by a multinomial."""
+    tables = held_tables(state, cells)
+    free = tables_vj - tables.sum(axis=1)
+    tables[free > 0] += dishes_conditional(free[free > 0], weights[free > 0]).draw(rng=rng)
+    return replace(with_tables(state, cells, tables), tables_vjk=tables, z=absent(), b=absent())
+
+
 def redraw_tables(state: State, data: Counts, scores: Floats, rng: Rng) -> State:
-    """§5.3: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk θ_kj), then (ℓ_vjk)_k ~ Mult(ℓ_vj, ∝ φ_vk θ_kj)."""
+    """§5.3: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk θ_kj), then (ℓ_vjk)_k ~ Mult(ℓ_vj, ∝ φ_vk θ_kj).
+
+    Here k runs over the live atoms. A cell with a table on another is kept: so is its ℓ_vj.
+    """
     cells = Cells.of(data)
-    weights = cell_weights(cells, state.phi, scores)
+    weights = cell_weights(cells, state.phi, scores) * live_atoms(state)
     tables_vj = cell_tables_conditional(cells.n, weights).draw(rng=rng)
-    tables = dishes_conditional(tables_vj, weights).draw(rng=rng)
-    return with_tables(replace(state, z=absent(), b=absent()), cells, tables)
+    for cell in np.flatnonzero(held_tables(state, cells).any(axis=1)):
+        tables_vj[cell] = state.tables_vjk[cell].sum()
+    return deal_tables(state, cells, tables_vj, weights, rng)
 
 
 def stick_conditional(gamma0: float) -> Beta:
@@ -171,7 +201,7 @@ def redraw_seats(
     in_use = np.unique(table)
     np.add.at(tables, (cell[in_use], dish[in_use]), 1)
     state = replace(state, z=dish[table], b=table - first, r=r, r_star=float(r_star))
-    return with_tables(replace(state, phi=absent(), theta=absent()), cells, tables)
+    return with_tables(replace(state, phi=absent(), theta=absent(), live=absent()), cells, tables)
 
 
 def p_conditional(prior: BetaPrior, lengths: Counts, shape: Reals) -> Beta:
@@ -267,6 +297,8 @@ def relabel(state: State, staying: Counts, n_unused: int) -> State:
         z=(staying.cumsum() - 1)[state.z] if state.z.size else state.z,
         tables_vk=compact(state.tables_vk.T).T,
         tables_kj=compact(state.tables_kj),
+        tables_vjk=compact(state.tables_vjk.T).T if state.tables_vjk.size else absent(),
+        live=absent(),
         top_tables=compact(state.top_tables),
     )
 
@@ -284,7 +316,8 @@ def redraw_r(state: State, q: float, hyper: Hyperparameters, rng: Rng, *, collap
     if collapsed:
         return replace(relabel(state, staying, 0), r=r, r_star=float(tail.draw(rng=rng)))
     unused = rule.unused_weights(float(tail.shape), float(tail.rate), rng)
-    return replace(relabel(state, staying, len(unused)), r=np.append(r, unused), r_star=0.0)
+    r = np.append(r, unused)
+    return replace(relabel(state, staying, len(unused)), r=r, r_star=0.0, live=rule.live(r, c0 + q))
 
 
 def sample_r(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:

@@ -19,9 +19,8 @@ def sample_assignments(state: State, data: Counts, hyper: Hyperparameters, rng: 
     Given Φ and Θ. It marginalises z and ℓ̃.
     """
     cells = Cells.of(data)
-    weights = shared.cell_weights(cells, state.phi, state.theta)
-    n_vjk = shared.dishes_conditional(cells.n, weights).draw(rng=rng)
-    return shared.with_tables(replace(state, z=absent(), b=absent()), cells, n_vjk)
+    weights = shared.cell_weights(cells, state.phi, state.theta) * shared.live_atoms(state)
+    return shared.deal_tables(state, cells, cells.n, weights, rng)
 
 
 def seat_conditional(seen: shared.Restaurant, state: State) -> Categorical:

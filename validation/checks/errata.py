@@ -78,7 +78,7 @@ def _order_check(
 def active_factors(backend: Backend, truncation: Truncation, n: int, rng: Rng) -> Evidence:
     """The mean change of K⁺, capped at 16, from exact draws of the joint."""
     subject, exact = builtin_subject(backend, HGNBP, "compound-poisson"), NEW_ATOMS_REGIME
-    regime = replace(exact, hyper=replace(exact.hyper, truncation=truncation))
+    regime = exact.under(truncation)
 
     def scaled(batch: Batch) -> Floats:
         return np.minimum(View(HGNBP, exact, batch, subject.returns).n_active, 16) / 8

@@ -14,7 +14,7 @@ from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..joint.regimes import truncation_sizes
+from ..joint.regimes import listing_of
 from ..subjects.backend import Backend
 
 V, J, K = 3, 2, 4
@@ -69,7 +69,7 @@ class Example:
 
     @property
     def fixed(self) -> bool:
-        return bool(truncation_sizes(self.hyper.truncation)[0])
+        return bool(listing_of(self.hyper.truncation).fixed_k)
 
     @property
     def atom_mass(self) -> float:

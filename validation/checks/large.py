@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts, State
+from nbfa_fast import GammaPrior, Hyperparameters, LiveAtoms, SparseCounts, State
 from nbfa_ref.samplers import HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng
 
@@ -32,7 +32,8 @@ def _counts(shape: tuple[int, int]) -> SparseCounts:
 def _after_two_sweeps(
     backend: Backend, model: str, sampler: str, data: SparseCounts, threads: int
 ) -> State:
-    hyper, rng = Hyperparameters(eta=GammaPrior(1.0, 1.0)), np.random.default_rng(0)
+    hyper = Hyperparameters(eta=GammaPrior(1.0, 1.0), truncation=LiveAtoms())
+    rng = np.random.default_rng(0)
     chain = backend.chain(model, sampler, data, hyper, _FACTORS, rng)
     chain.sampler.threads = threads
     chain.sweep(2)

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+from nbfa_ref import ExactTail
+
+from ..joint.regimes import Regime
 from ..mcmc_tests.invariance import invariance
 from ..mcmc_tests.outcome import FAIL, Outcome
 from ..mcmc_tests.sequential import Probe, Run, judge
@@ -12,6 +15,15 @@ from ..subjects.subject import Subject
 ORDER = "order"
 _CLEAR_Z = 12.0
 _FEWEST = 4000
+
+
+def regime_of_update(name: str, regime: Regime) -> Regime:
+    """Which atoms are live depends on p, c and c0, so the list is stale after an update of one.
+
+    Those updates do not depend on the truncation, so they are tested with every atom listed.
+    """
+    moves_threshold = name in ("p", "c", "c0") and regime.live_above
+    return regime.under(ExactTail()) if moves_threshold else regime
 
 
 def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
@@ -27,7 +39,7 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
             probe = Probe(
                 regime.name,
                 n,
-                partial(invariance, NBFAProblem(update, regime), 1),
+                partial(invariance, NBFAProblem(update, regime_of_update(name, regime)), 1),
                 update.allowance,
             )
             if (

@@ -1,6 +1,5 @@
-"""K* new atoms, the one step of a default fit that the exact tail does not share (§5.1)."""
+"""K* new atoms, the one step of the paper's samplers that the exact ones do not share (§5.1)."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,7 +23,7 @@ def _quantiles(subject: Subject, n: int, rng: Rng) -> Floats:
     """Where each new weight lies in Gamma(γ0/K*, c0 + q). NaN if their number is not K*."""
     regime, update = subject.varied_regimes[-1], subject.updates["r"]
     start = NBFAProblem(update, regime).draw(-(-n // _COUNT), rng)
-    approximate = replace(regime, hyper=replace(regime.hyper, truncation=NewAtoms(_COUNT)))
+    approximate = regime.under(NewAtoms(_COUNT))
     end = NBFAProblem(update, approximate).step(start, 1, rng)
     view = View(subject.model, regime, end, update.returns)
     if (end.state.n_factors - view.n_active != _COUNT).any():

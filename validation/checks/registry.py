@@ -17,6 +17,7 @@ from .errata import formula_errata, sampler_errata
 from .fixed_data import cross_check, posterior_check
 from .forward import forward_check
 from .large import kernel_checks, threads_check
+from .live_atoms import live_atoms_check
 from .new_atoms import new_atoms_check
 from .same_order import same_order_check
 from .samplers import sampler_checks
@@ -62,6 +63,8 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield posterior_check(f"{model}/{sampler}/{backend}", subject)
         if sampler == "blocked":
             yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
+    for row in samplers.values():
+        yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
     for a, b in combinations(samplers, 2):
         yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
     for s in samplers:

@@ -12,7 +12,7 @@ import numpy as np
 from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.fitting.progress import Progress
 
-from ..joint.regimes import Regime, truncation_sizes
+from ..joint.regimes import Regime, listing_of
 from ..mcmc_tests.outcome import SubjectError
 from ..reports.comparison import Comparison
 from ..runtime.errors import UsageError
@@ -74,7 +74,7 @@ def _contest(options: Namespace, model: str, entrants: Entrants) -> tuple[Contes
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
     notes: list[str] = []
-    if not truncation_sizes(hyper.truncation)[0]:
+    if not listing_of(hyper.truncation).fixed_k:
         truncation, notes = common_new_atoms(model, entrants)
         hyper = replace(hyper, truncation=truncation)
     data_rng, split_rng = np.random.default_rng(options.seed).spawn(2)

@@ -8,7 +8,7 @@ from scipy.special import gammaln, xlogy
 from nbfa_fast import SparseCounts, State
 from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.samplers import DCMLDA, PFA
-from nbfa_ref.types import Counts, Floats, Rng
+from nbfa_ref.types import Counts, Floats, Rng, absent
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,14 @@ def _seat(
     rate: Floats,
     bursty: bool,
     uniforms: Floats,
-) -> tuple[Counts, Counts, Counts, Counts, Counts]:
+) -> tuple[Counts, Counts, Counts, Counts, Counts, Counts]:
     """Proposition 3: a CRP for each cell, a dish for each table, and a CRT above each dish."""
     z, b = np.zeros(len(uniforms), np.int64), np.zeros(len(uniforms), np.int64)
     tables_vk, tables_jk = np.zeros(phi.shape, np.int64), np.zeros(theta.shape, np.int64)
     top_tables = np.zeros(len(r), np.int64)
-    i = -1
+    listed, n_listed, cell, i = np.empty((2, len(uniforms)), np.int32), 0, -1, -1
     for chain, j, v in np.ndindex(counts.shape):
-        n_tables = 0
+        n_tables, cell = 0, cell + int(counts[chain, j, v] > 0)
         for seated in range(counts[chain, j, v]):
             i += 1
             position = uniforms[i, 0] * (seated + rate[chain, j, v])
@@ -89,20 +89,24 @@ def _seat(
                 left -= phi[v, k] * theta[j, k]
                 k += 1
             z[i], b[i] = k - factor_start[chain], n_tables
-            n_tables += 1
+            listed[0, n_listed], listed[1, n_listed] = cell, k
+            n_tables, n_listed = n_tables + 1, n_listed + 1
             top_tables[k] += uniforms[i, 2] * (tables_jk[j, k] + r[k]) >= tables_jk[j, k]
             tables_vk[v, k] += 1
             tables_jk[j, k] += 1
-    return z, b, tables_vk, tables_jk, top_tables
+    return z, b, tables_vk, tables_jk, top_tables, listed[:, :n_listed]
 
 
 def seat(model: str, state: State, counts: Counts, rng: Rng) -> Batch:
     """Draws z, b and all the tables from their law given the parameters and the counts."""
     theta, uniforms = scores(model, state), rng.random((counts.sum(), 3))
     factors = (state.factor_start, state.phi, theta, state.r, rates(model, state))
-    z, b, tables_vk, tables_jk, top_tables = _seat(counts, *factors, model != PFA, uniforms)
+    z, b, tables_vk, tables_jk, top_tables, listed = _seat(counts, *factors, model != PFA, uniforms)
     state = replace(
         state,
+        table_cell=listed[0],
+        table_factor=listed[1],
+        live=absent(),
         z=z,
         b=b,
         tables_vk=tables_vk,

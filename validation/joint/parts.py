@@ -8,9 +8,11 @@ import numpy as np
 from nbfa_fast import State
 from nbfa_ref.types import Counts, absent
 
-_FIELDS = {"tables": ("tables_vk", "tables_jk")} | {
-    name: (name,) for name in ("c", "phi", "theta", "theta_total", "z", "b", "top_tables")
+_FIELDS: dict[str, tuple[str, ...]] = {
+    "tables": ("tables_vk", "tables_jk"),
+    "atoms": ("live", "table_cell", "table_factor"),
 }
+_FIELDS |= {name: (name,) for name in ("c", "phi", "theta", "theta_total", "z", "b", "top_tables")}
 
 
 def keep(state: State, parts: frozenset[str]) -> State:
@@ -35,6 +37,8 @@ def lump_unused(state: State, tokens_per_chain: Counts) -> State:
         factor_start=factor_start,
         r=state.r[active],
         r_star=np.bincount(chain, np.where(active, 0.0, state.r), state.n_chains),
+        table_cell=absent(),
+        table_factor=absent(),
         phi=absent(),
         theta=absent(),
         z=z - np.repeat(factor_start[:-1], tokens_per_chain),

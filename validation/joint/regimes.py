@@ -5,21 +5,30 @@ differ, and so do V, J and K, so that no swapped argument or index goes unseen.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.hyperparameters import Truncation
 
 
-def truncation_sizes(truncation: Truncation) -> tuple[int | None, int | None]:
-    """A fixed K, and K*: all that this package asks of a truncation. Neither means the process."""
+class Listing(NamedTuple):
+    """All that this package asks of a truncation. With none of these, every atom is listed."""
+
+    fixed_k: int | None = None
+    new_atoms: int | None = None  # K*
+    live_above: float | None = None
+
+
+def listing_of(truncation: Truncation) -> Listing:
     match truncation:
         case ExactTail():
-            return None, None
+            return Listing()
+        case LiveAtoms(threshold):
+            return Listing(live_above=threshold)
         case NewAtoms(count):
-            return None, count
+            return Listing(new_atoms=count)
         case FixedK(count):
-            return count, None
+            return Listing(fixed_k=count)
     raise TypeError(f"the gate knows no truncation {truncation!r}")
 
 
@@ -35,7 +44,14 @@ class Regime:
 
     @property
     def fixed_k(self) -> int | None:
-        return truncation_sizes(self.hyper.truncation)[0]
+        return listing_of(self.hyper.truncation).fixed_k
+
+    @property
+    def live_above(self) -> float | None:
+        return listing_of(self.hyper.truncation).live_above
+
+    def under(self, truncation: Truncation) -> "Regime":
+        return replace(self, hyper=replace(self.hyper, truncation=truncation))
 
     @property
     def infers_eta(self) -> bool:
@@ -44,6 +60,7 @@ class Regime:
     @property
     def name(self) -> str:
         truncation = f"K = {self.fixed_k}" if self.fixed_k else "adaptive K"
+        truncation += f", live above {self.live_above}" * bool(self.live_above)
         eta = "inferred" if self.infers_eta else "fixed"
         return f"V = {self.n_covariates}, J = {self.n_samples}, {truncation}, {eta} η"
 
@@ -55,7 +72,7 @@ def tiny(v: int, j: int, truncation: Truncation, *priors: Any, **kind: Any) -> R
     c, gamma0, c0 = (GammaPrior(*map(float, pair)) for pair in gammas)
     eta = GammaPrior(*map(float, eta)) if isinstance(eta, tuple) else eta
     hyper = Hyperparameters(p=BetaPrior(*map(float, p)), c=c, gamma0=gamma0, c0=c0, eta=eta)
-    return Regime(v, j, replace(hyper, truncation=truncation), **kind)
+    return Regime(v, j, hyper, **kind).under(truncation)
 
 
 REGIMES = (
@@ -70,6 +87,11 @@ REGIMES = (
     tiny(3, 2, ExactTail(), (9, 6.2), (7, 5.5), (4, 3.2), (6, 11), 0.7),
     tiny(4, 3, ExactTail(), (6.5, 8), (6, 7), (4.5, 5), (7.5, 24), (4, 9)),
 )
+
+# Our own samplers run the last of those as a fit does. Those that list atoms also run one in which
+# most atoms are below the threshold, so that about half of the cells are kept.
+OWN_REGIMES = (*REGIMES[:-1], REGIMES[-1].under(LiveAtoms()))
+KEPT_CELLS_REGIME = tiny(2, 3, LiveAtoms(2.0), (14, 8.5), (11, 9), (9.5, 3.8), (10, 12), 1.1)
 
 # These reach the branches of the fast path that the regimes above are too small for.
 TUNED_REGIMES = (

@@ -17,13 +17,38 @@ def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, C
         yield single, counts[:, i].copy()
 
 
+def _cell_tables(state: State) -> Iterator[Counts]:
+    """Each replicate's ℓ_vjk (cells, K), from the listed tables. Every cell has one."""
+    order = np.argsort(state.table_factor, kind="stable")
+    starts = np.searchsorted(state.table_factor[order], state.factor_start)
+    for i, own in enumerate(np.split(order, starts[1:-1])):
+        if not len(own):
+            yield absent()
+            continue
+        cell = state.table_cell[own] - state.table_cell[own].min()
+        tables = np.zeros((cell.max() + 1, state.n_factors[i]), dtype=np.int64)
+        np.add.at(tables, (cell, state.table_factor[own] - state.factor_start[i]), 1)
+        yield tables
+
+
+def _listed_tables(states: Sequence[nbfa_ref.State]) -> Counts:
+    """Each table's cell and factor among those of all the replicates, as (2, tables)."""
+    listed, first = [np.empty((2, 0))], np.zeros((2, 1))
+    for state in states:
+        if state.tables_vjk.size:
+            places = np.nonzero(state.tables_vjk)
+            listed.append(first + np.repeat(places, state.tables_vjk[places], axis=1))
+        first = first + np.array([[len(state.tables_vjk)], [len(state.r)]])
+    return np.hstack(listed).astype(np.int32, order="C")
+
+
 def unpack_states(state: State, token_start: Counts) -> Iterator[nbfa_ref.State]:
     """`token_start` (R + 1,) is where each replicate's tokens start."""
 
     def cut(values: Floats, where: object) -> Floats:
         return values[where].copy() if values.ndim > 1 or values.size else values  # type: ignore[call-overload]
 
-    for i in range(state.n_chains):
+    for i, tables_vjk in enumerate(_cell_tables(state)):
         factors = (..., slice(*state.factor_start[i : i + 2]))
         tokens = slice(*token_start[i : i + 2])
         yield nbfa_ref.State(
@@ -42,6 +67,8 @@ def unpack_states(state: State, token_start: Counts) -> Iterator[nbfa_ref.State]
             tables_vk=cut(state.tables_vk, factors),
             tables_kj=cut(state.tables_jk, factors).T,
             top_tables=cut(state.top_tables, factors),
+            tables_vjk=tables_vjk,
+            live=cut(state.live, factors),
         )
 
 
@@ -56,6 +83,7 @@ def pack(states: Sequence[nbfa_ref.State]) -> State:
         ]
         return np.ascontiguousarray(np.concatenate(arrays, axis=-1), dtype=dtype)
 
+    table_cell, table_factor = _listed_tables(states)
     return State(
         gamma0=rows("gamma0"),
         c0=rows("c0"),
@@ -73,4 +101,7 @@ def pack(states: Sequence[nbfa_ref.State]) -> State:
         tables_vk=joined("tables_vk", np.int64),
         tables_jk=joined("tables_kj", np.int64, transposed=True),
         top_tables=joined("top_tables", np.int64),
+        live=joined("live", bool),
+        table_cell=table_cell,
+        table_factor=table_factor,
     )

@@ -11,7 +11,7 @@ from nbfa_fast import SparseCounts, State
 from nbfa_ref.samplers import HGNBP, SAMPLERS, TABLES, marginalised
 from nbfa_ref.types import Rng
 
-from ..joint.regimes import TUNED_REGIMES, Regime
+from ..joint.regimes import KEPT_CELLS_REGIME, OWN_REGIMES, TUNED_REGIMES, Regime
 from ..joint.replicates import pack, unpack
 from .backend import Backend
 from .problem import NBFAProblem
@@ -76,9 +76,10 @@ def builtin_subject(
     step = module.step if sweep is None else partial(module.step, sweep=tuple(sweep))
     run = _run_batch if backend.name == "fast" else _run_each
     carried = SAMPLERS[model][sampler].carries
-    whole = Subject(model, carried, carried | TABLES, partial(run, step), BUDGETS[backend.name])
-    if backend.name == "fast":
-        whole = replace(whole, regimes=whole.regimes + TUNED_REGIMES)
+    regimes = (KEPT_CELLS_REGIME,) * ("atoms" in carried) + OWN_REGIMES
+    regimes += TUNED_REGIMES * (backend.name == "fast")
+    budget = BUDGETS[backend.name]
+    whole = Subject(model, carried, carried | TABLES, partial(run, step), budget, regimes)
     updates = {
         update_name(update): replace(
             whole,

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
-from nbfa_ref.types import Counts, Floats, Rng
+from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..joint import prior
 from ..joint.likelihood import Batch, draw_counts, seat
+from ..joint.live import list_live
 from ..joint.parts import keep, lump_unused
 from ..joint.regimes import Regime
 from ..joint.small import draw_small
@@ -31,9 +32,14 @@ class NBFAProblem:
     def seated(self, state: State, counts: Counts, rng: Rng) -> Batch:
         """Adds the latent variables, and lists the atoms as the subject does."""
         batch = seat(self.subject.model, state, counts, rng)
+        state, n_tokens = batch.state, batch.data.lengths.sum(axis=1)
         if self._lumps:
-            return replace(batch, state=lump_unused(batch.state, batch.data.lengths.sum(axis=1)))
-        return batch
+            state = lump_unused(state, n_tokens)
+        elif self.regime.live_above:
+            state = list_live(self.subject.model, self.regime, state, n_tokens, rng)
+        else:
+            state = replace(state, table_cell=absent(), table_factor=absent())
+        return replace(batch, state=state)
 
     def _with_data(self, state: State, rng: Rng) -> Batch:
         return self.seated(state, draw_counts(self.subject.model, state, rng), rng)
@@ -56,7 +62,10 @@ class NBFAProblem:
     def redraw_data(self, batch: Batch, rng: Rng) -> Batch:
         """What the subject marginalises is drawn anew from its prior, together with the data."""
         state, kept = batch.state, self.subject.returns
-        if "r" not in kept:
+        if state.live.size:  # the small atoms cannot be told from their sum and the large ones
+            state = lump_unused(replace(state, z=np.zeros(0, int)), np.zeros(state.n_chains, int))
+            state, kept = prior.list_unused(state, rng), kept - {"phi", "theta"}
+        elif "r" not in kept:
             state = prior.draw_weights(state, self.regime, rng)
         elif self._lumps:
             state = prior.list_unused(state, rng)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from nbfa_fast import SparseCounts, State
 from nbfa_ref.types import Rng
 
-from ..joint.regimes import REGIMES, Regime
+from ..joint.regimes import Regime
 
 # K* new atoms bias a statistic by less than this times γ0/K* (docs/errata.md has the measurement).
 _NEW_ATOMS_BIAS = 1.2
@@ -42,7 +42,7 @@ class Subject:
     returns: frozenset[str]  # the parts that are valid afterwards
     run: Callable[[State, SparseCounts, Regime, int, Rng], State]  # that many sweeps of each chain
     budget: Budget
-    regimes: tuple[Regime, ...] = REGIMES
+    regimes: tuple[Regime, ...]
     updates: Mapping[str, "Subject"] = field(default_factory=dict)
     held_constant: frozenset[str] = frozenset()  # parts that it reads and never updates
     new_atoms: int | None = None  # K*, if it makes that approximation in every regime

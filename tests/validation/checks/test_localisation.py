@@ -3,6 +3,7 @@ from functools import partial
 import pytest
 
 from nbfa_ref.samplers import SAMPLERS
+from nbfa_validation.checks.localisation import regime_of_update
 from nbfa_validation.mcmc_tests.invariance import invariance
 from nbfa_validation.mcmc_tests.sequential import Probe, Run, judge
 from nbfa_validation.subjects.backend import Backend
@@ -16,8 +17,12 @@ def test_a_correct_update_is_never_blamed(model, sampler):
     subject = builtin_subject(Backend.named("fast"), model, sampler)
     for name, update in subject.updates.items():
         probes = [
-            Probe(regime.name, 4000, partial(invariance, NBFAProblem(update, regime), 1))
-            for regime in subject.varied_regimes
+            Probe(
+                regime.name,
+                4000,
+                partial(invariance, NBFAProblem(update, regime_of_update(name, regime)), 1),
+            )
+            for regime in (subject.regimes[0], *subject.varied_regimes)
         ]
         outcome = judge(probes, Run("quick", 0, (name,)))
         assert outcome.verdict == "pass", f"{name}: {outcome.detail}"

@@ -11,7 +11,7 @@ from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
 from nbfa_ref.types import Floats, Rng
 
 from ...joint.likelihood import Batch
-from ...joint.regimes import Regime, truncation_sizes
+from ...joint.regimes import Regime, listing_of
 from ...joint.view import View
 from ...mcmc_tests.outcome import SubjectError
 from ...mcmc_tests.sequential import Run
@@ -91,7 +91,7 @@ def _trace(contest: Contest, entrant: Entrant, number: int) -> Trace:
     model, regime, schedule, test = contest.model, contest.regime, contest.schedule, contest.test
     row, rows, burnt = SAMPLERS[model][DEFAULT_SAMPLER[model]], [], 0.0
     sampler = _BoundSubject(row, regime.hyper, contest.train, test)
-    new_atoms = truncation_sizes(regime.hyper.truncation)[1] or 1
+    new_atoms = listing_of(regime.hyper.truncation).new_atoms or 1
     with entrant.running(model, new_atoms) as (subject, sampler.clock):
         sampler.problem = NBFAProblem(subject, regime)
         start = _dispersed_start(sampler.problem, contest.train, number, rng)

@@ -71,8 +71,7 @@ FAULTS = [
     *faults_of_kind(
         "n for ℓ",
         (H_CP, "tokens-for-tables", "tables", "hgnbp.updates:sample_tables",
-         "redraw_tables(state, data, state.theta, rng)",
-         "redraw_tables(state, data, state.theta, rng, bursty=False)"),
+         "rng)", "rng, bursty=False)"),
         (P_COLLAPSED, "counts-for-top-tables", "top_tables", "common.updates:sample_top_tables",
          "crt_column_sums(state.tables_jk, state.r, rng)", "state.tables_jk.sum(axis=0)"),
         (D_BLOCKED, "tokens-for-tables-on-one-axis", "tables_given_z",
@@ -213,7 +212,7 @@ FAULTS = [
         (D_BLOCKED, "z-frozen", "z", "dcmlda.updates:sample_z",
          "redraw_z(state, data, scores(state), rng)", "state"),
         (H_BLOCKED, "first-token-of-a-cell-frozen", "z", "kernels.tables:scan_z",
-         "range(begin, begin + others", "range(begin + 1, begin + others"),
+         "range(others + 1)", "range(1, others + 1)"),
     ),
     *faults_of_kind(
         "the data ignored",
@@ -245,6 +244,6 @@ CONTROLS = faults_of_kind(
     # otherwise takes a Gibbs step in the urn without the last token. That keeps their joint law,
     # and the last token is then redrawn exactly.
     (H_BLOCKED, "token-attracts-itself", "", "kernels.tables:scan_z",
-     "other + (other >= i)", "other"),
+     "other + (other >= own)", "other"),
 )
 # fmt: on

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nbfa_fast import SparseCounts, State
+from nbfa_fast import ExactTail, SparseCounts, State
 from nbfa_fast.common.tokens import redraw_tables, redraw_tables_given_z, tokens_of
 from nbfa_fast.kernels.seats import tables_from_seats
 from nbfa_fast.parallel.bulk import crt_column_sums
@@ -32,7 +32,8 @@ def with_tables(
         state = redraw_tables_given_z(state, data, scores(model, state), rng)
     else:
         try:
-            state = redraw_tables(state, data, scores(model, state), rng, bursty=model != PFA)
+            theta, bursty = scores(model, state), model != PFA
+            state = redraw_tables(state, data, theta, ExactTail(), rng, bursty=bursty)
         except FloatingPointError:
             raise SubjectError("a returned state gives the rate 0 to a cell with tokens") from None
     if model == DCMLDA:

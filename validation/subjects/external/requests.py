@@ -8,7 +8,7 @@ import numpy as np
 from nbfa_fast import SparseCounts, State
 from nbfa_ref import GammaPrior, Hyperparameters
 
-from ...joint.regimes import truncation_sizes
+from ...joint.regimes import listing_of
 from ...joint.replicates import unpack
 from .priors import prior_values
 
@@ -25,7 +25,7 @@ def hyper_message(hyper: Hyperparameters) -> dict[str, float]:
     values = prior_values(hyper)
     if not isinstance(hyper.eta, GammaPrior):
         del values["eta_shape"], values["eta_rate"]
-    if new_atoms := truncation_sizes(hyper.truncation)[1]:
+    if new_atoms := listing_of(hyper.truncation).new_atoms:
         values["new_atoms"] = new_atoms
     return values
 
