@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from ..studies.reproduction import EXPERIMENTS
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
+BENCH_STUDIES += ["exact", "perplexity"]
 READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
 
 
@@ -249,9 +250,26 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of both")
     _option(parser, "--burn-in", _whole, 20, "N", "sweeps before the clock starts")
     _option(parser, "--rounds", _count, 15, "N", "turns for each contender")
-    _option(parser, "--mixing-sweeps", _many, 2000, "N", "sweeps dropped, and then as many kept")
+    _option(parser, "--baseline", Path, None, "DIR", "another checkout of nbfa, to time in turns")
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+    group = parser.add_argument_group("--study mixing")
+    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps kept of each chain")
+    _option(group, "--mixing-burn-in", _whole, None, "N", "sweeps dropped (default: as many)")
+    _option(group, "--chains", _count, 4, "N", "for each contender, from 2 K down to K/20 factors")
+    about = "default, baseline, a sampler of hgnbp-nbfa with K* = 20, or SAMPLER/exact; may repeat"
+    about += " (default: all but SAMPLER/exact)"
+    group.add_argument("--contender", action="append", metavar="NAME", help=about)
+
+    group = parser.add_argument_group("--study perplexity")
+    _option(group, "--budget", _positive, 40.0, "S", "seconds of sweeps for each run")
+    _option(group, "--train-fraction", _probability, 0.8, "F", "hold out the rest of each sample")
+    about = "for the peers; may repeat (default: --factors, half of it and twice it)"
+    group.add_argument("--grid-factors", type=_count, action="append", metavar="K", help=about)
+    about = "for the peers; may repeat (default: --eta and a fifth of it)"
+    group.add_argument("--grid-eta", type=_probability, action="append", metavar="X", help=about)
+    _option(group, "--out", Path, None, "DIR", "for perplexity.svg and perplexity.json")
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:

@@ -4,19 +4,24 @@ import json
 import sys
 import tempfile
 from argparse import Namespace
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from nbfa_fast.extras import import_extra
 
+from ..reports.perplexity import write_curves
 from ..reports.terminal import table
 from ..runtime.errors import UsageError
-from ..runtime.files import SCHEMA_VERSION
+from ..runtime.files import SCHEMA_VERSION, prepare_folder
 from ..runtime.provenance import environment
-from ..studies.bench import commands, growth, speed
+from ..studies.bench import commands, growth, mixing, speed
+from ..studies.bench.baseline import BASELINE, Baseline, running_baseline
+from ..studies.bench.perplexity import PerplexityCurve, perplexity
 from ..studies.bench.timing import Figure
 from ..studies.bench.workload import Workload
 from . import main
@@ -28,7 +33,7 @@ from .inputs import (
     require_room,
 )
 
-STUDIES = {
+STUDIES: dict[str, Callable[[Workload], Iterable[Figure | PerplexityCurve]]] = {
     "peers": speed.against_peers,
     "threads": speed.two_threads,
     "updates": speed.by_update,
@@ -36,69 +41,131 @@ STUDIES = {
     "start-up": commands.start_up,
     "growth": growth.growth,
     "reference": speed.against_reference,
-    "mixing": speed.mixing,
+    "mixing": mixing.mixing,
+    "exact": speed.cost_of_exactness,
+    "perplexity": perplexity,
 }
-_NEEDS = {"peers": "tomotopy", "mixing": "arviz"}
+_NEEDS = {
+    "peers": ["tomotopy"],
+    "mixing": ["arviz"],
+    "perplexity": ["tomotopy", "sklearn.decomposition"],
+}
 _MOST_TOPICS = 32767
 _SIMULATION = ["--covariates", "2000", "--samples", "500", "--gamma0", "30", "--c0", "0.2"]
 
 
-def _digits(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _digits(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if value >= 10 ** (digits - 1) else f"{value:.{digits}g}"
 
 
 def _row(figure: Figure) -> list[str]:
-    spread = f"{_digits(figure.low)} to {_digits(figure.high)}" if figure.n > 1 else ""
+    if figure.n == 1:  # an R-hat, or a mean beside its error, needs the fourth digit
+        return [figure.name, f"{_digits(figure.median, 4)} {figure.unit}", ""]
+    spread = f"{_digits(figure.low)} to {_digits(figure.high)}"
     return [figure.name, f"{_digits(figure.median)} {figure.unit}", spread]
 
 
-def _peer(studies: list[str]) -> dict[str, str]:
-    if "peers" not in studies:
-        return {}
-    tomotopy = import_extra("tomotopy", "bench")
-    return {"tomotopy": f"{tomotopy.__version__} ({tomotopy.isa})"}
+def _about(options: Namespace, studies: list[str]) -> dict[str, Any]:
+    versions = environment(*["scikit-learn"] * ("perplexity" in studies))
+    if any("tomotopy" in _NEEDS.get(study, ()) for study in studies):
+        tomotopy = import_extra("tomotopy", "bench")
+        versions["tomotopy"] = f"{tomotopy.__version__} ({tomotopy.isa})"
+    return {"schema_version": SCHEMA_VERSION, "environment": versions, "seed": options.seed}
 
 
-def _measure(options: Namespace, studies: list[str]) -> None:
+def _contenders(options: Namespace) -> tuple[str, ...]:
+    usual = [*mixing.USUAL_CONTENDERS, *[BASELINE] * bool(options.baseline)]
+    chosen = tuple(dict.fromkeys(options.contender or usual))
+    for name in chosen:
+        if name not in mixing.CONTENDERS:
+            raise UsageError(f"no contender is named {name!r}; use {', '.join(mixing.CONTENDERS)}")
+    if BASELINE in chosen and not options.baseline:
+        raise UsageError(f"--contender {BASELINE} needs --baseline DIR")
+    return chosen
+
+
+def _grid(options: Namespace) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    k, eta = options.factors, options.eta
+    factors = options.grid_factors or (max(2, k // 2), k, 2 * k)
+    return tuple(sorted(set(factors))), tuple(sorted(set(options.grid_eta or (eta / 5, eta))))
+
+
+def _require_usable(options: Namespace, studies: list[str]) -> None:
+    for study in studies:
+        for module in _NEEDS.get(study, ()):
+            import_extra(module, "bench")
+    if "peers" in studies and not 2 <= options.factors <= _MOST_TOPICS:
+        raise UsageError(f"tomotopy takes 2 to {_MOST_TOPICS:,} topics; change --factors")
+    if "perplexity" in studies:
+        factors, etas = _grid(options)
+        if factors[0] < 2 or factors[-1] > _MOST_TOPICS:
+            raise UsageError(f"tomotopy takes 2 to {_MOST_TOPICS:,} topics; change --grid-factors")
+        if etas[-1] > 1:
+            raise UsageError("scikit-learn takes no η above 1; change --grid-eta")
+        if options.seed >= 2**32:
+            raise UsageError("scikit-learn takes seeds below 2^32; change --seed")
+    if options.out:
+        if "perplexity" not in studies:
+            raise UsageError("--out needs --study perplexity")
+        prepare_folder(options.out)
+
+
+def _workload(options: Namespace, studies: list[str], baseline: Baseline | None) -> Workload:
+    contenders, (grid_factors, grid_eta) = _contenders(options), _grid(options)
     dataset = read_dataset(options)
-    data = dataset.counts
-    require_room(data, options.factors, "ref" if "reference" in studies else "fast")
+    largest = {"mixing": 2 * options.factors, "perplexity": grid_factors[-1]}
+    n_factors = max(largest.get(study, options.factors) for study in studies)
+    require_room(dataset.counts, n_factors, "ref" if "reference" in studies else "fast")
     print(describe(dataset), file=sys.stderr)
-    work = Workload(
-        data,
-        options.factors,
-        options.eta,
-        options.burn_in,
-        options.rounds,
-        options.mixing_sweeps,
-        options.seed,
-        reading_arguments(options),
+    dropped = options.mixing_burn_in
+    return Workload(
+        data=dataset.counts,
+        factors=options.factors,
+        eta=options.eta,
+        burn_in=options.burn_in,
+        rounds=options.rounds,
+        seed=options.seed,
+        fit_arguments=reading_arguments(options),
+        baseline=baseline,
+        mixing_sweeps=options.mixing_sweeps,
+        mixing_burn_in=options.mixing_sweeps if dropped is None else dropped,
+        chains=options.chains,
+        contenders=contenders,
+        budget=options.budget,
+        train_fraction=options.train_fraction,
+        grid_factors=grid_factors,
+        grid_eta=grid_eta,
     )
-    figures = []
+
+
+def _measure(options: Namespace, studies: list[str], work: Workload) -> None:
+    figures, about = [], _about(options, studies)
     for study in studies:
         print(f"measuring: {study}", file=sys.stderr, flush=True)
         with threadpool_limits(1):
-            measured = list(STUDIES[study](work))
+            found = list(STUDIES[study](work))
+        if work.baseline:
+            work.baseline.forget_chains()
+        measured = [one for one in found if isinstance(one, Figure)]
         figures += [{"study": study, **asdict(figure)} for figure in measured]
         if not options.json:
             print(table([[study, "median", "quartiles"], *map(_row, measured)]), end="\n\n")
+        if options.out and (curves := [one for one in found if isinstance(one, PerplexityCurve)]):
+            settings = {"budget": work.budget, "train_fraction": work.train_fraction}
+            write_curves(curves, about | settings, options.out)
     if options.json:
-        about = {"schema_version": SCHEMA_VERSION, "environment": environment() | _peer(studies)}
-        print(json.dumps({**about, "seed": options.seed, "figures": figures}))
+        print(json.dumps({**about, "figures": figures}))
 
 
 def run(options: Namespace) -> int:
     require_file_for_its_options(options)
     studies = list(dict.fromkeys(options.study or ("peers", "threads", "updates")))
-    for study in studies:
-        if study in _NEEDS:
-            import_extra(_NEEDS[study], "bench")
-    if "peers" in studies and not 2 <= options.factors <= _MOST_TOPICS:
-        raise UsageError(f"tomotopy takes 2 to {_MOST_TOPICS:,} topics; change --factors")
-    with tempfile.TemporaryDirectory() as folder:
+    _require_usable(options, studies)
+    other = running_baseline(options.baseline) if options.baseline else nullcontext()
+    with other as baseline, tempfile.TemporaryDirectory() as folder:
         if options.file is None:
             options.file = Path(folder, "counts.dat")
             with redirect_stdout(None):
                 main(["simulate", *_SIMULATION, "--seed", str(options.seed), "--out", folder])
-        _measure(options, studies)
+        _measure(options, studies, _workload(options, studies, baseline))
     return 0

@@ -1,16 +1,30 @@
 """`nbfa bench` measures what it says. No test here depends on how long anything takes."""
 
 import json
+import os
+import shutil
 import sys
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from nbfa_fast import LiveAtoms, NewAtoms
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, REGISTRY
 from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
-from nbfa_validation.studies.bench import timing
+from nbfa_validation.runtime import cleanup
+from nbfa_validation.studies.bench import mixing, timing
+from nbfa_validation.studies.bench.workload import Workload
 
-SMALL = ("--factors=3", "--rounds=2", "--burn-in=2", "--mixing-sweeps=10")
+SMALL = ("--factors=3", "--rounds=2", "--burn-in=2", "--mixing-sweeps=10", "--budget=0.01")
+
+
+@pytest.fixture
+def counts(nbfa):
+    nbfa("simulate", "--covariates=12", "--samples=6")
+    return "nbfa-simulation/counts.dat"
 
 
 @pytest.fixture(autouse=True)
@@ -35,11 +49,10 @@ def test_contenders_take_turns_and_each_gets_its_own_time(monkeypatch):
     np.testing.assert_allclose([seconds["a"], seconds["b"]], [[0.01] * 3, [2.0] * 3])
 
 
-def test_every_study_reports_figures(nbfa):
+def test_every_study_reports_figures(nbfa, counts):
     assert list(bench.STUDIES) == BENCH_STUDIES
-    nbfa("simulate", "--covariates=12", "--samples=6")
     studies = (f"--study={name}" for name in BENCH_STUDIES)
-    status, out, err = nbfa("bench", "nbfa-simulation/counts.dat", *studies, *SMALL, "--json")
+    status, out, err = nbfa("bench", counts, *studies, *SMALL, "--json")
     assert status == 0, err
     figures = json.loads(out)["figures"]
     assert {figure["study"] for figure in figures} == set(BENCH_STUDIES)
@@ -53,7 +66,151 @@ def test_without_a_file_it_simulates_a_corpus(nbfa):
     assert status == 0 and "share of phi" in out and "500 samples" in err
 
 
-def test_a_missing_peer_gives_the_install_command(nbfa, monkeypatch):
-    monkeypatch.setitem(sys.modules, "tomotopy", None)
-    status, _, err = nbfa("bench")
+@pytest.mark.parametrize(
+    ("study", "module"),
+    [
+        ("peers", "tomotopy"),
+        ("mixing", "arviz"),
+        ("perplexity", "tomotopy"),
+        ("perplexity", "sklearn.decomposition"),
+    ],
+)
+def test_a_missing_peer_gives_the_install_command(nbfa, monkeypatch, study, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    status, _, err = nbfa("bench", f"--study={study}")
     assert status == 2 and 'pip install ".[bench]"' in err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--baseline=nowhere", "nowhere is no checkout of nbfa"),
+        ("--study=mixing --contender=baseline", "needs --baseline"),
+        ("--study=mixing --contender=gibbs", "use default, "),
+        ("--out=plots", "needs --study perplexity"),
+        ("--study=perplexity --grid-factors=1", "change --grid-factors"),
+        ("--study=perplexity --eta=2", "change --grid-eta"),
+        ("--study=perplexity --train-fraction=0.999999", "no token is held out"),
+    ],
+)
+def test_bad_usage_names_its_cause(nbfa, counts, flags, message):
+    status, _, err = nbfa("bench", counts, *flags.split())
+    assert status == 2 and message in err
+
+
+def test_a_contender_that_times_itself_is_believed():
+    assert timing.seconds_per_sweep(lambda n: 7.0 * n, 3) == 7.0
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for folder in ("nbfa_ref", "nbfa_fast", "validation"):
+        shutil.copytree(Path(__file__).parents[3] / folder, tmp_path / "other" / folder)
+    return tmp_path / "other"
+
+
+def append(path, code):
+    path.write_text(path.read_text("utf-8") + code, "utf-8")
+
+
+def medians_of(nbfa, *arguments):
+    status, out, err = nbfa("bench", *arguments, *SMALL, "--json")
+    assert status == 0, err
+    return {figure["name"]: figure["median"] for figure in json.loads(out)["figures"]}
+
+
+def test_the_baseline_is_that_checkout_and_ends_with_the_run(nbfa, counts, checkout):
+    marks = checkout / "marks"
+    for folder in ("nbfa_ref", "nbfa_fast", "validation"):
+        mark = f"import os; open({str(marks)!r}, 'a').write(f'{folder} {{os.getpid()}} ')"
+        append(checkout / folder / "__init__.py", mark)
+    studies = (f"--study={name}" for name in ("peers", "threads", "growth", "mixing", "memory"))
+    found = medians_of(nbfa, counts, "--baseline=other", *studies)
+    assert {
+        "baseline against LDA",
+        "hgnbp-nbfa compound-poisson against baseline",
+        "two threads against one, baseline",
+        "10 × the samples: time, baseline",
+        "10 × the samples: memory, baseline",
+    } <= found.keys()
+    # The copy has our code, so from the same seeds it must run the same chains.
+    for name in ("G(Ω), {}: mean", "mean p, {}: pooled ESS"):
+        assert found[name.format("baseline")] == found[name.format("compound-poisson")]
+    assert found["G(Ω), baseline: mean"] != found["G(Ω), default: mean"]
+    words = marks.read_text().split()
+    assert words[:4:2] == ["nbfa_ref", "nbfa_fast"]
+    assert ("validation" in words) == any(name.endswith("perplexity, baseline") for name in found)
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(words[1]), 0)
+
+
+@pytest.mark.parametrize(
+    ("file", "code", "message"),
+    [
+        ("__init__.py", "raise OSError('at import')", "OSError: at import"),
+        ("hgnbp/compound_poisson.py", "del step", "no attribute 'step'"),
+        ("counts.py", "__file__ = '/elsewhere.py'", "came from /elsewhere.py"),
+    ],
+)
+def test_a_broken_baseline_is_reported_and_ended(nbfa, counts, checkout, file, code, message):
+    append(checkout / "nbfa_fast" / file, code)
+    status, _, err = nbfa("bench", counts, "--baseline=other", "--study=threads", *SMALL)
+    assert status == 2 and "the baseline in" in err and message in err and not cleanup.PENDING
+
+
+def test_mixing_runs_the_chosen_contenders_from_far_apart(nbfa, counts, monkeypatch):
+    starts, chain = [], Workload.chain
+
+    def spy(work, sampler, truncation):
+        starts.append((sampler, truncation, work.factors))
+        return chain(work, sampler, truncation=truncation)
+
+    monkeypatch.setattr(Workload, "chain", spy)
+    flags = ("--contender=default", "--contender=blocked", "--chains=2", "--factors=40")
+    status, _, err = nbfa("bench", counts, "--study=mixing", *SMALL, *flags)
+    assert status == 0 and "sweep 20/20" in err and "are rough" in err
+    kinds = [(DEFAULT_SAMPLER[HGNBP], LiveAtoms()), ("blocked", NewAtoms(20))]
+    assert starts == [(*kind, size) for size in (80, 2) for kind in kinds]
+
+
+def test_the_smallest_ess_sees_one_slow_summary_and_chains_that_disagree(rng):
+    names = ("default", "compound-poisson", "baseline", "stuck")
+    traces = {name: rng.normal(size=(4, 2000, 6)) for name in names}
+    for trace in traces.values():
+        trace[..., 0] = 0.001
+    traces["compound-poisson"][..., 0] = 0.002
+    traces["compound-poisson"][..., 5] = np.repeat(rng.normal(size=(4, 200)), 10, axis=1)
+    traces["baseline"][0, :, 1] += 5
+    traces["stuck"][..., 1] = 3
+    found = {figure.name: figure.median for figure in mixing.figures_of(traces)}
+    assert found["smallest pooled ESS/s, default"] == pytest.approx(1000, rel=0.15)
+    ratio = found["smallest pooled ESS/s, default against compound-poisson"]
+    assert ratio == pytest.approx(20, rel=0.3)
+    assert found["K⁺, default: Monte Carlo error"] == pytest.approx(8000**-0.5, rel=0.15)
+    assert found["K⁺, baseline: R-hat"] > 1.3
+    assert found["K⁺, baseline: pooled ESS"] < 20 < 1000 < found["K⁺, baseline: ESS"]
+    assert found["smallest pooled ESS/s, stuck"] == 0
+
+
+def test_the_cost_of_exactness_is_for_each_active_factor(nbfa, counts):
+    _, out, err = nbfa("bench", counts, "--study=exact", *SMALL, "--rounds=1", "--json")
+    found = {figure["name"]: figure["median"] for figure in json.loads(out)["figures"]}
+    for row in REGISTRY:
+        name = f"{row.model} {row.name}"
+        ratio = found.get(f"{name}: exact against K* = 20, for each active factor")
+        assert (ratio is not None) == ("atoms" in row.carries), err
+        if ratio is not None:
+            exact, paper = (
+                found[f"{name}, {kind}: a sweep"] / found[f"{name}, {kind}: active factors"]
+                for kind in ("exact", "K* = 20")
+            )
+            assert ratio == pytest.approx(exact / paper) and found[f"{name}, exact: live atoms"]
+
+
+def test_perplexity_writes_every_curve_and_the_plot(nbfa, counts):
+    found = medians_of(nbfa, counts, "--study=perplexity", "--out=plots")
+    curves = json.loads(Path("plots/perplexity.json").read_text("utf-8"))["curves"]
+    lda = [curve for curve in curves if curve["name"] == "LDA"]
+    assert {(c["factors"], c["eta"]) for c in lda} == set(product((2, 3, 6), (0.01, 0.05)))
+    assert found["LDA: best perplexity"] == min(min(c["perplexity"]) for c in lda)
+    assert Path("plots/perplexity.svg").read_text("utf-8").count("<polyline") == 10

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...runtime.errors import UsageError
+from .baseline import BASELINE
 from .timing import Figure, interleave
 from .workload import Workload
 
@@ -32,13 +33,23 @@ def _nbfa(*arguments: object) -> str:
     return _python("-m", "nbfa_validation", *arguments)
 
 
+def _peak_megabytes(prelude: str, *arguments: object) -> float:
+    # The first run compiles, which takes more memory than a small fit.
+    for n_sweeps in (2, 20):
+        status = _python("-c", prelude + _WITH_STATUS, "fit", "--iterations", n_sweeps, *arguments)
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
 def peak_memory(work: Workload) -> Iterator[Figure]:
-    """Linux only."""
-    if _STATUS.exists():
-        options = ("--factors", work.factors, "--iterations", 20, "--train-fraction", 0.8)
-        status = _python("-c", _WITH_STATUS, "fit", *options, *work.fit_arguments)
-        kibibytes = int(status.split("VmHWM:")[1].split()[0])
-        yield Figure.of("peak of a fit with held-out perplexity", "MB", [kibibytes * 1024 / 1e6])
+    """Of `nbfa fit` at K factors, and under its default truncation from K factors. Linux only."""
+    if not _STATUS.exists():
+        return
+    preludes = {"": ""} | ({f", {BASELINE}": work.baseline.prelude} if work.baseline else {})
+    for fit, flag in [("a fit", "--factors"), ("an adaptive fit", "--initial-factors")]:
+        options = (flag, work.factors, "--train-fraction", 0.8, *work.fit_arguments)
+        for whose, prelude in preludes.items():
+            peak = _peak_megabytes(prelude, *options)
+            yield Figure.of(f"peak of {fit} with held-out perplexity{whose}", "MB", [peak])
 
 
 def start_up(work: Workload) -> Iterator[Figure]:

@@ -1,6 +1,5 @@
 """How the cost of a sweep grows with the samples, the factors and the counts."""
 
-import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,11 +8,13 @@ from scipy import sparse
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.chain import Chain
 
-from .speed import TIMES
-from .timing import Figure, interleave
+from .baseline import BASELINE
+from .baseline_child import peak_bytes
+from .timing import TIMES, Contender, Figure, interleave
 from .workload import Workload
 
 _HUGE_COUNT = 10**9
+_TRACED_SWEEPS = 2
 
 
 def _time_ratio(name: str, base: Chain, grown: Chain, rounds: int) -> Figure:
@@ -28,21 +29,33 @@ def _tables_ratio(name: str, base: Chain, grown: Chain) -> Figure:
 
 def _peak_bytes(work: Workload) -> int:
     """Of all that a chain allocates, a copy of its data included."""
-    matrix = work.data.to_matrix()
-    tracemalloc.start()
-    try:
-        replace(work, data=SparseCounts.from_matrix(matrix), burn_in=2).chain()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    matrix, short = work.data.to_matrix(), replace(work, burn_in=_TRACED_SWEEPS)
+    return peak_bytes(lambda: replace(short, data=SparseCounts.from_matrix(matrix)).chain())
+
+
+def _more_samples(work: Workload, more: Workload) -> Iterator[Figure]:
+    name, sizes = "10 × the samples", {"base": work, "grown": more}
+    contenders: dict[str, Contender] = {size: w.chain().sweep for size, w in sizes.items()}
+    if work.baseline:
+        contenders |= {f"old {size}": w.baseline_chain().sweep for size, w in sizes.items()}
+    seconds = interleave(contenders, work.rounds)
+    del contenders  # and with them the large chain, before the next one is made
+    yield Figure.of(f"{name}: time", TIMES, seconds["grown"] / seconds["base"])
+    yield Figure.of(f"{name}: memory", TIMES, [_peak_bytes(more) / _peak_bytes(work)])
+    if work.baseline:
+        work.baseline.forget_chains()
+        old = seconds["old grown"]
+        base, grown = (w.ask_baseline("peak_bytes", n_sweeps=_TRACED_SWEEPS) for w in (work, more))
+        yield Figure.of(f"{name}: time, {BASELINE}", TIMES, old / seconds["old base"])
+        yield Figure.of(f"{name}: memory, {BASELINE}", TIMES, [grown / base])
+        yield Figure.of(f"{name}: speed against {BASELINE}", TIMES, old / seconds["grown"])
 
 
 def growth(work: Workload) -> Iterator[Figure]:
     matrix = work.data.to_matrix()
 
     more = replace(work, data=SparseCounts.from_matrix(sparse.hstack([matrix] * 10)))
-    yield _time_ratio("10 × the samples", work.chain(), more.chain(), work.rounds)
-    yield Figure.of("10 × the samples: memory", TIMES, [_peak_bytes(more) / _peak_bytes(work)])
+    yield from _more_samples(work, more)
 
     wider = replace(work, factors=4 * work.factors)
     yield _time_ratio("4 × the factors", work.chain(), wider.chain(), work.rounds)

@@ -6,21 +6,25 @@ import numpy as np
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
+from nbfa_ref.types import Counts
 
 from .timing import Contender
 from .workload import Workload
 
 
-def _documents(data: SparseCounts) -> list[list[str]]:
+def add_documents(model: Any, data: SparseCounts) -> Counts:
+    """Returns the sample of each document, as an empty sample gives none."""
     words = np.repeat(data.covariate, data.count)
     samples = np.split(words, np.cumsum(data.lengths[0])[:-1])
-    return [list(map(str, sample.tolist())) for sample in samples if len(sample)]
+    added = np.flatnonzero(data.lengths[0])
+    for j in added:
+        model.add_doc(list(map(str, samples[j].tolist())))
+    return added
 
 
 def _burnt_in(model: Any, work: Workload) -> Contender:
     model.optim_interval = 0  # spares the peer its hyperparameter updates; our sweeps make theirs
-    for document in _documents(work.data):
-        model.add_doc(document)
+    add_documents(model, work.data)
     model.train(work.burn_in, workers=1)
     return lambda n_sweeps: model.train(n_sweeps, workers=1)
 

@@ -2,29 +2,39 @@
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
-from nbfa_fast import State
-from nbfa_fast.extras import import_extra
-from nbfa_fast.fitting.chain import Chain
-from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
+from nbfa_fast import LiveAtoms, NewAtoms, State
+from nbfa_ref.hyperparameters import Truncation
+from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS, Sampler
+from nbfa_ref.types import Floats
 
+from .baseline import BASELINE
+from .baseline_child import PAPERS_NEW_ATOMS
 from .peers import peers
-from .timing import Figure, interleave, seconds_per_sweep
-from .workload import Workload
+from .timing import TIMES, Contender, Figure, interleave, seconds_per_sweep
+from .workload import PAPERS_SAMPLER, Workload
 
-TIMES = "×"
 _REFERENCE_BURN_IN = 2
 
 
 def against_peers(work: Workload) -> Iterator[Figure]:
     lda, hdp, hdp_model = peers(work)
-    default = f"{HGNBP} compound-poisson"
+    paper = f"{HGNBP} {PAPERS_SAMPLER}"
     chains = {f"{row.model} {row.name}": work.chain(row.name, row.model) for row in REGISTRY}
     ours = {name: chain.sweep for name, chain in chains.items()}
-    seconds = interleave({"tomotopy LDA": lda, **ours, "tomotopy HDP": hdp}, work.rounds)
-    yield Figure.of(f"{default} against LDA", TIMES, seconds["tomotopy LDA"] / seconds[default])
+    # Those of the main ratios run next to each other.
+    first: dict[str, Contender] = {"tomotopy LDA": lda, paper: ours[paper]}
+    if work.baseline:
+        first[BASELINE] = work.baseline_chain().sweep
+    seconds = interleave({**first, **ours, "tomotopy HDP": hdp}, work.rounds)
+    yield Figure.of(f"{paper} against LDA", TIMES, seconds["tomotopy LDA"] / seconds[paper])
+    if work.baseline:
+        old = seconds[BASELINE]
+        yield Figure.of(f"{BASELINE} against LDA", TIMES, seconds["tomotopy LDA"] / old)
+        yield Figure.of(f"{paper} against {BASELINE}", TIMES, old / seconds[paper])
     for name in ours:
         yield Figure.of(f"{name} against HDP", TIMES, seconds["tomotopy HDP"] / seconds[name])
     for name, values in seconds.items():
@@ -40,9 +50,17 @@ def two_threads(work: Workload) -> Iterator[Figure]:
         not np.array_equal(getattr(one.state, part.name), getattr(two.state, part.name))
         for part in fields(State)
     )
-    seconds = interleave({"one": one.sweep, "two": two.sweep}, work.rounds)
+    contenders: dict[str, Contender] = {"one": one.sweep, "two": two.sweep}
+    if work.baseline:
+        contenders["old one"] = work.baseline_chain().sweep
+        contenders["old two"] = work.baseline_chain(threads=2).sweep
+    seconds = interleave(contenders, work.rounds)
     yield Figure.of("two threads against one", TIMES, seconds["one"] / seconds["two"])
     yield Figure.of("parts of their states that differ after the burn-in", "", [differing])
+    if work.baseline:
+        old = seconds["old two"]
+        yield Figure.of(f"two threads against one, {BASELINE}", TIMES, seconds["old one"] / old)
+        yield Figure.of(f"two threads against two of the {BASELINE}", TIMES, old / seconds["two"])
 
 
 def against_reference(work: Workload) -> Iterator[Figure]:
@@ -66,36 +84,38 @@ def by_update(work: Workload) -> Iterator[Figure]:
         yield Figure.of(f"share of {update.__name__.removeprefix('sample_')}", "%", share)
 
 
-def _summaries(chain: Chain) -> dict[str, float]:
-    state = chain.state
-    return {
-        "K⁺": np.count_nonzero(chain.state.top_tables),
-        "G(Ω)": state.r.sum() + state.r_star[0],
-        "tables": state.tables_jk.sum(),
-        "mean p": -np.expm1(state.log1m_p).mean(),
-    }
+def _against_new_atoms(work: Workload, row: Sampler) -> Iterator[Figure]:
+    name, paper = f"{row.model} {row.name}", f"K* = {PAPERS_NEW_ATOMS}"
+    truncations: dict[str, Truncation] = {"exact": LiveAtoms(), paper: NewAtoms(PAPERS_NEW_ATOMS)}
+    chains = {k: work.chain(row.name, row.model, truncation=t) for k, t in truncations.items()}
+    counted: dict[str, list[Floats]] = {kind: [] for kind in chains}
+
+    def turn(kind: str, n_sweeps: int) -> float:
+        chain, counts = chains[kind], np.zeros(2)
+        before = chain.seconds
+        for _ in range(n_sweeps):
+            chain.sweep()
+            counts += np.count_nonzero(chain.state.top_tables), np.count_nonzero(chain.state.live)
+        counted[kind].append(counts / n_sweeps)
+        return chain.seconds - before
+
+    seconds = interleave({kind: partial(turn, kind) for kind in chains}, work.rounds)
+    means = {kind: np.array(counts[-work.rounds :]) for kind, counts in counted.items()}
+    cost = {kind: seconds[kind] / np.maximum(means[kind][:, 0], 1) for kind in chains}
+    ratio = cost["exact"] / cost[paper]
+    yield Figure.of(f"{name}: exact against {paper}, for each active factor", TIMES, ratio)
+    for kind in chains:
+        yield Figure.of(f"{name}, {kind}: a sweep", "ms", 1e3 * seconds[kind])
+        yield Figure.of(f"{name}, {kind}: active factors", "", means[kind][:, 0])
+    yield Figure.of(f"{name}, exact: live atoms", "", means["exact"][:, 1])
 
 
-def mixing(work: Workload) -> Iterator[Figure]:
-    """Bulk ESS per second, over chains of adaptive K whose first half is dropped."""
-    arviz, n_chains = import_extra("arviz", "bench"), 3
-    rates: dict[str, list[float]] = {}
-    for seed in range(work.seed, work.seed + n_chains):
-        start = replace(work, seed=seed, burn_in=work.mixing_sweeps)
-        chains = {sampler: start.chain(sampler, adaptive=True) for sampler in SAMPLERS[HGNBP]}
-        seconds = dict.fromkeys(chains, 0.0)
-        traces: dict[str, list[dict[str, float]]] = {sampler: [] for sampler in chains}
-        for turn in np.array_split(np.arange(work.mixing_sweeps), work.rounds):
-            for sampler, chain in chains.items():
-                for _ in turn:
-                    seconds[sampler] += seconds_per_sweep(chain.sweep, 1)
-                    traces[sampler].append(_summaries(chain))
-        for sampler, trace in traces.items():
-            for name in trace[0]:
-                values = np.array([row[name] for row in trace], dtype=float)
-                # ArviZ gives a trace that never moves the largest ESS.
-                ess = float(arviz.ess(values)) if np.ptp(values) else 0.0
-                rates.setdefault(f"{name}, {sampler}: ESS", []).append(ess)
-                rates.setdefault(f"{name}, {sampler}: ESS/s", []).append(ess / seconds[sampler])
-    for name in sorted(rates):
-        yield Figure.of(name, "", rates[name])
+def cost_of_exactness(work: Workload) -> Iterator[Figure]:
+    """A sweep under `LiveAtoms` against one under K* = 20, for each sampler that lists atoms.
+
+    Both chains start from K factors. They settle at different numbers, so each turn's time is
+    divided by its mean number of active factors. A ratio above 1 means that exactness costs more.
+    """
+    for row in REGISTRY:
+        if "atoms" in row.carries:
+            yield from _against_new_atoms(work, row)

@@ -1,8 +1,9 @@
 """Times contenders in turns, so that a machine's slow spells fall on all of them alike."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from nbfa_ref.types import Floats
 _SECONDS_PER_TURN = 0.3
 _MOST_SWEEPS_PER_TURN = 50
 
-Contender = Callable[[int], object]  # runs that many sweeps
+TIMES = "×"
+
+# Runs that many sweeps. One that times itself returns its seconds, as a float.
+Contender = Callable[[int], object]
+Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,23 @@ class Figure:
 
 def seconds_per_sweep(contender: Contender, n_sweeps: int) -> float:
     started = time.perf_counter()
-    contender(n_sweeps)
-    return (time.perf_counter() - started) / n_sweeps
+    own = contender(n_sweeps)
+    return (own if isinstance(own, float) else time.perf_counter() - started) / n_sweeps
+
+
+def in_turn(names: Iterable[Name], turn: int) -> list[Name]:
+    """Every other turn runs in reverse."""
+    return list(names)[:: -1 if turn % 2 else 1]
 
 
 def interleave(contenders: Mapping[str, Contender], rounds: int) -> dict[str, Floats]:
-    """Each one's seconds per sweep in each round. Every other round runs in reverse."""
+    """Each one's seconds per sweep in each round."""
     lengths = {
         name: int(np.clip(_SECONDS_PER_TURN / seconds_per_sweep(run, 1), 1, _MOST_SWEEPS_PER_TURN))
         for name, run in contenders.items()
     }
     seconds = {name: np.empty(rounds) for name in contenders}
     for i in range(rounds):
-        for name in list(contenders)[:: -1 if i % 2 else 1]:
+        for name in in_turn(contenders, i):
             seconds[name][i] = seconds_per_sweep(contenders[name], lengths[name])
     return seconds

@@ -1,0 +1,86 @@
+"""Another checkout of nbfa, in a child process that times its own sweeps and else waits."""
+
+import math
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_fast import SparseCounts
+from nbfa_ref.types import Floats
+
+from ...mcmc_tests.outcome import SubjectError
+from ...runtime.errors import UsageError
+from ...subjects.external.process import Program
+from . import baseline_child
+
+BASELINE = "baseline"  # in the names of figures
+
+
+@dataclass(frozen=True)
+class Baseline:
+    folder: Path
+    program: Program
+
+    def ask(self, do: str, **request: Any) -> Any:
+        try:
+            return self.program.ask({"do": do, **request})["answer"]
+        except SubjectError as error:
+            cause = (self.program.close().splitlines() or [str(error)])[-1]
+            raise UsageError(f"the baseline in {self.folder} failed: {cause}") from None
+
+    def ask_about(self, data: SparseCounts, do: str, **request: Any) -> Any:
+        with tempfile.TemporaryDirectory() as folder:
+            file = str(Path(folder, "counts.npz"))
+            sparse.save_npz(file, data.to_matrix(), compressed=False)
+            return self.ask(do, file=file, **request)
+
+    def forget_chains(self) -> None:
+        self.ask("forget")
+
+    @property
+    def prelude(self) -> str:
+        """Python that makes the code after it import this checkout's three packages."""
+        arguments = (str(self.folder), *baseline_child.FOLDERS)
+        return (
+            "import runpy, sys\nsys.dont_write_bytecode = True\n"
+            f"runpy.run_path({baseline_child.__file__!r})['adopt']{arguments!r}\n"
+        )
+
+
+@dataclass(frozen=True)
+class BaselineChain:
+    """A chain of the baseline's compound Poisson sampler of the hGNBP."""
+
+    baseline: Baseline
+    number: int
+
+    def sweep(self, n_sweeps: int) -> float:
+        """Returns the seconds that the sweeps took."""
+        return float(self.baseline.ask("sweep", chain=self.number, n_sweeps=n_sweeps))
+
+    def trace(self, n_sweeps: int) -> Floats:
+        """A row for each sweep: its seconds, and then the summaries."""
+        return np.array(self.baseline.ask("trace", chain=self.number, n_sweeps=n_sweeps))
+
+
+@contextmanager
+def running_baseline(folder: Path) -> Iterator[Baseline]:
+    for package in baseline_child.FOLDERS.values():
+        if not (folder / package / "__init__.py").is_file():
+            raise UsageError(f"--baseline {folder} is no checkout of nbfa: it lacks {package}/")
+    folder = folder.resolve()
+    # -B leaves the checkout as it is.
+    program = Program([sys.executable, "-P", "-B", baseline_child.__file__, str(folder)], math.inf)
+    try:
+        baseline = Baseline(folder, program)
+        baseline.forget_chains()  # so that one that cannot be imported fails before any study
+        yield baseline
+    finally:
+        program.close()
