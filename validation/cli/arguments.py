@@ -250,17 +250,17 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of both")
     _option(parser, "--burn-in", _whole, 20, "N", "sweeps before the clock starts")
     _option(parser, "--rounds", _count, 15, "N", "turns for each contender")
+    about = "time this sampler and not all; may repeat (default model: hgnbp-nbfa)"
+    parser.add_argument("--sampler", action="append", metavar="[MODEL/]NAME", help=about)
     _option(parser, "--baseline", Path, None, "DIR", "another checkout of nbfa, to time in turns")
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
     group = parser.add_argument_group("--study mixing")
-    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps kept of each chain")
-    _option(group, "--mixing-burn-in", _whole, None, "N", "sweeps dropped (default: as many)")
-    _option(group, "--chains", _count, 4, "N", "for each contender, from 2 K down to K/20 factors")
-    about = "default, baseline, a sampler of hgnbp-nbfa with K* = 20, or SAMPLER/exact; may repeat"
-    about += " (default: all but SAMPLER/exact)"
-    group.add_argument("--contender", action="append", metavar="NAME", help=about)
+    _option(group, "--chains", _count, 4, "N", "for each sampler, from 2 K down to K/20 factors")
+    group = group.add_mutually_exclusive_group()
+    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps dropped, and then as many kept")
+    _option(group, "--mixing-seconds", _positive, None, "S", "for each chain; half are dropped")
 
     group = parser.add_argument_group("--study perplexity")
     _option(group, "--budget", _positive, 40.0, "S", "seconds of sweeps for each run")

@@ -13,6 +13,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from nbfa_fast.extras import import_extra
+from nbfa_fast.fitting.settings import choose_sampler
+from nbfa_ref.samplers import HGNBP, SAMPLERS, Sampler
 
 from ..reports.perplexity import write_curves
 from ..reports.terminal import table
@@ -20,7 +22,7 @@ from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder
 from ..runtime.provenance import environment
 from ..studies.bench import commands, growth, mixing, speed
-from ..studies.bench.baseline import BASELINE, Baseline, running_baseline
+from ..studies.bench.baseline import Baseline, running_baseline
 from ..studies.bench.perplexity import PerplexityCurve, perplexity
 from ..studies.bench.timing import Figure
 from ..studies.bench.workload import Workload
@@ -73,15 +75,16 @@ def _about(options: Namespace, studies: list[str]) -> dict[str, Any]:
     return {"schema_version": SCHEMA_VERSION, "environment": versions, "seed": options.seed}
 
 
-def _contenders(options: Namespace) -> tuple[str, ...]:
-    usual = [*mixing.USUAL_CONTENDERS, *[BASELINE] * bool(options.baseline)]
-    chosen = tuple(dict.fromkeys(options.contender or usual))
-    for name in chosen:
-        if name not in mixing.CONTENDERS:
-            raise UsageError(f"no contender is named {name!r}; use {', '.join(mixing.CONTENDERS)}")
-    if BASELINE in chosen and not options.baseline:
-        raise UsageError(f"--contender {BASELINE} needs --baseline DIR")
-    return chosen
+def _sampler(flag: str, studies: list[str]) -> Sampler:
+    model, name = flag.split("/", 1) if "/" in flag else (HGNBP, flag)
+    if model not in SAMPLERS:
+        raise UsageError(f"no model is named {model!r}; use {', '.join(SAMPLERS)}")
+    row = SAMPLERS[model][choose_sampler(model, name)]
+    if "mixing" in studies and model != HGNBP:
+        raise UsageError(f"--study mixing takes only samplers of {HGNBP}, and not {flag}")
+    if "exact" in studies and "atoms" not in row.carries:
+        raise UsageError(f"--study exact takes only samplers that list atoms, and not {flag}")
+    return row
 
 
 def _grid(options: Namespace) -> tuple[tuple[int, ...], tuple[float, ...]]:
@@ -111,13 +114,13 @@ def _require_usable(options: Namespace, studies: list[str]) -> None:
 
 
 def _workload(options: Namespace, studies: list[str], baseline: Baseline | None) -> Workload:
-    contenders, (grid_factors, grid_eta) = _contenders(options), _grid(options)
+    samplers = tuple(dict.fromkeys(_sampler(flag, studies) for flag in options.sampler or ()))
+    grid_factors, grid_eta = _grid(options)
     dataset = read_dataset(options)
     largest = {"mixing": 2 * options.factors, "perplexity": grid_factors[-1]}
     n_factors = max(largest.get(study, options.factors) for study in studies)
     require_room(dataset.counts, n_factors, "ref" if "reference" in studies else "fast")
     print(describe(dataset), file=sys.stderr)
-    dropped = options.mixing_burn_in
     return Workload(
         data=dataset.counts,
         factors=options.factors,
@@ -126,11 +129,11 @@ def _workload(options: Namespace, studies: list[str], baseline: Baseline | None)
         rounds=options.rounds,
         seed=options.seed,
         fit_arguments=reading_arguments(options),
+        samplers=samplers,
         baseline=baseline,
         mixing_sweeps=options.mixing_sweeps,
-        mixing_burn_in=options.mixing_sweeps if dropped is None else dropped,
+        mixing_seconds=options.mixing_seconds,
         chains=options.chains,
-        contenders=contenders,
         budget=options.budget,
         train_fraction=options.train_fraction,
         grid_factors=grid_factors,

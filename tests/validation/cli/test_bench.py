@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from nbfa_fast import LiveAtoms, NewAtoms
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, REGISTRY
+from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
 from nbfa_validation.runtime import cleanup
-from nbfa_validation.studies.bench import mixing, timing
-from nbfa_validation.studies.bench.workload import Workload
+from nbfa_validation.studies.bench import commands, mixing, timing
+from nbfa_validation.studies.bench.workload import PAPERS_SAMPLER, Workload
 
 SMALL = ("--factors=3", "--rounds=2", "--burn-in=2", "--mixing-sweeps=10", "--budget=0.01")
 
@@ -85,8 +85,10 @@ def test_a_missing_peer_gives_the_install_command(nbfa, monkeypatch, study, modu
     ("flags", "message"),
     [
         ("--baseline=nowhere", "nowhere is no checkout of nbfa"),
-        ("--study=mixing --contender=baseline", "needs --baseline"),
-        ("--study=mixing --contender=gibbs", "use default, "),
+        ("--sampler=gibbs", "has no gibbs sampler; use "),
+        ("--sampler=lda/blocked", "no model is named 'lda'"),
+        ("--study=mixing --sampler=gnbp-pfa/blocked", "only samplers of hgnbp-nbfa"),
+        ("--study=exact --sampler=collapsed", "only samplers that list atoms"),
         ("--out=plots", "needs --study perplexity"),
         ("--study=perplexity --grid-factors=1", "change --grid-factors"),
         ("--study=perplexity --eta=2", "change --grid-eta"),
@@ -124,24 +126,39 @@ def test_the_baseline_is_that_checkout_and_ends_with_the_run(nbfa, counts, check
     for folder in ("nbfa_ref", "nbfa_fast", "validation"):
         mark = f"import os; open({str(marks)!r}, 'a').write(f'{folder} {{os.getpid()}} ')"
         append(checkout / folder / "__init__.py", mark)
-    studies = (f"--study={name}" for name in ("peers", "threads", "growth", "mixing", "memory"))
-    found = medians_of(nbfa, counts, "--baseline=other", *studies)
+    studies = (f"--study={name}" for name in ("peers", "threads", "growth", "mixing"))
+    found = medians_of(nbfa, counts, "--baseline=other", "--sampler=blocked", *studies)
     assert {
         "baseline against LDA",
         "hgnbp-nbfa compound-poisson against baseline",
+        "hgnbp-nbfa blocked against LDA",
+        "smallest pooled ESS/s, blocked",
         "two threads against one, baseline",
         "10 × the samples: time, baseline",
         "10 × the samples: memory, baseline",
     } <= found.keys()
+    assert not any("collapsed" in name for name in found)
     # The copy has our code, so from the same seeds it must run the same chains.
+    own = medians_of(nbfa, counts, "--study=mixing", "--sampler=compound-poisson")
     for name in ("G(Ω), {}: mean", "mean p, {}: pooled ESS"):
-        assert found[name.format("baseline")] == found[name.format("compound-poisson")]
-    assert found["G(Ω), baseline: mean"] != found["G(Ω), default: mean"]
+        assert found[name.format("baseline")] == own[name.format("compound-poisson with K* = 20")]
+    assert found["G(Ω), baseline: mean"] != own["G(Ω), compound-poisson: mean"]
     words = marks.read_text().split()
-    assert words[:4:2] == ["nbfa_ref", "nbfa_fast"]
-    assert ("validation" in words) == any(name.endswith("perplexity, baseline") for name in found)
+    assert words[::2] == ["nbfa_ref", "nbfa_fast"]
     with pytest.raises(ProcessLookupError):
         os.kill(int(words[1]), 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the study reads /proc")
+def test_the_baselines_memory_is_that_of_its_own_command(nbfa, counts, checkout, monkeypatch):
+    append(checkout / "validation/cli/__init__.py", "def main(): print('VmHWM: 1000 kB')")
+    run = commands._python  # our own fits are real in the test of every study
+    monkeypatch.setattr(
+        commands, "_python", lambda *words: run(*words) if "adopt" in words[1] else "VmHWM: 2000"
+    )
+    found = medians_of(nbfa, counts, "--baseline=other", "--study=memory")
+    name = "peak of a fit with held-out perplexity"
+    assert (found[name], found[f"{name}, baseline"]) == (2.048, 1.024)
 
 
 @pytest.mark.parametrize(
@@ -158,23 +175,33 @@ def test_a_broken_baseline_is_reported_and_ended(nbfa, counts, checkout, file, c
     assert status == 2 and "the baseline in" in err and message in err and not cleanup.PENDING
 
 
-def test_mixing_runs_the_chosen_contenders_from_far_apart(nbfa, counts, monkeypatch):
+def test_mixing_runs_the_chosen_samplers_from_far_apart(nbfa, counts, monkeypatch):
     starts, chain = [], Workload.chain
 
-    def spy(work, sampler, truncation):
-        starts.append((sampler, truncation, work.factors))
-        return chain(work, sampler, truncation=truncation)
+    def spy(work, row, truncation):
+        starts.append((row, truncation, work.factors))
+        return chain(work, row, truncation=truncation)
 
     monkeypatch.setattr(Workload, "chain", spy)
-    flags = ("--contender=default", "--contender=blocked", "--chains=2", "--factors=40")
+    flags = ("--sampler=blocked", "--chains=2", "--factors=40")
     status, _, err = nbfa("bench", counts, "--study=mixing", *SMALL, *flags)
-    assert status == 0 and "sweep 20/20" in err and "are rough" in err
-    kinds = [(DEFAULT_SAMPLER[HGNBP], LiveAtoms()), ("blocked", NewAtoms(20))]
+    assert status == 0 and "100% of the sweeps" in err and "are rough" in err
+    kinds = [(SAMPLERS[HGNBP]["blocked"], LiveAtoms()), (PAPERS_SAMPLER, NewAtoms(20))]
     assert starts == [(*kind, size) for size in (80, 2) for kind in kinds]
 
 
+def test_in_like_time_a_dearer_sampler_runs_fewer_sweeps(nbfa, counts, rng, monkeypatch):
+    def tracer(seconds):
+        return lambda n: np.c_[np.full(n, seconds), rng.normal(size=(n, 5))]
+
+    monkeypatch.setattr(mixing, "_tracers", lambda _: {"dear": tracer(4), "cheap": tracer(1)})
+    _, out, _ = nbfa("bench", counts, "--study=mixing", "--mixing-seconds=800", "--json")
+    found = {figure["name"]: figure["median"] for figure in json.loads(out)["figures"]}
+    assert [found[f"sweeps kept of each chain, {name}"] for name in ("dear", "cheap")] == [100, 400]
+
+
 def test_the_smallest_ess_sees_one_slow_summary_and_chains_that_disagree(rng):
-    names = ("default", "compound-poisson", "baseline", "stuck")
+    names = ("default", "baseline", "stuck", "compound-poisson")
     traces = {name: rng.normal(size=(4, 2000, 6)) for name in names}
     for trace in traces.values():
         trace[..., 0] = 0.001

@@ -7,7 +7,12 @@ from sklearn.decomposition import LatentDirichletAllocation
 from nbfa_fast import SparseCounts, heldout
 from nbfa_validation.studies.bench import learners, timing
 from nbfa_validation.studies.bench.learners import Learner, LearningTask
-from nbfa_validation.studies.bench.perplexity import OURS, PerplexityCurve, TimedRun, race_figures
+from nbfa_validation.studies.bench.perplexity import (
+    DEFAULT_FITS,
+    PerplexityCurve,
+    TimedRun,
+    race_figures,
+)
 
 V, J, EMPTY, UNSEEN = 15, 9, 2, 4
 
@@ -73,9 +78,9 @@ def test_sweeps_of_scikit_learn_are_the_iterations_of_its_default_fit(task):
     assert scored(learners.sklearn_lda(task), task, 4) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("name", OURS)
+@pytest.mark.parametrize("name", DEFAULT_FITS)
 def test_compilation_gives_ours_no_head_start(task, name):
-    learner = OURS[name](task)
+    learner = learners.ours(DEFAULT_FITS[name], task)
     assert learner.model.sweeps == 0 and scored(learner, task, 20) < V
 
 
@@ -95,7 +100,6 @@ def test_a_run_is_charged_its_sweeps_and_scored_on_the_latter_half(
         return draws[-1]
 
     run = TimedRun("fake", lambda _: Learner(None, sweep, rates, averages), task)
-    run.run_until(10)
     curve = run.run_until(80)
     assert curve.seconds == curve.sweeps and curve.sweeps[-1] == 80
     assert curve.predicting_seconds == 8000

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.chain import Chain
+from nbfa_ref.samplers import HGNBP, SAMPLERS
 
 from .baseline import BASELINE
 from .baseline_child import peak_bytes
@@ -30,12 +31,15 @@ def _tables_ratio(name: str, base: Chain, grown: Chain) -> Figure:
 def _peak_bytes(work: Workload) -> int:
     """Of all that a chain allocates, a copy of its data included."""
     matrix, short = work.data.to_matrix(), replace(work, burn_in=_TRACED_SWEEPS)
-    return peak_bytes(lambda: replace(short, data=SparseCounts.from_matrix(matrix)).chain())
+    row = work.first_sampler
+    return peak_bytes(lambda: replace(short, data=SparseCounts.from_matrix(matrix)).chain(row))
 
 
 def _more_samples(work: Workload, more: Workload) -> Iterator[Figure]:
     name, sizes = "10 × the samples", {"base": work, "grown": more}
-    contenders: dict[str, Contender] = {size: w.chain().sweep for size, w in sizes.items()}
+    contenders: dict[str, Contender] = {
+        size: w.chain(w.first_sampler).sweep for size, w in sizes.items()
+    }
     if work.baseline:
         contenders |= {f"old {size}": w.baseline_chain().sweep for size, w in sizes.items()}
     seconds = interleave(contenders, work.rounds)
@@ -64,8 +68,8 @@ def growth(work: Workload) -> Iterator[Figure]:
     base, grown = work.chain(), heavier.chain()
     yield _time_ratio("10 × each count", base, grown, work.rounds)
     yield _tables_ratio("10 × each count", base, grown)
-    blocked = (work.chain("blocked"), heavier.chain("blocked"))
-    yield _time_ratio("10 × each count, regular blocked sampler", *blocked, work.rounds)
+    base, grown = (w.chain(SAMPLERS[HGNBP]["blocked"]) for w in (work, heavier))
+    yield _time_ratio("10 × each count, regular blocked sampler", base, grown, work.rounds)
 
     matrix.data[0] = _HUGE_COUNT
     base, grown = work.chain(), replace(work, data=SparseCounts.from_matrix(matrix)).chain()

@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_fast import Hyperparameters, LiveAtoms, SparseCounts
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
-from nbfa_ref.samplers import DEFAULT_SAMPLER, SAMPLERS
+from nbfa_ref.samplers import Sampler
 from nbfa_ref.types import Floats
 
 from .peers import add_documents
@@ -36,9 +36,8 @@ class Learner:
     averages: bool = True  # a sampler's predictions are averaged, an optimiser's are not
 
 
-def ours(model: str, task: LearningTask) -> Learner:
-    """The model's default sampler under `LiveAtoms`, already compiled."""
-    row = SAMPLERS[model][DEFAULT_SAMPLER[model]]
+def ours(row: Sampler, task: LearningTask) -> Learner:
+    """Under `LiveAtoms`, and already compiled."""
     hyper = Hyperparameters(eta=task.eta, truncation=LiveAtoms())
     sampler = BoundSampler(row, hyper, task.train, task.test)
 

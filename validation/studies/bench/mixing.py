@@ -11,19 +11,17 @@ import numpy as np
 from nbfa_fast import LiveAtoms, NewAtoms
 from nbfa_fast.fitting.chain import Chain
 from nbfa_fast.fitting.progress import Progress
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, SAMPLERS
+from nbfa_ref.samplers import HGNBP, SAMPLERS
 from nbfa_ref.types import Floats
 
 from ..comparison.agreement import Estimate
 from .baseline import BASELINE
 from .baseline_child import PAPERS_NEW_ATOMS, SUMMARIES, summaries
-from .timing import TIMES, Figure, in_turn
+from .timing import TIMES, Figure
 from .workload import PAPERS_SAMPLER, Workload
 
-DEFAULT, _EXACT = "default", "/exact"
-USUAL_CONTENDERS = (DEFAULT, *SAMPLERS[HGNBP])
-CONTENDERS = (*USUAL_CONTENDERS, *(name + _EXACT for name in SAMPLERS[HGNBP]), BASELINE)
-_MOST_SWEEPS_PER_TURN = 100
+_PAPERS_DEFAULT = f"{PAPERS_SAMPLER.name} with K* = {PAPERS_NEW_ATOMS}"
+_SWEEPS_PER_TURN = 50
 # Past these, an ESS says more of the number of chains than of the sampler.
 _ROUGH_R_HAT, _ROUGH_ESS = 1.05, 100
 
@@ -39,12 +37,14 @@ def _trace(chain: Chain, n_sweeps: int) -> Floats:
     return np.array(rows)
 
 
-def _tracer(contender: str, work: Workload) -> Tracer:
-    if contender == BASELINE:
-        return work.baseline_chain(adaptive=True).trace
-    name = DEFAULT_SAMPLER[HGNBP] + _EXACT if contender == DEFAULT else contender
-    truncation = LiveAtoms() if name.endswith(_EXACT) else NewAtoms(PAPERS_NEW_ATOMS)
-    return partial(_trace, work.chain(name.removesuffix(_EXACT), truncation=truncation))
+def _tracers(work: Workload) -> dict[str, Tracer]:
+    """The last is the yardstick."""
+    rows = work.samplers or SAMPLERS[HGNBP].values()
+    exact = {row.name: partial(_trace, work.chain(row, truncation=LiveAtoms())) for row in rows}
+    if work.baseline:
+        return {**exact, BASELINE: work.baseline_chain(adaptive=True).trace}
+    paper = work.chain(PAPERS_SAMPLER, truncation=NewAtoms(PAPERS_NEW_ATOMS))
+    return {**exact, _PAPERS_DEFAULT: partial(_trace, paper)}
 
 
 def _starts(work: Workload) -> list[Workload]:
@@ -56,22 +56,23 @@ def _starts(work: Workload) -> list[Workload]:
 
 
 def kept_traces(work: Workload) -> dict[str, Floats]:
-    """Each contender's (chains, kept sweeps, seconds and summaries)."""
-    tracers = {
-        (name, i): _tracer(name, start)
-        for i, start in enumerate(_starts(work))
-        for name in work.contenders
-    }
-    total = work.mixing_burn_in + work.mixing_sweeps
-    length = min(_MOST_SWEEPS_PER_TURN, math.ceil(work.mixing_sweeps / work.rounds))
-    traces = {name: np.empty((work.chains, total, 1 + len(SUMMARIES))) for name in work.contenders}
-    progress = Progress(total)
-    for turn, first in enumerate(range(0, total, length)):
-        last = min(first + length, total)
-        for name, i in in_turn(tracers, turn):
-            traces[name][i, first:last] = tracers[name, i](last - first)
-        progress.show(last, f"sweep {last}/{total} of {len(tracers)} chains")
-    return {name: trace[:, work.mixing_burn_in :] for name, trace in traces.items()}
+    """Each one's (chains, kept sweeps, seconds and summaries)."""
+    chains = [_tracers(start) for start in _starts(work)]
+    turns: dict[str, list[Floats]] = {name: [] for name in chains[0]}
+    sweeps, done = dict.fromkeys(turns, 0), dict.fromkeys(turns, 0.0)
+    total, progress = sys.maxsize if work.mixing_seconds else 2 * work.mixing_sweeps, Progress(1000)
+    # The one furthest behind goes next, so that all are spread over the whole run.
+    while done[name := min(done, key=done.__getitem__)] < 1:
+        length = min(_SWEEPS_PER_TURN, total - sweeps[name])
+        turns[name].append(np.array([tracers[name](length) for tracers in chains]))
+        sweeps[name] += length
+        if work.mixing_seconds:
+            done[name] += turns[name][-1][..., 0].sum() / work.chains / work.mixing_seconds
+        else:
+            done[name] = sweeps[name] / total
+        share = min(1, *done.values())
+        progress.show(int(progress.total * share), f"{share:.0%} of the sweeps")
+    return {name: np.hstack(parts)[:, sweeps[name] // 2 :] for name, parts in turns.items()}
 
 
 def _estimate(draws: Floats) -> Estimate:
@@ -105,30 +106,27 @@ def figures_of(traces: dict[str, Floats]) -> Iterator[Figure]:
         for summary, draws, estimate in zip(SUMMARIES, columns, pooled, strict=True):
             yield from _of_summary(f"{summary}, {name}", draws, estimate, seconds.sum(axis=1))
         yield Figure.of(f"a sweep of {name}", "ms", 1e3 * seconds.mean(axis=1))
+        yield Figure.of(f"sweeps kept of each chain, {name}", "", [trace.shape[1]])
         smallest[name] = min(estimate.ess for estimate in pooled) / seconds.sum()
         if not all(e.r_hat <= _ROUGH_R_HAT and e.ess >= _ROUGH_ESS for e in pooled):
             print(
                 f"warning: the figures of {name} are rough, with an R-hat above {_ROUGH_R_HAT} or "
-                f"a pooled ESS below {_ROUGH_ESS}; raise --mixing-sweeps",
+                f"a pooled ESS below {_ROUGH_ESS}; run longer chains",
                 file=sys.stderr,
             )
     for name, rate in smallest.items():
         yield Figure.of(f"smallest pooled ESS/s, {name}", "", [rate])
-    for other in (PAPERS_SAMPLER, BASELINE):
-        if DEFAULT in smallest and smallest.get(other):
-            ratio = smallest[DEFAULT] / smallest[other]
-            yield Figure.of(f"smallest pooled ESS/s, {DEFAULT} against {other}", TIMES, [ratio])
+    yardstick, its_rate = smallest.popitem()
+    for name, rate in smallest.items() if its_rate else ():
+        yield Figure.of(
+            f"smallest pooled ESS/s, {name} against {yardstick}", TIMES, [rate / its_rate]
+        )
 
 
 def mixing(work: Workload) -> Iterator[Figure]:
-    """Each contender runs several chains, which start from 2 K down to K / 20 factors.
+    """Each sampler under `LiveAtoms`, against the released default, from far-apart starts.
 
-    `default` is the default sampler under `LiveAtoms`, as is `NAME/exact` for any sampler. A bare
-    NAME, and the baseline, list K* = 20 new atoms. That changes the posterior, so their means may
-    differ from the exact ones by more than the Monte Carlo error.
-
-    All the chains take turns, and only the kept sweeps are timed, without their summaries. The
-    pooled ESS is ArviZ's bulk ESS of all the chains, over the seconds of all: it falls if they
-    disagree. The plain ESS is that of each chain alone, which cannot see this.
+    The pooled ESS is ArviZ's bulk ESS of all the chains, so it falls if they disagree. The plain
+    ESS is that of each chain alone, which cannot see this.
     """
     return figures_of(kept_traces(work))

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from nbfa_fast import heldout
 from nbfa_fast.fitting.chain import Rates
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
 
 from ...runtime.errors import UsageError
 from . import learners
@@ -21,13 +22,14 @@ from .learners import Learner, LearningTask
 from .timing import TIMES, Figure, seconds_per_sweep
 from .workload import Workload
 
-OURS = {"NBFA": partial(learners.ours, HGNBP), "PFA": partial(learners.ours, PFA)}
+DEFAULT_FITS = {
+    name: SAMPLERS[model][DEFAULT_SAMPLER[model]] for name, model in [("NBFA", HGNBP), ("PFA", PFA)]
+}
 PEERS = {
     "LDA": learners.tomotopy_lda,
     "HDP": learners.tomotopy_hdp,
     "sklearn LDA": learners.sklearn_lda,
 }
-_SHARE_TO_CHOOSE_ETA = 0.2
 # Points lie 2% apart, which bounds the memory of the averages and the error of a time.
 _SWEEPS_PER_STRIDE = 50
 _STILL_IMPROVING = 0.1  # per cent
@@ -61,7 +63,7 @@ class PerplexityCurve:
 
 
 class TimedRun:
-    """A learner and its curve. It can go on from where it stopped."""
+    """A learner and its curve."""
 
     def __init__(
         self, name: str, make: Callable[[LearningTask], Learner], task: LearningTask
@@ -100,25 +102,24 @@ class TimedRun:
 
 
 def _curves(work: Workload) -> Iterator[PerplexityCurve]:
-    """Each as it ends."""
     rng = np.random.default_rng(work.seed).spawn(1)[0]  # the split of `nbfa fit`
     train, test = heldout.split(work.data, work.train_fraction, rng=rng)
     if not test.n_tokens:
         raise UsageError("no token is held out; lower --train-fraction")
     default = LearningTask(train, test, Settings.initial_factors, work.eta, work.seed)
-    for name, make in OURS.items():
-        yield TimedRun(name, make, default).run_until(work.budget)
-    for name, make_peer in PEERS.items():
-        for factors in work.grid_factors:
-            tasks = (replace(default, factors=factors, eta=eta) for eta in work.grid_eta)
-            runs = [TimedRun(name, make_peer, task) for task in tasks]
-            for run in runs:
-                run.run_until(_SHARE_TO_CHOOSE_ETA * work.budget)
-            # At equal sweeps, so that a slow spell of the machine does not choose.
-            n_points = min(len(run.curve.sweeps) for run in runs)
-            runs.sort(key=lambda run: min(run.curve.perplexity[:n_points]))
-            yield from (run.curve for run in runs[1:])
-            yield runs[0].run_until(work.budget)
+    chosen = {f"{r.model}/{r.name}".removeprefix(f"{HGNBP}/"): r for r in work.samplers}
+    runs: list[tuple[str, Callable[[LearningTask], Learner], LearningTask]] = [
+        (name, partial(learners.ours, row), default)
+        for name, row in (chosen or DEFAULT_FITS).items()
+    ]
+    for name, factors, eta in product(PEERS, work.grid_factors, work.grid_eta):
+        runs.append((name, PEERS[name], replace(default, factors=factors, eta=eta)))
+    progress = Progress(len(runs))
+    for run in runs:
+        curve = TimedRun(*run).run_until(work.budget)
+        setting = f"{curve.name}, K = {curve.factors}, η = {curve.eta:g}"
+        progress.advance(f"{setting}: {curve.best:.1f} in {curve.seconds[-1]:.0f} s", keep=True)
+        yield curve
 
 
 def best_curves(curves: list[PerplexityCurve]) -> dict[str, PerplexityCurve]:
@@ -149,7 +150,9 @@ def _of_race(own: PerplexityCurve, peer: PerplexityCurve) -> Iterator[tuple[str,
 def race_figures(curves: list[PerplexityCurve]) -> Iterator[Figure]:
     best = best_curves(curves)
     for name, curve in best.items():
-        races = (_of_race(curve, best[peer]) for peer in best if name in OURS and peer in PEERS)
+        races = (
+            _of_race(curve, best[peer]) for peer in best if name not in PEERS and peer in PEERS
+        )
         for rows in (_of_curve(curve), *races):
             for what, unit, value in rows:
                 if value is not None and math.isfinite(value):
@@ -157,24 +160,7 @@ def race_figures(curves: list[PerplexityCurve]) -> Iterator[Figure]:
 
 
 def perplexity(work: Workload) -> Iterator[Figure | PerplexityCurve]:
-    """Held-out perplexity against time, on one split of the tokens and one thread.
-
-    - All are scored by §6.1: the predictive rates at the held-out cells, normalised in each sample.
-    - Each sampler, ours or a peer's, predicts after every sweep, and is scored on the mean over
-      about the latter half of its sweeps so far. scikit-learn is scored on its latest iterate.
-    - Only sweeps are timed. Loading, the first state, compilation and predictions are charged to
-      nobody; the time in predictions is reported.
-    - LDA and HDP are tomotopy's. At each K of the grid, a peer runs every η for a fifth of the
-      budget, and the best of them goes on to the whole budget. So a large K is not dropped for its
-      slow start. A peer is charged for its best run alone, and its best is that within the budget.
-    - Ours have no grid: they run as the default fit does, at `--eta`. NBFA's rates use a sample's
-      own training counts. PFA's, like the peers', do not.
-    """
-    curves = []
-    progress = Progress(len(OURS) + len(PEERS) * len(work.grid_factors) * len(work.grid_eta))
-    for curve in _curves(work):
-        curves.append(curve)
-        setting = f"{curve.name}, K = {curve.factors}, η = {curve.eta:g}"
-        progress.advance(f"{setting}: {curve.best:.1f} in {curve.seconds[-1]:.0f} s", keep=True)
+    """Held-out perplexity against time, on one split and one thread. See docs/speed.md."""
+    curves = list(_curves(work))
     yield from curves
     yield from race_figures(curves)

@@ -20,23 +20,30 @@ from .workload import PAPERS_SAMPLER, Workload
 _REFERENCE_BURN_IN = 2
 
 
+def _name(row: Sampler) -> str:
+    return f"{row.model} {row.name}"
+
+
 def against_peers(work: Workload) -> Iterator[Figure]:
     lda, hdp, hdp_model = peers(work)
-    paper = f"{HGNBP} {PAPERS_SAMPLER}"
-    chains = {f"{row.model} {row.name}": work.chain(row.name, row.model) for row in REGISTRY}
+    paper, rows = (
+        _name(PAPERS_SAMPLER),
+        dict.fromkeys([PAPERS_SAMPLER, *(work.samplers or REGISTRY)]),
+    )
+    chains = {_name(row): work.chain(row) for row in rows}
     ours = {name: chain.sweep for name, chain in chains.items()}
     # Those of the main ratios run next to each other.
     first: dict[str, Contender] = {"tomotopy LDA": lda, paper: ours[paper]}
     if work.baseline:
         first[BASELINE] = work.baseline_chain().sweep
     seconds = interleave({**first, **ours, "tomotopy HDP": hdp}, work.rounds)
-    yield Figure.of(f"{paper} against LDA", TIMES, seconds["tomotopy LDA"] / seconds[paper])
+    for other in ("tomotopy LDA", BASELINE, "tomotopy HDP"):
+        for name in ours if other in seconds else ():
+            ratio = seconds[other] / seconds[name]
+            yield Figure.of(f"{name} against {other.removeprefix('tomotopy ')}", TIMES, ratio)
     if work.baseline:
-        old = seconds[BASELINE]
-        yield Figure.of(f"{BASELINE} against LDA", TIMES, seconds["tomotopy LDA"] / old)
-        yield Figure.of(f"{paper} against {BASELINE}", TIMES, old / seconds[paper])
-    for name in ours:
-        yield Figure.of(f"{name} against HDP", TIMES, seconds["tomotopy HDP"] / seconds[name])
+        ratio = seconds["tomotopy LDA"] / seconds[BASELINE]
+        yield Figure.of(f"{BASELINE} against LDA", TIMES, ratio)
     for name, values in seconds.items():
         yield Figure.of(f"a sweep of {name}", "ms", 1e3 * values)
     yield Figure.of("topics in use, tomotopy HDP", "", [hdp_model.live_k])
@@ -45,7 +52,7 @@ def against_peers(work: Workload) -> Iterator[Figure]:
 
 
 def two_threads(work: Workload) -> Iterator[Figure]:
-    one, two = work.chain(), work.chain(threads=2)
+    one, two = (work.chain(work.first_sampler, threads=n) for n in (1, 2))
     differing = sum(
         not np.array_equal(getattr(one.state, part.name), getattr(two.state, part.name))
         for part in fields(State)
@@ -65,15 +72,17 @@ def two_threads(work: Workload) -> Iterator[Figure]:
 
 def against_reference(work: Workload) -> Iterator[Figure]:
     """The reference gets a short burn-in, as each of its sweeps takes seconds."""
-    for sampler in SAMPLERS[HGNBP]:
-        slow = replace(work, burn_in=_REFERENCE_BURN_IN).chain(sampler, backend="ref")
-        contenders = {"ref": slow.sweep, "fast": work.chain(sampler).sweep}
-        seconds = interleave(contenders, min(work.rounds, 5))
-        yield Figure.of(f"{sampler} against the reference", TIMES, seconds["ref"] / seconds["fast"])
+    for row in work.samplers or SAMPLERS[HGNBP].values():
+        slow = replace(work, burn_in=_REFERENCE_BURN_IN).chain(row, backend="ref")
+        seconds = interleave(
+            {"ref": slow.sweep, "fast": work.chain(row).sweep}, min(work.rounds, 5)
+        )
+        name = _name(row).removeprefix(f"{HGNBP} ")
+        yield Figure.of(f"{name} against the reference", TIMES, seconds["ref"] / seconds["fast"])
 
 
 def by_update(work: Workload) -> Iterator[Figure]:
-    chain = work.chain()
+    chain = work.chain(work.first_sampler)
     updates = chain.sampler.sweep
     seconds = np.empty((work.rounds, len(updates)))
     for i, step in np.ndindex(seconds.shape):
@@ -85,9 +94,9 @@ def by_update(work: Workload) -> Iterator[Figure]:
 
 
 def _against_new_atoms(work: Workload, row: Sampler) -> Iterator[Figure]:
-    name, paper = f"{row.model} {row.name}", f"K* = {PAPERS_NEW_ATOMS}"
+    name, paper = _name(row), f"K* = {PAPERS_NEW_ATOMS}"
     truncations: dict[str, Truncation] = {"exact": LiveAtoms(), paper: NewAtoms(PAPERS_NEW_ATOMS)}
-    chains = {k: work.chain(row.name, row.model, truncation=t) for k, t in truncations.items()}
+    chains = {k: work.chain(row, truncation=t) for k, t in truncations.items()}
     counted: dict[str, list[Floats]] = {kind: [] for kind in chains}
 
     def turn(kind: str, n_sweeps: int) -> float:
@@ -116,6 +125,6 @@ def cost_of_exactness(work: Workload) -> Iterator[Figure]:
     Both chains start from K factors. They settle at different numbers, so each turn's time is
     divided by its mean number of active factors. A ratio above 1 means that exactness costs more.
     """
-    for row in REGISTRY:
+    for row in work.samplers or REGISTRY:
         if "atoms" in row.carries:
             yield from _against_new_atoms(work, row)

@@ -1,9 +1,8 @@
 """Times contenders in turns, so that a machine's slow spells fall on all of them alike."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,7 +16,6 @@ TIMES = "×"
 
 # Runs that many sweeps. One that times itself returns its seconds, as a float.
 Contender = Callable[[int], object]
-Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,14 @@ def seconds_per_sweep(contender: Contender, n_sweeps: int) -> float:
     return (own if isinstance(own, float) else time.perf_counter() - started) / n_sweeps
 
 
-def in_turn(names: Iterable[Name], turn: int) -> list[Name]:
-    """Every other turn runs in reverse."""
-    return list(names)[:: -1 if turn % 2 else 1]
-
-
 def interleave(contenders: Mapping[str, Contender], rounds: int) -> dict[str, Floats]:
-    """Each one's seconds per sweep in each round."""
+    """Each one's seconds per sweep in each round. Every other round runs in reverse."""
     lengths = {
         name: int(np.clip(_SECONDS_PER_TURN / seconds_per_sweep(run, 1), 1, _MOST_SWEEPS_PER_TURN))
         for name, run in contenders.items()
     }
     seconds = {name: np.empty(rounds) for name in contenders}
     for i in range(rounds):
-        for name in in_turn(contenders, i):
+        for name in list(contenders)[:: -1 if i % 2 else 1]:
             seconds[name][i] = seconds_per_sweep(contenders[name], lengths[name])
     return seconds

@@ -9,12 +9,12 @@ import numpy as np
 from nbfa_fast import FixedK, Hyperparameters, SparseCounts
 from nbfa_fast.fitting.chain import Chain
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.samplers import HGNBP, SAMPLERS, Sampler
 
 from ...subjects.backend import Backend
 from .baseline import Baseline, BaselineChain
 
-PAPERS_SAMPLER = "compound-poisson"
+PAPERS_SAMPLER = SAMPLERS[HGNBP]["compound-poisson"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,22 +26,26 @@ class Workload:
     rounds: int
     seed: int
     fit_arguments: tuple[str | Path, ...]  # those that make `nbfa fit` read `data`
+    samplers: tuple[Sampler, ...]  # if none is chosen, each study has its own
     baseline: Baseline | None
     # Of the study of mixing.
     mixing_sweeps: int
-    mixing_burn_in: int
+    mixing_seconds: float | None
     chains: int
-    contenders: tuple[str, ...]
     # Of the study of perplexity.
     budget: float
     train_fraction: float
     grid_factors: tuple[int, ...]
     grid_eta: tuple[float, ...]
 
+    @property
+    def first_sampler(self) -> Sampler:
+        """For a study that times only one."""
+        return self.samplers[0] if self.samplers else PAPERS_SAMPLER
+
     def chain(
         self,
-        sampler: str = PAPERS_SAMPLER,
-        model: str = HGNBP,
+        row: Sampler = PAPERS_SAMPLER,
         *,
         backend: str = "fast",
         threads: int = 1,
@@ -50,7 +54,8 @@ class Workload:
         """Compiled and burnt in."""
         hyper = Hyperparameters(eta=self.eta, truncation=truncation or FixedK(self.factors))
         rng = np.random.default_rng(self.seed)
-        chain = Backend.named(backend).chain(model, sampler, self.data, hyper, self.factors, rng)
+        package = Backend.named(backend)
+        chain = package.chain(row.model, row.name, self.data, hyper, self.factors, rng)
         chain.sampler.threads = threads
         chain.sweep(max(self.burn_in, 1))
         return chain
