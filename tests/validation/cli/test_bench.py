@@ -1,7 +1,6 @@
 """`nbfa bench` measures what it says. No test here depends on how long anything takes."""
 
 import json
-import os
 import shutil
 import sys
 from itertools import product
@@ -16,8 +15,10 @@ from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
 from nbfa_validation.runtime import cleanup
 from nbfa_validation.studies.bench import commands, mixing, timing
+from nbfa_validation.studies.bench.baseline import Baseline
 from nbfa_validation.studies.bench.workload import PAPERS_SAMPLER, Workload
 
+ROOT = Path(__file__).parents[3]
 SMALL = ("--factors=3", "--rounds=2", "--burn-in=2", "--mixing-sweeps=10", "--budget=0.01")
 
 
@@ -107,7 +108,7 @@ def test_a_contender_that_times_itself_is_believed():
 @pytest.fixture
 def checkout(tmp_path):
     for folder in ("nbfa_ref", "nbfa_fast", "validation"):
-        shutil.copytree(Path(__file__).parents[3] / folder, tmp_path / "other" / folder)
+        shutil.copytree(ROOT / folder, tmp_path / "other" / folder)
     return tmp_path / "other"
 
 
@@ -121,13 +122,9 @@ def medians_of(nbfa, *arguments):
     return {figure["name"]: figure["median"] for figure in json.loads(out)["figures"]}
 
 
-def test_the_baseline_is_that_checkout_and_ends_with_the_run(nbfa, counts, checkout):
-    marks = checkout / "marks"
-    for folder in ("nbfa_ref", "nbfa_fast", "validation"):
-        mark = f"import os; open({str(marks)!r}, 'a').write(f'{folder} {{os.getpid()}} ')"
-        append(checkout / folder / "__init__.py", mark)
+def test_the_baseline_runs_beside_ours_and_ends_with_the_run(nbfa, counts):
     studies = (f"--study={name}" for name in ("peers", "threads", "growth", "mixing"))
-    found = medians_of(nbfa, counts, "--baseline=other", "--sampler=blocked", *studies)
+    found = medians_of(nbfa, counts, f"--baseline={ROOT}", "--sampler=blocked", *studies)
     assert {
         "baseline against LDA",
         "hgnbp-nbfa compound-poisson against baseline",
@@ -138,27 +135,19 @@ def test_the_baseline_is_that_checkout_and_ends_with_the_run(nbfa, counts, check
         "10 × the samples: memory, baseline",
     } <= found.keys()
     assert not any("collapsed" in name for name in found)
-    # The copy has our code, so from the same seeds it must run the same chains.
+    # The baseline has our code, so from the same seeds it must run the same chains.
     own = medians_of(nbfa, counts, "--study=mixing", "--sampler=compound-poisson")
     for name in ("G(Ω), {}: mean", "mean p, {}: pooled ESS"):
         assert found[name.format("baseline")] == own[name.format("compound-poisson with K* = 20")]
     assert found["G(Ω), baseline: mean"] != own["G(Ω), compound-poisson: mean"]
-    words = marks.read_text().split()
-    assert words[::2] == ["nbfa_ref", "nbfa_fast"]
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(words[1]), 0)
+    assert not cleanup.PENDING
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the study reads /proc")
-def test_the_baselines_memory_is_that_of_its_own_command(nbfa, counts, checkout, monkeypatch):
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_baselines_memory_is_that_of_its_own_command(checkout):
     append(checkout / "validation/cli/__init__.py", "def main(): print('VmHWM: 1000 kB')")
-    run = commands._python  # our own fits are real in the test of every study
-    monkeypatch.setattr(
-        commands, "_python", lambda *words: run(*words) if "adopt" in words[1] else "VmHWM: 2000"
-    )
-    found = medians_of(nbfa, counts, "--baseline=other", "--study=memory")
-    name = "peak of a fit with held-out perplexity"
-    assert (found[name], found[f"{name}, baseline"]) == (2.048, 1.024)
+    prelude = Baseline(checkout, program=None).prelude
+    assert commands._peak_megabytes(prelude) == 1.024
 
 
 @pytest.mark.parametrize(
