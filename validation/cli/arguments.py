@@ -257,7 +257,8 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
     group = parser.add_argument_group("--study mixing")
-    _option(group, "--chains", _count, 4, "N", "for each sampler, from 2 K down to K/20 factors")
+    several = _number(int, lambda n: n >= 2, "an integer of 2 or more")
+    _option(group, "--chains", several, 4, "N", "for each sampler, from 2 K down to K/20 factors")
     group = group.add_mutually_exclusive_group()
     _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps dropped, and then as many kept")
     _option(group, "--mixing-seconds", _positive, None, "S", "for each chain; half are dropped")

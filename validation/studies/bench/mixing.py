@@ -14,7 +14,7 @@ from nbfa_fast.fitting.progress import Progress
 from nbfa_ref.samplers import HGNBP, SAMPLERS
 from nbfa_ref.types import Floats
 
-from ..comparison.agreement import Estimate
+from ..comparison.agreement import Estimate, import_arviz
 from .baseline import BASELINE
 from .baseline_child import PAPERS_NEW_ATOMS, SUMMARIES, summaries
 from .timing import TIMES, Figure
@@ -70,7 +70,7 @@ def kept_traces(work: Workload) -> dict[str, Floats]:
             done[name] += turns[name][-1][..., 0].sum() / work.chains / work.mixing_seconds
         else:
             done[name] = sweeps[name] / total
-        share = min(1, *done.values())
+        share = sum(min(1, part) for part in done.values()) / len(done)
         progress.show(int(progress.total * share), f"{share:.0%} of the sweeps")
     return {name: np.hstack(parts)[:, sweeps[name] // 2 :] for name, parts in turns.items()}
 
@@ -93,7 +93,7 @@ def _of_summary(name: str, draws: Floats, pooled: Estimate, seconds: Floats) -> 
     yield from _if_finite(f"{name}: R-hat", pooled.r_hat)
     yield Figure.of(f"{name}: pooled ESS", "", [pooled.ess])
     yield Figure.of(f"{name}: pooled ESS/s", "", [pooled.ess / seconds.sum()])
-    alone = np.array([_estimate(chain[None]).ess for chain in draws])
+    alone = np.array([import_arviz().ess(chain) if np.ptp(chain) else 0.0 for chain in draws])
     yield Figure.of(f"{name}: ESS", "", alone)
     yield Figure.of(f"{name}: ESS/s", "", alone / seconds)
 
