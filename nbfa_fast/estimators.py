@@ -21,7 +21,7 @@ from .fitting import scoring
 from .fitting.agreement import disagreement, r_hats
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
-from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
+from .fitting.settings import Defaults, Settings, read_eta, require_integer, require_room
 from .limits import InputError
 from .parallel.blocks import cores
 
@@ -81,6 +81,7 @@ class _Estimator(BaseEstimator):
         *,
         eta: float | str = 0.05,
         initial_factors: int = 100,
+        new_atoms: int | None = None,
         sampler: str | None = None,
         n_iter: int = 1000,
         burn_in: int | None = None,
@@ -94,6 +95,7 @@ class _Estimator(BaseEstimator):
         self.n_components = n_components
         self.eta = eta
         self.initial_factors = initial_factors
+        self.new_atoms = new_atoms
         self.sampler = sampler
         self.n_iter = n_iter
         self.burn_in = burn_in
@@ -121,12 +123,16 @@ class _Estimator(BaseEstimator):
         if burn_in >= n_iter:
             raise ValueError(f"burn_in ({burn_in}) must be less than n_iter ({n_iter})")
         require_integer("transform_iter", self.transform_iter, 1)
+        atoms = None if self.new_atoms is None else require_integer("new_atoms", self.new_atoms, 1)
+        if atoms and fixed is not None:
+            raise ValueError("new_atoms is for an adaptive K, and n_components fixes K; give one")
         return Settings(
             model=self._model,
-            sampler=choose_sampler(self._model, self.sampler),
+            sampler=Defaults().sampler(self._model, self.sampler),
             eta=read_eta(self.eta),
             factors=None if fixed is None else require_integer("n_components", fixed, 1),
             initial_factors=require_integer("initial_factors", self.initial_factors, 1),
+            new_atoms=atoms,
             iterations=n_iter,
             burn_in=burn_in,
             chains=require_integer("n_chains", self.n_chains, 1),
@@ -265,6 +271,7 @@ def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
         stored.factors,
         eta=stored.eta,
         initial_factors=stored.initial_factors,
+        new_atoms=stored.new_atoms,
         sampler=stored.sampler,
         n_iter=stored.iterations,
         burn_in=stored.burn_in,

@@ -8,20 +8,32 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nbfa_fast import NewAtoms
 from nbfa_fast.estimators import NBFA, load
-from nbfa_fast.fitting.checkpoint import load_checkpoint
+from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.readers import read_counts
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
 
 STORED = Path(__file__).parent / "fixtures/format-1"
 REPORT = json.loads((STORED / "fit.json").read_text())
 DATA = read_counts(STORED / "counts.csv")
 OPTIONS = ("--factors=2", "--iterations=10", "--chains=2", "--train-fraction=0.75")
+# Of the same counts. 08cbfd2 stored the checkpoint after sweep 7, and the model at the end.
+ADAPTIVE = STORED.with_name("format-1-adaptive")
+COMMAND = ("fit", STORED / "counts.csv", "--out=.", "--resume")
+COMMAND += ("--initial-factors=3", "--iterations=12", "--train-fraction=0.75")
+
+
+def header_of(path):
+    with np.load(path) as arrays:
+        return json.loads(arrays["header"].tobytes())
 
 
 def test_the_model_opens_whole():
     model, arrays = load(STORED / "model.npz"), np.load(STORED / "model.npz")
     assert type(model) is NBFA and (model.n_components, model.n_iter) == (2, 10)
+    assert model.new_atoms is None
     assert model.feature_names_in_.tolist() == ["apple", "NA", "pear", "café", "plum"]
     np.testing.assert_equal((model.components_.T, model.weights_), (arrays["phi"], arrays["r"]))
     traces = {name[6:]: arrays[name] for name in arrays if name.startswith("trace.")}
@@ -34,7 +46,7 @@ def test_the_checkpoint_opens_whole():
     path = STORED / "checkpoint.npz"
     fit, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"]))
     arrays, chain = np.load(path), fit.chains[1]
-    found = asdict(chain.state) | {"trace": fit.traces[1, :7], "cell_rates": chain.rates[0]}
+    found = asdict(chain.state) | {"trace": fit.traces[1, :7, :8], "cell_rates": chain.rates[0]}
     found["total_rates"] = chain.rates[1]
     stored = {name[7:]: arrays[name] for name in arrays if name.startswith("chain1.")}
     np.testing.assert_equal({name: found[name] for name in stored}, stored)
@@ -52,6 +64,58 @@ def test_the_checkpoint_resumes_and_the_report_keeps_its_fields(nbfa, tmp_path):
     assert report["data"]["sha256"] == REPORT["data"]["sha256"]
     then, now = (load(folder / "model.npz").traces_["c0"][:, :7] for folder in (STORED, tmp_path))
     np.testing.assert_array_equal(then, now)
+
+
+def test_an_adaptive_model_has_the_papers_new_atoms_also_when_saved_again(tmp_path):
+    arrays = np.load(ADAPTIVE / "model.npz")
+    traces = {name[6:]: arrays[name] for name in arrays if name.startswith("trace.")}
+    load(ADAPTIVE / "model.npz").save(tmp_path / "model.npz")
+    for model in (load(folder / "model.npz") for folder in (ADAPTIVE, tmp_path)):
+        assert (model.n_components, model.new_atoms) == (None, 20)
+        np.testing.assert_equal((model.components_.T, model.traces_), (arrays["phi"], traces))
+    assert header_of(tmp_path / "model.npz")["format_version"] > 1
+
+
+@pytest.mark.parametrize("more", [[], ["--new-atoms=20"]])
+@pytest.mark.parametrize("todays_sampler", ["compound-poisson", "blocked"])
+def test_an_adaptive_checkpoint_resumes_under_the_defaults_that_it_began_with(
+    nbfa, tmp_path, monkeypatch, more, todays_sampler
+):
+    monkeypatch.setitem(DEFAULT_SAMPLER, HGNBP, todays_sampler)
+    path = Path(shutil.copy(ADAPTIVE / "checkpoint.npz", tmp_path))
+    status, _, err = nbfa(*COMMAND, *more)
+    assert status == 0 and "resuming after sweep 7" in err
+    assert ("with --new-atoms 20" in err) == (not more)
+    once, then = load("model.npz"), load(ADAPTIVE / "model.npz")
+    assert (once.new_atoms, once.sampler) == (20, "compound-poisson")
+    np.testing.assert_equal(
+        *({name: trace[:, :7] for name, trace in one.traces_.items()} for one in (once, then))
+    )
+
+    # Two sweeps on, stored in today's format, and resumed again.
+    settings = Settings(**json.loads(Path("fit.json").read_text())["settings"])
+    fit, _ = load_checkpoint(ADAPTIVE / "checkpoint.npz", DATA.counts, settings)
+    assert fit.sampler.hyper.truncation == NewAtoms(20)
+    for _ in range(2):
+        fit.chains = [fit.leg(0, seconds=0)]
+    save_checkpoint(path, fit, fingerprint(DATA.counts))
+    for sweep in (9, 12):
+        status, _, err = nbfa(*COMMAND)
+        assert status == 0 and f"resuming after sweep {sweep}" in err
+        np.testing.assert_equal(load("model.npz").traces_, once.traces_)
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--new-atoms=21", "--new-atoms was 20, and is now 21"),
+        ("--sampler=blocked", "--sampler was compound-poisson, and is now blocked"),
+    ],
+)
+def test_an_adaptive_checkpoint_refuses_other_options(nbfa, tmp_path, option, cause):
+    shutil.copy(ADAPTIVE / "checkpoint.npz", tmp_path)
+    status, _, err = nbfa(*COMMAND, option)
+    assert status == 2 and cause in err
 
 
 def test_one_kind_of_file_is_not_taken_for_another():

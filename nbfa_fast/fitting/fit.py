@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -18,10 +18,14 @@ from ..parallel.blocks import cores
 from ..state import State
 from .chain import BoundSampler, Chain
 from .progress import Progress
-from .settings import Settings
+from .settings import Defaults, Settings
 
 # None depends on the factors' labels, which change between sweeps and between chains.
-TRACED = ("active_factors", "effective_factors", "tables", "mass", "gamma0", "c0", "eta", "mean_p")
+# Checkpoints hold them by position, so a new one goes last.
+TRACED = (
+    *("active_factors", "effective_factors", "tables", "mass", "gamma0", "c0", "eta", "mean_p"),
+    "largest_share",
+)
 # The most work that an interruption loses, and the time between reports of progress.
 _SECONDS_PER_LEG = 1.0
 
@@ -38,6 +42,7 @@ def _traced(state: State) -> list[float]:
         state.c0[0],
         state.eta[0],
         -np.expm1(state.log1m_p).mean(),
+        shares.max(initial=0.0),
     ]
 
 
@@ -45,6 +50,7 @@ def _traced(state: State) -> list[float]:
 class Fit:
     settings: Settings
     chains: list[Chain]  # replaced whole, so that it can be stored at any moment
+    defaults: Defaults = field(default_factory=Defaults)  # in force when it was begun
 
     def __post_init__(self) -> None:
         self.sampler = self.chains[0].sampler

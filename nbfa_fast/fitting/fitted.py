@@ -36,10 +36,11 @@ class Fitted:
         order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
         phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
         constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
+        # A checkpoint from before a trace was added lacks its first sweeps.
         traces = {
             name: fit.traces[:, :, i].copy()
             for i, name in enumerate(TRACED)
-            if not constant.get(name)
+            if not (constant.get(name) or np.isnan(fit.traces[:, 0, i]).any())
         }
         phi = np.ascontiguousarray(phi)
         return cls(settings, covariates, phi, state.r[order], tables[order], traces)
@@ -70,7 +71,7 @@ class Fitted:
             traces = {
                 n.removeprefix("trace."): a for n, a in arrays.items() if n.startswith("trace.")
             }
-            settings = Settings(**header["settings"])
+            settings = Settings.stored_in(header)
             return cls(settings, covariates, phi, r, arrays["tables"], traces), header["estimator"]
 
     @property

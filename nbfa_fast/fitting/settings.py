@@ -1,11 +1,14 @@
 """All that decides the result of a fit, beside the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
-from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_ref.samplers import DEFAULT_SAMPLER, SAMPLERS, Sampler
+import numpy as np
+
+from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
+from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS, Sampler
+from nbfa_ref.types import STARTING_COUNT
 
 from ..counts import SparseCounts, require_few_tokens
 from ..limits import InputError, require_memory
@@ -14,6 +17,8 @@ from ..limits import InputError, require_memory
 ETA_PRIOR = GammaPrior(0.01, 0.01)
 
 _BYTES_PER_TRACED_SWEEP = 200
+# Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
+_BYTES_PER_LISTED_TABLE = 4 * 8
 
 
 def require_integer(name: str, value: Any, least: int) -> int:
@@ -30,10 +35,23 @@ def read_eta(eta: Any) -> float | str:
     raise InputError(f"eta must be 'infer' or a positive number, got {eta!r}")
 
 
-def choose_sampler(model: str, sampler: str | None) -> str:
-    if sampler not in (None, *SAMPLERS[model]):
-        raise InputError(f"{model} has no {sampler} sampler; use {', '.join(SAMPLERS[model])}")
-    return sampler or DEFAULT_SAMPLER[model]
+@dataclass(frozen=True)
+class Defaults:
+    """The defaults that differ between releases. A checkpoint keeps those it was begun under."""
+
+    samplers: dict[str, str] = field(default_factory=DEFAULT_SAMPLER.copy)  # by model
+    new_atoms: int | None = None
+
+    def sampler(self, model: str, given: str | None) -> str:
+        if given not in (None, *SAMPLERS[model]):
+            raise InputError(f"{model} has no {given} sampler; use {', '.join(SAMPLERS[model])}")
+        return given or self.samplers[model]
+
+
+# Files of format 1 do not record these.
+FORMAT_1_DEFAULTS = Defaults(
+    {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}, new_atoms=20
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +81,14 @@ class Settings(Schedule):
     chains: int = 1
     seed: int = 0
     backend: str = "fast"
+    new_atoms: int | None = None  # the paper's K*, in place of the exact adaptive truncation
+
+    @classmethod
+    def stored_in(cls, header: dict[str, Any]) -> Self:
+        stored = header["settings"]
+        if header["format_version"] == 1 and not stored["factors"]:
+            stored = stored | {"new_atoms": FORMAT_1_DEFAULTS.new_atoms}
+        return cls(**stored)
 
     @property
     def row(self) -> Sampler:
@@ -70,9 +96,10 @@ class Settings(Schedule):
 
     @property
     def hyper(self) -> Hyperparameters:
+        adaptive = LiveAtoms() if self.new_atoms is None else NewAtoms(self.new_atoms)
         return Hyperparameters(
             eta=ETA_PRIOR if isinstance(self.eta, str) else self.eta,
-            truncation=FixedK(self.factors) if self.factors else NewAtoms(),
+            truncation=FixedK(self.factors) if self.factors else adaptive,
         )
 
     def starting_factors(self, number: int) -> int:
@@ -94,10 +121,21 @@ def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, bac
     return 8 * numbers
 
 
+def _listed_tables(data: SparseCounts, settings: Settings) -> int:
+    """An estimate. Under the exact truncation, a sampler without z remembers each table."""
+    if settings.factors or settings.new_atoms or "z" in settings.row.carries:
+        return 0
+    if settings.model == PFA:
+        return data.n_tokens
+    return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
+
+
 def require_room(data: SparseCounts, settings: Settings) -> None:
-    n_factors = settings.starting_factors(0)
-    listed = n_factors if settings.factors else n_factors + NewAtoms().count
+    n_factors = settings.starting_factors(0) + (settings.new_atoms or 0)
+    # The exact truncation lists about γ0 unused atoms, for which the paper's K* stands in.
+    listed = n_factors if settings.factors or settings.new_atoms else n_factors + NewAtoms().count
     each = bytes_for_chain(data, listed, settings.row.visits_tokens, settings.backend)
+    each += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
     require_memory(
         settings.chains * (each + _BYTES_PER_TRACED_SWEEP * settings.iterations),
         f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors, "

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..limits import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def partial_files(path: Path) -> Iterator[Path]:
@@ -44,12 +44,14 @@ def store(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str,
 
 
 @contextmanager
-def opened(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+def opened(
+    path: Path, kind: str, *, header_only: bool = False
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """The header and the arrays. A part that the caller finds missing is reported as damage."""
     with path.open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as stored:
-                arrays = dict(stored)
+                arrays = {"header": stored["header"]} if header_only else dict(stored)
             header = json.loads(arrays.pop("header").tobytes())
             if header["format"] != f"nbfa {kind}":
                 raise InputError(f"{path} is not an nbfa {kind}")

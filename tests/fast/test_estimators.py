@@ -7,6 +7,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression
@@ -123,6 +124,19 @@ def test_a_saved_or_pickled_model_is_the_same_model(kind, rng, tmp_path):
             copy.perplexity(frame.iloc[:, ::-1])
 
 
+@every_model
+def test_new_atoms_change_a_blocked_fit_and_are_kept(kind, rng, tmp_path):
+    counts, weights = planted(6, rng)[0], set()
+    for new_atoms in (None, 2, np.int64(20)):
+        model = kind(**QUICK, sampler="blocked", new_atoms=new_atoms, random_state=0).fit(counts)
+        model.save(tmp_path / "model")
+        again = clone(load(tmp_path / "model"))
+        assert again.get_params()["new_atoms"] == new_atoms
+        np.testing.assert_array_equal(again.fit(counts).weights_, model.weights_)
+        weights.add(model.weights_.tobytes())
+    assert len(weights) == 3
+
+
 def test_anndata_gives_names_and_a_layer(rng):
     cells = anndata.AnnData(np.full((3, 3), 0.5), layers={"counts": rng.poisson(3.0, (3, 3))})
     cells.var_names = ["A", "B", "A"]
@@ -138,6 +152,10 @@ def test_anndata_gives_names_and_a_layer(rng):
     [
         ({"n_components": 0}, "n_components must be"),
         ({"n_components": 10**12}, "GB"),
+        ({"new_atoms": 0}, "new_atoms must be"),
+        ({"new_atoms": True}, "new_atoms must be"),
+        ({"new_atoms": 2.5}, "new_atoms must be"),
+        ({"new_atoms": 5, "n_components": 2}, "n_components fixes K"),
         ({"eta": "auto"}, "eta must be"),
         ({"n_iter": 5, "burn_in": 5}, "less than n_iter"),
         ({"sampler": "fully-collapsed"}, "has no fully-collapsed"),

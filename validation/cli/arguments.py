@@ -185,13 +185,16 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sampler",
         choices=list({row.name: row for row in _registry().REGISTRY}),
-        help="default: compound-poisson, or collapsed for gnbp-pfa",
+        help="default: "
+        + ", ".join(f"{s} for {m}" for m, s in _registry().DEFAULT_SAMPLER.items()),
     )
     parser.add_argument("--backend", choices=("fast", "ref"), default="fast", help="default: fast")
     _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(size, "--initial-factors", _count, None, "K", "where adaptive K starts (default: 100)")
+    about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
+    _option(parser, "--new-atoms", _count, None, "N", about)
     _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
     _option(parser, "--chains", _count, 1, "N", "two or more show whether they agree")
     about = "threads, which change no result (default: one for each chain)"

@@ -6,15 +6,15 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from nbfa_fast import SparseCounts
+from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, NewAtoms, SparseCounts, limits
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting import fit as fit_module
 from nbfa_fast.fitting import progress
 from nbfa_fast.fitting.agreement import r_hat
 from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
-from nbfa_fast.fitting.fit import Fit
-from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, SAMPLERS
+from nbfa_fast.fitting.fit import TRACED, Fit
+from nbfa_fast.fitting.settings import Settings, require_room
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, REGISTRY, SAMPLERS
 from nbfa_validation.subjects.backend import BOUND
 
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
@@ -28,9 +28,11 @@ def outcome(fit):
 
 
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
-def test_a_run_goes_on_bit_for_bit(backend, model, sampler, tmp_path, monkeypatch):
+@pytest.mark.parametrize("new_atoms", [None, 3])
+def test_a_run_goes_on_bit_for_bit(backend, model, sampler, new_atoms, tmp_path, monkeypatch):
     kind = BOUND[backend.name]
     schedule = {"iterations": 8, "burn_in": 1, "thin": 2, "train_fraction": 0.6, "chains": 2}
+    schedule["new_atoms"] = new_atoms
     settings = Settings(model=model, sampler=sampler, eta="infer", initial_factors=4, **schedule)
     unbroken = outcome(Fit.start(DATA, settings, kind))
     monkeypatch.setattr(fit_module, "_SECONDS_PER_LEG", 0)
@@ -52,6 +54,45 @@ def test_extreme_counts_stay_finite(model, kind):
     settings = Settings(model=model, sampler=DEFAULT_SAMPLER[model], eta=0.005, **schedule)
     [(state, trace)], perplexity = outcome(Fit.start(SparseCounts.from_matrix(counts), settings))
     assert all(np.isfinite(part).all() for part in (*state.values(), trace, perplexity))
+
+
+def test_a_fit_is_exact_unless_it_asks_otherwise():
+    chosen = [{}, {"new_atoms": 7}, {"factors": 3}]
+    found = [Settings(model=HGNBP, sampler="blocked", **one).hyper.truncation for one in chosen]
+    assert found == [LiveAtoms(), NewAtoms(7), FixedK(3)]
+    assert Hyperparameters().truncation == NewAtoms(20)
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in REGISTRY if "atoms" not in row.carries], ids=lambda row: row.module
+)
+def test_new_atoms_change_only_the_predictions_of_a_collapsed_chain(backend, row):
+    options = {"model": row.model, "sampler": row.name, "iterations": 8, "burn_in": 1}
+    exact, papers = (
+        outcome(
+            Fit.start(
+                DATA, Settings(**options, train_fraction=0.6, new_atoms=n), BOUND[backend.name]
+            )
+        )
+        for n in (None, 3)
+    )
+    np.testing.assert_equal(exact[0], papers[0])
+    assert exact[1] != papers[1] and np.isfinite([exact[1], papers[1]]).all()
+
+
+def test_the_list_of_tables_needs_memory(monkeypatch):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 80 * 10**6)
+    data, options = SparseCounts.from_matrix([[10**6]]), {"model": PFA, "sampler": "blocked"}
+    require_room(data, Settings(**options, new_atoms=20))
+    with pytest.raises(limits.InputError, match="would need"):
+        require_room(data, Settings(**options))
+
+
+def test_the_largest_share_is_of_the_tables():
+    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, burn_in=0)
+    [(state, trace)], _ = outcome(Fit.start(DATA, settings))
+    tables = state["tables_vk"].sum(axis=0)
+    assert trace[-1, TRACED.index("largest_share")] == tables.max() / tables.sum() < 1
 
 
 def test_the_kept_sweeps():

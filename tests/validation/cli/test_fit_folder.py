@@ -15,6 +15,8 @@ import pandas as pd
 import pytest
 
 from nbfa_fast.estimators import load
+from nbfa_fast.fitting.storage import FORMAT_VERSION
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.reports.spreadsheet import as_text
 
 RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")
@@ -69,7 +71,7 @@ def test_the_files_say_what_the_model_does(nbfa):
         assert float(value) == pytest.approx(np.sort(phi)[-int(rank)], rel=1e-5)
         assert float(value) == pytest.approx(phi[FRAME.columns.get_loc(name.lstrip("'"))], rel=1e-5)
     assert len(rows("traces.csv")) == 16
-    assert len(ElementTree.parse("out/traces.svg").findall(".//{*}polyline")) == 14
+    assert len(ElementTree.parse("out/traces.svg").findall(".//{*}polyline")) == 16
 
 
 def test_dcmlda_has_no_scores_and_leaves_none_of_an_earlier_fit(nbfa):
@@ -96,6 +98,7 @@ def test_other_names_are_not():
         ([], "holds earlier results"),
         (["--resume", "--seed=1"], "--seed was 0, and is now 1"),
         (["--resume", "--iterations=9"], "--iterations was 8"),
+        (["--resume", "--new-atoms=20"], "--new-atoms was not given, and is now 20"),
         (["--resume", "--transpose"], "other data"),
         (["--resume", "--overwrite"], "not allowed with"),
         (["--overwrite", "--min-samples=9"], "no covariate"),
@@ -109,6 +112,45 @@ def test_earlier_results_survive_a_refusal(nbfa, more, cause):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+def test_new_atoms_that_were_asked_for_must_be_asked_for_again(nbfa):
+    nbfa("fit", *QUICK, "--new-atoms=20")
+    assert load("out/model.npz").new_atoms == 20
+    assert "--new-atoms was 20, and is now not given" in nbfa("fit", *QUICK, "--resume")[2]
+    assert nbfa("fit", *QUICK, "--resume", "--new-atoms=20")[0] == 0
+
+
+def test_a_checkpoint_outlives_a_change_of_the_default_sampler(nbfa, monkeypatch):
+    began = json.loads(nbfa("fit", *QUICK, "--json")[1])["sampler"]
+    monkeypatch.setitem(DEFAULT_SAMPLER, HGNBP, "blocked")
+    for flag, sampler in [("--resume", began), ("--resume", began), ("--overwrite", "blocked")]:
+        assert json.loads(nbfa("fit", *QUICK, flag, "--json")[1])["sampler"] == sampler
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("live", lambda x: x[1:]),
+        ("live", lambda x: 2 * x),
+        ("live", np.ones_like),
+        ("table_cell", lambda x: x[1:]),
+        ("table_cell", lambda x: x - 1),
+        ("table_cell", lambda x: x + np.int64(2**32)),
+        ("table_cell", lambda x: x + 0.5),
+        ("table_cell", np.zeros_like),
+        ("table_factor", lambda x: x + 1),
+        ("table_factor", lambda x: x + 10**6),
+        ("table_cell table_factor", lambda x: x[:0]),
+    ],
+)
+def test_a_checkpoint_with_impossible_tables_is_refused(nbfa, part, change):
+    nbfa("fit", *QUICK)
+    arrays = dict(np.load("out/checkpoint.npz"))
+    arrays |= {f"chain0.{name}": change(arrays[f"chain0.{name}"]) for name in part.split()}
+    np.savez("out/checkpoint.npz", **arrays)
+    status, _, err = nbfa("fit", *QUICK, "--resume")
+    assert status == 2 and "is damaged" in err
+
+
 def test_a_damaged_or_later_checkpoint_is_refused(nbfa):
     assert "no checkpoint yet" in nbfa("fit", *QUICK, "--resume")[2]
     path = Path("out/checkpoint.npz")
@@ -117,7 +159,7 @@ def test_a_damaged_or_later_checkpoint_is_refused(nbfa):
     for damaged in (whole[:-30], b"", whole[:phi] + bytes([whole[phi] ^ 1]) + whole[phi + 1 :]):
         path.write_bytes(damaged)
         assert "is damaged" in nbfa("fit", *QUICK, "--resume")[2]
-    later = json.loads(arrays["header"].tobytes()) | {"format_version": 2}
+    later = json.loads(arrays["header"].tobytes()) | {"format_version": FORMAT_VERSION + 1}
     np.savez(path, **arrays | {"header": np.frombuffer(json.dumps(later).encode(), np.uint8)})
     assert "later release" in nbfa("fit", *QUICK, "--resume")[2]
 

@@ -10,7 +10,16 @@ from nbfa_fast.fitting.chain import BoundSampler, Chain
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
 
-from .job import CLASSIFICATION, ETA_FROM_ONE, EXACT_TAIL, MORE_ATOMS, PRINTED, TRACES, Job
+from .job import (
+    CLASSIFICATION,
+    ETA_FROM_ONE,
+    EXACT_TAIL,
+    MORE_ATOMS,
+    PAPER_NEW_ATOMS,
+    PRINTED,
+    TRACES,
+    Job,
+)
 
 _TRUNCATIONS: dict[str, Any] = {MORE_ATOMS: NewAtoms(200), EXACT_TAIL: ExactTail()}
 POINTS_PER_TRACE = 50
@@ -22,6 +31,7 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         sampler=job.sampler,
         eta=job.eta or "infer",
         factors=job.factors if job.experiment == CLASSIFICATION else None,
+        new_atoms=None if job.experiment == CLASSIFICATION else PAPER_NEW_ATOMS,
         initial_factors=job.factors,
         iterations=job.sweeps,
         burn_in=job.sweeps // 2,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
-from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, SAMPLERS
 
 from .job import (
     BASELINES,
@@ -14,6 +14,7 @@ from .job import (
     ETA_FROM_ONE,
     EXACT_TAIL,
     MORE_ATOMS,
+    PAPER_SAMPLER,
     PERPLEXITY,
     PRINTED,
     TRACES,
@@ -49,7 +50,7 @@ def _perplexity(
     corpus: str, etas: Sequence[float], percents: Sequence[int], sweeps: int, trials: int
 ) -> Iterator[Job]:
     for eta, percent, model in product(etas, percents, MODELS):
-        names = PERPLEXITY, corpus, model, DEFAULT_SAMPLER[model]
+        names = PERPLEXITY, corpus, model, PAPER_SAMPLER[model]
         yield from _trials(trials, *names, eta=eta, percent=percent, factors=400, sweeps=sweeps)
 
 
@@ -66,13 +67,13 @@ def _classification(
 ) -> Iterator[Job]:
     yield from (Job(CLASSIFICATION, corpus, features, c_step=c_step) for features in BASELINES)
     for factors, model in product(sizes, (HGNBP, PFA)):
-        names = CLASSIFICATION, corpus, model, DEFAULT_SAMPLER[model]
+        names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model]
         yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
 
 
 def _other_start(factors: int, trials: int) -> Iterator[Job]:
     for corpus, model in product((RELIGION, HARDWARE), (HGNBP, PFA)):
-        names = CLASSIFICATION, corpus, model, DEFAULT_SAMPLER[model], ETA_FROM_ONE
+        names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model], ETA_FROM_ONE
         yield from _trials(trials, *names, factors=factors, sweeps=2000)
 
 

@@ -4,12 +4,17 @@ import hashlib
 from dataclasses import dataclass, fields
 from typing import Any
 
+from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+
 from . import EXPERIMENTS
 
 DATA, PERPLEXITY, TRACES, CLASSIFICATION, ERRATA = EXPERIMENTS
 # In place of a model: §6.2's two baselines.
 RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
-# The default is the valid order, with the paper's K* = 20.
+# The paper's choices (§5.1, Appendix F), whatever the defaults of `nbfa fit` are.
+PAPER_NEW_ATOMS = 20
+PAPER_SAMPLER = {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}
+# The default is the valid order, with the paper's K*.
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
 # The paper does not say where an inferred η starts. It is 0.05 here, but for this variant.
 ETA_FROM_ONE = "eta-from-1"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast import ExactTail, NewAtoms, hgnbp
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.studies.reproduction.classification import baseline_features, classify
 from nbfa_validation.studies.reproduction.corpora import corpus_counts, labelled_sets
 from nbfa_validation.studies.reproduction.fits import start_fit
@@ -53,6 +54,12 @@ def test_each_variant_changes_what_it_names():
         "exact-tail": (sampler.SWEEP, ExactTail()),
     }
     assert len({one.train.count.tobytes() for one in bound.values()}) == 1
+
+
+def test_the_jobs_keep_the_papers_samplers_whatever_the_default(monkeypatch):
+    before = grid("paper")
+    monkeypatch.setitem(DEFAULT_SAMPLER, HGNBP, "blocked")
+    assert grid("paper") == before
 
 
 def test_the_classifier_is_scored_on_the_test_set():

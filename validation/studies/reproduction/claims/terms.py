@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from nbfa_ref.samplers import DEFAULT_SAMPLER
-
-from ..job import CLASSIFICATION, Job
+from ..job import CLASSIFICATION, PAPER_SAMPLER, Job
 from ..result_grid import ResultGrid, Trials, ratio
 from ..sources import NIPS12
 from ..verdicts import Claim, Contrast
@@ -37,7 +35,7 @@ def at(job: Job) -> str:
 
 
 def under(model: str, job: Job) -> Job:
-    return replace(job, model=model, sampler=DEFAULT_SAMPLER[model])
+    return replace(job, model=model, sampler=PAPER_SAMPLER[model])
 
 
 def between(results: ResultGrid, name: str, above: Job, below: Job) -> Trials:
