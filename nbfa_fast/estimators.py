@@ -21,7 +21,7 @@ from .fitting import scoring
 from .fitting.agreement import disagreement, r_hats
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
-from .fitting.settings import Defaults, Settings, read_eta, require_integer, require_room
+from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
 from .limits import InputError
 from .parallel.blocks import cores
 
@@ -128,7 +128,7 @@ class _Estimator(BaseEstimator):
             raise ValueError("new_atoms is for an adaptive K, and n_components fixes K; give one")
         return Settings(
             model=self._model,
-            sampler=Defaults().sampler(self._model, self.sampler),
+            sampler=choose_sampler(self._model, self.sampler),
             eta=read_eta(self.eta),
             factors=None if fixed is None else require_integer("n_components", fixed, 1),
             initial_factors=require_integer("initial_factors", self.initial_factors, 1),

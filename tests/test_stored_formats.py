@@ -78,7 +78,7 @@ def test_an_adaptive_model_has_the_papers_new_atoms_also_when_saved_again(tmp_pa
 
 @pytest.mark.parametrize("more", [[], ["--new-atoms=20"]])
 @pytest.mark.parametrize("todays_sampler", ["compound-poisson", "blocked"])
-def test_an_adaptive_checkpoint_resumes_under_the_defaults_that_it_began_with(
+def test_an_adaptive_checkpoint_resumes_with_its_own_sampler_and_new_atoms(
     nbfa, tmp_path, monkeypatch, more, todays_sampler
 ):
     monkeypatch.setitem(DEFAULT_SAMPLER, HGNBP, todays_sampler)

@@ -18,7 +18,7 @@ from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
 from .fit import Fit
-from .settings import FORMAT_1_DEFAULTS, Defaults, Settings
+from .settings import Settings
 from .storage import opened, store
 
 _SPARSE_PARTS = ("count", "covariate", "cell_start")
@@ -50,22 +50,12 @@ def save_checkpoint(path: Path, fit: Fit, data_fingerprint: str) -> None:
         generators = [rng.bit_generator.state for rng in (chain.rng, chain.side_rng)]
         chains.append({"seconds": chain.seconds, "generators": generators})
     header = {"settings": asdict(fit.settings), "data": data_fingerprint, "chains": chains}
-    header |= {"defaults": asdict(fit.defaults), "software": _software()}
-    store(path, "checkpoint", header, arrays)
+    store(path, "checkpoint", header | {"software": _software()}, arrays)
 
 
-def _defaults(header: dict[str, Any]) -> Defaults:
-    if header["format_version"] == 1:
-        return FORMAT_1_DEFAULTS
-    stored = header["defaults"]
-    # A model that is newer than the file has only today's default.
-    return Defaults(Defaults().samplers | stored["samplers"], stored["new_atoms"])
-
-
-def stored_defaults(path: Path) -> Defaults:
-    """What the options that are not given meant when this fit was begun."""
+def stored_settings(path: Path) -> Settings:
     with opened(path, "checkpoint", header_only=True) as (header, _):
-        return _defaults(header)
+        return Settings.stored_in(header)
 
 
 def _require_same(path: Path, stored: Settings, given: Settings) -> None:
@@ -129,9 +119,9 @@ def load_checkpoint(
                 parts["trace"] = np.column_stack([parts["trace"], unknown])
             chains.append(_chain(sampler, about, parts))
             traces.append(parts["trace"])
-        fit = Fit(settings, chains, _defaults(header))
+        fit = Fit(settings, chains)
         for i, trace in enumerate(traces):
-            fit.traces[i, : len(trace)] = trace
+            fit.traces[i, : chains[i].sweeps] = trace
         then = header["software"]
         changed = [f"{n} {then[n]} is now {v}" for n, v in _software().items() if then[n] != v]
     return fit, changed

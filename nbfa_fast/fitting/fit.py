@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..parallel.blocks import cores
 from ..state import State
 from .chain import BoundSampler, Chain
 from .progress import Progress
-from .settings import Defaults, Settings
+from .settings import Settings
 
 # None depends on the factors' labels, which change between sweeps and between chains.
 # Checkpoints hold them by position, so a new one goes last.
@@ -50,7 +50,6 @@ def _traced(state: State) -> list[float]:
 class Fit:
     settings: Settings
     chains: list[Chain]  # replaced whole, so that it can be stored at any moment
-    defaults: Defaults = field(default_factory=Defaults)  # in force when it was begun
 
     def __post_init__(self) -> None:
         self.sampler = self.chains[0].sampler

@@ -1,13 +1,13 @@
 """All that decides the result of a fit, beside the data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS, Sampler
+from nbfa_ref.samplers import DEFAULT_SAMPLER, PFA, SAMPLERS, Sampler
 from nbfa_ref.types import STARTING_COUNT
 
 from ..counts import SparseCounts, require_few_tokens
@@ -35,23 +35,10 @@ def read_eta(eta: Any) -> float | str:
     raise InputError(f"eta must be 'infer' or a positive number, got {eta!r}")
 
 
-@dataclass(frozen=True)
-class Defaults:
-    """The defaults that differ between releases. A checkpoint keeps those it was begun under."""
-
-    samplers: dict[str, str] = field(default_factory=DEFAULT_SAMPLER.copy)  # by model
-    new_atoms: int | None = None
-
-    def sampler(self, model: str, given: str | None) -> str:
-        if given not in (None, *SAMPLERS[model]):
-            raise InputError(f"{model} has no {given} sampler; use {', '.join(SAMPLERS[model])}")
-        return given or self.samplers[model]
-
-
-# Files of format 1 do not record these.
-FORMAT_1_DEFAULTS = Defaults(
-    {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}, new_atoms=20
-)
+def choose_sampler(model: str, sampler: str | None) -> str:
+    if sampler not in (None, *SAMPLERS[model]):
+        raise InputError(f"{model} has no {sampler} sampler; use {', '.join(SAMPLERS[model])}")
+    return sampler or DEFAULT_SAMPLER[model]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +74,7 @@ class Settings(Schedule):
     def stored_in(cls, header: dict[str, Any]) -> Self:
         stored = header["settings"]
         if header["format_version"] == 1 and not stored["factors"]:
-            stored = stored | {"new_atoms": FORMAT_1_DEFAULTS.new_atoms}
+            stored = stored | {"new_atoms": 20}  # the only adaptive truncation of its time
         return cls(**stored)
 
     @property

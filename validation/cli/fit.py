@@ -10,12 +10,12 @@ from typing import Any
 
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.agreement import disagreement, r_hats
-from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, stored_defaults
+from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, stored_settings
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.scoring import score
-from nbfa_fast.fitting.settings import Defaults, Settings, require_room
+from nbfa_fast.fitting.settings import Settings, choose_sampler, require_room
 from nbfa_ref.samplers import DCMLDA
 
 from ..reports.fit_files import CHECKPOINT, write_fit_files
@@ -33,15 +33,19 @@ def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def _settings(options: Namespace, defaults: Defaults) -> Settings:
+def _settings(options: Namespace, resumed: Settings | None) -> Settings:
     if options.backend == "ref" and (options.threads or 1) > options.chains:
         raise UsageError("the reference runs a chain on one thread; lower --threads")
     if options.factors and options.new_atoms:
         raise UsageError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+    sampler, new_atoms = options.sampler, options.new_atoms
+    if resumed and resumed.model == options.model:
+        # Their defaults differ between releases, and an old command line must still resume.
+        sampler, new_atoms = sampler or resumed.sampler, new_atoms or resumed.new_atoms
     copied = ("model", "eta", "factors", "train_fraction", "chains", "seed", "backend")
     return Settings(
-        sampler=defaults.sampler(options.model, options.sampler),
-        new_atoms=None if options.factors else options.new_atoms or defaults.new_atoms,
+        sampler=choose_sampler(options.model, sampler),
+        new_atoms=None if options.factors else new_atoms,
         initial_factors=options.initial_factors or Settings.initial_factors,
         **asdict(read_schedule(options, 1 / 2)),
         **{name: getattr(options, name) for name in copied},
@@ -59,7 +63,7 @@ def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool
         fit, changed = load_checkpoint(options.out / CHECKPOINT, data.counts, settings, kind)
         notes = [f"resuming after sweep {fit.sweeps_done // settings.chains}"]
         if settings.new_atoms and not options.new_atoms:
-            notes += [f"it goes on with --new-atoms {settings.new_atoms}, the default as it began"]
+            notes += [f"it goes on as it began, with --new-atoms {settings.new_atoms}"]
         notes += [f"warning: {one}, so the last bits of the result may differ" for one in changed]
     if options.out:
         fit_folder.prepare(options.out, resuming=resuming)
@@ -125,8 +129,8 @@ def _print(summary: dict[str, Any], as_json: bool) -> None:
 def run(options: Namespace) -> int:
     resuming = fit_folder.resumes(options)
     with fit_folder.disk_errors():
-        defaults = stored_defaults(options.out / CHECKPOINT) if resuming else Defaults()
-    settings = _settings(options, defaults)
+        resumed = stored_settings(options.out / CHECKPOINT) if resuming else None
+    settings = _settings(options, resumed)
     data = read_dataset(options)
     require_room(data.counts, settings)
     with fit_folder.disk_errors(), fit_folder.held(options.out):

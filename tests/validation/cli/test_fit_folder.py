@@ -99,6 +99,7 @@ def test_other_names_are_not():
         (["--resume", "--seed=1"], "--seed was 0, and is now 1"),
         (["--resume", "--iterations=9"], "--iterations was 8"),
         (["--resume", "--new-atoms=20"], "--new-atoms was not given, and is now 20"),
+        (["--resume", "--model=gnbp-pfa"], "--model was hgnbp-nbfa, and is now gnbp-pfa"),
         (["--resume", "--transpose"], "other data"),
         (["--resume", "--overwrite"], "not allowed with"),
         (["--overwrite", "--min-samples=9"], "no covariate"),
@@ -112,18 +113,15 @@ def test_earlier_results_survive_a_refusal(nbfa, more, cause):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-def test_new_atoms_that_were_asked_for_must_be_asked_for_again(nbfa):
-    nbfa("fit", *QUICK, "--new-atoms=20")
-    assert load("out/model.npz").new_atoms == 20
-    assert "--new-atoms was 20, and is now not given" in nbfa("fit", *QUICK, "--resume")[2]
-    assert nbfa("fit", *QUICK, "--resume", "--new-atoms=20")[0] == 0
-
-
-def test_a_checkpoint_outlives_a_change_of_the_default_sampler(nbfa, monkeypatch):
-    began = json.loads(nbfa("fit", *QUICK, "--json")[1])["sampler"]
-    monkeypatch.setitem(DEFAULT_SAMPLER, HGNBP, "blocked")
-    for flag, sampler in [("--resume", began), ("--resume", began), ("--overwrite", "blocked")]:
-        assert json.loads(nbfa("fit", *QUICK, flag, "--json")[1])["sampler"] == sampler
+def test_a_resumed_run_keeps_its_sampler_and_new_atoms_unless_others_are_named(nbfa):
+    nbfa("fit", *QUICK, "--sampler=blocked", "--new-atoms=7")
+    for flag, expected in [
+        ("--resume", ("blocked", 7)),
+        ("--overwrite", (DEFAULT_SAMPLER[HGNBP], None)),
+    ]:
+        assert nbfa("fit", *QUICK, flag)[0] == 0
+        model = load("out/model.npz")
+        assert (model.sampler, model.new_atoms) == expected
 
 
 @pytest.mark.parametrize(
@@ -143,7 +141,7 @@ def test_a_checkpoint_outlives_a_change_of_the_default_sampler(nbfa, monkeypatch
     ],
 )
 def test_a_checkpoint_with_impossible_tables_is_refused(nbfa, part, change):
-    nbfa("fit", *QUICK)
+    nbfa("fit", *QUICK, "--sampler=compound-poisson")
     arrays = dict(np.load("out/checkpoint.npz"))
     arrays |= {f"chain0.{name}": change(arrays[f"chain0.{name}"]) for name in part.split()}
     np.savez("out/checkpoint.npz", **arrays)
