@@ -18,7 +18,6 @@ from .counts import SparseCounts, require_few_tokens
 from .dataset import Dataset, Labels, NotCounts, are_names, as_dataset, as_names, is_anndata, quoted
 from .extras import import_extra
 from .fitting import scoring
-from .fitting.agreement import disagreement, r_hats
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
 from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
@@ -168,7 +167,7 @@ class _Estimator(BaseEstimator):
         fit = Fit.start(data.counts, chosen)
         list(fit.legs(threads, verbose=self.verbose))
         self._adopt(Fitted.of(fit, data.covariates))
-        if message := disagreement(self.r_hat_):
+        if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
@@ -176,7 +175,8 @@ class _Estimator(BaseEstimator):
         self._fitted = fitted
         self.components_, self.weights_, self.traces_ = fitted.phi.T, fitted.r, fitted.traces
         self.n_components_ = self._n_features_out = len(fitted.r)
-        self.r_hat_ = r_hats(fitted.kept_traces)
+        found = fitted.diagnostics
+        self.r_hat_, self.ess_, self.settled_ = found.r_hat, found.ess, found.settled
 
     def _scores(self, data: SparseCounts) -> scoring.Scores:
         if self._model == samplers.PFA:

@@ -1,6 +1,7 @@
 """A fitted model, and its file."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
 from ..dataset import Labels, are_names, as_names
+from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
 from .settings import Settings
 from .storage import opened, store
@@ -48,6 +50,10 @@ class Fitted:
     @property
     def kept_traces(self) -> dict[str, Floats]:
         return {name: trace[:, self.settings.kept] for name, trace in self.traces.items()}
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics.of(self.kept_traces)
 
     def top_covariates(self, n: int) -> Counts:
         """(K, n) the indices of each factor's likeliest covariates."""

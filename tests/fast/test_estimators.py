@@ -16,7 +16,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
+from nbfa_fast.extras import import_extra
 
+# Most fits here are a few sweeps long.
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 QUICK = {"n_iter": 6, "transform_iter": 6, "initial_factors": 3}
 every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])
 
@@ -93,14 +96,24 @@ def test_chains_threads_and_the_global_generator_do_not_change_the_factors(kind,
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
-def test_a_warning_if_and_only_if_the_chains_disagree(rng):
-    with pytest.warns(ConvergenceWarning, match="chains disagree .*active_factors"):
-        NBFA(n_iter=20, n_chains=2, random_state=0).fit(rng.poisson(1.0, (60, 200)))
+@pytest.mark.parametrize(("n_chains", "what"), [(1, "fit has not settled"), (2, "chains disagree")])
+def test_a_warning_if_and_only_if_the_fit_has_not_settled(rng, tmp_path, n_chains, what):
+    with pytest.warns(ConvergenceWarning, match=f"^the {what} .*active_factors.*n_iter"):
+        short = NBFA(n_iter=20, burn_in=0, n_chains=n_chains, random_state=0)
+        short.fit(rng.poisson(1.0, (60, 200)))
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
-        model = PFA(1, n_iter=3000, n_chains=2, random_state=0).fit([[1, 0], [2, 1], [0, 0]])
-    traces = model.to_arviz()
-    assert traces.posterior["c0"].shape == traces.warmup_posterior["c0"].shape == (2, 1500)
+        model = PFA(1, n_iter=6000 // n_chains, n_chains=n_chains, random_state=0)
+        model.fit([[1, 0], [2, 1], [0, 0]])
+    assert (short.settled_, model.settled_) == (False, True)
+    assert model.r_hat_.keys() == model.ess_.keys() == model.traces_.keys() >= {"largest_share"}
+    traces, shape = model.to_arviz(), (n_chains, 3000 // n_chains)
+    assert traces.posterior["c0"].shape == traces.warmup_posterior["c0"].shape == shape
+    theirs = import_extra("arviz", "arviz").ess(traces)
+    assert model.ess_ == pytest.approx({name: float(theirs[name]) for name in theirs})
+    model.save(tmp_path / "model")
+    again = load(tmp_path / "model")
+    assert (again.r_hat_, again.ess_, again.settled_) == (model.r_hat_, model.ess_, True)
 
 
 @every_model

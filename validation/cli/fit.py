@@ -9,8 +9,8 @@ from dataclasses import asdict
 from typing import Any
 
 from nbfa_fast.dataset import Dataset
-from nbfa_fast.fitting.agreement import disagreement, r_hats
 from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, stored_settings
+from nbfa_fast.fitting.diagnostics import Diagnostics
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.progress import Progress
@@ -71,12 +71,20 @@ def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool
     return fit
 
 
+def _say_whether_settled(found: Diagnostics) -> None:
+    if found.r_hat:
+        _say(f"{'statistic':<20} {'R-hat':>6}  effective sample size")
+    for name, r_hat in found.r_hat.items():
+        _say(f"{name:<20} {r_hat:6.3f}  {found.ess[name]:.1f}")
+    if message := found.warning("--iterations"):
+        _say(f"warning: {message}")
+
+
 def _summary(fit: Fit, model: Fitted, data: Dataset) -> dict[str, Any]:
-    settings, perplexity, found = model.settings, fit.perplexity(), r_hats(model.kept_traces)
+    settings, perplexity, found = model.settings, fit.perplexity(), model.diagnostics
     if perplexity == math.inf:
         _say("warning: a held-out token has rate 0, so the perplexity is infinite")
-    if message := disagreement(found):
-        _say(f"warning: {message}")
+    _say_whether_settled(found)
     return {
         **{name: getattr(settings, name) for name in ("model", "sampler", "backend", "seed")},
         **{name: getattr(data.counts, name) for name in ("n_covariates", "n_samples", "n_tokens")},
@@ -84,8 +92,12 @@ def _summary(fit: Fit, model: Fitted, data: Dataset) -> dict[str, Any]:
         "perplexity": finite_or_none(perplexity),
         "seconds_per_sweep": fit.seconds_per_sweep,
         "chains": settings.chains,
-        "largest_r_hat": finite_or_none(max(found.values(), default=None)),
-        "chains_agree": message is None if found else None,
+        "largest_r_hat": finite_or_none(max(found.r_hat.values(), default=None)),
+        "chains_agree": found.chains_agree,
+        "smallest_ess": min(found.ess.values(), default=None),
+        "settled": found.settled,
+        "r_hat": {name: finite_or_none(value) for name, value in found.r_hat.items()},
+        "ess": found.ess,
     }
 
 
@@ -121,7 +133,7 @@ def _print(summary: dict[str, Any], as_json: bool) -> None:
         print(json.dumps(summary, allow_nan=False))
         return
     for name, value in summary.items():
-        if value is not None or name == "perplexity":
+        if name == "perplexity" or not (value is None or isinstance(value, dict)):
             shown = f"{value:.5g}" if isinstance(value, float) else value
             print(f"{name:<20} {'none' if shown is None else shown}")
 

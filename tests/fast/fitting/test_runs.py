@@ -1,4 +1,4 @@
-"""Chains, their agreement, and their checkpoints, without the command."""
+"""Chains and their checkpoints, without the command."""
 
 import itertools
 from dataclasses import asdict
@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, NewAtoms, SparseCounts, limits
-from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting import fit as fit_module
 from nbfa_fast.fitting import progress
-from nbfa_fast.fitting.agreement import r_hat
 from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings, require_room
@@ -98,17 +96,6 @@ def test_the_largest_share_is_of_the_tables():
 def test_the_kept_sweeps():
     settings = Settings(model=HGNBP, sampler="blocked", iterations=10, burn_in=4, thin=3)
     assert [sweep + 1 for sweep in settings.kept] == [7, 10]
-
-
-@pytest.mark.parametrize(("shift", "scale"), [(0, 1), (1, 1), (0, 4)])
-def test_r_hat_is_arvizs(rng, shift, scale):
-    draws = np.round(3 * rng.normal(size=(3, 100)))
-    draws[0] = draws[0] * scale + 3 * shift
-    assert r_hat(draws) == pytest.approx(import_extra("arviz", "arviz").rhat(draws))
-
-
-def test_r_hat_of_chains_that_never_move():
-    assert (r_hat(np.ones((2, 8))), r_hat(np.array([[1.0] * 8, [2.0] * 8]))) == (1, np.inf)
 
 
 def test_the_time_left_counts_only_this_runs_work(monkeypatch, capsys):

@@ -1,4 +1,6 @@
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +23,37 @@ def test_a_fit_learns_simulated_counts(nbfa, backend, model, sampler):
     assert (status, result["n_samples"], result["n_tokens"]) == (0, 12, truth["counts"].sum())
     assert 1 < result["perplexity"] < result["n_covariates"] / 2
     assert result["active_factors_mean"] >= 1 and result["seconds_per_sweep"] > 0
+
+
+def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    nbfa("simulate", *SMALL)
+    status, out, err = nbfa("fit", FILE, "--iterations=20", "--burn-in=0", "--out=out")
+    report = json.loads(Path("out/fit.json").read_text())
+    assert status == 0 and "warning: the fit has not settled" in err and "(--iterations)" in err
+    assert (report["settled"], report["chains_agree"]) == (False, None)
+    assert report["largest_r_hat"] == max(report["r_hat"].values())
+    assert report["smallest_ess"] == min(report["ess"].values())
+    shown = [line.split() for line in err.splitlines()]
+    for name in ("active_factors", "largest_share"):
+        assert [name, f"{report['r_hat'][name]:.3f}", f"{report['ess'][name]:.1f}"] in shown
+    printed = dict(line.split() for line in out.splitlines())
+    assert printed["settled"] == "False" and printed.keys() >= {"largest_r_hat", "smallest_ess"}
+
+
+def test_a_settled_chain_brings_no_warning(nbfa):
+    np.save("tiny.npy", [[1, 0], [2, 1], [0, 1]])
+    chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=6000")
+    _, out, err = nbfa("fit", "tiny.npy", *chosen, "--json")
+    assert json.loads(out)["settled"] is True and "warning" not in err
+
+
+def test_too_few_kept_sweeps_give_no_verdict(nbfa):
+    nbfa("simulate", *SMALL)
+    _, out, err = nbfa("fit", FILE, "--iterations=6", "--json")
+    result = json.loads(out)
+    assert [result[name] for name in ("settled", "largest_r_hat", "smallest_ess")] == [None] * 3
+    assert "too few to tell" in err
 
 
 def test_nothing_held_out_gives_no_perplexity(nbfa):

@@ -1,0 +1,116 @@
+"""Whether a fit has settled, by R-hat and effective sample sizes (arXiv:1903.08008).
+
+They are written out, so that every fit has them without ArviZ. Draws are (chains, sweeps).
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from nbfa_ref.types import Floats
+
+# Gelman and Rubin's limit, for plain disagreement. To trust the means, ask for 1.01.
+_LARGEST_R_HAT = 1.1
+# R-hat is blind to a trace that rises and falls back. A higher floor would flag settled chains.
+_SMALLEST_ESS = 10
+_FEWEST_DRAWS = 4
+
+
+def _halves(draws: Floats) -> Floats:
+    """Each half of a chain as a chain of its own, so that one chain can disagree with itself."""
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    """Ties share their mean rank. scipy.stats would rank them too, but is slow to import."""
+    _, place, ties = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - (ties - 1) / 2)[place].reshape(draws.shape)
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
+
+
+def _normal_scores_r_hat(draws: Floats) -> float:
+    if not np.ptp(draws, axis=1).any():
+        return math.inf if np.ptp(draws) else 1.0
+    scores = _normal_scores(draws)
+    n, within = draws.shape[1], scores.var(axis=1, ddof=1).mean()
+    return math.sqrt((n - 1) / n + scores.mean(axis=1).var(ddof=1) / within)
+
+
+def r_hat(draws: Floats) -> float:
+    """Split, rank-normalised and folded."""
+    split = _halves(draws)
+    return max(_normal_scores_r_hat(split), _normal_scores_r_hat(abs(split - np.median(split))))
+
+
+def ess(draws: Floats) -> float:
+    """The bulk effective sample size. As in ArviZ, every draw of a constant counts."""
+    scores = _normal_scores(_halves(draws))
+    if not np.ptp(scores):
+        return float(scores.size)
+    n, means = scores.shape[1], scores.mean(axis=1, keepdims=True)
+    power = abs(np.fft.rfft(scores - means, 2 * n)) ** 2
+    covariance = np.fft.irfft(power.mean(axis=0))[:n] / n
+    rho = 1 - (covariance[0] * n / (n - 1) - covariance) / (covariance[0] + means.var(ddof=1))
+    rho[0] = 1.0
+    # Geyer's rule: sum the pairs of lags while they are positive, and let none exceed the last.
+    pairs = rho[: 2 * max(1, (n - 1) // 2)].reshape(-1, 2).sum(axis=1)
+    end = int(np.append(pairs[:-1] > 0, False).argmin())
+    last = rho[2 * end] if pairs[end] >= 0 else max(rho[2 * end], 0.0)
+    tau = 2 * np.minimum.accumulate(pairs[:end]).sum() - 1 + last
+    return float(scores.size / max(tau, 1 / math.log10(scores.size)))
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """By traced statistic. Both are empty if too few sweeps were kept."""
+
+    n_chains: int
+    r_hat: dict[str, float]
+    ess: dict[str, float]
+
+    @classmethod
+    def of(cls, kept: Mapping[str, Floats]) -> Self:
+        n_chains, n_draws = next(iter(kept.values())).shape
+        usable = kept.items() if n_draws >= _FEWEST_DRAWS else ()
+        return cls(n_chains, *({name: f(draws) for name, draws in usable} for f in (r_hat, ess)))
+
+    @property
+    def _apart(self) -> list[str]:
+        names = (name for name, value in self.r_hat.items() if value > _LARGEST_R_HAT)
+        return sorted(names, key=lambda name: -self.r_hat[name])
+
+    @property
+    def _slow(self) -> list[str]:
+        return [name for name, value in self.ess.items() if value < _SMALLEST_ESS]
+
+    @property
+    def settled(self) -> bool | None:
+        return not (self._apart or self._slow) if self.r_hat else None
+
+    @property
+    def chains_agree(self) -> bool | None:
+        return not self._apart if self.r_hat and self.n_chains > 1 else None
+
+    def warning(self, option: str) -> str | None:
+        """`option` is the caller's name for the number of sweeps."""
+        if self.settled:
+            return None
+        if not self.r_hat:
+            return (
+                f"fewer than {_FEWEST_DRAWS} sweeps were kept, too few to tell whether the fit has "
+                f"settled; fit again with a larger {option}"
+            )
+        apart = ", ".join(f"{name} {self.r_hat[name]:.2f}" for name in self._apart)
+        slow = ", ".join(f"{n} {self.ess[n]:.1f}" for n in self._slow if n not in self._apart)
+        found = [f"R-hat of {apart}"] * bool(apart)
+        found += [f"effective sample size of {slow}"] * bool(slow)
+        what = "the chains disagree" if self.chains_agree is False else "the fit has not settled"
+        return (
+            f"{what} ({'; '.join(found)}); do not rely on these yet, and fit again with several "
+            f"times as many sweeps ({option})"
+        )
