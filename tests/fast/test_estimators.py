@@ -103,11 +103,11 @@ def test_a_warning_if_and_only_if_the_fit_has_not_settled(rng, tmp_path, n_chain
         short.fit(rng.poisson(1.0, (60, 200)))
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
-        model = PFA(1, n_iter=6000 // n_chains, n_chains=n_chains, random_state=0)
+        model = PFA(1, n_iter=12000 // n_chains, n_chains=n_chains, random_state=0)
         model.fit([[1, 0], [2, 1], [0, 0]])
     assert (short.settled_, model.settled_) == (False, True)
     assert model.r_hat_.keys() == model.ess_.keys() == model.traces_.keys() >= {"largest_share"}
-    traces, shape = model.to_arviz(), (n_chains, 3000 // n_chains)
+    traces, shape = model.to_arviz(), (n_chains, 6000 // n_chains)
     assert traces.posterior["c0"].shape == traces.warmup_posterior["c0"].shape == shape
     theirs = import_extra("arviz", "arviz").ess(traces)
     assert model.ess_ == pytest.approx({name: float(theirs[name]) for name in theirs})

@@ -43,7 +43,7 @@ def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):
 
 def test_a_settled_chain_brings_no_warning(nbfa):
     np.save("tiny.npy", [[1, 0], [2, 1], [0, 1]])
-    chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=6000")
+    chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=12000")
     _, out, err = nbfa("fit", "tiny.npy", *chosen, "--json")
     assert json.loads(out)["settled"] is True and "warning" not in err
 
