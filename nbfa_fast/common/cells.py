@@ -7,10 +7,11 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..counts import SparseCounts
+from ..counts import SparseCounts, offsets
+from ..kernels.lanes import LANES
 from ..kernels.tables import Factors, cell_rates
 from ..parallel.blocks import count_over_blocks, map_blocks, with_streams
-from ..parallel.bulk import zeros
+from ..parallel.bulk import rough_copy, zeros
 from ..parallel.walk import walk_of
 from ..state import State
 
@@ -26,6 +27,13 @@ def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
     phi, scores = (np.ascontiguousarray(x, dtype=np.float64) for x in (state.phi, scores))
     own, other = (phi, scores) if walk_of(data).owns_covariates else (scores, phi)
     return Factors(own, other, state.factor_start, int(state.n_factors.max()))
+
+
+def rough_factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
+    factors = _factors(data, state, scores)
+    start = offsets(-(-state.n_factors & -LANES))
+    own, other = (rough_copy(x, factors.start, start) for x in (factors.own, factors.other))
+    return Factors(own, other, start, factors.most)
 
 
 def visit_cells(

@@ -11,9 +11,10 @@ from ..counts import SparseCounts
 from ..kernels.arrays import labels_fit
 from ..kernels.seats import SeatingRule, SeatPrior, Seats, Tokens, scan_seats, tables_from_seats
 from ..kernels.streams import new_stream
-from ..kernels.tables import deal_tables, hold_tables, scan_z, tables_from_z
+from ..kernels.dealing import deal_tables, hold_tables
+from ..kernels.tables import scan_z, tables_from_z
 from ..state import State
-from .cells import count_tables, visit_cells
+from .cells import count_tables, rough_factors, visit_cells
 from .truncations import rule_of
 
 
@@ -83,7 +84,8 @@ def redraw_tables(
         raise ValueError("LiveAtoms takes fewer than 2^31 non-zero cells; use NewAtoms")
     kept = np.zeros(len(data.count) * lists, dtype=np.int32)
     held, scores = _held_tables(state, data, kept), _live_scores(state, scores)
-    by_v, by_j, dealt = count_tables(deal_tables, data, state, scores, rng, bursty, kept)
+    rough = rough_factors(data, state, scores)
+    by_v, by_j, dealt = count_tables(deal_tables, data, state, scores, rng, rough, bursty, kept)
     np.add.at(by_v, (data.covariate[held[0]], held[1]), 1)
     np.add.at(by_j, (data.sample[held[0]] % data.n_samples, held[1]), 1)
     cell, factor = (np.concatenate([x[row] for x in (held, *dealt)]) for row in range(2))

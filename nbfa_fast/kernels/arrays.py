@@ -7,17 +7,33 @@ import numpy as np
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats
 
 from .compilation import kernel
-from .draws import crt, log_stick_remainder
-from .streams import Stream
+from .draws import SKIP_FROM, crt, crt_at_levels, log_stick_remainder
+from .lanes import LANES, cumulate, load, load_first, store
+from .streams import Stream, fill_uniform
+
+_LEVELS = 1024  # uniforms that are drawn ahead
 
 
 @kernel
 def add_crt(n: Counts, r: Floats, sums: Counts, stream: Stream) -> None:
     """Adds Σ_i CRT(n[i, k], r[k]) to sums[k]."""
+    levels, used, crowded = np.zeros(_LEVELS + LANES), _LEVELS, np.empty(n.shape[1], np.uint64)
     for i in range(n.shape[0]):
+        n_crowded = np.uint64(0)
         for k in range(n.shape[1]):
-            if n[i, k]:
+            sums[k] += n[i, k] == 1
+            crowded[n_crowded] = k
+            n_crowded += np.uint64(n[i, k] > 1)
+        for turn in range(n_crowded):
+            k = crowded[turn]
+            if n[i, k] > min(SKIP_FROM * (r[k] + 1.0), _LEVELS):
                 sums[k] += crt(n[i, k], r[k], stream)
+                continue
+            if used + n[i, k] > _LEVELS:
+                fill_uniform(levels, used, stream)
+                used = 0
+            sums[k] += crt_at_levels(n[i, k], r[k], levels, used, 0.0)[0]
+            used += n[i, k] - 1
 
 
 @kernel
@@ -71,13 +87,16 @@ def look_up(values: Counts, places: Counts) -> Counts:
 @kernel
 def sum_segments(values: Floats, start: Counts) -> Floats:
     """Sums each row of `values` over each segment of columns, as (segments, rows)."""
-    out = np.empty((len(start) - 1, values.shape[0]))
+    out, room = np.empty((len(start) - 1, values.shape[0])), np.empty(LANES)
     for row in range(values.shape[0]):
         for segment in range(len(start) - 1):
-            total = 0.0
-            for k in range(start[segment], start[segment + 1]):
-                total += values[row, k]
-            out[segment, row] = total
+            at, n = row * values.shape[1] + start[segment], start[segment + 1] - start[segment]
+            whole = n & -LANES
+            total = load_first(values, at + whole, n - whole)
+            for k in range(0, whole, LANES):
+                total = total + load(values, at + k)
+            store(room, 0, cumulate(total))
+            out[segment, row] = room[LANES - 1]
     return out
 
 
@@ -113,3 +132,10 @@ def column_sums(values: Floats) -> Floats:
         for k in range(values.shape[1]):
             sums[k] += values[i, k]
     return sums
+
+
+@kernel
+def scale_columns(values: Floats, row: Floats) -> None:
+    for i in range(values.shape[0]):
+        for k in range(values.shape[1]):
+            values[i, k] *= row[k]

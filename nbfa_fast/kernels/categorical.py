@@ -5,6 +5,7 @@ across the lanes. A draw then picks a lane, and a category within it.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,31 +14,29 @@ from nbfa_ref.types import Floats
 from .compilation import inner_kernel, kernel
 from .lanes import (
     LANES,
-    add,
-    add_product,
-    broadcast,
-    count_below,
+    count_ones,
     cumulate,
     load,
     load_first,
     load_one,
+    mask_bits,
+    multiply_add,
     store,
 )
 from .streams import Stream, uniform
 
-# A set of sums holds zeros, then the sums across the lanes, then the running sums.
-_ACROSS = 8
-_RUNNING = _ACROSS + LANES
+# A set of sums holds zeros, the sums across the lanes, zeros again, and the running sums.
+ACROSS, RUNNING = LANES, 3 * LANES
 _SMALLEST_TOTAL = 2.0**-1022  # a subnormal one has too few bits to be shared out
 NO_SHIFT = -0.0  # adding −0 changes no float, so the compiler drops it
 
 
 @kernel
-def new_sums(most_categories: int, n_sets: int) -> Floats:
+def new_sums(most_categories: int, n_sets: int, dtype: Any = np.float64) -> Floats:
     """A row for each set of sums. Each starts a cache line, as a store across two costs double."""
-    length = _RUNNING + (most_categories & -LANES)
-    room = np.zeros(n_sets * length + 8)
-    start = -np.int64(room.ctypes.data >> 3) & 7
+    length = RUNNING + (most_categories & -LANES) + LANES
+    room = np.zeros(n_sets * length + LANES, dtype)
+    start = (-np.int64(room.ctypes.data) & 63) // room.itemsize
     return room[start : start + n_sets * length].reshape(n_sets, length)
 
 
@@ -46,13 +45,13 @@ def weigh(
     a: Floats, a_at: int, shift: float, b: Floats, b_at: int, n: int, sums: Floats, row: int
 ) -> None:
     """Fills a row of `sums` for the n weights (a[a_at + k] + shift) · b[b_at + k]."""
-    running, shifts, whole = broadcast(0.0), broadcast(shift), n & -LANES
-    at = row * sums.shape[1]
+    at, whole = row * sums.shape[1], n & -LANES
+    running = load(sums, at)
     for k in range(0, whole, LANES):
-        running = add_product(running, add(load(a, a_at + k), shifts), load(b, b_at + k))
-        store(sums, at + _RUNNING + k, running)
+        running = multiply_add(load(a, a_at + k) + shift, load(b, b_at + k), running)
+        store(sums, at + RUNNING + k, running)
     last_a, last_b = load_first(a, a_at + whole, n - whole), load_first(b, b_at + whole, n - whole)
-    store(sums, at + _ACROSS, cumulate(add_product(running, add(last_a, shifts), last_b)))
+    store(sums, at + ACROSS, cumulate(multiply_add(last_a + shift, last_b, running)))
 
 
 @kernel
@@ -64,19 +63,24 @@ def weigh_alone(weights: Floats) -> Floats:
 
 @inner_kernel
 def total_weight(sums: Floats, row: int) -> float:
-    return load_one(sums, row * sums.shape[1] + _RUNNING - 1)
+    return load_one(sums, row * sums.shape[1] + ACROSS + LANES - 1)
+
+
+@inner_kernel
+def quantile(sums: Floats, row: int, n: int, level: float) -> int:
+    """An index below n. For a uniform level, it has the chance of its weight up to rounding."""
+    at, total = row * sums.shape[1], total_weight(sums, row)
+    if not _SMALLEST_TOTAL <= total < math.inf:
+        raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
+    target = level * total
+    lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))
+    within = target - load_one(sums, at + ACROSS + lane - 1)
+    passed = 0
+    for k in range(0, n & -LANES, LANES):
+        passed += load_one(sums, at + RUNNING + k + lane) < within
+    return min(passed * LANES + lane, n - 1)
 
 
 @inner_kernel
 def categorical(sums: Floats, row: int, n: int, stream: Stream) -> int:
-    """An index below n, with the chance of its weight up to the rounding of the sums."""
-    at, total = row * sums.shape[1], total_weight(sums, row)
-    if not _SMALLEST_TOTAL <= total < math.inf:
-        raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
-    target = uniform(stream) * total
-    lane = count_below(load(sums, at + _ACROSS), target)
-    within = target - load_one(sums, at + _ACROSS + lane - 1)
-    passed = 0
-    for k in range(0, n & -LANES, LANES):
-        passed += load_one(sums, at + _RUNNING + k + lane) < within
-    return min(passed * LANES + lane, n - 1)
+    return quantile(sums, row, n, uniform(stream))

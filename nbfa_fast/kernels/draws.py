@@ -2,7 +2,10 @@
 
 import math
 
+from nbfa_ref.types import Floats
+
 from .compilation import inner_kernel
+from .lanes import LANES, count_ones, lane_numbers, load, mask_bits
 from .streams import Stream, uniform
 
 # Skipping pays once fewer than one customer in this many opens a table.
@@ -36,6 +39,23 @@ def crt(n: int, r: float, stream: Stream) -> int:
     for seated in range(1, asked):
         tables += uniform(stream) * (r + seated) < r
     return tables + _later_tables(asked, n, r, stream) if asked < n else tables
+
+
+@inner_kernel
+def crt_at_levels(n: int, r: float, levels: Floats, at: int, bound: float) -> tuple[int, bool]:
+    """`crt` for n ≥ 1, a vector of customers at a time, from the n − 1 uniforms at levels[at:].
+
+    It also says whether any customer's choice would turn on an error of `bound` in r.
+    """
+    tables, close, seated = 1, 0, lane_numbers(r) + 1
+    for asked in range(0, max(n - 1, 1), LANES):
+        present = (1 << min(n - 1 - asked, LANES)) - 1
+        gap = load(levels, at + asked) * (seated + r) - r
+        opens, joins = mask_bits(gap < -bound), mask_bits(gap > bound)
+        tables += count_ones(opens & present)
+        close |= present & ~(opens | joins)
+        seated = seated + LANES
+    return tables, close != 0
 
 
 @inner_kernel

@@ -1,100 +1,145 @@
 """Gamma draws in bulk: rejection trials without a branch, repeated on the entries that failed.
 
-A trial takes a uniform and two exponentials. It returns its draw, or −shape if it is rejected.
+A trial takes three uniforms. It returns its draw, or −shape if it is rejected. The first uniform
+comes from a random word, whose spare bits lead the second.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
 from .compilation import inner_kernel, kernel
-from .elementary import exp, log, sin
-from .streams import WIDTH, Stream, fill_uniform
+from .elementary import exp, log, sin, whole_number
+from .lanes import LANES, Lanes, count_ones, load, mask_bits, multiply_add, sqrt, store, where
+from .streams import SPARE, WIDTH, Stream, fill_uniform, fill_words, uniform_of
 
 CHUNK = 16 * WIDTH  # entries at a time, so that the scratch arrays stay in the first cache
+_FULL = CHUNK // 4  # a queue is worth its trials
+_MASK_BITS = 4 * LANES
 
 
 @inner_kernel
-def _try_small(shape: float, piece: float, place: float, depth: float) -> float:
-    """For a shape below 1 (Ahrens and Dieter, 1974).
-
-    The envelope is x^(shape − 1) on (0, 1] and exp(−x) beyond, whose masses are as e to shape.
-    """
-    below_one = piece * (math.e + shape) < math.e
-    power = exp((-place if below_one else depth) / (shape if below_one else 1.0 - shape))
-    x = power if below_one else 1.0 + place
-    return x if x <= (depth if below_one else power) else -shape
+def _stretched(shape: Lanes, word: Lanes) -> Lanes:
+    """The envelope is x^(shape − 1) on (0, 1] and exp(−x) beyond, whose masses are as e to shape.
+    Below 1, this uniform falls in the first part, and is x^shape."""
+    return uniform_of(word) * (1.0 + shape * (1.0 / math.e))
 
 
 @inner_kernel
-def _try_large(shape: float, angle: float, energy: float, depth: float) -> float:
+def _try_small(shape: Lanes, word: Lanes, depth: Lanes, logarithm: Lanes) -> Lanes:
+    """For a shape below 1 (Ahrens and Dieter, 1974). `logarithm` is of the stretched uniform if
+    that is below 1, and otherwise of the third."""
+    below_one = _stretched(shape, word) < 1.0
+    power = exp(where(below_one, logarithm, depth) / where(below_one, shape, 1.0 - shape))
+    x = where(below_one, power, 1.0 - logarithm)
+    return where(x <= where(below_one, depth, power), x, 0.0 - shape)
+
+
+@inner_kernel
+def _try_large(shape: Lanes, word: Lanes, depth: Lanes, logarithm: Lanes) -> Lanes:
     """For a shape of 1 or more (Marsaglia and Tsang, 2000), on a Box–Muller normal."""
     d = shape - 1.0 / 3.0
-    root = 1.0 + math.sqrt(2.0 * energy / (9.0 * d)) * sin(math.pi * (angle - 0.5))
+    root = 1.0 + sqrt(logarithm / (-4.5 * d)) * sin(math.pi * (uniform_of(word) - 0.5))
     t = root - 1.0
     # Their z²/2 + d(1 − v + ln v), in a form that does not cancel for a huge shape.
     log_chance = d * (3.0 * (log(root) - t) + t * t * (1.5 - t))
-    return d * root * root * root if (root > 0.0) & (-depth < log_chance) else -shape
+    return where((root > 0.0) & (log_chance + depth > 0.0), d * root * root * root, 0.0 - shape)
 
 
 @inner_kernel
-def _try_each(trial: Floats, small: bool, noise: Floats, stream: Stream) -> None:
-    """A small trial rejects a large shape."""
-    padded = (len(trial) + WIDTH - 1) // WIDTH * WIDTH
-    fill_uniform(noise, 3 * padded, stream)
-    for i in range(2 * padded):
-        noise[i] = -log(noise[i])
-    first, second, uniforms = noise[:padded], noise[padded:], noise[2 * padded :]
-    if small:
-        for i in range(len(trial)):
-            result = _try_small(trial[i], uniforms[i], first[i], second[i])
-            trial[i] = result if trial[i] < 1.0 else -trial[i]
-    else:
-        for i in range(len(trial)):
-            trial[i] = _try_large(trial[i], uniforms[i], first[i], second[i])
+def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts) -> None:
+    """Ends each small trial that its word alone accepts, as exp(−x) ≥ 1 − x.
+
+    The shapes move to `shapes`, and a bit of `left` marks each trial that goes on.
+    """
+    whole, left[:] = len(values) & -LANES, 0
+    for i in range(0, whole, LANES):
+        shape = load(values, i)
+        store(shapes, i, shape)
+        small = where(shape < 1.0, shape, -1.0)  # a negative power gives x > 1, which goes on
+        stretched = _stretched(where(small > 0.0, small, 0.0), load(words, i))
+        store(values, i, log(stretched) / small)
+    for i in range(0, whole, LANES):
+        x = exp(load(values, i))
+        store(values, i, x)
+        doubtful = whole_number(load(words, i) & (SPARE - 1)) > multiply_add(x, -SPARE, SPARE - 1)
+        left[np.uint64(i // _MASK_BITS)] |= mask_bits(doubtful) << (i % _MASK_BITS)
+    for i in range(whole, len(values)):
+        shapes[i] = values[i]
+        left[i // _MASK_BITS] |= 1 << (i % _MASK_BITS)
+
+
+class _Queue(NamedTuple):
+    """The trials that go on."""
+
+    place: Counts
+    shape: Floats
+    word: Counts
 
 
 @kernel
-def _retry(values: Floats, queue: Counts, small: bool, noise: Floats, stream: Stream) -> None:
-    """Until no place in `queue` holds a rejection. It is emptied from its end, by full chunks."""
-    room, waiting = np.ones(CHUNK), len(queue)
-    while waiting:
-        pending = queue[max(waiting - CHUNK, 0) : waiting]
-        trial = room[: (len(pending) + WIDTH - 1) // WIDTH * WIDTH]  # whole vectors
-        for i in range(len(pending)):
-            trial[i] = -values[pending[i]]
-        _try_each(trial, small, noise, stream)
-        waiting -= len(pending)
-        for i in range(len(pending)):
-            place, result = pending[i], trial[i]
-            values[place] = result
-            queue[np.uint64(waiting)] = place
-            waiting += result < 0.0
+def _new_queue(size: int) -> _Queue:
+    return _Queue(np.empty(size, np.int64), np.ones(size), np.zeros(size, np.int64))
+
+
+@inner_kernel
+def _put(queue: _Queue, at: int, place: int, shape: float, word: int) -> None:
+    i = np.uint64(at)
+    queue.place[i], queue.shape[i], queue.word[i] = place, shape, word
+
+
+@inner_kernel
+def _try_queue(
+    values: Floats, queue: _Queue, n: int, small: bool, noise: Floats, stream: Stream
+) -> int:
+    """A trial for each of the n entries. Those rejected stay, with new words, and are counted."""
+    padded = (n + LANES - 1) & -LANES
+    fill_uniform(noise, 2 * padded, stream)
+    for i in range(0, n, LANES):
+        spare = whole_number(load(queue.word, i) & (SPARE - 1))
+        store(noise, i, 0.0 - log((spare + load(noise, i)) / SPARE))
+    for i in range(0, n, LANES):
+        stretched, third = _stretched(load(queue.shape, i), load(queue.word, i)), load(noise, padded + i)
+        store(noise, padded + i, log(where(stretched < 1.0, stretched, third) if small else third))
+    for i in range(0, n, LANES):
+        trial = load(queue.shape, i), load(queue.word, i), load(noise, i), load(noise, padded + i)
+        store(noise, i, _try_small(*trial) if small else _try_large(*trial))
+    staying = np.uint64(0)
+    for i in range(n):
+        values[np.uint64(queue.place[i])] = noise[i]
+        queue.place[staying], queue.shape[staying] = queue.place[i], queue.shape[i]
+        staying += np.uint64(noise[i] < 0.0)
+    fill_words(queue.word, np.int64(staying), stream)
+    return np.int64(staying)
 
 
 @kernel
 def replace_with_gammas(values: Floats, stream: Stream) -> None:
-    """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float.
-
-    Most shapes of Φ and Θ are small, so every entry first gets a small trial where it lies.
-    """
-    noise, queue, waiting = np.empty(3 * CHUNK), np.empty(len(values), np.uint64), 0
+    """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float."""
+    size = min(len(values), _FULL + CHUNK) + WIDTH
+    words, shapes, noise = np.empty(size, np.int64), np.empty(size), np.empty(2 * size)
+    left = np.empty(CHUNK // _MASK_BITS, np.int64)
+    small, large, n_small, n_large = _new_queue(size), _new_queue(size), 0, 0
     for start in range(0, len(values), CHUNK):
-        chunk, valid = values[start : start + CHUNK], True
-        for i in range(len(chunk)):
-            valid &= (chunk[i] >= 0.0) & (chunk[i] < math.inf)
-        if not valid:
-            raise FloatingPointError("the shape of a gamma draw is negative or not finite")
-        _try_each(chunk, True, noise, stream)
-        for i in range(len(chunk)):
-            queue[np.uint64(waiting)] = start + i
-            waiting += chunk[i] < 0.0
-    n_small = 0
-    for i in range(waiting):
-        place = queue[i]
-        queue[i], queue[np.uint64(n_small)] = queue[np.uint64(n_small)], place
-        n_small += values[place] > -1.0
-    for begin, end, small in ((0, n_small, True), (n_small, waiting, False)):
-        _retry(values, queue[begin:end], small, noise, stream)
+        chunk = values[start : start + CHUNK]
+        fill_words(words, len(chunk), stream)
+        _squeeze(chunk, words, shapes, left)
+        for group in range(len(left)):
+            bits = left[group]
+            while bits:
+                i = np.uint64(group * _MASK_BITS + count_ones(~bits & (bits - 1)))
+                if not 0.0 <= shapes[i] < math.inf:
+                    raise FloatingPointError("the shape of a gamma draw is negative or not finite")
+                # Both queues get it and one keeps it, since a branch here is hard to foresee.
+                _put(small, n_small, start + np.int64(i), shapes[i], words[i])
+                _put(large, n_large, start + np.int64(i), shapes[i], words[i])
+                n_small, n_large = n_small + (shapes[i] < 1.0), n_large + (shapes[i] >= 1.0)
+                bits &= bits - 1
+        most = _FULL if start + CHUNK < len(values) else 0
+        while n_small > most:
+            n_small = _try_queue(values, small, n_small, True, noise, stream)
+        while n_large > most:
+            n_large = _try_queue(values, large, n_large, False, noise, stream)

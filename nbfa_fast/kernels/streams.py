@@ -4,18 +4,19 @@ A stream is WIDTH copies of Doty-Humphrey's SFC64, which NumPy also offers, step
 Their whole state is drawn from the caller's generator.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .compilation import inner_kernel
-from .lanes import bits_of, float_of
+from .lanes import float_of
 
 WIDTH = 32
+SPARE = 2**12  # the values of the lowest bits of a word, which its uniform leaves unused
 
-# Every copy's a, then b, then c, then counter; then uniforms drawn ahead, and how many are left.
+# Every copy's a, then b, then c, then counter; then words drawn ahead, and how many are left.
 Stream: TypeAlias = Counts
 
 _A, _B, _C, _COUNTER, _AHEAD = range(0, 5 * WIDTH, WIDTH)
@@ -35,15 +36,20 @@ def new_stream(rng: Rng) -> Stream:
 
 
 @inner_kernel
-def _next_uniform(stream: Stream, copy: int) -> float:
-    """The middle of one of 2^52 equal parts of (0, 1), so never 0 or 1."""
+def uniform_of(word: Any) -> Any:
+    """Of a word or a vector of them: the middle of one of 2^52 equal parts of (0, 1)."""
+    return float_of(((word >> 12) & (2**52 - 1)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+
+
+@inner_kernel
+def _next_word(stream: Stream, copy: int) -> Any:
     b, c, counter = stream[_B + copy], stream[_C + copy], stream[_COUNTER + copy]
     word = stream[_A + copy] + b + counter
     stream[_A + copy] = b ^ (b >> np.uint64(11))
     stream[_B + copy] = c + (c << np.uint64(3))
     stream[_C + copy] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
     stream[_COUNTER + copy] = counter + np.uint64(1)
-    return float_of(np.int64(word >> np.uint64(12)) | _BITS_OF_ONE) - (1.0 - 2.0**-53)
+    return np.int64(word)
 
 
 @inner_kernel
@@ -51,10 +57,10 @@ def uniform(stream: Stream) -> float:
     if stream[_LEFT] == 0:
         for group in range(_N_AHEAD // WIDTH):
             for copy in range(WIDTH):
-                stream[_AHEAD + group * WIDTH + copy] = bits_of(_next_uniform(stream, copy))
+                stream[_AHEAD + group * WIDTH + copy] = _next_word(stream, copy)
         stream[_LEFT] = _N_AHEAD
     stream[_LEFT] = left = stream[_LEFT] - np.uint64(1)
-    return float_of(np.int64(stream[np.uint64(_AHEAD) + left]))
+    return uniform_of(np.int64(stream[np.uint64(_AHEAD) + left]))
 
 
 @inner_kernel
@@ -62,4 +68,12 @@ def fill_uniform(out: Floats, n: int, stream: Stream) -> None:
     """Fills the first n entries, rounded up to a multiple of WIDTH."""
     for group in range((n + WIDTH - 1) // WIDTH):
         for copy in range(WIDTH):
-            out[np.uint64(group * WIDTH + copy)] = _next_uniform(stream, copy)
+            out[np.uint64(group * WIDTH + copy)] = uniform_of(_next_word(stream, copy))
+
+
+@inner_kernel
+def fill_words(out: Counts, n: int, stream: Stream) -> None:
+    """As `fill_uniform`, with the 64 random bits themselves."""
+    for group in range((n + WIDTH - 1) // WIDTH):
+        for copy in range(WIDTH):
+            out[np.uint64(group * WIDTH + copy)] = _next_word(stream, copy)

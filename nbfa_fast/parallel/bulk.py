@@ -4,19 +4,29 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..kernels.arrays import add_crt, add_to_rows, column_sums, take_columns
+from ..kernels.arrays import add_crt, add_to_rows, column_sums, scale_columns, take_columns
 from ..kernels.gammas import replace_with_gammas
+from ..kernels.lanes import LANES
+from ..kernels.rough import round_rows
 from ..kernels.streams import Stream
 from .blocks import count_over_blocks, map_blocks, row_blocks, with_streams
 
 _SAFE_SUM = 1e-3
 
 
-def _aligned(size: int) -> Floats:
-    """It starts a cache line, and so does each of its rows if 8 divides K."""
-    room = np.empty(size + 8)
-    start = -room.ctypes.data // 8 % 8
+def _aligned(size: int, dtype: type = np.float64) -> Floats:
+    """It starts a cache line, and so does each of its rows if 16 divides K."""
+    room: Floats = np.empty(size + LANES, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size]
+
+
+def rough_copy(values: Floats, start: Counts, rough_start: Counts) -> Floats:
+    """In 32 bits, with each chain's columns moved from `start` to `rough_start`."""
+    out = _aligned(len(values) * rough_start[-1], np.float32).reshape(len(values), -1)
+    blocks = row_blocks(*values.shape)
+    map_blocks(lambda rows: round_rows(values[rows], start, out[rows], rough_start), blocks)
+    return out
 
 
 def zeros(size: int) -> Counts:
@@ -65,7 +75,7 @@ def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
         logs = log_gamma_each(shapes.ravel(), rng).reshape(shapes.shape)
         out[:, faint] = redrawn = np.exp(logs - logs.max(axis=0))
         sums[faint] = redrawn.sum(axis=0)
-    map_blocks(lambda rows: np.divide(out[rows], sums, out=out[rows]), blocks)
+    map_blocks(lambda rows: scale_columns(out[rows], 1 / sums), blocks)
     return out
 
 

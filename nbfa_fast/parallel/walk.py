@@ -13,7 +13,7 @@ import numpy as np
 from ..counts import SparseCounts
 from ..kernels.tables import CellBlock
 
-BLOCK_ROWS, BLOCK_CELLS = 128, 16384
+BLOCK_ROWS, BLOCK_CELLS = 256, 32768
 
 
 class Walk(NamedTuple):
@@ -36,8 +36,10 @@ def _plan_walk(data: SparseCounts) -> Walk:
     cells_in_row = np.bincount(own_row, minlength=n_chains * n_own)
     load = np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS) * (cells_in_row > 0)
     block = ((np.cumsum(load) - load) // BLOCK_CELLS)[own_row]
+    # Blocks and chains both rise with the rows, so their sum sorts by one and then by the other.
     # Cells of like counts follow each other, so that the CPU foresees their loops.
-    place = np.argsort((block * n_other + other) * 4 + np.minimum(count, 3), kind="stable")
+    order = ((block + chain) * n_other + other) * 4 + np.minimum(count, 3)
+    place = np.argsort(order, kind="stable")
     ends = np.unique(np.cumsum(np.bincount(block)))
     columns = [*(x.astype(np.int32)[place] for x in (chain, own, other)), count[place], place]
     blocks = [CellBlock(*(x[a:b] for x in columns)) for a, b in pairwise([0, *ends])]

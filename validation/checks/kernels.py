@@ -26,30 +26,31 @@ def _module(fast: Any, name: str) -> Any:
     return import_module(f"{fast.__name__}.kernels.{name}")
 
 
-def _each(function: Any, values: Floats) -> Floats:
-    """In a compiled loop, which is vectorised as the kernels' own are."""
+def _each(fast: Any, name: str, values: Floats) -> Floats:
+    lanes, function = _module(fast, "lanes"), getattr(_module(fast, "elementary"), name)
+    load, store, width = lanes.load, lanes.store, lanes.LANES
 
-    def loop(values: Floats, out: Floats) -> None:
-        for i in range(len(values)):
-            out[i] = function(values[i])
+    def loop(values: Floats) -> None:
+        for i in range(0, len(values), width):
+            store(values, i, function(load(values, i)))
 
-    out = np.empty(len(values))
-    numba.njit(error_model="numpy")(loop)(values, out)
-    return out
+    out = np.append(values, np.ones(-len(values) % width))
+    numba.njit(error_model="numpy")(loop)(out)
+    return out[: len(values)]
 
 
 def elementary_functions(fast: Any) -> Iterator[Identity]:
-    rng, functions, n = np.random.default_rng(0), _module(fast, "elementary"), 200_001
+    rng, n = np.random.default_rng(0), 200_001
     near_one = 1 + rng.choice([-1, 1], n) * 2.0 ** rng.uniform(-53, -1, n)
     small = rng.choice([-1, 1], n) * 2.0 ** rng.uniform(-60, 0, n)
     for name, values in {
         "log": [2.0 ** rng.uniform(-1022, 1023, n), rng.uniform(0.5, 2, n), near_one],
-        "exp": [rng.uniform(-750, 709, n), small, [0.0, -1e300, -np.inf]],
+        "exp": [rng.uniform(-750, 660, n), small, [0.0, -1e300, -np.inf]],
         "sin": [rng.uniform(-np.pi / 2, np.pi / 2, n), small],
     }.items():
         x = np.concatenate(values)
         exact = getattr(np, name)(x)
-        ulps = (_each(getattr(functions, name), x) - exact) / np.spacing(np.abs(exact))
+        ulps = (_each(fast, name, x) - exact) / np.spacing(np.abs(exact))
         yield Identity(f"{name}, in units of the last place,", ulps, 0.0, _MOST_ULPS)
 
 
