@@ -11,7 +11,7 @@ PACKAGES = {HGNBP: "hgnbp", PFA: "pfa", DCMLDA: "dcmlda"}
 BACKENDS = ("fast", "ref")
 
 # The parts of a state are named as in `State`. "tables" is ℓ, and "atoms" means that r lists the
-# unused atoms one by one, and not as their sum r*.
+# unused atoms one by one, and not as their sum r*. "each_table" is ℓ_vjk, whatever the truncation.
 TABLES = frozenset({"tables", "top_tables"})
 
 
@@ -31,8 +31,9 @@ class Sampler:
         return "z" in self.carries or self.model == PFA
 
 
-# The first of each model is its default, and the paper's choice (Appendix F).
+# The first of each model is its default.
 REGISTRY = (
+    Sampler(HGNBP, "focused", "hgnbp.focused", "atoms phi c theta each_table"),
     Sampler(HGNBP, "compound-poisson", "hgnbp.compound_poisson", "atoms phi c theta"),
     Sampler(HGNBP, "blocked", "hgnbp.blocked", "atoms phi c theta z"),
     Sampler(HGNBP, "collapsed", "hgnbp.collapsed", "c theta_total z b"),
@@ -57,6 +58,7 @@ _MARGINALISED = {
     "gamma0": {"r", "atoms", *_SCORES},
     "r": {"phi", *_SCORES},
     "r_and_r_star": _SCORES,
+    "leading_factors": {"phi", *_SCORES},
     "eta": {"phi"},
 }
 

@@ -50,6 +50,10 @@ class TruncationRule:
         """(K,) the listed atoms that may take tables in the next sweep. Absent means all."""
         return absent()
 
+    def least_live(self, rate: float) -> float:
+        """The weight that an atom must exceed to be live."""
+        return 0.0
+
     def staying(self, active: Counts) -> Counts:
         """(K,) the atoms that keep an identity of their own, given those that hold counts."""
         return active
@@ -93,6 +97,9 @@ class _LiveAtomsRule(TruncationRule):
     def live(self, r: Floats, rate: float) -> Counts:
         """The last entry is a sum of atoms that are not live, however large it is."""
         return np.append(r[:-1] * rate > self.threshold, False)
+
+    def least_live(self, rate: float) -> float:
+        return self.threshold / rate
 
 
 @dataclass(frozen=True)

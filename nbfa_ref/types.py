@@ -21,6 +21,8 @@ TAIL_REMAINDER = 1e-10
 # A fit's start counts a cell as this at most. From a mass that matched a huge count, the chain
 # would give most of its tokens a table each, and stay there for very many slow sweeps.
 STARTING_COUNT = 100
+# The factors that get the focused sampler's extra rounds. More cost more than they gain.
+MOST_LEADERS = 4
 
 
 def absent() -> NDArray[Any]:

@@ -33,7 +33,7 @@ def test_a_private_class_name_has_one_meaning():
 
 
 def test_each_package_asks_for_the_kind_of_a_truncation_in_one_place():
-    asks = re.compile(r"(isinstance\(.*|case )(FixedK|NewAtoms|ExactTail)")
+    asks = re.compile(r"(isinstance\(.*|case )(FixedK|NewAtoms|ExactTail|LiveAtoms)")
     assert {path for path, source in SOURCES.items() if asks.search(source)} == {
         "nbfa_ref/truncations.py",
         "nbfa_fast/common/truncations.py",

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from nbfa_fast import SparseCounts
-from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.samplers import PFA, SAMPLERS
 from nbfa_validation.joint.replicates import pack
 
@@ -46,10 +46,10 @@ def parts(chain):
 
 
 @every_sampler
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(
     counts=matrices,
-    truncation=st.sampled_from([FixedK(3), NewAtoms(4), ExactTail()]),
+    truncation=st.sampled_from([FixedK(3), NewAtoms(4), ExactTail(), LiveAtoms(), LiveAtoms(3.0)]),
     eta=st.sampled_from([0.005, 2.0, GammaPrior(2.0, 3.0)]),
     seed=st.integers(0, 100),
 )
@@ -79,8 +79,9 @@ def test_state_invariants(backend, model, sampler, counts, truncation, eta, seed
 @every_sampler
 @pytest.mark.parametrize("eta", [0.005, GammaPrior(0.01, 0.01)], ids=["small", "inferred"])
 @pytest.mark.parametrize("counts", [COUNTS, 0 * COUNTS], ids=["counts", "zeros"])
-def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, counts):
-    chain = Driven(backend, model, sampler, counts, Hyperparameters(eta=eta))
+@pytest.mark.parametrize("truncation", [NewAtoms(), LiveAtoms()], ids=["K*", "live"])
+def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, counts, truncation):
+    chain = Driven(backend, model, sampler, counts, Hyperparameters(eta=eta, truncation=truncation))
     for _ in range(500 if backend.name == "fast" else 60):
         chain.sweep()
         assert all(np.isfinite(part).all() for part in parts(chain).values())

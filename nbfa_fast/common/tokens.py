@@ -9,9 +9,9 @@ from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..kernels.arrays import labels_fit
+from ..kernels.dealing import deal_tables, hold_tables
 from ..kernels.seats import SeatingRule, SeatPrior, Seats, Tokens, scan_seats, tables_from_seats
 from ..kernels.streams import new_stream
-from ..kernels.dealing import deal_tables, hold_tables
 from ..kernels.tables import scan_z, tables_from_z
 from ..state import State
 from .cells import count_tables, rough_factors, visit_cells
@@ -35,7 +35,7 @@ def tokens_of(data: SparseCounts) -> Tokens:
     return Tokens(*(getattr(data, name) for name in Tokens._fields))
 
 
-def _live(state: State) -> Counts:
+def live_atoms(state: State) -> Counts:
     return state.live.astype(bool) if state.live.size else np.ones(len(state.r), dtype=bool)
 
 
@@ -49,7 +49,7 @@ def _unlisted(state: State) -> State:
 
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
     z, scores = _z(state, data).copy(), _live_scores(state, scores)
-    visit_cells(scan_z, data, state, scores, rng, data.token_start, z, _live(state))
+    visit_cells(scan_z, data, state, scores, rng, data.token_start, z, live_atoms(state))
     return replace(state, z=z)
 
 
@@ -66,7 +66,7 @@ def _held_tables(state: State, data: SparseCounts, kept: Counts) -> Counts:
     if len(state.table_cell) < len(kept):
         raise ValueError("the state lacks these cells' tables; use this sampler's own state")
     listed = [np.ascontiguousarray(x, np.int32) for x in (state.table_cell, state.table_factor)]
-    held = hold_tables(listed[0], listed[1], _live(state), kept)
+    held = hold_tables(listed[0], listed[1], live_atoms(state), kept)
     return np.array([x[held] for x in listed])
 
 
@@ -78,10 +78,11 @@ def redraw_tables(
     rng: Rng,
     *,
     bursty: bool = True,
+    listed: bool = False,
 ) -> State:
-    lists = rule_of(truncation).lists_tables or state.live.size > 0
+    lists = listed or rule_of(truncation).lists_tables or state.live.size > 0
     if lists and max(len(data.count), len(state.r)) >= 2**31:
-        raise ValueError("LiveAtoms takes fewer than 2^31 non-zero cells; use NewAtoms")
+        raise ValueError("a list of tables takes fewer than 2^31 non-zero cells")
     kept = np.zeros(len(data.count) * lists, dtype=np.int32)
     held, scores = _held_tables(state, data, kept), _live_scores(state, scores)
     rough = rough_factors(data, state, scores)

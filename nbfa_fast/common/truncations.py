@@ -91,6 +91,10 @@ class TruncationRule:
         """(F,) the atoms that may take tables in the next sweep. Absent means all."""
         return absent()
 
+    def least_live(self, rate: Floats) -> Floats:
+        """(R,) the weight that an atom must exceed to be live."""
+        return np.zeros_like(rate)
+
     def require_start(self, n_factors: int) -> None:
         if n_factors <= 0:
             raise ValueError(f"n_factors must be positive, got {n_factors}")
@@ -110,6 +114,9 @@ class _LiveAtomsRule(TruncationRule):
         live = state.r * per_factor(state, rate) > self.threshold
         live[state.factor_start[1:] - 1] = False  # each chain's sum of small atoms
         return live
+
+    def least_live(self, rate: Floats) -> Floats:
+        return self.threshold / rate
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def _theta_rate(state: State) -> Floats:
     return state.c - state.log1m_p
 
 
-def _data_rate(state: State) -> Floats:
+def data_rate(state: State) -> Floats:
     return np.log(_theta_rate(state) / state.c).sum(axis=1)
 
 
@@ -69,19 +69,19 @@ def sample_c(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng)
 
 def sample_gamma0(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """Appendix C.1: γ0 | − ~ Gamma(a0 + K⁺, b0 + ln(1 + q/c0))."""
-    return redraw_gamma0(state, _data_rate(state), hyper, rng)
+    return redraw_gamma0(state, data_rate(state), hyper, rng)
 
 
 def sample_r(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """Appendix C.1: r_k | − ~ Gamma(ℓ̃_·k, c0 + q) for the active factors, then the unused atoms."""
-    return redraw_r(state, data, _data_rate(state), hyper, rng, collapsed=False)
+    return redraw_r(state, data, data_rate(state), hyper, rng, collapsed=False)
 
 
 def sample_r_and_r_star(
     state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
 ) -> State:
     """Appendix C.2: r_k | − ~ Gamma(ℓ̃_·k, c0 + q), and r* ~ Gamma(γ0, c0 + q)."""
-    return redraw_r(state, data, _data_rate(state), hyper, rng, collapsed=True)
+    return redraw_r(state, data, data_rate(state), hyper, rng, collapsed=True)
 
 
 def sample_theta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:

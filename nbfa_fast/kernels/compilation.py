@@ -2,7 +2,7 @@
 
 numba's own cache notices a change in a kernel's file but not in the kernels that it calls, so
 the gate could pass on code that is no longer there. Here the cache folder is named after all the
-source files beside the kernel.
+source files beside the kernel, and the one whose constants kernels read.
 """
 
 import hashlib
@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from nbfa_ref import types as constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,7 +35,7 @@ INNER_OPTIONS: dict[str, Any] = {
 def cache_folder(source_folder: Path) -> Path | None:
     """A writable folder for this version of the source, or None to compile in every process."""
     digest = hashlib.sha256(repr((OPTIONS, INNER_OPTIONS)).encode())
-    for path in sorted(source_folder.glob("*.py")):
+    for path in [*sorted(source_folder.glob("*.py")), Path(constants.__file__)]:
         digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     try:

@@ -104,7 +104,9 @@ def _exact_tables(work: _Pass, cell: int, used: int) -> int:
 
 
 @inner_kernel
-def _queue_tables(work: _Pass, group: _Group, used: int, bursty: bool, kept: Counts) -> tuple[int, int]:
+def _queue_tables(
+    work: _Pass, group: _Group, used: int, bursty: bool, kept: Counts
+) -> tuple[int, int]:
     """ℓ_vj ~ CRT(n_vj, Σ_k φ_vk θ_kj). How many tables are to be dealt, and the levels used."""
     cells, queue, n_tables, turn = work.cells, work.queue, 0, np.uint64(0)
     used, width = _with_levels(work, used, _GROUP * _MOST_ASKED), work.factors.own.shape[1]
@@ -132,7 +134,14 @@ def _queue_tables(work: _Pass, group: _Group, used: int, bursty: bool, kept: Cou
 
 @inner_kernel
 def _deal_queue(
-    work: _Pass, group: _Group, n_tables: int, used: int, by_own: Counts, by_other: Counts, listed: Counts, n_listed: int
+    work: _Pass,
+    group: _Group,
+    n_tables: int,
+    used: int,
+    by_own: Counts,
+    by_other: Counts,
+    listed: Counts,
+    n_listed: int,
 ) -> int:
     """Each table takes factor k with weight φ_vk θ_kj. It returns the levels used."""
     queue, dealt, turn = work.queue, work.dealt, np.uint64(0)
@@ -154,7 +163,10 @@ def _deal_queue(
             by_own[np.uint64(queue[_OWN, np.uint64(dealt[0, i])] + dealt[1, i])] += 1
             by_other[np.uint64(queue[_OTHER, np.uint64(dealt[0, i])] + dealt[1, i])] += 1
         for i in range(n_dealt if listed.size else 0):
-            cell, at = group.first + queue[_ROW, np.uint64(dealt[0, i])], np.uint64(n_listed + done + i)
+            cell, at = (
+                group.first + queue[_ROW, np.uint64(dealt[0, i])],
+                np.uint64(n_listed + done + i),
+            )
             listed[0, at], listed[1, at] = work.cells.place[np.uint64(cell)], start + dealt[1, i]
     return used
 
@@ -207,7 +219,9 @@ def deal_tables(
     sums, exact_sums = new_sums(factors.most, _GROUP, np.float32), new_sums(factors.most, 1)
     levels = np.zeros(_LEVELS + LANES), np.zeros(_LEVELS + LANES, np.float32)
     queues = np.empty((4, _GROUP), np.int64), np.empty((2, _BATCH), np.int64)
-    work = _Pass(cells, factors, rough, stream, sums, sums.view(np.uint32), exact_sums, *levels, *queues)
+    work = _Pass(
+        cells, factors, rough, stream, sums, sums.view(np.uint32), exact_sums, *levels, *queues
+    )
     n_cells, first, used, n_listed = len(cells.size), 0, _LEVELS, 0
     listed = np.empty((2, 2 * n_cells * (len(kept) > 0)), np.int32)
     while first < n_cells:

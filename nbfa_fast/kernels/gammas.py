@@ -1,7 +1,7 @@
 """Gamma draws in bulk: rejection trials without a branch, repeated on the entries that failed.
 
-A trial takes three uniforms. It returns its draw, or −shape if it is rejected. The first uniform
-comes from a random word, whose spare bits lead the second.
+A trial takes three uniforms. The first comes from a random word, whose spare bits lead the second.
+Most small shapes need no more than that word. A trial returns its draw, or −shape if it is rejected.
 """
 
 import math
@@ -30,8 +30,8 @@ def _stretched(shape: Lanes, word: Lanes) -> Lanes:
 
 @inner_kernel
 def _try_small(shape: Lanes, word: Lanes, depth: Lanes, logarithm: Lanes) -> Lanes:
-    """For a shape below 1 (Ahrens and Dieter, 1974). `logarithm` is of the stretched uniform if
-    that is below 1, and otherwise of the third."""
+    """For a shape below 1 (Ahrens and Dieter, 1974). `depth` is −ln of the second uniform, and
+    `logarithm` is of the stretched one if that is below 1, and otherwise of the third."""
     below_one = _stretched(shape, word) < 1.0
     power = exp(where(below_one, logarithm, depth) / where(below_one, shape, 1.0 - shape))
     x = where(below_one, power, 1.0 - logarithm)
@@ -102,18 +102,22 @@ def _try_queue(
         spare = whole_number(load(queue.word, i) & (SPARE - 1))
         store(noise, i, 0.0 - log((spare + load(noise, i)) / SPARE))
     for i in range(0, n, LANES):
-        stretched, third = _stretched(load(queue.shape, i), load(queue.word, i)), load(noise, padded + i)
+        stretched, third = (
+            _stretched(load(queue.shape, i), load(queue.word, i)),
+            load(noise, padded + i),
+        )
         store(noise, padded + i, log(where(stretched < 1.0, stretched, third) if small else third))
     for i in range(0, n, LANES):
         trial = load(queue.shape, i), load(queue.word, i), load(noise, i), load(noise, padded + i)
         store(noise, i, _try_small(*trial) if small else _try_large(*trial))
-    staying = np.uint64(0)
+    staying = 0
     for i in range(n):
         values[np.uint64(queue.place[i])] = noise[i]
-        queue.place[staying], queue.shape[staying] = queue.place[i], queue.shape[i]
-        staying += np.uint64(noise[i] < 0.0)
-    fill_words(queue.word, np.int64(staying), stream)
-    return np.int64(staying)
+        to = np.uint64(staying)
+        queue.place[to], queue.shape[to] = queue.place[i], queue.shape[i]
+        staying += noise[i] < 0.0
+    fill_words(queue.word, staying, stream)
+    return staying
 
 
 @kernel
@@ -130,12 +134,13 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
         for group in range(len(left)):
             bits = left[group]
             while bits:
-                i = np.uint64(group * _MASK_BITS + count_ones(~bits & (bits - 1)))
+                offset = group * _MASK_BITS + count_ones(~bits & (bits - 1))
+                i = np.uint64(offset)
                 if not 0.0 <= shapes[i] < math.inf:
                     raise FloatingPointError("the shape of a gamma draw is negative or not finite")
                 # Both queues get it and one keeps it, since a branch here is hard to foresee.
-                _put(small, n_small, start + np.int64(i), shapes[i], words[i])
-                _put(large, n_large, start + np.int64(i), shapes[i], words[i])
+                _put(small, n_small, start + offset, shapes[i], words[i])
+                _put(large, n_large, start + offset, shapes[i], words[i])
                 n_small, n_large = n_small + (shapes[i] < 1.0), n_large + (shapes[i] >= 1.0)
                 bits &= bits - 1
         most = _FULL if start + CHUNK < len(values) else 0

@@ -147,7 +147,9 @@ def polynomial(typing: Any, coefficients: Any, x: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def horner(terms: list[Any], power: Any) -> Any:
             rest = terms[1:]
-            return _multiply_add(builder, horner(rest, power), power, terms[0]) if rest else terms[0]
+            return (
+                _multiply_add(builder, horner(rest, power), power, terms[0]) if rest else terms[0]
+            )
 
         first, *terms = (_repeated(builder, c) for c in cgutils.unpack_tuple(builder, args[0]))
         square = builder.fmul(args[1], args[1])

@@ -74,7 +74,7 @@ def weigh_four(a: Floats, b: Floats, places: Any, n: int, sums: Floats) -> None:
 
 
 @inner_kernel
-def rounding_bound(total: float, n: int) -> float:
+def rounding_bound(total: float, n: int) -> Any:
     """Twice what a sum of the weights, or a target drawn from their total, can be off by.
 
     Each rounding is within 2^−24 of the total. A weight has three, its lane adds one for each

@@ -88,13 +88,18 @@ def dishes_conditional(tables_vj: Counts, weights: Floats) -> Multinomial:
     return Multinomial(tables_vj, weights)
 
 
+def cell_tables(state: State, cells: Cells) -> Counts:
+    """A copy of ℓ_vjk (cells, K)."""
+    if len(cells.n) and state.tables_vjk.shape != (len(cells.n), len(state.r)):
+        raise ValueError("the state lacks these cells' tables; use this sampler's own state")
+    return state.tables_vjk.astype(np.int64).reshape(len(cells.n), len(state.r))
+
+
 def held_tables(state: State, cells: Cells) -> Counts:
     """(cells, K) the tables on atoms that are not live. They stay where they are."""
-    if not (state.live.size and len(cells.n)):
+    if not state.live.size:
         return np.zeros((len(cells.n), len(state.r)), dtype=np.int64)
-    if state.tables_vjk.shape != (len(cells.n), len(state.r)):
-        raise ValueError("the state lacks these cells' tables; use this sampler's own state")
-    return state.tables_vjk * ~state.live
+    return cell_tables(state, cells) * ~state.live
 
 
 def deal_tables(state: State, cells: Cells, tables_vj: Counts, weights: Floats, rng: Rng) -> State:

@@ -68,6 +68,37 @@ def _margins(backend: Backend) -> Iterator[Identity]:
         yield Identity("the rates, as a ratio,", rates / dense, 1.0, 1e-13)
 
 
+def _after_tables(
+    backend: Backend, data: SparseCounts, phi: Floats, theta: Floats, rng: Rng
+) -> State:
+    sampler, hyper = backend.sampler(HGNBP, "compound-poisson"), Hyperparameters()
+    state = replace(sampler.initial_state(data, hyper, phi.shape[1], rng), phi=phi, theta=theta)
+    return sampler.step(state, data, hyper, rng, sweep=sampler.SWEEP[:1])
+
+
+def _same_in_64_bits(backend: Backend) -> Iterator[Identity]:
+    """Moving a power of two from Φ to Θ changes no weight, but leaves every draw to 64 bits."""
+    rng = np.random.default_rng(0)
+    data = SparseCounts.from_matrix(np.minimum(rng.zipf(1.6, (200, 150)), 60))
+    # Many factors have many ends to be near. In the last two, some weights are too small to keep.
+    for n_factors, eta, scale in [
+        (2000, 1.0, 1.0),
+        (17, 0.05, 1.0),
+        (40, 1.0, 2.0**-62),
+        (40, 0.02, 1e-9),
+    ]:
+        phi = np.maximum(rng.gamma(eta, size=(200, n_factors)), 1e-100) * scale
+        theta = rng.gamma(1.0, size=(150, n_factors))
+        mixed, exact = (
+            _after_tables(backend, data, phi / shift, theta * shift, np.random.default_rng(1))
+            for shift in (1.0, 2.0**80)
+        )
+        for part in ("tables_vk", "tables_jk"):
+            yield Identity(
+                f"{part} with K = {n_factors}", getattr(mixed, part), getattr(exact, part), 0.0
+            )
+
+
 def _deal(
     backend: Backend, rows: Floats, count: int, by_covariate: bool, n: int, rng: Rng
 ) -> Counts:
@@ -76,10 +107,8 @@ def _deal(
     cells = sparse.coo_array((np.full(size, count), (np.arange(size), np.arange(size) % 3)))
     data = SparseCounts.from_matrix(cells if by_covariate else cells.T)
     own, other = np.tile(rows[0], (size, 1)), np.tile(rows[1], (3, 1))
-    sampler, hyper = backend.sampler(HGNBP, "compound-poisson"), Hyperparameters()
     phi, theta = (own, other) if by_covariate else (other, own)
-    state = replace(sampler.initial_state(data, hyper, len(rows[0]), rng), phi=phi, theta=theta)
-    state = sampler.step(state, data, hyper, rng, sweep=sampler.SWEEP[:1])
+    state = _after_tables(backend, data, phi, theta, rng)
     return np.asarray(state.tables_vk if by_covariate else state.tables_jk)[:n]
 
 
@@ -115,6 +144,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
         "elementary": partial(kernels.elementary_functions, fast),
         "sfc64": partial(kernels.sfc64, fast),
         "margins": partial(_margins, backend),
+        "rough": partial(_same_in_64_bits, backend),
     }.items():
         yield exact_check(f"kernel/{name}/{backend.name}", identities, name)
     for name, probes in {

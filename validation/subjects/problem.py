@@ -37,7 +37,7 @@ class NBFAProblem:
             state = lump_unused(state, n_tokens)
         elif self.regime.live_above:
             state = list_live(self.subject.model, self.regime, state, n_tokens, rng)
-        else:
+        elif "each_table" not in self.subject.carries:
             state = replace(state, table_cell=absent(), table_factor=absent())
         return replace(batch, state=state)
 

@@ -49,6 +49,10 @@ CASES = {
         "fast", "common.truncations:_NewAtomsRule.unused_weights", "gamma0 / self.count", "gamma0"),
     "new-atoms/gnbp-dcmlda/blocked/fast":
         ("fast", "common.updates:gnbp_data_rate", ".sum(axis=1)", "[:, 0]"),
+    f"live-atoms/{CP}/ref": ("ref", "common.updates:held_tables", "* ~state.live", "* 0"),
+    "live-atoms/gnbp-pfa/blocked/fast":
+        ("fast", "common.truncations:_LiveAtomsRule.live", "= False", "|= False"),
+    "kernel/rough/fast": ("fast", "kernels.rough:rounding_bound", "2.0**-23", "0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp.compound_poisson:SWEEP", "own.sample_c,", ""),
     f"movement/{CP}/fast": (*C0, NEW_C0, "state.c0"),
     f"invariance/{CP}/ref": ("ref", "hgnbp.updates:sample_p", "data.sum(axis=0)", "0 * data[0]"),
@@ -57,7 +61,7 @@ CASES = {
     f"posterior/{CP}/fast": LOST_DATA,
     f"cross/{CP}/ref-vs-fast": LOST_DATA,
     f"cross/{CP}-vs-collapsed/fast": ("fast", "hgnbp.updates:sample_seats", "own=1.0", "own=0.5"),
-    "kernel/elementary/fast": ("fast", "kernels.elementary:_EXP", "range(14)", "range(11)"),
+    "kernel/elementary/fast": ("fast", "kernels.elementary:_EXP", "range(13)", "range(11)"),
     "kernel/margins/fast":
         ("fast", "parallel.bulk:dirichlet_columns", "rng)), axis=0)", "rng))[:1], axis=0)"),
     "kernel/streams/fast":
@@ -92,5 +96,5 @@ def test_the_whole_gate_keeps_its_false_alarm_rate():
     assert n_rounds * FALSE_ALARMS_PER_ROUND < 1e-4 / 3
 
 
-def test_each_of_the_nine_samplers_has_a_seeded_fault():
-    assert {f"{row.model}/{row.name}/fast" for row in REGISTRY[:9]} <= {f.place for f in FAULTS}
+def test_each_of_our_samplers_has_a_seeded_fault():
+    assert {f"{row.model}/{row.name}/fast" for row in REGISTRY[:10]} <= {f.place for f in FAULTS}

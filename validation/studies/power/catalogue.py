@@ -5,6 +5,7 @@ A fault may leave only with a proof that it keeps the posterior, and then it joi
 
 from .fault import faults_of_kind
 from .kernel_faults import KERNEL_FAULTS
+from .own_faults import OWN_METHOD_FAULTS
 from .places import (
     CONDITIONALS,
     D_BLOCKED,
@@ -43,10 +44,12 @@ FAULTS = [
     ),
     *faults_of_kind(
         "CRT off by one",
-        (H_CP, "crt-counts-from-one", "tables top_tables gamma0 eta", "kernels.draws:crt",
-         "(r + seated)", "(r + seated + 1)"),
-        (FAST_LAWS, "crt-skips-last-customer", "crt", "kernels.draws:crt",
-         "range(1, asked)", "range(1, asked - 1)"),
+        (H_CP, "crt-counts-from-one", "tables top_tables gamma0 eta",
+         "kernels.draws:crt_at_levels", "lane_numbers(r) + 1", "lane_numbers(r) + 2"),
+        (D_BLOCKED, "single-crt-counts-from-one", "tables_given_z top_tables gamma0 eta",
+         "kernels.draws:crt", "(r + seated)", "(r + seated + 1)"),
+        (FAST_LAWS, "crt-skips-last-customer", "crt", "kernels.draws:crt_at_levels",
+         "n - 1 - asked", "max(n - 2 - asked, 0)"),
         (REF_LAWS, "crt-first-customer-may-not-sit", "crt", "distributions:CRT.draw",
          "(already_seated == 0) | ", ""),
         (REF_LAWS, "stirling-recurrence", "crt sum-log poisson-logarithmic",
@@ -170,17 +173,15 @@ FAULTS = [
     ),
     *faults_of_kind(
         "reused random numbers",
-        (H_CP, "one-dish-for-a-cell", "tables", "kernels.tables:deal_tables",
-         "k = categorical(sums, row, n, stream)",
-         "if table == (ends[row - 1] if row else 0): k = categorical(sums, row, n, stream)"),
+        (H_CP, "one-dish-for-a-cell", "tables", "kernels.dealing:_deal_queue",
+         "np.uint64(used + i)", "np.uint64(used) + turn"),
         (D_CP, "c0-reseeded", "c0", "common.updates:sample_c0",
          "c0=conditional.draw(rng=rng)", "c0=conditional.draw(rng=np.random.default_rng(1))"),
         (H_CP, "one-gamma-for-every-c", "c", "hgnbp.updates:sample_c",
          "Gamma(shape, hyper.c.rate + _theta_total(state)).draw(rng=rng)",
          "Gamma(shape).draw(rng=rng) / (hyper.c.rate + _theta_total(state))"),
-        (FAST_LAWS, "crt-one-uniform", "crt", "kernels.draws:crt",
-         "for seated in range(1, asked):\n        tables += uniform(stream)",
-         "once = uniform(stream)\n    for seated in range(1, asked):\n        tables += once"),
+        (FAST_LAWS, "crt-one-uniform", "crt", "kernels.draws:crt_at_levels",
+         "load(levels, at + asked)", "levels[at]"),
     ),
     *faults_of_kind(
         "clipping",
@@ -226,6 +227,7 @@ FAULTS = [
         (CONDITIONALS, "gamma0-ignores-exposure", "gamma0", "common.updates:gamma0_conditional",
          "prior.rate + np.log1p(q / c0)", "prior.rate"),
     ),
+    *OWN_METHOD_FAULTS,
     *KERNEL_FAULTS,
 ]
 

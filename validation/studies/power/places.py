@@ -3,6 +3,7 @@
 H_CP, H_BLOCKED, H_COLLAPSED = (
     f"hgnbp-nbfa/{sampler}/fast" for sampler in ("compound-poisson", "blocked", "collapsed")
 )
+H_FOCUSED = "hgnbp-nbfa/focused/fast"
 P_BLOCKED, P_COLLAPSED = "gnbp-pfa/blocked/fast", "gnbp-pfa/collapsed/fast"
 D_CP, D_BLOCKED, D_COLLAPSED, D_FULLY = (
     f"gnbp-dcmlda/{sampler}/fast"

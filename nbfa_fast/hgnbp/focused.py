@@ -1,0 +1,78 @@
+"""The compound Poisson sampler, with extra rounds for the leading factors. Not in the paper."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nbfa_ref.hyperparameters import Hyperparameters
+from nbfa_ref.types import MOST_LEADERS, Floats, Rng, absent
+
+from ..common import updates as shared
+from ..common.sweep import Sweep, as_step
+from ..common.tokens import live_atoms, redraw_tables
+from ..common.truncations import rule_of
+from ..counts import SparseCounts
+from ..kernels.leading import Leaders, choose_leaders, leading_tables, move_tables, run_rounds
+from ..kernels.streams import new_stream
+from ..state import State
+from . import updates as own
+from .model import start
+
+__all__ = ["SWEEP", "initial_state", "step"]
+
+
+def sample_tables(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
+    """§5.3: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk θ_kj), then (ℓ_vjk)_k ~ Mult(ℓ_vj, ∝ φ_vk θ_kj)."""
+    return redraw_tables(state, data, state.theta, hyper.truncation, rng, listed=True)
+
+
+def sample_leading_factors(
+    state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
+) -> State:
+    """Rounds of Φ, Θ, the tables' factors, ℓ̃ and r, among the factors of the largest r_k alone."""
+    if len(state.table_cell) < len(data.count):
+        raise ValueError("the state lacks these cells' tables; use this sampler's own state")
+    rule, rate = rule_of(hyper.truncation), state.c0 + own.data_rate(state)
+    candidates = state.r * live_atoms(state)
+    factors, floor = choose_leaders(candidates, state.factor_start, rule.least_live(rate))
+    filled = np.flatnonzero(factors >= 0)
+    source, column = factors[filled], np.full(len(state.r), -1)
+    column[source] = filled
+
+    def of_leaders(values: Floats) -> Floats:
+        return values.take(factors, axis=-1) * (factors >= 0)
+
+    moving = {name: of_leaders(getattr(state, name)) for name in Leaders._fields[:4]}
+    eta, rate = (np.repeat(x, MOST_LEADERS) for x in (state.eta, rate))
+    base_mass = of_leaders(rule.base_measure(state)[0])
+    cell, factor = (np.array(x, np.int32) for x in (state.table_cell, state.table_factor))
+    cells = data.covariate, data.sample
+    tables = leading_tables((cell, factor), cells, data.n_samples, column, len(factors))
+    n_rounds = (data.n_tokens // data.n_chains).bit_length() // 2
+    leaders = Leaders(**moving, eta=eta, base_mass=base_mass, rate=rate, floor=floor)
+    run_rounds(leaders, tables, n_rounds, new_stream(rng))
+
+    move_tables(tables, factors, factor)
+    moved = {name: getattr(state, name).copy() for name in moving}
+    for name, values in moving.items():
+        moved[name][..., source] = values[..., filled]
+    return replace(state, phi=absent(), theta=absent(), table_factor=factor, **moved)
+
+
+SWEEP: Sweep = (
+    sample_tables,
+    own.sample_p,
+    own.sample_c,
+    shared.sample_c0,
+    shared.sample_top_tables,
+    own.sample_gamma0,
+    own.sample_r,
+    sample_leading_factors,
+    shared.sample_eta,
+    shared.sample_phi,
+    own.sample_theta,
+)
+
+initial_state = partial(start, with_tokens=False)
+step = as_step(SWEEP, __name__)

@@ -1,0 +1,79 @@
+"""The compound Poisson sampler, with extra rounds for the leading factors. Not in the paper.
+
+A factor with N tables gains or loses about √N of them in a sweep, so the largest mix slowest.
+docs/models.md says why the extra rounds are exact.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..common import updates as shared
+from ..common.sweep import Sweep, as_step
+from ..common.tokens import Cells
+from ..hyperparameters import Hyperparameters
+from ..state import State
+from ..truncations import rule_of
+from ..types import MOST_LEADERS, Counts, Rng, absent
+from . import updates as own
+from .model import start
+
+__all__ = ["SWEEP", "initial_state", "step"]
+
+
+def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -> State:
+    """Rounds of Φ, Θ, the tables' factors, ℓ̃ and r, among the factors of the largest r_k alone.
+
+    The leaders are the MOST_LEADERS largest live atoms. Each draw is from its usual conditional,
+    but an r_k that would leave the leaders is refused. There are about log_4 n_·· rounds.
+    Given the other factors, each cell's number of tables, γ0, c0, c, p and η.
+    It marginalises Φ and Θ.
+    """
+    rule, cells = rule_of(hyper.truncation), Cells.of(data)
+    state, q = replace(state, phi=absent(), theta=absent()), own.data_rate(state.c, state.p)
+    candidates = state.r * shared.live_atoms(state)
+    floor = np.sort(candidates)[:-MOST_LEADERS].max(initial=rule.least_live(state.c0 + q))
+    leads = candidates > floor
+    tables, r, top_tables = (
+        shared.cell_tables(state, cells),
+        state.r.copy(),
+        state.top_tables.copy(),
+    )
+    on_leaders = tables[:, leads].sum(axis=1)
+    served = on_leaders > 0
+
+    for _ in range(int(data.sum()).bit_length() // 2 if leads.any() else 0):
+        tables_vk, tables_kj = cells.margins(tables[:, leads])
+        phi = shared.phi_conditional(state.eta, tables_vk).draw(rng=rng).T
+        theta = own.theta_conditional(r[leads], tables_kj, state.c, state.p).draw(rng=rng)
+        dishes = shared.dishes_conditional(
+            on_leaders[served], shared.cell_weights(cells, phi, theta)[served]
+        )
+        tables[np.ix_(served, leads)] = dishes.draw(rng=rng)
+        tops = shared.top_tables_conditional(cells.margins(tables[:, leads])[1], r[leads])
+        top_tables[leads] = tops.draw(rng=rng).sum(axis=1)
+        weights = shared.r_conditional(top_tables[leads], rule.atom_mass(state.gamma0), state.c0, q)
+        proposed = weights.draw(rng=rng)
+        r[leads] = np.where(proposed > floor, proposed, r[leads])
+    return replace(
+        shared.with_tables(state, cells, tables), tables_vjk=tables, r=r, top_tables=top_tables
+    )
+
+
+SWEEP: Sweep = (
+    own.sample_tables,
+    own.sample_p,
+    own.sample_c,
+    shared.sample_c0,
+    shared.sample_top_tables,
+    own.sample_gamma0,
+    own.sample_r,
+    sample_leading_factors,
+    shared.sample_eta,
+    shared.sample_phi,
+    own.sample_theta,
+)
+
+initial_state = partial(start, with_tokens=False)
+step = as_step(SWEEP, __name__)
