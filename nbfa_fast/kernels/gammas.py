@@ -1,7 +1,7 @@
 """Gamma draws in bulk: rejection trials without a branch, repeated on the entries that failed.
 
 A trial takes three uniforms. The first comes from a random word, whose spare bits lead the second.
-Most small shapes need no more than that word. A trial returns its draw, or −shape if it is rejected.
+Most small shapes need only that word. A trial returns its draw, or −shape if it is rejected.
 """
 
 import math
