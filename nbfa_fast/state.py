@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from nbfa_ref.types import Counts, Floats, absent
 
 __all__ = ["State"]
@@ -45,4 +43,4 @@ class State:
     @property
     def n_factors(self) -> Counts:
         """(R,) the listed factors, active or not."""
-        return np.diff(self.factor_start)
+        return self.factor_start[1:] - self.factor_start[:-1]

@@ -112,6 +112,8 @@ def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
     for package in ("nbfa_ref", "nbfa_fast"):
         shutil.copytree(ROOT / package, tmp_path / package)
         (tmp_path / package / "dcmlda/late_c0.py").write_text(module, "utf-8")
+    kernels = f"__path__ = [{str(ROOT / 'nbfa_fast/kernels')!r}]"  # these are compiled already
+    (tmp_path / "nbfa_fast/kernels/__init__.py").write_text(kernels, "utf-8")
     registry = tmp_path / "nbfa_ref/samplers.py"
     source = registry.read_text("utf-8").replace(")\nSAMPLERS =", f"    {row})\nSAMPLERS =")
     registry.write_text(source, "utf-8")

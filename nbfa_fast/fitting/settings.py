@@ -123,9 +123,14 @@ def require_room(data: SparseCounts, settings: Settings) -> None:
     # The exact truncation lists about γ0 unused atoms, for which the paper's K* stands in.
     listed = n_factors if settings.factors or settings.new_atoms else n_factors + NewAtoms().count
     each = bytes_for_chain(data, listed, settings.row.visits_tokens, settings.backend)
-    each += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
+    each += _BYTES_PER_TRACED_SWEEP * settings.iterations
     require_memory(
-        settings.chains * (each + _BYTES_PER_TRACED_SWEEP * settings.iterations),
+        settings.chains * each,
         f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors, "
         f"in {settings.chains:,} x {settings.iterations:,} sweeps,",
+    )
+    require_memory(
+        settings.chains * (each + _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)),
+        "the paper's samplers list no tables if new_atoms (--new-atoms) or the number of factors "
+        "is given, but this fit's list of them",
     )

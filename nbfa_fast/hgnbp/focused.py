@@ -33,6 +33,9 @@ def sample_leading_factors(
     """Rounds of Φ, Θ, the tables' factors, ℓ̃ and r, among the factors of the largest r_k alone."""
     if len(state.table_cell) < len(data.count):
         raise ValueError("the state lacks these cells' tables; use this sampler's own state")
+    entries = max(data.n_covariates, data.n_samples) * data.n_chains * MOST_LEADERS
+    if max(entries, len(state.table_cell)) >= 2**32:
+        raise ValueError("this sampler takes fewer than 2^32 tables; use the compound Poisson one")
     rule, rate = rule_of(hyper.truncation), state.c0 + own.data_rate(state)
     candidates = state.r * live_atoms(state)
     factors, floor = choose_leaders(candidates, state.factor_start, rule.least_live(rate))
@@ -46,7 +49,10 @@ def sample_leading_factors(
     moving = {name: of_leaders(getattr(state, name)) for name in Leaders._fields[:4]}
     eta, rate = (np.repeat(x, MOST_LEADERS) for x in (state.eta, rate))
     base_mass = of_leaders(rule.base_measure(state)[0])
-    cell, factor = (np.array(x, np.int32) for x in (state.table_cell, state.table_factor))
+    cell, factor = (
+        np.ascontiguousarray(state.table_cell, np.int32),
+        state.table_factor.astype(np.int32),
+    )
     cells = data.covariate, data.sample
     tables = leading_tables((cell, factor), cells, data.n_samples, column, len(factors))
     n_rounds = (data.n_tokens // data.n_chains).bit_length() // 2

@@ -26,7 +26,7 @@ def add_crt(n: Counts, r: Floats, sums: Counts, stream: Stream) -> None:
             n_crowded += np.uint64(n[i, k] > 1)
         for turn in range(n_crowded):
             k = crowded[turn]
-            if n[i, k] > min(SKIP_FROM * (r[k] + 1.0), _LEVELS):
+            if n[i, k] > _LEVELS or n[i, k] > SKIP_FROM * (r[k] + 1.0):
                 sums[k] += crt(n[i, k], r[k], stream)
                 continue
             if used + n[i, k] > _LEVELS:

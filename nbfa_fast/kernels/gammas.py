@@ -44,7 +44,7 @@ def _try_large(shape: Lanes, word: Lanes, depth: Lanes, logarithm: Lanes) -> Lan
     d = shape - 1.0 / 3.0
     root = 1.0 + sqrt(logarithm / (-4.5 * d)) * sin(math.pi * (uniform_of(word) - 0.5))
     t = root - 1.0
-    # Their z²/2 + d(1 − v + ln v), in a form that does not cancel for a huge shape.
+    # Their z²/2 + d(1 − v + ln v), in a form that keeps its digits up to a shape of 10^24.
     log_chance = d * (3.0 * (log(root) - t) + t * t * (1.5 - t))
     return where((root > 0.0) & (log_chance + depth > 0.0), d * root * root * root, 0.0 - shape)
 
@@ -66,10 +66,10 @@ def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts) -> Non
         x = exp(load(values, i))
         store(values, i, x)
         doubtful = whole_number(load(words, i) & (SPARE - 1)) > multiply_add(x, -SPARE, SPARE - 1)
-        left[np.uint64(i // _MASK_BITS)] |= mask_bits(doubtful) << (i % _MASK_BITS)
+        left[np.uint64(i // _MASK_BITS)] |= np.uint64(mask_bits(doubtful) << (i % _MASK_BITS))
     for i in range(whole, len(values)):
         shapes[i] = values[i]
-        left[i // _MASK_BITS] |= 1 << (i % _MASK_BITS)
+        left[i // _MASK_BITS] |= np.uint64(1 << (i % _MASK_BITS))
 
 
 class _Queue(NamedTuple):
@@ -125,7 +125,7 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
     """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float."""
     size = min(len(values), _FULL + CHUNK) + WIDTH
     words, shapes, noise = np.empty(size, np.int64), np.empty(size), np.empty(2 * size)
-    left = np.empty(CHUNK // _MASK_BITS, np.int64)
+    left, one = np.empty(CHUNK // _MASK_BITS, np.uint64), np.uint64(1)
     small, large, n_small, n_large = _new_queue(size), _new_queue(size), 0, 0
     for start in range(0, len(values), CHUNK):
         chunk = values[start : start + CHUNK]
@@ -134,7 +134,7 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
         for group in range(len(left)):
             bits = left[group]
             while bits:
-                offset = group * _MASK_BITS + count_ones(~bits & (bits - 1))
+                offset = group * _MASK_BITS + count_ones(~bits & (bits - one))
                 i = np.uint64(offset)
                 if not 0.0 <= shapes[i] < math.inf:
                     raise FloatingPointError("the shape of a gamma draw is negative or not finite")
@@ -142,7 +142,7 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
                 _put(small, n_small, start + offset, shapes[i], words[i])
                 _put(large, n_large, start + offset, shapes[i], words[i])
                 n_small, n_large = n_small + (shapes[i] < 1.0), n_large + (shapes[i] >= 1.0)
-                bits &= bits - 1
+                bits &= bits - one
         most = _FULL if start + CHUNK < len(values) else 0
         while n_small > most:
             n_small = _try_queue(values, small, n_small, True, noise, stream)

@@ -70,13 +70,13 @@ def leading_tables(
     """`listed` has each table's cell and factor, and `cells` each cell's covariate and sample.
     `column` (F,) is each factor's among the `width` columns, or −1."""
     (table_cell, table_factor), (covariate, sample) = listed, cells
-    place, n = np.empty(len(table_cell) + 1, np.uint64), 0
+    place, n = np.empty(len(table_cell) + 1, np.uint32), 0
     for i in range(len(table_cell)):
         if not (0 <= table_factor[i] < len(column) and 0 <= table_cell[i] < len(sample)):
             raise ValueError("the state's tables are of other data; use this sampler's own state")
         place[np.uint64(n)] = i
         n += column[np.uint64(table_factor[i])] >= 0
-    at, leader = np.empty((3, n), np.uint64), np.empty(n, np.uint8)
+    at, leader = np.empty((3, n), np.uint32), np.empty(n, np.uint8)
     for i in range(n):
         cell, own = np.uint64(table_cell[place[i]]), column[np.uint64(table_factor[place[i]])]
         chain, leader[i] = divmod(own, MOST_LEADERS)

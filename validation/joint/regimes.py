@@ -89,7 +89,7 @@ REGIMES = (
 )
 
 # Our own samplers run the last of those as a fit does. Those that list atoms also run one in which
-# most atoms are below the threshold, so that about half of the cells are kept.
+# most atoms are below the threshold, so that three cells in five are kept.
 OWN_REGIMES = (*REGIMES[:-1], REGIMES[-1].under(LiveAtoms()))
 KEPT_CELLS_REGIME = tiny(2, 3, LiveAtoms(2.0), (14, 8.5), (11, 9), (9.5, 3.8), (10, 12), 1.1)
 

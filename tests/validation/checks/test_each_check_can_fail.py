@@ -41,7 +41,7 @@ CASES = {
     "forms/negative-binomial/chi-squared/ref":
         ("ref", "common.forms:TableFirst.draw", "CRP(n_j, theta", "CRP(n_j, 9 * theta"),
     "processes/chi-squared/ref":
-        ("ref", "truncations:TruncationRule.weights", "(1 / mass)", "mass"),
+        ("ref", "truncations:_sticks", "(1 / mass)", "mass"),
     "forward/gnbp-pfa/ref": ("ref", "pfa.model:_theta_prior", ", rate)", ", 1 / rate)"),
     "conditional/hgnbp-nbfa/theta/ref":
         ("ref", "hgnbp.updates:theta_conditional", "c - p.log_complement", "c"),

@@ -8,7 +8,7 @@ import pytest
 
 import nbfa_ref
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_ref.samplers import HGNBP, SAMPLERS
+from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation import assert_verified, verify_subject
 from nbfa_validation.checks.fixed_data import cross_check
 from nbfa_validation.checks.samplers import sampler_checks
@@ -58,7 +58,9 @@ def verdicts(report):
     return {check["id"].split("/")[0]: check["verdict"] for check in report.checks}
 
 
-@pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
+@pytest.mark.parametrize(
+    ("model", "sampler"), [(r.model, r.name) for r in REGISTRY if "each_table" not in r.carries]
+)
 @pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
 def test_every_kind_of_state_passes(model, sampler, truncation):
     subject = stranger(model, sampler, truncation)
@@ -137,7 +139,8 @@ def test_the_bias_of_new_atoms_fails_only_if_it_is_not_declared():
 
     regimes = tuple(regime for regime in exact.regimes if not regime.fixed_k)
     returns = exact.returns - {"atoms"}
-    hidden = replace(exact, run=run, regimes=regimes, returns=returns, updates={})
+    budget = replace(exact.budget, chains=1600)  # 400 show this small bias only two times in three
+    hidden = replace(exact, run=run, regimes=regimes, returns=returns, updates={}, budget=budget)
     for subject, verdict in [(hidden, "fail"), (replace(hidden, new_atoms=2), "pass")]:
         for check in [*list(sampler_checks("k", subject))[1:3], cross_check("k", subject, exact)]:
             assert check.run("quick", 0).verdict == verdict, check.id

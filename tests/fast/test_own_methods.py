@@ -1,0 +1,66 @@
+"""What the gate leaves out of live atoms and the focused sampler: growth, movement and refusals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, SparseCounts
+from nbfa_fast.fitting.settings import Settings, require_room
+from nbfa_fast.hgnbp import focused
+from nbfa_fast.limits import InputError
+from nbfa_fast.parallel.bulk import crt_each
+from nbfa_ref.samplers import HGNBP, REGISTRY
+from nbfa_validation.subjects.backend import Backend
+
+# Twelve groups of samples, each with five covariates of its own.
+BLOCKS = np.kron(np.eye(12, dtype=int), np.random.default_rng(0).poisson(2.0, (5, 4)))
+DATA = SparseCounts.from_matrix(BLOCKS)
+
+
+@pytest.mark.parametrize(
+    "row", [r for r in REGISTRY if "atoms" in r.carries], ids=lambda r: r.module
+)
+def test_a_chain_grows_from_one_factor(row, rng):
+    hyper = Hyperparameters(eta=0.05, truncation=LiveAtoms())
+    chain = Backend.named("fast").chain(row.model, row.name, DATA, hyper, 1, rng)
+    chain.sweep(600)
+    assert np.count_nonzero(chain.state.top_tables) >= 8
+
+
+def test_the_extra_rounds_move_the_four_largest_factors_and_no_other(backend, rng):
+    hyper = Hyperparameters(eta=1.0, truncation=FixedK(7))
+    chain = backend.chain(HGNBP, "focused", DATA, hyper, 7, rng)
+    chain.sweep(2)
+    before = chain.state
+    after = chain.sampler.apply([chain.sampler.module.sample_leading_factors], before, rng)
+    moved = (after.tables_vk != before.tables_vk).any(axis=0)
+    assert set(np.flatnonzero(moved)) == set(np.argsort(before.r)[-4:])
+    assert set(np.argsort(after.r)[-4:]) == set(np.flatnonzero(moved))
+    assert (after.r != before.r)[moved].any() and (after.r == before.r)[~moved].all()
+    listed = np.zeros_like(after.tables_vk)
+    np.add.at(listed, (DATA.covariate[after.table_cell], after.table_factor), 1)
+    np.testing.assert_array_equal(listed, after.tables_vk)
+
+
+@pytest.mark.parametrize("part", ["table_cell", "table_factor"])
+def test_a_damaged_list_of_tables_is_refused(part, rng):
+    hyper = Hyperparameters(truncation=LiveAtoms())
+    state = focused.step(focused.initial_state(DATA, hyper, 5, rng), DATA, hyper, rng)
+    damaged = replace(state, **{part: getattr(state, part) + 10**6})
+    for update in (focused.sample_tables, focused.sample_leading_factors):
+        with pytest.raises(ValueError, match="of other data"):
+            focused.step(damaged, DATA, hyper, rng, sweep=[update])
+
+
+def test_a_weight_that_is_no_number_stays_within_the_uniforms(rng):
+    assert crt_each(np.full(2, 10**7), np.full(2, np.nan), rng).tolist() == [1, 1]
+
+
+def test_a_list_of_tables_that_would_not_fit_names_the_way_out(monkeypatch):
+    data = SparseCounts.from_matrix(np.full((300, 300), 100))
+    monkeypatch.setattr("nbfa_fast.limits.memory_bytes", lambda: 10**8)
+    settings = Settings(model=HGNBP, sampler="compound-poisson", eta=0.05, iterations=10, burn_in=5)
+    with pytest.raises(InputError, match="--new-atoms"):
+        require_room(data, settings)
+    require_room(data, replace(settings, new_atoms=20))
