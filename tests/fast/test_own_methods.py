@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, SparseCounts
+from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCounts
 from nbfa_fast.fitting.settings import Settings, require_room
 from nbfa_fast.hgnbp import focused
 from nbfa_fast.limits import InputError
@@ -21,11 +21,18 @@ DATA = SparseCounts.from_matrix(BLOCKS)
 @pytest.mark.parametrize(
     "row", [r for r in REGISTRY if "atoms" in r.carries], ids=lambda r: r.module
 )
-def test_a_chain_grows_from_one_factor(row, rng):
-    hyper = Hyperparameters(eta=0.05, truncation=LiveAtoms())
-    chain = Backend.named("fast").chain(row.model, row.name, DATA, hyper, 1, rng)
-    chain.sweep(600)
-    assert np.count_nonzero(chain.state.top_tables) >= 8
+def test_chains_grow_from_one_factor_about_as_under_the_exact_tail(row, rng):
+    sampler, n_chains = Backend.named("fast").sampler(row.model, row.name), 24
+    data = SparseCounts._from_stack(np.tile(BLOCKS.T, (n_chains, 1, 1)))
+
+    def gained(truncation):
+        hyper = Hyperparameters(eta=0.05, gamma0=GammaPrior(1.0, 1.0), truncation=truncation)
+        state = sampler.initial_state(data, hyper, 1, rng)
+        for _ in range(150):
+            state = sampler.step(state, data, hyper, rng)
+        return np.count_nonzero(state.top_tables) - n_chains
+
+    assert gained(LiveAtoms()) > gained(ExactTail()) / 2 > 0
 
 
 def test_the_extra_rounds_move_the_four_largest_factors_and_no_other(backend, rng):
