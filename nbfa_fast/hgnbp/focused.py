@@ -49,10 +49,8 @@ def sample_leading_factors(
     moving = {name: of_leaders(getattr(state, name)) for name in Leaders._fields[:4]}
     eta, rate = (np.repeat(x, MOST_LEADERS) for x in (state.eta, rate))
     base_mass = of_leaders(rule.base_measure(state)[0])
-    cell, factor = (
-        np.ascontiguousarray(state.table_cell, np.int32),
-        state.table_factor.astype(np.int32),
-    )
+    cell = np.ascontiguousarray(state.table_cell, np.int32)
+    factor = state.table_factor.astype(np.int32)
     cells = data.covariate, data.sample
     tables = leading_tables((cell, factor), cells, data.n_samples, column, len(factors))
     n_rounds = (data.n_tokens // data.n_chains).bit_length() // 2

@@ -163,10 +163,8 @@ def _deal_queue(
             by_own[np.uint64(queue[_OWN, np.uint64(dealt[0, i])] + dealt[1, i])] += 1
             by_other[np.uint64(queue[_OTHER, np.uint64(dealt[0, i])] + dealt[1, i])] += 1
         for i in range(n_dealt if listed.size else 0):
-            cell, at = (
-                group.first + queue[_ROW, np.uint64(dealt[0, i])],
-                np.uint64(n_listed + done + i),
-            )
+            cell = group.first + queue[_ROW, np.uint64(dealt[0, i])]
+            at = np.uint64(n_listed + done + i)
             listed[0, at], listed[1, at] = work.cells.place[np.uint64(cell)], start + dealt[1, i]
     return used
 

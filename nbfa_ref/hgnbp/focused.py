@@ -35,11 +35,8 @@ def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, r
     candidates = state.r * shared.live_atoms(state)
     floor = np.sort(candidates)[:-MOST_LEADERS].max(initial=rule.least_live(state.c0 + q))
     leads = candidates > floor
-    tables, r, top_tables = (
-        shared.cell_tables(state, cells),
-        state.r.copy(),
-        state.top_tables.copy(),
-    )
+    tables = shared.cell_tables(state, cells)
+    r, top_tables = state.r.copy(), state.top_tables.copy()
     on_leaders = tables[:, leads].sum(axis=1)
     served = on_leaders > 0
 
@@ -47,18 +44,16 @@ def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, r
         tables_vk, tables_kj = cells.margins(tables[:, leads])
         phi = shared.phi_conditional(state.eta, tables_vk).draw(rng=rng).T
         theta = own.theta_conditional(r[leads], tables_kj, state.c, state.p).draw(rng=rng)
-        dishes = shared.dishes_conditional(
-            on_leaders[served], shared.cell_weights(cells, phi, theta)[served]
-        )
+        weights = shared.cell_weights(cells, phi, theta)
+        dishes = shared.dishes_conditional(on_leaders[served], weights[served])
         tables[np.ix_(served, leads)] = dishes.draw(rng=rng)
         tops = shared.top_tables_conditional(cells.margins(tables[:, leads])[1], r[leads])
         top_tables[leads] = tops.draw(rng=rng).sum(axis=1)
-        weights = shared.r_conditional(top_tables[leads], rule.atom_mass(state.gamma0), state.c0, q)
-        proposed = weights.draw(rng=rng)
+        law = shared.r_conditional(top_tables[leads], rule.atom_mass(state.gamma0), state.c0, q)
+        proposed = law.draw(rng=rng)
         r[leads] = np.where(proposed > floor, proposed, r[leads])
-    return replace(
-        shared.with_tables(state, cells, tables), tables_vjk=tables, r=r, top_tables=top_tables
-    )
+    state = shared.with_tables(state, cells, tables)
+    return replace(state, tables_vjk=tables, r=r, top_tables=top_tables)
 
 
 SWEEP: Sweep = (

@@ -45,9 +45,6 @@ def test_the_extra_rounds_move_the_four_largest_factors_and_no_other(backend, rn
     assert set(np.flatnonzero(moved)) == set(np.argsort(before.r)[-4:])
     assert set(np.argsort(after.r)[-4:]) == set(np.flatnonzero(moved))
     assert (after.r != before.r)[moved].any() and (after.r == before.r)[~moved].all()
-    listed = np.zeros_like(after.tables_vk)
-    np.add.at(listed, (DATA.covariate[after.table_cell], after.table_factor), 1)
-    np.testing.assert_array_equal(listed, after.tables_vk)
 
 
 @pytest.mark.parametrize("part", ["table_cell", "table_factor"])

@@ -17,11 +17,12 @@ from nbfa_ref.samplers import HGNBP, PFA, Sampler
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..mcmc_tests.chi_squared import binned, chi_squared
-from ..mcmc_tests.sequential import Probe
+from ..mcmc_tests.outcome import FAIL, Outcome
+from ..mcmc_tests.sequential import Probe, Run, judge
 from ..subjects.backend import Backend
 from ..subjects.builtin import update_name
 from . import oracles
-from .check import Check, sampled_check
+from .check import Check
 from .textbook import QUANTILES
 
 _THRESHOLD, _GAMMA0, _TOKENS = 0.8, 6.5, 4
@@ -33,6 +34,8 @@ _SEATINGS = [
 ]
 _TABLES = np.array([np.bincount(dishes, minlength=len(_WEIGHTS)) for _, dishes in _SEATINGS])
 _CELLS, _TAILS = 20_000, 1500
+_TABLE_STEP = ("z", "tables_given_z", "tables", "assignments")
+_TABLES_PROBE = "the tables of a cell"
 
 
 def _chain(backend: Backend, row: Sampler, counts: Counts, rng: Rng) -> Chain:
@@ -63,13 +66,13 @@ def _tables_after(backend: Backend, row: Sampler, n: int, rng: Rng) -> Counts:
     theta = np.tile(_WEIGHTS, (n, 1))
     state = replace(chain.state, r=_WEIGHTS, theta=theta, live=_LIVE, z=z)
     state = replace(state, table_cell=cell, table_factor=factor)
-    return _apply(chain, state, "z", "tables_given_z", "tables", "assignments").tables_jk
+    return _apply(chain, state, *_TABLE_STEP).tables_jk
 
 
 def _after_r(backend: Backend, row: Sampler, n: int, rng: Rng) -> Iterator[tuple[Floats, Counts]]:
     """r (c0 + q) and the live marks, after each of n updates of r from one active atom."""
     chain = _chain(backend, row, np.array([[1, 0]]), rng)
-    state = _apply(chain, chain.state, "z", "tables_given_z", "tables", "assignments", "top_tables")
+    state = _apply(chain, chain.state, *_TABLE_STEP, "top_tables")
     state = replace(state, gamma0=np.array([_GAMMA0]))
     rate = 1 + 2 * (math.log1p(math.log(2)) if row.model == HGNBP else math.log(2))
     for _ in range(n):
@@ -97,7 +100,7 @@ def _probes(backend: Backend, row: Sampler) -> list[Probe]:
     poisson = stats.poisson.pmf(np.arange(40), _GAMMA0 * special.exp1(_THRESHOLD))
     cuts = stats.gamma.ppf(QUANTILES, _GAMMA0)
     return [
-        Probe("the tables of a cell", _CELLS, tables),
+        Probe(_TABLES_PROBE, _CELLS, tables),
         Probe(
             "the new live atoms",
             _TAILS,
@@ -107,6 +110,15 @@ def _probes(backend: Backend, row: Sampler) -> list[Probe]:
     ]
 
 
+def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
+    outcome = judge(_probes(backend, row), run)
+    if outcome.verdict != FAIL:
+        return outcome
+    updates = map(update_name, backend.sampler(row.model, row.name).SWEEP)
+    suspects = _TABLE_STEP if outcome.setting == _TABLES_PROBE else ("r",)
+    return replace(outcome, culprits=tuple(name for name in updates if name in suspects))
+
+
 def live_atoms_check(backend: Backend, row: Sampler) -> Check:
     name = f"live-atoms/{row.model}/{row.name}/{backend.name}"
-    return sampled_check(name, partial(_probes, backend, row))
+    return Check(name, partial(_test, backend, row), probes=partial(_probes, backend, row))

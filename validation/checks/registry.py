@@ -9,6 +9,7 @@ from nbfa_ref.samplers import BACKENDS, SAMPLERS
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from . import claims, forms, propositions, theorems
+from .bookkeeping import bookkeeping_check
 from .check import Check, exact_check, sampled_check
 from .conditionals import conditional_checks
 from .discrete import DRAWS, discrete_checks
@@ -65,6 +66,8 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
             yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
     for row in samplers.values():
         yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
+        if "atoms" in row.carries and "z" not in row.carries:
+            yield from (bookkeeping_check(backend, row) for backend in (fast, ref))
     for a, b in combinations(samplers, 2):
         yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
     for s in samplers:

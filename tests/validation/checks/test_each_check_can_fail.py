@@ -52,6 +52,10 @@ CASES = {
     f"live-atoms/{CP}/ref": ("ref", "common.updates:held_tables", "* ~state.live", "* 0"),
     "live-atoms/gnbp-pfa/blocked/fast":
         ("fast", "common.truncations:_LiveAtomsRule.live", "= False", "|= False"),
+    "bookkeeping/hgnbp-nbfa/focused/ref":
+        ("ref", "hgnbp.focused:sample_leading_factors", "=tables, r=r", "=tables[::-1], r=r"),
+    f"bookkeeping/{CP}/fast":
+        ("fast", "common.truncations:_relabel", "[source] = target", "[source] = 0"),
     "kernel/rough/fast": ("fast", "kernels.rough:rounding_bound", "2.0**-23", "0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp.compound_poisson:SWEEP", "own.sample_c,", ""),
     f"movement/{CP}/fast": (*C0, NEW_C0, "state.c0"),

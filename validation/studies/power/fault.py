@@ -11,7 +11,9 @@ from ...gate.verdict import Result
 from ...mcmc_tests.outcome import ERROR, FAIL, Outcome
 from .mutation import BrokenEdit, Edit, mutated
 
-_SAMPLER_CHECKS = "movement new-atoms live-atoms threads invariance geweke calibration posterior"
+_SAMPLER_CHECKS = (
+    "movement bookkeeping new-atoms threads invariance live-atoms geweke calibration posterior"
+)
 _MISTYPED = ("AttributeError", "NameError", "TypeError", "TypingError", "UnboundLocalError")
 
 
