@@ -111,15 +111,15 @@ def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
     module, row, _ = map(textwrap.dedent, re.findall(r"```(?:python|text)\n(.*?) *```", text, re.S))
     for package in ("nbfa_ref", "nbfa_fast"):
         shutil.copytree(ROOT / package, tmp_path / package)
-        (tmp_path / package / "dcmlda/late_c0.py").write_text(module, "utf-8")
+        (tmp_path / package / "dcmlda/early_c0.py").write_text(module, "utf-8")
     kernels = f"__path__ = [{str(ROOT / 'nbfa_fast/kernels')!r}]"  # these are compiled already
     (tmp_path / "nbfa_fast/kernels/__init__.py").write_text(kernels, "utf-8")
     registry = tmp_path / "nbfa_ref/samplers.py"
     source = registry.read_text("utf-8").replace(")\nSAMPLERS =", f"    {row})\nSAMPLERS =")
     registry.write_text(source, "utf-8")
-    data, sampler = (ROOT / "docs/examples/notes.csv", "--model=gnbp-dcmlda"), "--sampler=late-c0"
+    data, sampler = (ROOT / "docs/examples/notes.csv", "--model=gnbp-dcmlda"), "--sampler=early-c0"
     commands = [
-        ["verify", "--only=[ms]*/*/late-c0"],
+        ["verify", "--only=[ms]*/*/early-c0"],
         ["fit", *data, sampler, "--iterations=4"],
         ["compare", data[1], sampler, f"{sampler}/ref", "--iterations=50", "--jobs=1"],
         ["bench", data[0], "--study=peers", "--factors=3", "--rounds=1", "--burn-in=1"],
@@ -127,4 +127,4 @@ def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
     for words in commands:  # -m puts the copies in this folder first
         command = [sys.executable, "-m", "nbfa_validation", *words]
         done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
-        assert ("3 pass" if words[0] == "verify" else "late-c0") in done.stdout, done.stderr
+        assert ("3 pass" if words[0] == "verify" else "early-c0") in done.stdout, done.stderr
