@@ -30,6 +30,10 @@ class Sampler:
     def visits_tokens(self) -> bool:
         return "z" in self.carries or self.model == PFA
 
+    def lists_tables(self, *, live_atoms: bool) -> bool:
+        """Whether it remembers each table. Under `LiveAtoms`, any sampler without z must."""
+        return "each_table" in self.carries or (live_atoms and "z" not in self.carries)
+
 
 # The first of each model is its default.
 REGISTRY = (

@@ -96,7 +96,7 @@ class _LiveAtomsRule(TruncationRule):
 
     def live(self, r: Floats, rate: float) -> Counts:
         """The last entry is a sum of atoms that are not live, however large it is."""
-        return np.append(r[:-1] * rate > self.threshold, False)
+        return np.append(r[:-1] > self.least_live(rate), False)
 
     def least_live(self, rate: float) -> float:
         return self.threshold / rate

@@ -18,7 +18,7 @@ from ..state import State
 Pass = Callable[..., Any]
 
 
-def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
+def factors_of(data: SparseCounts, state: State, scores: Floats) -> Factors:
     if not (state.phi.size and scores.size and state.n_factors.all()):
         raise ValueError("the state holds no factors; use this sampler's own state")
     width = state.factor_start[-1]
@@ -29,25 +29,24 @@ def _factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
     return Factors(own, other, state.factor_start, int(state.n_factors.max()))
 
 
-def rough_factors(data: SparseCounts, state: State, scores: Floats) -> Factors:
-    factors = _factors(data, state, scores)
-    start = offsets(-(-state.n_factors & -LANES))
+def rough_factors(factors: Factors) -> Factors:
+    start = offsets(-(-np.diff(factors.start) & -LANES))
     own, other = (rough_copy(x, factors.start, start) for x in (factors.own, factors.other))
     return Factors(own, other, start, factors.most)
 
 
 def visit_cells(
-    visit: Pass, data: SparseCounts, state: State, scores: Floats, rng: Rng, *arguments: Any
+    visit: Pass, data: SparseCounts, factors: Factors, rng: Rng, *arguments: Any
 ) -> None:
-    factors, blocks = _factors(data, state, scores), with_streams(walk_of(data).blocks, rng)
+    blocks = with_streams(walk_of(data).blocks, rng)
     map_blocks(lambda block: visit(block[0], factors, block[1], *arguments), blocks)
 
 
 def count_tables(
-    deal: Pass, data: SparseCounts, state: State, scores: Floats, rng: Rng, *arguments: Any
+    deal: Pass, data: SparseCounts, factors: Factors, rng: Rng, *arguments: Any
 ) -> tuple[Counts, Counts, list[Any]]:
     """ℓ_v·k (V, F), ℓ_·jk (J, F), and what `deal` returns for each block."""
-    factors, blocks = _factors(data, state, scores), with_streams(walk_of(data).blocks, rng)
+    blocks = with_streams(walk_of(data).blocks, rng)
     by_own, results = zeros(factors.own.size), [None] * len(blocks)
 
     def add(i: int, by_other: Counts) -> None:
@@ -63,7 +62,7 @@ def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Flo
     """Σ_k φ_vk θ_kj at the non-zero cells of `cells`, and its sum over all covariates (J,)."""
     if state.n_chains != 1 or cells.n_chains != 1:
         raise ValueError("rates are defined for one chain at a time")
-    factors, rates = _factors(cells, state, scores), np.empty(len(cells.count))
+    factors, rates = factors_of(cells, state, scores), np.empty(len(cells.count))
     map_blocks(lambda block: cell_rates(block, factors, rates), walk_of(cells).blocks)
     return rates, scores.sum(axis=1)
 

@@ -14,7 +14,7 @@ from ..kernels.seats import SeatingRule, SeatPrior, Seats, Tokens, scan_seats, t
 from ..kernels.streams import new_stream
 from ..kernels.tables import scan_z, tables_from_z
 from ..state import State
-from .cells import count_tables, rough_factors, visit_cells
+from .cells import count_tables, factors_of, rough_factors, visit_cells
 from .truncations import rule_of
 
 
@@ -48,14 +48,14 @@ def _unlisted(state: State) -> State:
 
 
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    z, scores = _z(state, data).copy(), _live_scores(state, scores)
-    visit_cells(scan_z, data, state, scores, rng, data.token_start, z, live_atoms(state))
+    z, factors = _z(state, data).copy(), factors_of(data, state, _live_scores(state, scores))
+    visit_cells(scan_z, data, factors, rng, data.token_start, z, live_atoms(state))
     return replace(state, z=z)
 
 
 def redraw_tables_given_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    tokens = (data.token_start, _z(state, data))
-    by_v, by_j, _ = count_tables(tables_from_z, data, state, scores, rng, *tokens)
+    tokens, factors = (data.token_start, _z(state, data)), factors_of(data, state, scores)
+    by_v, by_j, _ = count_tables(tables_from_z, data, factors, rng, *tokens)
     return replace(_unlisted(state), tables_vk=by_v, tables_jk=by_j)
 
 
@@ -84,9 +84,11 @@ def redraw_tables(
     if lists and max(len(data.count), len(state.r)) >= 2**31:
         raise ValueError("a list of tables takes fewer than 2^31 non-zero cells")
     kept = np.zeros(len(data.count) * lists, dtype=np.int32)
-    held, scores = _held_tables(state, data, kept), _live_scores(state, scores)
-    rough = rough_factors(data, state, scores)
-    by_v, by_j, dealt = count_tables(deal_tables, data, state, scores, rng, rough, bursty, kept)
+    held = _held_tables(state, data, kept)
+    factors = factors_of(data, state, _live_scores(state, scores))
+    by_v, by_j, dealt = count_tables(
+        deal_tables, data, factors, rng, rough_factors(factors), bursty, kept
+    )
     np.add.at(by_v, (data.covariate[held[0]], held[1]), 1)
     np.add.at(by_j, (data.sample[held[0]] % data.n_samples, held[1]), 1)
     cell, factor = (np.concatenate([x[row] for x in (held, *dealt)]) for row in range(2))

@@ -111,7 +111,7 @@ class _LiveAtomsRule(TruncationRule):
         return pieces / np.repeat(rate, sizes), sizes
 
     def live(self, state: State, rate: Floats) -> Counts:
-        live = state.r * per_factor(state, rate) > self.threshold
+        live = state.r > per_factor(state, self.least_live(rate))
         live[state.factor_start[1:] - 1] = False  # each chain's sum of small atoms
         return live
 

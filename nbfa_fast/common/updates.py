@@ -12,7 +12,7 @@ from nbfa_ref.hyperparameters import GammaPrior, Hyperparameters
 from nbfa_ref.types import SMALLEST_ETA, Floats, Rng, absent
 
 from ..counts import SparseCounts
-from ..parallel.bulk import crt_column_sums, dirichlet_columns
+from ..parallel.bulk import crt_column_sums, dirichlet_columns, gamma_rows
 from ..standard import Beta, Gamma
 from ..state import State
 from .per_chain import per_factor, sum_per_chain, total_mass
@@ -96,3 +96,10 @@ def sample_phi(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rn
     """Appendix C.1: φ_k | − ~ Dir(η + ℓ_1·k, …, η + ℓ_V·k)."""
     phi = dirichlet_columns(state.tables_vk, per_factor(state, state.eta), rng)
     return replace(state, phi=phi)
+
+
+def draw_theta(state: State, scale: Floats, rng: Rng) -> Floats:
+    """(J, F) Gamma(r_k + ℓ_·jk) draws, times each sample's `scale` (R, J)."""
+    if state.tables_jk.shape != (scale.shape[1], len(state.r)):
+        raise ValueError("the state lacks the tables; use this sampler's own state")
+    return gamma_rows(state.tables_jk, state.r, state.factor_start, scale, rng)

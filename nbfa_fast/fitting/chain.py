@@ -42,10 +42,11 @@ class BoundSampler:
         options = {"sweep": updates, "threads": self.threads}
         return self.module.step(state, self.train, self.hyper, rng, **options)
 
-    def run(self, state: State, n_sweeps: int, rng: Rng) -> State:
+    def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
+        """After each update, so that a caller need not keep an old state's arrays for a sweep."""
         for _ in range(n_sweeps):
-            state = self.apply(self.sweep, state, rng)
-        return state
+            for update in self.sweep:
+                yield (state := self.apply((update,), state, rng))
 
     def with_factors(self, state: State, rng: Rng) -> State:
         """§6.1: a collapsed chain draws Φ and Θ on the side, in order to predict."""
@@ -74,7 +75,8 @@ class Chain:
 
     def sweep(self, n_sweeps: int = 1) -> None:
         started = self.sampler.clock()
-        self.state = self.sampler.run(self.state, n_sweeps, self.rng)
+        for state in self.sampler.states(self.state, n_sweeps, self.rng):
+            self.state = state
         self.seconds += self.sampler.clock() - started
         self.sweeps += n_sweeps
 

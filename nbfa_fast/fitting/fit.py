@@ -93,7 +93,8 @@ class Fit:
         threads = threads or min(n_chains, cores())
         self.sampler.threads = max(1, threads // n_chains)
         if self.settings.backend == "fast" and self.sweeps_done < n_chains * iterations:
-            self.sampler.run(self.chains[0].state, 1, np.random.default_rng(0))  # to compile
+            compiling = np.random.default_rng(0)
+            self.sampler.apply(self.sampler.sweep, self.chains[0].state, compiling)
         yield
         progress = Progress(n_chains * iterations, self.sweeps_done)
         pool = ThreadPoolExecutor(min(threads, n_chains))

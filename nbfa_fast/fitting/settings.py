@@ -109,9 +109,8 @@ def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, bac
 
 
 def _listed_tables(data: SparseCounts, settings: Settings) -> int:
-    """An estimate. Under the exact truncation, any sampler without z remembers each table."""
-    exact, carried = not (settings.factors or settings.new_atoms), settings.row.carries
-    if not ("each_table" in carried or (exact and "z" not in carried)):
+    """An estimate."""
+    if not settings.row.lists_tables(live_atoms=not (settings.factors or settings.new_atoms)):
         return 0
     if settings.model == PFA:
         return data.n_tokens

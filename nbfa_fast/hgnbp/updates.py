@@ -7,11 +7,11 @@ import numpy as np
 from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Floats, Rng, absent
 
-from ..common.per_chain import per_factor, sum_per_chain, total_mass
+from ..common.per_chain import sum_per_chain, total_mass
 from ..common.sweep import Sweep
 from ..common.tokens import redraw_seats, redraw_tables, redraw_tables_given_z, redraw_z
 from ..common.truncations import rule_of
-from ..common.updates import redraw_gamma0, redraw_r, sample_phi
+from ..common.updates import draw_theta, redraw_gamma0, redraw_r, sample_phi
 from ..counts import SparseCounts
 from ..kernels.seats import SeatingRule
 from ..standard import Beta, Gamma
@@ -86,8 +86,8 @@ def sample_r_and_r_star(
 
 def sample_theta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """(C.2): θ_kj | − ~ Gamma(r_k + ℓ_·jk, c_j − ln(1 − p_j))."""
-    conditional = Gamma(state.r + state.tables_jk, per_factor(state, _theta_rate(state)))
-    return replace(state, theta=conditional.draw(rng=rng), theta_total=absent())
+    theta = draw_theta(state, 1 / _theta_rate(state), rng)
+    return replace(state, theta=theta, theta_total=absent())
 
 
 def sample_theta_total(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:

@@ -139,3 +139,13 @@ def scale_columns(values: Floats, row: Floats) -> None:
     for i in range(values.shape[0]):
         for k in range(values.shape[1]):
             values[i, k] *= row[k]
+
+
+@kernel
+def scale_segments(values: Floats, start: Counts, scale: Floats) -> None:
+    """Multiplies each segment of columns in each row by its `scale` (rows, segments)."""
+    for row in range(values.shape[0]):
+        for segment in range(len(start) - 1):
+            own = values[row, start[segment] : start[segment + 1]]
+            for k in range(len(own)):
+                own[k] *= scale[row, segment]

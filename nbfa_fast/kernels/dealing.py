@@ -68,7 +68,7 @@ def _rough_places(work: _Pass, group: _Group, row: int, start: int) -> tuple[int
 
 
 @inner_kernel
-def _weigh_group(work: _Pass, first: int) -> _Group:
+def _weigh_roughly(work: _Pass, first: int) -> _Group:
     cells, rough = work.cells, work.rough
     chain, size = cells.chain[first], min(_GROUP, len(cells.size) - first)
     while cells.chain[first + size - 1] != chain:
@@ -223,7 +223,7 @@ def deal_tables(
     n_cells, first, used, n_listed = len(cells.size), 0, _LEVELS, 0
     listed = np.empty((2, 2 * n_cells * (len(kept) > 0)), np.int32)
     while first < n_cells:
-        group = _weigh_group(work, first)
+        group = _weigh_roughly(work, first)
         n_tables, used = _queue_tables(work, group, used, bursty, kept)
         if len(kept) and n_listed + n_tables > listed.shape[1]:
             listed = _lengthened(listed, n_listed + n_tables)

@@ -4,7 +4,14 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..kernels.arrays import add_crt, add_to_rows, column_sums, scale_columns, take_columns
+from ..kernels.arrays import (
+    add_crt,
+    add_to_rows,
+    column_sums,
+    scale_columns,
+    scale_segments,
+    take_columns,
+)
 from ..kernels.gammas import replace_with_gammas
 from ..kernels.lanes import LANES
 from ..kernels.rough import round_rows
@@ -47,6 +54,20 @@ def gamma_each(shape: Floats, rng: Rng) -> Floats:
     return out
 
 
+def gamma_rows(counts: Counts, prior: Floats, start: Counts, scale: Floats, rng: Rng) -> Floats:
+    """Gamma draws of shapes `counts` (J, F) + `prior` (F,), times their chain's `scale` (R, J)."""
+    out, by_row = _aligned(counts.size).reshape(counts.shape), np.ascontiguousarray(scale.T)
+
+    def draw(block: tuple[slice, Stream]) -> None:
+        rows, stream = block
+        add_to_rows(counts[rows], prior, out[rows])
+        replace_with_gammas(out[rows].reshape(-1), stream)
+        scale_segments(out[rows], start, by_row[rows])
+
+    map_blocks(draw, with_streams(row_blocks(*counts.shape), rng))
+    return out
+
+
 def log_gamma_each(shape: Floats, rng: Rng) -> Floats:
     """ln of each Gamma(shape, 1) draw. It is finite however small the draw, and −∞ for shape 0."""
     small = (shape >= 0) & (shape < 1)
@@ -75,7 +96,9 @@ def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
         logs = log_gamma_each(shapes.ravel(), rng).reshape(shapes.shape)
         out[:, faint] = redrawn = np.exp(logs - logs.max(axis=0))
         sums[faint] = redrawn.sum(axis=0)
-    map_blocks(lambda rows: scale_columns(out[rows], 1 / sums), blocks)
+    scale = 1 / sums
+    # The last rows are still in the cache.
+    map_blocks(lambda rows: scale_columns(out[rows], scale), blocks[::-1])
     return out
 
 

@@ -7,14 +7,12 @@ import numpy as np
 from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Rng, absent
 
-from ..common.per_chain import per_factor
 from ..common.sweep import Sweep
 from ..common.tokens import redraw_seats, redraw_tables
 from ..common.truncations import rule_of
-from ..common.updates import sample_phi, sample_r
+from ..common.updates import draw_theta, sample_phi, sample_r
 from ..counts import SparseCounts
 from ..kernels.seats import SeatingRule
-from ..standard import Gamma
 from ..state import State
 
 
@@ -34,8 +32,7 @@ def sample_seats(state: State, data: SparseCounts, hyper: Hyperparameters, rng: 
 
 def sample_theta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """Not in the paper: θ_kj | − ~ Gamma(r_k + n_·jk, 1/p_j)."""
-    scale = per_factor(state, -np.expm1(state.log1m_p))
-    return replace(state, theta=Gamma(state.r + state.tables_jk).draw(rng=rng) * scale)
+    return replace(state, theta=draw_theta(state, -np.expm1(state.log1m_p), rng))
 
 
 FACTOR_DRAWS: Sweep = (sample_r, sample_phi, sample_theta)

@@ -66,7 +66,7 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
             yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
     for row in samplers.values():
         yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
-        if "atoms" in row.carries and "z" not in row.carries:
+        if row.lists_tables(live_atoms=True):
             yield from (bookkeeping_check(backend, row) for backend in (fast, ref))
     for a, b in combinations(samplers, 2):
         yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])

@@ -22,6 +22,7 @@ from .workload import PAPERS_SAMPLER, Workload
 
 _PAPERS_DEFAULT = f"{PAPERS_SAMPLER.name} with K* = {PAPERS_NEW_ATOMS}"
 _SWEEPS_PER_TURN = 50
+_MOST_DROPPED = 5000  # of the first half of a chain
 # Past these, an ESS says more of the number of chains than of the sampler.
 _ROUGH_R_HAT, _ROUGH_ESS = 1.05, 100
 
@@ -60,7 +61,8 @@ def kept_traces(work: Workload) -> dict[str, Floats]:
     chains = [_tracers(start) for start in _starts(work)]
     turns: dict[str, list[Floats]] = {name: [] for name in chains[0]}
     sweeps, done = dict.fromkeys(turns, 0), dict.fromkeys(turns, 0.0)
-    total, progress = sys.maxsize if work.mixing_seconds else 2 * work.mixing_sweeps, Progress(1000)
+    total = work.mixing_sweeps + min(work.mixing_sweeps, _MOST_DROPPED)
+    total, progress = sys.maxsize if work.mixing_seconds else total, Progress(1000)
     # The one furthest behind goes next, so that all are spread over the whole run.
     while done[name := min(done, key=done.__getitem__)] < 1:
         length = min(_SWEEPS_PER_TURN, total - sweeps[name])
@@ -72,7 +74,8 @@ def kept_traces(work: Workload) -> dict[str, Floats]:
             done[name] = sweeps[name] / total
         share = sum(min(1, part) for part in done.values()) / len(done)
         progress.show(int(progress.total * share), f"{share:.0%} of the sweeps")
-    return {name: np.hstack(parts)[:, sweeps[name] // 2 :] for name, parts in turns.items()}
+    dropped = {name: min(n // 2, _MOST_DROPPED) for name, n in sweeps.items()}
+    return {name: np.hstack(parts)[:, dropped[name] :] for name, parts in turns.items()}
 
 
 def _estimate(draws: Floats) -> Estimate:

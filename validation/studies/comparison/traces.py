@@ -1,5 +1,6 @@
 """One chain of one entrant, summarised without factor labels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -82,8 +83,8 @@ class _BoundSubject(BoundSampler):
 
     problem: NBFAProblem
 
-    def run(self, state: State, n_sweeps: int, rng: Rng) -> State:
-        return self.problem.run(state, self.train, n_sweeps, rng)
+    def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
+        yield self.problem.run(state, self.train, n_sweeps, rng)
 
 
 def _trace(contest: Contest, entrant: Entrant, number: int) -> Trace:

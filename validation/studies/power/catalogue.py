@@ -33,7 +33,7 @@ FAULTS = [
     *faults_of_kind(
         "rate for scale",
         (H_CP, "theta-scale", "theta", "hgnbp.updates:sample_theta",
-         "per_factor(state, _theta_rate(state))", "per_factor(state, 1 / _theta_rate(state))"),
+         "1 / _theta_rate(state)", "_theta_rate(state)"),
         (P_BLOCKED, "gamma0-prior-scale", "gamma0", "common.updates:redraw_gamma0",
          "hyper.gamma0.rate +", "1 / hyper.gamma0.rate +"),
         (D_COLLAPSED, "r-star-scale", "r_and_r_star",
@@ -162,8 +162,8 @@ FAULTS = [
         "a transposed index",
         (H_CP, "c-of-another-sample", "c", "hgnbp.updates:sample_c",
          "hyper.c.rate + _theta_total(state)", "hyper.c.rate + _theta_total(state)[:, ::-1]"),
-        (P_BLOCKED, "theta-of-another-sample", "theta", "pfa.updates:sample_theta",
-         "state.r + state.tables_jk", "state.r + np.roll(state.tables_jk, 1, axis=0)"),
+        (P_BLOCKED, "theta-of-another-sample", "theta", "common.updates:draw_theta",
+         "gamma_rows(state.tables_jk,", "gamma_rows(np.roll(state.tables_jk, 1, axis=0),"),
         (D_BLOCKED, "phi-of-another-covariate", "phi", "common.updates:sample_phi",
          "(state.tables_vk, per_factor", "(state.tables_vk[::-1].copy(), per_factor"),
         (H_COLLAPSED, "scale-of-first-sample", "seats", "kernels.seats:_scan_until_full",
@@ -186,7 +186,7 @@ FAULTS = [
     *faults_of_kind(
         "clipping",
         (H_CP, "theta-floor", "theta", "hgnbp.updates:sample_theta",
-         "theta=conditional.draw(rng=rng)", "theta=np.maximum(conditional.draw(rng=rng), 1e-3)"),
+         "theta=theta", "theta=np.maximum(theta, 1e-3)"),
         (D_CP, "phi-floor", "phi", "common.updates:sample_phi",
          "phi=phi", "phi=np.maximum(phi, 1e-6)"),
         (P_COLLAPSED, "p-ceiling", "p", "common.updates:sample_p",
