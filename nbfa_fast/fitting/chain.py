@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.samplers import PACKAGES, Sampler
-from nbfa_ref.types import Floats, Rng
+from nbfa_ref.types import Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..state import State
@@ -45,6 +45,7 @@ class BoundSampler:
     def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
         """After each update, so that a caller need not keep an old state's arrays for a sweep."""
         for _ in range(n_sweeps):
+            yield (state := replace(state, tables_vk=absent(), tables_jk=absent()))  # not carried
             for update in self.sweep:
                 yield (state := self.apply((update,), state, rng))
 

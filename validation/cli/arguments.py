@@ -263,8 +263,8 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     several = _number(int, lambda n: n >= 2, "an integer of 2 or more")
     _option(group, "--chains", several, 4, "N", "for each sampler, from 2 K down to K/20 factors")
     group = group.add_mutually_exclusive_group()
-    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps dropped, and then as many kept")
-    _option(group, "--mixing-seconds", _positive, None, "S", "for each chain; half are dropped")
+    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps kept, after a burn-in")
+    _option(group, "--mixing-seconds", _positive, None, "S", "for each chain, with its burn-in")
 
     group = parser.add_argument_group("--study perplexity")
     _option(group, "--budget", _positive, 40.0, "S", "seconds of sweeps for each run")
