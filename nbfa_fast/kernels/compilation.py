@@ -1,24 +1,27 @@
 """Compiles kernels, with a cache that is never stale and never needs the install folder.
 
 numba's own cache notices a change in a kernel's file but not in the kernels that it calls, so
-the gate could pass on code that is no longer there. Here the cache folder is named after all the
-source files beside the kernel, and the one whose constants kernels read.
+the gate could pass on code that is no longer there. Nor does it notice a change in a constant that
+a kernel reads. Here the cache folder is named after the kernel's file and every file of this
+project that it imports, directly or through others.
 """
 
+import ast
 import hashlib
 import logging
 import multiprocessing
 import os
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
 from numba.core import event
-
-from nbfa_ref import types as constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,12 +34,44 @@ INNER_OPTIONS: dict[str, Any] = {
 }
 
 
+def _imported_names(source: bytes) -> Iterator[tuple[int, list[str]]]:
+    """Each name that an import may stand for: its leading dots, and its parts."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = node.module.split(".") if node.module else []
+            yield node.level, module
+            yield from ((node.level, [*module, alias.name]) for alias in node.names)
+
+
 @cache
-def cache_folder(source_folder: Path) -> Path | None:
+def _imported_files(path: Path) -> list[Path]:
+    places = []
+    for dots, parts in _imported_names(path.read_bytes()):
+        if dots:
+            places.append(path.parents[dots - 1].joinpath(*parts))
+        elif parts[0].startswith("nbfa_") and parts[0] in sys.modules:
+            places.append(Path(sys.modules[parts[0]].__path__[0]).joinpath(*parts[1:]))
+    files = (file for place in places for file in (place.with_suffix(".py"), place / "__init__.py"))
+    return [file for file in files if file.is_file()]
+
+
+def dependencies(path: Path) -> list[Path]:
+    """The file, and those of this project that it imports, directly or through others."""
+    found = [path]
+    for file in found:
+        found.extend(new for new in dict.fromkeys(_imported_files(file)) if new not in found)
+    return found
+
+
+@cache
+def cache_folder(source: Path) -> Path | None:
     """A writable folder for this version of the source, or None to compile in every process."""
-    digest = hashlib.sha256(repr((OPTIONS, INNER_OPTIONS)).encode())
-    for path in [*sorted(source_folder.glob("*.py")), Path(constants.__file__)]:
-        digest.update(path.read_bytes())
+    libraries = [library.__version__ for library in (llvmlite, numba, np)]
+    digest = hashlib.sha256(repr(libraries).encode())
+    for path in dependencies(source):
+        digest.update(hashlib.sha256(path.read_bytes()).digest())
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     try:
         folder = Path(root or Path.home() / ".cache") / "nbfa" / digest.hexdigest()[:16]
@@ -68,7 +103,7 @@ event.register("numba:compile", _Announcer())
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    folder = cache_folder(Path(function.__code__.co_filename))
     # numba reads the setting while it decorates, so other numba code keeps its own cache.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
