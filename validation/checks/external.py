@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from nbfa_ref.samplers import SAMPLERS
-
 from ..mcmc_tests.outcome import Outcome
 from ..mcmc_tests.sequential import Probe, Run
 from ..subjects.backend import Backend
@@ -15,6 +13,7 @@ from ..subjects.external.link import Link, Speaker
 from ..subjects.external.preflight import preflight
 from ..subjects.external.priors import REQUESTED_NEW_ATOMS, Untestable, fitting_regimes
 from ..subjects.external.remote import Remote
+from ..subjects.roles import most_alike
 from ..subjects.subject import Subject
 from .check import Check, sampled_check, skipped_check
 from .discrete import CASES, Case, case_probe
@@ -28,11 +27,8 @@ _FAMILIES = ("movement", "invariance", "geweke", *_FROM_A_START)
 
 def _counterpart(subject: Subject) -> Subject:
     """Our fast sampler whose state is most like the subject's."""
-    model = subject.model
-    sampler = min(
-        SAMPLERS[model], key=lambda name: len(SAMPLERS[model][name].carries ^ subject.carries)
-    )
-    ours = builtin_subject(Backend.named("fast"), model, sampler)
+    sampler = most_alike(subject.model, subject.carries)
+    ours = builtin_subject(Backend.named("fast"), subject.model, sampler.name)
     burn_in = max(ours.budget.burn_in, subject.budget.burn_in)
     return replace(ours, budget=replace(ours.budget, burn_in=burn_in))
 

@@ -179,22 +179,42 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     _option(parser, "--repeats", _whole, None, "N", "seeds for a curve (2) or a false alarm (10)")
 
 
-def _add_fit(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser)
-    _add_model(parser)
+def _add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
     parser.add_argument(
         "--sampler",
         choices=list({row.name: row for row in _registry().REGISTRY}),
         help="default: "
         + ", ".join(f"{s} for {m}" for m, s in _registry().DEFAULT_SAMPLER.items()),
     )
-    parser.add_argument("--backend", choices=("fast", "ref"), default="fast", help="default: fast")
+    parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
     _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
     _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
     _option(size, "--initial-factors", _count, None, "K", "where adaptive K starts (default: 100)")
     about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
     _option(parser, "--new-atoms", _count, None, "N", about)
+
+
+def _add_audit(parser: argparse.ArgumentParser) -> None:
+    _add_file(parser)
+    about = "default: the subject's own, or hgnbp-nbfa"
+    parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
+    _add_sampler(parser, None)
+    about = "sweeps to audit (default: 30, or 8 for a subject)"
+    _option(parser, "--iterations", _count, None, "N", about)
+    _option(parser, "--train-fraction", _fraction, None, "F", "hold out the rest of each sample")
+    _option(parser, "--threads", _count, None, "N", "threads of a sweep, which change no result")
+    _add_seed(parser)
+    _add_report_folder(parser)
+    group = parser.add_argument_group("someone else's sampler (docs/audit.md)")
+    _add_subjects(group.add_mutually_exclusive_group())
+    _add_timeout(group)
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    _add_file(parser)
+    _add_model(parser)
+    _add_sampler(parser, "fast")
     _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
     _option(parser, "--chains", _count, 1, "N", "two or more show whether they agree")
     about = "threads, which change no result (default: one for each chain)"
@@ -306,6 +326,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="subcommand", required=True, metavar="COMMAND")
     for name, add, text in [
         ("verify", _add_verify, "check the paper's theorems and the samplers"),
+        ("audit", _add_audit, "test each update of a sampler on your own data"),
         ("power", _add_power, "measure which faults the checks catch"),
         ("compare", _add_compare, "run samplers side by side on the same data"),
         ("fit", _add_fit, "fit a model to a count matrix"),

@@ -1,6 +1,7 @@
-"""What the commands that read counts share: the file, a schedule, and room in memory."""
+"""What the commands that read counts share: the file, a schedule, a subject, and room."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset, Labels, are_names, keep_frequent, quoted
@@ -9,6 +10,8 @@ from nbfa_fast.limits import require_memory
 from nbfa_fast.readers import read_counts
 
 from ..runtime.errors import UsageError
+from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..subjects.external.serve import command_for
 from .arguments import READING_OPTIONS
 
 
@@ -47,6 +50,22 @@ def reading_arguments(options: Namespace) -> tuple[str, ...]:
         for name, value in _given(options).items()
     ]
     return *flags, "--min-samples", str(options.min_samples), "--", str(options.file)
+
+
+def given_flags(options: Namespace, names: Iterable[str]) -> list[str]:
+    """The words that repeat these options, where they have a value."""
+    given = {name: value for name in names if (value := getattr(options, name)) is not None}
+    return [w for name, value in given.items() for w in (f"--{name.replace('_', '-')}", str(value))]
+
+
+def subject_command(options: Namespace) -> Command | None:
+    if options.subject is None and options.command is None:
+        if options.timeout:
+            raise UsageError("--timeout needs --subject or --command")
+        return None
+    by_name = options.subject is not None
+    words = command_for(options.subject) if by_name else split_command(options.command)
+    return Command(words, options.timeout or DEFAULT_TIMEOUT)
 
 
 def _examples(labels: Labels) -> str:

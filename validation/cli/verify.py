@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
@@ -15,25 +16,25 @@ from ..reports.terminal import summary
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
 from ..subjects.builtin import warm_up
-from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..subjects.external.serve import command_for
-
-_SUBJECT_OPTIONS = ("subject", "command", "effort", "timeout")
+from .inputs import given_flags, subject_command
 
 
 def _plan(options: Namespace) -> Plan:
-    given = {n: value for n in _SUBJECT_OPTIONS if (value := getattr(options, n)) is not None}
-    arguments = [word for name, value in given.items() for word in (f"--{name}", str(value))]
+    arguments = given_flags(options, ("subject", "command", "effort", "timeout"))
     report = GateReport([], options.level, options.seed, options.only or (), arguments)
-    if "subject" in given or "command" in given:
-        words = (
-            command_for(given["subject"]) if "subject" in given else split_command(given["command"])
-        )
-        command = Command(words, options.timeout or DEFAULT_TIMEOUT)
+    if command := subject_command(options):
         return subject_plan(SubjectChecks(command, options.effort or 1.0), report)
-    if given:
-        raise UsageError(f"--{next(iter(given))} needs --subject or --command")
+    if options.effort:
+        raise UsageError("--effort needs --subject or --command")
     return plan(builtin_checks, report)
+
+
+def hand_in(report: GateReport, folder: Path) -> int:
+    """Writes and prints the report, and returns the exit status."""
+    write_gate_files(report, folder)
+    print(summary(report), flush=True)
+    print(f"wrote report.html and report.json in {folder}", file=sys.stderr)
+    return EXIT_STATUS[report.verdict]
 
 
 def run(options: Namespace) -> int:
@@ -51,8 +52,4 @@ def run(options: Namespace) -> int:
         verdict = result.outcome.verdict
         progress.advance(f"{verdict} {result.id}", keep=verdict in (FAIL, ERROR))
 
-    report = planned.run(options.scheduler or options.jobs, show)
-    write_gate_files(report, options.out)
-    print(summary(report), flush=True)
-    print(f"wrote report.html and report.json in {options.out}", file=sys.stderr)
-    return EXIT_STATUS[report.verdict]
+    return hand_in(planned.run(options.scheduler or options.jobs, show), options.out)

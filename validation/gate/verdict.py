@@ -37,6 +37,7 @@ class GateReport:
     arguments: Sequence[str] | None = ()  # those that name the subject; None if run from Python
     subject: str | None = None  # its name, unless the run is of our own samplers
     notes: Sequence[str] = ()
+    tool: str = "verify"  # or "audit", which has no levels and is repeated whole
 
     @property
     def verdict(self) -> str:
@@ -55,10 +56,14 @@ class GateReport:
     def headline(self) -> str:
         verdict = "NOT TESTED" if self.verdict == SKIPPED else self.verdict.upper()
         whose = f" for {self.subject}" if self.subject else ""
-        return f"{verdict}{whose} at level {self.level}, seed {self.seed}: {self.tally}"
+        how = f"at level {self.level}" if self.tool == "verify" else "in the audit"
+        return f"{verdict}{whose} {how}, seed {self.seed}: {self.tally}"
 
     def command(self, *only: str) -> str:
         """Repeats the run, or the given checks of it."""
+        if self.tool != "verify":
+            whole = shlex.join(["nbfa", self.tool, *(self.arguments or ())])
+            return whole if self.arguments else f"random_state={self.seed}"
         if self.arguments is None:
             return f"level={self.level!r}, seed={self.seed}, only={list(only or self.only)!r}"
         words = ["nbfa", "verify", *self.arguments, "--level", self.level]

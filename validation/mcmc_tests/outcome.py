@@ -11,6 +11,10 @@ class SubjectError(RuntimeError):
     """The code under test crashed, hung or returned nonsense."""
 
 
+class UnsoundState(SubjectError):
+    """It kept to the protocol, but returned a state that the model does not allow."""
+
+
 @dataclass(frozen=True)
 class Plot:
     """Lines over one x axis, and a band (lower, upper) in which a correct sampler stays."""

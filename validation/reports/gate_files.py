@@ -9,10 +9,18 @@ from ..gate.verdict import GateReport
 from ..mcmc_tests.outcome import ERROR, FAIL, SKIPPED
 from ..runtime.files import write_json, write_text
 from . import html
-from .terminal import diagnosis, family_rows
+from .terminal import audit_lines, diagnosis, family_rows
 
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _JUNIT_TAGS = {FAIL: "failure", ERROR: "error", SKIPPED: "skipped"}
+_LEGENDS = {
+    "verify": "p is the screen's, adjusted for every statistic; a check fails only if fresh draws "
+    "confirm it twice. Detectable is the effect that is flagged nine times in ten, in standard "
+    "deviations (in probability for calibration, and as a relative error for an audit).",
+    "audit": "p is adjusted for every statistic and every group of draws, and n counts the draws. "
+    "Detectable is the relative error in a rate, a CRT's r or η that fails nine times in ten. "
+    "Where an update has several of them, it is the largest.",
+}
 
 
 def _number(value: float | None) -> str:
@@ -35,18 +43,13 @@ def html_page(report: GateReport) -> str:
         figures = [_number(outcome.p_value), f"{outcome.n:,}", _number(outcome.detectable)]
         finding = outcome.detail.partition("\n")[0]
         rows.append([result.id, outcome.verdict, *figures, f"{result.seconds:.1f}", finding])
-    legend = (
-        "p is the screen's, adjusted for every statistic; a check fails only if fresh draws "
-        "confirm it twice. Detectable is the effect that is flagged nine times in ten, in standard "
-        "deviations (in probability for calibration)."
-    )
     sections += [
         html.heading("All checks"),
         html.table(family_rows(report)),
-        html.paragraph(legend),
+        html.paragraph(_LEGENDS[report.tool]),
     ]
     sections += [html.table(rows), html.provenance(report.seed, report.command())]
-    return html.page("nbfa verify", report.verdict, report.headline, sections)
+    return html.page(f"nbfa {report.tool}", report.verdict, report.headline, sections)
 
 
 def junit_xml(report: GateReport) -> str:
@@ -55,7 +58,7 @@ def junit_xml(report: GateReport) -> str:
     suite = ElementTree.SubElement(
         root,
         "testsuite",
-        name=f"nbfa verify {report.subject or ''}".strip(),
+        name=f"nbfa {report.tool} {report.subject or ''}".strip(),
         tests=str(len(report.results)),
         failures=str(counts[FAIL]),
         errors=str(counts[ERROR]),
@@ -86,8 +89,8 @@ def markdown(report: GateReport) -> str:
     rows = family_rows(report)
     rows.insert(1, ["---"] * len(rows[0]))
     table = [f"| {' | '.join(map(str, row))} |" for row in rows]
-    told = "\n\n".join([report.headline, *report.notes, *diagnosis(report)])
-    parts = [f"## nbfa verify: {report.verdict}", _fenced(told), "\n".join(table)]
+    told = "\n\n".join([report.headline, *audit_lines(report), *report.notes, *diagnosis(report)])
+    parts = [f"## nbfa {report.tool}: {report.verdict}", _fenced(told), "\n".join(table)]
     return "\n\n".join([*parts, "To repeat this run:", _fenced(report.command())]) + "\n"
 
 

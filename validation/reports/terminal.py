@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from ..gate.verdict import VERDICTS, GateReport
-from ..mcmc_tests.outcome import SKIPPED
+from ..mcmc_tests.outcome import PASS, SKIPPED
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
@@ -42,6 +42,19 @@ def diagnosis(report: GateReport) -> Iterator[str]:
         yield f"{heading}\n  {detail}\n  Repeat with: {report.command(result.id)}"
 
 
+def audit_lines(report: GateReport) -> list[str]:
+    """One paragraph, if it is an audit: each update's draws, and what a pass would have shown."""
+    if report.tool == "verify":
+        return []
+    rows, shown = [["update", "verdict", "draws"]], [""]
+    for result in report.results:
+        outcome = result.outcome
+        rows.append([result.id.rpartition("/")[2], outcome.verdict, f"{outcome.n:,}"])
+        shown.append(outcome.detail if outcome.verdict == PASS else "")
+    lines = zip(table(rows).splitlines(), shown, strict=True)
+    return ["\n".join(f"{line}  {detail}".rstrip() for line, detail in lines)]
+
+
 def summary(report: GateReport) -> str:
-    parts = [table(family_rows(report)), *report.notes, *diagnosis(report), report.headline]
-    return "\n\n".join(parts)
+    first = audit_lines(report) or [table(family_rows(report))]
+    return "\n\n".join([*first, *report.notes, *diagnosis(report), report.headline])

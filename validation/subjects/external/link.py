@@ -14,6 +14,7 @@ from .declaration import PROTOCOL, Declaration, read_declaration
 from .process import Program, printable
 
 DEFAULT_TIMEOUT = 120.0
+SERVER = f"{__package__}.serve"  # the module that runs a Python subject
 
 
 class Speaker(Protocol):
@@ -28,8 +29,12 @@ class Command:
     words: tuple[str, ...]
     timeout: float = DEFAULT_TIMEOUT
 
+    @property
+    def packs_arrays(self) -> bool:
+        return self.words[2:4] == ("-m", SERVER)
+
     def __call__(self) -> Speaker:
-        return Program(self.words, self.timeout)
+        return Program(self.words, self.timeout, self.packs_arrays)
 
 
 def split_command(text: str) -> tuple[str, ...]:

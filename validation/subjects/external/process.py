@@ -1,6 +1,5 @@
 """A subject's program: started without a shell, spoken to in JSON Lines, and always ended."""
 
-import json
 import os
 import queue
 import re
@@ -15,6 +14,7 @@ from typing import IO, Any
 from ...mcmc_tests.outcome import SubjectError
 from ...runtime import cleanup
 from ...runtime.errors import UsageError
+from .lines import from_line, to_line
 
 _MOST_STRAY_BYTES, _LONGEST_LINE = 2**23, 2**28
 _TAIL_BYTES, _TAIL_LINES = 4000, 15
@@ -26,21 +26,17 @@ def printable(text: str) -> str:
     return _CONTROL.sub("", text.encode(errors="replace").decode())
 
 
-def to_line(message: Any) -> bytes:
-    return json.dumps(message, separators=(",", ":"), default=lambda x: x.tolist()).encode() + b"\n"
-
-
-def _reply_in(line: bytes) -> dict[str, Any] | None:
+def _reply_in(line: bytes, packed: bool) -> dict[str, Any] | None:
     """Progress marks may precede a reply on its line."""
     with suppress(ValueError, RecursionError):
-        message = json.loads(line[line.index(b"{") :].decode(errors="replace"))
+        message = from_line(line[line.index(b"{") :], packed)
         return message if "id" in message else None
     return None
 
 
 class Program:
-    def __init__(self, command: Sequence[str], timeout: float) -> None:
-        pipe = subprocess.PIPE
+    def __init__(self, command: Sequence[str], timeout: float, packed: bool = False) -> None:
+        pipe, self._packed = subprocess.PIPE, packed
         try:
             self._process = subprocess.Popen(
                 command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
@@ -79,7 +75,7 @@ class Program:
 
     def _read_replies(self, stream: IO[bytes]) -> None:
         while line := stream.readline(_LONGEST_LINE):
-            if (reply := _reply_in(line)) is None:
+            if (reply := _reply_in(line, self._packed)) is None:
                 self._last_stray = line.strip()[:200] or self._last_stray
                 self._stray_bytes += max(len(line), 64)
                 if self._stray_bytes > _MOST_STRAY_BYTES:
@@ -96,7 +92,7 @@ class Program:
         self._kill()  # or its complaint of a broken pipe would bury its last words
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
-        self._requests.put(to_line(request))
+        self._requests.put(to_line(request, self._packed))
         deadline, ended = time.monotonic() + self._timeout, False
         while True:
             with suppress(queue.Empty):

@@ -1,7 +1,7 @@
 """A subject behind a link, in the form that every check takes."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -57,6 +57,7 @@ class Remote:
     link: Link
     declared: Declaration
     requested_new_atoms: int
+    lenient: bool = False  # see `read_state`
 
     @property
     def given(self) -> frozenset[str]:
@@ -76,13 +77,15 @@ class Remote:
         n: int,
         rng: Rng,
         update: str | None = None,
+        wanted: Set[str] | None = None,
     ) -> list[nbfa_ref.State]:
+        """By default, every part that is valid afterwards is wanted."""
         declared = self.declared
         parts, named = set(declared.carries), {}
         if update:
             parts = (parts | TABLES) - marginalised(str(declared.model), update)
             named = {"update": update}
-        started = time.perf_counter()
+        parts, started = parts if wanted is None else set(wanted), time.perf_counter()
         reply = self.link.ask(
             "sweep",
             seed=_seed(rng),
@@ -96,7 +99,8 @@ class Remote:
         timed = isinstance(own, int | float) and 0 < own < 1e9
         self.link.subject_seconds += own if timed and own else time.perf_counter() - started
         replies = read_list(reply, "states", len(sent))
-        return [read_state(*pair, parts, declared) for pair in zip(replies, sent, strict=True)]
+        pairs = zip(replies, sent, strict=True)
+        return [read_state(*pair, parts, declared, self.lenient) for pair in pairs]
 
     def run(
         self, update: str | None, state: State, data: SparseCounts, regime: Regime, n: int, rng: Rng

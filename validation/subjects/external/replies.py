@@ -9,7 +9,7 @@ import nbfa_ref
 from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
-from ...mcmc_tests.outcome import SubjectError
+from ...mcmc_tests.outcome import SubjectError, UnsoundState
 from .declaration import Declaration
 from .requests import LABELS, fields_of
 
@@ -34,7 +34,7 @@ def numbers(name: str, value: Any) -> Floats:
     if kind not in "iufO":
         raise SubjectError(f"{name} is not a number or a rectangular array of them: {value!r:.80}")
     if not np.isfinite(array).all():
-        raise SubjectError(f"{name} holds NaN, infinity or null")
+        raise UnsoundState(f"{name} holds NaN, infinity or null")
     return array
 
 
@@ -63,9 +63,9 @@ def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) ->
     least = first_index if name in LABELS else 0
     if (array < least).any() or (name in _POSITIVE and not array.all()):
         hint = f" (first_index is declared as {first_index})" if name in LABELS else ""
-        raise SubjectError(f"{name} holds {array.min():g}, which is too small{hint}")
+        raise UnsoundState(f"{name} holds {array.min():g}, which is too small{hint}")
     if (array >= (1 if name == "p" else _LARGEST)).any():
-        raise SubjectError(f"{name} holds {array.max():g}, which is too large")
+        raise UnsoundState(f"{name} holds {array.max():g}, which is too large")
     return whole(name, array) - least if name in _COUNTS else array
 
 
@@ -79,18 +79,18 @@ def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
 def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: object) -> None:
     by_v, by_j = values["tables_vk"], values["tables_kj"]
     if (by_v.sum(axis=0) != by_j.sum(axis=1)).any():
-        raise SubjectError(
+        raise UnsoundState(
             "tables_vk and tables_kj do not add up to the same tables for each factor"
         )
     for name, tables, axis in [("tables_vk", by_v, 1), ("tables_kj", by_j, 0)]:
         fewest = counts.sum(axis) if model == PFA else (counts > 0).sum(axis)
         if ((tables.sum(axis) < fewest) | (tables.sum(axis) > counts.sum(axis))).any():
-            raise SubjectError(
+            raise UnsoundState(
                 f"{name} does not add up to a number of tables that the counts allow"
             )
     top, total = values.get("top_tables"), by_j.sum(axis=1)
     if top is not None and ((top > total) | (top < np.minimum(total, 1))).any():
-        raise SubjectError("top_tables must lie between 1 and each active factor's tables")
+        raise UnsoundState("top_tables must lie between 1 and each active factor's tables")
 
 
 def _require_sound(
@@ -100,11 +100,11 @@ def _require_sound(
         sums = values["phi"].sum(axis=0)
         if (np.abs(sums - 1) > 1e-6).any():
             worst = sums[np.abs(sums - 1).argmax()]
-            raise SubjectError(
+            raise UnsoundState(
                 f"each column of phi must add up to 1, but one adds up to {worst:.8g}"
             )
     if "z" in values and values["z"].max(initial=-1) >= k:
-        raise SubjectError(
+        raise UnsoundState(
             f"z holds {values['z'].max() + declared.first_index}, but there are {k} factors and "
             f"first_index is declared as {declared.first_index}"
         )
@@ -113,9 +113,16 @@ def _require_sound(
 
 
 def read_state(
-    reply: Any, sent: Mapping[str, Any], parts: Collection[str], declared: Declaration
+    reply: Any,
+    sent: Mapping[str, Any],
+    parts: Collection[str],
+    declared: Declaration,
+    lenient: bool = False,
 ) -> nbfa_ref.State:
-    """The given parts come from the reply, and the other hyperparameters from what was sent."""
+    """The given parts come from the reply, and the other hyperparameters from what was sent.
+
+    If `lenient`, a p may have rounded to 1, as it does under the paper's priors.
+    """
     if not isinstance(reply, Mapping):
         raise SubjectError(f"a state must be an object, not {reply!r:.80}")
     names, counts = fields_of(parts), sent["counts"]
@@ -123,6 +130,9 @@ def read_state(
         names = [name for name in names if name != "r_star"]
     if missing := [name for name in names if name not in reply]:
         raise SubjectError(f"a returned state lacks {', '.join(missing)}")
+    if lenient and "p" in names:
+        p = numbers("p", reply["p"])
+        reply = {**reply, "p": np.where(p == 1, np.nextafter(1, 0), p)}
     sizes = {"V": len(counts), "J": counts.shape[1], "N": int(counts.sum()), "K": sent["K"]}
     values = {n: _field(n, reply[n], sizes, declared.first_index) for n in names if n in LABELS}
     if declared.adaptive and "r" in names:

@@ -2,14 +2,14 @@
 
 import importlib
 import importlib.util
-import json
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
 from ...runtime.errors import UsageError
-from .process import to_line
+from .lines import from_line, to_line
+from .link import SERVER
 from .python_subject import PythonSubject, their_traceback
 
 
@@ -26,7 +26,7 @@ def command_for(spec: str) -> tuple[str, ...]:
         if not (top.isidentifier() and (local or importlib.util.find_spec(top))):
             raise UsageError(f"no module {top!r} is installed or lies in this folder")
     # -P keeps a user's json.py or random.py from standing in for a module that we import.
-    return (sys.executable, "-P", "-m", __name__, where, name)
+    return (sys.executable, "-P", "-m", SERVER, where, name)
 
 
 def _load(where: str, name: str) -> Any:
@@ -54,9 +54,9 @@ def main(where: str, name: str) -> int:
         print(their_traceback(error), file=sys.stderr)
         return 1
     for line in sys.stdin.buffer:
-        reply = subject.ask(json.loads(line))
+        reply = subject.ask(from_line(line, packed=True))
         try:
-            replies.write(to_line(reply))
+            replies.write(to_line(reply, packed=True))
         except (AttributeError, TypeError, ValueError) as error:
             cause = f"it returned something that is no number, list or array ({error})"
             replies.write(to_line({"id": reply["id"], "error": cause}))

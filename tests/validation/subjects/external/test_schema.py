@@ -8,7 +8,7 @@ import pytest
 from nbfa_validation import verify_subject
 from nbfa_validation.subjects.backend import DISTRIBUTIONS
 from nbfa_validation.subjects.external import declaration
-from nbfa_validation.subjects.external.process import to_line
+from nbfa_validation.subjects.external.lines import to_line
 from nbfa_validation.subjects.external.python_subject import PythonSubject
 
 SCHEMA = json.loads(

@@ -1,0 +1,69 @@
+"""`nbfa audit`."""
+
+import sys
+from argparse import Namespace
+
+import numpy as np
+
+from nbfa_fast import heldout
+from nbfa_fast.fitting.progress import Progress
+from nbfa_fast.fitting.settings import Settings, choose_sampler, require_room
+from nbfa_ref.samplers import HGNBP
+
+from ..audit import outside, own
+from ..gate.auditing import AUDIT, audit_outsider, audit_own
+from ..gate.verdict import GateReport
+from ..runtime.errors import UsageError
+from ..runtime.files import prepare_folder
+from .inputs import describe, given_flags, read_dataset, reading_arguments, subject_command
+from .verify import hand_in
+
+_OURS = ("sampler", "backend", "threads")
+_REPEATED = (
+    *("model", *_OURS, "eta", "factors", "initial_factors", "new_atoms", "train_fraction"),
+    *("iterations", "subject", "command", "timeout"),
+)
+
+
+def _settings(options: Namespace, ours: bool) -> Settings:
+    if options.factors and options.new_atoms:
+        raise UsageError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+    if not ours and (given := given_flags(options, _OURS)):
+        raise UsageError(f"{given[0]} is for our own samplers, and not for a subject")
+    model = options.model or HGNBP
+    return Settings(
+        model=model,
+        sampler=choose_sampler(model, options.sampler),
+        backend=options.backend or "fast",
+        iterations=options.iterations or (own.SWEEPS if ours else outside.SWEEPS),
+        burn_in=0,
+        initial_factors=options.initial_factors or Settings.initial_factors,
+        train_fraction=options.train_fraction or 1.0,
+        **{name: getattr(options, name) for name in ("eta", "factors", "new_atoms", "seed")},
+    )
+
+
+def run(options: Namespace) -> int:
+    command = subject_command(options)
+    settings, data = _settings(options, ours=not command), read_dataset(options)
+    require_room(data.counts, settings)
+    prepare_folder(options.out)
+    print(describe(data), file=sys.stderr, flush=True)
+    arguments = [*given_flags(options, _REPEATED), "--seed", str(options.seed)]
+    report = GateReport(
+        [], "quick", options.seed, (), [*arguments, *reading_arguments(options)], tool=AUDIT
+    )
+    progress = Progress(settings.iterations)
+
+    def show(done: int) -> None:
+        progress.show(done, f"audited {done}/{settings.iterations} sweeps")
+
+    if not command:
+        return hand_in(
+            audit_own(data.counts, settings, options.threads or 1, report, show), options.out
+        )
+    rng = np.random.default_rng(options.seed)
+    train = heldout.split(data.counts, settings.train_fraction, rng=rng)[0]
+    return hand_in(
+        audit_outsider(train, settings, command, options.model, report, show), options.out
+    )

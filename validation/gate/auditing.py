@@ -1,0 +1,75 @@
+"""A whole audit, of one of our samplers or of someone else's, as a report of the gate."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.fit import Fit
+from nbfa_fast.fitting.settings import Settings
+
+from ..audit import outside
+from ..audit.own import audit_fit
+from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError
+from ..mcmc_tests.sequential import Run
+from ..runtime.errors import UsageError
+from ..subjects.backend import BOUND
+from ..subjects.external.link import Command, Link
+from ..subjects.external.remote import Remote
+from .verdict import GateReport, Result
+
+AUDIT = "audit"
+_LIMIT = (
+    "Each update was tested against its conditional law, given the state before it. An audit "
+    "cannot see a wrong order of right updates; nbfa verify does."
+)
+
+
+def _filled(
+    report: GateReport, place: str, outcomes: Mapping[str, Outcome], started: float
+) -> GateReport:
+    seconds = (time.perf_counter() - started) / len(outcomes)  # the updates take turns
+    results = [Result(f"{AUDIT}/{place}/{name}", one, seconds) for name, one in outcomes.items()]
+    return replace(report, results=results, notes=[*report.notes, _LIMIT])
+
+
+def audit_own(
+    data: SparseCounts,
+    settings: Settings,
+    threads: int,
+    report: GateReport,
+    progress: Callable[[int], object] = id,
+) -> GateReport:
+    started, fit = time.perf_counter(), Fit.start(data, settings, BOUND[settings.backend])
+    fit.sampler.threads = threads
+    outcomes = audit_fit(fit, Run(report.level, settings.seed).rng(AUDIT), progress=progress)
+    place = f"{settings.model}/{settings.sampler}/{settings.backend}"
+    return _filled(report, place, outcomes, started)
+
+
+def audit_outsider(
+    data: SparseCounts,
+    settings: Settings,
+    command: Command,
+    model: str | None,
+    report: GateReport,
+    progress: Callable[[int], object] = id,
+) -> GateReport:
+    """`model` is the one that the user named, if any."""
+    started, link = time.perf_counter(), Link(command)
+    try:
+        with link.conversation() as declared:
+            report = replace(report, subject=declared.name)
+            outside.require_auditable(declared, settings)
+            if model not in (None, declared.model):
+                raise UsageError(f"--model is {model}, but the subject's is {declared.model}")
+            remote = Remote(link, declared, settings.new_atoms or outside.NEW_ATOMS, lenient=True)
+            rng, as_text = Run(report.level, settings.seed).rng(AUDIT), not command.packs_arrays
+            outcomes = outside.audit_subject(
+                remote, data, settings, rng, as_text=as_text, progress=progress
+            )
+    except SubjectError as error:
+        broken = Outcome(ERROR, detail=str(error))
+        return replace(report, results=[Result("protocol/subject", broken, 0.0)])
+    report = replace(report, notes=[f"The priors were {outside.hyper_for(declared, settings)}."])
+    return _filled(report, f"{declared.model}/subject", outcomes, started)
