@@ -44,8 +44,11 @@ class BoundSampler:
 
     def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
         """After each update, so that a caller need not keep an old state's arrays for a sweep."""
+        not_carried: dict[str, Any] = dict.fromkeys(
+            ("tables_vk", "tables_jk", "top_tables"), absent()
+        )
         for _ in range(n_sweeps):
-            yield (state := replace(state, tables_vk=absent(), tables_jk=absent()))  # not carried
+            yield (state := replace(state, **not_carried))
             for update in self.sweep:
                 yield (state := self.apply((update,), state, rng))
 
