@@ -18,7 +18,7 @@ from .ledger import Ledger
 from .visit import AIMS, SHIFT, Impossible, Visit, require
 
 # Work is counted in entries of arrays and never by the clock, so that a seed repeats a run.
-_REPEATS_WORK, _CLOSE_UP_WORK, _CLOSE_UP_ROUNDS, _MOST_AT_ONCE = 3e7, 8e7, 16, 400
+_REPEATS_WORK, _CLOSE_UP_WORK, _CLOSE_UP_ROUNDS, _MOST_AT_ONCE = 8e7, 8e7, 16, 400
 _FIELDS = tuple(part.name for part in fields(State))
 
 
@@ -181,4 +181,6 @@ class Auditor:
         detail = ", ".join(_amount(*item) for item in shown.items())
         detail = f"would have shown {detail}" if shown else "would have shown only a gross error"
         aimed = [error for x, error in shown.items() if x in AIMS and x != SHIFT]
-        return Outcome(PASS, n, p_value, detail, detectable=max(aimed, default=None))
+        return Outcome(
+            PASS, n, p_value, detail, detectable=max(aimed or shown.values(), default=None)
+        )

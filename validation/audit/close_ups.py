@@ -59,7 +59,7 @@ def close_up(visit: Visit, design: CloseUp) -> Visit:
         top_tables=by_j.sum(axis=0),
         live=np.arange(n_factors) < n_active,
         table_cell=cell.astype(np.int32),
-        table_factor=z.astype(np.int32),
+        table_factor=z[np.lexsort((z, cell))].astype(np.int32),  # the reference's order
     )
     always = ("r", "tables_vk", "tables_jk", "top_tables")
     lacking = [part.name for part in fields(State) if not getattr(real, part.name).size]

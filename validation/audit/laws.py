@@ -41,7 +41,9 @@ LAWS = {
     "r": Law(weights.r, f"top_tables {_ATOMS}", _WEIGHTS),
     "r_and_r_star": Law(partial(weights.r, listed=False), f"top_tables {_ATOMS}", _WEIGHTS),
     "leading_factors": Law(
-        leaders.leading_factors, f"r top_tables phi theta {_TABLES}", (CloseUp(6, 240),)
+        leaders.leading_factors,
+        f"r top_tables phi theta {_TABLES}",
+        (CloseUp(6, 240), CloseUp(6, 12_000)),
     ),
     "eta": Law(parameters.eta, "eta", (CloseUp(12, 12_000, eta=40.0), CloseUp(12, 60, eta=0.002))),
     "phi": Law(parameters.phi, "phi"),

@@ -124,12 +124,20 @@ def tables(visit: Visit, afters: Iterable[State]) -> None:
     kept = n_held > 0
     mean[kept], variance[kept] = np.bincount(old_cell, minlength=len(cells))[kept], 0.0
     dishes = expected_dishes(visit, scores, rates, mean - n_held)
+    k = int(dishes[1].sum(axis=0).argmax())
+    share = before.phi[data.covariate, k] * scores[data.sample, k] / np.maximum(rates, 1e-290)
+    on_largest, slopes = (
+        dishes[1][:, k],
+        {"the largest factor's weight": (mean - n_held) @ (share - share**2)},
+    )
     for after in afters:
         found = _counted(visit, after)
         dealt = found[0] - held[0], found[1] - held[1]
         require([x.min() >= 0 for x in dealt], "it moved a table off an atom that is not live")
         _score_totals(visit, found, cells, mean, variance)
         score_dishes(visit, "tables", dealt, dishes)
+        statistic = "the number of tables on the largest factor"
+        visit.ledger.add(statistic, dealt[1][:, k] - on_largest, on_largest, slopes)
         if after.table_cell.size or visit.listing.live_above:
             require_listed_tables(data, after)
             in_cell = np.bincount(after.table_cell, minlength=len(cells))

@@ -12,17 +12,18 @@ import numpy as np
 from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, Probability, State
 from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
-from nbfa_ref.types import Counts, Floats, Rng
+from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..joint.regimes import listing_of
 from ..subjects.backend import Backend
 
 V, J, K = 3, 2, 4
 # Rows of (sample, covariate, factor, table). Factor 3 is unused: under the process it is r*.
+# Factor 2 has one token, so a scan empties it.
 _TOKENS = np.array(
     [
-        *[(0, 0, 0, 0), (0, 0, 0, 0), (0, 0, 1, 1), (0, 0, 0, 2), (0, 0, 0, 0), (0, 2, 1, 3)],
-        *[(0, 2, 1, 4), (1, 0, 0, 5), (1, 1, 2, 6), (1, 1, 2, 6), (1, 1, 1, 7), (1, 2, 2, 8)],
+        *[(0, 0, 0, 0), (0, 0, 0, 0), (0, 0, 1, 1), (0, 0, 0, 2), (0, 0, 0, 0), (0, 2, 2, 3)],
+        *[(0, 2, 1, 4), (1, 0, 0, 5), (1, 1, 1, 6), (1, 1, 1, 6), (1, 1, 0, 7), (1, 2, 1, 8)],
     ]
 )
 
@@ -142,24 +143,90 @@ class Example:
             return self.log_joint(self.forms.MultinomialMembership(self.n_vjk, x, z))
         return self.log_joint(self.forms.TableFirst(self.n_vjk, x, z, b))
 
+    def likelihood(self, latent: Any) -> float:
+        """It serves for the joint where the prior is constant, as every atom of G is held."""
+        scores = self.forms.scores(self.state) if self.model == DCMLDA else self.state.theta
+        return float(latent.log_likelihood(self.state.phi, scores, self.state.p))
+
+    def phi_law(self) -> Any:
+        return self.shared.phi_conditional(self.state.eta, self.tables_vjk.sum(axis=1))
+
+    def theta_law(self) -> Any:
+        state = self.state
+        rest = (state.c, state.p) if self.model == HGNBP else (state.p,)
+        return self.own.theta_conditional(state.r, self.tables_kj, *rest)
+
+    def theta_total_law(self) -> Any:
+        state = self.state
+        return self.own.theta_total_conditional(state.r.sum(), self.tables_kj, state.c, state.p)
+
+    def p_law(self) -> Any:
+        shape = self.state.theta.sum(axis=0) if self.model == HGNBP else self.state.r.sum()
+        return self.shared.p_conditional(self.hyper.p, self.n_vjk.sum(axis=(0, 2)), shape)
+
+    def c_law(self) -> Any:
+        return self.own.c_conditional(
+            self.hyper.c, self.state.r.sum(), self.state.theta.sum(axis=0)
+        )
+
+    def c0_law(self) -> Any:
+        return self.shared.c0_conditional(self.hyper.c0, self.state.gamma0, self.state.r.sum())
+
+    def top_tables_law(self) -> Any:
+        return self.shared.top_tables_conditional(self.tables_kj, self.state.r)
+
+    def base_tables_law(self) -> Any:
+        return self.shared.base_tables_conditional(self.top_tables_kj.sum(axis=1), self.atom_mass)
+
+    def gamma0_law(self, base_tables: int) -> Any:
+        return self.shared.gamma0_conditional(self.hyper.gamma0, base_tables, self.state.c0, self.q)
+
+    def r_law(self) -> Any:
+        """Under the process, its last entry is r*'s."""
+        state = self.state
+        base = state.gamma0 / K if self.fixed else state.gamma0 * ~self.listed
+        return self.shared.r_conditional(self.top_tables_kj.sum(axis=1), base, state.c0, self.q)
+
+    def eta_helper_laws(self) -> tuple[Any, Any]:
+        """Of (E.2)'s q and t."""
+        given = self.state.eta, self.tables_vjk.sum(axis=1)[:, :-1]
+        return (
+            self.shared.eta_probability_conditional(*given),
+            self.shared.eta_tables_conditional(*given),
+        )
+
     def log_phi_conditional(self) -> float:
-        law = self.shared.phi_conditional(self.state.eta, self.tables_vjk.sum(axis=1))
-        return float(law.log_pdf(self.state.phi.T)[self.listed].sum())
+        return float(self.phi_law().log_pdf(self.state.phi.T)[self.listed].sum())
 
     def theta_out(self) -> float:
         if self.model == DCMLDA:
             return self.joint()
-        state = self.state
-        rest = (state.c, state.p) if self.model == HGNBP else (state.p,)
-        law = self.own.theta_conditional(state.r, self.tables_kj, *rest)
-        return self.joint() - float(law.log_pdf(state.theta).sum())
+        return self.joint() - float(self.theta_law().log_pdf(self.state.theta).sum())
 
     def weights_out(self) -> float:
         """With ℓ̃, and with Θ and G out."""
-        state, total, top_tables = self.state, self.theta_out(), self.top_tables_kj
+        total = self.theta_out()
         if self.model != DCMLDA:
-            law = self.shared.top_tables_conditional(self.tables_kj, state.r)
-            total += law.log_pmf(top_tables).sum()
-        base = state.gamma0 / K if self.fixed else state.gamma0 * ~self.listed
-        law = self.shared.r_conditional(top_tables.sum(axis=1), base, state.c0, self.q)
-        return total - float(law.log_pdf(state.r).sum())
+            total += self.top_tables_law().log_pmf(self.top_tables_kj).sum()
+        return total - float(self.r_law().log_pdf(self.state.r).sum())
+
+    def as_carried(self, *, collapsed: bool) -> State:
+        """The same, in the form in which a sampler holds it."""
+        state, tables = self.state, self.tables_vjk
+        n_listed = K - (collapsed and not self.fixed)
+        by_factor = {
+            "r": state.r,
+            "tables_vk": tables.sum(axis=1),
+            "top_tables": self.top_tables_kj.sum(axis=1),
+            "tables_vjk": tables.transpose(1, 0, 2)[tables.any(axis=2).T],
+        }
+        parts: dict[str, Any] = {name: x[..., :n_listed] for name, x in by_factor.items()}
+        _, first, cell = np.unique(self.tokens[:, :2], True, True, axis=0)
+        parts |= {
+            "z": self.tokens[:, 2],
+            "b": self.tokens[:, 3] - self.tokens[first[cell.ravel()], 3],
+        }
+        parts |= {"tables_kj": self.tables_kj[:n_listed], "r_star": state.r[n_listed:].sum()}
+        if collapsed:
+            parts |= {"phi": absent(), "theta": absent(), "theta_total": state.theta.sum(axis=0)}
+        return replace(state, **parts)

@@ -9,20 +9,22 @@ from nbfa_ref.samplers import BACKENDS, SAMPLERS
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from . import claims, forms, propositions, theorems
-from .bookkeeping import bookkeeping_check
+from .at_scale import audit_check
 from .check import Check, exact_check, sampled_check
 from .conditionals import conditional_checks
 from .discrete import DRAWS, discrete_checks
 from .equivalence import equivalence_checks
 from .errata import formula_errata, sampler_errata
+from .fitting.registry import fitting_checks
 from .fixed_data import cross_check, posterior_check
 from .forward import forward_check
 from .large import kernel_checks, threads_check
 from .live_atoms import live_atoms_check
 from .new_atoms import new_atoms_check
-from .same_order import same_order_check
+from .order import order_check, same_order_check
 from .samplers import sampler_checks
 from .textbook import textbook_checks
+from .wiring import wiring_check
 
 _THEOREMS = {
     "theorem-1": theorems.theorem_1,
@@ -66,8 +68,8 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
             yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
     for row in samplers.values():
         yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
-        if row.lists_tables(live_atoms=True):
-            yield from (bookkeeping_check(backend, row) for backend in (fast, ref))
+        yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))
+        yield wiring_check(ref, row)
     for a, b in combinations(samplers, 2):
         yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
     for s in samplers:
@@ -86,6 +88,7 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
         *kernel_checks(fast),
         *_reference_checks(ref),
         *(check for model in SAMPLERS for check in _model_checks(model, fast, ref)),
+        *fitting_checks(fast, ref),
         *sampler_errata(fast),
         *formula_errata(ref),
     ]

@@ -13,6 +13,7 @@ from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.fitting.progress import Progress
 
 from ..joint.regimes import Regime, listing_of
+from ..joint.simulation import Design, simulate
 from ..mcmc_tests.outcome import SubjectError
 from ..reports.comparison import Comparison
 from ..runtime.errors import UsageError
@@ -27,7 +28,6 @@ from ..studies.comparison.entrants import (
     own_sampler,
 )
 from ..studies.comparison.traces import Contest, Trace, trace_or_error
-from ..studies.simulation import Design, simulate
 from ..subjects.builtin import warm_up
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command

@@ -9,9 +9,9 @@ import numpy as np
 from nbfa_ref.samplers import HGNBP
 from nbfa_ref.types import Counts
 
+from ..joint.simulation import Design, simulate
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_text
-from ..studies.simulation import Design, simulate
 
 
 def _ldac_line(sample: Counts) -> str:

@@ -15,6 +15,7 @@ from ..mcmc_tests.sequential import Run
 from ..runtime.errors import UsageError
 from ..subjects.backend import BOUND
 from ..subjects.external.link import Command, Link
+from ..subjects.external.priors import prior_values
 from ..subjects.external.remote import Remote
 from .verdict import GateReport, Result
 
@@ -71,5 +72,9 @@ def audit_outsider(
     except SubjectError as error:
         broken = Outcome(ERROR, detail=str(error))
         return replace(report, results=[Result("protocol/subject", broken, 0.0)])
-    report = replace(report, notes=[f"The priors were {outside.hyper_for(declared, settings)}."])
+    priors = prior_values(outside.hyper_for(declared, settings))
+    used = (
+        f"{name} = {x:g}" for name, x in priors.items() if name.split("_")[0] in declared.carries
+    )
+    report = replace(report, notes=[f"The priors were {', '.join(used)}."])
     return _filled(report, f"{declared.model}/subject", outcomes, started)

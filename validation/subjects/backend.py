@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
 import nbfa_ref
 from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
-from nbfa_ref.samplers import PACKAGES, SAMPLERS
+from nbfa_ref.samplers import PACKAGES, SAMPLERS, Sampler
 from nbfa_ref.types import Counts, Rng
 
 from ..joint.replicates import pack, unpack_states
@@ -68,9 +68,28 @@ class Backend:
     def sampler(self, model: str, sampler: str) -> Any:
         return self.module(SAMPLERS[model][sampler].module)
 
+    @property
+    def driver(self) -> "Backend":
+        """The back end whose `fitting` runs this one. The reference has none of its own."""
+        return self if self.name == "fast" else Backend.named("fast")
+
+    @property
+    def bound(self) -> Any:
+        own = self.driver.module("fitting.chain").BoundSampler
+        return (
+            own if self.name == "fast" else partial(BoundReference, package=self.package.__name__)
+        )
+
+    def fit(self, row: Sampler, data: SparseCounts, **options: Any) -> Any:
+        """A `Fit` at its start, as `nbfa fit` makes it."""
+        settings = self.driver.module("fitting.settings").Settings(
+            model=row.model, sampler=row.name, backend=self.name, **options
+        )
+        return self.driver.module("fitting.fit").Fit.start(data, settings, self.bound)
+
     def chain(
         self, model: str, sampler: str, data: SparseCounts, hyper: Hyperparameters, k: int, rng: Rng
     ) -> Chain:
         """From the start of a fit, with k factors and nothing held out."""
-        bound = BOUND[self.name](SAMPLERS[model][sampler], hyper, data, data, self.package.__name__)
+        bound = self.bound(SAMPLERS[model][sampler], hyper, data, data)
         return Chain.at(bound, bound.start(k, rng), rng)

@@ -1,0 +1,57 @@
+"""The audit of each sampler on large matrices, as a fit runs it: under the paper's priors."""
+
+from dataclasses import replace
+from functools import partial
+
+from nbfa_ref.samplers import REGISTRY, Sampler
+
+from ..audit.own import audit_fit
+from ..mcmc_tests.outcome import FAIL, PASS, Outcome
+from ..mcmc_tests.sequential import ROUNDS, Run
+from ..subjects.backend import Backend
+from .check import Check
+from .corpora import SHAPES
+
+# A gate has hundreds of audited updates, so a finding must recur on a fresh chain.
+RECURRENCE_LEVEL = 1e-3
+_SWEEPS, _EFFORT = 3, 0.02
+
+
+def _audit(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
+    shape, rng, scale = SHAPES[backend.name][turn], run.rng(turn), ROUNDS[run.level][-1]
+    fit = backend.fit(
+        row,
+        shape.counts(rng),
+        iterations=_SWEEPS * scale,
+        burn_in=0,
+        train_fraction=0.97,
+        seed=int(rng.integers(2**32)),
+        **shape.options(turn + REGISTRY.index(row)),
+    )
+    fit.sampler.threads = 2
+    return audit_fit(fit, rng, _EFFORT * scale)
+
+
+def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
+    outcomes: list[Outcome] = []
+    for turn, shape in enumerate(SHAPES[backend.name]):
+        found = _audit(backend, row, turn, run)
+        failed = {name: one for name, one in found.items() if one.verdict == FAIL}
+        if failed and all(one.p_value for one in failed.values()):
+            again = _audit(backend, row, turn, run.within("confirmation"))
+            p_values = {name: again[name].p_value for name in failed}
+            recurs = [n for n, p in p_values.items() if p is None or p <= RECURRENCE_LEVEL]
+            failed = {name: failed[name] for name in recurs}
+        if failed:
+            first = next(iter(failed.values()))
+            detail = f"with {shape}, {first.detail}"
+            return replace(first, detail=detail, culprits=tuple(failed))
+        outcomes += found.values()
+    p_values_seen = [one.p_value for one in outcomes if one.p_value is not None]
+    adjusted = min(1.0, min(p_values_seen) * len(p_values_seen))
+    return Outcome(PASS, sum(one.n for one in outcomes), adjusted)
+
+
+def audit_check(backend: Backend, row: Sampler) -> Check:
+    name = f"audit/{row.model}/{row.name}/{backend.name}"
+    return Check(name, partial(_test, backend, row), cost=4.0)

@@ -1,0 +1,108 @@
+"""§6.2: the scores of samples under fitted factors, and their perplexity."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_fast import SparseCounts
+from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ...mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
+from ...mcmc_tests.exact import Identity
+from ...mcmc_tests.sequential import Probe
+from ...subjects.backend import Backend
+from ..corpora import SHAPES
+from .exact_scores import posterior_means
+from .held_out import perplexity_of
+
+_COVARIATES, _SWEEPS = 70_000, 1000
+_USED = np.array([0, 300, 66_000, _COVARIATES - 1])
+_PHI = np.array([[0.55, 0.05, 0.1], [0.1, 0.1, 0.6], [0.05, 0.7, 0.1], [0.2, 0.05, 0.1]])
+_R = np.array([1.5, 0.4, 0.9])
+# More samples than two batches hold. None is empty, and each has a count above 1.
+_SAMPLES = np.random.default_rng(0).permutation(np.indices((5, 4, 3, 3)).reshape(4, -1).T)
+_SAMPLES = _SAMPLES[_SAMPLES.max(axis=1) > 1][:140]
+_PARTS = [*(f"the {x} of factor {k}" for x in ("share", "rate") for k in range(len(_R))), "p"]
+
+
+def _model(backend: Backend, model: str, phi: Floats, r: Floats, seed: int = 0) -> Any:
+    settings = backend.module("fitting.settings").Settings
+    chosen = settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed)
+    fitted = backend.module("fitting.fitted").Fitted
+    return fitted(chosen, np.arange(len(phi)), phi, r, np.ones(len(r), int), {})
+
+
+def _joined(scores: Any, model: str) -> Floats:
+    """(J, 2K + 1), as `posterior_means` gives them."""
+    rates = scores.rates / (scores.rates.sum(axis=1, keepdims=True) if model == PFA else 1.0)
+    return np.column_stack([scores.shares, rates, scores.own])
+
+
+@cache
+def _truth(model: str) -> Floats:
+    return np.array([posterior_means(_PHI, _R, counts, model == HGNBP) for counts in _SAMPLES])
+
+
+def _errors(backend: Backend, model: str, n: int, rng: Rng) -> Evidence:
+    """Over n seeds. Each statistic is a weighted mean of one part's error over the samples."""
+    phi = np.full((_COVARIATES, len(_R)), (1 - _PHI.sum(axis=0)) / (_COVARIATES - len(_USED)))
+    phi[_USED], truth = _PHI, _truth(model)
+    j, v = np.nonzero(_SAMPLES)
+    data = SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
+    contrasts = {
+        "all the samples": np.ones(truth.shape),
+        "the samples where it is large, less the others": np.sign(truth - np.median(truth, axis=0)),
+        "the later samples": (np.arange(len(truth)) >= len(truth) - 12)[:, None],
+    }
+    means = []
+    for seed in rng.integers(2**32, size=n).tolist():
+        fitted = _model(backend, model, phi, _R, seed)
+        errors = (
+            _joined(backend.module("fitting.scoring").score(fitted, data, _SWEEPS), model) - truth
+        )
+        means.append(np.hstack([np.mean(errors * c, axis=0) for c in contrasts.values()]))
+    names = [f"{part}, in {among}," for among in contrasts for part in _PARTS]
+    spread, exact = np.tile(truth.std(axis=0), len(contrasts)), np.zeros((2, len(names)))
+    weights = equal_shares(len(names))
+    return welch_evidence(n * len(truth), names, np.array(means), exact, spread, weights)
+
+
+def transform_probes(backend: Backend, model: str) -> list[Probe]:
+    return [Probe(f"{len(_SAMPLES)} short samples", 20, partial(_errors, backend, model))]
+
+
+def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Floats, Counts]:
+    """Φ, and the only factor on which each covariate has weight."""
+    owner, phi = np.arange(n_covariates) % n_factors, np.zeros((n_covariates, n_factors))
+    phi[np.arange(n_covariates), owner] = rng.uniform(0.5, 2.0, n_covariates)
+    return phi / phi.sum(axis=0), owner
+
+
+def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
+    """Where each covariate has one factor, and each token one table, the scores have no noise."""
+    rng, scoring = np.random.default_rng(0), backend.module("fitting.scoring")
+    for shape in (SHAPES["fast"][0], SHAPES["fast"][2]):
+        counts, r = shape.counts(rng).to_matrix(), rng.uniform(0.1, 3.0, shape.factors)
+        seen = SparseCounts.from_matrix(counts > 0 if model == HGNBP else counts)
+        phi, owner = _one_factor_each(shape.covariates, shape.factors, rng)
+        fitted, shapes = _model(backend, model, phi, r), np.tile(r, (shape.samples, 1))
+        np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count * (model != DCMLDA))
+        scores, shared = (scoring.score(fitted, seen, 5, threads) for threads in (1, 2))
+        expected = shapes / shapes.sum(axis=1, keepdims=True)
+        yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
+        yield Identity(
+            "the scores on two threads", *(_joined(x, model) for x in (scores, shared)), 0.0
+        )
+
+        # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
+        rates, own = (scores.rates, scores.own) if model == HGNBP else (shapes, model == DCMLDA)
+        own, unseen = np.broadcast_to(own, shape.samples), shape.counts(rng)
+        (v, j), matrix = (unseen.covariate, unseen.sample), seen.to_matrix()
+        at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
+        by_hand = perplexity_of(unseen, at_cells, rates.sum(axis=1) + own * matrix.sum(axis=0))
+        found = scoring.perplexity(fitted, scores, seen, unseen)
+        yield Identity(f"the perplexity of the scores with {shape}", found, by_hand)
