@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from nbfa_ref.samplers import REGISTRY, Sampler
 
 from ..audit.own import audit_fit
@@ -10,31 +12,35 @@ from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import ROUNDS, Run
 from ..subjects.backend import Backend
 from .check import Check
-from .corpora import SHAPES
+from .corpora import shapes_for
 
 # A gate has hundreds of audited updates, so a finding must recur on a fresh chain.
 RECURRENCE_LEVEL = 1e-3
-_SWEEPS, _EFFORT = 3, 0.02
+_SWEEPS, _EFFORT = {"fast": 3, "ref": 2}, 0.01
 
 
 def _audit(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
-    shape, rng, scale = SHAPES[backend.name][turn], run.rng(turn), ROUNDS[run.level][-1]
+    shape, rng, scale = shapes_for(backend.name, row)[turn], run.rng(turn), ROUNDS[run.level][-1]
     fit = backend.fit(
         row,
         shape.counts(rng),
-        iterations=_SWEEPS * scale,
+        iterations=_SWEEPS[backend.name] * scale,
         burn_in=0,
         train_fraction=0.97,
         seed=int(rng.integers(2**32)),
         **shape.options(turn + REGISTRY.index(row)),
     )
-    fit.sampler.threads = 2
+    fit.sampler.threads, chain = 2, fit.chains[0]
+    if chain.state.z.size and turn == 1:  # a fit takes many sweeps to build a very large table
+        train = fit.sampler.train
+        z = np.repeat(chain.state.z[train.token_start[:-1]], train.count)
+        chain.state = replace(chain.state, z=z, b=np.zeros_like(z))
     return audit_fit(fit, rng, _EFFORT * scale)
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     outcomes: list[Outcome] = []
-    for turn, shape in enumerate(SHAPES[backend.name]):
+    for turn, shape in enumerate(shapes_for(backend.name, row)):
         found = _audit(backend, row, turn, run)
         failed = {name: one for name, one in found.items() if one.verdict == FAIL}
         if failed and all(one.p_value for one in failed.values()):

@@ -15,6 +15,7 @@ class Check:
     statistical: bool = True  # whether it spends a share of the false-alarm rate
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
+    on_request: bool = False  # the quick level runs it only if --only selects it
     skipped: Outcome | None = None  # if it does not apply
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
     probes: Callable[[], Sequence[Probe]] | None = None  # the experiments that `test` judges

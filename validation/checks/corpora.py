@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import SparseCounts
+from nbfa_ref.samplers import Sampler
 from nbfa_ref.types import Rng
 
 _THEMES = 5
@@ -42,12 +43,12 @@ class Shape(NamedTuple):
         return {"eta": self.eta, "initial_factors": self.factors, **truncation}
 
 
-# The reference counts everything afresh for each token, so it gets few of them.
+# The reference's scans count everything afresh for each token, so they get few of them.
 SHAPES = {
     "fast": (
         Shape(70_000, 150, 6, 85_000, 300, 0.005),
-        Shape(60, 70_000, 5, 85_000, 300, "infer"),
-        Shape(500, 1100, 300, 20_000, 70_000, 0.005),
+        Shape(60, 70_000, 3, 85_000, 220_000, "infer"),
+        Shape(500, 1100, 300, 25_000, 3000, 0.005),
     ),
     "ref": (
         Shape(70_000, 6, 3, 250, 20, 0.005),
@@ -55,3 +56,9 @@ SHAPES = {
         Shape(30, 20, 300, 250, 270, 0.005),
     ),
 }
+
+
+def shapes_for(backend: str, row: Sampler) -> tuple[Shape, ...]:
+    wide, tall, deep = SHAPES[backend]
+    largest = tall.largest_cell if "z" in row.carries else SHAPES["fast"][1].largest_cell
+    return wide, tall._replace(largest_cell=largest), deep

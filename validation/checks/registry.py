@@ -1,6 +1,8 @@
 """Every check of our own two back ends."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -13,6 +15,7 @@ from .at_scale import audit_check
 from .check import Check, exact_check, sampled_check
 from .conditionals import conditional_checks
 from .discrete import DRAWS, discrete_checks
+from .edges import edge_checks
 from .equivalence import equivalence_checks
 from .errata import formula_errata, sampler_errata
 from .fitting.registry import fitting_checks
@@ -35,10 +38,13 @@ _THEOREMS = {
     "poisson-multinomial": theorems.poisson_multinomial,
     "appendix-b": theorems.appendix_b,
 }
+# Long chains of the reference. They see far less than its exact checks and its audit do.
+_ON_REQUEST = re.compile(r"(geweke|posterior|cross)/.*/ref(-vs-fast)?")
 
 
 def _law_checks(backend: Backend) -> Iterator[Check]:
     yield from discrete_checks(backend)
+    yield from edge_checks(backend)
     yield from textbook_checks(backend)
     for name, theorem in _THEOREMS.items():
         exact, sampled = equivalence_checks(name, theorem, backend, DRAWS)
@@ -82,7 +88,7 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
     """A replacement stands in for the back end of its name."""
     backends = {name: Backend.named(name) for name in BACKENDS} | {b.name: b for b in replacements}
     fast, ref = backends["fast"], backends["ref"]
-    return [
+    checks = [
         *_law_checks(ref),
         *_law_checks(fast),
         *kernel_checks(fast),
@@ -92,3 +98,4 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
         *sampler_errata(fast),
         *formula_errata(ref),
     ]
+    return [replace(check, on_request=bool(_ON_REQUEST.fullmatch(check.id))) for check in checks]

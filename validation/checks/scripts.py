@@ -14,7 +14,7 @@ from scipy import special
 
 from nbfa_ref import GammaPrior, State
 from nbfa_ref.samplers import DCMLDA, PFA
-from nbfa_ref.types import Counts, Floats
+from nbfa_ref.types import Counts, Floats, absent
 
 from ..joint.regimes import listing_of
 from .choices import cell_mates, seat_choices, z_choices
@@ -113,7 +113,8 @@ def _sticks(e: Example, least: float, take: Take) -> Floats:
 
     A uniform gives the quantile of what a stick leaves, under the stick's own conditional.
     """
-    stick, shares, left = e.shared.stick_conditional(e.state.gamma0), [], 1.0
+    stick, left = e.shared.stick_conditional(e.state.gamma0), 1.0
+    shares: list[float] = []
     while left > least:
         kept = special.betaincinv(stick.b, stick.a, take(None))
         shares, left = [*shares, left * (1 - kept)], left * kept
@@ -142,7 +143,7 @@ def _r(e: Example, before: State, take: Take, *, listed: bool = True) -> Changes
     tables = np.pad(before.tables_vjk[:, :n_staying], [(0, 0), (0, len(r) - n_staying)])
     top_tables = np.pad(before.top_tables[:n_staying], (0, len(r) - n_staying))
     threshold = listing_of(e.hyper.truncation).live_above
-    live = np.append(r[:-1] * tail.rate > threshold, False) if threshold and listed else []
+    live = np.append(r[:-1] * tail.rate > threshold, False) if threshold and listed else absent()
     weights = {"r": r, "r_star": r_star, "live": live}
     return _margins(e, tables) | weights | {"tables_vjk": tables, "top_tables": top_tables}
 

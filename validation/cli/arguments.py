@@ -172,11 +172,13 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     _add_run_options(parser, "faults")
     parser.add_argument(
         "--study",
-        choices=("faults", "curves", "false-alarms"),
+        choices=("faults", "mutants", "curves", "false-alarms"),
         default="faults",
-        help="seeded faults (default), the smallest error caught, or p-values on correct code",
+        help="seeded faults (default), random ones, the smallest error caught, "
+        "or p-values on correct code",
     )
-    _option(parser, "--repeats", _whole, None, "N", "seeds for a curve (2) or a false alarm (10)")
+    about = "seeds for a curve (2) or a false alarm (10), or the number of mutants (100)"
+    _option(parser, "--repeats", _whole, None, "N", about)
 
 
 def _add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:

@@ -2,7 +2,9 @@
 
 import shlex
 import sys
+import tempfile
 from argparse import Namespace
+from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
@@ -15,7 +17,7 @@ from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_json, write_text
 from ..runtime.provenance import environment
 from ..runtime.workers import run_tasks
-from ..studies.power.studies import Findings, study
+from ..studies.power.studies import Findings, Study, study
 from ..subjects.builtin import warm_up
 
 
@@ -35,10 +37,17 @@ def _page(findings: Findings, options: Namespace) -> str:
 
 def run(options: Namespace) -> int:
     if options.study == "faults" and options.repeats is not None:
-        raise UsageError("--repeats applies to --study curves and --study false-alarms")
-    if options.study == "false-alarms" and options.repeats == 0:
-        raise UsageError("--study false-alarms needs --repeats of 1 or more")
-    chosen = study(options.study, options.level, options.seed, options.repeats)
+        raise UsageError("--repeats applies to --study curves, false-alarms and mutants")
+    if options.study in ("false-alarms", "mutants") and options.repeats == 0:
+        raise UsageError(f"--study {options.study} needs --repeats of 1 or more")
+    if options.study == "mutants" and options.scheduler:
+        raise UsageError("--study mutants edits copies of the source on this machine; use --jobs")
+    with tempfile.TemporaryDirectory() as scratch:
+        named = options.study, options.level, options.seed, options.repeats
+        return _run(study(*named, Path(scratch)), options)
+
+
+def _run(chosen: Study, options: Namespace) -> int:
     ids = {chosen.tasks[name]: name for name in select(chosen.tasks, options.only)}
     if options.list:
         print("\n".join(ids.values()))

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from ..checks.check import Check
 from ..checks.external import SubjectChecks
-from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError
+from ..mcmc_tests.outcome import ERROR, SKIPPED, Outcome, SubjectError
 from ..runtime.workers import Workers
 from .running import Catalogue, run_checks, select
 from .verdict import GateReport, Result
+
+_SPARED = Outcome(SKIPPED, detail="adds little to the others: runs at --level full, or with --only")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,12 @@ class Plan:
 
     def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
         report, results = self.report, {}
-        for result in run_checks(self.catalogue, self.checks, report.level, report.seed, jobs):
+        spared = [
+            c for c in self.checks if c.on_request and report.level == "quick" and not report.only
+        ]
+        due = [check for check in self.checks if check not in spared]
+        ran = run_checks(self.catalogue, due, report.level, report.seed, jobs)
+        for result in chain((Result(check.id, _SPARED, 0.0) for check in spared), ran):
             results[result.id] = result
             on_result(result)
         return replace(report, results=[*report.results, *(results[c.id] for c in self.checks)])

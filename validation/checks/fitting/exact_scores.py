@@ -1,8 +1,8 @@
 """§6.2's posterior means of one short sample, by enumeration and one integral.
 
 Write θ = t s, with shares s ~ Dir(r). Given the number of tables ℓ_k on each factor, s is
-Dir(r + ℓ). Under the paper's priors, t has the density R t^(R−1)/(1 + t)^(R+1), where R = Σ r, and p
-integrates out to B(a0 + n, b0 + t).
+Dir(r + ℓ). Under the paper's priors, t has the density R t^(R−1)/(1 + t)^(R+1), where R = Σ r,
+and p integrates out to B(a0 + n, b0 + t).
 """
 
 from functools import cache

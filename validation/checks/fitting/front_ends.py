@@ -19,9 +19,23 @@ from ...joint.simulation import Design, simulate
 from ...mcmc_tests.exact import Identity
 from ...subjects.backend import Backend
 
-_DESIGN = {"covariates": 40, "samples": 140, "eta": 0.3, "gamma0": 4, "c0": 0.2, "c": 1.5, "p": 0.6}
-_OPTIONS = {"iterations": 14, "burn_in": 5, "chains": 2, "seed": 3, "initial_factors": 9}
-_ESTIMATORS = {
+_DESIGN: dict[str, Any] = {
+    "covariates": 40,
+    "samples": 140,
+    "eta": 0.3,
+    "gamma0": 4,
+    "c0": 0.2,
+    "c": 1.5,
+    "p": 0.6,
+}
+_OPTIONS: dict[str, Any] = {
+    "iterations": 14,
+    "burn_in": 5,
+    "chains": 2,
+    "seed": 3,
+    "initial_factors": 9,
+}
+_ESTIMATORS: dict[str, tuple[str, dict[str, Any]]] = {
     HGNBP: ("NBFA", {"eta": 0.004}),
     PFA: ("PFA", {"eta": "infer", "new_atoms": 4}),
     DCMLDA: ("DCMLDA", {"factors": 5, "sampler": "blocked"}),
@@ -52,7 +66,7 @@ def _numbers(path: Path) -> Any:
 
 def command_identities() -> Iterator[Identity]:
     """Another process imports the installed code, so this check takes no faulty copy."""
-    backend, design = Backend.named("fast"), Design(**_DESIGN)  # type: ignore[arg-type]
+    backend, design = Backend.named("fast"), Design(**_DESIGN)
     counts, truth = simulate(design, np.random.default_rng(5))
     data = SparseCounts.from_matrix(counts[: np.flatnonzero(counts.any(axis=1))[-1] + 1])
     options = _OPTIONS | {"thin": 2, "train_fraction": 0.7, "eta": 0.004}

@@ -1,7 +1,7 @@
 """§6.1: the held-out split and the perplexity."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -70,8 +70,12 @@ def split_probes(backend: Backend) -> list[Probe]:
     return [*probes, Probe("3 × 10⁹ tokens", 3000, first)]
 
 
-def perplexity_of(test: SparseCounts, at_cells: Floats, totals: Floats) -> float:
-    """The reciprocal of the geometric mean of the held-out tokens' probabilities."""
+def perplexity_of(test: SparseCounts, rates: Sequence[Sequence[Floats]]) -> float:
+    """The reciprocal of the geometric mean of the held-out tokens' probabilities.
+
+    `rates` has each draw's at the held-out cells, and its sums over each sample.
+    """
+    at_cells, totals = (np.sum(part, axis=0) for part in zip(*rates, strict=True))
     return float(1 / stats.gmean(np.repeat(at_cells / totals[test.sample], test.count)))
 
 
@@ -82,5 +86,5 @@ def perplexity_identities(backend: Backend) -> Iterator[Identity]:
         draws = rng.gamma(0.5, size=(3, shape.covariates, shape.samples))
         parts = [(rates[test.covariate, test.sample], rates.sum(axis=0)) for rates in draws]
         given = (test, parts) if backend.name == "fast" else (test.to_matrix().toarray(), draws)
-        expected = perplexity_of(test, *map(sum, zip(*parts, strict=True)))
+        expected = perplexity_of(test, parts)
         yield Identity(f"the perplexity with {shape}", perplexity(*given), expected)

@@ -22,6 +22,8 @@ from .held_out import halves_identities, perplexity_of
 
 _SCHEDULE, _KEPT = {"iterations": 6, "burn_in": 1, "thin": 2}, (3, 5)  # numbered from 1
 _TRAIN_FRACTION = 0.7
+_DEFAULTS = {"iterations": 1000, "burn_in": 500, "thin": 1, "eta": 0.05, "initial_factors": 100}
+_DEFAULTS |= {"train_fraction": 1.0, "chains": 1, "seed": 0}
 
 
 def _rates(model: str, state: State, train: SparseCounts, test: SparseCounts) -> list[Floats]:
@@ -82,6 +84,15 @@ def _start_identities(fit: Any, data: SparseCounts) -> Iterator[Identity]:
     quarters = np.array([4, 1, 2, 3, 4][: settings.chains])
     sizes = settings.factors or np.maximum(settings.initial_factors * quarters // 4, 1)
     yield Identity("the starting K", [len(chain.state.r) for chain in fit.chains], sizes)
+    mass = max(np.minimum(sampler.train.count, 100).sum() / data.n_samples, 1.0)
+    start, inferred = fit.chains[-1].state, settings.eta == "infer"
+    for part, value in {
+        **dict.fromkeys(("gamma0", "c0", "c"), 1.0),
+        **dict.fromkeys(("r", "theta"), mass / len(start.r)),
+        **{"eta": 1.0 if inferred else settings.eta, "log1m_p": -np.log(2), "r_star": 0.0},
+        "phi": 1 / data.n_covariates,
+    }.items():
+        yield Identity(f"the starting {part}", getattr(start, part), value)
     firsts = {deepcopy(rng).random() for c in fit.chains for rng in (c.rng, c.side_rng)}
     yield Identity("the number of distinct random streams", len(firsts), 2 * settings.chains)
 
@@ -125,6 +136,15 @@ def _resumed(backend: Backend, fit: Any, data: SparseCounts, path: Path) -> Any:
     return checkpoint.load_checkpoint(path, data, fit.settings, backend.bound)[0]
 
 
+def default_identities(backend: Backend) -> Iterator[Identity]:
+    """§6's η and K*, and the schedule of docs/fitting.md."""
+    package, settings = backend.package, backend.module("fitting.settings").Settings
+    fit = {name: getattr(settings, name) for name in _DEFAULTS}
+    yield Identity("the defaults of a fit", fit == _DEFAULTS, True)
+    papers = requested(settings(model=PFA, sampler="blocked", new_atoms=20))
+    yield Identity("the default priors", package.Hyperparameters() == papers, True)
+
+
 def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
     """The samplers of a model take the shapes and the truncations in turn."""
     place, shapes = REGISTRY.index(row), SHAPES[backend.name]
@@ -144,7 +164,7 @@ def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
         for chain, state in zip(fit.chains, by_hand.last_states, strict=True):
             for part in (one.name for one in fields(State)):
                 yield _same(f"the last {part}", *(getattr(x, part) for x in (chain.state, state)))
-        expected = perplexity_of(test, *map(sum, zip(*by_hand.rates, strict=True)))
+        expected = perplexity_of(test, by_hand.rates)
         yield Identity("the pooled perplexity", fit.perplexity(), expected)
         labels = 3 * np.arange(data.n_covariates) + 2
         model = backend.driver.module("fitting.fitted").Fitted.of(fit, labels)

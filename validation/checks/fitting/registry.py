@@ -12,8 +12,8 @@ from ..check import Check, exact_check, sampled_check, skipped_check
 from . import front_ends, held_out, pooling, settling, simulated, transform
 
 
-def _check(make: Any, name: str, *work: Any) -> Check:
-    return make(f"fitting/{name}", partial(*work), name.split("/")[0])
+def _check(make: Any, name: str, work: Any, *arguments: Any) -> Check:
+    return make(f"fitting/{name}", partial(work, *arguments), name.split("/")[0])
 
 
 def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
@@ -35,5 +35,6 @@ def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
             yield exact(name, front_ends.estimator_identities, fast, model)
         else:
             yield skipped_check(f"fitting/{name}", 'the estimators need: pip install ".[sklearn]"')
+    yield exact("defaults/fast", pooling.default_identities, fast)
     yield exact("diagnostics/fast", settling.diagnostics_identities, fast)
     yield exact("command/fast", front_ends.command_identities)

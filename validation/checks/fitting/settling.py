@@ -52,6 +52,8 @@ def diagnostics_identities(backend: Backend) -> Iterator[Identity]:
                 yield Identity(f"R-hat of {chains} × {n} draws", found.r_hat["x"], r_hat)
                 yield Identity(f"the effective size of {chains} × {n} draws", found.ess["x"], ess)
                 yield Identity("the verdict", found.settled, r_hat <= 1.1 and ess >= 10)
+                agree = r_hat <= 1.1 if chains > 1 else None
+                yield Identity("the chains' agreement", found.chains_agree == agree, True)
     constant, stuck = (of({"x": np.repeat([[1.0], [x]], 20, axis=1)}) for x in (1.0, 2.0))
     yield Identity("a constant's", [constant.r_hat["x"], constant.ess["x"]], [1.0, 40.0])
     yield Identity("R-hat of chains that are stuck apart", stuck.r_hat["x"], np.inf)

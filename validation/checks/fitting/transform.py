@@ -95,7 +95,7 @@ def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
         expected = shapes / shapes.sum(axis=1, keepdims=True)
         yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
         yield Identity(
-            "the scores on two threads", *(_joined(x, model) for x in (scores, shared)), 0.0
+            "the scores on two threads", _joined(shared, model), _joined(scores, model), 0.0
         )
 
         # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
@@ -103,6 +103,6 @@ def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
         own, unseen = np.broadcast_to(own, shape.samples), shape.counts(rng)
         (v, j), matrix = (unseen.covariate, unseen.sample), seen.to_matrix()
         at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
-        by_hand = perplexity_of(unseen, at_cells, rates.sum(axis=1) + own * matrix.sum(axis=0))
+        by_hand = perplexity_of(unseen, [(at_cells, rates.sum(axis=1) + own * matrix.sum(axis=0))])
         found = scoring.perplexity(fitted, scores, seen, unseen)
         yield Identity(f"the perplexity of the scores with {shape}", found, by_hand)

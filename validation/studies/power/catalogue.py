@@ -20,6 +20,7 @@ from .places import (
     P_COLLAPSED,
     REF_LAWS,
 )
+from .real_faults import REAL_USE_FAULTS
 
 CONTROL = "control"
 
@@ -229,6 +230,7 @@ FAULTS = [
     ),
     *OWN_METHOD_FAULTS,
     *KERNEL_FAULTS,
+    *REAL_USE_FAULTS,
 ]
 
 CONTROLS = faults_of_kind(

@@ -10,16 +10,15 @@ from ...gate.running import run_check, select
 from ...gate.verdict import Result
 from ...mcmc_tests.outcome import ERROR, FAIL, Outcome
 from .mutation import BrokenEdit, Edit, mutated
+from .places import FITTING
 
-_SAMPLER_CHECKS = (
-    "movement bookkeeping new-atoms threads invariance live-atoms geweke calibration posterior"
-)
+_SAMPLER_CHECKS = "order wiring movement new-atoms threads live-atoms audit invariance geweke calibration posterior"
 _MISTYPED = ("AttributeError", "NameError", "TypeError", "TypingError", "UnboundLocalError")
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`place` is model/sampler/backend, distribution/backend, kernel/fast or conditional/ref."""
+    """`place` is model/sampler/backend or, for other checks, family/backend, as in kernel/fast."""
 
     place: str
     name: str
@@ -93,13 +92,13 @@ class Trial:
 def try_fault(level: str, seed: int, fault: Fault) -> Trial:
     """A sampler's checks stop at the first failure, which already turns the gate red."""
     started, failures = time.perf_counter(), []
-    for check in fault.checks():
+    for check in (c for c in fault.checks() if level == "full" or not c.on_request):
         result = run_check(check, level, seed)
         if result.outcome.verdict == ERROR and result.outcome.detail.startswith(_MISTYPED):
             raise BrokenEdit(f"{fault.id} is no longer valid code: {result.outcome.detail:.200}")
         if result.outcome.verdict in (FAIL, ERROR):
             failures.append(result)
-            if fault.in_sampler:
+            if fault.in_sampler or fault.place == FITTING:
                 break
     if not failures:
         fault.require_running()

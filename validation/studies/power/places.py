@@ -10,4 +10,4 @@ D_CP, D_BLOCKED, D_COLLAPSED, D_FULLY = (
     for sampler in ("compound-poisson", "blocked", "collapsed", "fully-collapsed")
 )
 FAST_LAWS, REF_LAWS, CONDITIONALS = "distribution/fast", "distribution/ref", "conditional/ref"
-KERNELS = "kernel/fast"
+KERNELS, FITTING = "kernel/fast", "fitting/fast"

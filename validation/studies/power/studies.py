@@ -1,11 +1,14 @@
-"""The three studies of `nbfa power`, each as tasks and a summary of their results."""
+"""The studies of `nbfa power`, each as tasks and a summary of their results."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ...mcmc_tests.outcome import Plot
 from ...mcmc_tests.sequential import ROUNDS
@@ -13,9 +16,12 @@ from .catalogue import CONTROL, CONTROLS, FAULTS
 from .curves import SCALINGS, Curve, measure_curve
 from .false_alarms import LEVELS, Tally, by_family, studied_checks, tally_check
 from .fault import Trial, try_fault
+from .harmless import HARMLESS
+from .mutant_gate import CAUGHT, CRASHED, SURVIVED, Fate, try_mutant
+from .mutants import sample
 
 LEAST_CAUGHT = {"quick": 0.9, "full": 1.0}
-LEAST_LOCATED = 0.8
+LEAST_LOCATED, LEAST_MUTANTS_CAUGHT = 0.8, 0.95
 
 
 @dataclass(frozen=True)
@@ -134,10 +140,58 @@ def _false_alarms(tallies: list[Tally]) -> Findings:
     )
 
 
-def study(name: str, level: str, seed: int, repeats: int | None) -> Study:
+def _fate_json(fate: Fate) -> dict[str, Any]:
+    return {
+        **{name: getattr(fate.mutant, name) for name in ("id", "kind", "line", "old", "new")},
+        "result": fate.end,
+        "harmless": HARMLESS.get(fate.mutant.id),
+        "check": fate.check,
+        "detail": fate.detail,
+        "seconds": round(fate.seconds, 3),
+    }
+
+
+def _mutants(level: str, fates: list[Fate]) -> Findings:
+    def counts(group: list[Fate]) -> list[int]:
+        ends = Counter(fate.end for fate in group if fate.mutant.id not in HARMLESS)
+        return [len(group), len(group) - ends.total(), ends[CRASHED], ends[CAUGHT], ends[SURVIVED]]
+
+    kinds = sorted({fate.mutant.kind for fate in fates})
+    rows = [[kind, *counts([f for f in fates if f.mutant.kind == kind])] for kind in kinds]
+    _, harmless, crashed, caught, missed = total = counts(fates)
+    interval = [0.0, 1.0]
+    if caught + missed:
+        interval = list(map(float, stats.binomtest(caught, caught + missed).proportion_ci()))
+    notes, details = [], []
+    for fate in fates:
+        mutant, reason = fate.mutant, HARMLESS.get(fate.mutant.id)
+        edit = f"line {mutant.line}: {mutant.old} to {mutant.new}"
+        details.append([mutant.id, edit, fate.end, fate.check, reason or fate.detail])
+        if fate.end == SURVIVED and not reason:
+            notes.append(f"Missed: {mutant.id}, {edit}")
+        if fate.end != SURVIVED and reason:
+            notes.append(f"Labelled harmless, yet {fate.end} in {fate.check}: {mutant.id}")
+    return Findings(
+        f"Level {level} catches {caught} of {caught + missed} mutants that run and are not known "
+        f"to be harmless (95% interval {interval[0]:.1%} to {interval[1]:.1%}); {crashed} more "
+        f"crash, and {harmless} are harmless",
+        [["kind", "mutants", "harmless", "crashed", "caught", "missed"], *rows, ["all", *total]],
+        {"interval": interval, "mutants": list(map(_fate_json, fates))},
+        notes,
+        details=[["mutant", "edit", "result", "check", "finding or reason"], *details],
+        met=caught >= LEAST_MUTANTS_CAUGHT * (caught + missed),
+    )
+
+
+def study(name: str, level: str, seed: int, repeats: int | None, scratch: Path) -> Study:
+    """`scratch` is an empty folder, for the mutants' copies of the source."""
+    if name == "mutants":
+        drawn = {mutant.id: mutant for mutant in sample(seed, repeats or 100)}
+        work = partial(try_mutant, scratch, level, seed)
+        return Study(name, drawn, work, partial(_mutants, level))
     if name == "curves":
-        work = partial(measure_curve, level, seed, 2 if repeats is None else repeats)
-        return Study("curves", {s.id: s for s in SCALINGS}, work, partial(_curves, level))
+        measure = partial(measure_curve, level, seed, 2 if repeats is None else repeats)
+        return Study("curves", {s.id: s for s in SCALINGS}, measure, partial(_curves, level))
     if name == "false-alarms":
         ids = {check_id: check_id for check_id in studied_checks()}
         return Study(name, ids, partial(tally_check, seed, repeats or 10), _false_alarms)

@@ -1,0 +1,135 @@
+"""The gate on one mutant: in a process of its own, on a copy of the source with that one edit.
+
+A mutant may loop for ever or write out of bounds, and the gate must import it as it does any code.
+"""
+
+import faulthandler
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from nbfa_ref.samplers import PACKAGES
+
+from ...checks.check import Check
+from ...checks.registry import builtin_checks
+from ...gate.running import run_check
+from ...mcmc_tests.outcome import ERROR, FAIL
+from ...runtime import cleanup
+from .harmless import HARMLESS
+from .mutants import FOLDERS, Mutant
+
+CAUGHT, CRASHED, SURVIVED = "caught", "crashed", "survived"
+_SECONDS_PER_CHECK, _MOST_BYTES = 150, 8 * 2**30  # several times what any check needs
+
+_LAWS = "kernel|distribution|theorem|proposition|poisson|appendix|claim|forms|processes|forward"
+_UPDATES = "order|same-order|conditional|wiring|audit|threads|live-atoms|new-atoms"
+# For the first pattern that a file matches, the checks nearest to it.
+_NEAREST = {
+    r"fitting/|heldout|scores|counts|start|hyperparameters": ["fitting"],
+    r"distributions|standard|laws|combinatorics|processes": [_LAWS],
+    r"forms|prior|model": [_LAWS, "conditional", "fitting"],
+    r"gammas|elementary|lanes|streams|draws|rough|categorical": [_LAWS, _UPDATES],
+    "": [_UPDATES, _LAWS],
+}
+
+
+@dataclass(frozen=True)
+class Fate:
+    mutant: Mutant
+    end: str
+    check: str
+    detail: str
+    seconds: float
+
+
+def _ordered(file: str, level: str, *, whole: bool) -> list[Check]:
+    """The nearest checks, and then, if `whole`, the rest of the gate."""
+    tiers = next(tiers for pattern, tiers in _NEAREST.items() if re.search(pattern, file))
+    others = [model for model, folder in PACKAGES.items() if f"/{folder}/" not in file]
+    others *= len(others) < len(PACKAGES)
+    backend = file.split("/")[0].removeprefix("nbfa_")
+    checks = [check for check in builtin_checks() if level == "full" or not check.on_request]
+    own = [c for c in checks if backend in c.id and not any(model in c.id for model in others)]
+    near = [c for tier in tiers for c in sorted(own, key=lambda c: c.cost) if re.match(tier, c.id)]
+    later = [*(c for c in own if c.id.startswith("invariance")), *own, *checks] * whole
+    return list({check.id: check for check in (*near, *later)}.values())
+
+
+def _run_here(file: str, level: str, seed: int, whole: bool) -> None:
+    """Prints each check's id as it starts, and the first failure."""
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
+    for check in _ordered(file, level, whole=whole):
+        print(json.dumps([CRASHED, check.id, "it ended the process, or hung"]), flush=True)
+        faulthandler.dump_traceback_later(
+            _SECONDS_PER_CHECK * (10 if level == "full" else 1), exit=True
+        )
+        outcome = run_check(check, level, seed).outcome
+        if outcome.verdict in (FAIL, ERROR):
+            end = CAUGHT if outcome.verdict == FAIL else CRASHED
+            return print(json.dumps([end, check.id, outcome.detail[:300]]), flush=True)
+    return print(json.dumps([SURVIVED, "", ""]), flush=True)
+
+
+def _in_child(folder: Path, *arguments: object) -> list[str]:
+    """Python puts the working folder, and so the copy, first on its path."""
+    code = (
+        f"import faulthandler; faulthandler.dump_traceback_later({_SECONDS_PER_CHECK}, exit=True); "
+    )
+    code += f"import {__name__} as gate; gate._run_here(*{arguments!r})"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    with subprocess.Popen(
+        [sys.executable, "-c", code],
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as child:
+        cleanup.PENDING.add(child.kill)
+        try:
+            lines = child.communicate()[0].splitlines()
+        finally:
+            cleanup.PENDING.discard(child.kill)
+            child.kill()
+    return list(json.loads(lines[-1])) if lines else [CRASHED, "", "it does not import"]
+
+
+@cache
+def _own_copy(root: Path) -> Path:
+    """A worker keeps its copy, so that only the kernels that a mutant touches are compiled anew."""
+    folder = root / str(os.getpid())
+    for name, source in (FOLDERS | {"nbfa_validation": Path(__file__).parents[2]}).items():
+        shutil.copytree(source, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    return folder
+
+
+@contextmanager
+def _edited(path: Path, mutant: Mutant) -> Iterator[None]:
+    source, stamp = path.read_bytes(), path.stat()
+    path.write_bytes(mutant.applied_to(source))
+    try:
+        yield
+    finally:
+        path.write_bytes(source)
+        os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))  # numba's cache goes by it
+        shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+
+
+def try_mutant(root: Path, level: str, seed: int, mutant: Mutant) -> Fate:
+    """One that is labelled harmless meets only the nearest checks, as a test of its label."""
+    folder, started = _own_copy(root), time.perf_counter()
+    with _edited(folder / mutant.file, mutant):
+        end, check, detail = _in_child(folder, mutant.file, level, seed, mutant.id not in HARMLESS)
+    return Fate(mutant, end, check, detail, time.perf_counter() - started)
