@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections import Counter
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -69,6 +70,12 @@ def _require_same_ids(columns: pd.Index, fitted: Labels | None) -> None:
     for i, (now, then) in enumerate(zip(columns, fitted, strict=True)):
         if not isinstance(now, str) and str(now) != then:
             raise ValueError(f"column {i} is {quoted(now)}, and was {quoted(then)} in fit")
+
+
+def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
+    if not counts.n_tokens:
+        raise ValueError("X holds no counts: all of it is zero")
+    require_room(counts, settings)
 
 
 class _Estimator(BaseEstimator):
@@ -161,15 +168,25 @@ class _Estimator(BaseEstimator):
         chosen, threads = self._settings(), self._threads()
         self.__dict__.pop("_fitted", None)
         data = self._read(X, reset=True)
-        if not data.counts.n_tokens:
-            raise ValueError("X holds no counts: all of it is zero")
-        require_room(data.counts, chosen)
+        _require_fittable(data.counts, chosen)
         fit = Fit.start(data.counts, chosen)
         list(fit.legs(threads, verbose=self.verbose))
         self._adopt(Fitted.of(fit, data.covariates))
         if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
+
+    def audit(self, X: Any, *, n_iter: int = 30) -> Any:
+        """Tests each update of the first `n_iter` sweeps that `fit(X)` would run (docs/audit.md).
+
+        It returns a `nbfa_validation.Report`, and leaves the estimator as it is.
+        """
+        from nbfa_validation.api import audit_counts  # a fit must not wait for that layer
+
+        sweeps, counts = require_integer("n_iter", n_iter, 1), _as_dataset(X, self.layer).counts
+        settings = replace(self._settings(), iterations=sweeps, burn_in=0, chains=1)
+        _require_fittable(counts, settings)
+        return audit_counts(counts, settings, self._threads() or 1)
 
     def _adopt(self, fitted: Fitted) -> None:
         self._fitted = fitted

@@ -8,10 +8,13 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.types import Rng
 
 from .checks.check import Check, sampled_check, skipped_check
 from .checks.external import SubjectChecks
+from .gate.auditing import AUDIT, audit_own
 from .gate.plan import plan, subject_plan
 from .gate.verdict import GateReport
 from .mcmc_tests.calibration import calibration
@@ -128,6 +131,12 @@ def verify_model(
         ),
     ]
     return Report(plan(lambda: checks, blank).run(None))
+
+
+def audit_counts(data: SparseCounts, settings: Settings, threads: int) -> Report:
+    """What the estimators' `audit` runs."""
+    blank = GateReport([], "quick", settings.seed, arguments=None, tool=AUDIT)
+    return Report(audit_own(data, settings, threads, blank))
 
 
 def assert_verified(subject: Any, **options: Any) -> None:

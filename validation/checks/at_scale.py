@@ -60,4 +60,4 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
 
 def audit_check(backend: Backend, row: Sampler) -> Check:
     name = f"audit/{row.model}/{row.name}/{backend.name}"
-    return Check(name, partial(_test, backend, row), cost=4.0)
+    return Check(name, partial(_test, backend, row), statistical=False, cost=4.0)

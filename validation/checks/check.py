@@ -12,7 +12,7 @@ from ..mcmc_tests.sequential import Probe, Run, judge
 class Check:
     id: str
     test: Callable[[Run], Outcome]
-    statistical: bool = True  # whether it spends a share of the false-alarm rate
+    statistical: bool = True  # whether it screens and confirms, as `judge` does
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
     on_request: bool = False  # the quick level runs it only if --only selects it

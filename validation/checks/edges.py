@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import Probability
+from nbfa_ref.samplers import HGNBP, PFA
 
 from ..mcmc_tests.exact import Identity
 from ..subjects.backend import Backend
@@ -56,6 +57,29 @@ def _large(backend: Backend) -> Iterator[Identity]:
         yield Identity(f"a large draw of {name}, over its mean,", np.divide(draws, mean), 1.0, 0.05)
 
 
+def _large_forms(backend: Backend) -> Iterator[Identity]:
+    """One factor, which lies wholly on the last of many covariates, in one sample."""
+    rng, nb, poisson = (
+        np.random.default_rng(0),
+        backend.model(HGNBP).model,
+        backend.model(PFA).model,
+    )
+    phi = np.eye(1, 70_000, 69_999).T
+    one_by_one = (nb.TableFirst, poisson.MultinomialMembership)  # these loop over the tokens
+    for form in (nb.NBFA, nb.MixedMembership, nb.CompoundPoisson, poisson.PFA, *one_by_one):
+        mean = 40.0 if form in one_by_one else float(_N)
+        data = form.draw(phi, np.array([[mean]]), Probability.of([0.5]), rng=rng).data[:, 0]
+        yield Identity(
+            f"the covariate of {form.__name__}", np.flatnonzero(data).max(), len(phi) - 1
+        )
+        if form not in one_by_one:
+            yield Identity(
+                f"the count of {form.__name__}, over its mean,", data[-1] / _N, 1.0, 0.05
+            )
+
+
 def edge_checks(backend: Backend) -> Iterator[Check]:
     yield exact_check(f"distribution/edges/pmf/{backend.name}", lambda: _off_the_support(backend))
     yield exact_check(f"distribution/edges/draws/{backend.name}", lambda: _large(backend))
+    if backend.name == "ref":
+        yield exact_check("forms/edges/draws/ref", lambda: _large_forms(backend))

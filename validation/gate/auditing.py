@@ -43,8 +43,12 @@ def audit_own(
 ) -> GateReport:
     started, fit = time.perf_counter(), Fit.start(data, settings, BOUND[settings.backend])
     fit.sampler.threads = threads
-    outcomes = audit_fit(fit, Run(report.level, settings.seed).rng(AUDIT), progress=progress)
     place = f"{settings.model}/{settings.sampler}/{settings.backend}"
+    try:
+        outcomes = audit_fit(fit, Run(report.level, settings.seed).rng(AUDIT), progress=progress)
+    except (ArithmeticError, LookupError, ValueError) as error:  # as in a check of the gate
+        broken = Outcome(ERROR, detail=f"{type(error).__name__}: {error}")
+        return replace(report, results=[Result(f"{AUDIT}/{place}", broken, 0.0)])
     return _filled(report, place, outcomes, started)
 
 

@@ -3,8 +3,14 @@
 import pytest
 
 from nbfa_ref.samplers import REGISTRY
+from nbfa_ref.standard import Gamma
+from nbfa_validation.audit.laws import LAWS
+from nbfa_validation.audit.ledger import FALSE_ALARMS_PER_UPDATE
+from nbfa_validation.checks.at_scale import RECURRENCE_LEVEL
+from nbfa_validation.checks.fitting import front_ends
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.gate.running import run_check
+from nbfa_validation.joint import simulation
 from nbfa_validation.mcmc_tests.sequential import FALSE_ALARMS_PER_ROUND, ROUNDS
 from nbfa_validation.studies.power.catalogue import FAULTS
 from nbfa_validation.studies.power.mutation import Edit, mutated
@@ -52,10 +58,33 @@ CASES = {
     f"live-atoms/{CP}/ref": ("ref", "common.updates:held_tables", "* ~state.live", "* 0"),
     "live-atoms/gnbp-pfa/blocked/fast":
         ("fast", "common.truncations:_LiveAtomsRule.live", "= False", "|= False"),
-    "bookkeeping/hgnbp-nbfa/focused/ref":
+    "audit/hgnbp-nbfa/focused/ref":
         ("ref", "hgnbp.focused:sample_leading_factors", "=tables, r=r", "=tables[::-1], r=r"),
-    f"bookkeeping/{CP}/fast":
+    f"audit/{CP}/fast":
         ("fast", "common.truncations:_relabel", "[source] = target", "[source] = 0"),
+    "audit/gnbp-pfa/blocked/fast":
+        ("fast", "pfa.updates:sample_theta", "rng))", "rng) + 0 * np.exp(-np.log(0.0 * state.c0)))"),
+    f"order/{CP}/ref": ("ref", "hgnbp.compound_poisson:step", "SWEEP", "PRINTED_SWEEP"),
+    "order/gnbp-pfa/collapsed/fast": ("fast", "pfa.updates:FACTOR_DRAWS", "sample_r,", ""),
+    "wiring/hgnbp-nbfa/blocked/ref": ("ref", "truncations:_sticks", "1 / mass", "1.000001 / mass"),
+    "wiring/gnbp-dcmlda/collapsed/ref":
+        ("ref", "common.updates:redraw_seats", "r_star += r[tables_k == 0].sum()", "pass"),
+    "distribution/edges/pmf/ref": ("ref", "distributions:CRP.log_pmf", "-np.inf", "0.0"),
+    "distribution/edges/draws/ref": ("ref", "distributions:_sum_by_owner", "np.int64", "np.int16"),
+    "forms/edges/draws/ref": ("ref", "common.forms:count_tokens", "np.int64", "np.int16"),
+    "fitting/split/exact/fast": ("fast", "heldout:split", "+ 0.5", ""),
+    "fitting/split/chi-squared/ref": ("ref", "heldout:split", "rng.permutation", "np.sort"),
+    "fitting/perplexity/fast": ("fast", "heldout:perplexity", "totals +=", "totals ="),
+    "fitting/fit/gnbp-pfa/blocked/fast": ("fast", "fitting.chain:Chain.follow", "- 1 in", "in"),
+    "fitting/fit/gnbp-dcmlda/collapsed/fast":
+        ("fast", "fitting.fitted:Fitted.load", "np.float64", "np.float32"),
+    "fitting/transform/gnbp-pfa/exact/fast":
+        ("fast", "fitting.scoring:score", "start + _SAMPLES_PER_BATCH", "start + 63"),
+    "fitting/transform/hgnbp-nbfa/means/fast":
+        ("fast", "fitting.scoring:score", "hyper.c.rate", "1.1 * hyper.c.rate"),
+    "fitting/estimator/gnbp-pfa/fast": ("fast", "estimators:PFA._model", ".PFA", ".HGNBP"),
+    "fitting/defaults/fast": ("fast", "fitting.settings:Settings.eta", "0.05", "0.5"),
+    "fitting/diagnostics/fast": ("fast", "fitting.diagnostics:_normal_scores", "3 / 8", "1 / 2"),
     "kernel/rough/fast": ("fast", "kernels.rough:rounding_bound", "2.0**-23", "0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp.compound_poisson:SWEEP", "own.sample_c,", ""),
     f"movement/{CP}/fast": (*C0, NEW_C0, "state.c0"),
@@ -87,6 +116,26 @@ def test_the_check_fails(name):
     assert outcome.verdict == "fail", outcome.detail
 
 
+def verdict_of(name):
+    check = next(check for check in builtin_checks() if check.id == name)
+    return run_check(check, "quick", 0).outcome.verdict
+
+
+def test_the_check_of_simulate_fails(monkeypatch):
+    monkeypatch.setattr(simulation, "Gamma", lambda shape, rate: Gamma(shape, 1.1 * rate))
+    assert verdict_of("fitting/simulate/gnbp-pfa/ref") == "fail"
+
+
+def test_the_check_of_the_commands_fails(monkeypatch):
+    run = front_ends._run
+
+    def without_thinning(*words, thin=None, **options):
+        run(*words, **options)
+
+    monkeypatch.setattr(front_ends, "_run", without_thinning)
+    assert verdict_of("fitting/command/fast") == "fail"
+
+
 def test_no_family_is_left_out():
     families = {check.id.split("/")[0] for check in builtin_checks()}
     assert families == {name.split("/")[0] for name in CASES}
@@ -97,7 +146,9 @@ def test_the_whole_gate_keeps_its_false_alarm_rate():
     checks = builtin_checks()
     assert len({check.id for check in checks}) == len(checks)
     n_rounds = sum(check.statistical for check in checks) * len(ROUNDS["full"])
-    assert n_rounds * FALSE_ALARMS_PER_ROUND < 1e-4 / 3
+    audited = 3 * len(LAWS) * sum(check.id.startswith("audit/") for check in checks)
+    audits = audited * FALSE_ALARMS_PER_UPDATE * RECURRENCE_LEVEL
+    assert n_rounds * FALSE_ALARMS_PER_ROUND + audits < 1e-4 / 3
 
 
 def test_each_of_our_samplers_has_a_seeded_fault():

@@ -82,3 +82,12 @@ def test_list_runs_nothing(nbfa, tmp_path):
 def test_a_check_that_raises_is_an_error():
     (result,) = run_checks(list, [Check("broken", lambda run: 1 / 0)], "quick", 0, None)
     assert overall_verdict([result]) == "error" and "ZeroDivisionError" in result.outcome.detail
+
+
+def test_the_quick_level_runs_a_long_chain_of_the_reference_only_on_request(nbfa, monkeypatch):
+    name = "geweke/gnbp-dcmlda/compound-poisson/ref"
+    assert nbfa("verify", f"--only={name}")[0] == 0
+    alone = [check for check in builtin_checks() if check.id == name]
+    monkeypatch.setattr(verify, "builtin_checks", lambda: alone)
+    status, out, _ = nbfa("verify")
+    assert status == 2 and "or with --only" in out

@@ -16,6 +16,9 @@ SAMPLE = [
     "gnbp-pfa/collapsed/fast/own-count-kept",
     "distribution/ref/stirling-recurrence",
     "conditional/ref/predictive-loses-v",
+    "hgnbp-nbfa/compound-poisson/fast/k-star-taken-for-a-fixed-k",
+    "hgnbp-nbfa/focused/fast/covariates-in-16-bits",
+    "hgnbp-nbfa/compound-poisson/ref/exposure-from-the-mean-of-c",
 ]
 
 
@@ -56,7 +59,7 @@ def test_an_edit_survives_other_line_breaks():
     [
         ("hgnbp.updates:sample_c", "hyper.c.shape", "1.0", "where no check of it runs"),
         ("hgnbp.blocked:PRINTED_SWEEP", "own.sample_p,", "", "where no check of it runs"),
-        ("distributions:DirCat.log_pmf", "return -np.inf", "return 0.0", "where no check"),
+        ("common.truncations:rule_of", "TypeError", "ValueError", "where no check"),
         ("distributions:NB.log_pmf", "self.r *", "self.renamed *", "no longer valid code"),
     ],
 )
@@ -79,11 +82,11 @@ def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path):
     found = {fault["id"]: (fault["caught"], fault["located"]) for fault in stored["faults"]}
     assert found == dict.fromkeys(SAMPLE, (True, True))
     assert [control["caught"] for control in stored["controls"]] == [False]
-    assert status == 0 and "catches 6 of 6" in out
+    assert status == 0 and "catches 9 of 9" in out
 
 
-def test_a_missed_fault_is_reported():
-    findings = study("faults", "full", 0, None).summarise([Trial(FAULTS[0], (), 0.0)])
+def test_a_missed_fault_is_reported(tmp_path):
+    findings = study("faults", "full", 0, None, tmp_path).summarise([Trial(FAULTS[0], (), 0.0)])
     assert not findings.met and findings.notes == [f"Missed: {FAULTS[0].id}"]
 
 

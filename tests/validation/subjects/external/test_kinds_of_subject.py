@@ -1,21 +1,29 @@
 """Every kind of state and declaration, with our reference as the stranger."""
 
 from dataclasses import fields, replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import nbfa_ref
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.settings import Settings
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
 from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation import assert_verified, verify_subject
+from nbfa_validation.audit import auditor
 from nbfa_validation.checks.fixed_data import cross_check
 from nbfa_validation.checks.samplers import sampler_checks
+from nbfa_validation.gate.auditing import audit_outsider
+from nbfa_validation.gate.verdict import GateReport
+from nbfa_validation.reports.terminal import summary
 from nbfa_validation.subjects.backend import Backend
 from nbfa_validation.subjects.builtin import builtin_subject, update_name
 from nbfa_validation.subjects.external.declaration import read_declaration
 from nbfa_validation.subjects.external.priors import fitting_regimes
+from nbfa_validation.subjects.external.python_subject import PythonSubject
 
 STATE = {field.name for field in fields(nbfa_ref.State)}
 PAPER_TIES = [["p_a", "gamma0_shape", "eta_shape"], ["p_b", "gamma0_rate", "eta_rate"]]
@@ -65,6 +73,33 @@ def verdicts(report):
 def test_every_kind_of_state_passes(model, sampler, truncation):
     subject = stranger(model, sampler, truncation)
     assert_verified(subject, only=["movement", "invariance"], effort=0.01)
+
+
+def audited(subject, monkeypatch):
+    monkeypatch.setattr(auditor, "_REPEATS_WORK", 1e5)
+    monkeypatch.setattr(auditor, "_CLOSE_UP_WORK", 1e5)
+    monkeypatch.setattr(auditor, "_CLOSE_UP_ROUNDS", 2)
+    start = partial(PythonSubject, subject, "stranger")
+    start.packs_arrays = True
+    data = SparseCounts.from_matrix(np.random.default_rng(0).negative_binomial(0.4, 0.3, (40, 30)))
+    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, initial_factors=8)
+    return audit_outsider(data, settings, start, None, GateReport([], "quick", 0, tool="audit"))
+
+
+@pytest.mark.parametrize("row", REGISTRY[1:], ids=lambda row: row.module)
+@pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
+def test_every_kind_of_state_passes_the_audit(row, truncation, monkeypatch):
+    report = audited(stranger(row.model, row.name, truncation), monkeypatch)
+    assert {result.outcome.verdict for result in report.results} == {"pass"}, summary(report)
+
+
+@pytest.mark.parametrize("update", ["seats", "r_and_r_star"])
+def test_the_audit_locates_a_fault_of_a_collapsed_stranger(update, monkeypatch):
+    subject = stranger(HGNBP, "collapsed")
+    right = subject.updates[update]
+    subject.updates[update] = lambda s, h, rng: right(s | {"c": 9 * s["c"]}, h, rng) | {"c": s["c"]}
+    failures = audited(subject, monkeypatch).failures
+    assert [result.outcome.culprits for result in failures] == [(update,)]
 
 
 @pytest.mark.parametrize("sampler", ["blocked", "collapsed"])
