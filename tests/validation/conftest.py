@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from nbfa_validation.audit import auditor
+
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 
 
@@ -16,3 +18,11 @@ def example(tmp_path):
         return name
 
     return copy
+
+
+@pytest.fixture
+def few_repeats(monkeypatch):
+    """An audit then repeats its updates an eightieth as often."""
+    monkeypatch.setattr(auditor, "_REPEATS_WORK", 1e6)
+    monkeypatch.setattr(auditor, "_CLOSE_UP_WORK", 1e6)
+    monkeypatch.setattr(auditor, "_CLOSE_UP_ROUNDS", 4)

@@ -10,12 +10,12 @@ import numpy as np
 
 from nbfa_fast import SparseCounts, State
 from nbfa_ref.samplers import HGNBP
-from nbfa_ref.types import absent
+from nbfa_ref.types import Counts, absent
 
 from .tables import margins
 from .visit import Visit
 
-_COVARIATES, _SAMPLES = 7, 3
+_COVARIATES, _SAMPLES, _PAIRS = 7, 3, 60
 _MOST_STICKS = 5000  # under the exact tail, which lists about 23 γ0 atoms
 
 
@@ -28,14 +28,35 @@ class CloseUp:
 
 
 def close_up(visit: Visit, design: CloseUp) -> Visit:
-    """With the parts that the visit's own state has."""
-    rng, listing, real = visit.rng, visit.listing, visit.state
-    n_active = min(design.factors, listing.fixed_k or design.factors)
+    n_active = min(design.factors, visit.listing.fixed_k or design.factors)
+    place = np.sort(visit.rng.integers(_SAMPLES * _COVARIATES, size=design.tables))
+    z = visit.rng.permutation(design.tables) % n_active
+    return _made_up(visit, design, _COVARIATES, place, z)
+
+
+def paired_tokens(visit: Visit) -> Visit:
+    """Each covariate has two tokens, on different factors: in two samples, or in one cell.
+
+    Whichever a scan takes first is drawn to the other's factor, which shows the scan's order.
+    Factor 0 has one token, so a scan mostly empties it.
+    """
+    pairs, n_covariates = np.arange(_PAIRS), 2 * _PAIRS
+    in_one_cell = np.repeat(2 * n_covariates + _PAIRS + pairs, 2)
+    place, first = np.hstack([pairs, n_covariates + pairs, in_one_cell]), pairs % 2
+    z = np.hstack([1 + first, 2 - first, np.column_stack([1 + first, 2 - first]).ravel()])
+    z[0] = 0
+    z %= visit.listing.fixed_k or 3
+    made = _made_up(visit, CloseUp(3, len(z), gamma0=0.1, eta=0.05), n_covariates, place, z)
+    r = made.state.r * np.where(np.isin(np.arange(made.n_factors), (1, 2)), 1.0, 0.01)
+    return replace(made, state=replace(made.state, r=r))
+
+
+def _made_up(visit: Visit, design: CloseUp, n_covariates: int, place: Counts, z: Counts) -> Visit:
+    """With the parts that the visit's own state has. `place` is each token's, in a J × V matrix."""
+    rng, listing, real, n_active = visit.rng, visit.listing, visit.state, int(z.max()) + 1
     n_factors = listing.fixed_k or n_active + bool(real.phi.size or real.live.size)
-    place = np.sort(rng.integers(_SAMPLES * _COVARIATES, size=design.tables))
-    counts = np.bincount(place, minlength=_SAMPLES * _COVARIATES).reshape(_SAMPLES, _COVARIATES)
+    counts = np.bincount(place, minlength=_SAMPLES * n_covariates).reshape(_SAMPLES, n_covariates)
     data, cell = SparseCounts.from_matrix(counts.T), np.unique(place, return_inverse=True)[1]
-    z = rng.permutation(design.tables) % n_active
     by_v, by_j = margins(data, cell, z, n_factors)
     r, gamma0 = rng.uniform(0.5, 8.0, n_factors), design.gamma0
     if not any(listing):
@@ -49,7 +70,7 @@ def close_up(visit: Visit, design: CloseUp) -> Visit:
         r=r,
         r_star=0.7 * (real.r_star > 0),
         c=np.array([[1.9, 0.4, 1.2]]) if visit.model == HGNBP else absent(),
-        phi=np.full(by_v.shape, 1 / _COVARIATES),
+        phi=np.full(by_v.shape, 1 / n_covariates),
         theta=np.tile(r, (_SAMPLES, 1)),
         theta_total=np.full((1, _SAMPLES), r.sum()),
         z=z,

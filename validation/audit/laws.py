@@ -46,7 +46,7 @@ LAWS = {
         (CloseUp(6, 240), CloseUp(6, 12_000)),
     ),
     "eta": Law(parameters.eta, "eta", (CloseUp(12, 12_000, eta=40.0), CloseUp(12, 60, eta=0.002))),
-    "phi": Law(parameters.phi, "phi"),
+    "phi": Law(parameters.phi, "phi", (CloseUp(30, 30),)),
     "theta": Law(parameters.theta, "theta theta_total"),
     "theta_total": Law(parameters.theta_total, "theta theta_total"),
 }

@@ -28,6 +28,7 @@ from ..subjects.external.remote import Remote
 from ..subjects.external.requests import state_messages
 from ..subjects.roles import most_alike, role
 from .auditor import Auditee, Auditor, faults_as_impossible
+from .close_ups import paired_tokens
 from .own import requested
 from .seats import can_be_replayed
 from .tables import margins
@@ -35,7 +36,7 @@ from .urns import from_the_urns
 from .visit import Impossible, Visit
 
 SWEEPS, FACTORS, NEW_ATOMS = 8, 50, 20
-_BURN_IN, _PILOT_SCANS = 20, 2
+_BURN_IN, _MOST_PILOT_SCANS = 20, 20
 # Octave writes what lies below 2 × 10⁻¹⁶ as 0, and some writers keep 15 decimal places.
 _RESOLUTION = 1e-10
 _CALL, _ENTRIES_AT_ONCE, _TEXT_SLOWNESS = 4000, 2e6, 4
@@ -106,6 +107,10 @@ class _Outsider:
             drawn |= {"top_tables"} if name.startswith("r") else set()
         drawn &= self.parts
         fields = [field for part in drawn for field in _STATE_FIELDS.get(part, (part,))]
+        if name.startswith("r") and "b" in fields:  # the tables' labels are the subject's choice
+            fields.remove("b")
+        if name == "z":  # without r, a reply's factors would be numbered anew
+            drawn |= {"r"}
         (message,) = state_messages(before, data, self.parts, declared.first_index)
         regime = Regime(data.n_covariates, data.n_samples, self.hyper)
         size = max(1, int(_ENTRIES_AT_ONCE / self.cost(name, data, before)))
@@ -154,12 +159,18 @@ def _as_sent(visit: Visit, parts: frozenset[str]) -> State:
 
 
 def _replays(outsider: _Outsider, name: str, visit: Visit) -> bool:
+    visit = paired_tokens(visit)
+
+    def scans() -> Iterator[State]:
+        for _ in range(_MOST_PILOT_SCANS):
+            with faults_as_impossible():
+                (scan,) = outsider.draw(name, visit, 1)
+            yield scan
+
     try:
-        with faults_as_impossible():
-            scans = list(outsider.draw(name, visit, _PILOT_SCANS))
+        return can_be_replayed(visit, scans(), weighted=name == "seats")
     except Impossible:
         return True  # the audit itself will say what is wrong
-    return can_be_replayed(visit, scans, weighted=name == "seats")
 
 
 _NO_REPLAY = (

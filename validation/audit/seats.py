@@ -280,6 +280,8 @@ def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) ->
             ahead = (new[early] == old[late]).astype(int) - (new[late] == old[early])
             ahead = ahead[old[early] != old[late]]
             sums += ahead.sum(), np.abs(ahead).sum()
-    # Without weights to know the factors by, closing the gaps between labels would hide them.
-    keeps_labels = weighted or bool(visit.listing.fixed_k) or gaps
-    return keeps_labels and bool((lead[:, 0] > _CLEAR_Z * np.sqrt(lead[:, 1])).all())
+        # Without weights to know the factors by, closing the gaps between labels would hide them.
+        keeps_labels = weighted or bool(visit.listing.fixed_k) or gaps
+        if keeps_labels and (lead[:, 0] > _CLEAR_Z * np.sqrt(lead[:, 1])).all():
+            return True
+    return False

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_validation.audit import auditor
-
 NOTES = Path(__file__).parents[3] / "docs/examples/notes.csv"
 SMALL = ("--factors=4", "--iterations=2")
 # The example behind plain JSON lines, as a program in any language would be.
@@ -22,10 +20,7 @@ for line in sys.stdin:
 """
 
 
-@pytest.fixture(autouse=True)
-def few_repeats(monkeypatch):
-    monkeypatch.setattr(auditor, "_REPEATS_WORK", 1e6)
-    monkeypatch.setattr(auditor, "_CLOSE_UP_WORK", 1e6)
+pytestmark = pytest.mark.usefixtures("few_repeats")
 
 
 def culprits(tmp_path):

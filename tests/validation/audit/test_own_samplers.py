@@ -21,6 +21,9 @@ NOTES = Path(__file__).parents[3] / "docs/examples/notes.csv"
 COUNTS = np.random.default_rng(0).negative_binomial(0.2, 0.3, (150, 100))
 
 
+pytestmark = pytest.mark.usefixtures("few_repeats")
+
+
 def test_every_update_has_a_law():
     fast = Backend.named("fast")
     names = {update_name(u) for r in REGISTRY for u in fast.sampler(r.model, r.name).SWEEP}
@@ -53,7 +56,7 @@ def test_every_update_has_a_law():
 def test_a_fault_is_blamed_on_its_update_alone(rng, sampler, culprit, target, old, new):
     row, data = SAMPLERS["hgnbp-nbfa"][sampler], SparseCounts.from_matrix(COUNTS)
     faulty = mutated("fast", Edit(target, old, new))
-    found = audit_fit(faulty.fit(row, data, iterations=12, initial_factors=12), rng, 0.05)
+    found = audit_fit(faulty.fit(row, data, iterations=12, initial_factors=12), rng, 4.0)
     assert {name: x.culprits for name, x in found.items() if x.verdict != "pass"} == {
         culprit: (culprit,)
     }

@@ -63,7 +63,7 @@ CASES = {
     f"audit/{CP}/fast":
         ("fast", "common.truncations:_relabel", "[source] = target", "[source] = 0"),
     "audit/gnbp-pfa/blocked/fast":
-        ("fast", "pfa.updates:sample_theta", "rng))", "rng) + 0 * np.exp(-np.log(0.0 * state.c0)))"),
+        ("fast", "pfa.updates:sample_theta", "rng))", "rng) + np.exp(np.log(0.0 * state.c0)))"),
     f"order/{CP}/ref": ("ref", "hgnbp.compound_poisson:step", "SWEEP", "PRINTED_SWEEP"),
     "order/gnbp-pfa/collapsed/fast": ("fast", "pfa.updates:FACTOR_DRAWS", "sample_r,", ""),
     "wiring/hgnbp-nbfa/blocked/ref": ("ref", "truncations:_sticks", "1 / mass", "1.000001 / mass"),

@@ -20,7 +20,7 @@ from ...subjects.backend import Backend
 from ..corpora import SHAPES
 from .held_out import halves_identities, perplexity_of
 
-_SCHEDULE, _KEPT = {"iterations": 6, "burn_in": 1, "thin": 2}, (3, 5)  # numbered from 1
+_SCHEDULE, _KEPT = {"iterations": 5, "burn_in": 1, "thin": 2}, (3, 5)  # numbered from 1
 _TRAIN_FRACTION = 0.7
 _DEFAULTS = {"iterations": 1000, "burn_in": 500, "thin": 1, "eta": 0.05, "initial_factors": 100}
 _DEFAULTS |= {"train_fraction": 1.0, "chains": 1, "seed": 0}

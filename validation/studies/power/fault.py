@@ -12,7 +12,8 @@ from ...mcmc_tests.outcome import ERROR, FAIL, Outcome
 from .mutation import BrokenEdit, Edit, mutated
 from .places import FITTING
 
-_SAMPLER_CHECKS = "order wiring movement new-atoms threads live-atoms audit invariance geweke calibration posterior"
+_SAMPLER_CHECKS = "order wiring movement new-atoms threads live-atoms audit invariance geweke"
+_SAMPLER_CHECKS += " calibration posterior"
 _MISTYPED = ("AttributeError", "NameError", "TypeError", "TypingError", "UnboundLocalError")
 
 

@@ -13,7 +13,6 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
 from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation import assert_verified, verify_subject
-from nbfa_validation.audit import auditor
 from nbfa_validation.checks.fixed_data import cross_check
 from nbfa_validation.checks.samplers import sampler_checks
 from nbfa_validation.gate.auditing import audit_outsider
@@ -75,30 +74,42 @@ def test_every_kind_of_state_passes(model, sampler, truncation):
     assert_verified(subject, only=["movement", "invariance"], effort=0.01)
 
 
-def audited(subject, monkeypatch):
-    monkeypatch.setattr(auditor, "_REPEATS_WORK", 1e5)
-    monkeypatch.setattr(auditor, "_CLOSE_UP_WORK", 1e5)
-    monkeypatch.setattr(auditor, "_CLOSE_UP_ROUNDS", 2)
+def audited(subject):
     start = partial(PythonSubject, subject, "stranger")
     start.packs_arrays = True
-    data = SparseCounts.from_matrix(np.random.default_rng(0).negative_binomial(0.4, 0.3, (40, 30)))
-    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, initial_factors=8)
+    data = SparseCounts.from_matrix(np.random.default_rng(0).negative_binomial(0.5, 0.3, (25, 8)))
+    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, initial_factors=10)
     return audit_outsider(data, settings, start, None, GateReport([], "quick", 0, tool="audit"))
 
 
 @pytest.mark.parametrize("row", REGISTRY[1:], ids=lambda row: row.module)
 @pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
-def test_every_kind_of_state_passes_the_audit(row, truncation, monkeypatch):
-    report = audited(stranger(row.model, row.name, truncation), monkeypatch)
+def test_every_kind_of_state_passes_the_audit(row, truncation, few_repeats):
+    report = audited(stranger(row.model, row.name, truncation))
     assert {result.outcome.verdict for result in report.results} == {"pass"}, summary(report)
 
 
+def test_a_scan_in_another_order_is_skipped_and_not_failed(few_repeats):
+    subject = stranger("gnbp-pfa", "collapsed", "fixed")
+    right = subject.updates["seats"]
+
+    def backwards(s, h, rng):
+        flipped = {"counts": s["counts"][::-1, ::-1], "z": s["z"][::-1], "p": s["p"][::-1]}
+        new = right(s | flipped, h, rng)
+        tables = {"tables_vk": new["tables_vk"][::-1], "tables_kj": new["tables_kj"][:, ::-1]}
+        return {"z": new["z"][::-1], **tables}
+
+    subject.updates["seats"] = backwards
+    report = audited(subject)
+    assert report.verdict == "pass" and "Skipped audit/gnbp-pfa/subject/seats" in summary(report)
+
+
 @pytest.mark.parametrize("update", ["seats", "r_and_r_star"])
-def test_the_audit_locates_a_fault_of_a_collapsed_stranger(update, monkeypatch):
+def test_the_audit_locates_a_fault_of_a_collapsed_stranger(update, few_repeats):
     subject = stranger(HGNBP, "collapsed")
     right = subject.updates[update]
     subject.updates[update] = lambda s, h, rng: right(s | {"c": 9 * s["c"]}, h, rng) | {"c": s["c"]}
-    failures = audited(subject, monkeypatch).failures
+    failures = audited(subject).failures
     assert [result.outcome.culprits for result in failures] == [(update,)]
 
 
