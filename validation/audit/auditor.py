@@ -133,7 +133,7 @@ class Auditor:
             self._test(name, visit, step, 0 if law.prepare else 1)
         if step is None or law.prepare:
             self._repeat(name, visit, 1)
-        work = self.effort * _REPEATS_WORK / n_sweeps / (3 if law.close_ups else 1)
+        work = self.effort * _REPEATS_WORK / n_sweeps / (2 if law.close_ups else 1)
         needed = math.ceil(record.visits * record.shortfall / n_sweeps) - 1
         self._repeat(
             name, visit, min(needed, int(work / self.auditee.cost(name, self.data, state)))
@@ -143,14 +143,15 @@ class Auditor:
             record.last = replace(visit, state=State(**shrunk))
 
     def close_up(self) -> None:
+        n_rounds = math.ceil(_CLOSE_UP_ROUNDS * min(self.effort, 1.0) ** 0.5)
         for name, record in self._records.items():
             designs = LAWS[name].close_ups if record.last and record.ledger.draws else ()
-            for _ in range(_CLOSE_UP_ROUNDS if designs else 0):
+            for _ in range(n_rounds if designs else 0):
                 for design in designs:
                     assert record.last
                     visit = close_up(record.last, design)
                     cost = self.auditee.cost(name, visit.data, visit.state) + 5 * design.gamma0
-                    work = self.effort * _CLOSE_UP_WORK / _CLOSE_UP_ROUNDS / len(designs)
+                    work = self.effort * _CLOSE_UP_WORK / n_rounds / len(designs)
                     self._repeat(name, visit, int(np.clip(work / cost, 1, _MOST_AT_ONCE)))
                 if record.shortfall <= 1 or self.stopped:
                     break

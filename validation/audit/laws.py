@@ -22,19 +22,20 @@ class Law:
 
 _TABLES = "tables_vk tables_jk table_cell table_factor"
 _ATOMS = f"r r_star factor_start live phi theta z {_TABLES}"
+_CROWDED = (CloseUp(12, 6000),)
 _WEIGHTS = (CloseUp(12, 36_000), CloseUp(3, 6, gamma0=4000.0), CloseUp(3, 6))
 
 LAWS = {
-    "z": Law(urns.z, "z", prepare=urns.from_the_urns),
-    "tables_given_z": Law(tables.tables_given_z, _TABLES),
-    "tables": Law(tables.tables, f"z b {_TABLES}"),
+    "z": Law(urns.z, "z", (CloseUp(6, 600),), prepare=urns.from_the_urns),
+    "tables_given_z": Law(tables.tables_given_z, _TABLES, _CROWDED),
+    "tables": Law(tables.tables, f"z b {_TABLES}", _CROWDED),
     "assignments": Law(tables.tables, f"z b {_TABLES}"),
     "seats": Law(seats.seats, f"b theta_total {_ATOMS}"),
     "seats_without_weights": Law(partial(seats.seats, weighted=False), f"b {_ATOMS}"),
     "p": Law(parameters.p, "log1m_p"),
     "c": Law(parameters.c, "c"),
     "c0": Law(parameters.c0, "c0", (CloseUp(3, 6, gamma0=1e4), CloseUp(3, 6)), light=True),
-    "top_tables": Law(tables.top_tables, "top_tables"),
+    "top_tables": Law(tables.top_tables, "top_tables", _CROWDED),
     "gamma0": Law(
         parameters.gamma0, "gamma0", (CloseUp(400, 1200, gamma0=1000.0), CloseUp(3, 12)), light=True
     ),

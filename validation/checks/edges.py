@@ -29,6 +29,8 @@ def _off_the_support(backend: Backend) -> Iterator[Identity]:
         (d.DirCat(2, r), [[[0]], [[0, 1, 1]], [[0, 2]], [[0, -1]]]),
         (d.CRP(2, 1.5), [[[0]], [[0, 1, 1]]]),
     ]
+    if backend.name == "ref":
+        cases.append((backend.module("standard").Multinomial(3, r), [[[1, 1]], [[2, 2]]]))
     for law, values in cases:
         found = [law.log_pmf(*map(np.array, value)) for value in values]
         yield Identity(f"the log PMF of {type(law).__name__} off its support", found, -np.inf)
@@ -43,6 +45,11 @@ def _large(backend: Backend) -> Iterator[Identity]:
         ("Multinomial", standard.Multinomial(_N, even).draw(rng=rng), _N / 2),
         ("NB", d.NB(float(_N), _HALF).draw(rng=rng), _N),
         ("CRT", d.CRT(_N, float(_N)).draw(rng=rng), _N * ln2),
+        (
+            "many CRTs",
+            d.CRT(np.arange(_N) // (_N // 2) * 3, 1.0).draw(rng=rng)[_N // 2 :].mean(),
+            11 / 6,
+        ),
         ("SumLog", d.SumLog(_N, _HALF).draw(rng=rng), _N / ln2),
         (
             "PoissonLogarithmic",
@@ -78,8 +85,18 @@ def _large_forms(backend: Backend) -> Iterator[Identity]:
             )
 
 
+def _impossible_seatings(backend: Backend) -> Iterator[Identity]:
+    """Two tokens at one table cannot differ in their covariate, nor in their factor."""
+    form, halves = backend.model(HGNBP).model.TableFirst, np.full((2, 2), 0.5)
+    for x, z in np.array([[[0, 1], [0, 0]], [[0, 0], [0, 1]]]):
+        latent = form(np.zeros((2, 1, 2), int), [x], [z], [np.zeros(2, int)])
+        found = latent.log_likelihood(halves, halves[:, :1], Probability.of([0.5]))
+        yield Identity("the log likelihood of an impossible seating", found, -np.inf)
+
+
 def edge_checks(backend: Backend) -> Iterator[Check]:
     yield exact_check(f"distribution/edges/pmf/{backend.name}", lambda: _off_the_support(backend))
     yield exact_check(f"distribution/edges/draws/{backend.name}", lambda: _large(backend))
     if backend.name == "ref":
         yield exact_check("forms/edges/draws/ref", lambda: _large_forms(backend))
+        yield exact_check("forms/edges/pmf/ref", lambda: _impossible_seatings(backend))

@@ -17,6 +17,7 @@ from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import Backend
 from . import kernels, oracles
 from .check import Check, exact_check, sampled_check
+from .forced import forced_identities
 
 _FACTORS = 83  # five vectors and a remainder
 _SHAPES = ((1300, 500), (500, 1300))  # (V, J): blocks of covariates, and blocks of samples
@@ -144,6 +145,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
         "elementary": partial(kernels.elementary_functions, fast),
         "sfc64": partial(kernels.sfc64, fast),
         "margins": partial(_margins, backend),
+        "scans": partial(forced_identities, backend),
         "rough": partial(_same_in_64_bits, backend),
     }.items():
         yield exact_check(f"kernel/{name}/{backend.name}", identities, name)

@@ -85,6 +85,10 @@ CASES = {
     "fitting/estimator/gnbp-pfa/fast": ("fast", "estimators:PFA._model", ".PFA", ".HGNBP"),
     "fitting/defaults/fast": ("fast", "fitting.settings:Settings.eta", "0.05", "0.5"),
     "fitting/diagnostics/fast": ("fast", "fitting.diagnostics:_normal_scores", "3 / 8", "1 / 2"),
+    "kernel/scans/fast":
+        ("fast", "kernels.tables:scan_z", "0, len(cells.size)", "0, len(cells.size) - 1"),
+    "forms/edges/pmf/ref": ("ref", "common.forms:TableFirst.log_likelihood", "or", "and"),
+    "fitting/schedule/fast": ("fast", "fitting.chain:Chain.follow", "left > 0", "left > 1"),
     "kernel/rough/fast": ("fast", "kernels.rough:rounding_bound", "2.0**-23", "0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp.compound_poisson:SWEEP", "own.sample_c,", ""),
     f"movement/{CP}/fast": (*C0, NEW_C0, "state.c0"),

@@ -4,13 +4,14 @@ import tempfile
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from nbfa_fast import SparseCounts, State
+from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_ref.samplers import DCMLDA, PFA, REGISTRY, Sampler
 from nbfa_ref.types import Floats
 
@@ -109,12 +110,14 @@ def _model_identities(model: Any, by_hand: _ByHand) -> Iterator[Identity]:
     yield Identity("the model's Φ, as a ratio,", model.phi * smoothed.sum(axis=0) / smoothed, 1.0)
     top = np.take_along_axis(model.phi.T, model.top_covariates(4), axis=1)
     yield _same("the likeliest covariates", top, -np.sort(-model.phi.T)[:, :4])
-    for name in by_hand.traces[0][0]:
+    constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
+    names = [name for name in by_hand.traces[0][0] if not constant.get(name)]
+    yield _same("the names of the traces", list(model.traces), names)
+    for name in names:
         trace = np.array([[sweep[name] for sweep in chain] for chain in by_hand.traces])
-        if np.ptp(trace) or name in model.traces:
-            yield Identity(f"the trace of {name}", model.traces.get(name, np.nan), trace)
-            kept = trace[:, np.subtract(_KEPT, 1)]
-            yield Identity(f"the kept trace of {name}", model.kept_traces.get(name, np.nan), kept)
+        yield Identity(f"the trace of {name}", model.traces[name], trace)
+        kept = trace[:, np.subtract(_KEPT, 1)]
+        yield Identity(f"the kept trace of {name}", model.kept_traces[name], kept)
 
 
 def _reloaded_identities(model: Any, path: Path) -> Iterator[Identity]:
@@ -134,6 +137,18 @@ def _resumed(backend: Backend, fit: Any, data: SparseCounts, path: Path) -> Any:
         fit.chains = [fit.leg(number, 0.0) for number in range(len(fit.chains))]
     checkpoint.save_checkpoint(path, fit, checkpoint.fingerprint(data))
     return checkpoint.load_checkpoint(path, data, fit.settings, backend.bound)[0]
+
+
+def schedule_identities(backend: Backend) -> Iterator[Identity]:
+    """Where a chain stops and predicts, if it strides from one kept sweep to the next."""
+    rng, data = np.random.default_rng(0), SparseCounts.from_matrix([[2, 1], [0, 3]])
+    schedule = backend.module("fitting.settings").Schedule
+    for n, burn_in, thin in product((9, 10, 11), range(5), (1, 2, 3)):
+        chain = backend.chain(DCMLDA, "collapsed", data, Hyperparameters(), 2, rng)
+        steps = chain.follow(schedule(iterations=n, burn_in=burn_in, thin=thin), thin)
+        kept = [chain.sweeps for rates in steps if rates is not None]
+        expected = [i for i in range(burn_in + 1, n + 1) if (i - burn_in) % thin == 0]
+        yield _same(f"the kept sweeps of {n}, after {burn_in}, by {thin},", kept, expected)
 
 
 def default_identities(backend: Backend) -> Iterator[Identity]:

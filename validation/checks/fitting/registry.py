@@ -35,6 +35,7 @@ def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
             yield exact(name, front_ends.estimator_identities, fast, model)
         else:
             yield skipped_check(f"fitting/{name}", 'the estimators need: pip install ".[sklearn]"')
+    yield exact("schedule/fast", pooling.schedule_identities, fast)
     yield exact("defaults/fast", pooling.default_identities, fast)
     yield exact("diagnostics/fast", settling.diagnostics_identities, fast)
     yield exact("command/fast", front_ends.command_identities)

@@ -54,6 +54,8 @@ def diagnostics_identities(backend: Backend) -> Iterator[Identity]:
                 yield Identity("the verdict", found.settled, r_hat <= 1.1 and ess >= 10)
                 agree = r_hat <= 1.1 if chains > 1 else None
                 yield Identity("the chains' agreement", found.chains_agree == agree, True)
+    judged = [bool(of({"x": rng.normal(size=(2, n))}).r_hat) for n in (3, 4)]
+    yield Identity("the fewest draws that are judged", judged, [False, True])
     constant, stuck = (of({"x": np.repeat([[1.0], [x]], 20, axis=1)}) for x in (1.0, 2.0))
     yield Identity("a constant's", [constant.r_hat["x"], constant.ess["x"]], [1.0, 40.0])
     yield Identity("R-hat of chains that are stuck apart", stuck.r_hat["x"], np.inf)

@@ -47,12 +47,17 @@ def _truth(model: str) -> Floats:
     return np.array([posterior_means(_PHI, _R, counts, model == HGNBP) for counts in _SAMPLES])
 
 
+@cache
+def _short_samples() -> tuple[Floats, SparseCounts]:
+    """Φ, and the counts."""
+    phi = np.full((_COVARIATES, len(_R)), (1 - _PHI.sum(axis=0)) / (_COVARIATES - len(_USED)))
+    phi[_USED], (j, v) = _PHI, np.nonzero(_SAMPLES)
+    return phi, SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
+
+
 def _errors(backend: Backend, model: str, n: int, rng: Rng) -> Evidence:
     """Over n seeds. Each statistic is a weighted mean of one part's error over the samples."""
-    phi = np.full((_COVARIATES, len(_R)), (1 - _PHI.sum(axis=0)) / (_COVARIATES - len(_USED)))
-    phi[_USED], truth = _PHI, _truth(model)
-    j, v = np.nonzero(_SAMPLES)
-    data = SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
+    (phi, data), truth = _short_samples(), _truth(model)
     contrasts = {
         "all the samples": np.ones(truth.shape),
         "the samples where it is large, less the others": np.sign(truth - np.median(truth, axis=0)),
@@ -85,6 +90,12 @@ def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Float
 def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
     """Where each covariate has one factor, and each token one table, the scores have no noise."""
     rng, scoring = np.random.default_rng(0), backend.module("fitting.scoring")
+    if model == PFA:  # a mean over the last 4 of 7 sweeps counts tokens in quarters
+        phi, data = _short_samples()
+        shares = scoring.score(_model(backend, model, phi, _R), data, 7).shares
+        quarters = 4 * (shares * (_R.sum() + data.lengths.T) - _R)
+        yield Identity("the number of kept sweeps", quarters, np.round(quarters))
+        yield Identity("the use of all of them", (np.round(quarters) % 2).any(), True)
     for shape in (SHAPES["fast"][0], SHAPES["fast"][2]):
         counts, r = shape.counts(rng).to_matrix(), rng.uniform(0.1, 3.0, shape.factors)
         seen = SparseCounts.from_matrix(counts > 0 if model == HGNBP else counts)

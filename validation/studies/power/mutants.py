@@ -154,6 +154,6 @@ def sample(seed: int, size: int) -> list[Mutant]:
     """Uniformly at random. A change of the code changes the sample only where it touches it."""
 
     def lot(mutant: Mutant) -> bytes:
-        return hashlib.sha256(f"{mutant.id} {seed}".encode()).digest()
+        return hashlib.sha256(f"{mutant.id}/{seed}".encode()).digest()
 
     return sorted(all_mutants(), key=lot)[:size]
