@@ -39,9 +39,7 @@ def test_every_entry_of_the_map_points_to_something():
         names = [f"nbfa_ref.{name}" for name in quoted(reference)]
         names += [f"nbfa_fast.{name}" for name in quoted(reference if fast == "same" else fast)]
         assert names and all(callable(pkgutil.resolve_name(name)) for name in names), place
-        assert checks == "unit tests only" or (quoted(checks) and select(ids, quoted(checks))), (
-            place
-        )
+        assert quoted(checks) and select(ids, quoted(checks)), place
 
 
 def test_the_map_holds_every_update():

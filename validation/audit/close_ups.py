@@ -31,31 +31,37 @@ def close_up(visit: Visit, design: CloseUp) -> Visit:
     n_active = min(design.factors, visit.listing.fixed_k or design.factors)
     place = np.sort(visit.rng.integers(_SAMPLES * _COVARIATES, size=design.tables))
     z = visit.rng.permutation(design.tables) % n_active
-    return _made_up(visit, design, _COVARIATES, place, z)
+    return _made_up(visit, design, (_SAMPLES, _COVARIATES), place, z)
 
 
 def paired_tokens(visit: Visit) -> Visit:
-    """Each covariate has two tokens, on different factors: in two samples, or in one cell.
+    """Pairs of tokens on different factors, alone in a covariate, in a cell or in a sample.
 
     Whichever a scan takes first is drawn to the other's factor, which shows the scan's order.
     Factor 0 has one token, so a scan mostly empties it.
     """
-    pairs, n_covariates = np.arange(_PAIRS), 2 * _PAIRS
-    in_one_cell = np.repeat(2 * n_covariates + _PAIRS + pairs, 2)
-    place, first = np.hstack([pairs, n_covariates + pairs, in_one_cell]), pairs % 2
-    z = np.hstack([1 + first, 2 - first, np.column_stack([1 + first, 2 - first]).ravel()])
+    pairs, shape = np.arange(_PAIRS), (3 + _PAIRS, 4 * _PAIRS)
+    sample = np.hstack([0 * pairs, 0 * pairs + 1, np.full(2 * _PAIRS, 2), np.repeat(3 + pairs, 2)])
+    apart = 2 * _PAIRS + np.arange(2 * _PAIRS)
+    covariate = np.hstack([pairs, pairs, np.repeat(_PAIRS + pairs, 2), apart])
+    both = np.column_stack([1 + pairs % 2, 2 - pairs % 2])
+    z = np.hstack([both.T.ravel(), both.ravel(), both.ravel()])
     z[0] = 0
-    z %= visit.listing.fixed_k or 3
-    made = _made_up(visit, CloseUp(3, len(z), gamma0=0.1, eta=0.05), n_covariates, place, z)
-    r = made.state.r * np.where(np.isin(np.arange(made.n_factors), (1, 2)), 1.0, 0.01)
-    return replace(made, state=replace(made.state, r=r))
+    design, place = CloseUp(3, len(z), gamma0=0.1, eta=0.05), sample * shape[1] + covariate
+    made = _made_up(visit, design, shape, place, z % (visit.listing.fixed_k or 3))
+    # Small weights, so that the pairs decide. They differ, as a factor is known by its weight.
+    r = made.state.r * np.where(np.isin(np.arange(made.n_factors), (1, 2)), 1e-2, 1e-4)
+    return replace(made, state=replace(made.state, r=r, r_star=1e-4 * made.state.r_star))
 
 
-def _made_up(visit: Visit, design: CloseUp, n_covariates: int, place: Counts, z: Counts) -> Visit:
-    """With the parts that the visit's own state has. `place` is each token's, in a J × V matrix."""
+def _made_up(
+    visit: Visit, design: CloseUp, shape: tuple[int, int], place: Counts, z: Counts
+) -> Visit:
+    """With the parts of the visit's own state. `place` is each token's, in a (J, V) matrix."""
     rng, listing, real, n_active = visit.rng, visit.listing, visit.state, int(z.max()) + 1
     n_factors = listing.fixed_k or n_active + bool(real.phi.size or real.live.size)
-    counts = np.bincount(place, minlength=_SAMPLES * n_covariates).reshape(_SAMPLES, n_covariates)
+    n_samples, n_covariates = shape
+    counts = np.bincount(place, minlength=n_samples * n_covariates).reshape(shape)
     data, cell = SparseCounts.from_matrix(counts.T), np.unique(place, return_inverse=True)[1]
     by_v, by_j = margins(data, cell, z, n_factors)
     r, gamma0 = rng.uniform(0.5, 8.0, n_factors), design.gamma0
@@ -65,14 +71,14 @@ def _made_up(visit: Visit, design: CloseUp, n_covariates: int, place: Counts, z:
         gamma0=np.array([gamma0]),
         c0=np.array([0.8]),
         eta=real.eta if isinstance(visit.hyper.eta, int | float) else np.array([design.eta]),
-        log1m_p=np.log1p(-np.array([[0.3, 0.9, 0.6]])),
+        log1m_p=np.log1p(-np.resize([0.3, 0.9, 0.6], (1, n_samples))),
         factor_start=np.array([0, n_factors]),
         r=r,
         r_star=0.7 * (real.r_star > 0),
-        c=np.array([[1.9, 0.4, 1.2]]) if visit.model == HGNBP else absent(),
+        c=np.resize([1.9, 0.4, 1.2], (1, n_samples)) if visit.model == HGNBP else absent(),
         phi=np.full(by_v.shape, 1 / n_covariates),
-        theta=np.tile(r, (_SAMPLES, 1)),
-        theta_total=np.full((1, _SAMPLES), r.sum()),
+        theta=np.tile(r, (n_samples, 1)),
+        theta_total=np.full((1, n_samples), r.sum()),
         z=z,
         b=np.arange(design.tables) - np.searchsorted(place, place),
         tables_vk=by_v,

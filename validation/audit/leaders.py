@@ -16,7 +16,8 @@ from .scores import log_gammas, ranked, score_gammas
 from .tables import require_listed_tables
 from .visit import SHIFT, Visit, require
 
-_LEADERS, _MOST_RANKED_TABLES, _REFERENCE_RUNS = 4, 1000, 5
+_LEADERS, _REFERENCE_RUNS = 4, 5
+_MOST_RANKED_TABLES, _MOST_RANKED_ROWS = 1000, 2000
 _RANK_EFFICIENCY = 0.8  # of a normal score from a rank among so few
 _SUMMARIES = (
     *("the first leader's tables", "the second leader's tables", "the leaders' ℓ̃"),
@@ -41,6 +42,7 @@ class _Rounds:
         order, least = np.argsort(-weights), (visit.listing.live_above or 0.0) / self.rate
         self.floor = weights[order[_LEADERS:]].max(initial=least)
         self.leaders = order[weights[order] > self.floor]
+        self.n_rounds = data.n_tokens.bit_length() // 2
         self.place = np.full(len(weights), -1)
         self.place[self.leaders] = np.arange(len(self.leaders))
         self.cell, self.first = self.tables_of(state)
@@ -65,16 +67,17 @@ class _Rounds:
         r, top = (
             np.tile(x[self.leaders], (n_runs, 1)) for x in (visit.state.r, visit.state.top_tables)
         )
-        for _ in range(int(visit.data.count.sum()).bit_length() // 2):
+        for _ in range(self.n_rounds):
             by_v, by_j = self.margins(leader)
             phi = special.softmax(log_gammas(by_v + visit.state.eta[0], rng), axis=1)
             theta = rng.standard_gamma(by_j + r[:, None])
             weights = np.cumsum(phi[:, v] * theta[:, j], axis=2)
             leader = (weights < rng.random((*leader.shape, 1)) * weights[..., -1:]).sum(axis=2)
-            by_j = self.margins(leader)[1]
-            seated = np.arange(by_j.max(initial=0))[:, None, None, None]
-            opens = rng.random((len(seated), *by_j.shape)) * (r[:, None] + seated) <= r[:, None]
-            top = (opens & (seated < by_j)).sum(axis=(0, 2))
+            n = self.margins(leader)[1].transpose(0, 2, 1).ravel()  # by run, leader and sample
+            owner = np.repeat(np.arange(n.size) // visit.data.n_samples, n)
+            seated, weight = np.arange(n.sum()) - np.repeat(n.cumsum() - n, n), r.ravel()[owner]
+            opens = rng.random(len(owner)) * (weight + seated) <= weight
+            top = np.bincount(owner[opens], minlength=r.size).reshape(r.shape)
             proposed = rng.standard_gamma(top + visit.atom_mass) / self.rate
             r = np.where(proposed > self.floor, proposed, r)
         return leader, top, r
@@ -111,11 +114,13 @@ def leading_factors(visit: Visit, afters: Iterable[State]) -> None:
         return
     leader, top, r = map(np.array, zip(*found, strict=True))
     # The last round's r_k is Gamma(ℓ̃_·k + G0(φ_k), c0 + q), where a refusal is out of the question.
-    sure = special.gammainc(top + visit.atom_mass + 1e-300, rounds.floor * rounds.rate) < 1e-9
+    least = max(rounds.floor * rounds.rate, 1e-290)  # a draw that underflows is refused too
+    sure = (special.gammainc(top + visit.atom_mass + 1e-300, least) < 1e-9) & (rounds.n_rounds > 0)
     shapes = (visit.atom_mass, top[sure][:, None])
     score_gammas(visit, "a leader's r", r[sure][:, None], shapes, rounds.rate, {})
     visit.ledger.draws += leader.size
-    if len(rounds.cell) <= _MOST_RANKED_TABLES:
+    n_rows = visit.data.n_covariates + visit.data.n_samples
+    if len(rounds.cell) <= _MOST_RANKED_TABLES and n_rows <= _MOST_RANKED_ROWS:
         ours = rounds.summaries(*rounds.run(len(r) * _REFERENCE_RUNS))
         ours = ours.reshape(len(r), _REFERENCE_RUNS, -1).transpose(0, 2, 1)
         z = special.ndtri(ranked(rounds.summaries(leader, top, r), ours, visit.rng))

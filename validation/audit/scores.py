@@ -82,7 +82,10 @@ def score_gammas(
     if names[0] is None:
         # A Dirichlet draw times an independent gamma total is a set of independent gammas.
         total_shape = np.sum(counts, axis=0) + len(draws) * np.asarray(prior)
-        log_rate, resolved = log_gammas(total_shape, visit.rng), np.array(True)
+        log_rate, resolved = (
+            log_gammas(total_shape, visit.rng),
+            total_shape * visit.resolution < 1e-4,
+        )
     else:
         log_rate = np.log(rate)
         resolved = log_rate + log_resolution < math.log(1e-4)
@@ -102,9 +105,8 @@ def score_gammas(
         counted = _rows_of(resolved, rows)
         variance = shapes * counted
         slopes = {names[0]: -variance.sum()} if names[0] else {}
-        visit.ledger.add(
-            f"the sum of {what}", (np.exp(log_x) - shapes) * counted, variance, slopes, places
-        )
+        x = np.exp(log_x) * np.where(below, shapes / (shapes + 1), 1.0)  # its mean, if below
+        visit.ledger.add(f"the sum of {what}", (x - shapes) * counted, variance, slopes, places)
 
         # Given that it is below the resolution, shape × ln x lies an exponential below that limit.
         above = -np.expm1(shapes * log_resolution)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbfa_fast import SparseCounts, State
+from nbfa_fast import State
 from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import Counts, Floats
@@ -46,6 +46,7 @@ class _Rule(NamedTuple):
     bursty: bool
     sticks: bool  # whether a factor's weight comes from r*, and goes back there
     every_token: bool  # if not, only the last of each cell, which needs no table's label
+    returns: bool  # whether it surely returns an emptied factor to r*. It may keep it listed
 
 
 class _Scan(NamedTuple):
@@ -98,7 +99,7 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
     new factor's share of r*. Returns the first token whose choice is impossible, or −1."""
     weights, in_cell = np.zeros(len(rule.r)), np.zeros(len(rule.r))
     moments, found = np.zeros((2, _N_FEATURES)), np.zeros(_N_FEATURES)
-    r_star, smoothing = rule.r_star, len(scan.by_v) * rule.eta
+    r_star, smoothing, knows_r_star = rule.r_star, len(scan.by_v) * rule.eta, True
     for cell in range(len(scan.v)):
         v, j, first, end = scan.v[cell], scan.j[cell], scan.start[cell], scan.start[cell + 1]
         squares = cubes = 0.0  # of the sizes of the cell's tables
@@ -116,6 +117,7 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
             if left == 0:
                 _count(scan, cell, old, -1)
                 r_star += rule.r[old] * (rule.sticks and scan.by_k[old] == 0)
+                knows_r_star &= rule.returns or scan.by_k[old] > 0
 
             if rule.every_token or i == end - 1:
                 listed = _new_tables(scan, rule, cell, weights, moments)
@@ -145,7 +147,7 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
                 by_factor[0, new] += not born
                 for k in range(len(weights)):
                     by_factor[1, k] += (weights[k] + in_cell[k]) / total
-                if born and rule.sticks:
+                if born and rule.sticks and knows_r_star:
                     shares[new] = rule.r[new] / r_star
 
             if joined == 0:
@@ -205,14 +207,12 @@ def _rule(visit: Visit, r: Floats, old_dishes: Counts, weighted: bool) -> _Rule:
         scale = 1 / visit.theta_rate if visit.model == HGNBP else scale
         r_star = (state.r_star[0] + np.delete(state.r, old_dishes).sum()) * adaptive
     pulls = float(visit.model != DCMLDA), float(not weighted)
-    kinds = visit.bursty, weighted and adaptive, visit.ours or not visit.bursty
+    kinds = visit.bursty, weighted and adaptive, visit.ours or not visit.bursty, visit.ours
     return _Rule(scale, r, float(r_star), float(state.eta[0]), *pulls, *kinds)
 
 
 def _score_sticks(visit: Visit, shares: Floats) -> None:
     """A new factor takes a Beta(1, γ0) share of r*. Near 1, rounding hides the exact share."""
-    if np.isfinite(shares[: visit.n_factors]).any():
-        return  # it keeps emptied factors listed, which is valid, and so has another r*
     rest, least = 1 - shares[np.isfinite(shares)], 1e-6
     require(rest > -1e-3, "a new factor's weight exceeds r*")
     quantiles = np.maximum(rest, least) ** visit.state.gamma0[0]
@@ -255,16 +255,19 @@ def seats(visit: Visit, afters: Iterable[State], *, weighted: bool = True) -> No
         visit.ledger.draws += len(before.z) if rule.every_token else len(data.count)
 
 
-def _successive_tokens(data: SparseCounts) -> list[tuple[Counts, Counts]]:
-    """Disjoint pairs of tokens in the listed order: in one cell, and of one covariate."""
+def _successive_tokens(visit: Visit) -> list[tuple[Counts, Counts]]:
+    """Disjoint pairs of tokens in the listed order: in one cell, of one covariate, and in one
+    sample. In DCMLDA, a sample's tokens do not attract each other."""
+    data = visit.data
     first = np.cumsum(data.count) - data.count
     order = np.argsort(data.covariate, kind="stable")
     early, late = order[:-1:2], order[1::2]
-    alike = data.covariate[early] == data.covariate[late]
+    alike, two = data.covariate[early] == data.covariate[late], np.diff(data.cell_start) == 2
     return [
         (first[data.count > 1], first[data.count > 1] + 1),
         (first[early[alike]], first[late[alike]]),
-    ]
+        (first[data.cell_start[:-1][two]], first[data.cell_start[:-1][two] + 1]),
+    ][: 2 if visit.model == DCMLDA else 3]
 
 
 def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) -> bool:
@@ -272,11 +275,12 @@ def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) ->
 
     Then a token often takes the old factor of a later one, and seldom that of an earlier one.
     """
-    old, lead, gaps = visit.state.z, np.zeros((2, 2)), False
+    old, pairs = visit.state.z, _successive_tokens(visit)
+    lead, gaps = np.zeros((len(pairs), 2)), False
     for after in afters:
         new = _relabelled(visit, after, weighted)[0][after.z]
         gaps |= len(np.unique(after.z)) < len(after.r)
-        for sums, (early, late) in zip(lead, _successive_tokens(visit.data), strict=True):
+        for sums, (early, late) in zip(lead, pairs, strict=True):
             ahead = (new[early] == old[late]).astype(int) - (new[late] == old[early])
             ahead = ahead[old[early] != old[late]]
             sums += ahead.sum(), np.abs(ahead).sum()

@@ -62,6 +62,21 @@ def test_a_fault_is_blamed_on_its_update_alone(rng, sampler, culprit, target, ol
     }
 
 
+@pytest.mark.parametrize(
+    ("sampler", "counts", "options"),
+    [
+        ("focused", [[3, 1], [0, 2]], {"new_atoms": 2}),
+        ("focused", [[1]], {"factors": 1}),
+        ("focused", [[10**9, 0], [0, 0]], {"factors": 4, "eta": "infer"}),
+        ("collapsed", [[1]], {}),
+    ],
+)
+def test_degenerate_data_pass(rng, sampler, counts, options):
+    row, data = SAMPLERS["hgnbp-nbfa"][sampler], SparseCounts.from_matrix(counts)
+    found = audit_fit(Backend.named("fast").fit(row, data, iterations=12, **options), rng)
+    assert {name: x.detail for name, x in found.items() if x.verdict != "pass"} == {}
+
+
 def test_the_command_says_what_a_pass_would_have_shown(nbfa, tmp_path):
     options = ["--model=gnbp-dcmlda", "--factors=4", "--eta=0.005", "--iterations=2", "--seed=4"]
     status, out, _ = nbfa("audit", NOTES, *options, "--out=a")

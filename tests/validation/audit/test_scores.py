@@ -66,3 +66,11 @@ def test_the_restaurants_match_exact_rationals(rng, r):
     np.testing.assert_allclose(crt_moments(n, r), [means, variances], atol=1e-9)
     totals = crt_total(n, r, rng)((100_000,))
     assert abs(totals.mean() - means.sum()) < 5 * np.sqrt(variances.sum() / len(totals))
+
+
+def test_shares_that_a_program_rounded_to_zero_beside_a_huge_count(rng):
+    visit, counts = visit_with(rng, 1e-10), np.eye(ROWS, COLUMNS) * 10 ** (np.arange(COLUMNS) // 2)
+    for _ in range(200):
+        shares = np.transpose([rng.dirichlet(column + 0.005) for column in counts.T])
+        score_gammas(visit, "Φ", shares, (0.005, counts), 1.0, AXES, (None, "η"))
+    assert visit.ledger.verdict()[0] > 0.01

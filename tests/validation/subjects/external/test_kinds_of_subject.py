@@ -89,15 +89,17 @@ def test_every_kind_of_state_passes_the_audit(row, truncation, few_repeats):
     assert {result.outcome.verdict for result in report.results} == {"pass"}, summary(report)
 
 
-def test_a_scan_in_another_order_is_skipped_and_not_failed(few_repeats):
+@pytest.mark.parametrize("step", [1, -1], ids=["samples in order", "samples backwards"])
+def test_a_scan_in_another_order_is_skipped_and_not_failed(step, few_repeats):
     subject = stranger("gnbp-pfa", "collapsed", "fixed")
     right = subject.updates["seats"]
 
     def backwards(s, h, rng):
-        flipped = {"counts": s["counts"][::-1, ::-1], "z": s["z"][::-1], "p": s["p"][::-1]}
+        order = np.lexsort((-s["token_covariate"], step * s["token_sample"]))
+        flipped = {"counts": s["counts"][::-1, ::step], "z": s["z"][order], "p": s["p"][::step]}
         new = right(s | flipped, h, rng)
-        tables = {"tables_vk": new["tables_vk"][::-1], "tables_kj": new["tables_kj"][:, ::-1]}
-        return {"z": new["z"][::-1], **tables}
+        tables = {"tables_vk": new["tables_vk"][::-1], "tables_kj": new["tables_kj"][:, ::step]}
+        return {"z": new["z"][np.argsort(order)], **tables}
 
     subject.updates["seats"] = backwards
     report = audited(subject)
