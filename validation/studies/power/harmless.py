@@ -1,6 +1,6 @@
 """The mutants of the published sample that change no result's law, each with the reason.
 
-The labels are model-labelled, from the code alone and before the gate ran on the sample.
+The labels are model-labelled, from the code alone.
 """
 
 _TIE = "It turns < into ≤, or > into ≥, between continuous draws, which tie with probability 0."
@@ -16,7 +16,6 @@ HARMLESS = {
         "A rejected trial is known by its sign alone, and the shape is 1 or more."
     ),
     "nbfa_fast/kernels/gammas.py:_try_large:e76c80": _TIE,
-    "nbfa_fast/kernels/laws.py:urn_sequences:36e5f7": _TIE,
     "nbfa_fast/kernels/seats.py:scan_seats:b270bb": (
         "The slice gets longer, and its further entries are never read."
     ),
