@@ -20,7 +20,7 @@ from .localisation import ORDER
 def breaches(row: Sampler, sweep: list[str], then: list[str]) -> Iterator[str]:
     """`then` follows a collapsed sweep, and draws the factors with which it predicts."""
     carried = (row.carries - {"each_table"}) | ({"live"} if "atoms" in row.carries else set())
-    causes = dict.fromkeys({"phi", "theta", *TABLES} - carried, "is not carried")
+    causes = dict.fromkeys({"atoms", "phi", "theta", *TABLES} - carried, "is not carried")
     never_drawn = set(carried)
 
     def walk(names: list[str], wanted: frozenset[str]) -> Iterator[str]:
@@ -41,7 +41,7 @@ def breaches(row: Sampler, sweep: list[str], then: list[str]) -> Iterator[str]:
     yield from walk(sweep, carried | TABLES)
     yield from (f"no update draws {part}" for part in sorted(never_drawn))
     if "phi" not in carried:
-        yield from walk(then, frozenset({"phi", "r" if row.model == DCMLDA else "theta"}))
+        yield from walk(then, frozenset({"atoms", "phi", "r" if row.model == DCMLDA else "theta"}))
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:

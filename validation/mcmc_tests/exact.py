@@ -28,7 +28,11 @@ def largest_error(identity: Identity) -> float:
 def judge_identities(identities: Iterable[Identity]) -> Outcome:
     n, worst = 0, 0.0
     for identity in identities:
-        n += np.broadcast(identity.left, identity.right).size
+        try:
+            n += np.broadcast(identity.left, identity.right).size
+        except ValueError:
+            detail = f"{identity.name} has the wrong shape, {np.shape(identity.left)}"
+            return Outcome(FAIL, n, detail=detail, statistic=identity.name)
         error = largest_error(identity)
         if error > identity.tolerance:
             detail = f"{identity.name} is off by {error:.3g}"

@@ -92,4 +92,4 @@ class Backend:
     ) -> Chain:
         """From the start of a fit, with k factors and nothing held out."""
         bound = self.bound(SAMPLERS[model][sampler], hyper, data, data)
-        return Chain.at(bound, bound.start(k, rng), rng)
+        return self.driver.module("fitting.chain").Chain.at(bound, bound.start(k, rng), rng)

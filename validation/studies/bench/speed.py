@@ -85,9 +85,11 @@ def by_update(work: Workload) -> Iterator[Figure]:
     chain = work.chain(work.first_sampler)
     updates = chain.sampler.sweep
     seconds = np.empty((work.rounds, len(updates)))
+    states = chain.sampler.states(chain.state, work.rounds, chain.rng)
     for i, step in np.ndindex(seconds.shape):
-        chain.sampler.sweep = updates[step : step + 1]
-        seconds[i, step] = seconds_per_sweep(chain.sweep, 1)
+        if not step:
+            next(states)  # the state before the first update
+        seconds[i, step] = seconds_per_sweep(lambda _: next(states), 1)
     shares = 100 * seconds / seconds.sum(axis=1, keepdims=True)
     for update, share in zip(updates, shares.T, strict=True):
         yield Figure.of(f"share of {update.__name__.removeprefix('sample_')}", "%", share)
