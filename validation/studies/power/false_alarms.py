@@ -18,7 +18,7 @@ LEVELS = np.array([0.1, 0.01, 0.001, CONFIRMATION_LEVEL])
 _LARGEST_SIZE = 20_000
 _MORE_SEEDS_IF_CHEAP = 10
 _CHI_SQUARED = "chi-squared"
-_BY_CHAINS = ("invariance", "geweke", "calibration", "cross", "posterior", "forward")
+_BY_CHAINS = ("invariance", "geweke", "calibration", "cross", "posterior", "forward", "fitting")
 
 
 @dataclass(frozen=True)
