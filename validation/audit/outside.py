@@ -31,7 +31,7 @@ from .auditor import Auditee, Auditor, faults_as_impossible
 from .close_ups import paired_tokens
 from .own import requested
 from .seats import can_be_replayed
-from .tables import margins
+from .tables import margins, token_cells
 from .urns import from_the_urns
 from .visit import Impossible, Visit
 
@@ -151,7 +151,7 @@ def _as_sent(visit: Visit, parts: frozenset[str]) -> State:
     if "z" in parts and not state.z.size:  # our blocked PFA keeps none
         unseated = replace(state, z=np.zeros(data.n_tokens, dtype=np.int64))
         state = from_the_urns(replace(visit, state=unseated))
-        cell = np.repeat(np.arange(len(data.count)), data.count)
+        cell = token_cells(data)
         by_v, by_j = margins(data, cell, state.z, len(state.r))
         top_tables = np.count_nonzero(by_j, axis=0)
         state = replace(state, tables_vk=by_v, tables_jk=by_j, top_tables=top_tables)

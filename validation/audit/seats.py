@@ -16,7 +16,7 @@ from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
 from .scores import score_quantiles
-from .tables import margins, require_margins
+from .tables import margins, require_margins, token_cells
 from .visit import ETA, WEIGHT, Visit, require
 
 # What is scored of a token's choice, and the parameter with which each score moves.
@@ -164,7 +164,7 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
 def _tables(visit: Visit, state: State) -> tuple[Counts, Counts, Counts]:
     """Each token's table, and each table's cell and factor."""
     data, z = visit.data, state.z
-    cell = np.repeat(np.arange(len(data.count)), data.count)
+    cell = token_cells(data)
     require(z.shape == cell.shape and ((z >= 0) & (z < len(state.r))).all(), "z is no labelling")
     if not visit.bursty:
         return np.arange(len(z)), cell, z

@@ -18,6 +18,11 @@ Margins = tuple[Floats, Floats]  # by covariate (V, K), and by sample (J, K)
 _CHUNK = 2**18
 
 
+def token_cells(data: SparseCounts) -> Counts:
+    """(tokens,) each token's cell."""
+    return np.repeat(np.arange(len(data.count)), data.count)
+
+
 def margins(
     data: SparseCounts, cell: Counts, factor: Counts, n_factors: int, weights: Floats | None = None
 ) -> Margins:
@@ -154,7 +159,7 @@ def tables(visit: Visit, afters: Iterable[State]) -> None:
 def tables_given_z(visit: Visit, afters: Iterable[State]) -> None:
     """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj)."""
     data, n_factors = visit.data, visit.n_factors
-    cell = np.repeat(np.arange(len(data.count)), data.count)
+    cell = token_cells(data)
     places, n = np.unique(cell * n_factors + visit.state.z, return_counts=True)
     cell, k = np.divmod(places, n_factors)
     weights = visit.state.phi[data.covariate[cell], k] * visit.scores[data.sample[cell], k]

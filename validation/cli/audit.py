@@ -15,7 +15,14 @@ from ..gate.auditing import AUDIT, audit_outsider, audit_own
 from ..gate.verdict import GateReport
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
-from .inputs import describe, given_flags, read_dataset, reading_arguments, subject_command
+from .inputs import (
+    describe,
+    given_flags,
+    read_dataset,
+    reading_arguments,
+    require_one_truncation,
+    subject_command,
+)
 from .verify import hand_in
 
 _OURS = ("sampler", "backend", "threads")
@@ -26,8 +33,7 @@ _REPEATED = (
 
 
 def _settings(options: Namespace, ours: bool) -> Settings:
-    if options.factors and options.new_atoms:
-        raise UsageError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+    require_one_truncation(options)
     if not ours and (given := given_flags(options, _OURS)):
         raise UsageError(f"{given[0]} is for our own samplers, and not for a subject")
     model = options.model or HGNBP

@@ -22,9 +22,9 @@ from ..reports.fit_files import CHECKPOINT, write_fit_files
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
-from ..subjects.backend import BOUND
+from ..subjects.backend import Backend
 from . import fit_folder
-from .inputs import describe, read_dataset, read_schedule
+from .inputs import describe, read_dataset, read_schedule, require_one_truncation
 
 _MOST_SCORE_SWEEPS = 1000  # §6.2
 
@@ -36,8 +36,7 @@ def _say(text: str) -> None:
 def _settings(options: Namespace, resumed: Settings | None) -> Settings:
     if options.backend == "ref" and (options.threads or 1) > options.chains:
         raise UsageError("the reference runs a chain on one thread; lower --threads")
-    if options.factors and options.new_atoms:
-        raise UsageError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+    require_one_truncation(options)
     sampler, new_atoms = options.sampler, options.new_atoms
     if resumed and resumed.model == options.model:
         # Their defaults differ between releases, and an old command line must still resume.
@@ -53,7 +52,7 @@ def _settings(options: Namespace, resumed: Settings | None) -> Settings:
 
 
 def _begin(options: Namespace, data: Dataset, settings: Settings, resuming: bool) -> Fit:
-    kind = BOUND[settings.backend]
+    kind = Backend.named(settings.backend).bound
     if not resuming:
         fit, notes = Fit.start(data.counts, settings, kind), []
         notes += [

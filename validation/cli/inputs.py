@@ -52,6 +52,11 @@ def reading_arguments(options: Namespace) -> tuple[str, ...]:
     return *flags, "--min-samples", str(options.min_samples), "--", str(options.file)
 
 
+def require_one_truncation(options: Namespace) -> None:
+    if options.factors and options.new_atoms:
+        raise UsageError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+
+
 def given_flags(options: Namespace, names: Iterable[str]) -> list[str]:
     """The words that repeat these options, where they have a value."""
     given = {name: value for name in names if (value := getattr(options, name)) is not None}

@@ -13,7 +13,7 @@ from ..audit.own import audit_fit
 from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError
 from ..mcmc_tests.sequential import Run
 from ..runtime.errors import UsageError
-from ..subjects.backend import BOUND
+from ..subjects.backend import Backend
 from ..subjects.external.link import Command, Link
 from ..subjects.external.priors import prior_values
 from ..subjects.external.remote import Remote
@@ -41,7 +41,10 @@ def audit_own(
     report: GateReport,
     progress: Callable[[int], object] = id,
 ) -> GateReport:
-    started, fit = time.perf_counter(), Fit.start(data, settings, BOUND[settings.backend])
+    started, fit = (
+        time.perf_counter(),
+        Fit.start(data, settings, Backend.named(settings.backend).bound),
+    )
     fit.sampler.threads = threads
     place = f"{settings.model}/{settings.sampler}/{settings.backend}"
     try:

@@ -16,7 +16,7 @@ _JUNIT_TAGS = {FAIL: "failure", ERROR: "error", SKIPPED: "skipped"}
 _LEGENDS = {
     "verify": "p is the screen's, adjusted for every statistic; a check fails only if fresh draws "
     "confirm it twice. Detectable is the effect that is flagged nine times in ten, in standard "
-    "deviations (in probability for calibration, and as a relative error for an audit).",
+    "deviations (in probability for calibration).",
     "audit": "p is adjusted for every statistic and every group of draws, and n counts the draws. "
     "Detectable is the relative error in a rate, a CRT's r or η that fails nine times in ten. "
     "Where an update has several of them, it is the largest.",

@@ -47,9 +47,6 @@ class BoundReference(BoundSampler):
         return rates[self.test.covariate, self.test.sample], rates.sum(axis=0)
 
 
-BOUND = {"fast": BoundSampler, "ref": BoundReference}
-
-
 @dataclass(frozen=True)
 class Backend:
     name: str

@@ -13,7 +13,6 @@ from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_chec
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings, require_room
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, REGISTRY, SAMPLERS
-from nbfa_validation.subjects.backend import BOUND
 
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 
@@ -28,7 +27,7 @@ def outcome(fit):
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
 @pytest.mark.parametrize("new_atoms", [None, 3])
 def test_a_run_goes_on_bit_for_bit(backend, model, sampler, new_atoms, tmp_path, monkeypatch):
-    kind = BOUND[backend.name]
+    kind = backend.bound
     schedule = {"iterations": 8, "burn_in": 1, "thin": 2, "train_fraction": 0.6, "chains": 2}
     schedule["new_atoms"] = new_atoms
     settings = Settings(model=model, sampler=sampler, eta="infer", initial_factors=4, **schedule)
@@ -68,9 +67,7 @@ def test_new_atoms_change_only_the_predictions_of_a_collapsed_chain(backend, row
     options = {"model": row.model, "sampler": row.name, "iterations": 8, "burn_in": 1}
     exact, papers = (
         outcome(
-            Fit.start(
-                DATA, Settings(**options, train_fraction=0.6, new_atoms=n), BOUND[backend.name]
-            )
+            Fit.start(DATA, Settings(**options, train_fraction=0.6, new_atoms=n), backend.bound)
         )
         for n in (None, 3)
     )
