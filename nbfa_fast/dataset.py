@@ -193,10 +193,13 @@ def as_dataset(source: Any, layer: str | None = None) -> Dataset:
     return source if isinstance(source, Dataset) else labelled(source)
 
 
-def keep_frequent(data: Dataset, min_samples: int) -> Dataset:
-    """Keeps the covariates found in at least `min_samples` samples."""
-    kept = np.bincount(data.counts.covariate, minlength=len(data.covariates)) >= min_samples
-    if not kept.any():
-        raise InputError(f"no covariate is found in {min_samples} samples or more")
+def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Dataset:
+    """Keeps the covariates found in at least `min_samples` samples, and at most `max_share`."""
+    found_in = np.bincount(data.counts.covariate, minlength=len(data.covariates))
+    kept = (found_in >= min_samples) & (found_in / len(data.samples) <= max_share)
+    if not found_in[kept].any():
+        bounds = [f"{min_samples} samples or more"] * bool(min_samples)
+        bounds += [f"at most {max_share:g} of the samples"] * (max_share < 1)
+        raise InputError(f"no covariate is found in {' and '.join(bounds)}")
     counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(kept)])
     return replace(data, counts=counts, covariates=data.covariates[kept])

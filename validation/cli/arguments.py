@@ -1,7 +1,6 @@
 """The command line's grammar."""
 
 import argparse
-import os
 from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import version
@@ -9,10 +8,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..studies.reproduction import EXPERIMENTS
+from . import values
+from .reading import add_file
+from .values import option
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
 BENCH_STUDIES += ["exact", "perplexity"]
-READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
 
 
 class Unstated(int):
@@ -36,40 +37,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message}\n")
 
 
-def _number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
-    def parse(text: str) -> Any:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = None
-        if value is None or not accepts(value):
-            raise argparse.ArgumentTypeError(f"expected {expected}, got {text!r}")
-        return value
-
-    return parse
-
-
-_count = _number(int, lambda n: n > 0, "a positive integer")
-_many = _number(int, lambda n: n >= 10, "an integer of 10 or more")
-_whole = _number(int, lambda n: n >= 0, "an integer of 0 or more")
-_positive = _number(float, lambda x: 1e-100 <= x <= 1e100, "a positive number")
-_fraction = _number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
-_probability = _number(float, lambda x: 0 < x < 1, "a number between 0 and 1")
-_effort = _number(float, lambda x: 0 < x <= 1e4, "a number above 0 and at most 10000")
-_fixed_eta = _number(float, lambda x: 1e-100 <= x <= 1e100, "'infer' or a positive number")
-
-
 def _eta(text: str) -> float | str:
-    return text if text == "infer" else _fixed_eta(text)
+    return text if text == "infer" else values.fixed_eta(text)
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from joblib import cpu_count  # it knows a container's quota; --help must not wait for it
 
-
-def _option(parser: Any, flag: str, kind: Any, default: Any, metavar: str, text: str) -> None:
-    suffix = "" if default is None else " (default: %(default)s)"
-    parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=text + suffix)
+    return int(cpu_count())
 
 
 def _registry() -> Any:
@@ -77,7 +52,7 @@ def _registry() -> Any:
 
 
 def _add_seed(parser: argparse.ArgumentParser) -> None:
-    _option(parser, "--seed", _whole, 0, "N", "the same seed gives the same result")
+    option(parser, "--seed", values.whole, 0, "N", "the same seed gives the same result")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -88,39 +63,17 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 def _add_schedule(
     parser: argparse.ArgumentParser, iterations: int, dropped: str, thin: int, train_fraction: float
 ) -> None:
-    _option(parser, "--iterations", _count, iterations, "N", "sweeps in all")
-    _option(parser, "--burn-in", _whole, None, "N", f"sweeps to drop (default: {dropped})")
-    _option(parser, "--thin", _count, thin, "N", "keep every Nth sweep after the burn-in")
-    _option(
+    option(parser, "--iterations", values.count, iterations, "N", "sweeps in all")
+    option(parser, "--burn-in", values.whole, None, "N", f"sweeps to drop (default: {dropped})")
+    option(parser, "--thin", values.count, thin, "N", "keep every Nth sweep after the burn-in")
+    option(
         parser,
         "--train-fraction",
-        _fraction,
+        values.fraction,
         train_fraction,
         "F",
         "hold out the rest of each sample",
     )
-
-
-def _add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
-    about = "counts: CSV, TSV, Matrix Market, a 10x folder, h5ad, npz, MATLAB, LDA-C or UCI"
-    about += f" (default: {default})" * bool(default)
-    parser.add_argument(
-        "file", type=Path, nargs="?" if default else None, metavar="FILE", help=about
-    )
-    group = parser.add_argument_group("reading FILE (docs/formats.md)")
-    group.add_argument("--transpose", action="store_true", help="swap samples and covariates")
-    _option(group, "--min-samples", _whole, 0, "N", "keep covariates found in N samples or more")
-    _option(group, "--vocabulary", Path, None, "FILE", "the covariates' names, one on each line")
-    _option(group, "--variable", str, None, "NAME", "which matrix of an npz or MATLAB file")
-    _option(group, "--layer", str, None, "NAME", "which layer of an h5ad file, or raw")
-    _option(group, "--encoding", str, None, "NAME", "of text that is not Unicode, such as cp1251")
-    detected = " (default: detected)"
-    formats = ("wide", "long", "ldac", "uci")
-    group.add_argument("--format", choices=formats, help="of a text file" + detected)
-    for flag, text in [("--header", "a table's first row"), ("--row-names", "its first column")]:
-        group.add_argument(
-            flag, choices=("yes", "no"), help=f"whether {text} holds names{detected}"
-        )
 
 
 def _cluster(address: str) -> object:
@@ -131,13 +84,13 @@ def _cluster(address: str) -> object:
 
 def _add_workers(parser: argparse.ArgumentParser, *, cluster: bool = True) -> None:
     where = parser.add_mutually_exclusive_group()
-    _option(where, "--jobs", _count, _cores(), "N", "processes to run at once")
+    option(where, "--jobs", values.count, _cores(), "N", "processes to run at once")
     if cluster:
-        _option(where, "--scheduler", _cluster, None, "ADDRESS", "run on this Dask cluster")
+        option(where, "--scheduler", _cluster, None, "ADDRESS", "run on this Dask cluster")
 
 
 def _add_report_folder(parser: argparse.ArgumentParser) -> None:
-    _option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
+    option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
 
 
 def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
@@ -161,20 +114,27 @@ def _add_subjects(parser: Any, action: str = "store") -> None:
 
 
 def _add_timeout(parser: Any) -> None:
-    _option(parser, "--timeout", _positive, None, "S", "seconds to wait for a reply (default: 120)")
+    option(
+        parser,
+        "--timeout",
+        values.positive,
+        None,
+        "S",
+        "seconds to wait for a reply (default: 120)",
+    )
 
 
 def _add_verify(parser: argparse.ArgumentParser) -> None:
     _add_run_options(parser, "checks")
     group = parser.add_argument_group("someone else's sampler (docs/your-sampler.md)")
     _add_subjects(group.add_mutually_exclusive_group())
-    _option(group, "--effort", _effort, None, "X", "multiplies the sample sizes (default: 1)")
+    option(group, "--effort", values.effort, None, "X", "multiplies the sample sizes (default: 1)")
     _add_timeout(group)
 
 
 def _add_starter(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("language", type=str.lower, choices=("python", "octave", "matlab", "r"))
-    _option(parser, "--out", Path, Path(), "DIR", "where to write it; no file is replaced")
+    option(parser, "--out", Path, Path(), "DIR", "where to write it; no file is replaced")
 
 
 def _add_replay(parser: argparse.ArgumentParser) -> None:
@@ -193,7 +153,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
         "p-values on correct code, or faults from the literature",
     )
     about = "seeds for a curve (2), a false alarm (10) or a published fault (5), or mutants (100)"
-    _option(parser, "--repeats", _whole, None, "N", about)
+    option(parser, "--repeats", values.whole, None, "N", about)
 
 
 def _add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
@@ -204,23 +164,29 @@ def _add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
         + ", ".join(f"{s} for {m}" for m, s in _registry().DEFAULT_SAMPLER.items()),
     )
     parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
-    _option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
+    option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
-    _option(size, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
-    _option(size, "--initial-factors", _count, None, "K", "where adaptive K starts (default: 100)")
+    option(size, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
+    option(
+        size, "--initial-factors", values.count, None, "K", "where adaptive K starts (default: 100)"
+    )
     about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
-    _option(parser, "--new-atoms", _count, None, "N", about)
+    option(parser, "--new-atoms", values.count, None, "N", about)
 
 
 def _add_audit(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser)
+    add_file(parser)
     about = "default: the subject's own, or hgnbp-nbfa"
     parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
     _add_sampler(parser, None)
     about = "sweeps to audit (default: 30, or 8 for a subject)"
-    _option(parser, "--iterations", _count, None, "N", about)
-    _option(parser, "--train-fraction", _fraction, None, "F", "hold out the rest of each sample")
-    _option(parser, "--threads", _count, None, "N", "threads of a sweep, which change no result")
+    option(parser, "--iterations", values.count, None, "N", about)
+    option(
+        parser, "--train-fraction", values.fraction, None, "F", "hold out the rest of each sample"
+    )
+    option(
+        parser, "--threads", values.count, None, "N", "threads of a sweep, which change no result"
+    )
     _add_seed(parser)
     _add_report_folder(parser)
     group = parser.add_argument_group("someone else's sampler (docs/audit.md)")
@@ -229,34 +195,34 @@ def _add_audit(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser)
+    add_file(parser)
     _add_model(parser)
     _add_sampler(parser, "fast")
     _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
-    _option(parser, "--chains", _count, 1, "N", "two or more show whether they agree")
+    option(parser, "--chains", values.count, 1, "N", "two or more show whether they agree")
     about = "threads, which change no result (default: one for each chain)"
-    _option(parser, "--threads", _count, None, "N", about)
+    option(parser, "--threads", values.count, None, "N", about)
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("storing the results (docs/fitting.md)")
-    _option(group, "--out", Path, None, "DIR", "for the model, factors, scores and traces")
-    _option(group, "--checkpoint-every", _positive, None, "S", "seconds (default: 60)")
+    option(group, "--out", Path, None, "DIR", "for the model, factors, scores and traces")
+    option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")
     earlier = group.add_mutually_exclusive_group()
     earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
     earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser, "a small simulated matrix")
+    add_file(parser, "a small simulated matrix")
     group = parser.add_argument_group("two or more subjects; each flag may repeat")
     about = "one of ours, such as blocked or collapsed/ref"
     group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
     _add_subjects(group, "append")
     about = "default: the subjects' own, or hgnbp-nbfa"
     parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
-    _option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
-    _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: adaptive)")
-    _option(parser, "--chains", _count, 4, "N", "chains for each subject")
+    option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
+    option(parser, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
+    option(parser, "--chains", values.count, 4, "N", "chains for each subject")
     _add_schedule(
         parser, iterations=Unstated(10_000), dropped="a fifth", thin=5, train_fraction=0.8
     )
@@ -268,51 +234,61 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
     _add_model(parser)
-    _option(parser, "--covariates", _count, 100, "V", "the number of covariates")
-    _option(parser, "--samples", _count, 50, "J", "the number of samples")
-    _option(parser, "--factors", _count, None, "K", "a fixed truncation (default: the process)")
-    _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of the factors")
-    _option(parser, "--gamma0", _positive, 5.0, "X", "the mass of the base measure")
-    _option(parser, "--c0", _positive, 0.1, "X", "the rate of the gamma process")
-    _option(parser, "--c", _positive, 1.0, "X", "the rate of the scores, in hgnbp-nbfa")
-    _option(parser, "--p", _probability, 0.5, "X", "every sample's probability p_j")
+    option(parser, "--covariates", values.count, 100, "V", "the number of covariates")
+    option(parser, "--samples", values.count, 50, "J", "the number of samples")
+    option(
+        parser, "--factors", values.count, None, "K", "a fixed truncation (default: the process)"
+    )
+    option(parser, "--eta", values.positive, 0.05, "X", "the Dirichlet smoothing of the factors")
+    option(parser, "--gamma0", values.positive, 5.0, "X", "the mass of the base measure")
+    option(parser, "--c0", values.positive, 0.1, "X", "the rate of the gamma process")
+    option(parser, "--c", values.positive, 1.0, "X", "the rate of the scores, in hgnbp-nbfa")
+    option(parser, "--p", values.probability, 0.5, "X", "every sample's probability p_j")
     _add_seed(parser)
-    _option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
+    option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
 
 
 def _add_bench(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser, "a simulated corpus")
+    add_file(parser, "a simulated corpus")
     parser.add_argument(
         "--study",
         action="append",
         choices=BENCH_STUDIES,
         help="what to measure; may repeat (default: peers, threads and updates)",
     )
-    _option(parser, "--factors", _count, 200, "K", "factors and topics")
-    _option(parser, "--eta", _positive, 0.05, "X", "the Dirichlet smoothing of both")
-    _option(parser, "--burn-in", _whole, 20, "N", "sweeps before the clock starts")
-    _option(parser, "--rounds", _count, 15, "N", "turns for each contender")
+    option(parser, "--factors", values.count, 200, "K", "factors and topics")
+    option(parser, "--eta", values.positive, 0.05, "X", "the Dirichlet smoothing of both")
+    option(parser, "--burn-in", values.whole, 20, "N", "sweeps before the clock starts")
+    option(parser, "--rounds", values.count, 15, "N", "turns for each contender")
     about = "time this sampler and not all; may repeat (default model: hgnbp-nbfa)"
     parser.add_argument("--sampler", action="append", metavar="[MODEL/]NAME", help=about)
-    _option(parser, "--baseline", Path, None, "DIR", "another checkout of nbfa, to time in turns")
+    option(parser, "--baseline", Path, None, "DIR", "another checkout of nbfa, to time in turns")
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
     group = parser.add_argument_group("--study mixing")
-    several = _number(int, lambda n: n >= 2, "an integer of 2 or more")
-    _option(group, "--chains", several, 4, "N", "for each sampler, from 2 K down to K/20 factors")
+    several = values.number(int, lambda n: n >= 2, "an integer of 2 or more")
+    option(group, "--chains", several, 4, "N", "for each sampler, from 2 K down to K/20 factors")
     group = group.add_mutually_exclusive_group()
-    _option(group, "--mixing-sweeps", _many, 2000, "N", "sweeps kept, after a burn-in")
-    _option(group, "--mixing-seconds", _positive, None, "S", "for each chain, with its burn-in")
+    option(group, "--mixing-sweeps", values.many, 2000, "N", "sweeps kept, after a burn-in")
+    option(
+        group, "--mixing-seconds", values.positive, None, "S", "for each chain, with its burn-in"
+    )
 
     group = parser.add_argument_group("--study perplexity")
-    _option(group, "--budget", _positive, 40.0, "S", "seconds of sweeps for each run")
-    _option(group, "--train-fraction", _probability, 0.8, "F", "hold out the rest of each sample")
+    option(group, "--budget", values.positive, 40.0, "S", "seconds of sweeps for each run")
+    option(
+        group, "--train-fraction", values.probability, 0.8, "F", "hold out the rest of each sample"
+    )
     about = "for the peers; may repeat (default: --factors, half of it and twice it)"
-    group.add_argument("--grid-factors", type=_count, action="append", metavar="K", help=about)
+    group.add_argument(
+        "--grid-factors", type=values.count, action="append", metavar="K", help=about
+    )
     about = "for the peers; may repeat (default: --eta and a fifth of it)"
-    group.add_argument("--grid-eta", type=_probability, action="append", metavar="X", help=about)
-    _option(group, "--out", Path, None, "DIR", "for perplexity.svg and perplexity.json")
+    group.add_argument(
+        "--grid-eta", type=values.probability, action="append", metavar="X", help=about
+    )
+    option(group, "--out", Path, None, "DIR", "for perplexity.svg and perplexity.json")
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -320,7 +296,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "experiment", nargs="?", choices=EXPERIMENTS, metavar="EXPERIMENT", help=about
     )
-    _option(parser, "--data", Path, None, "DIR", "the corpora; without it, says where they are")
+    option(parser, "--data", Path, None, "DIR", "the corpora; without it, says where they are")
     parser.add_argument(
         "--scale",
         choices=("smoke", "standard", "paper"),
@@ -330,7 +306,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     _add_seed(parser)
     _add_workers(parser)
     about = "for the results; a stopped run goes on there (default: nbfa-reproduction/SCALE)"
-    _option(parser, "--out", Path, None, "DIR", about)
+    option(parser, "--out", Path, None, "DIR", about)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--list", action="store_true", help="print the jobs and run nothing")
     about = "write the tables and plots of the stored results, and run nothing"

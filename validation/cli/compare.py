@@ -35,7 +35,7 @@ from ..subjects.builtin import warm_up
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
 from ..subjects.external.serve import command_for
-from .arguments import READING_OPTIONS, Unstated
+from .arguments import Unstated
 from .inputs import (
     describe,
     read_dataset,
@@ -44,10 +44,11 @@ from .inputs import (
     require_file_for_its_options,
     require_room,
 )
+from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
 _FEWEST_KEPT, _DOUBLINGS = 8, 3
-_NOT_REPEATED = ("subcommand", "file", "jobs", "out", "min_samples", *READING_OPTIONS)
+_NOT_REPEATED = ("subcommand", "file", "jobs", "out", *FILTER_OPTIONS, *READING_OPTIONS)
 
 Entrants = dict[Entrant, Declaration | None]
 

@@ -12,7 +12,7 @@ from nbfa_fast.readers import read_counts
 from ..runtime.errors import UsageError
 from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
 from ..subjects.external.serve import command_for
-from .arguments import READING_OPTIONS
+from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 
 def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
@@ -40,16 +40,19 @@ def read_dataset(options: Namespace) -> Dataset:
     given = _given(options)
     given |= {name: given[name] == "yes" for name in ("header", "row_names") if name in given}
     data = read_counts(options.file, **given)  # type: ignore[arg-type]
-    return keep_frequent(data, options.min_samples) if options.min_samples else data
+    if options.min_samples or options.max_share:
+        return keep_frequent(data, options.min_samples, options.max_share or 1.0)
+    return data
 
 
 def reading_arguments(options: Namespace) -> tuple[str, ...]:
     """The arguments that make another command read the same counts."""
     flags = [
         f"--{name.replace('_', '-')}" + f"={value}" * (value is not True)
-        for name, value in _given(options).items()
+        for name, given in _given(options).items()
+        for value in (given if isinstance(given, list) else [given])
     ]
-    return *flags, "--min-samples", str(options.min_samples), "--", str(options.file)
+    return *flags, *given_flags(options, FILTER_OPTIONS), "--", str(options.file)
 
 
 def require_one_truncation(options: Namespace) -> None:
