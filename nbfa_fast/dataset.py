@@ -27,6 +27,7 @@ class Dataset:
     covariates: Labels  # (V,)
     source: str = ""  # the format, and which way round it was read
     notes: tuple[str, ...] = ()  # what else the reader decided
+    covariate_ids: Labels | None = None  # (V,) second, stable names, such as Ensembl ids
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -193,6 +194,13 @@ def as_dataset(source: Any, layer: str | None = None) -> Dataset:
     return source if isinstance(source, Dataset) else labelled(source)
 
 
+def keep_covariates(data: Dataset, mask: NDArray[np.bool_]) -> Dataset:
+    """Those that are kept, one at least, keep their labels."""
+    counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(mask)])
+    ids = None if data.covariate_ids is None else data.covariate_ids[mask]
+    return replace(data, counts=counts, covariates=data.covariates[mask], covariate_ids=ids)
+
+
 def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Dataset:
     """Keeps the covariates found in at least `min_samples` samples, and at most `max_share`."""
     found_in = np.bincount(data.counts.covariate, minlength=len(data.covariates))
@@ -201,5 +209,4 @@ def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Da
         bounds = [f"{min_samples} samples or more"] * bool(min_samples)
         bounds += [f"at most {max_share:g} of the samples"] * (max_share < 1)
         raise InputError(f"no covariate is found in {' and '.join(bounds)}")
-    counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(kept)])
-    return replace(data, counts=counts, covariates=data.covariates[kept])
+    return keep_covariates(data, kept)

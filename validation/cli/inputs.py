@@ -93,7 +93,7 @@ def describe(data: Dataset) -> str:
         [
             f"read {counts.n_samples:,} samples x {counts.n_covariates:,} covariates, "
             f"{counts.n_tokens:,} tokens",
-            f"  {data.source} (--transpose swaps them)",
+            f"  {data.source}",
             f"  samples: {_examples(data.samples)}",
             f"  covariates: {_examples(data.covariates)}",
             *(f"  note: {note}" for note in data.notes),
