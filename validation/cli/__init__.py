@@ -1,5 +1,7 @@
 """The `nbfa` command. Each subcommand's module is imported only when it runs."""
 
+import ctypes
+import errno
 import os
 import sys
 from argparse import Namespace
@@ -12,17 +14,26 @@ from .arguments import build_parser
 
 __all__: list[str] = []
 
+_VIRTUAL_TERMINAL = 4
+
+
+def _refuse(options: Namespace, cause: object) -> int:
+    print(f"nbfa {options.subcommand}: error: {cause}", file=sys.stderr)
+    return 2
+
 
 def _run(options: Namespace) -> int:
-    from nbfa_fast.extras import MissingExtra  # after --help, which must not wait for numba
+    try:
+        import_module("numba")  # after --help, which must not wait for it
+    except Exception as error:  # such as a NUMBA_ variable that it refuses, or too new a NumPy
+        return _refuse(options, f"numba does not load: {' '.join(str(error).split())}")
+    from nbfa_fast.extras import MissingExtra
     from nbfa_fast.limits import InputError
 
     try:
         return int(import_module(f".{options.subcommand}", __name__).run(options))
     except (UsageError, InputError, MissingExtra, MemoryError) as error:
-        cause = "out of memory" if isinstance(error, MemoryError) else error
-        print(f"nbfa {options.subcommand}: error: {cause}", file=sys.stderr)
-        return 2
+        return _refuse(options, "out of memory" if isinstance(error, MemoryError) else error)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,11 +49,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _allow_escapes() -> None:
+    """Windows' console would otherwise print the codes that rewrite a line of progress."""
+    if sys.platform == "win32" and sys.stderr.isatty():
+        import msvcrt
+
+        console, mode = ctypes.c_void_p(msvcrt.get_osfhandle(2)), ctypes.c_ulong()
+        if ctypes.windll.kernel32.GetConsoleMode(console, ctypes.byref(mode)):
+            ctypes.windll.kernel32.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL)
+
+
 def command() -> int:
     """`main`, for a process of its own: a signal that ends it also ends its subjects."""
     cleanup.handle_termination()
+    _allow_escapes()
     try:
         return main()
-    except BrokenPipeError:  # as in `nbfa verify --list | head`
+    except OSError as error:
+        # A closed pipe, as in `nbfa verify --list | head`. Windows calls it an invalid argument.
+        invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if not (invalid or isinstance(error, BrokenPipeError)):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -6,8 +6,10 @@ from fnmatch import fnmatchcase
 from functools import lru_cache, partial
 from uuid import uuid4
 
+from nbfa_fast.extras import MissingExtra
+
 from ..checks.check import Check
-from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError, broken
+from ..mcmc_tests.outcome import ERROR, SKIPPED, Outcome, SubjectError, broken
 from ..runtime.errors import UsageError
 from ..runtime.heartbeat import heartbeat
 from ..runtime.workers import Workers, run_tasks
@@ -37,6 +39,8 @@ def run_check(check: Check, level: str, seed: int) -> Result:
             outcome = check.run(level, seed)
     except SubjectError as error:
         outcome = broken(error)
+    except MissingExtra as error:
+        outcome = Outcome(SKIPPED, detail=str(error))
     except Exception as error:  # one broken check must not cost the report of all the others
         outcome = Outcome(ERROR, detail=f"{type(error).__name__}: {error}")
     return Result(check.id, outcome, time.perf_counter() - started)

@@ -31,7 +31,7 @@ def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
             yield sampled(f"transform/{model}/means/fast", transform.transform_probes, fast, model)
         yield sampled(f"simulate/{model}/ref", simulated.simulation_probes, model)
         name = f"estimator/{model}/fast"
-        if find_spec("sklearn") and find_spec("pandas"):
+        if find_spec("sklearn"):
             yield exact(name, front_ends.estimator_identities, fast, model)
         else:
             yield skipped_check(f"fitting/{name}", 'the estimators need: pip install ".[sklearn]"')

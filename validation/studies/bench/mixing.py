@@ -96,7 +96,8 @@ def _of_summary(name: str, draws: Floats, pooled: Estimate, seconds: Floats) -> 
     yield from _if_finite(f"{name}: R-hat", pooled.r_hat)
     yield Figure.of(f"{name}: pooled ESS", "", [pooled.ess])
     yield Figure.of(f"{name}: pooled ESS/s", "", [pooled.ess / seconds.sum()])
-    alone = np.array([import_arviz().ess(chain) if np.ptp(chain) else 0.0 for chain in draws])
+    ess = import_arviz().ess
+    alone = np.array([ess(chain[None]) if np.ptp(chain) else 0.0 for chain in draws])
     yield Figure.of(f"{name}: ESS", "", alone)
     yield Figure.of(f"{name}: ESS/s", "", alone / seconds)
 
