@@ -11,9 +11,11 @@ import hashlib
 import logging
 import multiprocessing
 import os
+import pickle
+import secrets
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,6 +24,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +35,8 @@ INNER_OPTIONS: dict[str, Any] = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
+# These change the code, yet numba's cache ignores them: one run's debugging would slow all others.
+_CODE_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 
 
 def _imported_names(source: bytes) -> Iterator[tuple[int, list[str]]]:
@@ -69,14 +74,17 @@ def dependencies(path: Path) -> list[Path]:
 def cache_folder(source: Path) -> Path | None:
     """A writable folder for this version of the source, or None to compile in every process."""
     libraries = [library.__version__ for library in (llvmlite, numba, np)]
-    digest = hashlib.sha256(repr(libraries).encode())
+    settings = [getattr(numba.config, name) for name in _CODE_SETTINGS]
+    digest = hashlib.sha256(repr([libraries, settings]).encode())
     for path in dependencies(source):
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
     try:
         folder = Path(root or Path.home() / ".cache") / "nbfa" / digest.hexdigest()[:16]
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # On Windows, `tempfile` takes a refusal for a name in use, and tries on and on.
+        (probe := folder / secrets.token_hex(8)).touch()
+        probe.unlink()
     except (OSError, RuntimeError):  # Path.home() raises the latter for a user without a home
         return None
     return folder
@@ -99,17 +107,64 @@ class _Announcer(event.Listener):
         pass
 
 
+class _JitEnabler(event.Listener):
+    """While it compiles, numba decorates helpers of its own, which must be compiled too."""
+
+    def __init__(self) -> None:
+        self._settings: list[int] = []  # compilations nest, under numba's one lock
+
+    def on_start(self, compilation: Any) -> None:
+        numba.config.reload_config()  # or the compiler would, and undo the next lines
+        self._settings.append(numba.config.DISABLE_JIT)
+        numba.config.DISABLE_JIT = 0
+
+    def on_end(self, compilation: Any) -> None:
+        numba.config.DISABLE_JIT = self._settings.pop()
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compile", _JitEnabler())
+
+
+class _Cache(FunctionCache):
+    """A full disk or a file cut short costs a compilation, and not the run."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
+
+
+@contextmanager
+def _setting(name: str, value: object) -> Iterator[None]:
+    """numba reads these while it decorates, so other numba code keeps its own settings."""
+    previous = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, previous)
+
+
+def uncached(function: Function, **options: Any) -> Function:
+    """Compiles even under NUMBA_DISABLE_JIT, since the vector operations have no Python form."""
+    with _setting("DISABLE_JIT", 0):
+        return cast(Function, numba.njit(**options)(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = cache_folder(Path(function.__code__.co_filename))
-    # numba reads the setting while it decorates, so other numba code keeps its own cache.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **OPTIONS, **options)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled: Any = uncached(function, **OPTIONS, **options)
+    if folder := cache_folder(Path(function.__code__.co_filename)):
+        with _setting("CACHE_DIR", str(folder)):
+            compiled._cache = _Cache(function)  # what `cache=True` does, with numba's own class
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -4,10 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
-from nbfa_fast.kernels import arrays
-from nbfa_fast.kernels.compilation import cache_folder, dependencies
+from nbfa_fast.kernels import arrays, lanes
+from nbfa_fast.kernels.compilation import cache_folder, dependencies, kernel
 
 ROOT = Path(__file__).parents[2]
 uncached = cache_folder.__wrapped__
@@ -61,3 +63,52 @@ def test_no_cache_where_none_can_be_written(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
     assert uncached(Path(arrays.__file__)) is None
+
+
+def test_a_debugging_run_has_a_cache_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    usual = uncached(Path(arrays.__file__))
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 1)
+    assert uncached(Path(arrays.__file__)) != usual
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr("nbfa_fast.kernels.compilation.cache_folder", lambda _: tmp_path)
+    return tmp_path
+
+
+@numba.extending.register_jitable
+def twice(x):
+    return x + x
+
+
+def double(values):
+    lanes.store(values, 0, twice(lanes.load(values, 0)))
+
+
+def test_disabling_the_jit_spares_our_kernels_and_only_them(own_cache, monkeypatch):
+    numba.config.reload_config()  # or it would later undo the next line, as other tests set NUMBA_…
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    kernel(double)(values := np.ones(lanes.LANES))
+    assert set(values) == {2.0} and numba.njit(double) is double
+
+
+def seven():
+    return 7
+
+
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
+def test_a_cache_that_was_cut_short_is_made_anew(own_cache, files):
+    kernel(seven)()
+    next(own_cache.rglob(files)).write_bytes(b"")
+    again, cached = kernel(seven), kernel(seven)
+    assert again() == cached() == 7 and cached.stats.cache_hits and not again.stats.cache_hits
+
+
+def test_a_cache_that_cannot_take_a_kernel_does_not_stop_it(own_cache):
+    compiled = kernel(seven)
+    (folder,) = own_cache.iterdir()
+    folder.rmdir()
+    folder.touch()
+    assert compiled() == 7

@@ -5,10 +5,10 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import special, stats
 
+from nbfa_fast.kernels.compilation import uncached
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..mcmc_tests.chi_squared import binned, chi_squared
@@ -35,7 +35,7 @@ def _each(fast: Any, name: str, values: Floats) -> Floats:
             store(values, i, function(load(values, i)))
 
     out = np.append(values, np.ones(-len(values) % width))
-    numba.njit(error_model="numpy")(loop)(out)
+    uncached(loop, error_model="numpy")(out)
     return out[: len(values)]
 
 

@@ -20,9 +20,9 @@ from ...subjects.backend import Backend
 _SHARED = {"fast": ("counts", "state"), "ref": ("hyperparameters", "samplers", "state", "types")}
 _COMPILER = "kernels.compilation"
 _UNCACHED_KERNELS = """
-import numba
-from nbfa_fast.kernels.compilation import INNER_OPTIONS, OPTIONS
-kernel, inner_kernel = numba.njit(**OPTIONS), numba.njit(**OPTIONS, **INNER_OPTIONS)
+from functools import partial
+from nbfa_fast.kernels.compilation import INNER_OPTIONS, OPTIONS, uncached
+kernel, inner_kernel = partial(uncached, **OPTIONS), partial(uncached, **OPTIONS, **INNER_OPTIONS)
 """
 _copies = itertools.count()
 
