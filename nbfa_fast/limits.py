@@ -1,5 +1,6 @@
 """The limits on input. docs/formats.md states them."""
 
+import ctypes
 import os
 import sys
 from contextlib import suppress
@@ -21,14 +22,19 @@ class InputError(ValueError):
 def memory_bytes() -> int:
     """The machine's memory, or its container's or this process's if that is less."""
     limits = [sys.maxsize]
-    with suppress(AttributeError, ImportError, ValueError):  # not every system has these
-        import resource
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # a MEMORYSTATUSEX: its own size, then the memory
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        limits.append(status[1])
+    else:
+        with suppress(AttributeError, ImportError, ValueError):  # not every system has these
+            limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+            import resource
 
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+            limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(Path(path).read_bytes()))
     return min(limit for limit in limits if limit > 0)
 
 

@@ -5,7 +5,6 @@ random stream, and what a thread adds up across its blocks is integers.
 """
 
 import itertools
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -29,7 +28,10 @@ _threads = ContextVar("threads", default=1)
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use: joblib knows its affinity and a container's quota."""
+    from joblib import cpu_count  # here, so that importing a sampler does not wait for it
+
+    return int(cpu_count())
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """`nbfa compare`."""
 
-import shlex
 import sys
 from argparse import Namespace
 from collections import Counter
@@ -20,6 +19,7 @@ from ..reports.comparison import Comparison
 from ..reports.gate_files import save_requests
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder, write_json, write_text
+from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.comparison.agreement import AGREE, import_arviz
 from ..studies.comparison.entrants import (
@@ -124,7 +124,7 @@ def _command(options: Namespace) -> str:
         if name not in _NOT_REPEATED and value is not None and not isinstance(value, Unstated):
             for one in value if isinstance(value, list) else [value]:
                 words += [f"--{name.replace('_', '-')}", str(one)]
-    return shlex.join([*words, *(reading_arguments(options) if options.file else [])])
+    return command_line([*words, *(reading_arguments(options) if options.file else [])])
 
 
 def _compare(options: Namespace) -> Comparison:

@@ -1,6 +1,5 @@
 """`nbfa power`."""
 
-import shlex
 import sys
 import tempfile
 from argparse import Namespace
@@ -16,6 +15,7 @@ from ..reports.terminal import table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_json, write_text
 from ..runtime.provenance import environment
+from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.power.studies import Findings, Study, study
 from ..subjects.builtin import warm_up
@@ -30,7 +30,7 @@ def _page(findings: Findings, options: Namespace) -> str:
         html.table(findings.rows),
         html.plots(findings.plots),
         *([html.heading("Each fault"), html.table(findings.details)] if findings.details else []),
-        html.provenance(options.seed, shlex.join([*words, "--seed", str(options.seed)])),
+        html.provenance(options.seed, command_line([*words, "--seed", str(options.seed)])),
     ]
     return html.page("nbfa power", PASS if findings.met else FAIL, findings.headline, sections)
 

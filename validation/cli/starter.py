@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
+from ..runtime.shell import command_line
 
 _STARTERS = Path(__file__).parents[1] / "subjects/starters"
 _SUFFIXES = {"python": ".py", "octave": ".m", "matlab": ".m", "r": ".R"}
@@ -35,5 +36,5 @@ def run(options: Namespace) -> int:
     except OSError as error:
         raise UsageError(f"cannot write {path}: {error.strerror}") from None
     print(f"Wrote {path}, a small sampler that passes. Put your own sweep in it, and run:")
-    print(shlex.join(["nbfa", "verify", *_flags(options.language, path)]))
+    print(command_line(["nbfa", "verify", *_flags(options.language, path)]))
     return 0

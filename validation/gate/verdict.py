@@ -1,6 +1,5 @@
 """One run of the gate, and its `report.json`."""
 
-import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +18,7 @@ from ..mcmc_tests.outcome import (
 )
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
+from ..runtime.shell import command_line
 
 VERDICTS = (PASS, ERRATUM_CONFIRMED, SKIPPED, *AGAINST)
 EXIT_STATUS = {PASS: 0, FAIL: 1, INCONCLUSIVE: 1, SKIPPED: 2, ERROR: 3}
@@ -102,13 +102,13 @@ class GateReport:
         """Repeats the run, or the given checks of it."""
         only = tuple(name for name in only if name not in (BROKEN_PROTOCOL, BROKEN_STATE))
         if self.tool != "verify":
-            whole = shlex.join(["nbfa", self.tool, *(self.arguments or ())])
+            whole = command_line(["nbfa", self.tool, *(self.arguments or ())])
             return whole if self.arguments else f"random_state={self.seed}"
         if self.arguments is None:
             return f"level={self.level!r}, seed={self.seed}, only={list(only or self.only)!r}"
         words = ["nbfa", "verify", *self.arguments, "--level", self.level]
         selection = [word for glob in only or self.only for word in ("--only", glob)]
-        return shlex.join([*words, "--seed", str(self.seed), *selection])
+        return command_line([*words, "--seed", str(self.seed), *selection])
 
     def as_json(self) -> dict[str, Any]:
         return {

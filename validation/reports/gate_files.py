@@ -1,7 +1,6 @@
 """The four files of a run of the gate: JSON, HTML, JUnit XML and Markdown."""
 
 import re
-import shlex
 import xml.etree.ElementTree as ElementTree
 from collections import Counter
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 from ..gate.verdict import GateReport
 from ..mcmc_tests.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
 from ..runtime.files import write_json, write_text
+from ..runtime.shell import command_line
 from . import html
 from .terminal import audit_lines, coverage, diagnosis, family_rows
 
@@ -110,7 +110,7 @@ def save_requests(requests: bytes, name: str, folder: Path, subject_flags: Seque
     """Returns the command that replays them."""
     path = folder / f"request-{re.sub(r'[^a-z0-9]+', '-', name)}.jsonl"
     write_text(path, requests.decode())
-    return shlex.join(["nbfa", "replay", *subject_flags, "--", str(path)])
+    return command_line(["nbfa", "replay", *subject_flags, "--", str(path)])
 
 
 def with_saved_requests(report: GateReport, folder: Path) -> GateReport:

@@ -14,7 +14,7 @@ def exit_now(signal_number: int = signal.SIGTERM, *_: object) -> None:
 
 
 def handle_termination() -> None:
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, exit_now)

@@ -30,7 +30,7 @@ def commit() -> str | None:
     root = Path(__file__).parents[2]
 
     def git(*words: str) -> str:
-        return subprocess.check_output(["git", *words], cwd=root, text=True).strip()
+        return subprocess.check_output(["git", *words], cwd=root, errors="replace").strip()
 
     try:
         if not ((root / ".git").exists() and (root / "validation").is_dir()):
@@ -52,7 +52,7 @@ def environment(*more: str) -> dict[str, str]:
 
 def _cpu() -> str:
     try:
-        about = Path("/proc/cpuinfo").read_text()
+        about = Path("/proc/cpuinfo").read_text("utf-8", "replace")
     except OSError:
         about = ""
     name = re.search(r"^model name\s*: (.*)", about, re.MULTILINE)

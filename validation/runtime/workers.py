@@ -1,14 +1,14 @@
 """Runs independent tasks on one thread each: here, in joblib's processes, or on a Dask cluster."""
 
 import multiprocessing
-import os
 import signal
+import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, TypeAlias, TypeVar
 from uuid import uuid4
 
@@ -26,16 +26,22 @@ Workers: TypeAlias = int | Cluster | None
 _SECONDS_TO_CLEAN_UP = 2.0
 
 
-def _exit_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
+@cache
+def _lifeline() -> tuple[Any, Any]:
+    """A pipe that only this process can write to, so that its end closes it on every system."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _exit_with_parent(lifeline: Any) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
     cleanup.exit_now()
 
 
-def _prepare_worker(parent: int, _run: object) -> None:
+def _prepare_worker(lifeline: Any, _run: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it, and ends the workers
     cleanup.handle_termination()
-    threading.Thread(target=_exit_with_parent, args=[parent], daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=[lifeline], daemon=True).start()
 
 
 class _Processes(LokyBackend):
@@ -46,9 +52,11 @@ class _Processes(LokyBackend):
         self._others = set(multiprocessing.active_children())
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
-        for worker in set(multiprocessing.active_children()) - self._others:
-            worker.terminate()
-            worker.join(_SECONDS_TO_CLEAN_UP)
+        # Windows gives no such chance. There the subjects die with the tree that joblib kills.
+        if sys.platform != "win32":
+            for worker in set(multiprocessing.active_children()) - self._others:
+                worker.terminate()
+                worker.join(_SECONDS_TO_CLEAN_UP)
         super().abort_everything(ensure_ready)
 
 
@@ -73,7 +81,7 @@ def _in_processes(
         batch_size=1,
         max_nbytes=None,
         initializer=_prepare_worker,
-        initargs=(os.getpid(), uuid4()),  # new workers, in today's folder and environment
+        initargs=(_lifeline()[0], uuid4()),  # new workers, in today's folder and environment
     )
     # joblib's notes on replacing a worker that has grown, and on results that nobody awaits.
     warnings.filterwarnings("ignore", "A worker stopped while|.*adjusting the input task iterator")

@@ -2,6 +2,7 @@
 
 import itertools
 import shlex
+import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,9 +45,13 @@ class Command:
 
 
 def split_command(text: str) -> tuple[str, ...]:
-    """Quotes group words as in a shell, and nothing else is special."""
+    """Quotes group words as in a shell, and nothing else is special. It undoes `shlex.join`."""
+    reader = shlex.shlex(text, posix=True)
+    reader.whitespace_split, reader.commenters = True, ""
+    if sys.platform == "win32":
+        reader.escape = ""  # there a backslash belongs to a path
     try:
-        words = tuple(shlex.split(text))
+        words = tuple(reader)
     except ValueError as error:
         raise UsageError(f"cannot read the command {text!r}: {error}") from None
     if not words:

@@ -15,6 +15,7 @@ from typing import IO, Any
 from ...mcmc_tests.outcome import SubjectError
 from ...runtime import cleanup
 from ...runtime.errors import UsageError
+from ...runtime.process_group import ProcessGroup
 from .lines import from_line, to_line
 
 _LOOPS = Path(__file__).parents[1] / "loops"  # the protocol, for Octave, MATLAB and R
@@ -40,17 +41,16 @@ class Program:
     def __init__(self, command: Sequence[str], timeout: float, packed: bool = False) -> None:
         pipe, self._packed = subprocess.PIPE, packed
         try:
-            self._process = subprocess.Popen(
+            self._process = ProcessGroup(
                 command,
                 stdin=pipe,
                 stdout=pipe,
                 stderr=pipe,
-                start_new_session=True,
                 env={**os.environ, "NBFA_LOOPS": str(_LOOPS)},
             )
         except OSError as error:
             raise UsageError(f"cannot run {command[0]!r}: {error.strerror}") from None
-        cleanup.PENDING.add(self._kill)
+        cleanup.PENDING.add(self._process.kill_all)
         self._timeout, self._errors = timeout, b""
         self._last_stray, self._stray_bytes = b"", 0
         # Each item is a reply, or the reason why none will come.
@@ -96,7 +96,7 @@ class Program:
 
     def _stop(self, reason: str) -> None:
         self._replies.put(reason)
-        self._kill()  # or its complaint of a broken pipe would bury its last words
+        self._process.kill_all()  # or its complaint of a broken pipe would bury its last words
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
         self._requests.put(to_line(request, self._packed))
@@ -131,13 +131,6 @@ class Program:
             silence += f"\nIts last output was no reply (one line of JSON with an 'id'): {stray}"
         return silence
 
-    def _kill(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            if hasattr(os, "killpg"):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            else:
-                self._process.kill()
-
     def close(self) -> str:
         """Ends the program and its children. Returns the end of its standard error."""
         self._requests.put(b"")
@@ -145,8 +138,8 @@ class Program:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)
         finally:
-            self._kill()
-            cleanup.PENDING.discard(self._kill)
+            self._process.kill_all()
+            cleanup.PENDING.discard(self._process.kill_all)
         self._process.wait()
         for thread in self._threads:
             thread.join(1)
