@@ -1,13 +1,17 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"nbfa_ref": "nbfa_ref", "nbfa_fast": "nbfa_fast", "validation": "nbfa_validation"}
+SHIPPED = [*FOLDERS, ".ci", "docs", "tests", "CITATION.cff", "CONTRIBUTING.md", "LICENSE"]
+SHIPPED += ["Makefile", "MANIFEST.in", "README.md", "pyproject.toml"]
 
 
 def test_every_package_is_listed():
@@ -20,11 +24,27 @@ def test_every_package_is_listed():
     assert set(listed) == found
 
 
-def test_an_installed_copy_verifies_elsewhere_and_never_writes_to_itself(tmp_path):
+def test_the_sdist_is_whole_and_installs_a_copy_that_never_writes_to_itself(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info"))
+    source.mkdir()
+    for name in SHIPPED:
+        copy = shutil.copytree if (ROOT / name).is_dir() else shutil.copy
+        copy(ROOT / name, source / name)
+    stray = ["nbfa-report/report.json", "docs/nbfa-report/report.json", "tests/__pycache__/a.pyc"]
+    wanted = {path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()}
+    for name in stray:
+        (source / name).parent.mkdir(exist_ok=True)
+        (source / name).touch()
+    subprocess.run([sys.executable, "-m", "build", "--sdist", source], check=True)
+    (sdist,) = source.glob("dist/*.tar.gz")
+    with tarfile.open(sdist) as archive:
+        held = {member.name.partition("/")[2] for member in archive if member.isfile()}
+    generated = re.compile(r"__pycache__|egg-info|PKG-INFO|setup\.cfg|reproduction/claims\.md")
+    assert not held.intersection(stray)
+    assert {name for name in held ^ wanted if not generated.search(name)} == set()
+
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site]
-    subprocess.run([*install, source], check=True)
+    subprocess.run([*install, sdist], check=True)
     files = set(site.rglob("*"))
     environment = os.environ | {
         "PYTHONPATH": str(site),
