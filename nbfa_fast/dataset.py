@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .counts import SparseCounts
-from .limits import LARGEST_COUNT, LARGEST_TOTAL, InputError, require_shape
+from .limits import LARGEST_COUNT, LARGEST_TOTAL, InputError, require_memory, require_shape
 
 __all__ = ["Dataset"]
 
@@ -28,6 +29,7 @@ class Dataset:
     source: str = ""  # the format, and which way round it was read
     notes: tuple[str, ...] = ()  # what else the reader decided
     covariate_ids: Labels | None = None  # (V,) second, stable names, such as Ensembl ids
+    unfiltered: range | None = None  # the source's ids, if some covariates have been dropped
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -35,17 +37,58 @@ class Dataset:
         return self.counts.to_matrix().T
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How a source numbers its covariates. The ids that a filter leaves do not show it."""
+
+    format: str
+    first: int
+    width: int
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Origin":
+        ids = _source_ids(data)
+        return cls(data.source.partition(":")[0], ids.start, len(ids))
+
+
+def _source_ids(data: Dataset) -> range:
+    if data.unfiltered or are_names(data.covariates):
+        return data.unfiltered or range(len(data.covariates))
+    return range(min(int(data.covariates.min()), 1), int(data.covariates.max()) + 1)
+
+
 def as_names(values: Any) -> Labels:
     return np.array([str(value) for value in values], dtype=object)
 
 
 def are_names(labels: Labels) -> bool:
-    return labels.dtype == object
+    return labels.dtype.kind in "OU"
+
+
+def made_unique(labels: Labels) -> Labels:
+    """As anndata does: the second `a` is `a-1`, or `a-2` if that name is taken."""
+    if not are_names(labels) or len(taken := set(labels)) == len(labels):
+        return labels
+    unique, suffix = [], Counter[str]()
+    for name in labels:
+        if name in suffix:
+            while (new := f"{name}-{suffix[name]}") in taken:
+                suffix[name] += 1
+            taken.add(new)
+        else:
+            new, suffix[name] = name, 1
+        unique.append(new)
+    return as_names(unique)
 
 
 def quoted(text: object) -> str:
     """Short, on one line, and with no control character."""
     return repr(str(text)[:40] + "..." * (len(str(text)) > 40))
+
+
+def examples(labels: Labels) -> str:
+    shown = map(quoted if are_names(labels) else str, labels[:3])
+    return ", ".join(shown) + ", ..." * (len(labels) > 3)
 
 
 def complaint(value: float) -> str:
@@ -156,6 +199,28 @@ def _frame_matrix(frame: Any) -> Any:
     return frame.to_numpy()
 
 
+def column_names(source: Any) -> Labels | None:
+    """Of a table from polars, pyarrow or another library of data frames."""
+    if hasattr(source, "collect"):
+        raise InputError(f"a {type(source).__name__} holds no counts yet; call its collect()")
+    for attribute in ("column_names", "columns"):
+        names = getattr(source, attribute, None)
+        if names is not None and not callable(names):
+            return as_names(names) if all(isinstance(name, str) for name in names) else None
+    if hasattr(source, "__dataframe__"):
+        return as_names(source.__dataframe__().column_names())
+    return None
+
+
+def _in_memory(matrix: Any) -> Any:
+    """From Dask, or from the file of a backed AnnData."""
+    if hasattr(matrix, "compute") and hasattr(matrix, "nbytes"):
+        if isinstance(getattr(matrix, "_meta", None), np.ndarray) and matrix.nbytes > 0:
+            require_memory(matrix.nbytes, "this dense Dask array")
+        matrix = matrix.compute()
+    return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+
+
 def is_anndata(source: Any) -> bool:
     return all(hasattr(source, name) for name in ("X", "layers", "obs_names", "var_names"))
 
@@ -173,13 +238,15 @@ def from_anndata(
     matrix = holder.X if layer is None or holder is not source else source.layers[layer]
     if matrix is None:
         raise InputError(f"X is empty; {others}")
-    matrix = matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
     names = as_names(source.obs_names), as_names(holder.var_names)
     try:
-        return labelled(matrix, *names, first=first, samples_in_rows=not turned)
+        data = labelled(_in_memory(matrix), *names, first=first, samples_in_rows=not turned)
     except NotCounts as error:
         which = "X" if layer is None else f"layer {quoted(layer)}"
         raise NotCounts(f"{which} does not hold counts: {error}; {others}") from None
+    if turned or "gene_ids" not in getattr(holder, "var", ()):  # where scanpy puts 10x's ids
+        return data
+    return replace(data, covariate_ids=as_names(np.asarray(holder.var["gene_ids"])))
 
 
 def as_dataset(source: Any, layer: str | None = None) -> Dataset:
@@ -191,14 +258,20 @@ def as_dataset(source: Any, layer: str | None = None) -> Dataset:
     if (pd := _pandas()) and isinstance(source, pd.DataFrame):
         axes = [None if isinstance(x, pd.RangeIndex) else as_names(x) for x in source.axes]
         return labelled(_frame_matrix(source), *axes)
-    return source if isinstance(source, Dataset) else labelled(source)
+    if isinstance(source, Dataset):
+        return source
+    names = column_names(source)
+    if names is not None and not hasattr(source, "__array__") and pd:
+        source = pd.api.interchange.from_dataframe(source)
+    return labelled(_in_memory(source), None, names)
 
 
 def keep_covariates(data: Dataset, mask: NDArray[np.bool_]) -> Dataset:
     """Those that are kept, one at least, keep their labels."""
     counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(mask)])
     ids = None if data.covariate_ids is None else data.covariate_ids[mask]
-    return replace(data, counts=counts, covariates=data.covariates[mask], covariate_ids=ids)
+    kept = replace(data, counts=counts, covariates=data.covariates[mask], covariate_ids=ids)
+    return replace(kept, unfiltered=_source_ids(data))
 
 
 def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Dataset:

@@ -2,8 +2,8 @@
 
 import math
 import os
+import re
 import warnings
-from collections import Counter
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -16,12 +16,25 @@ from nbfa_ref.types import Floats
 
 from . import heldout
 from .counts import SparseCounts, require_few_tokens
-from .dataset import Dataset, Labels, NotCounts, are_names, as_dataset, as_names, is_anndata, quoted
+from .dataset import (
+    Dataset,
+    Labels,
+    NotCounts,
+    are_names,
+    as_dataset,
+    as_names,
+    column_names,
+    is_anndata,
+    made_unique,
+    quoted,
+)
 from .extras import import_extra
 from .fitting import scoring
+from .fitting.alignment import Match, OnlyByPosition, aligned, match
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
 from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
+from .inference_data import inference_data
 from .limits import InputError
 from .parallel.blocks import cores
 
@@ -63,13 +76,29 @@ def _as_dataset(X: Any, layer: str | None) -> Dataset:
         raise
 
 
-def _require_same_ids(columns: pd.Index, fitted: Labels | None) -> None:
+def _header(names: Any) -> pd.DataFrame:
+    """All that scikit-learn needs to check a table's columns. Its names may not repeat."""
+    return pd.DataFrame(columns=made_unique(as_names(names)))
+
+
+def _require_same_ids(columns: Any, fitted: Labels) -> None:
     """scikit-learn compares only names that are text, and many ids of genes or items are not."""
-    if fitted is None or isinstance(columns, pd.RangeIndex):
-        return
-    for i, (now, then) in enumerate(zip(columns, fitted, strict=True)):
-        if not isinstance(now, str) and str(now) != then:
+    known, names = set(fitted), made_unique(as_names(columns))
+    for i, (column, now, then) in enumerate(zip(columns, names, fitted, strict=True)):
+        if now != then and (now in known or not isinstance(column, str)):
             raise ValueError(f"column {i} is {quoted(now)}, and was {quoted(then)} in fit")
+
+
+def _match_labels(model: Fitted, data: Dataset, *, own_order: bool) -> Match:
+    """As in scikit-learn, position decides where only one side has names."""
+    try:
+        return match(model, data)
+    except OnlyByPosition as error:
+        # A caller may cut a table down to what a filter kept, but a file has its own order.
+        if len(data.covariates) != len(model.covariates) or (own_order and model.is_filtered):
+            raise
+        found, notes = match(model, data, by_position=True)
+        return found, [f"{error}, so position decides", *notes]
 
 
 def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
@@ -150,28 +179,55 @@ class _Estimator(BaseEstimator):
             return max(1, cores() + 1 + int(self.n_jobs))
         return None if self.n_jobs is None else require_integer("n_jobs", self.n_jobs, 1)
 
-    def _read(self, X: Any, *, reset: bool) -> Dataset:
-        if isinstance(X, pd.DataFrame):  # wrong columns explain any wrong values
-            validate_data(self, X, reset=reset, skip_check_array=True)
-            if not reset:
-                _require_same_ids(X.columns, self._fitted.names)
-            return _as_dataset(X, self.layer)
+    def _check_columns(self, X: Any, *, reset: bool) -> None:
+        """scikit-learn's rule for a table: the names of the fit, in their order."""
+        names = column_names(X)
+        if names is not None and not reset and self._fitted.names is not None:
+            # The first release called a second `a` `a#1`, and callers' tables may still do so.
+            respelt = as_names(re.sub(r"#(\d+)$", r"-\1", name) for name in names)
+            names = respelt if np.array_equal(respelt, self._fitted.names) else names
+        validate_data(
+            self, X if names is None else _header(names), reset=reset, skip_check_array=True
+        )
+
+    def _read_to_fit(self, X: Any) -> Dataset:
         data = _as_dataset(X, self.layer)
         if isinstance(X, Dataset) or is_anndata(X):
-            names = data.covariates if are_names(data.covariates) else None
-            X = data.matrix if names is None else pd.DataFrame(columns=_made_unique(names))
-        validate_data(self, X, reset=reset, skip_check_array=True)
+            X = _header(data.covariates) if are_names(data.covariates) else data.matrix
+        self._check_columns(X, reset=True)
         return data
+
+    def _read(self, X: Any) -> Dataset:
+        """X on the model's covariates."""
+        model, labelled = self._fitted, isinstance(X, Dataset) or is_anndata(X)
+        columns = X.columns if isinstance(X, pd.DataFrame) else column_names(X)
+        if columns is not None and model.names is not None:  # wrong columns explain wrong values
+            self._check_columns(X, reset=False)
+            if not isinstance(columns, pd.RangeIndex):
+                _require_same_ids(columns, model.names)
+            return _as_dataset(X, self.layer)
+        data = _as_dataset(X, self.layer)
+        if labelled or are_names(data.covariates):
+            found, notes = _match_labels(model, data, own_order=labelled)
+        else:
+            unfiltered = model.names is None and model.origin and model.origin.width
+            if len(data.covariates) != unfiltered:
+                validate_data(self, X, reset=False, skip_check_array=True)
+            found, notes = match(model, data, by_position=True)
+        counts, changes = aligned(model, data, found)
+        if notes or changes:
+            warnings.warn("; ".join(notes + changes), stacklevel=3)
+        return replace(data, counts=counts, covariates=model.covariates)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """X is (samples, covariates) counts, and is left as it is."""
         chosen, threads = self._settings(), self._threads()
         self.__dict__.pop("_fitted", None)
-        data = self._read(X, reset=True)
+        data = self._read_to_fit(X)
         _require_fittable(data.counts, chosen)
         fit = Fit.start(data.counts, chosen)
         list(fit.legs(threads, verbose=self.verbose))
-        self._adopt(Fitted.of(fit, data.covariates))
+        self._adopt(Fitted.of_dataset(fit, data))
         if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
@@ -192,7 +248,7 @@ class _Estimator(BaseEstimator):
         self._fitted = fitted
         self.components_, self.weights_, self.traces_ = fitted.phi.T, fitted.r, fitted.traces
         self.n_components_ = self._n_features_out = len(fitted.r)
-        found = fitted.diagnostics
+        self.covariates_, found = fitted.covariates, fitted.diagnostics
         self.r_hat_, self.ess_, self.settled_ = found.r_hat, found.ess, found.settled
 
     def _scores(self, data: SparseCounts) -> scoring.Scores:
@@ -207,13 +263,13 @@ class _Estimator(BaseEstimator):
         Without them, a random half of each sample of X predicts the other half.
         """
         check_is_fitted(self)
-        known = self._read(X, reset=False)
+        known = self._read(X)
         seen = known.counts
         if heldout_counts is None:
             # The same halves for every model, so that a grid search compares like with like.
             seen, unseen = heldout.split(seen, 0.5, rng=np.random.default_rng(0))
         else:
-            other = self._read(heldout_counts, reset=False)
+            other = self._read(heldout_counts)
             unseen, named = other.counts, are_names(known.samples) and are_names(other.samples)
             if named and not np.array_equal(known.samples, other.samples):
                 raise ValueError("X and heldout_counts must name the same samples, in one order")
@@ -228,15 +284,11 @@ class _Estimator(BaseEstimator):
         return -math.log(self.perplexity(X))
 
     def to_arviz(self) -> Any:
-        """The traces as `arviz.InferenceData`, with the burn-in as its warm-up."""
+        """The traces for ArviZ, with the burn-in as its warm-up."""
         check_is_fitted(self)
         burn_in = self._fitted.settings.burn_in
         dropped = {name: trace[:, :burn_in] for name, trace in self.traces_.items()}
-        return import_extra("arviz", "arviz").from_dict(
-            posterior=self._fitted.kept_traces,
-            warmup_posterior=dropped if burn_in else None,
-            save_warmup=bool(burn_in),
-        )
+        return inference_data(self._fitted.kept_traces, dropped if burn_in else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file that `load` opens in every later release, which a pickle may not."""
@@ -249,7 +301,15 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator
     def transform(self, X: Any) -> Floats:
         """(samples, factors) the posterior mean of θ_j / θ_·j, with the factors fixed (§6.2)."""
         check_is_fitted(self)
-        return self._scores(self._read(X, reset=False).counts).shares
+        return self._scores(self._read(X).counts).shares
+
+    def inverse_transform(self, X: Any) -> Floats:
+        """(samples, covariates) the share of each sample's tokens that these scores expect."""
+        check_is_fitted(self)
+        scores = check_array(X, dtype=float, accept_sparse=True, ensure_non_negative=True)
+        if scores.shape[1] != self.n_components_:
+            raise ValueError(f"X has {scores.shape[1]} scores for {self.n_components_} factors")
+        return scores @ self.components_
 
 
 class NBFA(_Transformer):
@@ -268,15 +328,6 @@ class DCMLDA(_Estimator):
     """The GNBP-DCMLDA (Appendix D). All samples share their scores, so it has no `transform`."""
 
     _model = samplers.DCMLDA
-
-
-def _made_unique(names: Labels) -> Labels:
-    """Gene symbols repeat, and scikit-learn's feature names may not."""
-    unique, seen = [], Counter[str]()
-    for name in names:
-        unique.append(f"{name}#{seen[name]}" if seen[name] else name)
-        seen[name] += 1
-    return as_names(unique)
 
 
 def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
@@ -301,5 +352,5 @@ def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
     estimator._adopt(fitted)
     estimator.n_features_in_ = len(fitted.covariates)
     if fitted.names is not None and more.get("named", True):
-        estimator.feature_names_in_ = _made_unique(fitted.names)
+        estimator.feature_names_in_ = fitted.names
     return estimator

@@ -1,6 +1,6 @@
 """A fitted model, and its file."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
-from ..dataset import Labels, are_names, as_names
+from ..dataset import Dataset, Labels, Origin, are_names, as_names, made_unique
 from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
 from .settings import Settings
@@ -30,6 +30,8 @@ class Fitted:
     r: Floats  # (K,)
     tables: Counts  # (K,)
     traces: dict[str, Floats]  # each (chains, iterations)
+    covariate_ids: Labels | None = None  # as in `Dataset`
+    origin: Origin | None = None  # the first release did not record it
 
     @classmethod
     def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
@@ -47,6 +49,21 @@ class Fitted:
         phi = np.ascontiguousarray(phi)
         return cls(settings, covariates, phi, state.r[order], tables[order], traces)
 
+    @classmethod
+    def of_dataset(cls, fit: Fit, data: Dataset) -> "Fitted":
+        model = cls.of(fit, made_unique(data.covariates))
+        return replace(model, covariate_ids=data.covariate_ids, origin=Origin.of(data))
+
+    @property
+    def factor_shares(self) -> Floats:
+        """(K,) of the tables."""
+        return self.tables / self.tables.sum()
+
+    @cached_property
+    def mean_phi(self) -> Floats:
+        """(V,) each covariate's probability over all factors."""
+        return self.phi @ self.factor_shares
+
     @property
     def kept_traces(self) -> dict[str, Floats]:
         return {name: trace[:, self.settings.kept] for name, trace in self.traces.items()}
@@ -61,6 +78,10 @@ class Fitted:
 
     def save(self, path: Path, more: dict[str, object] | None = None) -> None:
         header = {"settings": asdict(self.settings), "covariates": self.covariates.tolist()}
+        if self.covariate_ids is not None:
+            header["covariate_ids"] = self.covariate_ids.tolist()
+        if self.origin:
+            header["origin"] = asdict(self.origin)
         arrays = {"phi": self.phi, "r": self.r, "tables": self.tables}
         arrays |= {f"trace.{name}": trace for name, trace in self.traces.items()}
         store(path, "model", header | {"estimator": more or {}}, arrays)
@@ -77,8 +98,20 @@ class Fitted:
             traces = {
                 n.removeprefix("trace."): a for n, a in arrays.items() if n.startswith("trace.")
             }
-            settings = Settings.stored_in(header)
-            return cls(settings, covariates, phi, r, arrays["tables"], traces), header["estimator"]
+            ids = as_names(header["covariate_ids"]) if "covariate_ids" in header else None
+            if arrays["tables"].shape != r.shape or (ids is not None and len(ids) != len(phi)):
+                raise ValueError("alignment trusts these shapes")
+            origin = Origin(**header["origin"]) if "origin" in header else None
+            parts = made_unique(covariates), phi, r, arrays["tables"], traces, ids, origin
+            return cls(Settings.stored_in(header), *parts), header["estimator"]
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether the fit is known to have dropped some of its source's covariates."""
+        if self.origin:
+            return self.origin.width > len(self.covariates)
+        ids = self.covariates
+        return self.names is None and bool(ids[-1] - min(ids[0], 1) >= len(ids))
 
     @property
     def names(self) -> Labels | None:

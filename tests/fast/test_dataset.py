@@ -1,14 +1,18 @@
 """Matrices from Python."""
 
 import pickle
+from dataclasses import replace
 
 import anndata
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from scipy import sparse
 
-from nbfa_fast.dataset import as_dataset, keep_frequent
+from nbfa_fast.dataset import Origin, as_dataset, as_names, keep_frequent, made_unique
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
 FORMATS = ("bsr", "coo", "csc", "csr", "dia", "dok", "lil")
@@ -59,3 +63,27 @@ def test_what_is_no_count_is_located(source, cause):
 def test_min_samples_counts_samples_and_keeps_the_names():
     kept = keep_frequent(as_dataset(pd.DataFrame(MATRIX, columns=list("abc"))), 2)
     assert kept.matrix.toarray().tolist() == [[1], [200]] and kept.covariates.tolist() == ["c"]
+
+
+def test_max_share_drops_the_commonest_and_keeps_the_ids_in_step():
+    data = replace(as_dataset(MATRIX), covariate_ids=as_names("xyz"))
+    kept = keep_frequent(data, 0, 0.5)
+    assert (kept.covariates.tolist(), kept.covariate_ids.tolist()) == ([0, 1], ["x", "y"])
+    assert Origin.of(keep_frequent(kept, 1)) == Origin.of(data) == Origin("", 0, 3)
+
+
+@pytest.mark.filterwarnings("ignore:Suffix used")
+@given(st.lists(st.sampled_from(["a", "b", "a-1", "a-2", "a-1-1"]), min_size=1))
+@example(["a", "a", "a-1", "a-1", "a"])
+def test_repeated_names_become_unique_as_in_anndata(names):
+    theirs = anndata.utils.make_index_unique(pd.Index(names))
+    assert made_unique(as_names(names)).tolist() == theirs.tolist()
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+def test_an_anndata_that_is_not_in_memory_is_read(form, tmp_path):
+    anndata.AnnData(form(MATRIX)).write_h5ad(path := tmp_path / "cells.h5ad")
+    chunked = anndata.AnnData(dask.array.from_array(form(MATRIX), chunks=(1, 3), asarray=False))
+    for cells in (chunked, backed := anndata.read_h5ad(path, backed="r"), backed[:2]):
+        assert as_dataset(cells).matrix.toarray().tolist() == MATRIX.tolist()
+    backed.file.close()

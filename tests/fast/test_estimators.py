@@ -157,7 +157,7 @@ def test_anndata_gives_names_and_a_layer(rng):
         NBFA(**QUICK).fit(cells)
     model = NBFA(2, **QUICK, layer="counts").set_output(transform="pandas")
     assert model.fit_transform(cells).columns.tolist() == ["nbfa0", "nbfa1"]
-    assert model.feature_names_in_.tolist() == ["A", "B", "A#1"]
+    assert model.feature_names_in_.tolist() == ["A", "B", "A-1"]
 
 
 @pytest.mark.parametrize(
@@ -217,3 +217,41 @@ def test_columns_with_numeric_ids_must_keep_their_order(rng, tmp_path):
         np.testing.assert_array_equal(one.transform(frame), one.transform(frame.to_numpy()))
         with pytest.raises(ValueError, match="column 1 is '1956', and was '672' in fit"):
             one.transform(frame[[7157, 1956, 672]])
+
+
+class Table:
+    """As much of a polars frame as the estimators use."""
+
+    def __init__(self, frame):
+        self.columns, self.__array__ = list(frame), frame.__array__
+
+
+def test_the_names_of_any_data_frame_are_saved(rng, tmp_path):
+    frame = pd.DataFrame(rng.poisson(2, (6, 3)), columns=["ga", "b", "ga"])
+    NBFA(**QUICK, random_state=0).fit(Table(frame)).save(tmp_path / "model.npz")
+    model = load(tmp_path / "model.npz")
+    assert model.feature_names_in_.tolist() == ["ga", "b", "ga-1"]
+    for same in (frame, frame.set_axis(["ga", "b", "ga#1"], axis=1)):
+        np.testing.assert_array_equal(model.transform(same), model.transform(Table(frame)))
+    with pytest.raises(ValueError, match="feature names"):
+        model.transform(Table(frame.iloc[:, [1, 0, 2]]))
+
+
+def test_an_anndata_is_aligned_by_name(rng):
+    frame = pd.DataFrame(rng.poisson(3, (4, 3)), list("wxyz"), list("abc"))
+    model = NBFA(**QUICK, random_state=0).fit(frame)
+    other = anndata.AnnData(frame.assign(d=1)[["d", "c", "a"]])
+    for method in (model.transform, model.perplexity, model.score):
+        with pytest.warns(UserWarning, match=r"dropped 1 .*\('d'\).* zeros for 1 .*\('b'\)"):
+            np.testing.assert_array_equal(method(other), method(frame.assign(b=0)))
+
+
+@pytest.mark.parametrize("kind", [NBFA, PFA])
+def test_inverse_transform_gives_back_each_samples_shares(kind, rng):
+    counts, labels = planted(30, rng)
+    model = kind(3, n_iter=300, transform_iter=50, random_state=0).fit(counts)
+    shares = model.inverse_transform(model.transform(counts))
+    np.testing.assert_allclose(shares.sum(axis=1), 1)
+    assert (shares.reshape(30, 3, 5).sum(axis=2).argmax(axis=1) == labels).all()
+    with pytest.raises(ValueError, match="2 scores for 3 factors"):
+        model.inverse_transform([[0.5, 0.5]])

@@ -1,0 +1,171 @@
+"""Puts new counts on a model's covariates, by name or id, or refuses them."""
+
+import re
+from collections import Counter
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_ref.types import Counts
+
+from ..counts import SparseCounts
+from ..dataset import Dataset, Labels, Origin, are_names, examples, made_unique, quoted
+from ..limits import InputError
+from .fitted import Fitted
+
+# These formats do not state their width, so they lose unused ids at the end.
+_OPEN_ENDED = re.compile("LDA-C|svmlight", re.IGNORECASE)
+# Below this share of both the tokens and the model, the overlap is taken for an accident.
+_LEAST_OVERLAP = 0.2
+
+# For each of the model's covariates, its place in the data or -1; and what was assumed.
+Match = tuple[Counts, list[str]]
+
+
+class OnlyByPosition(InputError):
+    """The labels cannot be compared, though the columns might be the model's."""
+
+
+def places(wanted: Labels, among: Labels) -> Counts:
+    """Where each label is, or -1. Repeated names pair off in their order."""
+    index = {label: i for i, label in enumerate(made_unique(among).tolist())}
+    return np.array([index.get(label, -1) for label in made_unique(wanted).tolist()], np.int64)
+
+
+def _repeats(model: Fitted, data: Dataset, labels: Labels, found: Counts) -> list[str]:
+    """Their order is all that tells them apart, so it must be the order of the fit."""
+    times, used = Counter(labels.tolist()), Counter(labels[found[found >= 0]].tolist())
+    if not (repeated := [name for name in used if times[name] > 1]):
+        return []
+    same_width = model.origin is not None and model.origin.width == Origin.of(data).width
+    all_used = all(used[name] == times[name] for name in repeated)
+    if (np.diff(found[found >= 0]) < 0).any() or not (same_width or all_used):
+        raise InputError(
+            f"the name {quoted(repeated[0])} repeats, and the covariates are not laid out as in "
+            "the fit, so its copies cannot be told apart; give them distinct names"
+        )
+    return [f"repeated names, such as {quoted(repeated[0])}, are matched in their order"]
+
+
+def _by_name(model: Fitted, data: Dataset) -> Match:
+    ours, theirs = (
+        [labels for labels in (x.covariate_ids, x.covariates) if labels is not None]
+        for x in (model, data)
+    )
+    tries = [(places(wanted, among), among) for wanted in ours for among in theirs]
+    most = max((found >= 0).sum() for found, _ in tries)
+    # Stable ids come first, and give way only to names that match clearly more.
+    found, labels = next(one for one in tries if (one[0] >= 0).sum() >= 0.9 * most)
+    return found, _repeats(model, data, labels, found)
+
+
+def _by_number(model: Fitted, data: Dataset) -> Match:
+    ids, then, now = model.covariates, model.origin, Origin.of(data)
+    notes, shift = [], 0
+    first = then.first if then else 0 if ids.min() == 0 else None
+    if first is None:
+        if now.first == 0 and np.array_equal(ids, data.covariates + 1):
+            raise OnlyByPosition("the model's ids start at 1, and those of the data at 0")
+        notes += [f"the model does not record its first id; it is taken to be {now.first}"]
+    # One format counts one way, even if a file of it that lacks id 0 seems to count from 1.
+    elif first != now.first and not (then and then.format == now.format):
+        shift = now.first - first
+        notes += [f"the model's ids count from {first}, and those of the data from {now.first}"]
+    if not _OPEN_ENDED.search(now.format):
+        width = then.width if then else int(ids.max()) + shift - now.first + 1
+        wider_will_do = not then or _OPEN_ENDED.search(then.format)
+        if now.width < width or (now.width > width and not wider_will_do):
+            raise OnlyByPosition(
+                f"the data have {now.width:,} unnamed covariates, and those of the fit had "
+                + f"{width:,}"
+                + " or more" * (not then)
+            )
+    return places(ids + shift, data.covariates), notes
+
+
+def _by_label(model: Fitted, data: Dataset) -> Match:
+    ours, theirs = model.covariates, data.covariates
+    if are_names(ours) == are_names(theirs):
+        return _by_name(model, data) if are_names(ours) else _by_number(model, data)
+    if are_names(ours):
+        raise OnlyByPosition(f"the model names its covariates ({examples(ours)}); the data do not")
+    if all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in theirs):
+        ids, first = theirs.astype(np.int64), model.origin.first if model.origin else 0
+        # The model's covariates, counted from the other of 0 and 1, must not pass for its ids.
+        shifted = any(np.array_equal(np.sort(ids), ours + step) for step in (-1, 1))
+        if len(np.unique(ids)) == len(ids) and ids.min() >= first and not shifted:
+            return places(ours, ids), ["the covariates' names are taken as the model's ids"]
+    raise OnlyByPosition(f"the data name their covariates ({examples(theirs)}); the model does not")
+
+
+def _by_position(model: Fitted, data: Dataset) -> Match:
+    """The columns are those of the model, or those that the fit read before its filter."""
+    ids, origin, width = model.covariates, model.origin, len(data.covariates)
+    if width == len(ids):
+        if model.names is not None or not model.is_filtered:
+            return np.arange(width), []
+        return np.arange(width), [
+            f"the {width:,} columns are taken to be the covariates that the fit's filter kept "
+            f"(ids {examples(ids)}), not the first {width:,}"
+        ]
+    if origin and model.names is None and width == origin.width:
+        return ids - origin.first, []
+    before = f", of {origin.width:,} before its filter" if origin and model.is_filtered else ""
+    raise OnlyByPosition(f"the data have {width:,} covariates, and the model {len(ids):,}{before}")
+
+
+def match(model: Fitted, data: Dataset, *, by_position: bool = False) -> Match:
+    if by_position:
+        return _by_position(model, data)
+    if np.array_equal(model.covariates, made_unique(data.covariates)) and (
+        model.covariate_ids is None or data.covariate_ids is None
+    ):
+        same_start = model.origin is None or model.origin.first == Origin.of(data).first
+        if same_start or model.names is not None:
+            return np.arange(len(model.covariates)), []
+    return _by_label(model, data)
+
+
+def _percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def _require_overlap(model: Fitted, data: Dataset, found: Counts, kept_share: float) -> None:
+    shared = found >= 0
+    if shared.any() and max(kept_share, model.mean_phi[shared].sum()) >= _LEAST_OVERLAP:
+        return
+    named = model.names is not None and are_names(data.samples)
+    turned = named and (places(model.covariates, data.samples) >= 0).sum() > shared.sum()
+    raise InputError(
+        f"the data have {shared.sum():,} of the model's {len(found):,} covariates, too few to "
+        f"score: the model has {examples(model.covariates)}; the data {examples(data.covariates)}"
+        + "; are samples and covariates swapped?"
+        * bool(turned)
+    )
+
+
+def aligned(model: Fitted, data: Dataset, found: Counts) -> tuple[SparseCounts, list[str]]:
+    """The counts on the model's covariates, and what was dropped or filled in to get them."""
+    counts, shared = data.counts, found >= 0
+    if np.array_equal(found, np.arange(counts.n_covariates)):
+        return counts, []
+    choice = np.ones(shared.sum(), np.int64), (np.flatnonzero(shared), found[shared])
+    chooser = sparse.csr_array(choice, (len(found), counts.n_covariates))
+    kept = SparseCounts.from_matrix(chooser @ counts.to_matrix())
+    lost = 1 - kept.n_tokens / counts.n_tokens if counts.n_tokens else 0.0
+    _require_overlap(model, data, found, 1 - lost)
+    notes = []
+    if len(unknown := np.delete(data.covariates, found[shared])):
+        notes += [
+            f"dropped {len(unknown):,} of the data's covariates, which the model lacks "
+            f"({examples(unknown)}), with {_percent(lost)} of the tokens"
+        ]
+    if len(missing := model.covariates[~shared]):
+        notes += [
+            f"filled in zeros for {len(missing):,} of the model's covariates, which the data lack "
+            f"({examples(missing)}); it expects {_percent(model.mean_phi[~shared].sum())} of the "
+            "tokens there"
+        ]
+    if emptied := np.count_nonzero(counts.lengths) - np.count_nonzero(kept.lengths):
+        notes += [f"no token is left in {emptied:,} of the samples, which get the prior's scores"]
+    return kept, notes
