@@ -57,7 +57,7 @@ def flags():
     parser = build_parser()
     commands = next(a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
     for command, own in commands.choices.items():
-        needed = {"starter": ["r"], "replay": ["requests", "--command=x"]}
+        needed = {"starter": ["r"], "replay": ["requests", "--command=x"], "transform": ["m", "f"]}
         own.parse_known_args(needed.get(command, ["counts.csv"] * (command in ("fit", "audit"))))
         for action in own._actions:
             name = (action.option_strings or [action.dest])[-1]

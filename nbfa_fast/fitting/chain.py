@@ -77,6 +77,11 @@ class Chain:
         rates = np.zeros(len(sampler.test.count)), np.zeros(sampler.test.n_samples)
         return cls(sampler, state, rng, rng.spawn(1)[0], rates)
 
+    def unpredicted(self, first_rng: Rng) -> Self:
+        """As if no sweep so far had been kept. `first_rng` is a new copy of its generator."""
+        fresh = self.at(self.sampler, self.state, first_rng)
+        return replace(self, side_rng=fresh.side_rng, rates=fresh.rates)
+
     def sweep(self, n_sweeps: int = 1) -> None:
         started = self.sampler.clock()
         for state in self.sampler.states(self.state, n_sweeps, self.rng):

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from nbfa_ref.types import Floats
+from nbfa_ref.types import Floats, Rng
 
 from .. import heldout
 from ..counts import SparseCounts
@@ -46,6 +46,11 @@ def _traced(state: State) -> list[float]:
     ]
 
 
+def generators(settings: Settings) -> list[Rng]:
+    """That of the split, and then each chain's."""
+    return np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+
+
 @dataclass
 class Fit:
     settings: Settings
@@ -60,7 +65,7 @@ class Fit:
         cls, data: SparseCounts, settings: Settings, kind: type[BoundSampler] = BoundSampler
     ) -> Self:
         """The split, and each chain, is the same however many chains there are."""
-        split_rng, *rngs = np.random.default_rng(settings.seed).spawn(1 + settings.chains)
+        split_rng, *rngs = generators(settings)
         halves = heldout.split(data, settings.train_fraction, rng=split_rng)
         sampler, sizes = kind(settings.row, settings.hyper, *halves), settings.starting_factors
         starts = [(sampler.start(sizes(i), rng), rng) for i, rng in enumerate(rngs)]

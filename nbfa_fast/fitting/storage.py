@@ -22,19 +22,25 @@ def partial_files(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Whatever stops the writing, `path` is the old file or the new one, whole."""
+def replacing_path(path: Path) -> Iterator[Path]:
+    """Where to write. Whatever stops the writing, `path` is the old file or the new one, whole."""
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
+        yield partial
+        with partial.open("r+b") as file:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        cause = os.strerror(error.errno) if error.errno else str(error)  # HDF5's own is long
+        raise OSError(error.errno, cause, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    with replacing_path(path) as partial, partial.open("xb") as file:
+        yield file
 
 
 def store(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:

@@ -194,6 +194,11 @@ def _add_audit(parser: argparse.ArgumentParser) -> None:
     _add_timeout(group)
 
 
+def _add_exact_names(parser: Any) -> None:
+    about = "in CSV, put no apostrophe before names that a spreadsheet would run or alter"
+    parser.add_argument("--exact-names", action="store_true", help=about)
+
+
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
     _add_model(parser)
@@ -205,11 +210,29 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("storing the results (docs/fitting.md)")
-    option(group, "--out", Path, None, "DIR", "for the model, factors, scores and traces")
+    option(group, "--out", Path, None, "DIR", "for a page, the model, factors, scores and traces")
+    group.add_argument("--phi", action="store_true", help="also write every loading, as phi.csv")
+    about = "also write FILE with the scores and loadings, as fit.h5ad"
+    group.add_argument("--h5ad", action="store_true", help=about)
+    _add_exact_names(group)
     option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")
     earlier = group.add_mutually_exclusive_group()
-    earlier.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
+    about = "go on from the checkpoint in DIR, also to more --iterations"
+    earlier.add_argument("--resume", action="store_true", help=about)
     earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+
+
+def _add_transform(parser: argparse.ArgumentParser) -> None:
+    about = "the folder that `nbfa fit --out` wrote, or a saved model"
+    parser.add_argument("model", type=Path, metavar="MODEL", help=about)
+    add_file(parser)
+    about = "ignore names and ids: the covariates are those of the fit, in its order"
+    parser.add_argument("--by-position", action="store_true", help=about)
+    option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
+    group = parser.add_argument_group("storing the scores (docs/fitting.md)")
+    option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")
+    group.add_argument("--overwrite", action="store_true", help="replace that file")
+    _add_exact_names(group)
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
@@ -327,6 +350,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("power", _add_power, "measure which faults the checks catch"),
         ("compare", _add_compare, "run samplers side by side on the same data"),
         ("fit", _add_fit, "fit a model to a count matrix"),
+        ("transform", _add_transform, "score new samples under a fitted model"),
         ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
         ("bench", _add_bench, "measure speed and memory, against peers"),
         ("reproduce", _add_reproduce, "rerun the paper's experiments, and judge its claims"),

@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
-from nbfa_fast import SparseCounts
-from nbfa_fast.fitting.checkpoint import fingerprint, save_checkpoint
+from nbfa_fast.dataset import Dataset
+from nbfa_fast.fitting.checkpoint import fingerprint, identities, save_checkpoint
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.storage import partial_files
 
-from ..reports.fit_files import CHECKPOINT, FILES
+from ..reports.fit_files import CHECKPOINT, FILES, REPORT
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from ..runtime.files import alone_in
+from .inputs import is_input
 
 DEFAULT_SECONDS = 60.0
 _GO_ON = "repeat the command with --resume, and without --overwrite"
@@ -24,13 +25,12 @@ _GO_ON = "repeat the command with --resume, and without --overwrite"
 def resumes(options: Namespace) -> bool:
     """Whether there is a checkpoint to go on from. Refuses to put earlier results at risk."""
     if options.out is None:
-        for flag in ("resume", "overwrite", "checkpoint_every"):
+        for flag in ("resume", "overwrite", "checkpoint_every", "phi", "h5ad", "exact_names"):
             if getattr(options, flag):
                 raise UsageError(f"--{flag.replace('_', '-')} needs --out")
         return False
     earlier = [name for name in FILES if (options.out / name).exists()]
-    inputs = [path.resolve() for path in (options.file, options.vocabulary) if path]
-    if clash := [name for name in earlier if (options.out / name).resolve() in inputs]:
+    if clash := [name for name in earlier if is_input(options.out / name, options)]:
         raise UsageError(f"the results would replace the input {clash[0]}; choose another --out")
     if options.resume and CHECKPOINT in earlier:
         return True
@@ -44,9 +44,11 @@ def held(folder: Path | None) -> AbstractContextManager[None]:
     return alone_in(folder) if folder else nullcontext()
 
 
-def prepare(folder: Path, *, resuming: bool) -> None:
+def prepare(folder: Path, *, resuming: bool, finished: bool) -> None:
+    """A run that is extended keeps its earlier results until it has new ones."""
+    stale = FILES if not resuming else () if finished else (REPORT,)
     for name in FILES:
-        for path in [*partial_files(folder / name), *[folder / name] * (not resuming)]:
+        for path in [*partial_files(folder / name), *[folder / name] * (name in stale)]:
             path.unlink(missing_ok=True)
 
 
@@ -63,14 +65,18 @@ def disk_errors() -> Iterator[None]:
 
 @contextmanager
 def checkpoints(
-    folder: Path, fit: Fit, data: SparseCounts, every: float | None
+    folder: Path, fit: Fit, data: Dataset, every: float | None
 ) -> Iterator[Callable[[], None]]:
     """Stores the run first and last, on Ctrl-C or SIGTERM, and at a call when it is due."""
-    path, of_data, stored_at = folder / CHECKPOINT, fingerprint(data), 0.0
+    path, of_data, stored_at = (
+        folder / CHECKPOINT,
+        (fingerprint(data.counts), identities(data)),
+        0.0,
+    )
 
     def save() -> None:
         nonlocal stored_at
-        save_checkpoint(path, fit, of_data)
+        save_checkpoint(path, fit, *of_data)
         stored_at = time.monotonic()
 
     def save_if_due() -> None:

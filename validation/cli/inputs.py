@@ -2,9 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 
 from nbfa_fast import SparseCounts
-from nbfa_fast.dataset import Dataset, Labels, are_names, keep_frequent, quoted
+from nbfa_fast.dataset import Dataset, Labels, are_names, examples, keep_frequent, made_unique
 from nbfa_fast.fitting.settings import Schedule, bytes_for_chain
 from nbfa_fast.limits import require_memory
 from nbfa_fast.readers import read_counts
@@ -36,13 +38,49 @@ def require_file_for_its_options(options: Namespace) -> None:
         raise UsageError(f"--{next(iter(given)).replace('_', '-')} needs a FILE")
 
 
-def read_dataset(options: Namespace) -> Dataset:
+def read_unfiltered(options: Namespace) -> Dataset:
     given = _given(options)
     given |= {name: given[name] == "yes" for name in ("header", "row_names") if name in given}
-    data = read_counts(options.file, **given)  # type: ignore[arg-type]
-    if options.min_samples or options.max_share:
-        return keep_frequent(data, options.min_samples, options.max_share or 1.0)
-    return data
+    return read_counts(options.file, **given)  # type: ignore[arg-type]
+
+
+def filtered(data: Dataset, options: Namespace) -> Dataset:
+    """Repeats are renamed first, as in scanpy, so that a name does not depend on the filter."""
+    named = replace(
+        data, samples=made_unique(data.samples), covariates=made_unique(data.covariates)
+    )
+    notes = [
+        f"{len(new):,} of the {axis} repeat a name, and are called {examples(new)}"
+        for axis in ("samples", "covariates")
+        if len(new := getattr(named, axis)[getattr(named, axis) != getattr(data, axis)])
+    ]
+    data = replace(named, notes=(*data.notes, *notes))
+    if not (options.min_samples or options.max_share):
+        return data
+    kept = keep_frequent(data, options.min_samples, options.max_share or 1.0)
+    totals = data.counts.to_matrix().sum(axis=1)
+    left = set(kept.covariates.tolist())
+    dropped = [v for v in (-totals).argsort(kind="stable") if data.covariates[v] not in left]
+    flags = given_flags(options, (name for name in FILTER_OPTIONS if getattr(options, name)))
+    note = f"{' '.join(flags)} dropped {len(dropped):,} of {len(totals):,} covariates"
+    if dropped:
+        note += (
+            f" ({examples(data.covariates[dropped])}), with "
+            f"{1 - kept.counts.n_tokens / data.counts.n_tokens:.1%} of the tokens"
+        )
+    if emptied := (data.counts.lengths > 0).sum() - (kept.counts.lengths > 0).sum():
+        note += f", and left {emptied:,} of the samples empty"
+    return replace(kept, notes=(*kept.notes, note))
+
+
+def read_dataset(options: Namespace) -> Dataset:
+    return filtered(read_unfiltered(options), options)
+
+
+def is_input(path: Path, options: Namespace, *others: Path) -> bool:
+    """Of a path that exists, under any of its names."""
+    inputs = (options.file, options.vocabulary, *others)
+    return any(one and one.exists() and path.samefile(one) for one in inputs)
 
 
 def reading_arguments(options: Namespace) -> tuple[str, ...]:
@@ -81,12 +119,10 @@ def subject_command(options: Namespace) -> Command | None:
 
 
 def _examples(labels: Labels) -> str:
-    if not are_names(labels):
-        return f"numbered {labels[0]} to {labels[-1]}"
-    return ", ".join(map(quoted, labels[:3])) + ", ..." * (len(labels) > 3)
+    return examples(labels) if are_names(labels) else f"numbered {labels[0]} to {labels[-1]}"
 
 
-def describe(data: Dataset) -> str:
+def describe(data: Dataset, notes: Iterable[str] = ()) -> str:
     """What was understood, so that the user can see a misreading before the run."""
     counts = data.counts
     return "\n".join(
@@ -96,7 +132,7 @@ def describe(data: Dataset) -> str:
             f"  {data.source}",
             f"  samples: {_examples(data.samples)}",
             f"  covariates: {_examples(data.covariates)}",
-            *(f"  note: {note}" for note in data.notes),
+            *(f"  note: {note}" for note in (*data.notes, *notes)),
         ]
     )
 

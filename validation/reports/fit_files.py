@@ -1,8 +1,8 @@
 """The folder of `nbfa fit --out`."""
 
-import itertools
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,63 +13,94 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.storage import replacing
 from nbfa_ref.types import Floats
 
-from ..mcmc_tests.outcome import Plot
-from .spreadsheet import write_csv
+from .factors import Factor
+from .fit_page import fit_page, trace_plots
+from .spreadsheet import Rows, write_csv
 from .svg import svg
 
-CHECKPOINT, REPORT = "checkpoint.npz", "fit.json"
+CHECKPOINT, REPORT, MODEL, PAGE = "checkpoint.npz", "fit.json", "model.npz", "fit.html"
+NAMES, PHI, H5AD = "names.json", "phi.csv", "fit.h5ad"
 # The report is written last and removed first, so a folder that has it is complete.
-FILES = (REPORT, "model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg", CHECKPOINT)
-
-_TOP_COVARIATES, _MOST_POINTS = 20, 1000
+FILES = (
+    *(REPORT, MODEL, "factors.csv", "distinctive.csv", "scores.csv", "traces.csv", "traces.svg"),
+    *(PAGE, NAMES, PHI, H5AD, CHECKPOINT),
+)
 
 
 def _rounded(values: Floats) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
+    return [float(f"{value:.6g}") for value in values.tolist()]
 
 
-def _factor_rows(model: Fitted) -> Iterator[list[object]]:
-    yield ["factor", "factor_share", "rank", "covariate", "probability"]
-    shares = _rounded(model.tables / model.tables.sum())
-    for k, top in enumerate(model.top_covariates(_TOP_COVARIATES)):
-        cells = zip(model.covariates[top].tolist(), _rounded(model.phi[top, k]), strict=True)
-        yield from ([k, shares[k], rank, *cell] for rank, cell in enumerate(cells, start=1))
+def _by_factor(labels: dict[str, Labels], values: Floats) -> Rows:
+    yield [*labels, *(f"factor_{k}" for k in range(values.shape[1]))]
+    for *names, row in zip(*(column.tolist() for column in labels.values()), values, strict=True):
+        yield [*names, *_rounded(row)]
 
 
-def _trace_rows(model: Fitted) -> Iterator[list[object]]:
-    yield ["chain", "sweep", *model.traces]
-    for number, rows in enumerate(np.stack(list(model.traces.values()), axis=-1)):
-        yield from ([number, sweep, *row.tolist()] for sweep, row in enumerate(rows, start=1))
+def score_rows(samples: Labels, scores: Floats) -> Rows:
+    return _by_factor({"sample": samples}, scores)
 
 
-def _trace_plots(model: Fitted) -> Iterator[Plot]:
-    """The first few sweeps would set the scale, and flatten all the rest."""
-    settings = model.settings
-    shown = np.arange(settings.burn_in // 10, settings.iterations)
-    shown = shown[:: -(-len(shown) // _MOST_POINTS)]
-    label = f"sweep (the burn-in ends at {settings.burn_in:,})"
-    for name, trace in model.traces.items():
-        lines = {f"chain {number}": values[shown].tolist() for number, values in enumerate(trace)}
-        yield Plot(name.replace("_", " "), label, "", (shown + 1).tolist(), lines)
+@dataclass(frozen=True)
+class FitFiles:
+    folder: Path
+    model: Fitted
+    factors: list[Factor]
+    samples: Labels
+    scores: Floats | None  # (J, K), or None for a model without scores
 
+    def _ranked_rows(self, *, distinctive: bool) -> Rows:
+        model = self.model
+        yield [
+            "factor",
+            "factor_share",
+            "rank",
+            "covariate",
+            "probability",
+            *["lift"] * distinctive,
+        ]
+        for factor, share in zip(self.factors, _rounded(model.factor_shares), strict=True):
+            top = factor.distinctive if distinctive else factor.likeliest
+            phi = model.phi[top, factor.number]
+            columns = [model.covariates[top].tolist(), _rounded(phi)]
+            columns += [_rounded(phi / model.mean_phi[top])] * distinctive
+            for rank, cells in enumerate(zip(*columns, strict=True), start=1):
+                yield [factor.number, share, rank, *cells]
 
-def write_fit_files(
-    folder: Path, model: Fitted, samples: Labels, shares: Floats | None, report: dict[str, Any]
-) -> None:
-    """`shares` is (J, K), or None for a model without scores."""
-    model.save(
-        folder / "model.npz",
-        {"transform_iter": report["score_sweeps"], "layer": report["data"]["layer"]},
-    )
-    write_csv(folder / "factors.csv", _factor_rows(model))
-    if shares is not None:
-        heading = ["sample", *(f"factor_{k}" for k in range(shares.shape[1]))]
-        rows = ([name, *_rounded(row)] for name, row in zip(samples.tolist(), shares, strict=True))
-        write_csv(folder / "scores.csv", itertools.chain([heading], rows))
-    write_csv(folder / "traces.csv", _trace_rows(model))
-    for name, text in [
-        ("traces.svg", svg(*_trace_plots(model), columns=2)),
-        (REPORT, json.dumps(report, indent=2, allow_nan=False) + "\n"),
-    ]:
-        with replacing(folder / name) as file:
-            file.write(text.encode())
+    def _trace_rows(self) -> Iterator[list[object]]:
+        yield ["chain", "sweep", *self.model.traces]
+        for number, rows in enumerate(np.stack(list(self.model.traces.values()), axis=-1)):
+            yield from ([number, sweep, *row.tolist()] for sweep, row in enumerate(rows, start=1))
+
+    @property
+    def _covariates(self) -> dict[str, Labels]:
+        ids = self.model.covariate_ids
+        return {"covariate": self.model.covariates} | ({} if ids is None else {"covariate_id": ids})
+
+    def _write_text(self, name: str, text: str) -> None:
+        with replacing(self.folder / name) as file:
+            file.write(text.encode(errors="backslashreplace"))
+
+    def write_tables(self, *, all_of_phi: bool, exact: bool) -> set[str]:
+        """Returns the names that were marked as text."""
+        tables = {
+            "factors.csv": self._ranked_rows(distinctive=False),
+            "distinctive.csv": self._ranked_rows(distinctive=True),
+            "traces.csv": self._trace_rows(),
+        }
+        if self.scores is not None:
+            tables["scores.csv"] = score_rows(self.samples, self.scores)
+        if all_of_phi:
+            tables[PHI] = _by_factor(self._covariates, self.model.phi)
+        labels = {"sample": self.samples} | self._covariates
+        self._write_text(NAMES, json.dumps({f"{key}s": x.tolist() for key, x in labels.items()}))
+        return set().union(
+            *(write_csv(self.folder / name, rows, exact=exact) for name, rows in tables.items())
+        )
+
+    def write_report(self, report: dict[str, Any]) -> None:
+        self._write_text("traces.svg", svg(*trace_plots(self.model), columns=2))
+        self._write_text(
+            PAGE, fit_page(self.model, self.factors, self.samples, self.scores, report)
+        )
+        self._write_text(REPORT, json.dumps(report, indent=2, allow_nan=False) + "\n")

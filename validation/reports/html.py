@@ -8,9 +8,9 @@ from ..runtime.provenance import environment
 from .svg import svg
 
 _TONES = {
-    **dict.fromkeys(("pass", "agree", "erratum-confirmed"), "good"),
+    **dict.fromkeys(("pass", "agree", "erratum-confirmed", "settled"), "good"),
     **dict.fromkeys(("fail", "error", "differ"), "bad"),
-    **dict.fromkeys(("skipped", "inconclusive"), "unsure"),
+    **dict.fromkeys(("skipped", "inconclusive", "not settled"), "unsure"),
 }
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: #fff;
@@ -65,7 +65,7 @@ def provenance(seed: int, command: str) -> str:
     return heading("To repeat this run") + code(command) + paragraph(f"Seed {seed}; {versions}.")
 
 
-def page(title: str, verdict: str, headline: str, sections: Sequence[str]) -> str:
+def page(title: str, verdict: str, headline: str, sections: Sequence[str], style: str = "") -> str:
     """`sections` come from the functions above."""
     return "\n".join(
         [
@@ -73,7 +73,7 @@ def page(title: str, verdict: str, headline: str, sections: Sequence[str]) -> st
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}: {escape(verdict)}</title>",
-            f"<style>{_STYLE}</style></head><body>",
+            f"<style>{_STYLE}{style}</style></head><body>",
             f'<h1 class="{_TONES[verdict]}">{escape(headline)}</h1>',
             *sections,
             "</body></html>\n",

@@ -20,6 +20,7 @@ from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.reports.spreadsheet import as_text
 
 RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")
+RESULTS += ("distinctive.csv", "names.json", "fit.html")
 QUICK = ("counts.csv", "--iterations=8", "--initial-factors=3", "--out=out")
 LONG = ("counts.csv", "--iterations=1500", "--initial-factors=3", "--train-fraction=0.7")
 FRAME = pd.DataFrame(
@@ -80,16 +81,64 @@ def test_dcmlda_has_no_scores_and_leaves_none_of_an_earlier_fit(nbfa):
     assert not Path("out/scores.csv").exists() and load("out/model.npz").n_features_in_ == 4
 
 
+MARKED = "=A1|+x|-x|@x|\t=1| =1|'x|SEPT2|March1|1-Mar|007|2e3|3/4|2310009E13|123456789012|1.50|50%"
+MARKED += "|2024-01-05|2024-01-05T10:20|10:20|5 pm|1,000|(5)|$5|true|#N/A|1.2.3|1 1/2| 5|-0|0.00001"
+EXACT = "doc1|march|TP53|AAAC-1|e2f|NA|3d|a=b|101|0|-5|1.5|12345678901|day 1|1.1.1.1|101-1|#OTU|1p"
+EXACT += "|MARC1|1000-2000|1_2|"
+
+
+def test_only_names_that_a_spreadsheet_would_change_are_marked():
+    assert [name for name in MARKED.split("|") if as_text(name) != f"'{name}"] == []
+    assert [name for name in EXACT.split("|") if as_text(name) != name] == []
+
+
 @pytest.mark.parametrize(
-    "name", ["=A1", "+x", "-x", "@x", "\t=1", "'x", "SEPT2", "March1", "1-Mar", "007", "2e3", "3/4"]
+    ("flags", "longer", "burn_in"),
+    [
+        ([], 11, 5),
+        (["--train-fraction=0.7", "--sampler=collapsed", "--chains=2", "--thin=2"], 16, 8),
+        (["--train-fraction=0.7", "--sampler=collapsed"], 11, 4),
+    ],
 )
-def test_names_that_a_spreadsheet_would_change_are_marked(name):
-    assert as_text(name) == f"'{name}"
+def test_an_extended_run_is_the_unbroken_one(nbfa, flags, longer, burn_in):
+    nbfa("fit", *QUICK, *flags, "--phi")
+    command = ("fit", *QUICK, *flags, f"--iterations={longer}")
+    status, _, err = nbfa(*command, "--resume")
+    assert status == 0 and f"from 8 sweeps to {longer}, with --burn-in {burn_in}" in err
+    nbfa(*command, f"--burn-in={burn_in}", "--phi", "--out=unbroken")
+    assert Path("out/phi.csv").read_bytes() == Path("unbroken/phi.csv").read_bytes()
+    assert results("out") == results("unbroken")
+    assert nbfa(*command, "--resume")[0] == 0 and results("out") == results("unbroken")
 
 
-def test_other_names_are_not():
-    names = ["doc1", "march", "TP53", "AAAC-1", "e2f", "NA", "3d", "a=b"]
-    assert list(map(as_text, names)) == names
+def test_held_out_sums_cannot_be_cut_at_another_burn_in(nbfa):
+    nbfa("fit", *QUICK, "--train-fraction=0.7")
+    more = ("--train-fraction=0.7", "--resume", "--iterations=20", "--burn-in=6")
+    status, _, err = nbfa("fit", *QUICK, *more)
+    assert status == 2 and "must stay 4, or be 8 or more" in err and Path("out/fit.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (FRAME.rename(columns={"NA": "sodium"}), "covariate 2 was 'NA', and is now 'sodium'"),
+        (FRAME.iloc[:, ::-1], "covariate 1 was 'SEPT2', and is now '<b>'"),
+        (FRAME.rename(index={"José": "Jo"}), "sample 4 was 'José', and is now 'Jo'"),
+    ],
+)
+def test_a_resumed_run_notices_other_names(nbfa, frame, cause):
+    nbfa("fit", *QUICK)
+    frame.to_csv("counts.csv")
+    status, _, err = nbfa("fit", *QUICK, "--resume")
+    assert status == 2 and cause in err
+
+
+def test_a_resumed_run_may_gain_names_but_not_lose_them(nbfa):
+    np.save("counts.npy", FRAME.to_numpy())
+    unnamed = ("fit", "counts.npy", *QUICK[1:], "--resume")
+    nbfa(*unnamed)
+    assert "the covariates had no names, and now have" in nbfa("fit", *QUICK, "--resume")[2]
+    assert "sample 1 was '=1+1', and is now number 1" in nbfa(*unnamed)[2]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +146,8 @@ def test_other_names_are_not():
     [
         ([], "holds earlier results"),
         (["--resume", "--seed=1"], "--seed was 0, and is now 1"),
-        (["--resume", "--iterations=9"], "--iterations was 8"),
+        (["--resume", "--iterations=7"], "--iterations was 8"),
+        (["--resume", "--burn-in=2"], "--burn-in was 4"),
         (["--resume", "--new-atoms=20"], "--new-atoms was not given, and is now 20"),
         (["--resume", "--model=gnbp-pfa"], "--model was hgnbp-nbfa, and is now gnbp-pfa"),
         (["--resume", "--transpose"], "other data"),

@@ -1,0 +1,101 @@
+"""`nbfa transform`."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from nbfa_fast.dataset import Dataset, made_unique, quoted
+from nbfa_fast.fitting.alignment import Match, OnlyByPosition, aligned, match
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.settings import require_integer
+from nbfa_fast.limits import InputError
+from nbfa_ref.samplers import DCMLDA
+
+from ..reports.annotated import require_anndata, write_h5ad
+from ..reports.fit_files import FILES, MODEL, score_rows
+from ..reports.spreadsheet import print_csv, write_csv
+from ..runtime.errors import UsageError
+from ..runtime.files import prepare_folder
+from .inputs import describe, is_input, read_unfiltered
+from .results import MOST_SCORE_SWEEPS, as_input, marks_note, say, scores_of
+
+
+def _load(path: Path) -> tuple[Fitted, dict[str, object]]:
+    try:
+        model, more = Fitted.load(path)
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    if model.settings.model == DCMLDA:
+        raise UsageError(f"{DCMLDA} gives all samples the same scores; fit another --model")
+    return model, more
+
+
+def _holds_scores(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'"sample","factor_0"' in file.read(32)
+
+
+def _require_free(options: Namespace, model: Path) -> None:
+    out = options.out
+    if out.suffix not in (".csv", ".h5ad") or out.is_dir():
+        raise UsageError(f"--out takes a file that ends in .csv or .h5ad, not {out}")
+    if out.suffix == ".h5ad":
+        require_anndata()
+    if out.exists():
+        of_the_fit = [model.with_name(name) for name in FILES if model.name == MODEL]
+        if is_input(out, options, model, *of_the_fit):
+            raise UsageError(f"{out} is an input or a file of the fit; choose another --out")
+        if not options.overwrite:
+            raise UsageError(f"{out} exists; give --overwrite, or another --out")
+        # A reader may also take names from the files beside FILE.
+        if out.suffix == ".csv" and not _holds_scores(out):
+            raise UsageError(f"{out} holds something other than scores; choose another --out")
+    prepare_folder(out.parent)
+
+
+def _match(options: Namespace, model: Fitted, data: Dataset) -> Match:
+    try:
+        return match(model, data, by_position=options.by_position)
+    except OnlyByPosition as error:
+        ways = "give --vocabulary, or " * (model.names is not None)
+        ways += "give " * (not ways) + "--by-position if the columns are those of the fit"
+        raise InputError(f"{error}" + f"; {ways}" * (not options.by_position)) from None
+
+
+def _flag_notes(options: Namespace, data: Dataset, layer: object) -> list[str]:
+    notes = []
+    if options.min_samples or options.max_share:
+        notes += ["--min-samples and --max-share are ignored: the model's covariates decide"]
+    if data.source.startswith("h5ad") and layer and layer != options.layer:
+        notes += [f"the model was fitted to the layer {quoted(layer)}; --layer chooses one"]
+    return notes
+
+
+def run(options: Namespace) -> int:
+    path, out = options.model / MODEL if options.model.is_dir() else options.model, options.out
+    if options.overwrite and not out:
+        raise UsageError("--overwrite needs --out")
+    model, more = _load(path)
+    n_sweeps = require_integer("transform_iter", more.get("transform_iter", MOST_SCORE_SWEEPS), 1)
+    if out:
+        _require_free(options, path)
+    data = read_unfiltered(options)
+    found, assumed = _match(options, model, data)
+    counts, changes = aligned(model, data, found)
+    say(describe(data, [*_flag_notes(options, data, more.get("layer")), *assumed, *changes]))
+    scores = scores_of(model, counts, n_sweeps, options.threads)
+    rows, marked = score_rows(made_unique(data.samples), scores), set()
+    if not out:
+        marked = print_csv(sys.stdout, rows, exact=options.exact_names)
+    else:
+        try:
+            if out.suffix == ".csv":
+                marked = write_csv(out, rows, exact=options.exact_names)
+            else:
+                write_h5ad(out, as_input(options, data), model, found, scores)
+        except OSError as error:
+            raise UsageError(f"cannot write {out}: {error.strerror}") from None
+        say(f"wrote the scores of {len(scores):,} samples in {out}")
+    if marked:
+        say(f"note: {marks_note(marked)}")
+    return 0

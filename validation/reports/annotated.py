@@ -1,0 +1,103 @@
+"""The input as AnnData, with the scores and loadings where scanpy keeps those of a PCA."""
+
+import io
+import warnings
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_fast.dataset import Dataset, as_names, made_unique, quoted
+from nbfa_fast.extras import import_extra
+from nbfa_fast.fitting.alignment import places
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.storage import replacing_path
+from nbfa_fast.limits import InputError
+from nbfa_fast.readers.content import read_bytes
+from nbfa_ref.types import Counts, Floats
+
+
+def require_anndata() -> Any:
+    return import_extra("anndata", "h5ad")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file, and what was read from it before any filter."""
+
+    path: Path
+    data: Dataset
+    layer: str | None
+    transposed: bool
+
+
+def _from_counts(data: Dataset) -> Any:
+    cells = require_anndata().AnnData(sparse.csr_matrix(data.matrix))
+    cells.obs_names, cells.var_names = (
+        made_unique(as_names(labels)) for labels in (data.samples, data.covariates)
+    )
+    if data.covariate_ids is not None:
+        cells.var["gene_ids"] = data.covariate_ids
+    return cells
+
+
+def _reopened(source: Input) -> tuple[Any, Any]:
+    """With samples as obs; and its part whose var are the covariates, which may be its raw."""
+    plain = import_extra("h5py", "h5ad").is_hdf5(source.path)
+    cells = require_anndata().read_h5ad(
+        source.path if plain else io.BytesIO(read_bytes(source.path))
+    )
+    from_raw = source.layer == "raw" and "raw" not in cells.layers
+    if source.transposed:
+        cells = (cells.raw.to_adata() if from_raw else cells).T
+        return cells, cells
+    return cells, cells.raw if from_raw else cells
+
+
+def _put_loadings(holder: Any, phi: Floats, at: Counts) -> None:
+    """`at` is the row of each of the model's covariates, or -1."""
+    loadings, fitted = np.zeros((holder.n_vars, phi.shape[1])), np.zeros(holder.n_vars, bool)
+    loadings[at[at >= 0]], fitted[at[at >= 0]] = phi[at >= 0], True
+    holder.varm["nbfa_loadings"], holder.var["nbfa_fitted"] = loadings, fitted
+
+
+def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | None) -> Any:
+    data = source.data
+    if data.source.startswith("h5ad") and source.path.is_file():
+        cells, holder = _reopened(source)
+    else:
+        cells = holder = _from_counts(data)
+    if cells.n_obs != len(data.samples):
+        raise InputError(f"{source.path} no longer holds the samples that were read from it")
+    for part in {id(x): x for x in (holder, cells)}.values():
+        # A reader may have set some features aside, and X often has fewer genes than raw.
+        as_read = part is holder and part.n_vars == len(data.covariates)
+        rows = (
+            np.arange(part.n_vars) if as_read else places(data.covariates, as_names(part.var_names))
+        )
+        _put_loadings(part, model.phi, np.where(found >= 0, rows[found], -1))
+    cells.obsm.pop("X_nbfa", None)  # an earlier fit's would not match these loadings
+    if scores is not None:
+        cells.obsm["X_nbfa"] = scores
+    settings = asdict(model.settings) | {"layer": source.layer, "seed": str(model.settings.seed)}
+    cells.uns["nbfa"] = {
+        "params": {name: value for name, value in settings.items() if value is not None},
+        "factor_share": model.factor_shares,
+        "weights": model.r,
+    }
+    return cells
+
+
+def write_h5ad(
+    path: Path, source: Input, model: Fitted, found: Counts, scores: Floats | None
+) -> None:
+    """`found` is the place of each of the model's covariates in the source's data, or -1."""
+    with warnings.catch_warnings(), replacing_path(path) as partial:
+        warnings.simplefilter("ignore")  # about old formats and repeated names
+        cells = _annotated(source, model, found, scores)
+        try:
+            cells.write_h5ad(partial, compression="gzip")
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"anndata cannot write {path}: {quoted(error)}") from None

@@ -1,0 +1,50 @@
+"""What a reader is told of each factor: its likeliest covariates, and its distinctive ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_ref.types import Counts, Floats
+
+TOP_COVARIATES = 20
+# The weight of probability against lift in LDAvis's relevance.
+_WEIGHT = 0.3
+_IN_A_SUMMARY = 10
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The covariates are indices, with the best first."""
+
+    number: int
+    share: float
+    likeliest: Counts
+    distinctive: Counts
+
+    def summary(self, model: Fitted) -> dict[str, Any]:
+        lists = {"likeliest": self.likeliest, "distinctive": self.distinctive}
+        names = {key: model.covariates[top[:_IN_A_SUMMARY]].tolist() for key, top in lists.items()}
+        return {"factor": self.number, "share": self.share, **names}
+
+
+def _by_relevance(phi: Floats, mean_phi: Floats, among: Counts) -> Counts:
+    relevance = np.log(phi[among]) - (1 - _WEIGHT) * np.log(mean_phi[among])
+    return among[np.argsort(-relevance, kind="stable")[:TOP_COVARIATES]]
+
+
+def ranked_factors(model: Fitted) -> list[Factor]:
+    eta = model.traces["eta"][0, -1] if model.settings.eta == "infer" else model.settings.eta
+    factors, shares = [], model.factor_shares.tolist()
+    for k, likeliest in enumerate(model.top_covariates(TOP_COVARIATES)):
+        phi = model.phi[:, k]
+        # Smoothing alone would give a rare covariate a high lift in every small factor.
+        held = np.flatnonzero(phi * (model.tables[k] + len(phi) * eta) - eta > 0.5)
+        factors.append(Factor(k, shares[k], likeliest, _by_relevance(phi, model.mean_phi, held)))
+    return factors
+
+
+def times_leading(scores: Floats) -> Counts:
+    """(K,) the number of samples in which each factor has the largest score."""
+    return np.bincount(scores.argmax(axis=1), minlength=scores.shape[1])
