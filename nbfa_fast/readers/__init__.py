@@ -1,34 +1,35 @@
 """Reads counts from files. docs/formats.md has the formats and their rules."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..dataset import Dataset, Labels, as_names, labelled, quoted
+from scipy import sparse
+
+from ..dataset import Dataset, Labels, are_names, labelled, quoted
 from ..limits import InputError
-from .arrays import matlab_names
-from .content import clean_name, decode, read_bytes
-from .detection import TEXT_FORMATS, binary_format, read_any
-from .long_table import LONG_TABLE
-from .request import Grid, Request, SpareNames
+from .content import require_filled
+from .detection import TEXT_FORMATS, read_any
+from .features import of_one_type, without_tallies
+from .name_lists import read_vocabulary
+from .names import spelt_one_way
+from .request import Grid, Named, Request, SpareNames
+from .tables.long import LONG_TABLE
 
 __all__ = ["read_counts"]
 
-
-def _vocabulary(path: Path, request: Request) -> Labels:
-    try:
-        raw = read_bytes(path)
-        if binary_format(raw) == "MATLAB":
-            return matlab_names(raw)
-        notes: list[str] = []
-        text = decode(raw, replace(request, notes=notes)).lines().read()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    request.notes.extend(f"{path.name}: {note}" for note in notes)
-    return as_names(map(clean_name, text.rstrip().split("\n")))
+_CHOICES = {
+    "format": TEXT_FORMATS,
+    "samples_in": ("rows", "columns"),
+    "empty_rows": ("keep", "skip"),
+    "first_id": (0, 1),
+}
 
 
 def _named(data: Dataset, names: Labels, spare: SpareNames, request: Request) -> Dataset:
+    if LONG_TABLE in data.source:
+        raise InputError("a long table names its covariates, so --vocabulary does not apply")
     n_covariates = data.counts.n_covariates
     sizes = f"the vocabulary has {len(names):,} names for {n_covariates:,} covariates"
     if len(names) < n_covariates or (len(names) > n_covariates and spare == "mistake"):
@@ -39,21 +40,45 @@ def _named(data: Dataset, names: Labels, spare: SpareNames, request: Request) ->
     return replace(data, counts=replace(data.counts, n_covariates=len(names)), covariates=names)
 
 
-def _read(path: Path, request: Request) -> tuple[Dataset, SpareNames]:
+def _checked(grid: Grid, in_rows: bool, request: Request) -> Dataset:
+    if sparse.issparse(grid.matrix):
+        require_filled(grid.matrix.shape, grid.matrix.nnz)
+    if request.transpose and in_rows == grid.samples_in_rows:
+        request.notes.append("--transpose is not needed: the file shows which way it lies")
+    if grid.genes_in_rows and in_rows and not request.samples_in:
+        request.notes.append("the rows look like genes or taxa; if they are, give --transpose")
+    data = labelled(grid.matrix, grid.rows, grid.columns, first=grid.first, samples_in_rows=in_rows)
+    ids = grid.feature_ids if in_rows == grid.samples_in_rows else None
+    return replace(data, source=grid.kind, covariate_ids=ids)
+
+
+def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
     found = read_any(path, request)
     spare: SpareNames = "mistake"
     if isinstance(found, Grid):
-        in_rows, axes, kind = found.samples_in_rows != request.transpose, found.axes, found.kind
-        labels = found.rows, found.columns
-        data = labelled(found.matrix, *labels, first=found.first, samples_in_rows=in_rows)
+        in_rows, axes = found.lies_in_rows(request), found.axes
+        data = _checked(found, in_rows, request)
         spare = found.spare_names if in_rows else spare
     else:
-        in_rows, axes, kind, data = not request.transpose, ("obs", "var"), found.source, found
+        data, in_rows, axes = found.data, found.samples_in_rows, ("obs", "var")
+    samples, covariates = axes if in_rows else axes[::-1]
+    data = replace(
+        data, source=f"{data.source}: samples from {samples}, covariates from {covariates}"
+    )
+    data = data if vocabulary is None else _named(data, vocabulary, spare, request)
+    types = found.feature_types if in_rows == found.samples_in_rows else None
+    data = without_tallies(of_one_type(data, types, request), request)
     if not data.counts.n_tokens:
         raise InputError("the matrix is empty: it holds no counts")
-    samples, covariates = axes if in_rows else axes[::-1]
-    source = f"{kind}: samples from {samples}, covariates from {covariates}"
-    return replace(data, source=source), spare
+    request.skip.require_used("--skip")
+    request.keep.require_used("--keep")
+    names = {"samples": data.samples, "covariates": data.covariates}
+    names = {axis: spelt_one_way(own, request) for axis, own in names.items() if are_names(own)}
+    return replace(data, notes=tuple(request.notes), **names)  # type: ignore[arg-type]
+
+
+def _patterns(given: str | Sequence[str]) -> Named:
+    return Named([given] if isinstance(given, str) else list(map(str, given)))
 
 
 def read_counts(
@@ -67,28 +92,46 @@ def read_counts(
     encoding: str | None = None,
     header: bool | None = None,
     row_names: bool | None = None,
+    samples_in: str | None = None,
+    sheet: str | None = None,
+    skip: str | Sequence[str] = (),
+    keep: str | Sequence[str] = (),
+    empty_rows: str | None = None,
+    first_id: int | None = None,
+    feature_type: str | None = None,
 ) -> Dataset:
     """The counts in a file or a 10x folder. Each argument is the flag of `nbfa fit` of that name.
 
     Raises a ValueError of one line for a file that is malformed, ambiguous or not counts.
     """
-    if format not in (None, *TEXT_FORMATS):
-        raise InputError(f"format must be one of {', '.join(TEXT_FORMATS)}, got {format!r}")
     request = Request(
         format=format,
         transpose=transpose,
+        samples_in=samples_in,
         variable=variable,
         layer=layer,
+        sheet=sheet,
         encoding=encoding,
         header=header,
         row_names=row_names,
+        empty_rows=empty_rows,
+        first_id={"0": 0, "1": 1}.get(str(first_id), first_id),
+        feature_type=feature_type,
+        skip=_patterns(skip),
+        keep=_patterns(keep),
     )
-    names = None if vocabulary is None else _vocabulary(Path(vocabulary), request)
+    for option, choices in _CHOICES.items():
+        if (given := getattr(request, option)) not in (None, *choices):
+            raise InputError(
+                f"{option} must be one of {', '.join(map(str, choices))}, got {given!r}"
+            )
+    if transpose and samples_in:
+        raise InputError(
+            "--samples-in says which way the file lies, so --transpose cannot; give one"
+        )
+    names = None if vocabulary is None else read_vocabulary(Path(vocabulary), request)
+    request = replace(request, vocabulary_size=None if names is None else len(names))
     try:
-        data, spare = _read(Path(path), request)
-        if names is not None and data.source.startswith(LONG_TABLE):
-            raise InputError("a long table names its covariates, so --vocabulary does not apply")
-        data = data if names is None else _named(data, names, spare, request)
+        return _read(Path(path), names, request)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    return replace(data, notes=tuple(request.notes))

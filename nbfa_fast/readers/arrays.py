@@ -1,7 +1,7 @@
-"""NumPy's and MATLAB's files, which may hold several arrays. No pickle is ever loaded."""
+"""NumPy's files, and the choice among a file's several arrays. No pickle is ever loaded."""
 
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,10 +13,10 @@ from scipy import sparse
 from ..dataset import Labels, are_counts, as_names, quoted
 from ..limits import LONGEST_AXIS, InputError, require_memory, require_shape
 from .content import parsing
-from .request import Grid, Request
+from .request import Grid, Request, listed
 
 # The Topic Modeling Toolbox's names for each token's word, each token's document, and the words.
-_TOKENS, _WORDS = "WS,DS", "WO"
+_TOKENS, WORDS = "WS,DS", "WO"
 
 
 def _is_numeric(value: Any) -> bool:
@@ -26,20 +26,24 @@ def _is_numeric(value: Any) -> bool:
 
 def _choose(arrays: Mapping[str, Any], variable: str | None) -> str:
     """A variable's name, or two names of token vectors with a comma between."""
-    listed = ", ".join(map(quoted, arrays)) or "nothing"
+    held = listed(arrays, 20) or "nothing"
     if variable is not None:
         names = [variable] if variable in arrays else variable.split(",", 1)
         if not all(_is_numeric(arrays.get(name)) for name in names):
-            raise InputError(f"it has no numeric variable {quoted(variable)}; it holds {listed}")
+            raise InputError(f"it has no numeric variable {quoted(variable)}; it holds {held}")
         return variable
     shapes = {name: a.shape for name, a in arrays.items() if _is_numeric(a) and a.ndim == 2}
+    if any(max(shape) > 1 for name, shape in shapes.items() if name.partition(".")[0] == name):
+        # The fields of MATLAB's structs come second to its variables.
+        is_field = {name for name in shapes if "." in name and name.partition(".")[0] in arrays}
+        shapes = {name: shape for name, shape in shapes.items() if name not in is_field}
     found = [name for name, shape in shapes.items() if min(shape) > 1]
     found += [_TOKENS] * all(_is_numeric(arrays.get(name)) for name in _TOKENS.split(","))
     found = found or [name for name in shapes if max(shapes[name]) > 1] or list(shapes)
     if not found:
-        raise InputError(f"it holds no numeric matrix, only {listed}")
+        raise InputError(f"it holds no numeric matrix, only {held}; save the counts as one")
     if len(found) > 1:
-        raise InputError(f"choose a matrix with --variable: {', '.join(map(quoted, found))}")
+        raise InputError(f"choose a matrix with --variable: {listed(found, 20)}")
     return found[0]
 
 
@@ -63,13 +67,13 @@ def _token_matrix(arrays: Mapping[str, Any], names: list[str]) -> sparse.coo_arr
     return sparse.coo_array((np.ones(len(words), np.int64), (documents, words)))
 
 
-def _grid(arrays: Mapping[str, Any], kind: str, request: Request) -> Grid:
+def choose_grid(arrays: Mapping[str, Any], kind: str, request: Request) -> Grid:
     name = _choose(arrays, request.variable)
     if name in arrays:
         return Grid(arrays[name], f"{kind}, variable {quoted(name)}")
     words, documents = name.split(",", 1)
     matrix, axes = _token_matrix(arrays, [words, documents]), (quoted(documents), quoted(words))
-    names = _strings(arrays.get(_WORDS))
+    names = strings_in(arrays.get(WORDS))
     if names is not None and len(names) >= matrix.shape[1]:
         matrix.resize((matrix.shape[0], len(names)))
     return Grid(matrix, f"{kind} token vectors", axes, columns=names, spare_names="unseen")
@@ -82,13 +86,20 @@ def _sparse_npz(arrays: Mapping[str, Any], raw: bytes, request: Request) -> Grid
     return Grid(sparse.load_npz(io.BytesIO(raw)), "sparse npz")
 
 
+def is_numpy(raw: bytes) -> bool:
+    """A table may begin with PK, as a zip file does, but has no control character so early."""
+    return raw.startswith((b"PK", b"\x93NUMPY")) and bool(re.search(rb"[\x00-\x08]", raw[:128]))
+
+
 def read_npz(raw: bytes, request: Request) -> Grid:
     with parsing("NumPy"):
         if raw.startswith(b"\x93NUMPY"):
-            return _grid({"array": np.load(io.BytesIO(raw), allow_pickle=False)}, "npy", request)
+            return choose_grid(
+                {"array": np.load(io.BytesIO(raw), allow_pickle=False)}, "npy", request
+            )
         members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if not any(member.filename.endswith(".npy") for member in members):
-            raise InputError("it is a workbook or an archive; save the sheet as CSV, or unpack it")
+            raise InputError("it is a zip archive; unpack it")
         require_memory(2 * sum(member.file_size for member in members), "its arrays")
         arrays: dict[str, Any] = {}
         with np.load(io.BytesIO(raw), allow_pickle=False) as stored:
@@ -106,37 +117,12 @@ def read_npz(raw: bytes, request: Request) -> Grid:
         "counts",
     ):
         return Grid(arrays["counts"], "counts of nbfa simulate", first=0, samples_in_rows=False)
-    return _grid(arrays, "npz", request)
+    return choose_grid(arrays, "npz", request)
 
 
-def _matlab_variables(raw: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    if raw.startswith(b"MATLAB 7.3"):
-        raise InputError("MATLAB's format 7.3 is not read; save the counts with save -v7")
-    with parsing("MATLAB"), warnings.catch_warnings():
-        warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
-        warnings.simplefilter("ignore", DeprecationWarning)
-        variables = loadmat(io.BytesIO(raw))
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
-
-
-def read_matlab(raw: bytes, request: Request) -> Grid:
-    return _grid(_matlab_variables(raw), "MATLAB", request)
-
-
-def _strings(value: Any) -> Labels | None:
+def strings_in(value: Any) -> Labels | None:
     """From a cell array of strings, or a character matrix."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         with suppress(TypeError):
             return as_names("".join(np.ravel(cell)).strip() for cell in value.ravel())
     return None
-
-
-def matlab_names(raw: bytes) -> Labels:
-    lists = {name: _strings(value) for name, value in _matlab_variables(raw).items()}
-    found = [names for names in ([lists[_WORDS]] if _WORDS in lists else lists.values())]
-    found = [names for names in found if names is not None]
-    if len(found) != 1 or found[0] is None:
-        raise InputError(f"expected one list of names, found {len(found)}")
-    return found[0]

@@ -1,20 +1,28 @@
 """A file's bytes, unpacked, and its text, decoded."""
 
 import codecs
-import gzip
 import io
-import unicodedata
-import zlib
+import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from importlib import import_module
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from ..dataset import quoted
-from ..limits import InputError, memory_bytes
+from ..limits import InputError, memory_bytes, require_shape
 from .request import Request
 
 _CHUNK = 2**24
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+PACKED_SUFFIX = r"(\.(gz|bz2|xz))?"
+# From this size on, a text is worth the start of a compiled parser.
+LARGE_TEXT = 2**21
+# Room for the 2^24 columns of a hashed vocabulary, and for the raw barcodes of 10x.
+_EMPTY_LINES, _LINES_PER_ENTRY = 17_000_000, 100
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,26 +33,39 @@ _MARKS = {
 }
 
 
-def clean_name(cell: str) -> str:
-    """macOS stores an accent as a character of its own, which must not make another name."""
-    return unicodedata.normalize("NFC", cell.strip())
+def _unpacked(file: io.BufferedReader) -> Any:
+    """Compression is known by the content, not by the file's name."""
+    start = file.peek(10)[:10]
+    modules = [module for mark, module in _PACKINGS.items() if re.match(mark, start, re.DOTALL)]
+    return import_module(modules[0]).open(file) if modules else file
 
 
 def read_bytes(path: Path) -> bytes:
-    """Gzip is known by its content, not by the file's name."""
     content, most = io.BytesIO(), memory_bytes() // 4
     try:
         with path.open("rb") as file:
-            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            while chunk := source.read(_CHUNK):
-                content.write(chunk)
-                if content.tell() > most:
-                    raise InputError("its content would take more than a quarter of the memory")
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"the gzip file is truncated or damaged ({error})") from None
+            source = _unpacked(file)
+            if source is file and 0 < os.fstat(file.fileno()).st_size <= most and file.seekable():
+                file.raw.seek(0)
+                return file.raw.readall()  # without a copy
+            with parsing("compressed") if source is not file else nullcontext():
+                while chunk := source.read(_CHUNK):
+                    content.write(chunk)
+                    if content.tell() > most:
+                        raise InputError("its content would take over a quarter of the memory")
     except OSError as error:
         raise InputError(error.strerror or str(error)) from None
     return content.getvalue()
+
+
+def require_filled(shape: tuple[int, ...], n_entries: int) -> None:
+    """Each row and column takes memory, which a few bytes of a sparse format can claim."""
+    require_shape(shape)
+    if sum(shape) > _EMPTY_LINES + _LINES_PER_ENTRY * n_entries:
+        raise InputError(
+            f"it declares {shape[0]:,} rows and {shape[1]:,} columns, which is above the limit "
+            f"for {n_entries:,} {'entry' if n_entries == 1 else 'entries'}; is the size wrong?"
+        )
 
 
 @contextmanager
@@ -52,9 +73,9 @@ def parsing(kind: str) -> Iterator[None]:
     """Around another library's reader, which may raise anything on a damaged file."""
     try:
         yield
-    except (InputError, ImportError):
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in Rust is no Exception
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"the {kind} file is truncated or damaged ({cause!r})") from None
 
@@ -74,6 +95,17 @@ class Text:
             if line and line[0] not in comments:
                 yield number, line
 
+    @property
+    def ends_whole(self) -> bool:
+        """Whether the last line has its end, whose other bytes are 0 in UTF-16 and UTF-32."""
+        return self.raw[-4:].rstrip(b"\0")[-1:] in (b"", b"\n", b"\r")
+
+    def after_line(self, number: int) -> tuple[bytes, int]:
+        """The text as UTF-8, and where in that the line after this one starts."""
+        raw = self.raw if self.encoding.startswith("utf-8") else self.lines().read().encode()
+        ends = islice(re.finditer(rb"\r\n?|\n", raw), number - 1, None)
+        return raw, next((end.end() for end in ends), len(raw))
+
 
 def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
@@ -86,14 +118,14 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _last_character(text: Text) -> str:
+def _require_text(text: Text) -> None:
     """Decodes all of the text, so that no reader meets a decoding error."""
-    last, lines = "", text.lines()
+    if text.encoding == "utf-8" and text.raw.isascii() and b"\0" not in text.raw:
+        return
+    lines = text.lines()
     while chunk := lines.read(_CHUNK):
         if "\0" in chunk:
             raise InputError("it holds NUL bytes, so is not text, and is no format that nbfa reads")
-        last = chunk[-1]
-    return last
 
 
 def decode(raw: bytes, request: Request) -> Text:
@@ -102,7 +134,7 @@ def decode(raw: bytes, request: Request) -> Text:
     for encoding in [stated] if stated else ["utf-8", "cp1252", "latin-1"]:
         text = Text(raw, encoding)
         try:
-            last = _last_character(text)
+            _require_text(text)
         except UnicodeError:
             continue
         except LookupError:
@@ -111,7 +143,5 @@ def decode(raw: bytes, request: Request) -> Text:
             if not raw.decode("utf-8", "ignore").isascii():
                 raise InputError("only some of it is UTF-8; mend it, or give its --encoding")
             request.notes.append(f"not UTF-8: names are read as {encoding}; see --encoding")
-        if last not in ("", "\n"):
-            request.notes.append("the last line has no line end: check that the file is whole")
         return text
     raise InputError(f"the text is truncated, or is not {stated}")

@@ -4,33 +4,36 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from ..dataset import Dataset
 from ..limits import InputError
-from . import arrays, h5ad, tenx, triples
-from .content import Text, decode, read_bytes
-from .ldac import read_ldac
-from .long_table import long_layout, read_long
+from . import arrays, biom, cell_ranger, h5ad, hdf5, matlab, pairs, siblings, triples, workbook
+from .content import PACKED_SUFFIX, Text, decode, read_bytes
 from .request import Grid, Request
-from .rows import open_table
-from .wide_table import read_wide
+from .tables import read_table
 
-TEXT_FORMATS = ("wide", "long", "ldac", "uci")
+_BY_FLAG = {"wide": "table", "long": "table", "mtx": "Matrix Market"}
+TEXT_FORMATS = ("wide", "long", "ldac", "uci", "svmlight", "mtx")
+_BY_SUFFIX = {".mtx": "Matrix Market", ".csv": "table", ".tsv": "table"}
+_BY_SUFFIX |= dict.fromkeys((".svmlight", ".svm", ".libsvm", ".feat"), "svmlight")
 
-_TEXT = ("table", "ldac", "uci", "Matrix Market", "10x")
+_TABLES = ("table", "workbook")
+_TEXT = ("table", "ldac", "svmlight", "uci", "Matrix Market")
 _APPLIES = {
-    "format": ("table", "ldac", "uci"),
-    "variable": ("npz", "MATLAB"),
+    "format": (*_TEXT, "workbook"),
+    "variable": ("npz", "MATLAB", "Cell Ranger", *_TABLES),
     "layer": ("h5ad",),
-    "encoding": _TEXT,
-    "header": ("table",),
-    "row_names": ("table",),
+    "sheet": ("workbook",),
+    "encoding": (*_TEXT, "BIOM"),
+    "header": _TABLES,
+    "row_names": _TABLES,
+    "empty_rows": _TABLES,
+    "first_id": ("svmlight",),
 }
-_SIGNATURES = {b"PK": "npz", b"\x93NUMPY": "npz", b"MATLAB ": "MATLAB", h5ad.SIGNATURE: "h5ad"}
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "it is an Excel workbook; save the sheet as CSV",
-    b"BZh91AY": "it is compressed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "it is compressed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "it is compressed with zstd; unpack it, or use gzip",
+    rb"\x28\xb5\x2f\xfd": "it is compressed with zstd; unpack it, or use gzip",
+    rb".{257}ustar[\0 ]": "it is a tar archive; unpack it",
+    rb"\0\x05\x16\x07": "it is macOS's record of a file; give the one without ._ in its name",
+    rb"(RD[AX][23]\n)?X\n\0\0\0[\x02\x03]": "it is R's data; write it as CSV, or with writeMM",
+    rb"PAR1\x15": "it is Parquet; write it as CSV, or give the frame to an estimator",
 }
 
 
@@ -38,43 +41,59 @@ def _require_applies(request: Request, kind: str) -> None:
     for option, kinds in _APPLIES.items():
         if getattr(request, option) is not None and kind not in kinds:
             raise InputError(f"--{option.replace('_', '-')} does not apply to {kind} files")
-
-
-def binary_format(raw: bytes) -> str | None:
-    for signature, advice in _UNREAD.items():
-        if raw.startswith(signature):
-            raise InputError(advice)
-    kind = next((kind for mark, kind in _SIGNATURES.items() if raw.startswith(mark)), None)
-    # A table may begin with the same letters, but has no control character among its first.
-    return kind if re.search(rb"[\x00-\x08\x1a]", raw[:128]) else None
+    if request.skip.patterns and kind not in _TABLES:
+        raise InputError(f"--skip does not apply to {kind} files")
+    if kind == "workbook" and request.format not in (None, "wide", "long"):
+        raise InputError(f"--format {request.format} does not apply to workbook files")
 
 
 def _text_format(text: Text, path: Path, request: Request) -> str:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = Path(re.sub(f"{PACKED_SUFFIX}$", "", path.name.lower())).suffix
     lines = [line for _, line in islice(text.numbered("#"), 1000)]
     if lines and lines[0].lower().startswith("%%matrixmarket"):
+        if request.format not in (None, "mtx"):
+            raise InputError(f"--format {request.format} does not apply to Matrix Market files")
         return "Matrix Market"
     if request.format:
-        return "table" if request.format in ("wide", "long") else request.format
-    if suffix == ".mtx":
-        return "Matrix Market"
-    if suffix in (".csv", ".tsv"):
-        return "table"
-    if any(re.match(r"\S+\s+[0-9]+:\S+(\s+\S+:\S*|\s+[0-9]+$|$)", line) for line in lines):
-        return "ldac"
+        return _BY_FLAG.get(request.format, request.format)
+    if re.match(r'\{\s*"[^"]*"\s*:', "".join(line[:200] for line in lines[:3])):
+        return "BIOM"
+    if kind := _BY_SUFFIX.get(suffix) or pairs.format_of(lines):
+        return kind
     widths = [len(line.split()) for line in lines[:4]]
     sizes = len(lines) >= 3 and all(re.fullmatch(r"[0-9.e+]+", line) for line in lines[:3])
     named = path.name.startswith("docword")
     return "uci" if named or (sizes and widths[3:] not in ([], [1])) else "table"
 
 
-def _read_table(text: Text, request: Request) -> Grid:
-    table = open_table(text, request)
-    wide = request.format == "wide" or (request.row_names is not None and not request.format)
-    layout = None if wide else long_layout(table, request)
-    if layout and request.row_names is not None:
-        raise InputError("--row-names does not apply to a long table")
-    return read_long(table, layout) if layout else read_wide(table, request)
+def _read_text(text: Text, path: Path, request: Request) -> Grid:
+    kind = _text_format(text, path, request)
+    _require_applies(request, kind)
+    if kind == "BIOM":
+        return biom.read_biom_json(text)  # which cannot be cut unnoticed
+    if not text.ends_whole:
+        request.notes.append("the last line has no line end: check that the file is whole")
+    if kind == "Matrix Market":
+        grid = triples.read_matrix_market(text)
+        return grid if request.format else siblings.with_names(grid, path, request)
+    if kind == "uci":
+        return triples.read_uci(text)
+    read = {"ldac": pairs.read_ldac, "svmlight": pairs.read_svmlight}.get(kind, read_table)
+    return read(text, request)
+
+
+def _read_hdf5(source: Path | bytes, path: Path, request: Request) -> Grid | h5ad.Annotated:
+    with hdf5.opened(source, "h5ad" if ".h5ad" in path.suffixes else "HDF5") as file:
+        if biom.is_biom(file):
+            _require_applies(request, "BIOM")
+            return biom.read_biom_hdf5(file)
+        if cell_ranger.matrices_in(file):
+            _require_applies(request, "Cell Ranger")
+            return cell_ranger.read_cell_ranger(file, request)
+        if "obs" not in file or "var" not in file:
+            raise InputError("it is HDF5, but not h5ad, BIOM or a matrix of Cell Ranger")
+        _require_applies(request, "h5ad")
+    return h5ad.read_h5ad(source, request)
 
 
 def _is_plain_hdf5(path: Path) -> bool:
@@ -82,31 +101,28 @@ def _is_plain_hdf5(path: Path) -> bool:
     try:
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(len(h5ad.SIGNATURE)) == h5ad.SIGNATURE
+                return file.read(len(hdf5.SIGNATURE)) == hdf5.SIGNATURE
     except OSError:
         pass  # read_bytes reports it
     return False
 
 
-def read_any(path: Path, request: Request) -> Grid | Dataset:
+def read_any(path: Path, request: Request) -> Grid | h5ad.Annotated:
     if _is_plain_hdf5(path):
-        _require_applies(request, "h5ad")
-        return h5ad.read_h5ad(path, request)
-    in_folder = path.is_dir()
-    path = tenx.matrix_in(path) if in_folder else path
+        return _read_hdf5(path, path, request)
+    path = siblings.matrix_in(path) if path.is_dir() else path
     raw = read_bytes(path)
-    if in_folder or tenx.is_tenx(path):
-        _require_applies(request, "10x")
-        return tenx.read_tenx(path, raw, request)
-    if kind := binary_format(raw):
-        _require_applies(request, kind)
-        if kind == "h5ad":
-            return h5ad.read_unpacked_h5ad(raw, request)
-        return (arrays.read_npz if kind == "npz" else arrays.read_matlab)(raw, request)
-    text = decode(raw, request)
-    kind = _text_format(text, path, request)
-    _require_applies(request, kind)
-    if kind == "table":
-        return _read_table(text, request)
-    read = {"ldac": read_ldac, "uci": triples.read_uci}.get(kind, triples.read_matrix_market)
-    return read(text)
+    if raw.startswith(hdf5.SIGNATURE):
+        return _read_hdf5(raw, path, request)
+    for mark, advice in _UNREAD.items():
+        if re.match(mark, raw, re.DOTALL):
+            raise InputError(advice)
+    for kind, is_one, read in [
+        ("workbook", workbook.is_workbook, workbook.read_workbook),
+        ("npz", arrays.is_numpy, arrays.read_npz),
+        ("MATLAB", matlab.is_matlab, matlab.read_matlab),
+    ]:
+        if is_one(raw):
+            _require_applies(request, kind)
+            return read(raw, request)
+    return _read_text(decode(raw, request), path, request)

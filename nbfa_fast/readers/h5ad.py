@@ -1,30 +1,31 @@
 """AnnData's files, through its own reader."""
 
-import math
 import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..dataset import Dataset, from_anndata, quoted
+from ..dataset import Dataset, Labels, as_names, from_anndata, quoted
 from ..extras import import_extra
-from ..limits import InputError, require_memory, require_shape
+from ..limits import require_memory, require_shape
+from . import hdf5
 from .content import parsing
 from .request import Request
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+class Annotated(NamedTuple):
+    data: Dataset
+    samples_in_rows: bool
+    feature_types: Labels | None
 
 
 def _require_room(file: Any) -> None:
-    """HDF5 stores no untouched chunk, so a small file may hold a huge array."""
-    if "obs" not in file or "var" not in file:
-        raise InputError("it is HDF5 but not h5ad; for Cell Ranger, give the folder of matrix.mtx")
     sizes = []
 
     def visit(name: str, node: Any) -> None:
         if hasattr(node, "dtype"):
-            sizes.append(math.prod(node.shape or ()) * node.dtype.itemsize)
+            sizes.append(hdf5.size_of(node))
         elif "indptr" in node and "shape" in node.attrs and name.startswith(("X", "layers", "raw")):
             require_shape(tuple(map(int, node.attrs["shape"])))
 
@@ -32,19 +33,23 @@ def _require_room(file: Any) -> None:
     require_memory(2 * sum(sizes), "its arrays")
 
 
-def read_h5ad(path: Path, request: Request) -> Dataset:
-    anndata, h5py = import_extra("anndata", "h5ad"), import_extra("h5py", "h5ad")
+def _load(source: Path | bytes) -> Any:
+    anndata = import_extra("anndata", "h5ad")
+    if isinstance(source, bytes):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "counts.h5ad").write_bytes(source)
+            return _load(Path(folder, "counts.h5ad"))
+    with hdf5.opened(source, "h5ad") as file:
+        _require_room(file)
     with parsing("h5ad"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about old formats and repeated names
-        with h5py.File(path) as file:
-            _require_room(file)
-        source = anndata.read_h5ad(path)
-    data = from_anndata(source, request.layer, first=1, turned=request.transpose)
+        return anndata.read_h5ad(source)
+
+
+def read_h5ad(source: Path | bytes, request: Request) -> Annotated:
+    whole, turned = _load(source), request.transpose or request.samples_in == "columns"
+    data = from_anndata(whole, request.layer, first=1, turned=turned)
+    var = (whole.raw if request.layer == "raw" and "raw" not in whole.layers else whole).var
+    types = as_names(var["feature_types"]) if "feature_types" in var and not turned else None
     which = "X" if request.layer is None else f"layer {quoted(request.layer)}"
-    return replace(data, source=f"h5ad, {which}")
-
-
-def read_unpacked_h5ad(raw: bytes, request: Request) -> Dataset:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "counts.h5ad").write_bytes(raw)
-        return read_h5ad(Path(folder, "counts.h5ad"), request)
+    return Annotated(replace(data, source=f"h5ad, {which}"), not turned, types)

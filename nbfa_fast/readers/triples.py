@@ -7,16 +7,20 @@ process on a last line that ends in a space.
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from nbfa_ref.types import Floats
 
+from ..counts import offsets
 from ..dataset import quoted
+from ..kernels.digits import count_lines, parse_entries
 from ..limits import InputError, require_shape
-from .content import Text
+from ..parallel.blocks import cores, map_blocks, using_threads
+from . import content
+from .content import Text, require_filled
 from .request import Grid
 from .spelling import TOO_LARGE, Counter
 
@@ -25,6 +29,7 @@ _BANNER = re.compile(
     r"(integer|unsigned-integer|real|double|pattern)\s+(general|symmetric)"
 )
 _FLOAT = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|nan|inf|infinity)", re.I)
+_BLOCK = 2**22
 
 Lines = Iterator[tuple[int, str]]
 
@@ -70,9 +75,39 @@ def _entries(text: Text, skipped: int, n_entries: int, width: int) -> Floats:
     return entries.reshape(-1, width)
 
 
+def _compiled(text: Text, skipped: int, sizes: list[int]) -> sparse.coo_array | None:
+    """Through a compiled parser, on all cores. None unless every line is three whole numbers."""
+    number, _ = next(islice(text.numbered("%#"), skipped - 1, None))
+    (raw, start), shape = text.after_line(number), (sizes[0], sizes[1])
+    if not raw.endswith(b"\n") or raw[-3:].count(b"\n") > 1:
+        raw = raw.rstrip() + b"\n"
+    edges = [
+        start,
+        *(raw.index(b"\n", at) + 1 for at in range(start, len(raw), _BLOCK)[1:]),
+        len(raw),
+    ]
+    blocks = [np.frombuffer(raw, np.uint8)[a:b] for a, b in pairwise(edges) if a < b]
+    with using_threads(cores()):
+        starts = offsets(np.array(map_blocks(count_lines, blocks), np.int64))
+        if starts[-1] != sizes[2]:
+            return None
+        rows, columns = np.empty(sizes[2], np.int32), np.empty(sizes[2], np.int32)
+        values = np.empty(sizes[2], np.int64)
+
+        def parse(i: int) -> bool:
+            own = slice(*starts[i : i + 2])
+            return parse_entries(blocks[i], shape, rows[own], columns[own], values[own])
+
+        whole = all(map_blocks(parse, range(len(blocks))))
+    return sparse.coo_array((values, (rows, columns)), shape) if whole else None
+
+
 def _coordinates(text: Text, skipped: int, sizes: list[int], width: int = 3) -> sparse.coo_array:
     shape = (sizes[0], sizes[1])
-    require_shape(shape)
+    require_filled(shape, sizes[2])
+    large = len(text.raw) >= content.LARGE_TEXT and width == 3
+    if large and (matrix := _compiled(text, skipped, sizes)) is not None:
+        return matrix
     entries = _entries(text, skipped, sizes[2], width)
     places = entries[:, :2]
     outside = ~((places >= 1) & (places <= shape) & (places == np.floor(places))).all(axis=1)

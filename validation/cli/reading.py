@@ -6,31 +6,48 @@ from pathlib import Path
 from . import values
 from .values import option
 
-READING_OPTIONS = "format transpose variable layer vocabulary encoding header row_names".split()  # noqa: SIM905
+READING_OPTIONS = (
+    *("format", "transpose", "samples_in", "variable", "layer", "sheet", "vocabulary", "encoding"),
+    *("header", "row_names", "skip", "keep", "empty_rows", "first_id", "feature_type"),
+)
 FILTER_OPTIONS = ("min_samples", "max_share")
 
 
 def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
-    about = "counts: CSV, TSV, Matrix Market, a 10x folder, h5ad, npz, MATLAB, LDA-C or UCI"
+    about = (
+        "counts: a table or a workbook, Matrix Market, a 10x folder or .h5, h5ad, BIOM, npz, "
+        "MATLAB, LDA-C, svmlight or UCI"
+    )
     about += f" (default: {default})" * bool(default)
     parser.add_argument(
         "file", type=Path, nargs="?" if default else None, metavar="FILE", help=about
     )
     group = parser.add_argument_group("reading FILE (docs/formats.md)")
-    group.add_argument("--transpose", action="store_true", help="swap samples and covariates")
-    option(
-        group, "--min-samples", values.whole, 0, "N", "keep covariates found in N samples or more"
-    )
+    about = "for a table whose samples are its columns; it swaps samples and covariates"
+    group.add_argument("--transpose", action="store_true", help=about)
+    about = "which way the file lies, whatever it shows"
+    group.add_argument("--samples-in", choices=("rows", "columns"), help=about)
+    about = "keep covariates found in N samples or more"
+    option(group, "--min-samples", values.whole, 0, "N", about)
     about = "keep covariates found in at most this share of the samples, such as 0.5"
     option(group, "--max-share", values.fraction, None, "F", about)
+    about = "keep one kind of 10x feature, such as 'Gene Expression'"
+    option(group, "--feature-type", str, None, "NAME", about)
     option(group, "--vocabulary", Path, None, "FILE", "the covariates' names, one on each line")
-    option(group, "--variable", str, None, "NAME", "which matrix of an npz or MATLAB file")
+    about = "which matrix of an npz or MATLAB file, label of mothur, or genome of Cell Ranger 2"
+    option(group, "--variable", str, None, "NAME", about)
     option(group, "--layer", str, None, "NAME", "which layer of an h5ad file, or raw")
+    option(group, "--sheet", str, None, "NAME", "which sheet of a workbook")
     option(group, "--encoding", str, None, "NAME", "of text that is not Unicode, such as cp1251")
-    detected = " (default: detected)"
-    formats = ("wide", "long", "ldac", "uci")
-    group.add_argument("--format", choices=formats, help="of a text file" + detected)
+
+    group = parser.add_argument_group("answers to the reader's questions")
+    formats = ("wide", "long", "ldac", "uci", "svmlight", "mtx")
+    group.add_argument("--format", choices=formats, help="of a text file")
     for flag, text in [("--header", "a table's first row"), ("--row-names", "its first column")]:
-        group.add_argument(
-            flag, choices=("yes", "no"), help=f"whether {text} holds names{detected}"
-        )
+        group.add_argument(flag, choices=("yes", "no"), help=f"whether {text} holds names")
+    for flag, text in [("--skip", "is not counts"), ("--keep", "is counts, though it looks not")]:
+        about = f"a column or row that {text}; may repeat, and * stands for any text"
+        group.add_argument(flag, action="append", metavar="NAME", help=about)
+    about = "whether a table's empty row is a row without counts, or a gap"
+    group.add_argument("--empty-rows", choices=("keep", "skip"), help=about)
+    group.add_argument("--first-id", choices=("0", "1"), help="where svmlight's ids start")

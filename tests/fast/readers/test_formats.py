@@ -122,8 +122,8 @@ def npz_of_csr(indices, indptr, shape):
         (written(np.save, np.full((1, 1), 2**64 - 1, np.uint64)), "above the limit"),
         (written(scipy.io.savemat, {"WS": [1, 0], "DS": [1, 1]}), "token 2: 0 is not an id"),
         (written(scipy.io.savemat, {"WS": [1, 2], "DS": [1]}), "2 and 1 entries"),
-        (b"MATLAB 7.3 MAT-file\0", "save -v7"),
-        (b"PK\x05\x06" + bytes(18), "save the sheet as CSV"),
+        (b"MATLAB 7.3 MAT-file\0", "truncated"),
+        (b"PK\x05\x06" + bytes(18), "zip archive; unpack it"),
     ],
     ids=lambda value: value if len(value) < 45 and isinstance(value, str) else "",
 )
@@ -185,7 +185,7 @@ def test_10x_folders(tmp_path, prefix, genes, kind, gz):
         np.testing.assert_array_equal(found.matrix.toarray(), MATRIX)
         assert [*found.samples, *found.covariates] == ["AC-1", "GT-1", "A", "B", "A"]
     (tmp_path / f"{prefix}barcodes.tsv{gz}").write_text("AC-1\n")
-    with pytest.raises(ValueError, match="has names for 3 and 1"):
+    with pytest.raises(ValueError, match="has names for 1, but the matrix has 3 rows"):
         read_counts(tmp_path)
 
 

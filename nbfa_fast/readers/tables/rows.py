@@ -1,7 +1,6 @@
 """Cuts a table's text into rows, and finds where the table starts.
 
-This uses the `csv` module and not pandas, which guesses silently: it reads a covariate named NA
-as missing, and pads a short row.
+This uses the `csv` module and not pandas, which pads a short row and names no line in an error.
 """
 
 import csv
@@ -13,11 +12,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..dataset import quoted
-from ..limits import InputError
-from .content import Text
-from .request import Request
-from .spelling import Counter, code_of, is_number, is_text
+from ...dataset import quoted
+from ...limits import InputError
+from ..content import Text
+from ..request import Request
+from ..spelling import Counter, code_of, is_number, is_text
 
 # The layout is decided on this many rows, and on this many cells of each.
 _HEAD_ROWS, SEEN_CELLS = 100, 50
@@ -52,6 +51,9 @@ class Table:
     delimiter: str | None
     margin: int
     first_is_quoted_apart: bool
+    text: Text
+    # The lines that hold nothing but separators, as far as `rest` has been read.
+    empty_lines: list[int]
 
     def rows(self, skipped: int) -> Iterator[Row]:
         return itertools.chain(self.head[skipped:], self.rest)
@@ -65,15 +67,20 @@ class Table:
     def error(self, row: Row, column: int, cause: str) -> InputError:
         return InputError(f"line {row.line}, column {self.margin + column + 1}: {cause}")
 
-    def require_width(self, row: Row, width: int) -> None:
-        if len(row.cells) < width:
+    def require_width(self, row: Row, width: int, least: int | None = None) -> None:
+        if len(row.cells) < (width if least is None else least):
             raise self.error(row, len(row.cells), "the row ends early; is the file truncated?")
         if row.length > width:
             found = quoted(row.cells[row.length - 1])
             raise self.error(row, row.length - 1, f"{found} lies beyond the last column")
 
 
-def _rows(text: Text, delimiter: str | None) -> Iterator[Row]:
+def mostly_text(rows: list[Row], column: int) -> bool:
+    cells = [row.cells[column] for row in rows if column < len(row.cells)]
+    return sum(map(is_text, cells)) > sum(map(is_number, cells))
+
+
+def _rows(text: Text, delimiter: str | None, empty_lines: list[int]) -> Iterator[Row]:
     """Without empty rows and comments. Excel's #N/A and #DIV/0! are no comments."""
     given = map(str.strip, text.lines()) if delimiter == " " else text.lines()
     lines = ("" if i == 0 and _EXCEL_HINT.fullmatch(line) else line for i, line in enumerate(given))
@@ -88,6 +95,8 @@ def _rows(text: Text, delimiter: str | None) -> Iterator[Row]:
                 continue
             if length > 1 or (length == 1 and not re.match("#(?![A-Z/]{3})", cells[0])):
                 yield row
+            elif not length and (len(cells) > 1 or delimiter is None):
+                empty_lines.append(row.line)
     except csv.Error as error:
         cause = f"a quotation mark is out of place, or the file is truncated ({error})"
         raise InputError(f"line {reader.line_num}: {cause}") from None
@@ -97,7 +106,7 @@ def _merit(text: Text, delimiter: str, request: Request) -> tuple[int, ...]:
     """Names may hold another delimiter, and so may a decimal count. All 0 if it cannot be this."""
     rows: list[Row] = []
     with suppress(InputError):  # with the right delimiter, it is reported when the table is read
-        rows.extend(itertools.islice(_rows(text, delimiter), _HEAD_ROWS))
+        rows.extend(itertools.islice(_rows(text, delimiter, []), _HEAD_ROWS))
     width = _usual_length(rows)
     if width < 2:
         return (0,)
@@ -158,9 +167,10 @@ def _is_quoted_apart(text: Text, head: list[Row]) -> bool:
     return [bool(re.search(r'"[0-9]+"$', line.rstrip())) for line in lines] == [True, False]
 
 
-def open_table(text: Text, request: Request) -> Table:
-    delimiter = _delimiter(text, request)
-    rest = _rows(text, delimiter)
+def open_table(text: Text, request: Request, delimiter: str | None = None) -> Table:
+    delimiter = delimiter or _delimiter(text, request)
+    empty_lines: list[int] = []
+    rest = _rows(text, delimiter, empty_lines)
     head = list(itertools.islice(rest, _HEAD_ROWS))
     if not head:
         raise InputError("the matrix is empty: the file holds nothing")
@@ -173,4 +183,4 @@ def open_table(text: Text, request: Request) -> Table:
     if margin:
         head = [_without_margin(row, margin) for row in head]
         rest = (_without_margin(row, margin) for row in rest)
-    return Table(head, rest, delimiter, margin, _is_quoted_apart(text, head))
+    return Table(head, rest, delimiter, margin, _is_quoted_apart(text, head), text, empty_lines)

@@ -1,20 +1,13 @@
-"""A table with a row for each count: sample, covariate, count."""
+"""Whether a table has a row for each count, and which are its three columns."""
 
-from array import array
 from typing import NamedTuple
 
-import numpy as np
-from scipy import sparse
+from ...limits import InputError
+from ..request import Request, listed
+from ..spelling import code_of, is_number, is_text
+from .headings import COUNT, COVARIATE, SAMPLE, describes_a_gene, heads_annotation, role_of
+from .rows import SEEN_CELLS, Row, Table, mostly_text
 
-from ..dataset import as_names, quoted
-from ..limits import InputError
-from .content import clean_name
-from .headings import COUNT, COVARIATE, SAMPLE, role_of
-from .request import Grid, Request
-from .rows import SEEN_CELLS, Row, Table
-from .spelling import code_of, explain, is_number, is_text
-
-LONG_TABLE = "long table"
 MAY_BE_LONG = (
     "its columns may be covariates, or sample, covariate and count; "
     "give --format wide or --format long"
@@ -31,11 +24,6 @@ class Layout(NamedTuple):
     count_column: int
 
 
-def _mostly_text(rows: list[Row], column: int) -> bool:
-    cells = [row.cells[column] for row in rows if column < len(row.cells)]
-    return sum(map(is_text, cells)) > sum(map(is_number, cells))
-
-
 def _could_be_triples(rows: list[Row], columns: list[int]) -> bool:
     """Whether three numeric columns repeat their first, but never their first two."""
     triples = [[row.cells[i] for i in columns] for row in rows if len(row.cells) > max(columns)]
@@ -50,15 +38,17 @@ def _among_other_columns(table: Table, request: Request) -> Layout | None:
     heading = [cell.strip() for cell in first.cells[: first.length]]
     if not body or len(body[0].cells) > len(first.cells) or len(heading) > SEEN_CELLS:
         return None
-    roles = [role_of(name) for name in heading]
+    roles = [None if name in request.skip else role_of(name) for name in heading]
+    if sum(len(name) == 1 for name in heading) > 4 and request.format is None:
+        return None  # i, j and n are then letters of the alphabet
     if request.header is False or any(roles.count(r) != 1 for r in (SAMPLE, COVARIATE, COUNT)):
         return None
     used = [roles.index(role) for role in (SAMPLE, COVARIATE, COUNT)]
-    if not (request.format == "long" or _mostly_text(body, max(used[:2]))):
+    if not (request.format == "long" or mostly_text(body, max(used[:2]))):
         if _could_be_triples(body, sorted(used[:2]) + used[2:]):
             raise InputError(MAY_BE_LONG)
         return None
-    others = ", ".join(quoted(name) for i, name in enumerate(heading) if i not in used)
+    others = listed(name for i, name in enumerate(heading) if i not in used)
     request.notes.append(f"skipped the other columns: {others}")
     return Layout(heading, len(heading), *used)
 
@@ -68,23 +58,29 @@ def long_layout(table: Table, request: Request) -> Layout | None:
     first, body = table.head[0], table.head[1:] or table.head
     width, demanded = max(row.length for row in (first, body[0])), request.format == "long"
     heading = [""] * (width == 4 and first.length == 3) + [cell.strip() for cell in first.cells]
-    heading = (heading + [""] * 4)[:width]
-    if not (width == 3 or (width == 4 and not heading[0])):
+    heading = (heading + [""] * width)[:width]
+    skipped = [
+        i for i, name in enumerate(heading) if request.skip.patterns and name in request.skip
+    ]
+    columns = [i for i in range(width == 4 and not heading[0], width) if i not in skipped]
+    if len(columns) != 3:
         layout = _among_other_columns(table, request)
         if demanded and not layout:
-            raise InputError(f"it has {width} columns; head three of them sample, covariate, count")
+            raise InputError(
+                f"it has {width} columns; head three of them sample, covariate, count, "
+                "or give --skip for the others"
+            )
         return layout
-    columns = list(range(width - 3, width))
     roles = {role_of(heading[i]): i for i in columns if not is_number(heading[i])}
     named = roles.keys() >= {SAMPLE, COVARIATE, COUNT}
-    text = [i for i in columns if _mostly_text(body, i)]
+    text = [i for i in columns if mostly_text(body, i)]
     numeric = [i for i in columns if i not in text]
     count = roles[COUNT] if roles.get(COUNT) in numeric else (numeric or columns)[-1]
     counted = roles.get(COUNT) == count
 
     inner_text = any(i != columns[0] for i in text)
     if not (
-        demanded or named or (inner_text and (counted or len(text) == 2 or count == width - 1))
+        demanded or named or (inner_text and (counted or len(text) == 2 or count == columns[-1]))
     ):
         hinted = bool(heading[columns[0]]) and (counted or is_number(heading[count]) or text)
         if hinted and _could_be_triples(body if is_text(heading[count]) else table.head, columns):
@@ -93,11 +89,14 @@ def long_layout(table: Table, request: Request) -> Layout | None:
 
     sample, covariate = (i for i in columns if i != count)
     firsts = [row.cells[columns[0]] for row in body if len(row.cells) >= width]
-    if not (demanded or named or counted) and 2 < len(set(firsts)) == len(firsts):
-        raise InputError(
-            f"column {columns[0] + 2} may describe the rows of a wide table; remove it, or give "
-            "--format long if the columns are sample, covariate and count"
-        )
+    if not (demanded or named) and len(set(firsts)) == len(firsts):
+        if any(heads_annotation(h) or describes_a_gene(h, placed=False) for h in heading[1:]):
+            return None
+        if not counted and len(firsts) > 2:
+            raise InputError(
+                f"column {columns[0] + 2} may describe the rows; if so give --format wide, or "
+                "--format long if the columns are sample, covariate and count"
+            )
     if roles.get(SAMPLE) == covariate or roles.get(COVARIATE) == sample:
         sample, covariate = covariate, sample
     # A first row whose name comes again is data, even if its count is mistyped.
@@ -112,32 +111,3 @@ def long_layout(table: Table, request: Request) -> Layout | None:
     if not has_header and roles.keys() & {SAMPLE, COVARIATE}:
         sample, covariate = sorted((sample, covariate))
     return Layout(heading if has_header else None, width, sample, covariate, count)
-
-
-def read_long(table: Table, layout: Layout) -> Grid:
-    """Samples and covariates keep the order in which they first appear."""
-    at = layout.count_column
-    counter = table.counter([cell for row in table.head for cell in row.cells[at : at + 1]])
-    axes: dict[int, tuple[dict[str, int], array[int]]] = {
-        column: ({}, array("q")) for column in (layout.sample, layout.covariate)
-    }
-    counts = array("q")
-    for row in table.rows(layout.header is not None):
-        table.require_width(row, layout.width)
-        for column, (known, places) in axes.items():
-            if not (name := clean_name(row.cells[column])):
-                raise table.error(row, column, "the name is missing")
-            places.append(known.setdefault(name, len(known)))
-        counts.append(counter[row.cells[at]])
-        if counts[-1] < 0:
-            raise table.error(row, at, explain(row.cells[at], counts[-1]))
-    if not counts:
-        raise InputError("the matrix is empty: there is only a header")
-    (samples, rows), (covariates, columns) = axes.values()
-    entries = (np.array(counts), (np.array(rows), np.array(columns)))
-    matrix = sparse.coo_array(entries, (len(samples), len(covariates)))
-    sample, covariate = (
-        f"column {quoted(layout.header[i]) if layout.header else table.margin + i + 1}"
-        for i in axes
-    )
-    return Grid(matrix, LONG_TABLE, (sample, covariate), as_names(samples), as_names(covariates))

@@ -1,0 +1,95 @@
+"""Parses lines of whole numbers. It gives up at anything else, which a slower reader explains."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nbfa_ref.types import Counts
+
+from .compilation import inner_kernel, kernel
+
+Bytes = NDArray[np.uint8]
+
+_ZERO, _POINT, _PLUS, _LOWER_E, _UPPER_E, _SPACE, _TAB, _RETURN, _NEWLINE = b"0.+eE \t\r\n"
+_TOO_LARGE = 10**15
+
+
+@inner_kernel
+def _digit(text: Bytes, at: int) -> int:
+    """Or a number that is no digit. The last byte ends a line, so no loop runs past it."""
+    return np.int64(np.uint8(text[np.uint64(at)] - np.uint8(_ZERO)))  # type: ignore[return-value]
+
+
+@inner_kernel
+def _scaled(text: Bytes, at: int, value: int) -> tuple[int, int]:
+    """The rest of 3.0 or 1.25e+02, after the whole part. −1 if that is no whole number."""
+    power = zeros = 0
+    if text[at] == _POINT:
+        at += 1
+        while (digit := _digit(text, at)) < 10:
+            at, zeros = at + 1, zeros + 1
+            if digit:
+                if zeros > 15 or value >= _TOO_LARGE // 10**zeros:
+                    return -1, at
+                value, power, zeros = value * 10**zeros + digit, power - zeros, 0
+    if text[at] == _LOWER_E or text[at] == _UPPER_E:
+        at += 1 + (text[at + 1] == _PLUS)
+        start, exponent = at, 0
+        while (digit := _digit(text, at)) < 10 and exponent < 100:
+            at, exponent = at + 1, 10 * exponent + digit
+        power = power + exponent if at > start else -1
+    if not 0 <= power <= 15 or value > _TOO_LARGE // 10**power:
+        return -1, at
+    return value * 10**power, at
+
+
+@inner_kernel
+def _number(text: Bytes, at: int) -> tuple[int, int]:
+    """It, or −1, and the place after the spaces that follow it."""
+    start, value = at, 0
+    while (digit := _digit(text, at)) < 10:
+        at, value = at + 1, 10 * value + digit
+    if not 0 < at - start <= 15:
+        return -1, at
+    if text[np.uint64(at)] > _SPACE:
+        value, at = _scaled(text, at, value)
+        if text[at] > _SPACE:
+            return -1, at
+    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
+        at += 1
+    return value, at
+
+
+@kernel
+def count_lines(text: Bytes) -> int:
+    total = 0
+    for at in range(len(text)):
+        total += text[at] == _NEWLINE
+    return total
+
+
+@kernel
+def parse_entries(
+    text: Bytes,
+    shape: tuple[int, int],
+    rows: NDArray[np.int32],
+    columns: NDArray[np.int32],
+    values: Counts,
+) -> bool:
+    """Fills the three from as many lines `row column value`, whose places count from 1."""
+    if len(text) == 0 or text[-1] != _NEWLINE:
+        return False
+    at = 0
+    for i in range(len(values)):
+        if at == len(text):
+            return False
+        row, at = _number(text, at)
+        column, at = _number(text, at)
+        value, at = _number(text, at)
+        at += text[at] == _RETURN
+        if not (1 <= row <= shape[0] and 1 <= column <= shape[1] and value >= 0):
+            return False
+        if text[at] != _NEWLINE:
+            return False
+        rows[i], columns[i], values[i] = row - 1, column - 1, value
+        at += 1
+    return at == len(text)

@@ -1,0 +1,70 @@
+"""Which of a file's rows are covariates: not an aligner's tallies, and of one kind if asked."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..counts import SparseCounts
+from ..dataset import Dataset, Labels, are_names, keep_covariates
+from ..limits import InputError
+from .request import Request, listed
+
+# HTSeq's with and without its underscores, which R turns into X__; STAR's; featureCounts's.
+_TALLY = re.compile(
+    r"X?_{0,2}(no_feature|too_low_aQual|not_aligned|alignment_not_unique)|X?_{1,2}ambiguous"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_[A-Z]\w+|READS_UNMAPPED",
+    re.IGNORECASE,
+)
+# Tallies only beside those, as they are also words. HUMAnN's capitals are no words.
+_PLAIN_TALLIES, _HUMANN = {"ambiguous", "assigned"}, {"UNMAPPED", "UNINTEGRATED", "UNGROUPED"}
+
+
+def is_tally(name: str) -> bool:
+    return name in _HUMANN or bool(_TALLY.fullmatch(name))
+
+
+def tallies_among(names: Labels, request: Request) -> NDArray[np.bool_]:
+    """The reads that an aligner gave to no gene. It notes them, as the caller drops them."""
+    found = np.array(list(map(is_tally, names)), bool)
+    # Unassigned_Bacteria is a taxon, and only featureCounts's summary also has Assigned.
+    if found.any() and "Assigned" not in names:
+        found &= [not name.lower().startswith("unassigned_") for name in names]
+    if found.any():
+        found |= [name.lower() in _PLAIN_TALLIES for name in names]
+        found[found] = [name not in request.keep for name in names[found]]
+    if found.any():
+        skipped = listed(names[found])
+        request.notes.append(f"skipped the aligner's tallies: {skipped}")
+    if found.all():
+        raise InputError("it holds only an aligner's tallies; give --keep '*' to read those")
+    return found
+
+
+def without_tallies(data: Dataset, request: Request) -> Dataset:
+    if are_names(data.covariates) and (found := tallies_among(data.covariates, request)).any():
+        data = keep_covariates(data, ~found)
+    if are_names(data.samples) and (found := tallies_among(data.samples, request)).any():
+        counts = SparseCounts.from_matrix(data.counts.to_matrix()[:, np.flatnonzero(~found)])
+        data = replace(data, counts=counts, samples=data.samples[~found])
+    return data
+
+
+def of_one_type(data: Dataset, types: Labels | None, request: Request) -> Dataset:
+    """`types` (V,) are such as Gene Expression and Antibody Capture."""
+    sizes = Counter(() if types is None else types)
+    if request.feature_type is None:
+        if len(sizes) > 1:
+            mixed = ", ".join(f"{n:,} {kind!r}" for kind, n in sizes.most_common(8))
+            request.notes.append(
+                f"features of all kinds are kept: {mixed}; --feature-type keeps one kind"
+            )
+        return data
+    if types is None:
+        raise InputError("it gives its covariates no types, so --feature-type does not apply")
+    spelt = {kind.lower(): kind for kind in sizes}.get(request.feature_type.lower())
+    kind = spelt or request.choice("feature_type", "feature type", list(sizes))
+    request.notes.append(f"kept the {sizes[kind]:,} features of type {kind!r}, of {len(types):,}")
+    return keep_covariates(data, types == kind)

@@ -1,0 +1,49 @@
+"""What the readers of HDF5 share."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..dataset import Labels, as_names
+from ..extras import import_extra
+from ..limits import require_memory, require_shape
+from .content import parsing
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+@contextmanager
+def opened(source: Path | bytes, kind: str = "HDF5") -> Iterator[Any]:
+    h5py = import_extra("h5py", "h5ad" if kind == "h5ad" else "hdf5")
+    with (
+        parsing(kind),
+        h5py.File(source if isinstance(source, Path) else io.BytesIO(source)) as file,
+    ):
+        yield file
+
+
+def size_of(node: Any) -> int:
+    """In bytes. HDF5 stores no untouched chunk, so a small file may hold a huge array."""
+    return int(math.prod(node.shape or ()) * node.dtype.itemsize)
+
+
+def array(node: Any) -> Any:
+    require_memory(4 * size_of(node), f"its array {node.name!r}")
+    return node[()]
+
+
+def strings(node: Any) -> Labels:
+    values = np.ravel(array(node))
+    return as_names(v.decode(errors="replace") if isinstance(v, bytes) else v for v in values)
+
+
+def compressed(kind: Any, parts: list[Any], shape: tuple[int, ...]) -> Any:
+    """A matrix of SciPy's `kind`, from the nodes of its data, indices and index pointers."""
+    require_shape(shape)
+    data, indices, starts = map(array, parts)
+    return kind((data, indices.astype(np.int64), starts.astype(np.int64)), shape)

@@ -1,0 +1,106 @@
+"""A line of `id:count` pairs for each sample, after their number (LDA-C) or a label (svmlight)."""
+
+import re
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from ..dataset import quoted
+from ..limits import LONGEST_AXIS, InputError
+from .content import Text
+from .request import Grid, Request
+from .spelling import Counter, explain
+
+_LINE = re.compile(r"(\S+\s+)?(qid:\S+\s+)?[0-9]+:\S+(\s+\S+:\S*|\s+[0-9]+$|\s+#|$)")
+
+
+def format_of(lines: list[str]) -> str | None:
+    """From the first lines. One LDA-C line in two may be damaged, and is then reported."""
+    # A time of day, such as 12:30, also stands alone in a table's column of names.
+    if not any((found := _LINE.match(line)) and (found[1] or found[3]) for line in lines):
+        return None
+    cells = [line.split() for line in lines]
+    counted = sum(Counter()[first] == len(pairs) for first, *pairs in cells)
+    return "ldac" if 2 * counted >= len(lines) else "svmlight"
+
+
+def _matrix(lines: Iterable[tuple[int, list[str]]]) -> sparse.csr_array:
+    """From each line's number and pairs. Its columns are the ids from 0."""
+    ids, counts, starts, counter = array("q"), array("q"), array("q", [0]), Counter()
+    for number, pairs in lines:
+        for column, pair in enumerate(pairs, start=1):
+            name, _, cell = pair.partition(":")
+            covariate, count = counter[name], counter[cell]
+            if not 0 <= covariate < LONGEST_AXIS:
+                raise InputError(
+                    f"line {number}, entry {column}: {quoted(pair)} does not start with an id "
+                    f"from 0 to {LONGEST_AXIS - 1:,}"
+                )
+            if count < 0:
+                raise InputError(f"line {number}, id {covariate}: {explain(cell, count)}")
+            ids.append(covariate)
+            counts.append(count)
+        starts.append(len(ids))
+    if not ids:
+        raise InputError("the matrix is empty: it holds no counts")
+    parts = tuple(np.array(part) for part in (counts, ids, starts))
+    return sparse.csr_array(parts, (len(starts) - 1, max(ids) + 1))
+
+
+def read_ldac(text: Text, request: Request) -> Grid:
+    counter, hint = Counter(), "; for svmlight, give --format svmlight" * (request.format is None)
+
+    def pairs(number: int, line: str) -> list[str]:
+        first, *entries = line.split()
+        if counter[first] < 0:
+            found = quoted(first)
+            raise InputError(f"line {number}: expected LDA-C (N id:count ...), found {found}{hint}")
+        if counter[first] != len(entries):
+            cut = " (is the file truncated?)" * (counter[first] > len(entries))
+            cause = f"declares {first} entries but holds {len(entries)}"
+            raise InputError(f"line {number}: {cause}{cut}{hint}")
+        return entries
+
+    matrix = _matrix((number, pairs(number, line)) for number, line in text.numbered("#"))
+    return Grid(matrix, "LDA-C", ("lines", "ids"), first=0, spare_names="unseen")
+
+
+def _svmlight_pairs(number: int, line: str) -> list[str]:
+    """A label is a number, a word, or several with commas between. There may be none."""
+    cells = line.partition("#")[0].split()
+    labels = next((i for i, cell in enumerate(cells) if ":" in cell), len(cells))
+    if labels > 1 and not all(cell.endswith(",") for cell in cells[: labels - 1]):
+        found = quoted(line)
+        raise InputError(f"line {number}: expected svmlight (label id:count ...), found {found}")
+    return [cell for cell in cells[labels:] if not cell.startswith(("qid:", "cost:", "sid:"))]
+
+
+def _first_id(matrix: sparse.csr_array, request: Request) -> int:
+    """The format counts from 1, but scikit-learn and others write from 0."""
+    uses_zero = matrix.indices.min() == 0
+    if uses_zero and request.first_id == 1:
+        raise InputError("it uses the id 0, but --first-id is 1")
+    if uses_zero or request.first_id is not None:
+        return request.first_id or 0
+    if (request.vocabulary_size or 0) >= matrix.shape[1]:
+        raise InputError(
+            "the vocabulary fits ids from 0 as well as ids from 1; give --first-id 0 or 1"
+        )
+    return 1
+
+
+def read_svmlight(text: Text, request: Request) -> Grid:
+    lines = list(text.numbered("#"))
+    # The Extreme Classification Repository begins with the samples, features and labels.
+    sizes = re.fullmatch(r"([0-9]{1,12}) ([0-9]{1,8}) [0-9]+", lines[0][1]) if lines else None
+    matrix = _matrix((n, _svmlight_pairs(n, line)) for n, line in lines[bool(sizes) :])
+    if sizes and (matrix.shape[0] != int(sizes[1]) or matrix.shape[1] > int(sizes[2])):
+        raise InputError(f"it is truncated, or its first line is wrong: {quoted(sizes[0])}")
+    first = 0 if sizes else _first_id(matrix, request)
+    width = int(sizes[2]) if sizes else matrix.shape[1] - first
+    parts = matrix.data, matrix.indices - first, matrix.indptr
+    request.notes.append(f"the labels are skipped, and the ids count from {first}")
+    matrix = sparse.csr_array(parts, (matrix.shape[0], width))
+    return Grid(matrix, "svmlight", ("lines", "ids"), first=first, spare_names="unseen")

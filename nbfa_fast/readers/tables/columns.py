@@ -1,0 +1,95 @@
+"""Which columns of a wide table hold counts, as far as its first rows show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...limits import InputError
+from ..request import Request, listed
+from ..spelling import TEXT, Counter
+from .doubts import NEAR_EDGE, question
+from .headings import (
+    describes_a_gene,
+    heads_alignments,
+    heads_annotation,
+    heads_chromosome,
+    heads_genes,
+)
+from .rows import Row, mostly_text
+
+
+@dataclass(frozen=True)
+class Columns:
+    """By place in the table. The first may hold names or counts, which only all rows show."""
+
+    labels: list[str]  # as --skip and --keep know them: the heading, or else the number
+    first: int
+    counts: list[int]
+    text: list[int]  # they describe the rows, and may name them
+    annotations: list[int]  # the text, and the numbers that are no counts
+    of_genes: bool
+
+
+def _text_columns(body: list[Row], places: list[int]) -> list[int]:
+    counter, with_text = Counter(), set[int]()
+    for row in body:
+        codes = np.fromiter(map(counter.__getitem__, row.cells), np.int64, len(row.cells))
+        with_text.update(np.flatnonzero(codes == TEXT).tolist())
+    return [i for i in places if i in with_text and mostly_text(body, i)]
+
+
+def _require_one_block(counts: list[int], text: list[int], labels: list[str], ask: Request) -> None:
+    """Numbers that text cuts off from the counts are more likely ids, scores or places."""
+    block = np.searchsorted(text, counts)
+    sizes = np.bincount(block)
+    largest = len(sizes) - 1 - sizes[::-1].argmax()
+    apart = [labels[i] for i, its in zip(counts, block, strict=True) if its != largest]
+    if apart := [label for label in apart if label not in ask.keep]:
+        between = labels[text[largest - 1 if largest else 0]]
+        why = f"the text of column {listed([between])} parts it from the others"
+        raise InputError(question("column", apart, why))
+
+
+def classify(body: list[Row], header: list[str] | None, width: int, request: Request) -> Columns:
+    headings = header or [""] * width
+    labels = [heading or str(i + 1) for i, heading in enumerate(headings)]
+    kept = [i for i in range(width) if labels[i] not in request.skip]
+    if not kept:
+        raise InputError("--skip leaves no column")
+    first, *others = kept
+    if header:
+        # A row of text under the header is a second header, and makes no column one of text.
+        body = [row for row in body if not _is_all_text(row, others)] or body[:0]
+    text = _text_columns(body, others)
+    if len(text) == len(others) and mostly_text(body, first):
+        text = []  # there are no counts, and the first cell that should be one is reported
+    name_of = {i: "".join(body[0].cells[i : i + 1]) if body else "" for i in (first, *text)}
+    placed = any(heads_chromosome(headings[i]) for i in kept[:NEAR_EDGE])
+    of_genes = placed and len(kept) > 3 and any(heads_chromosome(headings[i]) for i in name_of)
+    named = [
+        i for i in name_of if i != first or mostly_text(body, i) or labels[i][-2:].lower() == "id"
+    ]
+    of_genes |= any(heads_genes(headings[i], name_of[i]) for i in named)
+    numbers = [i for i in others if i not in text] if text else others
+    near_edge = {*numbers[:NEAR_EDGE], *numbers[-NEAR_EDGE:]}
+    # Where the samples are named after their files, the columns before them are no samples.
+    first_file = next((i for i in numbers if heads_alignments(headings[i])), 0)
+    if not (of_genes and all(heads_alignments(headings[i]) for i in numbers if i >= first_file)):
+        first_file = 0
+    known = {
+        i
+        for i in near_edge
+        if heads_annotation(headings[i])
+        or (i < first_file and i < max(text, default=0) + 2 and placed)
+        or (of_genes and describes_a_gene(headings[i], placed=placed))
+        if labels[i] not in request.keep
+    }
+    counts = [i for i in numbers if i not in known]
+    if counts and text:
+        _require_one_block(counts, text, labels, request)
+    return Columns(labels, first, counts, text, sorted([*text, *known]), of_genes)
+
+
+def _is_all_text(row: Row, places: list[int]) -> bool:
+    counter = Counter()
+    return len(places) > 1 and all(counter[c] == TEXT for c in row.cells if c.strip())

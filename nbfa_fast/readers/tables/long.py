@@ -1,0 +1,117 @@
+"""A table with a row for each count: sample, covariate, count."""
+
+import io
+import warnings
+from array import array
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nbfa_ref.types import Counts
+
+from ...dataset import Labels, as_names, quoted
+from ...limits import InputError
+from .. import content
+from ..names import as_seen, clean_name, spelt_one_way
+from ..request import Grid, Request
+from ..spelling import Counter, explain
+from .long_layout import Layout
+from .rows import Row, Table
+
+LONG_TABLE = "long table"
+
+# The names, in the order in which they first appear, and each row's place among them.
+Axis = tuple[list[str], Counts]
+Entries = tuple[Axis, Axis, Counts]
+
+
+def _row_by_row(table: Table, rows: Iterable[Row], layout: Layout, counter: Counter) -> Entries:
+    axes: dict[int, tuple[dict[str, int], array[int]]] = {
+        column: ({}, array("q")) for column in (layout.sample, layout.covariate)
+    }
+    at, counts = layout.count_column, array("q")
+    for row in rows:
+        table.require_width(row, layout.width)
+        for column, (known, places) in axes.items():
+            if (name := row.cells[column]) not in known and not as_seen(name):
+                raise table.error(row, column, "the name is missing")
+            places.append(known.setdefault(name, len(known)))
+        counts.append(counter[row.cells[at]])
+        if counts[-1] < 0:
+            raise table.error(row, at, explain(row.cells[at], counts[-1]))
+    samples, covariates = (([*known], np.array(places)) for known, places in axes.values())
+    return samples, covariates, np.array(counts)
+
+
+def _frame(table: Table, first_line: int, layout: Layout) -> Any:
+    """Each line from that one on as a row, with the three columns as the file spells them."""
+    import pandas as pd
+
+    raw, start = table.text.after_line(first_line - 1)
+    file = io.BytesIO(raw)
+    file.seek(start)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the mixed types of other columns
+        frame = pd.read_csv(
+            file,
+            sep=table.delimiter,
+            header=None,
+            dtype=dict.fromkeys([layout.sample, layout.covariate, layout.count_column], "category"),
+            na_filter=False,
+            skipinitialspace=True,
+        )
+    # A stray quotation mark swallows lines.
+    quoted_rightly = b'"' not in raw or raw.rstrip().count(b"\n", start) + 1 == len(frame)
+    # pandas pads a short row.
+    empty = [frame[i].isin([""]) for i in frame.columns[layout.width - 1 :]]
+    whole = empty and not empty[0].any() and all(beyond.all() for beyond in empty[1:])
+    return frame if quoted_rightly and whole else None
+
+
+def _at_once(table: Table, first_line: int, layout: Layout, counter: Counter) -> Entries | None:
+    """The same through pandas's parser. None if anything is amiss, which the rows then show."""
+    import pandas as pd
+
+    try:
+        if (frame := _frame(table, first_line, layout)) is None:
+            return None
+    except ValueError:
+        return None
+    axes: list[Axis] = []
+    for column in (layout.sample, layout.covariate):
+        places, order = pd.factorize(frame[column].array.codes)
+        axes.append((frame[column].array.categories[order].tolist(), places))
+        if not all(map(as_seen, axes[-1][0])) or (table.delimiter == " " and "#" in axes[-1][0]):
+            return None
+    cells = frame[layout.count_column].array
+    values = np.array([counter[cell] for cell in cells.categories], np.int64)
+    return None if values.min() < 0 else (axes[0], axes[1], values[cells.codes])
+
+
+def _merged(axis: Axis, request: Request) -> tuple[Labels, Counts]:
+    known: dict[str, int] = {}
+    names = map(clean_name, spelt_one_way(axis[0], request))
+    places = np.array([known.setdefault(name, len(known)) for name in names])
+    return as_names(known), axis[1] if len(known) == len(places) else places[axis[1]]
+
+
+def read_long(table: Table, layout: Layout, request: Request) -> Grid:
+    """Samples and covariates keep the order in which they first appear."""
+    at, body = layout.count_column, table.head[layout.header is not None :]
+    if not body:
+        raise InputError("the matrix is empty: there is only a header")
+    counter = table.counter([cell for row in table.head for cell in row.cells[at : at + 1]])
+    entries = None
+    one_line = not any("\n" in cell for cell in body[0].cells)
+    if len(table.text.raw) >= content.LARGE_TEXT and one_line and not table.margin:
+        entries = _at_once(table, body[0].line, layout, counter)
+    entries = entries or _row_by_row(table, table.rows(layout.header is not None), layout, counter)
+    (samples, rows), (covariates, columns) = (_merged(axis, request) for axis in entries[:2])
+    matrix = sparse.coo_array((entries[2], (rows, columns)), (len(samples), len(covariates)))
+    sample, covariate = (
+        f"column {quoted(layout.header[i]) if layout.header else table.margin + i + 1}"
+        for i in (layout.sample, layout.covariate)
+    )
+    return Grid(matrix, LONG_TABLE, (sample, covariate), samples, covariates)
