@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from nbfa_ref.types import Counts
@@ -20,6 +21,44 @@ def offsets(sizes: Counts) -> Counts:
     starts = np.zeros(len(sizes) + 1, dtype=np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
+
+
+def are_whole_up_to(values: NDArray[Any], largest: int) -> bool:
+    if not len(values):
+        return True
+    within = values.min() >= 0 and values.max().item() <= largest
+    return bool(within and (values.dtype.kind != "f" or (values == np.floor(values)).all()))
+
+
+def _ordered(cells: sparse.coo_array) -> tuple[Counts, Counts, Counts]:
+    """The last three fields of `SparseCounts`. The counts are widened, so that no sum wraps."""
+    counts, (n_covariates, n_samples) = (
+        cells.data.astype(np.int64, copy=False),
+        map(int, cells.shape),
+    )
+    count_bits, covariate_bits = int(counts.max(initial=0)).bit_length(), n_covariates.bit_length()
+    if n_samples.bit_length() + covariate_bits + count_bits < 64 and counts.all():
+        # Sorting one number for each cell is several times faster than SciPy's conversion.
+        keys = np.left_shift(cells.col, covariate_bits, dtype=np.int64)
+        keys |= cells.row
+        if (keys[1:] > keys[:-1]).all():
+            counts, distinct = counts.copy(), True
+        else:
+            keys <<= count_bits
+            keys |= counts
+            keys.sort()
+            counts = keys & (2**count_bits - 1)
+            keys >>= count_bits
+            distinct = (keys[1:] > keys[:-1]).all()
+        if distinct:
+            starts = np.searchsorted(keys, np.arange(n_samples + 1) << covariate_bits)
+            keys &= 2**covariate_bits - 1
+            return starts, keys, counts
+    wide = cells.data.astype(np.int64), (cells.row, cells.col)
+    columns = sparse.csc_array(wide, shape=cells.shape)
+    columns.eliminate_zeros()
+    columns.sort_indices()
+    return columns.indptr.astype(np.int64), columns.indices.astype(np.int64), columns.data
 
 
 @dataclass(frozen=True)
@@ -45,8 +84,9 @@ class SparseCounts:
         if matrix.dtype.kind not in "iubf":
             raise ValueError(f"counts must be numbers, got {matrix.dtype}")
         cells = sparse.coo_array(matrix)
-        bad = ~((cells.data >= 0) & (cells.data < 2.0**53) & (cells.data == np.floor(cells.data)))
-        if bad.any():
+        if not are_whole_up_to(cells.data, 2**53 - 1):
+            values = cells.data
+            bad = ~((values >= 0) & (values < 2.0**53) & (values == np.floor(values)))
             i = np.argmax(bad)
             raise ValueError(
                 f"counts must be whole numbers from 0 to 2^53, but covariate {cells.row[i]} "
@@ -54,13 +94,7 @@ class SparseCounts:
             )
         if cells.data.sum(dtype=float) >= 2.0**62:
             raise ValueError("counts must add up to less than 2^62")
-        # Widen before duplicates are summed, so that a narrow integer type cannot wrap.
-        wide = (cells.data.astype(np.int64), (cells.row, cells.col))
-        columns = sparse.csc_array(wide, shape=cells.shape)
-        columns.eliminate_zeros()
-        columns.sort_indices()
-        indices = (columns.indptr.astype(np.int64), columns.indices.astype(np.int64))
-        return cls(int(cells.shape[0]), int(cells.shape[1]), *indices, columns.data)
+        return cls(int(cells.shape[0]), int(cells.shape[1]), *_ordered(cells))
 
     @classmethod
     def _from_stack(cls, stack: Counts) -> "SparseCounts":

@@ -16,38 +16,40 @@ _TOO_LARGE = 10**15
 @inner_kernel
 def _digit(text: Bytes, at: int) -> int:
     """Or a number that is no digit. The last byte ends a line, so no loop runs past it."""
-    return np.int64(np.uint8(text[np.uint64(at)] - np.uint8(_ZERO)))  # type: ignore[return-value]
+    return (text[np.uint64(at)] - _ZERO) & 0xFF
 
 
 @inner_kernel
 def _scaled(text: Bytes, at: int, value: int) -> tuple[int, int]:
     """The rest of 3.0 or 1.25e+02, after the whole part. −1 if that is no whole number."""
-    power = zeros = 0
+    power, scale, zeros = 0, 1, 0
     if text[at] == _POINT:
         at += 1
-        while (digit := _digit(text, at)) < 10:
-            at, zeros = at + 1, zeros + 1
-            if digit:
-                if zeros > 15 or value >= _TOO_LARGE // 10**zeros:
+        while _digit(text, at) < 10:
+            scale, zeros = min(10 * scale, _TOO_LARGE), zeros + 1
+            if _digit(text, at):
+                if value >= _TOO_LARGE // scale or scale == _TOO_LARGE:
                     return -1, at
-                value, power, zeros = value * 10**zeros + digit, power - zeros, 0
+                value, power = value * scale + _digit(text, at), power - zeros
+                scale, zeros = 1, 0
+            at += 1
     if text[at] == _LOWER_E or text[at] == _UPPER_E:
         at += 1 + (text[at + 1] == _PLUS)
         start, exponent = at, 0
-        while (digit := _digit(text, at)) < 10 and exponent < 100:
-            at, exponent = at + 1, 10 * exponent + digit
+        while _digit(text, at) < 10 and exponent < 100:
+            exponent, at = 10 * exponent + _digit(text, at), at + 1
         power = power + exponent if at > start else -1
-    if not 0 <= power <= 15 or value > _TOO_LARGE // 10**power:
-        return -1, at
-    return value * 10**power, at
+    for _ in range(power):
+        value = min(10 * value, _TOO_LARGE)
+    return (value if power >= 0 and value < _TOO_LARGE else -1), at
 
 
 @inner_kernel
 def _number(text: Bytes, at: int) -> tuple[int, int]:
     """It, or −1, and the place after the spaces that follow it."""
     start, value = at, 0
-    while (digit := _digit(text, at)) < 10:
-        at, value = at + 1, 10 * value + digit
+    while _digit(text, at) < 10:
+        value, at = 10 * value + _digit(text, at), at + 1
     if not 0 < at - start <= 15:
         return -1, at
     if text[np.uint64(at)] > _SPACE:

@@ -68,7 +68,7 @@ def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
     data = data if vocabulary is None else _named(data, vocabulary, spare, request)
     types = found.feature_types if in_rows == found.samples_in_rows else None
     data = without_tallies(of_one_type(data, types, request), request)
-    if not data.counts.n_tokens:
+    if not len(data.counts.count):
         raise InputError("the matrix is empty: it holds no counts")
     request.skip.require_used("--skip")
     request.keep.require_used("--keep")

@@ -50,8 +50,10 @@ def is_biom(file: Any) -> bool:
 
 def read_biom_hdf5(file: Any) -> Grid:
     rows, columns = hdf5.strings(file["observation/ids"]), hdf5.strings(file["sample/ids"])
-    totals = (hdf5.array(file[f"{axis}/matrix/data"]).sum() for axis in ("observation", "sample"))
-    if not np.isclose(*totals, equal_nan=True):
+    first, second = (
+        hdf5.array(file[f"{axis}/matrix/data"]).sum() for axis in ("observation", "sample")
+    )
+    if not np.isclose(first, second, equal_nan=True):
         raise ValueError("its two copies of the matrix differ")
     parts = [file[f"sample/matrix/{name}"] for name in ("data", "indices", "indptr")]
     return _grid(hdf5.compressed(sparse.csc_array, parts, (len(rows), len(columns))), rows, columns)

@@ -53,7 +53,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str], path: Path) -> str:
-    seen = lines[-20:]
+    seen = lines[1:][-20:] or lines
     if any("\t" in line.strip() for line in seen):
         return "\t"
     if ".csv" in path.suffixes or all(re.match(r'"[^"]*",|ENS\w+\d,', line) for line in seen):

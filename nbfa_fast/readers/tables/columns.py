@@ -9,10 +9,10 @@ from ..request import Request, listed
 from ..spelling import TEXT, Counter
 from .doubts import NEAR_EDGE, question
 from .headings import (
+    are_placed,
     describes_a_gene,
     heads_alignments,
     heads_annotation,
-    heads_chromosome,
     heads_genes,
 )
 from .rows import Row, mostly_text
@@ -64,12 +64,11 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
     if len(text) == len(others) and mostly_text(body, first):
         text = []  # there are no counts, and the first cell that should be one is reported
     name_of = {i: "".join(body[0].cells[i : i + 1]) if body else "" for i in (first, *text)}
-    placed = any(heads_chromosome(headings[i]) for i in kept[:NEAR_EDGE])
-    of_genes = placed and len(kept) > 3 and any(heads_chromosome(headings[i]) for i in name_of)
+    placed = are_placed([headings[i] for i in (*kept[:NEAR_EDGE], *kept[-NEAR_EDGE:])])
     named = [
         i for i in name_of if i != first or mostly_text(body, i) or labels[i][-2:].lower() == "id"
     ]
-    of_genes |= any(heads_genes(headings[i], name_of[i]) for i in named)
+    of_genes = placed or any(heads_genes(headings[i], name_of[i]) for i in named)
     numbers = [i for i in others if i not in text] if text else others
     near_edge = {*numbers[:NEAR_EDGE], *numbers[-NEAR_EDGE:]}
     # Where the samples are named after their files, the columns before them are no samples.

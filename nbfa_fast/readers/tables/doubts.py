@@ -128,7 +128,7 @@ def _by_heading(grid: Grid, of_genes: bool, near: int) -> Iterator[int]:
         name = names[i]
         classes, measure = headings.may_head_classes(name), headings.may_head_a_measure(name)
         ids = headings.heads_ids(name) or (headings.heads_names(name) and name.endswith("ID"))
-        outcome = name == "y" and len(names) > 2 and not _is_among_words(names, name)  # x1, x2, y
+        outcome = name == "y" and any(map(_stem, names[:2]))  # as in x1, x2, y
         if not (classes or measure or ids or outcome or headings.heads_annotation(name)):
             continue
         values = grid.matrix[:, [i]].toarray().ravel()
@@ -184,7 +184,7 @@ def only_counts(grid: Grid, labels: list[str], request: Request) -> Grid:
     by_heading = "its heading is usual for something else"
     found = {names[i]: by_heading for i in _by_heading(grid, grid.genes_in_rows, NEAR_EDGE)}
     if grid.columns is not None and len(names) == len(labels) and any(names):
-        found |= {labels[i]: "it has no heading" for i in range(1, len(names)) if not names[i]}
+        found |= {labels[i]: "it has no heading" for i, name in enumerate(names) if not name}
     for i in _by_size(grid):
         why = "its numbers look like lengths, years or ids"
         if grid.columns is None and grid.rows is None:

@@ -105,12 +105,15 @@ def heads_taxonomy(heading: str) -> bool:
     return bool(_TAXONOMY.fullmatch(_squeezed(heading)))
 
 
-def heads_chromosome(heading: str) -> bool:
-    return _squeezed(heading) in ("chr", "chrom", "chromosome", "seqnames", "chromosomename")
+def are_placed(headings: list[str]) -> bool:
+    """Whether they give each row a chromosome and a place on it."""
+    words = set(map(_squeezed, headings))
+    chromosome = words & {"chr", "chrom", "chromosome", "seqnames", "chromosomename", "genechr"}
+    return bool(chromosome) and any(_PLACE.search(word) or word == "strand" for word in words)
 
 
 def describes_a_gene(heading: str, *, placed: bool) -> bool:
-    """`placed` tables have a chromosome. In others, start and end may be times of sampling."""
+    """Unless the rows are `placed`, start and end may be times of sampling."""
     word = _squeezed(heading)
     return bool(_OF_A_GENE.fullmatch(word) or (placed and _PLACE.fullmatch(word)))
 

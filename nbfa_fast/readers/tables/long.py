@@ -1,9 +1,8 @@
 """A table with a row for each count: sample, covariate, count."""
 
 import io
-import warnings
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from .long_layout import Layout
 from .rows import Row, Table
 
 LONG_TABLE = "long table"
+_CELLS_PER_CHUNK = 2**22
 
 # The names, in the order in which they first appear, and each row's place among them.
 Axis = tuple[list[str], Counts]
@@ -45,49 +45,54 @@ def _row_by_row(table: Table, rows: Iterable[Row], layout: Layout, counter: Coun
     return samples, covariates, np.array(counts)
 
 
-def _frame(table: Table, first_line: int, layout: Layout) -> Any:
-    """Each line from that one on as a row, with the three columns as the file spells them."""
+def _frames(table: Table, first_line: int, layout: Layout) -> Iterator[Any]:
+    """The lines from that one on, with the three columns as the file spells them.
+
+    Raises a ValueError unless each line is a whole row.
+    """
     import pandas as pd
 
     raw, start = table.text.after_line(first_line - 1)
-    file = io.BytesIO(raw)
+    file, n_rows = io.BytesIO(raw), 0
     file.seek(start)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the mixed types of other columns
-        frame = pd.read_csv(
-            file,
-            sep=table.delimiter,
-            header=None,
-            dtype=dict.fromkeys([layout.sample, layout.covariate, layout.count_column], "category"),
-            na_filter=False,
-            skipinitialspace=True,
-        )
-    # A stray quotation mark swallows lines.
-    quoted_rightly = b'"' not in raw or raw.rstrip().count(b"\n", start) + 1 == len(frame)
-    # pandas pads a short row.
-    empty = [frame[i].isin([""]) for i in frame.columns[layout.width - 1 :]]
-    whole = empty and not empty[0].any() and all(beyond.all() for beyond in empty[1:])
-    return frame if quoted_rightly and whole else None
+    spelt = dict.fromkeys([layout.sample, layout.covariate, layout.count_column], "category")
+    options = {"header": None, "na_filter": False, "skipinitialspace": True, "low_memory": False}
+    chunk = max(1, _CELLS_PER_CHUNK // layout.width)
+    for frame in pd.read_csv(file, sep=table.delimiter, dtype=spelt, chunksize=chunk, **options):
+        empty = [frame[i].isin([""]) for i in frame.columns[layout.width - 1 :]]
+        if not empty or empty[0].any() or not all(beyond.all() for beyond in empty[1:]):
+            raise ValueError("pandas has padded a short row, or taken a long one")
+        n_rows += len(frame)
+        yield frame
+    if b'"' in raw and raw.rstrip().count(b"\n", start) + 1 != n_rows:
+        raise ValueError("a stray quotation mark may have swallowed lines")
 
 
 def _at_once(table: Table, first_line: int, layout: Layout, counter: Counter) -> Entries | None:
     """The same through pandas's parser. None if anything is amiss, which the rows then show."""
     import pandas as pd
 
+    axes: dict[int, tuple[dict[str, int], list[Counts]]] = {
+        column: ({}, []) for column in (layout.sample, layout.covariate)
+    }
+    counts = []
     try:
-        if (frame := _frame(table, first_line, layout)) is None:
-            return None
+        for frame in _frames(table, first_line, layout):
+            for column, (known, places) in axes.items():
+                cells = frame[column].array
+                order, place = pd.unique(cells.codes), np.empty(len(cells.categories), np.int32)
+                names = cells.categories[order].tolist()
+                place[order] = [known.setdefault(name, len(known)) for name in names]
+                places.append(place[cells.codes])
+            cells = frame[layout.count_column].array
+            counts.append(np.array([counter[cell] for cell in cells.categories])[cells.codes])
     except ValueError:
         return None
-    axes: list[Axis] = []
-    for column in (layout.sample, layout.covariate):
-        places, order = pd.factorize(frame[column].array.codes)
-        axes.append((frame[column].array.categories[order].tolist(), places))
-        if not all(map(as_seen, axes[-1][0])) or (table.delimiter == " " and "#" in axes[-1][0]):
-            return None
-    cells = frame[layout.count_column].array
-    values = np.array([counter[cell] for cell in cells.categories], np.int64)
-    return None if values.min() < 0 else (axes[0], axes[1], values[cells.codes])
+    samples, covariates = (([*known], np.concatenate(places)) for known, places in axes.values())
+    names, values = [*samples[0], *covariates[0]], np.concatenate(counts)
+    comment = table.delimiter == " " and "#" in names
+    whole = values.min() >= 0 and all(map(as_seen, names)) and not comment
+    return (samples, covariates, values) if whole else None
 
 
 def _merged(axis: Axis, request: Request) -> tuple[Labels, Counts]:

@@ -18,17 +18,24 @@ with atheris.instrument_imports(include=["nbfa_fast"]):
     limits.LONGEST_AXIS = 10**4  # a larger claim only costs time
     from nbfa_fast.readers import read_counts
 
+from test_annotations import DIALECTS, MOTHUR
 from test_formats import MATRIX, WRITERS
 from test_tables import SAVED
 
 OPTIONS = [{}, {"transpose": True}, {"header": True}, {"header": False}, {"row_names": True}]
 OPTIONS += [{"row_names": False}, *({"format": f} for f in ("wide", "long", "ldac", "uci"))]
+OPTIONS += [{"format": "svmlight"}, {"skip": "1"}, {"skip": "*1"}, {"empty_rows": "keep"}]
+BESIDE = len(OPTIONS)  # the input is then a list of names beside a matrix
 
 
 def read(content):
-    path.write_bytes(content[1:])
+    choice = sum(content[:1]) % (BESIDE + 1)
+    if choice == BESIDE:
+        matrix.with_name("m_genes.txt").write_bytes(content[1:])
+    else:
+        path.write_bytes(content[1:])
     try:
-        data = read_counts(path, **OPTIONS[sum(content[:1]) % len(OPTIONS)])
+        data = read_counts(matrix) if choice == BESIDE else read_counts(path, **OPTIONS[choice])
     except limits.InputError as error:
         assert str(error).isprintable(), error
     else:
@@ -39,8 +46,11 @@ def read(content):
 with tempfile.TemporaryDirectory() as folder:
     path, corpus = Path(folder, "counts"), Path(folder, "corpus")
     corpus.mkdir()
+    Path(folder, "named").mkdir()
+    (matrix := Path(folder, "named/m.mtx")).write_bytes(WRITERS["mtx"](MATRIX))
     # SciPy's MATLAB parser is not ours to fuzz.
     seeds = [*SAVED.values(), *(w(MATRIX) for name, w in WRITERS.items() if "mat" not in name)]
+    seeds += [*DIALECTS.values(), MOTHUR, "+1 qid:3 2:1 # a\n1,4 2:2\n", '"x"\n"1" "A"\n"2" "B"\n']
     for i, seed in enumerate(seeds):
         (corpus / str(i)).write_bytes(b"\0" + (seed.encode() if isinstance(seed, str) else seed))
     warnings.simplefilter("error")

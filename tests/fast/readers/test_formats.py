@@ -1,7 +1,10 @@
 """Each format other than tables, as its own ecosystem writes it."""
 
+import bz2
 import gzip
 import io
+import json
+import lzma
 import sys
 
 import anndata
@@ -13,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
+from sklearn.datasets import dump_svmlight_file
 
 from nbfa_fast.readers import read_counts
 
@@ -35,7 +39,20 @@ def uci(matrix):
     return "\n".join(map(str, [*matrix.shape, len(lines), *lines, ""])).encode()
 
 
+def biom(matrix, dense=False):
+    entries = [[v, j, float(n)] for (j, v), n in np.ndenumerate(matrix) if n]
+    columns, rows = ([{"id": f"n{i}"} for i in range(size)] for size in matrix.shape)
+    table = {"rows": rows, "columns": columns, "matrix_type": "dense" if dense else "sparse"}
+    return json.dumps(table | {"data": matrix.T.tolist() if dense else entries}, indent=1).encode()
+
+
 WRITERS = {
+    "biom": biom,
+    "dense biom": lambda m: biom(m, dense=True),
+    "mat 4": lambda m: written(scipy.io.savemat, {"m": m * 1.0}, format="4"),
+    "sparse mat 4": lambda m: written(
+        scipy.io.savemat, {"m": sparse.coo_array(m * 1.0)}, format="4"
+    ),
     "ldac": ldac,
     "uci": uci,
     "mtx": lambda m: written(scipy.io.mmwrite, sparse.coo_array(m)),
@@ -83,6 +100,9 @@ def test_a_cut_file_is_refused_or_noted(read, name):
     [
         (BANNER + "% note\n1 2 2\n1 1 1e+05\n1 2 2 ", [[100000, 2]]),
         (written(np.save, np.array([[3, 0]], ">f2")), [[3, 0]]),
+        (bz2.compress(b"7 1:3 2:1\n"), [[3, 1]]),
+        ("+1 qid:3 2:1 1:3 # a b:c\n-1\n1,4 2:2\n", [[3, 1], [0, 0], [0, 2]]),
+        ("2 3 9\n4,5 1:2\n 0:1 1:1\n", [[0, 2, 0], [1, 1, 0]]),
         (BANNER + "1 2 3\n1 1 200\n1 1 200\n1 2 0\n", [[400, 0]]),
         (BANNER.replace("integer", "pattern") + "1 2 1\n1 2\n", [[0, 1]]),
         ("0\r\n2 1:1e+06 0:3.0 \r\n\r\n".encode("utf-16"), [[0, 0], [3, 10**6]]),
@@ -122,6 +142,14 @@ def npz_of_csr(indices, indptr, shape):
         (written(np.save, np.full((1, 1), 2**64 - 1, np.uint64)), "above the limit"),
         (written(scipy.io.savemat, {"WS": [1, 0], "DS": [1, 1]}), "token 2: 0 is not an id"),
         (written(scipy.io.savemat, {"WS": [1, 2], "DS": [1]}), "2 and 1 entries"),
+        (biom(MATRIX).replace(b"200.0", b"0.5"), r"row 3 \('n2'\), column 2 \('n1'\): 0.5"),
+        (biom(MATRIX).replace(b"   2,", b"   7,"), "damaged"),
+        ('{"a": 1}', "JSON, but not BIOM"),
+        ("7 1:2\n7 1:0.5\n", "line 2, id 1: '0.5' is not a whole number"),
+        ("7 1:2\n7 7 1:5\n", "line 2: expected svmlight"),
+        ("3 5 2\n0 1:2 2:1\n0 1:2 2:1\n", "truncated"),
+        (lzma.compress(b"1 0:1\n")[:-5], "truncated"),
+        (b"\0\5\x16\7", "macOS"),
         (b"MATLAB 7.3 MAT-file\0", "truncated"),
         (b"PK\x05\x06" + bytes(18), "zip archive; unpack it"),
     ],
@@ -161,7 +189,23 @@ def test_a_vocabulary(read, tmp_path):
         read(WRITERS["npz"](MATRIX), vocabulary=names)
 
 
-@pytest.mark.parametrize("option", [{"layer": "x"}, {"variable": "x"}, {"header": False}])
+@pytest.mark.parametrize("first", [0, 1])
+def test_svmlight(read, tmp_path, first):
+    dump_svmlight_file(MATRIX, [0, 5], file := io.BytesIO(), zero_based=not first, comment="x")
+    data = read(file.getvalue())
+    np.testing.assert_array_equal(data.matrix.toarray(), MATRIX)
+    assert data.covariates[0] == first
+    (names := tmp_path / "names.txt").write_text('"a"\n"b"\n"c"\n')
+    assert read(file.getvalue(), vocabulary=names).covariates.tolist() == ["a", "b", "c"]
+    with pytest.raises(ValueError, match="--first-id 0 or 1"):
+        read("7 1:3 2:1\n", vocabulary=names)
+    told = read("7 1:3 2:1\n", vocabulary=names, first_id=first)
+    assert told.covariates[told.matrix.argmax()] == "ba"[first]
+
+
+@pytest.mark.parametrize(
+    "option", [{"layer": "x"}, {"variable": "x"}, {"header": False}, {"sheet": "x"}, {"skip": "x"}]
+)
 def test_an_option_of_another_format_is_refused(read, option):
     with pytest.raises(ValueError, match="does not apply"):
         read(ldac(MATRIX), **option)

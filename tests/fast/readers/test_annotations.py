@@ -1,0 +1,235 @@
+"""What a table holds beside its counts is set aside with a note, or asked about."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nbfa_fast.readers import read_counts
+
+FILES = Path(__file__).parents[2] / "fixtures/files"
+MATRIX = [[5, 0, 2, 1], [0, 7, 3, 0], [4, 1, 0, 8]]
+SAMPLES = pd.DataFrame(MATRIX, ["s1", "s2", "s3"], ["g1", "g2", "g3", "g4"])
+GENES, WORDS = SAMPLES.T, SAMPLES.set_axis(["oak", "pine", "ash", "elm"], axis=1)
+LENGTHS, SYMBOLS = [800, 837, 874, 911], ["A1BG", "TP53", "NA", "1-Mar"]
+
+
+def table(frame, corner, left=None, right=None, **options):
+    parts = [pd.DataFrame(left, frame.index), frame, pd.DataFrame(right, frame.index)]
+    return pd.concat(parts, axis=1).to_csv(index_label=corner, **{"sep": "\t", **options})
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FILES.iterdir()))
+def test_the_files_that_people_have(name):
+    if name == "huge-header.mtx":
+        with pytest.raises(ValueError, match="100,000,000 columns, which is above the limit"):
+            read_counts(FILES / name)
+        return
+    unsaid = name in ("gene-length.tsv", "old-htseq.tsv", "two-name-columns.tsv")
+    data = read_counts(FILES / name, transpose=unsaid)
+    assert data.matrix.toarray()[:, np.argsort(data.covariates)].tolist() == MATRIX
+    assert not unsaid or "give --transpose" in read_counts(FILES / name).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("content", "noted"),
+    [
+        (table(GENES, "gene", right={"Length": LENGTHS}), "'Length'"),
+        (table(GENES, "", {"effective_length": [2.5, 1, 3, 4]}), "'effective_length'"),
+        (table(GENES, "id", {"symbol": SYMBOLS, "ENTREZID": [1, 2, 9, 10]}), "'ENTREZID'"),
+        (table(GENES, "id", {"chr": [1, 1, 2, "X"], "start": [0, 5, 0, 7]}), "'start'"),
+        (table(GENES, "x", right={"gene_start": LENGTHS, "about": "a, b; c"}, sep=","), "'about'"),
+        (table(GENES, "", {"symbol": SYMBOLS}, header=False), "'2'"),
+        (table(GENES, "gene") + "X__no_feature\t9\t9\t9\nambiguous\t1\t1\t1\n", "'ambiguous'"),
+        ("N_unmapped\t9\t9\t9\n" + table(GENES, "", header=False), "'N_unmapped'"),
+        (table(GENES, "gene", {"Length": LENGTHS, "symbol": SYMBOLS}), "'symbol'"),
+        (table(GENES, "gene", right={"Sum": GENES.sum(axis=1), "symbol": SYMBOLS}), "'Sum'"),
+        (table(GENES.reset_index(names="gene"), ""), "'1'"),
+    ],
+    ids=range(11),
+)
+def test_a_known_annotation_is_set_aside(read, content, noted):
+    data = read(content, transpose=True)
+    assert data.matrix.toarray().tolist() == MATRIX and noted in "".join(data.notes)
+    assert data.covariates.tolist() == [*GENES.index]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table(SAMPLES, "cell", {"nCount_RNA": [9, 9, 9], "orig.ident": "liver"}),
+        table(SAMPLES, "sample", right={"__no_feature": 90, "__ambiguous": 3}),
+        SAMPLES.assign(name=SAMPLES.index).to_csv(index=False),
+        pd.concat([SAMPLES.stack(), pd.Series({("s1", "__no_feature"): 9})]).to_csv(header=False),
+    ],
+    ids=range(4),
+)
+def test_samples_in_rows_have_annotations_too(read, content):
+    data = read(content)
+    assert data.matrix.toarray().tolist() == MATRIX and data.samples.tolist() == [*SAMPLES.index]
+
+
+@pytest.mark.parametrize(
+    ("frame", "corner", "name", "values"),
+    [
+        (SAMPLES, "sample", "age", [34, 0, 7]),
+        (SAMPLES, "sample", "y", [0, 1, 1]),
+        (SAMPLES, "sample", "odd", [5000, 7000, 6000]),
+        (SAMPLES, "sample", "Total", [20, 30, 40]),
+        (SAMPLES, "sample", "reads", [8, 10, 13]),
+        (SAMPLES, "sample", "patientID", [3, 1, 2]),
+        (WORDS, "plot", "year", [19, 20, 20]),
+        (WORDS, "plot", "label", [0, 1, 0]),
+        (GENES, "gene", "start", [11, 12, 13, 14]),
+        (GENES, "gene", "mean", [3, 0, 2, 3]),
+        (GENES, "gene", "nt", LENGTHS),
+        (pd.concat([GENES * 1000] * 10, ignore_index=True), "", "nt", [500, 900] * 20),
+    ],
+    ids=range(12),
+)
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, side):
+    content = table(frame, corner, **{side: {name: values}})
+    with pytest.raises(ValueError, match=f"--skip '{name}' or --keep '{name}'"):
+        read(content)
+    np.testing.assert_array_equal(read(content, skip=name).matrix.toarray(), frame)
+    for answer in ({"keep": [name]}, {"format": "wide"}):
+        assert read(content, **answer).counts.n_tokens == frame.to_numpy().sum() + sum(values)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (table(GENES, "id", {"nloci": [1, 0, 2, 1], "about": "text"}), "nloci"),
+        (table(GENES, "id", {"weight": [0.5, 1.5, 2.5, 1]}), "weight"),
+        (table(GENES, "gene").replace("\ng1", "\nbatch\t1\t1\t2\ng1"), "batch"),
+        (table(GENES, "gene").replace("\ng1", "\ntissue\tliver\tlung\tlung\ng1"), "tissue"),
+        (table(GENES, "gene", {"": [1, 2, 1, 1]}), "2"),
+        (table(GENES, "", {"exon": [1, 2, 1, 1]}, header=False) + "__no_feature\t\t1\t1\t1\n", "2"),
+    ],
+    ids=range(6),
+)
+def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
+    with pytest.raises(ValueError, match=f"--skip '{name}'"):
+        read(content)
+    assert read(content, skip=[name], transpose=True).matrix.toarray().tolist() == MATRIX
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        SAMPLES.set_axis(["age", "length", "start", "year"], axis=1),
+        SAMPLES.set_axis(["ambiguous", "assigned", "symbol", "taxonomy"], axis=1),
+        SAMPLES.set_axis(["Unassigned_Bacteria", "Otu2", "Otu3", "Otu4"], axis=1),
+        GENES.set_axis(["start", "group", "treatment"], axis=1).rename_axis("gene"),
+        GENES.assign(s1=LENGTHS),
+        pd.DataFrame(np.arange(1, 43).reshape(3, 14) // 15 + 1, columns=list("abcdefghijklmn")),
+    ],
+    ids=range(6),
+)
+def test_counts_under_such_names_stay(read, frame):
+    data = read(frame.to_csv())
+    np.testing.assert_array_equal(data.matrix.toarray(), frame)
+    assert data.covariates.tolist() == [*frame.columns]
+
+
+def test_skip_and_keep(read):
+    content = table(GENES, "gene", {"Length": LENGTHS}) + "no_feature\t9\t1\t2\t3\n"
+    assert read(content, keep=["Length", "no_*"]).matrix.shape == (5, 4)
+    assert read(content, skip=["s[12]", "g1"]).matrix.toarray().tolist() == [[1], [0], [8]]
+    for flag in ("skip", "keep"):
+        with pytest.raises(ValueError, match=f"--{flag} 'length' names no column"):
+            read(content, **{flag: "length"})
+    with pytest.raises(ValueError, match="leaves no column"):
+        read(content, skip="*")
+
+
+def test_a_long_table_with_a_further_column_is_not_taken_for_a_wide_one(read):
+    content = SAMPLES.stack().to_frame("tf").assign(k=7).rename_axis(["paper", "stem"]).to_csv()
+    with pytest.raises(ValueError, match="--format long"):
+        read(content)
+    assert read(content, format="long", skip="k").matrix.toarray().tolist() == MATRIX
+
+
+MOTHUR = "label\tGroup\tnumOtus\tOtu1\tOtu2\tOtu3\tOtu4\n"
+MOTHUR += "".join(
+    f"0.03\t{s}\t4\t" + "\t".join(map(str, row)) + "\t\n" for s, row in SAMPLES.iterrows()
+)
+DIALECTS = {
+    "featureCounts, cut": "# Program:featureCounts v2\n" + table(GENES, "Geneid", {"Length": 9}),
+    "featureCounts, no comment": table(
+        GENES, "Geneid", {"Chr": 1, "Start": 1, "End": 9, "Strand": "+", "Length": 9}, sep=","
+    ),
+    "QIIME": table(GENES, "#OTU ID"),
+    "ranks": table(GENES, "ASV", right={"Kingdom": "Bacteria", "Genus": ["a", None, "b", None]}),
+    "GCT 1.2": "#1.2\n4\t3\n" + table(GENES, "Name", {"Description": [1, 2, 3, 4]}),
+    "GCT 1.3": "#1.3\n4\t3\t1\t1\n"
+    + table(GENES, "id", {"k": 5}).replace("\ng1", "\nj\tna\t1\t2\t3\ng1"),
+    "count table": table(GENES, "Representative_Sequence", {"total": GENES.sum(axis=1)}),
+    "compressed": "#Compressed Format: groupIndex,abundance\n#1,s1\t2,s2\t3,s3\n"
+    "Representative_Sequence\ttotal\ts1\ts2\ts3\ng1\t9\t1,5\t3,4\ng2\t8\t2,7\t3,1\n"
+    "g3\t5\t1,2\t2,3\ng4\t9\t1,1\t3,8\n",
+}
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_a_table_that_shows_which_way_it_lies(read, name):
+    """A command line from before the reader knew still has its --transpose."""
+    for turned in (False, True):
+        data = read(DIALECTS[name], transpose=turned)
+        assert data.matrix.toarray().tolist() == MATRIX
+        assert [*data.samples, *data.covariates] == [*SAMPLES.index, *GENES.index]
+        assert ("--transpose" in "".join(data.notes)) == turned
+    assert read(DIALECTS[name], samples_in="rows").samples.tolist() == [*GENES.index]
+
+
+def test_mothurs_labels(read):
+    assert read(MOTHUR.replace("\tOtu1\tOtu2\tOtu3\tOtu4", "")).covariates[3] == "Otu4"
+    both = MOTHUR + "0.05\ts1\t2\t5\t3\n0.05\ts2\t2\t7\t3\n"
+    with pytest.raises(ValueError, match=r"choose a label with --variable: '0.03', '0.05'"):
+        read(both)
+    assert read(both, variable="0.03").matrix.toarray().tolist() == MATRIX
+    assert read(both, variable="0.05").matrix.toarray().tolist() == [[5, 3], [7, 3]]
+    with pytest.raises(ValueError, match="line 4, column 7: the row ends early"):
+        read(MOTHUR[:-4])
+    with pytest.raises(ValueError, match="line 3, column 5: 'x'"):
+        read(MOTHUR.replace("\t7", "\tx"))
+
+
+@pytest.mark.parametrize(
+    "space", ["\xa0", "\u202f", "\u2009", "  ", " \u200b", "\ufeff ", "\u3000"]
+)
+def test_names_that_differ_in_what_cannot_be_seen(read, space):
+    rows = [f"day{space}1,a b,1", f"day 1,a{space}b,2", f"day{space}2,c,4"]
+    data = read("\n".join(["sample,word,n", *rows, ""]))
+    assert data.matrix.toarray().tolist() == [[3, 0], [0, 4]] and len(data.notes) == 2
+    assert data.samples.tolist() == ["day 1", f"day{space}2"]
+    wide = read(f"s,a b,a{space}b,c,d\nx,1,2,3,4\n")
+    assert wide.covariates.tolist() == ["a b", "a b", "c", "d"] and "one name" in wide.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "kept"),
+    [("a,b,c\n1,2,3\n,,\n4,5,0\n", 1), ('a,b\n"",""\n1,0\n4,5\n', 0), ("a\n1\n\n4\n", 1)],
+)
+def test_an_empty_row_among_rows_without_names(read, content, kept):
+    with pytest.raises(ValueError, match="--empty-rows keep or skip"):
+        read(content)
+    without = read(content, empty_rows="skip").matrix.toarray()
+    with_it = read(content, empty_rows="keep").matrix.toarray()
+    assert len(without) == 2 and with_it.tolist() == np.insert(without, kept, 0, axis=0).tolist()
+
+
+def test_other_empty_rows_are_noted(read):
+    for content in ("s,a,b\nx,1,2\n,,\ny,3,0\n", "a,b\n1,2\n3,0\n,\n"):
+        assert "empty row at line" in read(content).notes[0]
+        assert len(read(content, empty_rows="keep").samples) == 3
+
+
+@pytest.mark.parametrize("first", ["text,5,0,2,1", "text,1,2,3,4", "site,5,0,2,1", "name,3,4,6,9"])
+def test_a_first_row_named_like_a_heading_does_not_vanish(read, first):
+    content = f"{first}\nimage,0,7,3,0\naudio,4,1,0,8\n"
+    with pytest.raises(ValueError, match="--header yes or no"):
+        read(content)
+    assert len(read(content, header=False).samples) == 3
