@@ -59,7 +59,7 @@ def _by_name(model: Fitted, data: Dataset) -> Match:
     return found, _repeats(model, data, labels, found)
 
 
-def _by_number(model: Fitted, data: Dataset) -> Match:
+def _by_number(model: Fitted, data: Dataset, from_one: bool) -> Match:
     ids, then, now = model.covariates, model.origin, Origin.of(data)
     notes, shift = [], 0
     first = then.first if then else 0 if ids.min() == 0 else None
@@ -67,8 +67,9 @@ def _by_number(model: Fitted, data: Dataset) -> Match:
         if now.first == 0 and np.array_equal(ids, data.covariates + 1):
             raise OnlyByPosition("the model's ids start at 1, and those of the data at 0")
         notes += [f"the model does not record its first id; it is taken to be {now.first}"]
-    # One format counts one way, even if a file of it that lacks id 0 seems to count from 1.
-    elif first != now.first and not (then and then.format == now.format):
+    elif first != now.first and then and then.format == now.format and not from_one:
+        notes += [f"only one {now.format} file has id 0; both are taken to count from 0"]
+    elif first != now.first:
         shift = now.first - first
         notes += [f"the model's ids count from {first}, and those of the data from {now.first}"]
     if not _OPEN_ENDED.search(now.format):
@@ -83,18 +84,27 @@ def _by_number(model: Fitted, data: Dataset) -> Match:
     return places(ids + shift, data.covariates), notes
 
 
-def _by_label(model: Fitted, data: Dataset) -> Match:
+def _are_its_ids(model: Fitted, names: Labels) -> bool:
+    if not all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in names):
+        return False
+    ids, ours, origin = np.sort(names.astype(np.int64)), model.covariates, model.origin
+    # The model's covariates, counted from the other of 0 and 1, must not pass for its ids.
+    if not np.diff(ids).all() or any(np.array_equal(ids, ours + step) for step in (-1, 1)):
+        return False
+    if origin is None:
+        return model.is_filtered or bool(np.isin(ids, ours).all())
+    within = ids[-1] < origin.first + origin.width or _OPEN_ENDED.search(origin.format)
+    return bool(ids[0] >= origin.first and within)
+
+
+def _by_label(model: Fitted, data: Dataset, from_one: bool) -> Match:
     ours, theirs = model.covariates, data.covariates
     if are_names(ours) == are_names(theirs):
-        return _by_name(model, data) if are_names(ours) else _by_number(model, data)
+        return _by_name(model, data) if are_names(ours) else _by_number(model, data, from_one)
     if are_names(ours):
         raise OnlyByPosition(f"the model names its covariates ({examples(ours)}); the data do not")
-    if all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in theirs):
-        ids, first = theirs.astype(np.int64), model.origin.first if model.origin else 0
-        # The model's covariates, counted from the other of 0 and 1, must not pass for its ids.
-        shifted = any(np.array_equal(np.sort(ids), ours + step) for step in (-1, 1))
-        if len(np.unique(ids)) == len(ids) and ids.min() >= first and not shifted:
-            return places(ours, ids), ["the covariates' names are taken as the model's ids"]
+    if _are_its_ids(model, theirs):
+        return places(ours, theirs.astype(np.int64)), ["the names are taken as the model's ids"]
     raise OnlyByPosition(f"the data name their covariates ({examples(theirs)}); the model does not")
 
 
@@ -114,7 +124,10 @@ def _by_position(model: Fitted, data: Dataset) -> Match:
     raise OnlyByPosition(f"the data have {width:,} covariates, and the model {len(ids):,}{before}")
 
 
-def match(model: Fitted, data: Dataset, *, by_position: bool = False) -> Match:
+def match(
+    model: Fitted, data: Dataset, *, by_position: bool = False, from_one: bool = False
+) -> Match:
+    """`from_one` says that the data are known to count from 1, and do not merely lack id 0."""
     if by_position:
         return _by_position(model, data)
     if np.array_equal(model.covariates, made_unique(data.covariates)) and (
@@ -123,7 +136,7 @@ def match(model: Fitted, data: Dataset, *, by_position: bool = False) -> Match:
         same_start = model.origin is None or model.origin.first == Origin.of(data).first
         if same_start or model.names is not None:
             return np.arange(len(model.covariates)), []
-    return _by_label(model, data)
+    return _by_label(model, data, from_one)
 
 
 def _percent(share: float) -> str:

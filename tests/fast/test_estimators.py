@@ -237,6 +237,15 @@ def test_the_names_of_any_data_frame_are_saved(rng, tmp_path):
         model.transform(Table(frame.iloc[:, [1, 0, 2]]))
 
 
+def test_a_model_of_an_array_takes_a_frame_by_position(rng):
+    counts = rng.poisson(2, (6, 3))
+    model = NBFA(**QUICK, random_state=0).fit(counts)
+    for columns in ([7157, 2, 1956], [1, 2, 3], list("abc")):
+        with pytest.warns(UserWarning, match="position decides"):
+            scores = model.transform(pd.DataFrame(counts, columns=columns))
+        np.testing.assert_array_equal(scores, model.transform(counts))
+
+
 def test_an_anndata_is_aligned_by_name(rng):
     frame = pd.DataFrame(rng.poisson(3, (4, 3)), list("wxyz"), list("abc"))
     model = NBFA(**QUICK, random_state=0).fit(frame)

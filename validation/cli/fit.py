@@ -24,16 +24,16 @@ from nbfa_fast.fitting.settings import Schedule, Settings, choose_sampler, requi
 from nbfa_ref.samplers import DCMLDA
 from nbfa_ref.types import Floats
 
-from ..reports.annotated import require_anndata, write_h5ad
+from ..reports.annotated import Input, require_anndata, write_h5ad
 from ..reports.factors import Factor, ranked_factors, times_leading
-from ..reports.fit_files import CHECKPOINT, H5AD, MODEL, NAMES, PAGE, PHI, FitFiles
+from ..reports.fit_files import CHECKPOINT, H5AD, MODEL, NAMES, PAGE, PHI, FitFiles, results_in
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
 from ..subjects.backend import Backend
 from . import fit_folder
 from .inputs import describe, filtered, read_schedule, read_unfiltered, require_one_truncation
-from .results import MOST_SCORE_SWEEPS, as_input, marks_note, say, scores_of
+from .results import MOST_SCORE_SWEEPS, marks_note, say, scores_of
 
 _PRINTED_FACTORS, _PRINTED_COVARIATES = 20, 8
 _BACKGROUND_LEADS = 0.8  # in this share of the samples
@@ -163,12 +163,13 @@ def _write(
     model.save(out / MODEL, {"transform_iter": n_sweeps, "layer": options.layer})
     files, notes = FitFiles(out, model, factors, data.samples, scores), _background_notes(scores)
     # What an earlier leg of this run wrote must not stay behind the rest.
-    all_of_phi = options.phi or (out / PHI).exists()
+    earlier = results_in(out)
+    all_of_phi = options.phi or PHI in earlier
     if marked := files.write_tables(all_of_phi=all_of_phi, exact=options.exact_names):
         notes += [f"{marks_note(marked)}, and {NAMES} has the exact names"]
-    if options.h5ad or (out / H5AD).exists():
+    if options.h5ad or H5AD in earlier:
         found = places(model.covariates, whole.covariates)
-        write_h5ad(out / H5AD, as_input(options, whole), model, found, scores)
+        write_h5ad(out / H5AD, Input(options.file, whole, options.layer), model, found, scores)
     files.write_report(
         {
             "schema_version": SCHEMA_VERSION,
@@ -182,6 +183,7 @@ def _write(
             "environment": environment(),
         }
     )
+    notes += ["--resume with more --iterations extends this run"] * (not summary["settled"])
     for note in notes:
         say(f"note: {note}")
     say(f"wrote the model, its {len(model.r)} factors and the traces in {out}; open {out / PAGE}")

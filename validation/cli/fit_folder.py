@@ -12,7 +12,7 @@ from nbfa_fast.fitting.checkpoint import fingerprint, identities, save_checkpoin
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.storage import partial_files
 
-from ..reports.fit_files import CHECKPOINT, FILES, REPORT
+from ..reports.fit_files import CHECKPOINT, FILES, H5AD, PHI, REPORT, results_in
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from ..runtime.files import alone_in
@@ -29,7 +29,12 @@ def resumes(options: Namespace) -> bool:
             if getattr(options, flag):
                 raise UsageError(f"--{flag.replace('_', '-')} needs --out")
         return False
-    earlier = [name for name in FILES if (options.out / name).exists()]
+    earlier = results_in(options.out)
+    for name, wanted in [(PHI, options.phi), (H5AD, options.h5ad)]:
+        if wanted and name not in earlier and (options.out / name).exists():
+            raise UsageError(
+                f"{options.out / name} is not from a fit; move it, or choose another --out"
+            )
     if clash := [name for name in earlier if is_input(options.out / name, options)]:
         raise UsageError(f"the results would replace the input {clash[0]}; choose another --out")
     if options.resume and CHECKPOINT in earlier:
@@ -46,7 +51,7 @@ def held(folder: Path | None) -> AbstractContextManager[None]:
 
 def prepare(folder: Path, *, resuming: bool, finished: bool) -> None:
     """A run that is extended keeps its earlier results until it has new ones."""
-    stale = FILES if not resuming else () if finished else (REPORT,)
+    stale = results_in(folder) if not resuming else () if finished else (REPORT,)
     for name in FILES:
         for path in [*partial_files(folder / name), *[folder / name] * (name in stale)]:
             path.unlink(missing_ok=True)

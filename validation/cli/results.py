@@ -1,18 +1,15 @@
 """What `nbfa fit` and `nbfa transform` share in giving their results."""
 
 import sys
-from argparse import Namespace
 
 from nbfa_fast.counts import SparseCounts, require_few_tokens
-from nbfa_fast.dataset import Dataset, as_names, examples
+from nbfa_fast.dataset import as_names, examples
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.scoring import score
 from nbfa_fast.limits import InputError, require_memory
 from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Floats
-
-from ..reports.annotated import Input
 
 MOST_SCORE_SWEEPS = 1000  # §6.2
 
@@ -34,10 +31,6 @@ def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int |
         progress.show(done, f"scored {done:,}/{n_samples:,} samples")
 
     return score(model, counts, n_sweeps, threads or 1, show).shares
-
-
-def as_input(options: Namespace, data: Dataset) -> Input:
-    return Input(options.file, data, options.layer, options.transpose)
 
 
 def marks_note(marked: set[str]) -> str:

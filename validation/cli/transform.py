@@ -2,22 +2,23 @@
 
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
-from nbfa_fast.dataset import Dataset, made_unique, quoted
+from nbfa_fast.dataset import Dataset, are_names, made_unique, quoted
 from nbfa_fast.fitting.alignment import Match, OnlyByPosition, aligned, match
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import require_integer
 from nbfa_fast.limits import InputError
 from nbfa_ref.samplers import DCMLDA
 
-from ..reports.annotated import require_anndata, write_h5ad
+from ..reports.annotated import Input, is_annotated, require_anndata, write_h5ad
 from ..reports.fit_files import FILES, MODEL, score_rows
-from ..reports.spreadsheet import print_csv, write_csv
+from ..reports.spreadsheet import print_csv, starts_with, write_csv
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
 from .inputs import describe, is_input, read_unfiltered
-from .results import MOST_SCORE_SWEEPS, as_input, marks_note, say, scores_of
+from .results import MOST_SCORE_SWEEPS, marks_note, say, scores_of
 
 
 def _load(path: Path) -> tuple[Fitted, dict[str, object]]:
@@ -28,11 +29,6 @@ def _load(path: Path) -> tuple[Fitted, dict[str, object]]:
     if model.settings.model == DCMLDA:
         raise UsageError(f"{DCMLDA} gives all samples the same scores; fit another --model")
     return model, more
-
-
-def _holds_scores(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b'"sample","factor_0"' in file.read(32)
 
 
 def _require_free(options: Namespace, model: Path) -> None:
@@ -47,19 +43,21 @@ def _require_free(options: Namespace, model: Path) -> None:
             raise UsageError(f"{out} is an input or a file of the fit; choose another --out")
         if not options.overwrite:
             raise UsageError(f"{out} exists; give --overwrite, or another --out")
-        # A reader may also take names from the files beside FILE.
-        if out.suffix == ".csv" and not _holds_scores(out):
+        # It may be an input all the same: a reader also takes names from beside FILE.
+        if not (starts_with(out, "sample") if out.suffix == ".csv" else is_annotated(out)):
             raise UsageError(f"{out} holds something other than scores; choose another --out")
     prepare_folder(out.parent)
 
 
 def _match(options: Namespace, model: Fitted, data: Dataset) -> Match:
     try:
-        return match(model, data, by_position=options.by_position)
+        return match(model, data, by_position=options.by_position, from_one=options.first_id == "1")
     except OnlyByPosition as error:
-        ways = "give --vocabulary, or " * (model.names is not None)
-        ways += "give " * (not ways) + "--by-position if the columns are those of the fit"
-        raise InputError(f"{error}" + f"; {ways}" * (not options.by_position)) from None
+        ways = ["--vocabulary"] * (model.names is not None and not are_names(data.covariates))
+        with suppress(OnlyByPosition):
+            match(model, data, by_position=True)
+            ways += ["--by-position if the columns are those of the fit"]
+        raise InputError(f"{error}" + f"; give {', or '.join(ways)}" * bool(ways)) from None
 
 
 def _flag_notes(options: Namespace, data: Dataset, layer: object) -> list[str]:
@@ -92,7 +90,7 @@ def run(options: Namespace) -> int:
             if out.suffix == ".csv":
                 marked = write_csv(out, rows, exact=options.exact_names)
             else:
-                write_h5ad(out, as_input(options, data), model, found, scores)
+                write_h5ad(out, Input(options.file, data, options.layer), model, found, scores)
         except OSError as error:
             raise UsageError(f"cannot write {out}: {error.strerror}") from None
         say(f"wrote the scores of {len(scores):,} samples in {out}")

@@ -23,6 +23,15 @@ def require_anndata() -> Any:
     return import_extra("anndata", "h5ad")
 
 
+def is_annotated(path: Path) -> bool:
+    """Whether it is a file that `write_h5ad` wrote."""
+    try:
+        with import_extra("h5py", "h5ad").File(path) as file:
+            return "uns/nbfa" in file
+    except (ImportError, OSError):
+        return False
+
+
 @dataclass(frozen=True)
 class Input:
     """A file, and what was read from it before any filter."""
@@ -30,7 +39,6 @@ class Input:
     path: Path
     data: Dataset
     layer: str | None
-    transposed: bool
 
 
 def _from_counts(data: Dataset) -> Any:
@@ -50,7 +58,7 @@ def _reopened(source: Input) -> tuple[Any, Any]:
         source.path if plain else io.BytesIO(read_bytes(source.path))
     )
     from_raw = source.layer == "raw" and "raw" not in cells.layers
-    if source.transposed:
+    if "samples from var" in source.data.source:
         cells = (cells.raw.to_adata() if from_raw else cells).T
         return cells, cells
     return cells, cells.raw if from_raw else cells

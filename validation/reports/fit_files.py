@@ -13,9 +13,10 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.storage import replacing
 from nbfa_ref.types import Floats
 
+from .annotated import is_annotated
 from .factors import Factor
 from .fit_page import fit_page, trace_plots
-from .spreadsheet import Rows, write_csv
+from .spreadsheet import Rows, starts_with, write_csv
 from .svg import svg
 
 CHECKPOINT, REPORT, MODEL, PAGE = "checkpoint.npz", "fit.json", "model.npz", "fit.html"
@@ -25,6 +26,13 @@ FILES = (
     *(REPORT, MODEL, "factors.csv", "distinctive.csv", "scores.csv", "traces.csv", "traces.svg"),
     *(PAGE, NAMES, PHI, H5AD, CHECKPOINT),
 )
+
+
+def results_in(folder: Path) -> list[str]:
+    """Not every fit writes PHI and H5AD, so a file of that name may be the user's own."""
+    found = [name for name in FILES if (folder / name).exists()]
+    is_ours = {PHI: lambda path: starts_with(path, "covariate"), H5AD: is_annotated}
+    return [name for name in found if name not in is_ours or is_ours[name](folder / name)]
 
 
 def _rounded(values: Floats) -> list[float]:

@@ -15,7 +15,8 @@ from . import html
 from .factors import Factor, times_leading
 
 _MOST_POINTS, _MOST_BARS, _MOST_ROWS, _OPEN_CARDS, _MOST_CARDS = 1000, 300, 200, 12, 500
-_LISTED, _LONGEST_NAME = 10, 60
+_LISTED, _LONGEST_LIST = 10, 160
+_HEAD, _TAIL = 14, 24  # of a long name; in a taxonomy or a path, the end says most
 # Paul Tol's muted palette, which colour-blind readers can tell apart.
 _COLOURS = "#332288 #88ccee #cc6677 #117733 #ddcc77 #aa4499 #44aa99 #882255 #999933".split()  # noqa: SIM905
 _GREY = "#c8c8c8"
@@ -44,12 +45,15 @@ def trace_plots(model: Fitted) -> Iterator[Plot]:
 
 
 def _short(label: object) -> str:
-    return str(label)[:_LONGEST_NAME] + "…" * (len(str(label)) > _LONGEST_NAME)
+    text = str(label)
+    return f"{text[:_HEAD]}…{text[-_TAIL:]}" if len(text) > _HEAD + _TAIL + 1 else text
 
 
 def _listed(labels: Labels) -> str:
     """A name that runs right to left must not reorder its neighbours."""
-    return ", ".join(f"<bdi>{escape(_short(label))}</bdi>" for label in labels) or "none"
+    names = [_short(label) for label in labels]
+    fitting = np.searchsorted(np.cumsum([len(name) for name in names]), _LONGEST_LIST)
+    return ", ".join(f"<bdi>{escape(name)}</bdi>" for name in names[:fitting]) or "none"
 
 
 def _colour(k: int) -> str:
@@ -69,7 +73,7 @@ def _card(model: Fitted, factor: Factor, samples: Labels, scores: Floats | None)
         f"<p><small>Likeliest: {_listed(model.covariates[factor.likeliest[:_LISTED]])}</small></p>",
     ]
     if scores is not None:
-        top = np.argsort(-scores[:, k], kind="stable")[:3]
+        top = np.argpartition(-scores[:, k], range(min(3, len(scores))))[:3]
         best = ", ".join(f"{_listed(samples[[j]])} ({scores[j, k]:.0%})" for j in top)
         parts.append(f"<p><small>Samples: {best}</small></p>")
     return f'<div class="card">{"".join(parts)}</div>'
@@ -179,9 +183,10 @@ def fit_page(
     report: dict[str, Any],
 ) -> str:
     verdict = "settled" if model.diagnostics.settled else "not settled"
+    judged = f"has {verdict}" if model.diagnostics.r_hat else "is too short to judge"
     headline = (
         f"{len(factors):,} factor{'s' * (len(factors) > 1)} in {len(samples):,} samples × "
-        f"{len(model.covariates):,} covariates. The fit has {verdict}."
+        f"{len(model.covariates):,} covariates. The fit {judged}."
     )
     given = {name: x for name, x in report["settings"].items() if x is not None}
     sections = [

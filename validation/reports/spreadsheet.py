@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -18,10 +19,13 @@ _MONTH = (
 _PART = r"(\d\d?|(19|[2-9]\d)\d\d)"  # of a date
 _DATE = (
     rf"{_PART}[-/]\d\d?|\d\d?[-/]{_PART}|\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}"
-    rf"|(?=.*\d)(\d{{1,4}}[-/., ]*)?{_MONTH}([-/., ]*\d{{1,4}}){{0,2}}"
+    rf"|(?=.*\d)(\d{{1,4}}[-/., ]*)?{_MONTH}([-/., ]*\d{{1,4}}){{0,2}}[./]*"
 )
-_TIME = r"\d{1,4}(:\d{0,4}){1,2}(\.\d*)?( ?[ap]m?)?|\d\d?( [ap]| ?[ap]m)"
-_NUMBER = r"[($€£¥]* ?(\d[\d,]*(\.\d*)?|\.\d+)(e[+-]?\d+)?( \d+/\d+)? ?[%)$€£¥]*"
+_TIME = r"\d+( ?: ?\d*){1,2}(\.\d*)?( ?[ap]m?)?|\d\d? [ap]"
+# A sign may also follow: LibreOffice reads the age group 65+ as 65.
+_NUMBER = (
+    r"[-+($€£¥ ]*+(\d[\d,]*(\.\d*)?|\.\d+)( ?e[+-]? ?\d+\.?)?( \d+/\d+)?[-+:%)$€£¥ ]*+([ap]m)?"
+)
 _ERROR = r"#(n/a|name\?|(null|div/0|value|ref|num|spill|calc)!)"
 # Our own mark is marked too, so that it can be undone. The gene SEPT2 is a date.
 _AT_RISK = re.compile(
@@ -52,6 +56,13 @@ def print_csv(file: TextIO, rows: Rows, *, exact: bool, newline: str = "\n") -> 
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator=newline)
     writer.writerows(map(cell, row) for row in rows)
     return marked
+
+
+def starts_with(path: Path, name: str) -> bool:
+    """Whether it is a file of `write_csv` whose first column has that name."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(100).startswith(f'"{name}",'.encode("utf-8-sig"))
+    return False
 
 
 def write_csv(path: Path, rows: Rows, *, exact: bool) -> set[str]:

@@ -89,6 +89,11 @@ def test_what_cannot_be_aligned_is_refused(model, data, cause):
         put(model, data)
 
 
+def test_svmlight_that_is_said_to_count_from_one_is_shifted():
+    model, data = model_of(numbered("svmlight", 0, 3)), numbered("svmlight", 1, 2)
+    assert put(model, data, from_one=True)[0] == [1, 2, 0]
+
+
 def test_positions_are_those_before_the_filter_or_after_it():
     assert put(MTX, named("a b c d e f"), by_position=True)[0] == [2, 5]
     counts, note = put(MTX, named("a b"), by_position=True)

@@ -82,6 +82,7 @@ def test_dcmlda_has_no_scores_and_leaves_none_of_an_earlier_fit(nbfa):
 
 
 MARKED = "=A1|+x|-x|@x|\t=1| =1|'x|SEPT2|March1|1-Mar|007|2e3|3/4|2310009E13|123456789012|1.50|50%"
+MARKED += "|65+|1:30:5"
 MARKED += "|2024-01-05|2024-01-05T10:20|10:20|5 pm|1,000|(5)|$5|true|#N/A|1.2.3|1 1/2| 5|-0|0.00001"
 EXACT = "doc1|march|TP53|AAAC-1|e2f|NA|3d|a=b|101|0|-5|1.5|12345678901|day 1|1.1.1.1|101-1|#OTU|1p"
 EXACT += "|MARC1|1000-2000|1_2|"
@@ -109,6 +110,17 @@ def test_an_extended_run_is_the_unbroken_one(nbfa, flags, longer, burn_in):
     assert Path("out/phi.csv").read_bytes() == Path("unbroken/phi.csv").read_bytes()
     assert results("out") == results("unbroken")
     assert nbfa(*command, "--resume")[0] == 0 and results("out") == results("unbroken")
+
+
+def test_a_users_own_file_is_not_taken_for_an_optional_result(nbfa):
+    nbfa("fit", *QUICK, "--phi", "--h5ad")
+    nbfa("fit", *QUICK, "--overwrite")
+    own = [Path("out/phi.csv"), Path("out/fit.h5ad")]
+    for path in own:
+        path.touch(exist_ok=False)
+    assert [nbfa("fit", *QUICK, flag)[0] for flag in ("--resume", "--overwrite")] == [0, 0]
+    assert "is not from a fit" in nbfa("fit", *QUICK, "--overwrite", "--phi")[2]
+    assert [path.read_bytes() for path in own] == [b"", b""]
 
 
 def test_held_out_sums_cannot_be_cut_at_another_burn_in(nbfa):
