@@ -98,7 +98,7 @@ def _rows(text: Text, delimiter: str | None, empty_lines: list[int]) -> Iterator
             elif not length and (len(cells) > 1 or delimiter is None):
                 empty_lines.append(row.line)
     except csv.Error as error:
-        cause = f"a quotation mark is out of place, or the file is truncated ({error})"
+        cause = f"a quotation mark is out of place, or the file is truncated ({str(error)!r})"
         raise InputError(f"line {reader.line_num}: {cause}") from None
 
 
