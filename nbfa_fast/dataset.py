@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .counts import SparseCounts
+from .counts import SparseCounts, are_whole_up_to
 from .limits import LARGEST_COUNT, LARGEST_TOTAL, InputError, require_memory, require_shape
 
 __all__ = ["Dataset"]
@@ -154,9 +154,9 @@ def _stored_entries(matrix: Any, first: int) -> sparse.coo_array:
 
 
 def _require_counts(cells: sparse.coo_array, rows: Labels, columns: Labels, first: int) -> None:
-    bad = np.flatnonzero(~are_counts(cells.data))
-    if not len(bad):
+    if are_whole_up_to(cells.data, LARGEST_COUNT):
         return
+    bad = np.flatnonzero(~are_counts(cells.data))
     at = bad[np.lexsort((cells.col[bad], cells.row[bad]))[0]]
     where = ", ".join(
         f"{axis} {i + first}" + f" ({quoted(labels[i])})" * are_names(labels)

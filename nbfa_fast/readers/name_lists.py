@@ -56,9 +56,10 @@ def _delimiter(lines: list[str], path: Path) -> str:
     seen = lines[1:][-20:] or lines
     if any("\t" in line.strip() for line in seen):
         return "\t"
-    if ".csv" in path.suffixes or all(re.match(r'"[^"]*",|ENS\w+\d,', line) for line in seen):
-        return ","
-    return " " if all(re.match(r'"[^"]*" |ENS[\w.]+\d ', line) for line in seen) else "\t"
+    for mark in ",; ":
+        if all(re.match(rf'("[^"]*"|ENS[\w.]+\d){mark}', line) for line in seen):
+            return mark
+    return "," if ".csv" in path.name.lower() else "\t"
 
 
 def _columns(lines: list[str], path: Path, sizes: tuple[int, int]) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from ..extras import import_extra
 from ..limits import InputError, require_memory
 from .content import Text, parsing
 from .request import Grid, Request
+from .spelling import is_number
 from .tables import read_table
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -35,6 +36,11 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value).replace("\0", "")
 
 
+def _has_numbers(book: Any, name: str) -> bool:
+    rows = book.get_sheet_by_name(name).to_python(nrows=100)
+    return sum(is_number(str(cell)) for row in rows for cell in row[:100]) > 1
+
+
 def read_workbook(raw: bytes, request: Request) -> Grid:
     calamine = import_extra("python_calamine", "xlsx")
     with parsing("workbook"):
@@ -43,7 +49,7 @@ def read_workbook(raw: bytes, request: Request) -> Grid:
             one.name for one in book.sheets_metadata if one.typ == calamine.SheetTypeEnum.WorkSheet
         ]
         if request.sheet is None and len(names) > 1:
-            names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]
+            names = [name for name in names if _has_numbers(book, name)] or names
         name = request.choice("sheet", "sheet", names)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     dates = [cell for row in rows for cell in row[:3] if isinstance(cell, datetime.date)]

@@ -13,7 +13,7 @@ from .reading import add_file
 from .values import option
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
-BENCH_STUDIES += ["exact", "perplexity"]
+BENCH_STUDIES += ["exact", "perplexity", "reading"]
 
 
 class Unstated(int):

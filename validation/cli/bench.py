@@ -21,7 +21,7 @@ from ..reports.terminal import table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder
 from ..runtime.provenance import environment
-from ..studies.bench import commands, growth, mixing, speed
+from ..studies.bench import commands, growth, mixing, reading, speed
 from ..studies.bench.baseline import Baseline, running_baseline
 from ..studies.bench.perplexity import PerplexityCurve, perplexity
 from ..studies.bench.timing import Figure
@@ -46,6 +46,7 @@ STUDIES: dict[str, Callable[[Workload], Iterable[Figure | PerplexityCurve]]] = {
     "mixing": mixing.mixing,
     "exact": speed.cost_of_exactness,
     "perplexity": perplexity,
+    "reading": reading.reading,
 }
 _NEEDS = {
     "peers": ["tomotopy"],

@@ -129,7 +129,7 @@ def describe(data: Dataset, notes: Iterable[str] = ()) -> str:
         [
             f"read {counts.n_samples:,} samples x {counts.n_covariates:,} covariates, "
             f"{counts.n_tokens:,} tokens",
-            f"  {data.source}",
+            f"  {data.source} (see --transpose)",
             f"  samples: {_examples(data.samples)}",
             f"  covariates: {_examples(data.covariates)}",
             *(f"  note: {note}" for note in (*data.notes, *notes)),

@@ -8,6 +8,7 @@ from itertools import islice, starmap
 from ...limits import InputError
 from ..request import Grid, Named, Request
 from ..spelling import code_of
+from .headings import heads_names
 from .rows import Row, Table
 from .wide import read_wide
 
@@ -23,11 +24,11 @@ def _mothur(table: Table, request: Request) -> Grid:
     labels = list(dict.fromkeys(row.cells[0].strip() for row in rows))
     label = request.choice("variable", "label", labels)
     rows = [row for row in rows if row.cells[0].strip() == label]
+    # An edited table often keeps its old numOtus, but then fills its header.
+    as_declared = all(row.length > 2 and code_of(row.cells[2]) == row.length - 3 for row in rows)
+    width = max(row.length for row in rows) if as_declared else header.length
     for row in rows:
-        if row.length < 3 or code_of(row.cells[2]) != row.length - 3:
-            # An edited table often keeps its old numOtus, but then fills its header.
-            table.require_width(row, header.length)
-    width = max(row.length for row in rows)
+        table.require_width(row, width)
     # Old releases of mothur name no OTU.
     names = header.cells[: header.length] + [f"Otu{i - 2}" for i in range(header.length, width)]
     cut = [Row(header.line, names), *rows]
@@ -85,10 +86,12 @@ def _genes_in_rows(table: Table, request: Request) -> Grid | None:
         kind = "mothur's count table"
     else:
         return None
-    header, row_names = (answer is not False for answer in (request.header, request.row_names))
-    return replace(
-        read_wide(table, replace(request, header=header, row_names=row_names)), kind=kind
-    )
+    first = table.head[0].cells[0].strip()
+    is_id = heads_names(first) or first.startswith(("#", "Representative")) or None
+    header = request.header is not False
+    row_names = is_id if request.row_names is None else request.row_names
+    grid = read_wide(table, replace(request, header=header, row_names=row_names))
+    return replace(grid, kind=kind)
 
 
 def read(table: Table, request: Request) -> Grid | None:

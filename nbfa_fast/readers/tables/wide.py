@@ -17,7 +17,7 @@ from ..spelling import MISSING, Counter, explain, is_text
 from .columns import Columns, classify
 from .doubts import only_counts
 from .edges import has_header, has_row_names, like_identifiers
-from .headings import heads_taxonomy
+from .headings import heads_names, heads_taxonomy
 from .long_layout import MAY_BE_LONG
 from .rows import SEEN_CELLS, Row, Table
 
@@ -103,12 +103,16 @@ def _with_first_column(table: Table, body: _Body, at: int, counter: Counter) -> 
     return sparse.csr_array(sparse.hstack([first, body.matrix]))
 
 
-def _naming_column(body: _Body, first_names: bool, heading: str | None, ask: Request) -> int | None:
+def _naming_column(
+    body: _Body, first_names: bool, headings: list[str] | None, ask: Request
+) -> int | None:
     """Among those of `body.names`: the first that tells the rows apart, unless it numbers them."""
     cells = [list(column) for column in zip(*(row.cells for row in body.names), strict=True)]
     distinct = [i for i, names in enumerate(cells) if len(set(names)) == len(names)]
     distinct = [i for i in distinct if i or first_names]
-    if distinct[:1] == [0] and heading == "" and like_identifiers(cells[0], 10**12):
+    if headings and distinct[:1] != [0]:
+        distinct.sort(key=lambda i: not heads_names(headings[i]))
+    if distinct[:1] == [0] and headings and not headings[0] and like_identifiers(cells[0], 10**12):
         return (distinct[1:] or [0])[0]
     # Names that come again and again are those of a long table with a further column.
     recur = len(cells) > 1 and all(3 * len(set(names)) <= 2 * len(names) for names in cells)
@@ -167,10 +171,11 @@ def read_wide(table: Table, request: Request) -> Grid:
             _with_first_column(table, body, columns.first, counter),
             [columns.first, *places],
         )
-    naming = _naming_column(body, first_names, heading, request)
+    candidates = [columns.first, *columns.text]
+    naming = _naming_column(body, first_names, header and [header[i] for i in candidates], request)
     rows: Labels | None = None if naming is None else as_names(r.cells[naming] for r in body.names)
 
-    named_by = None if naming is None else [columns.first, *columns.text][naming]
+    named_by = None if naming is None else candidates[naming]
     aside = [i for i in [columns.first] * first_names + columns.annotations if i != named_by]
     if aside:
         skipped = listed((columns.labels[i] for i in aside), 12)

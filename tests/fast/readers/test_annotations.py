@@ -161,6 +161,8 @@ DIALECTS = {
     "featureCounts, no comment": table(
         GENES, "Geneid", {"Chr": 1, "Start": 1, "End": 9, "Strand": "+", "Length": 9}, sep=","
     ),
+    "featureCounts, reversed": "# Program:featureCounts v2\n"
+    + GENES.assign(Length=LENGTHS, Strand="+", Geneid=GENES.index).to_csv(index=False),
     "QIIME": table(GENES, "#OTU ID"),
     "ranks": table(GENES, "ASV", right={"Kingdom": "Bacteria", "Genus": ["a", None, "b", None]}),
     "GCT 1.2": "#1.2\n4\t3\n" + table(GENES, "Name", {"Description": [1, 2, 3, 4]}),

@@ -14,7 +14,7 @@ from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
 from nbfa_validation.runtime import cleanup
-from nbfa_validation.studies.bench import commands, mixing, timing
+from nbfa_validation.studies.bench import commands, mixing, reading, timing
 from nbfa_validation.studies.bench.baseline import Baseline
 from nbfa_validation.studies.bench.workload import PAPERS_SAMPLER, Workload
 
@@ -31,6 +31,7 @@ def counts(nbfa):
 @pytest.fixture(autouse=True)
 def short_turns(monkeypatch):
     monkeypatch.setattr(timing, "_MOST_SWEEPS_PER_TURN", 1)
+    monkeypatch.setattr(reading, "ENTRIES", 100)
 
 
 def test_contenders_take_turns_and_each_gets_its_own_time(monkeypatch):
