@@ -27,3 +27,20 @@ def test_duplicates_of_a_narrow_type_do_not_wrap():
 def test_a_bad_count_is_located(bad):
     with pytest.raises(ValueError, match="covariate 1 of sample 0"):
         SparseCounts.from_matrix([[1, 2], [bad, 3]])
+
+
+@given(
+    entries=st.lists(
+        st.tuples(st.integers(0, 3), st.integers(0, 2), st.sampled_from([0, 1, 2, 7, 2**52])),
+        min_size=1,
+    ),
+    n_covariates=st.sampled_from([4, 5, 2**20]),
+)
+def test_the_cells_come_in_order_however_they_are_given(entries, n_covariates):
+    covariates, samples, counts = map(np.array, zip(*entries, strict=True))
+    given_as = sparse.coo_array((counts, (covariates, samples)), (n_covariates, 3))
+    data, dense = SparseCounts.from_matrix(given_as), np.zeros((3, 4), np.int64)
+    np.add.at(dense, (samples, covariates), counts)
+    assert [data.sample.tolist(), data.covariate.tolist()] == [a.tolist() for a in dense.nonzero()]
+    assert data.count.tolist() == dense[dense > 0].tolist()
+    assert not np.shares_memory(data.count, counts)
