@@ -11,6 +11,7 @@ from nbfa_ref.types import Counts
 from ..counts import SparseCounts
 from ..dataset import Dataset, Labels, Origin, are_names, examples, made_unique, quoted
 from ..limits import InputError
+from ..spaces import as_seen
 from .fitted import Fitted
 
 # These formats do not state their width, so they lose unused ids at the end.
@@ -28,8 +29,14 @@ class OnlyByPosition(InputError):
 
 def places(wanted: Labels, among: Labels) -> Counts:
     """Where each label is, or -1. Repeated names pair off in their order."""
-    index = {label: i for i, label in enumerate(made_unique(among).tolist())}
-    return np.array([index.get(label, -1) for label in made_unique(wanted).tolist()], np.int64)
+    ours, theirs = made_unique(wanted).tolist(), made_unique(among).tolist()
+    index = {label: i for i, label in enumerate(theirs)}
+    if are_names(wanted) and are_names(among) and not index.keys() >= set(ours):
+        # Two files may spell one name with different spaces.
+        spare = {as_seen(name): index[name] for name in sorted(index.keys() - set(ours))}
+        looks = {as_seen(name): name for name in ours if name not in index}
+        index |= {name: spare[look] for look, name in looks.items() if look in spare}
+    return np.array([index.get(label, -1) for label in ours], np.int64)
 
 
 def _repeats(model: Fitted, data: Dataset, labels: Labels, found: Counts) -> list[str]:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..dataset import Labels, as_names
 from ..limits import InputError
+from ..spaces import clean_name
 from .content import decode, read_bytes
 from .matlab import is_matlab, matlab_names
-from .names import clean_name
 from .request import Request
 
 _HEADING = re.compile(

@@ -12,8 +12,9 @@ from nbfa_ref.types import Counts
 
 from ...dataset import Labels, as_names, quoted
 from ...limits import InputError
+from ...spaces import as_seen, clean_name
 from .. import content
-from ..names import as_seen, clean_name, spelt_one_way
+from ..names import spelt_one_way
 from ..request import Grid, Request
 from ..spelling import Counter, explain
 from .long_layout import Layout

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ...dataset import Labels, as_names, quoted
 from ...limits import InputError
+from ...spaces import clean_name
 from ..features import is_tally
-from ..names import clean_name
 from ..request import Grid, Request, listed
 from ..spelling import MISSING, Counter, explain, is_text
 from .columns import Columns, classify

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast.dataset import Origin, as_names, keep_covariates, labelled, made_unique
-from nbfa_fast.fitting.alignment import aligned, match
+from nbfa_fast.fitting.alignment import aligned, match, places
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
 
@@ -100,3 +100,9 @@ def test_positions_are_those_before_the_filter_or_after_it():
     assert counts == [1, 2] and "(ids 2, 5)" in note
     with pytest.raises(ValueError, match="3 covariates, and the model 2, of 6 before"):
         put(MTX, named("a b c"), by_position=True)
+
+
+def test_a_name_matches_whatever_its_unseen_spaces():
+    wanted = as_names(["red oak", "red\xa0elm", "ash", "yew"])
+    among = as_names(["ash\u200b", "red elm", "red\xa0oak", "ash"])
+    assert places(wanted, among).tolist() == [2, 1, 3, -1]
