@@ -4,7 +4,7 @@ BIN := .venv/bin
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
 	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
-.PHONY: verify verify-full power quick test lint kernels
+.PHONY: verify verify-full power quick test lint kernels extras
 
 verify: .venv/core
 	$(BIN)/nbfa verify
@@ -23,6 +23,11 @@ test: .venv/dev
 	$(MAKE) --jobs=2 lint kernels
 	$(BIN)/nbfa verify
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal
+
+# Too slow for CI. Run it before a release, and after a change of a floor.
+extras: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/python .ci/extras $(OPTIONS)
 
 kernels: .venv/core
 	$(BIN)/python -c 'from nbfa_validation.subjects.builtin import warm_up; warm_up()'
