@@ -322,9 +322,10 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     option(parser, "--data", Path, None, "DIR", "the corpora; without it, says where they are")
     parser.add_argument(
         "--scale",
-        choices=("smoke", "standard", "paper"),
+        choices=("smoke", "standard", "paper", "long"),
         default="standard",
-        help="simulated data, a subset of the paper's grid (default), or all of it",
+        help="simulated data, short runs on a part of the paper's grid (default), all of it, or "
+        "runs of its own length on a part",
     )
     _add_seed(parser)
     _add_workers(parser)

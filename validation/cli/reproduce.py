@@ -15,7 +15,7 @@ from ..runtime.workers import run_tasks
 from ..studies.reproduction.claims import CLAIMS
 from ..studies.reproduction.grid import grid
 from ..studies.reproduction.job import CLASSIFICATION, Job
-from ..studies.reproduction.measure import measure_or_explain
+from ..studies.reproduction.measure import checkpoint_of, measure_or_explain
 from ..studies.reproduction.result_grid import ResultGrid
 from ..studies.reproduction.sources import verified_checksums
 from ..studies.reproduction.store import Store
@@ -36,13 +36,18 @@ def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -
     if any(job.sweeps for job in left):
         warm_up()
     progress = Progress(len(left))
-    work = partial(measure_or_explain, options.data and options.data.resolve(), options.seed)
+    # A cluster's workers may not see the folder, so their jobs store no checkpoints.
+    out = None if options.scheduler else folder.resolve()
+    work = partial(
+        measure_or_explain, options.data and options.data.resolve(), options.seed, out=out
+    )
     for job, result in run_tasks(work, left, options.scheduler or options.jobs):
         if isinstance(result, str):
             progress.advance(f"error in {job.id}: {result}", keep=True)
         elif result:
             store.results[job] = result
             store.save(folder)
+            checkpoint_of(job, options.seed, folder).unlink(missing_ok=True)
             progress.advance(job.id)
     return sum(job not in store.results for job in left)
 

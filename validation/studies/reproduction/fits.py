@@ -1,28 +1,32 @@
 """A job's fit, under §6.1's schedule: half the sweeps dropped, then every fifth kept."""
 
+import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
 from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
 
 from .job import (
     CLASSIFICATION,
     ETA_FROM_ONE,
+    EXACT,
     EXACT_TAIL,
     MORE_ATOMS,
     PAPER_NEW_ATOMS,
     PRINTED,
-    TRACES,
     Job,
 )
 
 _TRUNCATIONS: dict[str, Any] = {MORE_ATOMS: NewAtoms(200), EXACT_TAIL: ExactTail()}
 POINTS_PER_TRACE = 50
+SECONDS_PER_CHECKPOINT = 120.0
 
 
 def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
@@ -31,7 +35,9 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         sampler=job.sampler,
         eta=job.eta or "infer",
         factors=job.factors if job.experiment == CLASSIFICATION else None,
-        new_atoms=None if job.experiment == CLASSIFICATION else PAPER_NEW_ATOMS,
+        new_atoms=None
+        if job.experiment == CLASSIFICATION or job.variant == EXACT
+        else PAPER_NEW_ATOMS,
         initial_factors=job.factors,
         iterations=job.sweeps,
         burn_in=job.sweeps // 2,
@@ -52,9 +58,20 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
     return Fit(settings, [Chain.at(sampler, state, rng)])
 
 
-def run_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
+def run_fit(
+    job: Job, counts: SparseCounts, seeds: dict[str, int], checkpoint: Path | None = None
+) -> Fit:
+    """It goes on from the checkpoint, if there is one, and stores one now and then."""
     fit = start_fit(job, counts, seeds)
-    fit.chains = [fit.leg(0)]
+    if checkpoint and checkpoint.exists():
+        stored, _ = load_checkpoint(checkpoint, counts, fit.settings)
+        # A checkpoint does not know a variant's order or truncation.
+        fit.chains, fit.traces = [replace(stored.chains[0], sampler=fit.sampler)], stored.traces
+    fit.sampler.clock = time.thread_time
+    while fit.sweeps_done < job.sweeps:
+        fit.chains = [fit.leg(0, SECONDS_PER_CHECKPOINT)]
+        if checkpoint and fit.sweeps_done < job.sweeps:
+            save_checkpoint(checkpoint, fit, fingerprint(counts))
     return fit
 
 
@@ -71,6 +88,6 @@ def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
     values["drift"] = fourth / third
     if job.percent < 100:
         values["perplexity"] = fit.perplexity()
-    if job.experiment == TRACES:
+    if job.experiment != CLASSIFICATION:
         values["trace"] = [round(x.mean(), 1) for x in np.array_split(active, POINTS_PER_TRACE)]
     return values

@@ -1,6 +1,7 @@
 """The jobs of each scale, trial by trial, so that a run cut short still covers the grid."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -12,6 +13,7 @@ from .job import (
     DATA,
     ERRATA,
     ETA_FROM_ONE,
+    EXACT,
     EXACT_TAIL,
     MORE_ATOMS,
     PAPER_SAMPLER,
@@ -34,6 +36,7 @@ from .sources import (
 
 MODELS = (HGNBP, DCMLDA, PFA)
 SMALL_START, LARGE_START = 10, 500
+SHARES = (2, 5, 10, 20, 30, 50)  # per cent of each sample, for training
 _COMPARED = ("compound-poisson", "blocked", "collapsed")  # in Appendix F
 _TRACED = [(m, s) for m in MODELS for s in SAMPLERS[m] if s in _COMPARED]
 ERRATA_VARIANTS = [
@@ -47,10 +50,16 @@ def _trials(n: int, *named: str, **more: Any) -> Iterator[Job]:
 
 
 def _perplexity(
-    corpus: str, etas: Sequence[float], percents: Sequence[int], sweeps: int, trials: int
+    corpus: str,
+    etas: Sequence[float],
+    percents: Sequence[int],
+    sweeps: int,
+    trials: int,
+    models: Sequence[str] = MODELS,
+    variant: str = "",
 ) -> Iterator[Job]:
-    for eta, percent, model in product(etas, percents, MODELS):
-        names = PERPLEXITY, corpus, model, PAPER_SAMPLER[model]
+    for eta, percent, model in product(etas, percents, models):
+        names = PERPLEXITY, corpus, model, PAPER_SAMPLER[model], variant
         yield from _trials(trials, *names, eta=eta, percent=percent, factors=400, sweeps=sweeps)
 
 
@@ -105,11 +114,32 @@ def _standard() -> Iterator[Job]:
     yield from _errata(JACM, sweeps=2000, trials=4)
 
 
+def _long() -> Iterator[Job]:
+    """The paper's own lengths, on the settings that its claims need."""
+    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    nips = partial(_perplexity, NIPS12, sweeps=5000, trials=3)
+    yield from nips((0.25,), SHARES)
+    yield from nips((0.05,), SHARES, models=[HGNBP])
+    yield from nips((0.05,), (2, 5, 10, 30), models=[DCMLDA, PFA])
+    yield from nips((0.01,), (10,))
+    # For the times: the paper's example at η = 0.1, and fits with as many factors as PFA's.
+    yield from nips((0.1,), (20,), models=[HGNBP, PFA])
+    yield from nips((0.01,), (30,), models=[HGNBP])
+    # PFA's collapsed sampler has no K*, and is exact as it is.
+    exact = partial(nips, models=[HGNBP, DCMLDA], variant=EXACT)
+    yield from exact((0.25, 0.05), (2, 10, 30))
+    yield from exact((0.01,), (10,))
+    for corpus in (JACM, PSYREVIEW):
+        yield from _perplexity(corpus, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
+    yield from _traces(PSYREVIEW, sweeps=5000, trials=3)
+    yield from _errata(JACM, sweeps=5000, trials=4)
+
+
 def _paper() -> Iterator[Job]:
     yield from (Job(DATA, corpus) for corpus in SOURCES)
     etas, sizes = (0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005), (25, 50, 100, 200, 400, 600, 800, 1000)
     for corpus in (JACM, PSYREVIEW, NIPS12):
-        yield from _perplexity(corpus, etas, (2, 5, 10, 20, 30, 50), sweeps=5000, trials=5)
+        yield from _perplexity(corpus, etas, SHARES, sweeps=5000, trials=5)
         yield from _traces(corpus, sweeps=5000, trials=5)
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, sizes, sweeps=2000, trials=12)
@@ -120,5 +150,5 @@ def _paper() -> Iterator[Job]:
 
 
 def grid(scale: str) -> list[Job]:
-    jobs = {"smoke": _smoke, "standard": _standard, "paper": _paper}[scale]()
+    jobs = {"smoke": _smoke, "standard": _standard, "long": _long, "paper": _paper}[scale]()
     return sorted(jobs, key=lambda job: job.trial)

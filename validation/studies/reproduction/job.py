@@ -16,6 +16,8 @@ PAPER_NEW_ATOMS = 20
 PAPER_SAMPLER = {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}
 # The default is the valid order, with the paper's K*.
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
+# The same sampler with the exact truncation, which `nbfa fit` takes by default.
+EXACT = "exact"
 # The paper does not say where an inferred η starts. It is 0.05 here, but for this variant.
 ETA_FROM_ONE = "eta-from-1"
 
@@ -62,5 +64,5 @@ class JobResult:
     job: Job
     seeds: dict[str, int]
     values: dict[str, Any]
-    seconds: float  # of CPU time, without reading and compiling
+    seconds: float  # of CPU time, in the sweeps and the classifier
     manifest: dict[str, Any]

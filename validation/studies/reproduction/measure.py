@@ -10,25 +10,27 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.fit import Fit
 
 from ...runtime.provenance import manifest
 from .classification import baseline_features, classify, learned_features
 from .corpora import corpus_counts, labelled_sets
 from .fits import fit_values, run_fit
-from .job import BASELINES, CLASSIFICATION, DATA, Job, JobResult
+from .job import CLASSIFICATION, DATA, Job, JobResult
 from .newsgroups import Labelled
 from .sources import verified_checksums
 
 Sets = tuple[Labelled, Labelled] | None
 
 
-def _values(job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets) -> dict[str, Any]:
+def _values(
+    job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets, fit: Fit | None
+) -> dict[str, Any]:
     if job.experiment == DATA:
         sizes = counts.n_covariates, counts.n_samples, counts.n_tokens
         return dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
     values, features = {}, partial[Any](baseline_features, job.model)
-    if job.model not in BASELINES:
-        fit = run_fit(job, counts, seeds)
+    if fit:
         values, features = fit_values(job, fit), partial(learned_features, fit)
     if sets:
         train, test = ((features(part), part.labels) for part in sets)
@@ -44,23 +46,31 @@ def _load_kernels(job: Job, seeds: dict[str, int], counts: SparseCounts) -> None
         learned_features(fit, Labelled(corner.to_matrix().T, np.zeros(5, np.int64)))
 
 
-def measure(folder: Path | None, seed: int, job: Job) -> JobResult:
+def checkpoint_of(job: Job, seed: int, out: Path) -> Path:
+    return out / f"job-{job.seeds(seed)['chain']:012x}.npz"
+
+
+def measure(folder: Path | None, seed: int, job: Job, out: Path | None = None) -> JobResult:
     checksums, seeds = verified_checksums([job.corpus], folder), job.seeds(seed)
     about = manifest(checksums, ("scikit-learn",) * (job.experiment == CLASSIFICATION))
     counts = corpus_counts(job.corpus, folder)
     sets = labelled_sets(job.corpus, folder) if job.experiment == CLASSIFICATION else None
+    fit = None
     if job.sweeps:
         _load_kernels(job, seeds, counts)
+        fit = run_fit(job, counts, seeds, out and checkpoint_of(job, seed, out))
     started = time.thread_time()
-    values = _values(job, seeds, counts, sets)
-    seconds = round(time.thread_time() - started, 3)
+    values = _values(job, seeds, counts, sets, fit)
+    seconds = round(time.thread_time() - started + (fit.chains[0].seconds if fit else 0), 3)
     return JobResult(job, seeds, values, seconds, about)
 
 
-def measure_or_explain(folder: Path | None, seed: int, job: Job) -> JobResult | str:
+def measure_or_explain(
+    folder: Path | None, seed: int, job: Job, out: Path | None = None
+) -> JobResult | str:
     """A job is seeded, so one that raised would stop every later run at the same place."""
     try:
-        result = measure(folder, seed, job)
+        result = measure(folder, seed, job, out)
         json.dumps(result.values, allow_nan=False)
     except Exception as error:
         return f"{type(error).__name__}: {error}"

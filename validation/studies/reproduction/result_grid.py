@@ -7,15 +7,27 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .job import Job, JobResult
+from .job import EXACT, PERPLEXITY, Job, JobResult
 
 Trials: TypeAlias = dict[int, Any]
+
+
+def _is_exact_anyway(job: Job) -> bool:
+    return job.experiment == PERPLEXITY and job.sampler == "collapsed"
 
 
 class ResultGrid:
     """A setting is a job with its trial set to 0."""
 
-    def __init__(self, results: Iterable[JobResult]) -> None:
+    def __init__(self, results: Iterable[JobResult], *, exact: bool = False) -> None:
+        """If `exact`, the fits with the exact truncation take the place of those with K* = 20."""
+        if exact:
+            results = [
+                replace(result, job=replace(result.job, variant=""))
+                for result in results
+                if result.job.variant == EXACT or _is_exact_anyway(result.job)
+            ]
+        results = [result for result in results if result.job.variant != EXACT]
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
         for result in sorted(results, key=lambda result: result.job):
             self._trials[replace(result.job, trial=0)][result.job.trial] = result

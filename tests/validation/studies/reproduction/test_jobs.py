@@ -7,11 +7,12 @@ import pytest
 
 from nbfa_fast import ExactTail, NewAtoms, hgnbp
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_validation.studies.reproduction import fits
 from nbfa_validation.studies.reproduction.classification import baseline_features, classify
 from nbfa_validation.studies.reproduction.corpora import corpus_counts, labelled_sets
 from nbfa_validation.studies.reproduction.fits import start_fit
 from nbfa_validation.studies.reproduction.grid import grid
-from nbfa_validation.studies.reproduction.measure import measure
+from nbfa_validation.studies.reproduction.measure import checkpoint_of, measure
 from nbfa_validation.studies.reproduction.newsgroups import read_newsgroups
 
 
@@ -54,6 +55,21 @@ def test_each_variant_changes_what_it_names():
         "exact-tail": (sampler.SWEEP, ExactTail()),
     }
     assert len({one.train.count.tobytes() for one in bound.values()}) == 1
+
+
+@pytest.mark.parametrize("variant", ["", "exact", "printed-order", "exact-tail"])
+def test_a_job_goes_on_from_its_checkpoint(tmp_path, monkeypatch, variant):
+    job = next(
+        job for job in grid("smoke") if job.experiment == "errata" and job.sampler != "collapsed"
+    )
+    job = replace(job, variant=variant, sweeps=50, factors=5)
+    whole = measure(None, 0, job)
+    monkeypatch.setattr(fits, "SECONDS_PER_CHECKPOINT", 0.0)
+    assert measure(None, 0, job, tmp_path).values == whole.values
+    stored = checkpoint_of(job, 0, tmp_path).read_bytes()  # from before the last sweep
+    monkeypatch.setattr(fits, "save_checkpoint", lambda path, *_: pytest.fail("it began again"))
+    assert measure(None, 0, job, tmp_path).values == whole.values
+    assert checkpoint_of(job, 0, tmp_path).read_bytes() == stored
 
 
 def test_the_jobs_keep_the_papers_samplers_whatever_the_default(monkeypatch):
