@@ -61,9 +61,9 @@ def test_the_gate_skips_a_check_whose_extra_is_broken(install):
 
 
 def test_a_numba_that_does_not_load_costs_one_line_too(nbfa, install):
-    install("numba", "raise ValueError('NUMBA_OPT is set to an\\nunsupported value')")
+    install("numba", "raise ValueError('Number of threads\\nmust be > 0')")
     status, _, err = nbfa("simulate")
-    assert status == 2 and err.count("\n") == 1 and "NUMBA_OPT is set to an unsupported" in err
+    assert status == 2 and err.count("\n") == 1 and "Number of threads must be" in err
 
 
 @pytest.mark.parametrize("burn_in", [0, 3])
