@@ -29,6 +29,7 @@ class Dataset:
     source: str = ""  # the format, and which way round it was read
     notes: tuple[str, ...] = ()  # what else the reader decided
     covariate_ids: Labels | None = None  # (V,) second, stable names, such as Ensembl ids
+    places: NDArray[np.intp] | None = None  # (V,) in the source, if some have been dropped
     unfiltered: range | None = None  # the source's ids, if some covariates have been dropped
 
     @property
@@ -271,7 +272,8 @@ def keep_covariates(data: Dataset, mask: NDArray[np.bool_]) -> Dataset:
     counts = SparseCounts.from_matrix(data.counts.to_matrix()[np.flatnonzero(mask)])
     ids = None if data.covariate_ids is None else data.covariate_ids[mask]
     kept = replace(data, counts=counts, covariates=data.covariates[mask], covariate_ids=ids)
-    return replace(kept, unfiltered=_source_ids(data))
+    places = np.flatnonzero(mask) if data.places is None else data.places[mask]
+    return replace(kept, places=places, unfiltered=_source_ids(data))
 
 
 def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Dataset:

@@ -20,6 +20,13 @@ def _digit(text: Bytes, at: int) -> int:
 
 
 @inner_kernel
+def _after_spaces(text: Bytes, at: int) -> int:
+    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
+        at += 1
+    return at
+
+
+@inner_kernel
 def _scaled(text: Bytes, at: int, value: int) -> tuple[int, int]:
     """The rest of 3.0 or 1.25e+02, after the whole part. −1 if that is no whole number."""
     power, scale, zeros = 0, 1, 0
@@ -56,9 +63,7 @@ def _number(text: Bytes, at: int) -> tuple[int, int]:
         value, at = _scaled(text, at, value)
         if text[at] > _SPACE:
             return -1, at
-    while text[np.uint64(at)] == _SPACE or text[np.uint64(at)] == _TAB:
-        at += 1
-    return value, at
+    return value, _after_spaces(text, at)
 
 
 @kernel
@@ -73,20 +78,24 @@ def count_lines(text: Bytes) -> int:
 def parse_entries(
     text: Bytes,
     shape: tuple[int, int],
+    with_values: bool,
     rows: NDArray[np.int32],
     columns: NDArray[np.int32],
     values: Counts,
 ) -> bool:
-    """Fills the three from as many lines `row column value`, whose places count from 1."""
+    """Fills the three from as many lines `row column value`, whose places count from 1.
+
+    Without values, each is 1.
+    """
     if len(text) == 0 or text[-1] != _NEWLINE:
         return False
     at = 0
     for i in range(len(values)):
         if at == len(text):
             return False
-        row, at = _number(text, at)
+        row, at = _number(text, _after_spaces(text, at))
         column, at = _number(text, at)
-        value, at = _number(text, at)
+        value, at = _number(text, at) if with_values else (1, at)
         at += text[at] == _RETURN
         if not (1 <= row <= shape[0] and 1 <= column <= shape[1] and value >= 0):
             return False

@@ -8,6 +8,7 @@ from ..limits import InputError
 from . import arrays, biom, cell_ranger, h5ad, hdf5, matlab, pairs, siblings, triples, workbook
 from .content import PACKED_SUFFIX, Text, decode, read_bytes
 from .request import Grid, Request
+from .sibling_files import matrix_in
 from .tables import read_table
 
 _BY_FLAG = {"wide": "table", "long": "table", "mtx": "Matrix Market"}
@@ -58,7 +59,10 @@ def _text_format(text: Text, path: Path, request: Request) -> str:
         return _BY_FLAG.get(request.format, request.format)
     if re.match(r'\{\s*"[^"]*"\s*:', "".join(line[:200] for line in lines[:3])):
         return "BIOM"
-    if kind := _BY_SUFFIX.get(suffix) or pairs.format_of(lines):
+    named_as = _BY_SUFFIX.get(suffix)
+    if named_as == "table" and all(re.fullmatch(r"\S+( [0-9]+:[0-9]+)+", line) for line in lines):
+        named_as = None
+    if kind := named_as or pairs.format_of(lines):
         return kind
     widths = [len(line.split()) for line in lines[:4]]
     sizes = len(lines) >= 3 and all(re.fullmatch(r"[0-9.e+]+", line) for line in lines[:3])
@@ -110,7 +114,7 @@ def _is_plain_hdf5(path: Path) -> bool:
 def read_any(path: Path, request: Request) -> Grid | h5ad.Annotated:
     if _is_plain_hdf5(path):
         return _read_hdf5(path, path, request)
-    path = siblings.matrix_in(path) if path.is_dir() else path
+    path = matrix_in(path) if path.is_dir() else path
     raw = read_bytes(path)
     if raw.startswith(hdf5.SIGNATURE):
         return _read_hdf5(raw, path, request)

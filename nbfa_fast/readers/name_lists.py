@@ -17,8 +17,11 @@ _HEADING = re.compile(
     r"([ _.]?(id|name|symbol|barcode|short_name)s?)?|symbol|chr(om)?",
     re.IGNORECASE,
 )
-_SYMBOL = re.compile(r"(gene|feature)?[ _.]?(symbol|(short_)?name)s?", re.IGNORECASE)
+_SYMBOL = re.compile(
+    r"(external_)?(gene|feature|hgnc|mgi)?[ _.]?(symbol|(short_)?name)s?", re.IGNORECASE
+)
 _TYPE = re.compile(r"feature[ _.]?types?", re.IGNORECASE)
+_NO_SYMBOL = re.compile(r"[0-9]+|chr\w+|protein_coding|\w*pseudogene|(lnc|linc|mi|misc_)RNA")
 _TYPES = ("Gene Expression", "Antibody Capture", "Peaks", "CRISPR Guide Capture")
 _HTSEQ_TALLIES = (
     "__no_feature",
@@ -57,12 +60,29 @@ def _delimiter(lines: list[str], path: Path) -> str:
     if any("\t" in line.strip() for line in seen):
         return "\t"
     for mark in ",; ":
-        if all(re.match(rf'("[^"]*"|ENS[\w.]+\d){mark}', line) for line in seen):
+        if all(re.match(rf'("[^"]*"|ENS[\w.]+\d|[0-9]+){mark}', line) for line in seen):
             return mark
     return "," if ".csv" in path.name.lower() else "\t"
 
 
-def _columns(lines: list[str], path: Path, sizes: tuple[int, int]) -> dict[str, list[str]]:
+def _look(cell: str) -> str:
+    return re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", re.sub("[0-9]+", "9", cell)))
+
+
+def _has_header(rows: list[list[str]], sizes: tuple[int, ...]) -> bool:
+    first = rows[0]
+    if len(rows) - 1 not in sizes:
+        return False
+    if len(rows) not in sizes:  # then any line will do that is unlike the next
+        return len(first) != len(rows[1]) or _look(first[0]) != _look(rows[1][0])
+    if len(first) == len(rows[1]) - 1 or first[0] in ("", "V1", "0"):
+        return first[0] != "0" or len(first) == 1
+    numbered = all(re.search("[0-9]", row[0]) for row in rows[1:20])
+    named = any(map(_HEADING.fullmatch, first[:2]))
+    return (named or numbered) and not re.search("[0-9]", first[0])
+
+
+def _columns(lines: list[str], path: Path, sizes: tuple[int, ...]) -> dict[str, list[str]]:
     """By heading, or else by number. Without the numbers of the rows that R and pandas add."""
     delimiter = _delimiter(lines, path)
     rows = [_cells(line, delimiter) for line in lines if line.strip()]
@@ -71,17 +91,7 @@ def _columns(lines: list[str], path: Path, sizes: tuple[int, int]) -> dict[str, 
     width = len(rows[-1])
     if rows[0][0] == "id" and len(rows) not in sizes and len(rows) + 4 in sizes:
         rows += [[name] for name in _HTSEQ_TALLIES]  # its matrix has them, and its list has not
-    like_header = len(rows[0]) == width - 1 or any(map(_HEADING.fullmatch, rows[0][:2]))
-    # The first line of a list that fits the matrix is a name, unless the rest fits too.
-    headed = (
-        like_header
-        and len(rows) - 1 in sizes
-        and (
-            len(rows) not in sizes
-            or not any(character.isdigit() for character in rows[0][0].removeprefix("V1"))
-        )
-    )
-    header = ([""] * width + rows.pop(0))[-width:] if headed else [""] * width
+    header = ([""] * width + (rows.pop(0) if _has_header(rows, sizes) else []))[-width:]
     columns = {
         name if name and name not in header[:i] else str(i): [
             "".join(row[i : i + 1]) for row in rows
@@ -90,9 +100,14 @@ def _columns(lines: list[str], path: Path, sizes: tuple[int, int]) -> dict[str, 
     }
     numbers = next(iter(columns.values()))
     counting = any(numbers == [str(i + start) for i in range(len(rows))] for start in (0, 1))
-    if counting and width > 1 and not header[0] and (headed or delimiter != "\t"):
+    if counting and width > 1 and not header[0]:
         del columns[next(iter(columns))]
     return columns
+
+
+def _are_symbols(column: list[str]) -> bool:
+    other = sum(bool(_NO_SYMBOL.fullmatch(cell)) for cell in column)
+    return 2 * other < len(column) and (len(column) < 10 or 4 * len(set(column)) > len(column))
 
 
 def _features(columns: dict[str, list[str]]) -> NameList:
@@ -102,8 +117,7 @@ def _features(columns: dict[str, list[str]]) -> NameList:
         return NameList(as_names(map("{}:{}-{}".format, first, *others[:2])))  # BED
     if all(heading.isdigit() for heading in columns):
         typed = [column for column in others[:2] if column[0] in _TYPES] or others[1:2]
-        symbols = [column for column in others[:1] if column not in typed]
-        symbols = [column for column in symbols if not all(map(str.isdigit, column))]
+        symbols = [one for one in others[:1] if one not in typed and _are_symbols(one)]
     else:
         typed = [column for heading, column in columns.items() if _TYPE.fullmatch(heading)]
         symbols = [column for heading, column in columns.items() if _SYMBOL.fullmatch(heading)]
@@ -114,14 +128,17 @@ def _features(columns: dict[str, list[str]]) -> NameList:
     return NameList(as_names(names), as_names(first), types)
 
 
-def read_name_list(path: Path, sizes: tuple[int, int], features: bool, ask: Request) -> NameList:
-    """One beside a matrix of these sizes. It may have a header, and further columns."""
+def read_name_list(path: Path, sizes: tuple[int, ...], features: bool, ask: Request) -> NameList:
+    """One that should have one of these sizes. It may have a header, and further columns."""
     try:
         lines = _lines(path, read_bytes(path), replace(ask, notes=[]))
         columns = _columns(lines, path, sizes)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
-    return _features(columns) if features else NameList(as_names(next(iter(columns.values()))))
+    if features:
+        return _features(columns)
+    telling = (names for names in columns.values() if len(set(names)) == len(names))
+    return NameList(as_names(next(telling, next(iter(columns.values())))))
 
 
 def read_vocabulary(path: Path, request: Request) -> Labels:

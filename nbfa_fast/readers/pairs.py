@@ -13,17 +13,18 @@ from .content import Text
 from .request import Grid, Request
 from .spelling import Counter, explain
 
-_LINE = re.compile(r"(\S+\s+)?(qid:\S+\s+)?[0-9]+:\S+(\s+\S+:\S*|\s+[0-9]+$|\s+#|$)")
+# Not a range on a chromosome, such as 1:100-200.
+_PAIR = r"[0-9]+:(?![0-9]+-[0-9])\S+"
+_LINE = re.compile(rf"\S+\s+(qid:\S+\s+)?{_PAIR}(\s+\S+:\S*|\s+[0-9]+$|\s+#|$)")
 
 
 def format_of(lines: list[str]) -> str | None:
     """From the first lines. One LDA-C line in two may be damaged, and is then reported."""
-    # A time of day, such as 12:30, also stands alone in a table's column of names.
-    if not any((found := _LINE.match(line)) and (found[1] or found[3]) for line in lines):
+    if not any(map(_LINE.match, lines)):
         return None
     cells = [line.split() for line in lines]
-    counted = sum(Counter()[first] == len(pairs) for first, *pairs in cells)
-    return "ldac" if 2 * counted >= len(lines) else "svmlight"
+    missing = [Counter()[first] - len(pairs) for first, *pairs in cells if pairs]
+    return "ldac" if 2 * missing.count(0) >= len(missing) or set(missing) == {1} else "svmlight"
 
 
 def _matrix(lines: Iterable[tuple[int, list[str]]]) -> sparse.csr_array:

@@ -75,8 +75,8 @@ def _entries(text: Text, skipped: int, n_entries: int, width: int) -> Floats:
     return entries.reshape(-1, width)
 
 
-def _compiled(text: Text, skipped: int, sizes: list[int]) -> sparse.coo_array | None:
-    """Through a compiled parser, on all cores. None unless every line is three whole numbers."""
+def _compiled(text: Text, skipped: int, sizes: list[int], width: int) -> sparse.coo_array | None:
+    """Through a compiled parser, on all cores. None unless every line is whole numbers."""
     number, _ = next(islice(text.numbered("%#"), skipped - 1, None))
     (raw, start), shape = text.after_line(number), (sizes[0], sizes[1])
     if not raw.endswith(b"\n") or raw[-3:].count(b"\n") > 1:
@@ -96,7 +96,7 @@ def _compiled(text: Text, skipped: int, sizes: list[int]) -> sparse.coo_array | 
 
         def parse(i: int) -> bool:
             own = slice(*starts[i : i + 2])
-            return parse_entries(blocks[i], shape, rows[own], columns[own], values[own])
+            return parse_entries(blocks[i], shape, width == 3, rows[own], columns[own], values[own])
 
         whole = all(map_blocks(parse, range(len(blocks))))
     return sparse.coo_array((values, (rows, columns)), shape) if whole else None
@@ -105,8 +105,8 @@ def _compiled(text: Text, skipped: int, sizes: list[int]) -> sparse.coo_array | 
 def _coordinates(text: Text, skipped: int, sizes: list[int], width: int = 3) -> sparse.coo_array:
     shape = (sizes[0], sizes[1])
     require_filled(shape, sizes[2])
-    large = len(text.raw) >= content.LARGE_TEXT and width == 3
-    if large and (matrix := _compiled(text, skipped, sizes)) is not None:
+    large = len(text.raw) >= content.LARGE_TEXT
+    if large and (matrix := _compiled(text, skipped, sizes, width)) is not None:
         return matrix
     entries = _entries(text, skipped, sizes[2], width)
     places = entries[:, :2]

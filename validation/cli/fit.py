@@ -160,12 +160,14 @@ def _write(
     out, n_sweeps, scores = options.out, min(model.settings.iterations, MOST_SCORE_SWEEPS), None
     if model.settings.model != DCMLDA:
         scores = scores_of(model, data.counts, n_sweeps, options.threads)
-    model.save(out / MODEL, {"transform_iter": n_sweeps, "layer": options.layer})
-    files, notes = FitFiles(out, model, factors, data.samples, scores), _background_notes(scores)
-    # What an earlier leg of this run wrote must not stay behind the rest.
+    # What an earlier leg of this run wrote must not stay behind the rest, nor change its names.
     earlier = results_in(out)
+    exact = options.exact_names or (MODEL in earlier and fit_folder.had_exact_names(out))
+    more = {"transform_iter": n_sweeps, "layer": options.layer, "exact_names": exact}
+    model.save(out / MODEL, more)
+    files, notes = FitFiles(out, model, factors, data.samples, scores), _background_notes(scores)
     all_of_phi = options.phi or PHI in earlier
-    if marked := files.write_tables(all_of_phi=all_of_phi, exact=options.exact_names):
+    if marked := files.write_tables(all_of_phi=all_of_phi, exact=exact):
         notes += [f"{marks_note(marked)}, and {NAMES} has the exact names"]
     if options.h5ad or H5AD in earlier:
         found = places(model.covariates, whole.covariates)

@@ -4,15 +4,16 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.checkpoint import fingerprint, identities, save_checkpoint
 from nbfa_fast.fitting.fit import Fit
-from nbfa_fast.fitting.storage import partial_files
+from nbfa_fast.fitting.storage import opened, partial_files
+from nbfa_fast.limits import InputError
 
-from ..reports.fit_files import CHECKPOINT, FILES, H5AD, PHI, REPORT, results_in
+from ..reports.fit_files import CHECKPOINT, FILES, H5AD, MODEL, PHI, REPORT, results_in
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from ..runtime.files import alone_in
@@ -42,6 +43,12 @@ def resumes(options: Namespace) -> bool:
     if earlier and not options.overwrite:
         ways = "--resume to go on, " * (CHECKPOINT in earlier) + "--overwrite, or another --out"
         raise UsageError(f"{options.out} holds earlier results ({earlier[0]}); give {ways}")
+    return False
+
+
+def had_exact_names(folder: Path) -> bool:
+    with suppress(InputError), opened(folder / MODEL, "model", header_only=True) as (header, _):
+        return bool(header["estimator"].get("exact_names"))
     return False
 
 

@@ -39,14 +39,24 @@ def _require_free(options: Namespace, model: Path) -> None:
         require_anndata()
     if out.exists():
         of_the_fit = [model.with_name(name) for name in FILES if model.name == MODEL]
-        if is_input(out, options, model, *of_the_fit):
-            raise UsageError(f"{out} is an input or a file of the fit; choose another --out")
+        of_another = out.name in FILES and out.with_name(MODEL).exists()
+        if of_another or is_input(out, options, model, *of_the_fit):
+            raise UsageError(f"{out} is an input or a file of a fit; choose another --out")
         if not options.overwrite:
             raise UsageError(f"{out} exists; give --overwrite, or another --out")
         # It may be an input all the same: a reader also takes names from beside FILE.
         if not (starts_with(out, "sample") if out.suffix == ".csv" else is_annotated(out)):
             raise UsageError(f"{out} holds something other than scores; choose another --out")
     prepare_folder(out.parent)
+
+
+def _read(options: Namespace, model: Fitted) -> Dataset:
+    """A few lines of svmlight may also be LDA-C, whose ids count from 0."""
+    data = read_unfiltered(options)
+    fitted_to = model.origin and model.origin.format
+    if data.source.startswith("LDA-C") and fitted_to == "svmlight" and options.format is None:
+        return read_unfiltered(Namespace(**vars(options) | {"format": "svmlight"}))
+    return data
 
 
 def _match(options: Namespace, model: Fitted, data: Dataset) -> Match:
@@ -77,7 +87,7 @@ def run(options: Namespace) -> int:
     n_sweeps = require_integer("transform_iter", more.get("transform_iter", MOST_SCORE_SWEEPS), 1)
     if out:
         _require_free(options, path)
-    data = read_unfiltered(options)
+    data = _read(options, model)
     found, assumed = _match(options, model, data)
     counts, changes = aligned(model, data, found)
     say(describe(data, [*_flag_notes(options, data, more.get("layer")), *assumed, *changes]))

@@ -73,18 +73,17 @@ def _put_loadings(holder: Any, phi: Floats, at: Counts) -> None:
 
 def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | None) -> Any:
     data = source.data
+    in_holder = np.arange(len(data.covariates))
     if data.source.startswith("h5ad") and source.path.is_file():
         cells, holder = _reopened(source)
+        in_holder = in_holder if data.places is None else data.places
     else:
         cells = holder = _from_counts(data)
-    if cells.n_obs != len(data.samples):
-        raise InputError(f"{source.path} no longer holds the samples that were read from it")
+    if cells.n_obs != len(data.samples) or holder.n_vars <= in_holder[-1]:
+        raise InputError(f"{source.path} no longer holds the counts that were read from it")
     for part in {id(x): x for x in (holder, cells)}.values():
-        # A reader may have set some features aside, and X often has fewer genes than raw.
-        as_read = part is holder and part.n_vars == len(data.covariates)
-        rows = (
-            np.arange(part.n_vars) if as_read else places(data.covariates, as_names(part.var_names))
-        )
+        # X often has fewer genes than raw.
+        rows = in_holder if part is holder else places(data.covariates, as_names(part.var_names))
         _put_loadings(part, model.phi, np.where(found >= 0, rows[found], -1))
     cells.obsm.pop("X_nbfa", None)  # an earlier fit's would not match these loadings
     if scores is not None:

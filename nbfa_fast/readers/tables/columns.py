@@ -6,14 +6,18 @@ import numpy as np
 
 from ...limits import InputError
 from ..request import Request, listed
-from ..spelling import TEXT, Counter
+from ..spelling import MISSING, TEXT, Counter, code_of
 from .doubts import NEAR_EDGE, question
 from .headings import (
+    SAMPLE,
     are_placed,
     describes_a_gene,
+    describes_a_taxon,
+    head_a_taxonomy,
     heads_alignments,
     heads_annotation,
     heads_genes,
+    role_of,
 )
 from .rows import Row, mostly_text
 
@@ -27,7 +31,8 @@ class Columns:
     counts: list[int]
     text: list[int]  # they describe the rows, and may name them
     annotations: list[int]  # the text, and the numbers that are no counts
-    of_genes: bool
+    of_genes: bool  # or of taxa, or of peaks
+    of_taxa: bool
 
 
 def _text_columns(body: list[Row], places: list[int]) -> list[int]:
@@ -50,6 +55,15 @@ def _require_one_block(counts: list[int], text: list[int], labels: list[str], as
         raise InputError(question("column", apart, why))
 
 
+def _require_alike_files(labels: list[str], request: Request) -> None:
+    """Where the samples are named after their files, a column before those is no sample."""
+    are_files = list(map(heads_alignments, labels))
+    before = labels[: are_files.index(True)] if any(are_files) else []
+    asked = [label for label in before if label not in request.keep]
+    if asked and all(are_files[len(before) :]) and request.format is None:
+        raise InputError(question("column", asked, "the others are named after files"))
+
+
 def classify(body: list[Row], header: list[str] | None, width: int, request: Request) -> Columns:
     headings = header or [""] * width
     labels = [heading or str(i + 1) for i, heading in enumerate(headings)]
@@ -68,25 +82,28 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
     named = [
         i for i in name_of if i != first or mostly_text(body, i) or labels[i][-2:].lower() == "id"
     ]
-    of_genes = placed or any(heads_genes(headings[i], name_of[i]) for i in named)
-    numbers = [i for i in others if i not in text] if text else others
-    near_edge = {*numbers[:NEAR_EDGE], *numbers[-NEAR_EDGE:]}
-    # Where the samples are named after their files, the columns before them are no samples.
-    first_file = next((i for i in numbers if heads_alignments(headings[i])), 0)
-    if not (of_genes and all(heads_alignments(headings[i]) for i in numbers if i >= first_file)):
-        first_file = 0
-    known = {
-        i
-        for i in near_edge
-        if heads_annotation(headings[i])
-        or (i < first_file and i < max(text, default=0) + 2 and placed)
-        or (of_genes and describes_a_gene(headings[i], placed=placed))
-        if labels[i] not in request.keep
-    }
+    of_taxa = head_a_taxonomy([headings[i] for i in text]) and role_of(headings[first]) != SAMPLE
+    of_genes = placed or of_taxa or any(heads_genes(headings[i], name_of[i]) for i in named)
+    numbers = [i for i in others if i not in text]
+
+    def is_known(i: int) -> bool:
+        """A sample may be called GC, and a term p-value, so the numbers must bear it out."""
+        heading = headings[i]
+        described = of_genes and describes_a_gene(heading, placed=placed)
+        ranked = of_genes and describes_a_taxon(heading)
+        if not (described or ranked or heads_annotation(heading)) or labels[i] in request.keep:
+            return False
+        codes = [code_of(cell) for row in body for cell in row.cells[i : i + 1]]
+        if max(codes, default=0) < 0 or (placed and not ranked):
+            return True
+        return not ranked and (0 not in codes or min(codes) < MISSING)
+
+    known = set(filter(is_known, {*numbers[:NEAR_EDGE], *numbers[-NEAR_EDGE:]}))
     counts = [i for i in numbers if i not in known]
     if counts and text:
         _require_one_block(counts, text, labels, request)
-    return Columns(labels, first, counts, text, sorted([*text, *known]), of_genes)
+    _require_alike_files([labels[i] for i in counts], request)
+    return Columns(labels, first, counts, text, sorted([*text, *known]), of_genes, of_taxa)
 
 
 def _is_all_text(row: Row, places: list[int]) -> bool:

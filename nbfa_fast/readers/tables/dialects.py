@@ -12,13 +12,16 @@ from .headings import heads_names
 from .rows import Row, Table
 from .wide import read_wide
 
-_SHARED = re.compile(r"label,(group|sample)s?,num_?(otu|bin|asv|taxa|phylo)\w*", re.IGNORECASE)
+_SHARED = re.compile(
+    r"(,)?label,(group|sample)s?,num_?(otu|bin|asv|taxa|phylo)\w*(,.*)?", re.IGNORECASE
+)
 _FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
 
 
-def _mothur(table: Table, request: Request) -> Grid:
+def _mothur(table: Table, numbered: bool, request: Request) -> Grid:
     """The columns are label, Group and numOtus, then so many OTUs. Each label is a table."""
-    header, *rows = table.rows(0)
+    header, *rows = (Row(row.line, row.cells[numbered:] or [""]) for row in table.rows(0))
+    table = replace(table, margin=table.margin + numbered)  # R puts the numbers of the rows first
     if not rows:
         raise InputError("the matrix is empty: there is only a header")
     labels = list(dict.fromkeys(row.cells[0].strip() for row in rows))
@@ -96,8 +99,8 @@ def _genes_in_rows(table: Table, request: Request) -> Grid | None:
 
 def read(table: Table, request: Request) -> Grid | None:
     """None for any other table."""
-    if _SHARED.fullmatch(",".join(cell.strip() for cell in table.head[0].cells[:3])):
-        return _mothur(table, request)
+    if found := _SHARED.fullmatch(",".join(cell.strip() for cell in table.head[0].cells[:4])):
+        return _mothur(table, bool(found[1]), request)
     if request.variable is not None or not (grid := _genes_in_rows(table, request)):
         return None
     return replace(grid, samples_in_rows=False)

@@ -1,17 +1,17 @@
 """Rows and columns of a wide table that hold numbers, but may not be counts."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...dataset import Labels, as_names, quoted
+from ...dataset import Labels, quoted
 from ...limits import InputError
 from ..features import tallies_among
 from ..request import Grid, Request, listed
 from . import headings
 from .long_layout import MAY_BE_LONG
+from .suspects import by_heading, by_size, is_among_words, is_one_of_a_series
 
 # What describes the rows stands at their start or their end, within so many columns, and
 # what describes the columns within so many rows.
@@ -47,18 +47,6 @@ def _without_tallies(grid: Grid, request: Request) -> Grid:
     return _without(grid, np.flatnonzero(tallies_among(grid.columns, request)))
 
 
-def _stem(name: str) -> str | None:
-    """Of a name such as s1 or Otu0042."""
-    return stem[1] if (stem := re.match(r"(\D*)\d", name)) else None
-
-
-def _is_one_of_a_series(names: Labels | None, i: int) -> bool:
-    if names is None or len(names) < 2:
-        return False
-    neighbours = np.delete(names, i)[[0, -1]]
-    return _stem(names[i]) is not None and _stem(names[i]) in map(_stem, neighbours)
-
-
 def _without_totals(grid: Grid, word: str, request: Request) -> Grid:
     """Drops a first or last column that is headed like a total and is one."""
     for edge in (-1, 0):
@@ -80,7 +68,7 @@ def _without_totals(grid: Grid, word: str, request: Request) -> Grid:
                 continue
             # A total from before some columns were removed is larger than the sum of the rest.
             larger = headed and names[edge] and excess.min() >= 0 and own.sum() >= _COUNTS_FOR_A_SUM
-            apart = adds_up and len(own) > 2 and not _is_one_of_a_series(names, edge)
+            apart = adds_up and len(own) > 2 and not is_one_of_a_series(names, edge)
             if (larger or apart) and request.format is None:
                 raise InputError(question(word, [names[edge]], "it looks like a total"))
             adds_up |= headed and bool(names[edge])
@@ -110,59 +98,6 @@ def _require_plain(grid: Grid) -> None:
         )
 
 
-def _is_among_words(names: Labels, name: str) -> bool:
-    """Whether the others are words in the same case, so that this one may be a word too."""
-    others = [other for other in [*names[:_MANY], *names[-_MANY:]] if other != name]
-    case = (name.islower(), name.isupper())
-    alike = [other.isalpha() and (other.islower(), other.isupper()) == case for other in others]
-    return name.isalpha() and 2 * sum(alike) > len(alike)
-
-
-def _by_heading(grid: Grid, of_genes: bool, near: int) -> Iterator[int]:
-    names = grid.columns
-    if names is None or len(names) < 2:
-        return
-    places = range(len(names))
-    alphabetical = len(names) >= _MANY and list(names) == sorted(names)
-    for i in sorted({*places[:near], *places[-near:]}):
-        name = names[i]
-        classes, measure = headings.may_head_classes(name), headings.may_head_a_measure(name)
-        ids = headings.heads_ids(name) or (headings.heads_names(name) and name.endswith("ID"))
-        outcome = name == "y" and any(map(_stem, names[:2]))  # as in x1, x2, y
-        if not (classes or measure or ids or outcome or headings.heads_annotation(name)):
-            continue
-        values = grid.matrix[:, [i]].toarray().ravel()
-        if ids:
-            doubtful = len(np.unique(values)) == len(values) > 1 and not alphabetical
-        elif of_genes:  # the others are samples, which may be called day, group or treatment
-            doubtful = headings.may_describe_a_gene(name) and (values.all() or len(name) < 8)
-            doubtful &= name.lower() not in ("start", "end") or values.all()
-        elif _is_among_words(names, name):
-            large = values.min() > np.median(grid.matrix.data) and not alphabetical
-            doubtful = large or (classes and i in (0, places[-1]) and not alphabetical)
-        else:
-            doubtful = True
-        if doubtful:
-            yield i
-
-
-def _by_size(grid: Grid) -> Iterator[int]:
-    """The columns at an edge whose every number is far above all others, or is never 0."""
-    columns = grid.matrix.tocsc()
-    n_rows, n_columns = columns.shape
-    if n_rows < 2 or not columns.nnz:
-        return
-    least, most = (np.ravel(of(axis=0).toarray()) for of in (columns.min, columns.max))
-    zeros = n_rows - np.diff(columns.indptr)
-    for order in (np.arange(n_columns), np.arange(n_columns)[::-1]):
-        for size in range(1, min(4, n_columns)):
-            edge, rest = order[:size], order[size:]
-            large = most[rest].any() and least[edge].min() > 3 * most[rest].max() + 99
-            full = not zeros[edge].any() and zeros[rest].min() >= max(_MANY / 2, n_rows / 10)
-            if large or (full and len(rest) > 1):
-                yield from edge.tolist()
-
-
 def _ask(found: dict[str, str], word: str, request: Request) -> None:
     """`found` gives the reason for each label."""
     if labels := [label for label in found if label not in request.keep]:
@@ -180,21 +115,26 @@ def only_counts(grid: Grid, labels: list[str], request: Request) -> Grid:
     grid = _turned(_without_totals(_turned(grid), "row", request))
     grid = _without_totals(grid, "column", request)
 
-    names = as_names(labels) if grid.columns is None else grid.columns
-    by_heading = "its heading is usual for something else"
-    found = {names[i]: by_heading for i in _by_heading(grid, grid.genes_in_rows, NEAR_EDGE)}
-    if grid.columns is not None and len(names) == len(labels) and any(names):
-        found |= {labels[i]: "it has no heading" for i, name in enumerate(names) if not name}
-    for i in _by_size(grid):
-        why = "its numbers look like lengths, years or ids"
-        if grid.columns is None and grid.rows is None:
-            request.notes.append(f"kept column {names[i]}, though {why}")
-        elif (i or request.row_names is not False) and not _is_one_of_a_series(grid.columns, i):
-            found.setdefault(names[i] or labels[i], why)
+    names, usual = grid.columns, "its heading is usual for something else"
+    found = {}
+    if names is not None:
+        found = {names[i]: usual for i in by_heading(grid, grid.genes_in_rows, NEAR_EDGE)}
+        if len(names) == len(labels) and any(names):
+            found |= {labels[i]: "it has no heading" for i, name in enumerate(names) if not name}
+    for i, why in by_size(grid):
+        name = labels[i] if names is None else names[i] or labels[i]
+        # One species or word may well be far commoner than the rest.
+        plausible = names is not None and is_among_words(names, name) and not grid.genes_in_rows
+        if plausible or (names is None and grid.rows is None):
+            request.notes.append(f"kept column {quoted(name)}, though {why}")
+        elif (i or request.row_names is not False) and not is_one_of_a_series(names, i):
+            found.setdefault(name, why)
     _ask(found, "column", request)
     if grid.rows is not None:
+        suspects = set(by_heading(_turned(grid), False, _NEAR_TOP))
+        suspects -= {0} if request.header is False else set()  # which says that it is counts
         _ask(
-            {grid.rows[i]: by_heading for i in _by_heading(_turned(grid), False, _NEAR_TOP)},
+            {grid.rows[i]: "its name is usual for something else" for i in sorted(suspects)},
             "row",
             request,
         )

@@ -35,12 +35,18 @@ def _heads_numbered_columns(corner: str, names: list[str], table: Table, largest
     """A row such as `gene 1 2 3`. But `text` or `site` may be the name of a row, as others are."""
     if not heads_names(corner) or len(set(names)) < len(names):
         return False
-    if not corner.isalpha() or corner.lower().endswith("id"):
+    numbers = list(map(code_of, names))
+    if min(numbers, default=0) > 3 * largest + 99 or not corner.isalpha():
+        return True
+    if corner.lower().endswith("id") and len(corner) > 2:
         return True
     words = all(row.cells[0].strip().isalpha() for row in table.head[1:])
-    if words and corner.lower() not in ("gene", "word", "term", "token", "species", "sample"):
-        return min(map(code_of, names), default=0) > 3 * largest + 99
-    return like_identifiers(names, largest) and (corner.lower() != "text" or "0" not in names)
+    usual = corner.lower() in ("gene", "word", "term", "token", "species", "sample", "id")
+    if corner.lower() == "text" or (words and not usual):
+        return False
+    # A few counts rise by chance.
+    steps = {b - a for a, b in pairwise(numbers)}
+    return like_identifiers(names, largest) and (steps == {1} or len(names) > 6 or "0" in names[0])
 
 
 def has_header(table: Table, request: Request) -> bool:
@@ -57,10 +63,11 @@ def has_header(table: Table, request: Request) -> bool:
         return True
     # Text above a column of text, such as a gene's symbol, shows nothing.
     aside = {i: name for i, name in enumerate(names, 1) if mostly_text(others[:10], i)}
-    if any(
-        heads_annotation(name) or heads_names(name) for name in aside.values() if name[:1].isalpha()
-    ):
-        return True
+    for i, name in aside.items():
+        recurs = any(row.cells[i : i + 1] == first.cells[i : i + 1] for row in others)
+        usual = heads_annotation(name) or (heads_names(name) and heads_names(corner))
+        if usual and name[:1].isalpha() and not recurs:
+            return True
     names = [name for i, name in enumerate(names, 1) if i not in aside]
     n_text, n_numbers = (sum(map(kind, [corner, *names])) for kind in (is_text, is_number))
     if not n_numbers:

@@ -27,25 +27,28 @@ _ANNOTATION = re.compile(
     r"|n(count|feature)(rna|adt|hto|sct|atac)|ngenes(bycounts)?|percentmt|pctcounts\w+"
     r"|exon(number|count)|n(um)?exons|seuratclusters|consensuslineage|confidence(score|value)"
 )
-_TAXONOMY = re.compile("taxonomy|consensuslineage|kingdom|phylum|genus")
+_LINEAGE, _RANK = "taxonomy|(consensus)?lineage|taxon|classification", "kingdom|phylum|genus"
+_CHROMOSOME = "chr|chrom|chromosome|seqnames|chromosomename|genechr"
+_PLACE = "start|end|stop|pos|position"
+_LENGTH = "length|len|width|bp|basepairs"
 # Plain words, which describe a gene only in a table whose rows are genes.
 _OF_A_GENE = re.compile(
-    "length|len|width|bp|gc|chr|chrom|chromosome|strand|symbol|biotype|description|entrez|tss"
-    f"|{_GENE}id|confidence|{_TAXONOMY.pattern}|class|order|family|species"
+    f"{_LENGTH}|gc|{_CHROMOSOME}|strand|symbol|biotype|description|entrez|tss|{_GENE}id|confidence"
 )
-_PLACE = re.compile("start|end|stop|pos|position")
+_OF_A_TAXON = re.compile(f"{_LINEAGE}|{_RANK}|class|order|family|species")
 _MAY_DESCRIBE_A_GENE = re.compile(
-    f"{_PLACE.pattern}|size|score|rank|mean|average|avg|median|max|min|sd|fdr|pval|copies|exons"
+    f"{_LENGTH}|gc|{_CHROMOSOME}|strand|{_PLACE}|size|score|rank|mean|average|avg|median|sd|fdr"
+    "|pval|copies|exons|detected|prevalence|spread"
 )
 _CLASS = re.compile(
     "(class|cluster|topic|group|batch)?(label|class|target|category|cluster)(id|no)?"
     "|batch|group|replicate|rep|leiden|louvain"
 )
 _MEASURE = re.compile(
-    f"{_MAY_DESCRIBE_A_GENE.pattern}|length|len|width|year|month|week|day|date|time|timepoint|age"
-    "|sex|gender|weight|height|bmi|depth|dose|ph|temp|temperature|lat|latitude|lon|long|longitude"
-    "|elevation|altitude|plot|block|plate|lane|run|site|subject|patient|donor|visit|treatment"
-    "|condition|rating|stars|n(words|tokens|reads|umis?|counts)|(word|token|read)count"
+    "year|month|week|day|date|time|timepoint|age|sex|gender|weight|height|bmi|depth|dose|ph|temp"
+    "|temperature|latitude|longitude|elevation|altitude|plot|block|plate|lane|run|site|subject"
+    "|patient|donor|visit|treatment|condition|rating|stars|n(words|tokens|reads|umis?|counts)"
+    "|(word|token|read)count"
 )
 _GENE_HEADING = re.compile(rf"{_GENE}+(id|name|symbol)?s?|(gene)?symbol|entrez\w*|targetid")
 _GENE_NAME = re.compile(
@@ -81,7 +84,7 @@ def heads_names(heading: str) -> bool:
 
 def heads_ids(heading: str) -> bool:
     """Fewer than `heads_names`: a second column is more often a covariate."""
-    return bool(re.fullmatch(r"(?i:index|unnamed: \d+|(.*[ _.])?id)", heading))
+    return bool(re.fullmatch(r"(?i:index|unnamed: \d+|(.*[ _.])?id)|.*[a-z]ID", heading))
 
 
 def heads_total(heading: str) -> bool:
@@ -101,30 +104,58 @@ def heads_alignments(heading: str) -> bool:
     return bool(re.search(r"\.(bam|sam|cram)\W?$", heading))
 
 
-def heads_taxonomy(heading: str) -> bool:
-    return bool(_TAXONOMY.fullmatch(_squeezed(heading)))
+def head_a_taxonomy(headings: list[str]) -> bool:
+    """A single rank, such as the genus of a host, may describe a sample."""
+    words = list(map(_squeezed, headings))
+    ranks = sum(bool(re.fullmatch(_RANK, word)) for word in words)
+    return ranks > 1 or any(re.fullmatch(_LINEAGE, word) for word in words)
+
+
+def heads_a_place(heading: str) -> bool:
+    return bool(re.fullmatch(f"{_CHROMOSOME}|(chrom|chr)?({_PLACE})", _squeezed(heading)))
 
 
 def are_placed(headings: list[str]) -> bool:
     """Whether they give each row a chromosome and a place on it."""
-    words = set(map(_squeezed, headings))
-    chromosome = words & {"chr", "chrom", "chromosome", "seqnames", "chromosomename", "genechr"}
-    return bool(chromosome) and any(_PLACE.search(word) or word == "strand" for word in words)
+    words = list(map(_squeezed, headings))
+    chromosome = any(re.fullmatch(_CHROMOSOME, word) for word in words)
+    return chromosome and any(re.search(f"{_PLACE}|^strand$", word) for word in words)
 
 
 def describes_a_gene(heading: str, *, placed: bool) -> bool:
     """Unless the rows are `placed`, start and end may be times of sampling."""
     word = _squeezed(heading)
-    return bool(_OF_A_GENE.fullmatch(word) or (placed and _PLACE.fullmatch(word)))
+    return bool(_OF_A_GENE.fullmatch(word) or (placed and re.fullmatch(_PLACE, word)))
 
 
-def may_describe_a_gene(heading: str) -> bool:
-    return bool(_MAY_DESCRIBE_A_GENE.fullmatch(_squeezed(heading)))
+def describes_a_taxon(heading: str) -> bool:
+    return bool(_OF_A_TAXON.fullmatch(_squeezed(heading)))
+
+
+def words_in(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).lower())
+
+
+def _has_word(pattern: re.Pattern[str], heading: str, shared: set[str]) -> bool:
+    """As in depth_m. A word that other headings share, or a digit, marks a sample's name."""
+    compound = not re.search(r"\d|[a-z] [a-z]", heading, re.IGNORECASE)
+    words = set(words_in(heading)) - shared if compound else ()
+    return any(map(pattern.fullmatch, (_squeezed(heading), *words)))
+
+
+def may_describe_a_gene(heading: str, shared: set[str]) -> bool:
+    """`shared` are the words of the heading that others have too."""
+    length = any(re.fullmatch(_LENGTH, word) for word in set(words_in(heading)) - shared)
+    return length or _has_word(_MAY_DESCRIBE_A_GENE, heading, shared)
+
+
+def may_head_a_measure(heading: str, shared: set[str]) -> bool:
+    return _has_word(_MEASURE, heading, shared)
 
 
 def may_head_classes(heading: str) -> bool:
     return bool(_CLASS.fullmatch(_squeezed(heading)))
 
 
-def may_head_a_measure(heading: str) -> bool:
-    return bool(_MEASURE.fullmatch(_squeezed(heading)))
+def may_head_a_total(heading: str) -> bool:
+    return not {"total", "totals", "sum", "abundance"}.isdisjoint(words_in(heading))

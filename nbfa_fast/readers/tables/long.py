@@ -34,7 +34,7 @@ def _row_by_row(table: Table, rows: Iterable[Row], layout: Layout, counter: Coun
     }
     at, counts = layout.count_column, array("q")
     for row in rows:
-        table.require_width(row, layout.width)
+        table.require_width(row, layout.width, max(*axes, at) + 1)
         for column, (known, places) in axes.items():
             if (name := row.cells[column]) not in known and not as_seen(name):
                 raise table.error(row, column, "the name is missing")
@@ -49,7 +49,7 @@ def _row_by_row(table: Table, rows: Iterable[Row], layout: Layout, counter: Coun
 def _frames(table: Table, first_line: int, layout: Layout) -> Iterator[Any]:
     """The lines from that one on, with the three columns as the file spells them.
 
-    Raises a ValueError unless each line is a whole row.
+    Raises a ValueError unless each line is a row. pandas fills a short one with empty cells.
     """
     import pandas as pd
 
@@ -60,9 +60,9 @@ def _frames(table: Table, first_line: int, layout: Layout) -> Iterator[Any]:
     options = {"header": None, "na_filter": False, "skipinitialspace": True, "low_memory": False}
     chunk = max(1, _CELLS_PER_CHUNK // layout.width)
     for frame in pd.read_csv(file, sep=table.delimiter, dtype=spelt, chunksize=chunk, **options):
-        empty = [frame[i].isin([""]) for i in frame.columns[layout.width - 1 :]]
-        if not empty or empty[0].any() or not all(beyond.all() for beyond in empty[1:]):
-            raise ValueError("pandas has padded a short row, or taken a long one")
+        beyond = (frame[i].isin([""]).all() for i in frame.columns[layout.width :])
+        if frame.shape[1] <= max(spelt) or not all(beyond):
+            raise ValueError("a row is too short or too long")
         n_rows += len(frame)
         yield frame
     if b'"' in raw and raw.rstrip().count(b"\n", start) + 1 != n_rows:

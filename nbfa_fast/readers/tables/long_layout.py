@@ -92,6 +92,8 @@ def long_layout(table: Table, request: Request) -> Layout | None:
     if not (demanded or named) and len(set(firsts)) == len(firsts):
         if any(heads_annotation(h) or describes_a_gene(h, placed=False) for h in heading[1:]):
             return None
+        if b"no_feature" in table.text.raw[-1000:]:  # HTSeq, with a name beside each id
+            return None
         if not counted and len(firsts) > 2:
             raise InputError(
                 f"column {columns[0] + 2} may describe the rows; if so give --format wide, or "

@@ -13,18 +13,21 @@ from ...limits import InputError
 from ...spaces import clean_name
 from ..features import is_tally
 from ..request import Grid, Request, listed
-from ..spelling import MISSING, Counter, explain, is_text
+from ..spelling import MISSING, TEXT, Counter, code_of, explain, is_text
 from .columns import Columns, classify
 from .doubts import only_counts
-from .edges import has_header, has_row_names, like_identifiers
-from .headings import heads_names, heads_taxonomy
-from .long_layout import MAY_BE_LONG
+from .edges import has_header, has_row_names
+from .headings import heads_a_place
+from .row_names import row_names
 from .rows import SEEN_CELLS, Row, Table
+
+# A long table may have so many columns of numbers, its counts among them.
+_FURTHER_COLUMNS = 3
 
 
 class _Body(NamedTuple):
     matrix: sparse.csr_array  # of `Columns.counts`
-    names: list[Row]  # the cells of the first column, and of those of text
+    names: list[Row]  # the cells of the first column, and of the annotations
 
 
 def _heading(table: Table, request: Request) -> tuple[list[str] | None, int]:
@@ -59,7 +62,8 @@ def _bad_count(
     rows = [one for one in table.head[1:21] if len(one.cells) > columns.counts[-1]]
     bad = np.array([[counter[one.cells[i]] < 0 for i in columns.counts] for one in rows])
     if len(rows) > 1 and bad.mean() < 0.5:
-        if bad[:, columns.counts.index(column)].mean() > 0.5 >= bad.any(axis=0).mean():
+        mostly = bad[:, columns.counts.index(column)].mean() > 0.5
+        if (mostly or heads_a_place(columns.labels[column])) and bad.any(axis=0).mean() <= 0.5:
             hint = f"; if the column is no count, give --skip {quoted(columns.labels[column])}"
         elif row in rows and bad[rows.index(row)].mean() > 0.5 >= bad.any(axis=1).mean() and name:
             hint = f"; if the row is no count, give --skip {quoted(name)}"
@@ -84,7 +88,7 @@ def _read_body(
         counts = np.fromiter(map(counter.__getitem__, pick(row.cells)), np.int64, len(places))
         if (counts < 0).any():
             raise _bad_count(table, row, places[np.argmax(counts < 0)], columns, counter)
-        cells = ("".join(row.cells[i : i + 1]) for i in (columns.first, *columns.text))
+        cells = ("".join(row.cells[i : i + 1]) for i in (columns.first, *columns.annotations))
         names.append(Row(row.line, [*map(clean_name, cells)]))
         indices.append(np.flatnonzero(counts))
         values.append(counts[indices[-1]])
@@ -103,35 +107,48 @@ def _with_first_column(table: Table, body: _Body, at: int, counter: Counter) -> 
     return sparse.csr_array(sparse.hstack([first, body.matrix]))
 
 
-def _naming_column(
-    body: _Body, first_names: bool, headings: list[str] | None, ask: Request
-) -> int | None:
-    """Among those of `body.names`: the first that tells the rows apart, unless it numbers them."""
-    cells = [list(column) for column in zip(*(row.cells for row in body.names), strict=True)]
-    distinct = [i for i, names in enumerate(cells) if len(set(names)) == len(names)]
-    distinct = [i for i in distinct if i or first_names]
-    if headings and distinct[:1] != [0]:
-        distinct.sort(key=lambda i: not heads_names(headings[i]))
-    if distinct[:1] == [0] and headings and not headings[0] and like_identifiers(cells[0], 10**12):
-        return (distinct[1:] or [0])[0]
-    # Names that come again and again are those of a long table with a further column.
-    recur = len(cells) > 1 and all(3 * len(set(names)) <= 2 * len(names) for names in cells)
-    if recur and first_names and ask.format is None:
-        raise InputError(MAY_BE_LONG)
-    if first_names and 2 * len(set(cells[0])) > len(cells[0]):
-        return 0
-    return distinct[0] if distinct else 0 if first_names else None
+def _first_holds_names(body: _Body, columns: Columns, heading: str | None) -> bool:
+    firsts = [row.cells[0] for row in body.names]
+    if columns.annotations:
+        if any(code_of(cell) == TEXT for cell in firsts):
+            return True
+        # Counts do not stand before what describes the rows.
+        before = min(columns.annotations) < min(columns.counts, default=len(columns.labels))
+        like_ids = len(set(firsts)) == len(firsts) and "0" not in firsts[1:]
+        if before and (like_ids or heads_a_place(heading or "")):
+            return True
+    largest = int(body.matrix.data.max(initial=0))
+    return bool(columns.counts) and has_row_names(firsts, heading, largest)
+
+
+def _names(
+    body: _Body, columns: Columns, header: list[str] | None, first_names: bool, request: Request
+) -> Labels | None:
+    """It notes the columns that are neither counts nor the names."""
+    described = zip(*(row.cells for row in body.names), strict=True)
+    cells = dict(zip((columns.first, *columns.annotations), map(list, described), strict=True))
+    text = [columns.first] * first_names + columns.text
+    names, used = None, list[int]()
+    if text:
+        may_be_long = request.format is None and len(columns.counts) <= _FURTHER_COLUMNS
+        names, used = row_names(cells, text, header or [""] * len(columns.labels), may_be_long)
+    if aside := [i for i in [columns.first] * first_names + columns.annotations if i not in used]:
+        skipped = listed((columns.labels[i] for i in aside), 12)
+        request.notes.append(f"skipped the columns that describe the rows: {skipped}")
+    if names and len(set(names)) < len(names):
+        request.notes.append("some rows have the same name; they are kept apart")
+    return None if names is None else as_names(names)
 
 
 def _with_empty_rows(grid: Grid, table: Table, lines: list[int], request: Request) -> Grid:
     """A row without a name is known by its number, which depends on the empty rows above it."""
-    top = table.head[0].line
+    top = 0 if grid.columns is None else table.head[0].line
     empty = [line for line in table.empty_lines if line > top]
     if grid.matrix.shape[1] == 1 and grid.rows is None:
         empty = [line for line in empty if line < lines[-1]]  # blank lines at the end
     if not empty:
         return grid
-    if request.empty_rows is None and grid.rows is None and empty[0] < lines[-1]:
+    if request.empty_rows is None and grid.rows is None:
         raise InputError(
             f"line {empty[0]} is empty, and may be a row without counts or only a gap; "
             "give --empty-rows keep or skip"
@@ -157,40 +174,23 @@ def read_wide(table: Table, request: Request) -> Grid:
     counter = table.counter([cell for row in head for i in seen for cell in row.cells[i : i + 1]])
     body = _read_body(table, header is not None, columns, counter, request)
 
-    heading, first_names = header[columns.first] if header else None, request.row_names
+    first_names = request.row_names
     if first_names is None:
-        firsts, largest = [row.cells[0] for row in body.names], body.matrix.data.max(initial=0)
-        described = min(columns.annotations, default=width) < min(columns.counts, default=0)
-        first_names = (described and len(set(firsts)) == len(firsts) and "0" not in firsts[1:]) or (
-            bool(columns.counts) and has_row_names(firsts, heading, int(largest))
-        )
-        first_names |= bool(columns.annotations) and any(counter[c] < MISSING for c in firsts)
+        first_names = _first_holds_names(body, columns, header[columns.first] if header else None)
     matrix, places = body.matrix, columns.counts
     if not first_names:
-        matrix, places = (
-            _with_first_column(table, body, columns.first, counter),
-            [columns.first, *places],
-        )
-    candidates = [columns.first, *columns.text]
-    naming = _naming_column(body, first_names, header and [header[i] for i in candidates], request)
-    rows: Labels | None = None if naming is None else as_names(r.cells[naming] for r in body.names)
-
-    named_by = None if naming is None else candidates[naming]
-    aside = [i for i in [columns.first] * first_names + columns.annotations if i != named_by]
-    if aside:
-        skipped = listed((columns.labels[i] for i in aside), 12)
-        request.notes.append(f"skipped the columns that describe the rows: {skipped}")
+        matrix = _with_first_column(table, body, columns.first, counter)
+        places = [columns.first, *places]
     if not places:
-        raise InputError("it has no column of counts" + f", only {skipped}" if aside else "")
-    if rows is not None and len(set(rows)) < len(rows):
-        request.notes.append("some rows have the same name; they are kept apart")
+        raise InputError("it has no column of counts")
+    rows = _names(body, columns, header, first_names, request)
     absent = ["header"] * (not header) + ["row names"] * (rows is None)
     grid = Grid(
         matrix,
         "wide table" + f" without {' or '.join(absent)}" * bool(absent),
         rows=rows,
         columns=as_names(header[i] for i in places) if header else None,
-        samples_in_rows=not (header and any(heads_taxonomy(header[i]) for i in aside)),
+        samples_in_rows=not columns.of_taxa,
         transpose_swaps=False,
         genes_in_rows=columns.of_genes,
     )

@@ -1,5 +1,7 @@
 """What a table holds beside its counts is set aside with a note, or asked about."""
 
+import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -84,14 +86,21 @@ def test_samples_in_rows_have_annotations_too(read, content):
         (GENES, "gene", "start", [11, 12, 13, 14]),
         (GENES, "gene", "mean", [3, 0, 2, 3]),
         (GENES, "gene", "nt", LENGTHS),
+        (GENES * 500, "gene", "ORF length (nt)", LENGTHS),
+        (GENES, "gene", "GC", [0, 1, 4, 2]),
+        (GENES, "", "strand", [1, 1, 2, 1]),
+        (WORDS, "sample", "site_id", [1, 1, 2]),
+        (WORDS, "sample", "depth_m", [1, 0, 2]),
+        (WORDS, "sample", "sex", [1, 0, 1]),
+        (WORDS, "doc", "p-value", [1, 0, 2]),
         (pd.concat([GENES * 1000] * 10, ignore_index=True), "", "nt", [500, 900] * 20),
     ],
-    ids=range(12),
+    ids=range(19),
 )
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, side):
     content = table(frame, corner, **{side: {name: values}})
-    with pytest.raises(ValueError, match=f"--skip '{name}' or --keep '{name}'"):
+    with pytest.raises(ValueError, match=re.escape(f"--skip '{name}' or --keep '{name}'")):
         read(content)
     np.testing.assert_array_equal(read(content, skip=name).matrix.toarray(), frame)
     for answer in ({"keep": [name]}, {"format": "wide"}):
@@ -107,8 +116,13 @@ def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, sid
         (table(GENES, "gene").replace("\ng1", "\ntissue\tliver\tlung\tlung\ng1"), "tissue"),
         (table(GENES, "gene", {"": [1, 2, 1, 1]}), "2"),
         (table(GENES, "", {"exon": [1, 2, 1, 1]}, header=False) + "__no_feature\t\t1\t1\t1\n", "2"),
+        (table(GENES.add_suffix(".bam"), "gene", {"level": [1, 2, 2, 1]}), "level"),
+        (table(GENES, "", {"Chr": [1, 1, 2, "X"]}), "Chr"),
+        (table(GENES, "gene") + "Unmapped\t900\t800\t700\n", "Unmapped"),
+        (table(GENES, "gene") + "Total reads\t900\t800\t700\n", "Total reads"),
+        (table(GENES.set_axis(range(4)), "", {"sample": [101, 102, 107, 90]}), "sample"),
     ],
-    ids=range(6),
+    ids=range(11),
 )
 def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
     with pytest.raises(ValueError, match=f"--skip '{name}'"):
@@ -124,14 +138,53 @@ def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
         SAMPLES.set_axis(["Unassigned_Bacteria", "Otu2", "Otu3", "Otu4"], axis=1),
         GENES.set_axis(["start", "group", "treatment"], axis=1).rename_axis("gene"),
         GENES.assign(s1=LENGTHS),
+        SAMPLES.set_axis(["CD3E", "LAT", "MAX", "LCK"], axis=1),
+        SAMPLES.set_axis(["day_A", "day_B", "WT_day_3", "Long-tailed tit"], axis=1),
+        WORDS.assign(oak=[450, 820, 300]),
         pd.DataFrame(np.arange(1, 43).reshape(3, 14) // 15 + 1, columns=list("abcdefghijklmn")),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_counts_under_such_names_stay(read, frame):
     data = read(frame.to_csv())
     np.testing.assert_array_equal(data.matrix.toarray(), frame)
     assert data.covariates.tolist() == [*frame.columns]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        (table(SAMPLES, "host", {"Genus": ["Mus", "Rattus", "Mus"]}), "s1 s2 s3"),
+        (table(SAMPLES, "", {"kind": ["patient", "control", "patient"]}, header=False), "s1 s2 s3"),
+        (
+            table(SAMPLES.set_axis([1, 1, 2]), "chr", {"start": [0, 5, 0], "end": 9}),
+            "1:0-9 1:5-9 2:0-9",
+        ),
+        (
+            table(SAMPLES.reset_index(drop=True), "", {"gene": list("AAB")})
+            + "3\t__no_feature\t9\t9\t9\t9\n",
+            "A A B",
+        ),
+        (
+            table(SAMPLES, "symbol", {"id": list("ABC")}) + "\t__no_feature\t9\t9\t9\t9\n",
+            "s1 s2 s3",
+        ),
+        (
+            SAMPLES.set_axis(["1:10-20", "1:30-40", "2:10-20"]).to_csv(sep="\t"),
+            "1:10-20 1:30-40 2:10-20",
+        ),
+    ],
+    ids=range(6),
+)
+def test_which_columns_name_the_rows(read, content, names):
+    data = read(content)
+    assert data.matrix.toarray().tolist() == MATRIX and data.samples.tolist() == names.split()
+
+
+def test_columns_that_name_the_rows_only_together(read):
+    frame = pd.concat([SAMPLES, SAMPLES]).set_axis(list("AAABBB")).reset_index(names="site")
+    frame.insert(1, "season", list("xyzxyz"))
+    assert read(frame.to_csv(index=False)).samples[[0, 5]].tolist() == ["A_x", "B_z"]
 
 
 def test_skip_and_keep(read):
@@ -188,6 +241,8 @@ def test_a_table_that_shows_which_way_it_lies(read, name):
 
 def test_mothurs_labels(read):
     assert read(MOTHUR.replace("\tOtu1\tOtu2\tOtu3\tOtu4", "")).covariates[3] == "Otu4"
+    saved_by_r = pd.read_csv(io.StringIO(MOTHUR), sep="\t", index_col=False).to_csv()
+    assert read(saved_by_r).matrix.toarray().tolist() == MATRIX
     both = MOTHUR + "0.05\ts1\t2\t5\t3\n0.05\ts2\t2\t7\t3\n"
     with pytest.raises(ValueError, match=r"choose a label with --variable: '0.03', '0.05'"):
         read(both)
@@ -213,7 +268,13 @@ def test_names_that_differ_in_what_cannot_be_seen(read, space):
 
 @pytest.mark.parametrize(
     ("content", "kept"),
-    [("a,b,c\n1,2,3\n,,\n4,5,0\n", 1), ('a,b\n"",""\n1,0\n4,5\n', 0), ("a\n1\n\n4\n", 1)],
+    [
+        ("a,b,c\n1,2,3\n,,\n4,5,0\n", 1),
+        ('a,b\n"",""\n1,0\n4,5\n', 0),
+        ("a\n1\n\n4\n", 1),
+        (",\n5,0\n1,7\n", 0),
+        ("a,b\n1,2\n3,0\n,\n", 2),
+    ],
 )
 def test_an_empty_row_among_rows_without_names(read, content, kept):
     with pytest.raises(ValueError, match="--empty-rows keep or skip"):
@@ -223,13 +284,16 @@ def test_an_empty_row_among_rows_without_names(read, content, kept):
     assert len(without) == 2 and with_it.tolist() == np.insert(without, kept, 0, axis=0).tolist()
 
 
-def test_other_empty_rows_are_noted(read):
-    for content in ("s,a,b\nx,1,2\n,,\ny,3,0\n", "a,b\n1,2\n3,0\n,\n"):
-        assert "empty row at line" in read(content).notes[0]
-        assert len(read(content, empty_rows="keep").samples) == 3
+def test_an_empty_row_among_named_rows_is_noted(read):
+    content = "s,a,b\nx,1,2\n,,\ny,3,0\n"
+    assert "empty row at line 3" in read(content).notes[0]
+    assert read(content, empty_rows="keep").samples.tolist() == ["x", "", "y"]
 
 
-@pytest.mark.parametrize("first", ["text,5,0,2,1", "text,1,2,3,4", "site,5,0,2,1", "name,3,4,6,9"])
+@pytest.mark.parametrize(
+    "first",
+    ["text,5,0,2,1", "text,1,2,3,4", "site,5,0,2,1", "name,3,4,6,9", "id,5,0,2,1", "id,1,4,6,9"],
+)
 def test_a_first_row_named_like_a_heading_does_not_vanish(read, first):
     content = f"{first}\nimage,0,7,3,0\naudio,4,1,0,8\n"
     with pytest.raises(ValueError, match="--header yes or no"):

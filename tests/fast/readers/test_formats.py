@@ -102,6 +102,7 @@ def test_a_cut_file_is_refused_or_noted(read, name):
         (written(np.save, np.array([[3, 0]], ">f2")), [[3, 0]]),
         (bz2.compress(b"7 1:3 2:1\n"), [[3, 1]]),
         ("+1 qid:3 2:1 1:3 # a b:c\n-1\n1,4 2:2\n", [[3, 1], [0, 0], [0, 2]]),
+        ("7 1:3\n0\n0\n", [[3], [0], [0]]),
         ("2 3 9\n4,5 1:2\n 0:1 1:1\n", [[0, 2, 0], [1, 1, 0]]),
         (BANNER + "1 2 3\n1 1 200\n1 1 200\n1 2 0\n", [[400, 0]]),
         (BANNER.replace("integer", "pattern") + "1 2 1\n1 2\n", [[0, 1]]),
@@ -121,6 +122,7 @@ def npz_of_csr(indices, indptr, shape):
     ("content", "cause"),
     [
         ("1 0:1\n3 0:1 1:1", "line 2: declares 3 entries but holds 2"),
+        ("3 0:1 1:1\n2 1:1\n", "line 1: declares 3 entries but holds 2"),
         ("1 4:-1", "line 1, id 4: '-1' is negative"),
         ("1 999999999999:1", "does not start with an id"),
         ("1 0:99999999999999", "above the limit"),

@@ -42,6 +42,10 @@ def is_whole(data):
         "cells_x_genes.mtx cells_x_genes.barcodes.txt cells_x_genes.genes.txt",
         "S1matrix.mtx S1barcodes.tsv S1features.tsv",
         "count_matrix_sparse.mtx count_matrix_barcodes.tsv count_matrix_genes.tsv",
+        "matrix1.mtx barcodes1.tsv genes1.tsv",
+        "WTcounts.mtx WTcellbarcodes.gz WTgenesymbols.gz",
+        "counts.mtx counts.barcodes counts.genes",
+        "cell_gene_matrix.mtx cell_metadata.txt gene_annotate.txt",
         "DGE.mtx cell_metadata.txt all_genes.txt",
     ],
 )
@@ -63,8 +67,11 @@ def test_under_any_prefix_or_suffix_and_either_way(folder, names, turned):
         ("csv", "barcode,n\nAC-1,4\nGT-1,9\n", "id,chr,gene_name\nE1,1,A\nE2,1,B\nE3,X,C\n"),
         ("tsv", "\ufeffAC-1\r\nGT-1\r\n", "A\t7\nB\t9\nC\t1"),
         ("tsv", "Barcode\nAC-1\nGT-1\n", "".join(f"{g}\tGene Expression\n" for g in "ABC")),
+        ("txt", "x\n1 AC-1\n2 GT-1\n", "1\tA\n2\tB\n3\tC\n"),
+        ("tsv", "sample\tCB\nwt\tAC-1\nwt\tGT-1\n", "#gene\nA\nB\nC\n"),
+        ("tsv", "Well\nAC-1\nGT-1\n", "".join(f"{g}\tprotein_coding\n" for g in "ABC")),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_lists_as_r_and_pandas_write_them(folder, suffix, cells, genes):
     files = {"m.mtx": MATRIX.T, f"m_barcodes.{suffix}": cells, f"m_genes.{suffix}": genes}
@@ -93,6 +100,18 @@ def test_a_command_line_that_turned_the_matrix_by_hand_still_works(folder):
 def test_lists_of_rows_and_columns_only_name_them(folder):
     path = folder({"a.mtx": MATRIX.T, "a.mtx_rows": GENES, "a_colnames.txt": CELLS})
     assert read_counts(path).samples[0] == "A" and is_whole(read_counts(path, transpose=True))
+
+
+def test_lists_of_rows_and_columns_may_show_by_their_names(folder):
+    path = folder(
+        {"a.mtx": MATRIX.T, "a_rownames.txt": GENES, "a_colnames.txt": "AAAC-1\nAAAG-1\n"}
+    )
+    assert read_counts(path).samples.tolist() == ["AAAC-1", "AAAG-1"]
+
+
+def test_a_list_that_fits_by_chance_turns_nothing(folder):
+    data = read_counts(folder({"dtm.mtx": MATRIX, "stop_words.txt": "a\nthe\n"}))
+    assert data.matrix.shape == (2, 3) and "named otherwise" in data.notes[0]
 
 
 def test_a_square_matrix_is_asked_about(folder):

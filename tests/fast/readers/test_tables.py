@@ -188,7 +188,7 @@ def test_what_was_decided_is_noted(read):
     [
         (CLEAN + "d4,10,5,100002,10\n", "'d4', which may be a total"),
         (CLEAN + "Total,1,1,1,1\n", "'Total', which may be a total"),
-        ("2019,0,2\n2019,3,1\n2020,0,2\n2019,3,1\n", "kept column 1, though"),
+        ("2019,0,2\n2019,3,1\n2020,0,2\n2019,3,1\n", "kept column '1', though"),
     ],
 )
 def test_a_doubtful_line_that_is_kept_is_noted(read, content, note):

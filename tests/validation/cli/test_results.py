@@ -151,7 +151,7 @@ def test_transform_refuses_in_one_line_and_loses_nothing(nbfa):
         ("out bare.npy", "give --vocabulary, or --by-position"),
         ("out counts.csv --transpose", "swapped"),
         ("out counts.csv --out=link.csv --overwrite", "is an input"),
-        ("out counts.csv --out=out/scores.csv --overwrite", "a file of the fit"),
+        ("out counts.csv --out=out/scores.csv --overwrite", "a file of a fit"),
         ("out counts.csv --out=other.csv", "give --overwrite"),
         ("out counts.csv --out=other.csv --overwrite", "other than scores"),
         ("out counts.csv --out=shared", "ends in .csv or .h5ad"),
@@ -191,3 +191,27 @@ def test_the_input_comes_back_as_h5ad(nbfa, kind):
         )
     assert path.read_bytes() == before
     assert "replace the input" in nbfa("fit", "out/fit.h5ad", *QUICK, "--overwrite")[2]
+
+
+def test_the_loadings_go_to_the_kind_of_feature_that_was_fitted(nbfa):
+    with pytest.warns(UserWarning, match="not unique"):
+        cells = anndata.AnnData(FRAME.set_axis(["CD4", "a", "b", "CD4", "c"], axis=1))
+        cells.var["feature_types"] = ["Antibody Capture", *["Gene Expression"] * 4]
+        cells.write_h5ad("cells.h5ad")
+        nbfa("fit", "cells.h5ad", *QUICK, "--h5ad", "--feature-type=Gene Expression")
+        fitted = anndata.read_h5ad("out/fit.h5ad").var["nbfa_fitted"]
+    assert fitted.tolist() == [False, True, True, True, True]
+
+
+def test_a_resumed_run_keeps_its_exact_names(nbfa):
+    nbfa("fit", "counts.csv", *QUICK, "--exact-names")
+    assert nbfa("fit", "counts.csv", *QUICK, "--resume", "--phi")[0] == 0
+    assert "007" in table("out/scores.csv").index and "SEPT2" in table("out/phi.csv").index
+
+
+def test_a_line_of_svmlight_that_could_be_ldac_is_read_as_the_fits_file_was(nbfa):
+    Path("all.txt").write_text("7 1:5 3:2\n1 2:7\n0 1:1 2:2\n")
+    Path("one.txt").write_text("1 2:7\n")
+    nbfa("fit", "all.txt", *QUICK)
+    scored = table(io.StringIO(nbfa("transform", "out", "one.txt")[1]))
+    assert scored.iloc[0].tolist() == table("out/scores.csv").iloc[1].tolist()
