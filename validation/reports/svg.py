@@ -1,14 +1,15 @@
-"""Line plots as SVG text, so that a report needs no plotting library and no network."""
+"""Plots as SVG text, so that a report needs no plotting library and no network."""
 
 import math
 from collections.abc import Sequence
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
 from ..mcmc_tests.outcome import Plot
 
-WIDTH, HEIGHT = 440, 280
+WIDTH, HEIGHT, _ROW = 440, 280, 18
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 14, 46, 42
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -80,8 +81,50 @@ def svg(*plots: Plot, columns: int = 1) -> str:
         f'<g transform="translate({i % columns * WIDTH} {i // columns * HEIGHT})">{_body(plot)}</g>'
         for i, plot in enumerate(plots)
     )
+    return _image(width, height, plots[0].title, "".join(cells))
+
+
+class Estimate(NamedTuple):
+    label: str
+    mean: float
+    margin: float
+    low: float  # of the band in which it should lie
+    high: float
+    remark: str
+
+
+def intervals(title: str, rows: Sequence[Estimate]) -> str:
+    """A row for each, against one axis. An interval that leaves the plot is cut off."""
+    bounds = [value for row in rows for value in (row.mean, row.low, row.high)]
+    span = _span(bounds, 0.25)
+    left = 12 + round(5.7 * max(len(row.label) for row in rows))
+    across, bottom = (left, left + 280), 6 + _ROW * len(rows)
+    width, height = across[1] + 70, bottom + 22
+
+    def x(value: float) -> float:
+        return float(np.interp(value, span, across))
+
+    parts = [f'<rect width="{width}" height="{height}" fill="#fff"/>']
+    for i, row in enumerate(rows):
+        y, band = 6 + _ROW * (i + 0.5), (x(row.low), x(row.high))
+        parts += [
+            f'<path d="M{band[0]:.1f} {y}H{band[1]:.1f}" stroke="#dcf2e3" stroke-width="{_ROW}"/>',
+            f'<path d="M{x(row.mean - row.margin):.1f} {y}H{x(row.mean + row.margin):.1f}" '
+            f'stroke="{_COLOURS[0]}" stroke-width="1.6"/>',
+            f'<circle cx="{x(row.mean):.1f}" cy="{y}" r="3" fill="{_COLOURS[0]}"/>',
+            _text(left - 8, y + 4, row.label, "end"),
+            _text(across[1] + 8, y + 4, row.remark, "start"),
+        ]
+    parts.append(f'<path d="M{across[0]} {bottom}H{across[1]}" stroke="#888"/>')
+    for tick in _ticks(*span):
+        parts.append(f'<path d="M{x(tick):.1f} {bottom}v4" stroke="#888"/>')
+        parts.append(_text(x(tick), bottom + 16, f"{tick:g}"))
+    return _image(width, height, title, "".join(parts))
+
+
+def _image(width: int, height: int, title: str, content: str) -> str:
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" '
-        f'role="img" aria-label="{escape(plots[0].title)}" font-family="sans-serif" '
-        f'font-size="11">{"".join(cells)}</svg>\n'
+        f'role="img" aria-label="{escape(title)}" font-family="sans-serif" '
+        f'font-size="11">{content}</svg>\n'
     )

@@ -132,6 +132,10 @@ def _long() -> Iterator[Job]:
     for corpus in (JACM, PSYREVIEW):
         yield from _perplexity(corpus, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
     yield from _traces(PSYREVIEW, sweeps=5000, trials=3)
+    for corpus in (RELIGION, HARDWARE):
+        yield from _classification(corpus, (50, 100, 200), sweeps=2000, trials=12)
+    yield from _other_start(50, trials=12)
+    yield from _classification(NEWSGROUPS, (50,), sweeps=2000, trials=4, c_step=5)
     yield from _errata(JACM, sweeps=5000, trials=4)
 
 

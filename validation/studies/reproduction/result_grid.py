@@ -1,7 +1,8 @@
 """Results by setting, with the trials of each side by side."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -28,9 +29,29 @@ class ResultGrid:
                 if result.job.variant == EXACT or _is_exact_anyway(result.job)
             ]
         results = [result for result in results if result.job.variant != EXACT]
+        self._read: set[Job] = set()
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
         for result in sorted(results, key=lambda result: result.job):
             self._trials[replace(result.job, trial=0)][result.job.trial] = result
+
+    def drifted(self) -> "ResultGrid":
+        """As if each setting's trend between its last two quarters went on for two more."""
+        results = []
+        for trials in self._trials.values():
+            quarters = [result.values.get("quarters", {}) for result in trials.values()]
+            means = {name: np.mean([q[name] for q in quarters], axis=0) for name in quarters[0]}
+            for result in trials.values():
+                moved = {n: result.values[n] * (q[3] / q[2]) ** 2 for n, q in means.items() if q[2]}
+                results.append(replace(result, values=result.values | moved))
+        return ResultGrid(results)
+
+    @contextmanager
+    def watched(self) -> Iterator[list[Job]]:
+        """Afterwards, the list holds the settings whose values were read."""
+        read: list[Job] = []
+        self._read.clear()
+        yield read
+        read += sorted(self._read)
 
     def settings(self, experiment: str, **equal: object) -> list[Job]:
         return [
@@ -42,6 +63,7 @@ class ResultGrid:
     def values(self, setting: Job, name: str) -> Trials:
         """Empty if that setting has not run."""
         trials = self._trials.get(setting, {})
+        self._read.update([setting] * bool(trials))
         return {t: (r.values | {"seconds": r.seconds})[name] for t, r in trials.items()}
 
     def mean(self, setting: Job, name: str) -> Any:

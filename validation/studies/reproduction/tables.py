@@ -1,7 +1,6 @@
 """The results as rows of text. The first row of each table is its heading."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,12 +15,11 @@ from .grid import LARGE_START, MODELS
 from .job import BASELINES, CLASSIFICATION, DATA, ERRATA, PERPLEXITY, TRACES, Job
 from .published import BASELINE_ACCURACY, SIZES
 from .result_grid import ResultGrid, Trials
-from .verdicts import HOLDS, UNCLEAR, Contrast, verdict
 
 Rows = Iterator[list[str]]
 
 
-def _spread(trials: Trials, digits: int) -> str:
+def spread(trials: Trials, digits: int) -> str:
     values = list(trials.values())
     if not values:
         return ""
@@ -29,28 +27,11 @@ def _spread(trials: Trials, digits: int) -> str:
     return f"{np.mean(values):,.{digits}f}{sd}"
 
 
-def _measurement(comparisons: list[Contrast]) -> str:
-    if not comparisons:
-        return ""
-    low, *_, high = sorted(2 * comparisons, key=lambda comparison: comparison.mean)
-    ends = dict.fromkeys(_spread(end.ratios, 3) for end in (low, high))
-    findings = Counter(comparison.finding for comparison in comparisons)
-    unclear = f", {findings[UNCLEAR]} unclear" * (UNCLEAR in findings)
-    return f"{findings[HOLDS]} of {len(comparisons)} hold{unclear}: {' to '.join(ends)}"
-
-
-def claims(results: ResultGrid) -> Rows:
-    yield ["Claim", "Place", "Criterion", "Measured", "Verdict"]
-    for claim in CLAIMS:
-        found = claim.comparisons(results)
-        yield [claim.text, claim.place, claim.criterion, _measurement(found), verdict(found)]
-
-
 def comparisons(results: ResultGrid) -> Rows:
     yield ["Claim", "Where", "Ratio", "Trials", "Finding"]
     for claim in CLAIMS:
         for c in claim.comparisons(results):
-            yield [claim.name, c.where, _spread(c.ratios, 3), str(len(c.ratios)), c.finding]
+            yield [claim.name, c.where, spread(c.ratios, 3), str(len(c.ratios)), c.finding]
 
 
 def data(results: ResultGrid) -> Rows:
@@ -76,7 +57,7 @@ def perplexity(results: ResultGrid) -> Rows:
     jobs = results.settings(PERPLEXITY)
     for job in sorted(jobs, key=lambda j: (j.corpus, j.percent, -j.eta, MODELS.index(j.model))):
         digits = {"perplexity": 1, "active_factors": 0, "drift": 2, "seconds": 0}
-        values = [_spread(results.values(job, name), n) for name, n in digits.items()]
+        values = [spread(results.values(job, name), n) for name, n in digits.items()]
         yield [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job), *values]
 
 
@@ -86,12 +67,12 @@ def traces(results: ResultGrid) -> Rows:
     for series in results.series(TRACES, "factors"):
         job, by_start = series[-1], {job.factors == LARGE_START: job for job in series}
         active = [
-            _spread(results.values(by_start[large], "active_factors"), 0)
+            spread(results.values(by_start[large], "active_factors"), 0)
             if large in by_start
             else ""
             for large in (False, True)
         ]
-        gap = _spread(start_gap(results, job), 2)
+        gap = spread(start_gap(results, job), 2)
         yield [job.corpus, job.model, job.sampler, _size(results, job), *active, gap]
 
 
@@ -128,7 +109,7 @@ def classification(results: ResultGrid) -> Rows:
             "eta": 4,
             "log2_c": 0,
         }
-        values = [_spread(results.values(job, name), n) for name, n in digits.items()]
+        values = [spread(results.values(job, name), n) for name, n in digits.items()]
         yield [
             job.corpus,
             str(job.factors),
@@ -163,9 +144,9 @@ def errata(results: ResultGrid) -> Rows:
         row = [job.corpus, job.sampler, job.variant or "as we fit", _size(results, job)]
         for name in ("active_factors", "perplexity"):
             ours, base = (results.values(j, name) for j in (job, replace(job, variant="")))
-            row += [_spread(ours, 1), difference(ours, base) if job.variant else ""]
+            row += [spread(ours, 1), difference(ours, base) if job.variant else ""]
         yield [
             *row,
-            _spread(results.values(job, "gamma0"), 1),
-            _spread(results.values(job, "drift"), 2),
+            spread(results.values(job, "gamma0"), 1),
+            spread(results.values(job, "drift"), 2),
         ]

@@ -1,20 +1,29 @@
 """One rule turns any claim's comparisons into a verdict."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import stats
 
 from .result_grid import ResultGrid, Trials
 
-REPRODUCED, PARTLY, NOT_REPRODUCED, NOT_RUN = (
+REPRODUCED, PARTLY, NOT_REPRODUCED, UNDECIDED, NOT_RUN = (
     "reproduced",
     "partly reproduced",
     "not reproduced",
+    "undecided",
     "not run",
 )
-HOLDS, UNCLEAR, FAILS = "holds", "unclear", "fails"
+HOLDS, FAILS = "holds", "fails"
+_LEVEL = 0.95  # one-sided
+MOST_TRIALS = 100
+
+
+def _margin(sd: float, n_trials: int) -> float:
+    return float(stats.t.ppf(_LEVEL, n_trials - 1)) * sd / math.sqrt(n_trials)
 
 
 @dataclass(frozen=True)
@@ -25,22 +34,47 @@ class Contrast:
     ratios: Trials
     low: float = -math.inf
     high: float = math.inf
+    # What the ratios might be if the chains had settled. A finding must stand for each.
+    otherwise: tuple[Trials, ...] = ()
+    is_fixed: bool = False  # no draw goes into it, so one trial is enough
 
     @property
     def mean(self) -> float:
         return float(np.mean(list(self.ratios.values())))
 
     @property
-    def sd(self) -> float | None:
-        return float(np.std(list(self.ratios.values()), ddof=1)) if len(self.ratios) > 1 else None
+    def sd(self) -> float:
+        return float(np.std(list(self.ratios.values()), ddof=1)) if len(self.ratios) > 1 else 0.0
+
+    @property
+    def margin(self) -> float:
+        """Of the mean's 90% interval."""
+        if len(self.ratios) > 1:
+            return _margin(self.sd, len(self.ratios))
+        return 0.0 if self.is_fixed else math.inf
+
+    def _within(self, margin: float) -> str:
+        least, most = self.mean - margin, self.mean + margin
+        if self.low < least and most < self.high:
+            return HOLDS
+        return (
+            FAILS if margin < math.inf and (most <= self.low or least >= self.high) else UNDECIDED
+        )
+
+    @property
+    def has_settled(self) -> bool:
+        others = (replace(self, ratios=ratios) for ratios in self.otherwise if ratios)
+        return all(other._within(0.0) == self._within(0.0) for other in others)
 
     @property
     def finding(self) -> str:
-        """It holds if the mean is two standard errors inside, and fails if the mean is outside."""
-        margin = 2 * (self.sd or 0.0) / math.sqrt(len(self.ratios))
-        if self.low < self.mean - margin and self.mean + margin < self.high:
-            return HOLDS
-        return UNCLEAR if self.low < self.mean < self.high else FAILS
+        return self._within(self.margin) if self.has_settled else UNDECIDED
+
+    @property
+    def trials_to_decide(self) -> int | None:
+        """If the mean and the spread stay as they are. None if `MOST_TRIALS` would not do."""
+        enough = range(max(2, len(self.ratios)), MOST_TRIALS + 1)
+        return next((n for n in enough if self._within(_margin(self.sd, n)) != UNDECIDED), None)
 
 
 @dataclass(frozen=True)
@@ -52,18 +86,30 @@ class Claim:
     compare: Callable[[ResultGrid], Iterable[Contrast]]
 
     def comparisons(self, results: ResultGrid) -> list[Contrast]:
-        return [comparison for comparison in self.compare(results) if comparison.ratios]
+        found = [contrast for contrast in self.compare(results) if contrast.ratios]
+        drifted = {one.where: one.ratios for one in self.compare(results.drifted())}
+        return [
+            replace(one, otherwise=(*one.otherwise, drifted.get(one.where, {}))) for one in found
+        ]
+
+    def seconds_to_decide(self, results: ResultGrid) -> float | None:
+        """Of CPU time, to rerun all its jobs with the trials that its hardest comparison needs,
+        and twice the sweeps if a chain has not settled. None if `MOST_TRIALS` would not do."""
+        with results.watched() as read:
+            open_ones = [one for one in self.comparisons(results) if one.finding == UNDECIDED]
+        if not (needed := [n for one in open_ones if (n := one.trials_to_decide)]):
+            return None
+        length = 1 if all(one.has_settled for one in open_ones) else 2
+        return length * max(needed) * sum(results.mean(job, "seconds") for job in read)
 
 
 def verdict(comparisons: list[Contrast]) -> str:
     """Nine in ten reproduce a claim. Half is what a coin would do."""
     if not comparisons:
         return NOT_RUN
-    findings = [comparison.finding for comparison in comparisons]
-    if findings.count(HOLDS) >= 0.9 * len(findings):
+    findings, total = Counter(one.finding for one in comparisons), len(comparisons)
+    if findings[HOLDS] >= 0.9 * total:
         return REPRODUCED
-    return (
-        PARTLY
-        if HOLDS in findings and findings.count(FAILS) < len(findings) / 2
-        else NOT_REPRODUCED
-    )
+    if 2 * findings[FAILS] >= total:
+        return NOT_REPRODUCED
+    return PARTLY if 2 * findings[HOLDS] >= total else UNDECIDED

@@ -31,7 +31,7 @@ def active_factors(job):
     if job.experiment != "perplexity":
         return (job.factors or 1) if job.experiment == "classification" else 100
     if job.model == HGNBP:
-        return {2: 2, 5: 3, 10: 1.5, 20: 1.2, 30: 1.3, 50: 1.4}[job.percent] / job.eta**0.5
+        return {2: 2, 5: 3, 10: 1.5, 20: 1.2, 30: 1.3, 50: 1.4}[job.percent] / job.eta**0.9
     return job.percent / job.eta
 
 
@@ -75,7 +75,7 @@ CONTRADICTIONS = {
     "rivals-grow-with-length": inverted("active_factors"),
     "factors-dip-with-length": ("active_factors", lambda job, value: job.percent),
     "factors-rise-around-the-dip": inverted("active_factors"),
-    "less-time-per-factor": inverted("seconds"),
+    "less-time-at-like-factors": inverted("seconds"),
     "less-time": inverted("seconds"),
     "lead-grows-with-length": inverted("seconds"),
     "same-perplexity-sooner": inverted("seconds"),
@@ -118,14 +118,58 @@ def test_a_claim_can_be_reproduced_and_can_fail(claim):
         (0, 0, 0, "not run"),
         (9, 0, 1, "reproduced"),
         (8, 1, 0, "partly reproduced"),
+        (1, 2, 0, "undecided"),
+        (0, 2, 1, "undecided"),
         (2, 0, 1, "partly reproduced"),
         (1, 0, 1, "not reproduced"),
-        (0, 3, 0, "not reproduced"),
+        (0, 3, 0, "undecided"),
     ],
 )
 def test_the_rule(holding, unclear, failing, expected):
-    ratios = [{0: 0.7, 1: 0.8}] * holding + [{0: 0.7, 1: 1.1}] * unclear + [{0: 1.0}] * failing
+    ratios = [{0: 0.7, 1: 0.72}] * holding + [{0: 1.0, 1: 1.2}] * unclear
+    ratios += [{0: 1.2, 1: 1.22}] * failing
     assert verdict([Contrast("", r, high=1) for r in ratios]) == expected
+
+
+def test_one_trial_decides_nothing_that_was_drawn():
+    assert Contrast("", {0: 5.0}, high=1).finding == "undecided"
+    assert Contrast("", {0: 5.0}, high=1, is_fixed=True).finding == "fails"
+
+
+def test_the_trials_that_would_decide():
+    # The standard deviation is 0.2, and t(12) × 0.2 / √13 is the first margin below 0.1.
+    assert Contrast("", {0: 0.7, 1: 0.9, 2: 1.1}, high=1).trials_to_decide == 13
+    assert Contrast("", {0: 0.9, 1: 1.1}, high=1).trials_to_decide is None
+
+
+@pytest.mark.parametrize(("last", "expected"), [(100, "not reproduced"), (80, "undecided")])
+def test_the_paper_is_not_called_wrong_on_chains_that_still_drift(last, expected):
+    def result(job):
+        ours = job.model == HGNBP
+        values = {"active_factors": (110 if ours else 100) + job.trial / 10}
+        values["quarters"] = {"active_factors": [100, 100, 100, last if ours else 100]}
+        return JobResult(job, {}, values, 3600.0, {})
+
+    jobs = [j for j in grid("standard") if (j.corpus, j.percent, j.eta) == ("nips12", 10, 0.05)]
+    claim = next(claim for claim in CLAIMS if claim.name == "fewest-factors")
+    results = ResultGrid(map(result, jobs))
+    assert verdict(claim.comparisons(results)) == expected
+    # Three models, in two trials of twice the length.
+    assert claim.seconds_to_decide(results) == (12 * 3600 if last == 80 else None)
+
+
+def test_the_exact_sampler_is_judged_beside_the_papers():
+    def result(job):
+        found = as_in_the_paper(job)
+        more = 1000 if job.variant == "exact" and job.model == HGNBP else 1
+        values = {"active_factors": found.values["active_factors"] * more}
+        return replace(found, values=found.values | values)
+
+    jobs = [
+        job for job in grid("long") if job.experiment == "perplexity" and job.corpus == "nips12"
+    ]
+    text = dict(pages(Store("long", 0, {job: result(job) for job in jobs})))["claims.md"]
+    assert "uses-the-fewest-factors) | reproduced | not reproduced |" in text
 
 
 def test_results_of_another_grid_judge_nothing():
@@ -143,7 +187,7 @@ def test_any_part_of_a_run_has_pages(seed):
     assert "nan" not in text["claims.md"] + text["tables.md"]
 
 
-@pytest.mark.parametrize("scale", ["smoke", "standard", "paper"])
+@pytest.mark.parametrize("scale", ["smoke", "standard", "long", "paper"])
 def test_each_job_has_its_own_id_and_seed(scale):
     jobs = grid(scale)
     assert (

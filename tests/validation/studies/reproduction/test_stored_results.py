@@ -26,7 +26,7 @@ def test_it_holds_the_standard_grid_at_its_seeds_and_on_the_published_files():
 
 def test_the_docs_show_the_generated_pages():
     generated = dict(pages(STORE))
-    assert generated.pop("claims.md") in FOLDER.with_suffix(".md").read_text("utf-8")
+    assert {path.name for path in FOLDER.glob("*.svg")} <= generated.keys()
     for name, text in generated.items():
         assert (FOLDER / name).read_text("utf-8") == text, name
 

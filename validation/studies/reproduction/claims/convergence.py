@@ -35,14 +35,20 @@ def _converges_fastest(model: str, results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "App. F",
-    "The hGNBP's compound Poisson sampler converges fastest",
-    "The mean gap in ln K⁺ between the two starts: its/each rival's < 1",
+    "Of the hGNBP's samplers, the compound Poisson one converges fastest",
+    "We run each sampler from a small and from a large K, and average the gap in ln K⁺ between "
+    "the two chains over the run. The compound Poisson sampler's gap divided by each rival's is "
+    "below 1.",
 )
 def fastest_convergence(results: ResultGrid) -> Contrasts:
     return _converges_fastest(HGNBP, results)
 
 
-@CLAIMS.add("App. F", "So does DCMLDA's", "The same")
+@CLAIMS.add(
+    "App. F",
+    "Of DCMLDA's samplers, the compound Poisson one converges fastest",
+    "The criterion is that of the claim before.",
+)
 def fastest_convergence_of_dcmlda(results: ResultGrid) -> Contrasts:
     return _converges_fastest(DCMLDA, results)
 
@@ -55,20 +61,31 @@ def _pfa_is_nearer(results: ResultGrid, start: int, faster: str, slower: str) ->
     for job in results.settings(TRACES, model=PFA, sampler=faster, factors=start):
         if job.corpus in SIZES:
             chains = results.settings(TRACES, model=PFA, corpus=job.corpus)
-            target = float(np.median([results.mean(chain, ACTIVE) for chain in chains]))
-            ratios = ratio(distance(job, target), distance(replace(job, sampler=slower), target))
-            yield Contrast(f"{job.corpus}: {faster} / {slower}", ratios, high=1)
+            ends = [results.mean(chain, ACTIVE) for chain in chains]
+            ratios, *otherwise = (
+                ratio(distance(job, limit), distance(replace(job, sampler=slower), limit))
+                for limit in (float(np.median(ends)), min(ends), max(ends))
+            )
+            where = f"{job.corpus}: {faster} / {slower}"
+            yield Contrast(where, ratios, high=1, otherwise=tuple(otherwise))
 
 
 @CLAIMS.add(
     "App. F",
-    "From a small start, PFA's collapsed sampler converges faster",
-    "The mean distance of ln K⁺ from where PFA's median chain ends: collapsed/blocked < 1",
+    "From a small K, PFA's collapsed sampler converges faster than its blocked one",
+    "We average the distance of ln K⁺ from its limit over the run. The collapsed sampler's "
+    "distance divided by the blocked one's is below 1. The limit is taken where the median chain "
+    "ends, and the finding must also stand with the lowest and with the highest chain.",
 )
 def pfa_from_a_small_start(results: ResultGrid) -> Contrasts:
     return _pfa_is_nearer(results, SMALL_START, "collapsed", "blocked")
 
 
-@CLAIMS.add("App. F", "From a large start, its blocked one does", "The same: blocked/collapsed < 1")
+@CLAIMS.add(
+    "App. F",
+    "From a large K, PFA's blocked sampler converges faster than its collapsed one",
+    "With the distances of the claim before, the blocked sampler's divided by the collapsed one's"
+    " is below 1.",
+)
 def pfa_from_a_large_start(results: ResultGrid) -> Contrasts:
     return _pfa_is_nearer(results, LARGE_START, "blocked", "collapsed")

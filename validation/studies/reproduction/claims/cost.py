@@ -2,34 +2,46 @@
 
 from itertools import pairwise
 
+import numpy as np
+
 from nbfa_ref.samplers import HGNBP, PFA
 
 from ..job import PERPLEXITY
 from ..result_grid import ResultGrid, ratio
 from ..sources import NIPS12
 from ..verdicts import Contrast
-from .terms import ACTIVE, Claims, Contrasts, at, is_long, of_models
+from .terms import ACTIVE, Claims, Contrasts, at, is_long, of_models, under
 
 CLAIMS = Claims()
 
 
 @CLAIMS.add(
     "§6.1.3",
-    "At a like K⁺, PFA takes about twice the hGNBP's time",
-    "NIPS12, 30%: time per factor PFA/hGNBP > 1.5",
+    "With as many factors, PFA takes about twice the hGNBP's time",
+    "With 30% of NIPS12 for training, we interpolate the hGNBP's time at PFA's K⁺, on logarithmic"
+    " scales, between its two nearest fits. PFA's time divided by that is above 1.5.",
 )
-def less_time_per_factor(results: ResultGrid) -> Contrasts:
-    for job in results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=HGNBP):
-        (where, seconds), (_, factors) = (
-            of_models(results, name, job, PFA, HGNBP) for name in ("seconds", ACTIVE)
-        )
-        yield Contrast(where, ratio(seconds, factors), low=1.5)
+def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
+    ours = results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=HGNBP)
+    for rival in results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=PFA):
+        ratios = {}
+        for trial, factors in results.values(rival, ACTIVE).items():
+            fits = sorted(
+                (results.values(job, ACTIVE)[trial], results.values(job, "seconds")[trial])
+                for job in ours
+                if trial in results.values(job, ACTIVE)
+            )
+            if fits and fits[0][0] <= factors <= fits[-1][0]:
+                matched = np.exp(np.interp(np.log(factors), *np.log(fits).T))
+                ratios[trial] = results.values(rival, "seconds")[trial] / matched
+        yield Contrast(f"{at(rival)}: {PFA} / {HGNBP}", ratios, low=1.5)
 
 
 @CLAIMS.add(
     "§6.1.3",
-    "At the same η, it takes 3 to 4 times as long",
-    "NIPS12, 20% or more, η ≤ 0.1: time PFA/hGNBP > 2.5",
+    "At the same η, PFA takes three to four times as long as the hGNBP",
+    "With 20% or more of NIPS12 for training and η of at most 0.1, PFA's time divided by the "
+    "hGNBP's is above 2.5.",
 )
 def less_time(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, model=HGNBP):
@@ -39,12 +51,14 @@ def less_time(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.2",
-    "That lead grows with the sample length",
-    "NIPS12: time PFA/hGNBP, over that at the next smaller share > 1",
+    "The hGNBP's lead in time grows with the length of the samples",
+    "On NIPS12, the lead is PFA's time divided by the hGNBP's. The lead divided by that at the "
+    "next smaller training share is above 1.",
 )
 def lead_grows_with_length(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=HGNBP):
-        for less, more in pairwise(series):
+        shared = [job for job in series if results.values(under(PFA, job), "seconds")]
+        for less, more in pairwise(shared):
             leads = (of_models(results, "seconds", job, PFA, HGNBP)[1] for job in (more, less))
             yield Contrast(f"{at(more)} / {less.percent}%", ratio(*leads), low=1)
 
@@ -52,7 +66,8 @@ def lead_grows_with_length(results: ResultGrid) -> Contrasts:
 @CLAIMS.add(
     "§6.1.2",
     "The hGNBP reaches PFA's perplexity in less time",
-    "Long, PFA's best fit: time of the quickest hGNBP that is as good/PFA < 1",
+    "For long samples, we take PFA's best fit, and the quickest fit of the hGNBP that predicts as"
+    " well. The time of the latter divided by PFA's is below 1.",
 )
 def same_perplexity_sooner(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=PFA):

@@ -12,10 +12,11 @@ CLAIMS = Claims()
 @CLAIMS.add(
     "App. G",
     "The data sets have the stated sizes",
-    "V, J and the tokens: ours/the paper's, within 1%",
+    "Our numbers of covariates, samples and tokens, each divided by the paper's, are within 1% of"
+    " 1.",
 )
 def sizes(results: ResultGrid) -> Contrasts:
     for job in results.settings(DATA):
         for name, size in SIZES.get(job.corpus, {}).items():
             ratios = ratio(results.values(job, name), {0: size})
-            yield Contrast(f"{job.corpus}: {name}", ratios, 0.99, 1.01)
+            yield Contrast(f"{job.corpus}: {name}", ratios, 0.99, 1.01, is_fixed=True)

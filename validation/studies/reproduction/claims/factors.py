@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 
+from ..grid import SHARES
 from ..job import PERPLEXITY
 from ..result_grid import ResultGrid, ratio
 from ..sources import NIPS12
@@ -13,10 +14,13 @@ from ..verdicts import Contrast
 from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, is_long, of_models, under
 
 CLAIMS = Claims()
-_ALL_SHARES = 6
 
 
-@CLAIMS.add("§6.1.2", "K⁺ rises as η falls", "Long, each model: K⁺/that at the next larger η > 1")
+@CLAIMS.add(
+    "§6.1.2",
+    "Every model uses more factors as η falls",
+    "For long samples, K⁺ divided by K⁺ at the next larger η is above 1.",
+)
 def factors_rise_as_eta_falls(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta"):
         for small, large in pairwise(filter(is_long, series)):
@@ -26,21 +30,26 @@ def factors_rise_as_eta_falls(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.3",
-    "The hGNBP's rises more slowly",
-    "Long: the rise from the largest η to the least, hGNBP/each rival < 1",
+    "The hGNBP's number of factors rises more slowly than its rivals' as η falls",
+    "For long samples, a model's rise is its K⁺ at the smallest η divided by that at the largest."
+    " The hGNBP's rise divided by each rival's is below 1.",
 )
 def slower_rise(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=HGNBP):
-        for rival in (DCMLDA, PFA) if is_long(series[0]) and len(series) > 1 else ():
-            rises = (
-                between(results, ACTIVE, under(model, series[0]), under(model, series[-1]))
-                for model in (HGNBP, rival)
-            )
-            yield Contrast(f"{at(series[0])}: {HGNBP} / {rival}", ratio(*rises), high=1)
+        for rival in (DCMLDA, PFA) if is_long(series[0]) else ():
+            shared = [job for job in series if results.values(under(rival, job), ACTIVE)]
+            if len(shared) > 1:
+                rises = (
+                    between(results, ACTIVE, under(model, shared[0]), under(model, shared[-1]))
+                    for model in (HGNBP, rival)
+                )
+                yield Contrast(f"{at(shared[0])}: {HGNBP} / {rival}", ratio(*rises), high=1)
 
 
 @CLAIMS.add(
-    "§6.1.3", "The hGNBP uses the fewest factors", "Long, η ≤ 0.05: K⁺ hGNBP/each rival < 1"
+    "§6.1.3",
+    "On long samples, the hGNBP uses the fewest factors",
+    "For long samples and η of at most 0.05, the hGNBP's K⁺ divided by each rival's is below 1.",
 )
 def fewest_factors(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
@@ -60,8 +69,8 @@ def _steps_in_length(results: ResultGrid, model: str) -> Iterator[list[Contrast]
 
 @CLAIMS.add(
     "§6.1.3",
-    "PFA's and DCMLDA's K⁺ keep growing with the sample length",
-    "NIPS12: K⁺/that at the next smaller share > 1",
+    "PFA and DCMLDA use ever more factors as the samples grow longer",
+    "On NIPS12, K⁺ divided by K⁺ at the next smaller training share is above 1.",
 )
 def rivals_grow_with_length(results: ResultGrid) -> Contrasts:
     for model in (DCMLDA, PFA):
@@ -70,7 +79,10 @@ def rivals_grow_with_length(results: ResultGrid) -> Contrasts:
 
 
 @CLAIMS.add(
-    "§6.1.3", "The hGNBP's falls for a while", "NIPS12, each η: the least of those ratios < 1"
+    "§6.1.3",
+    "The hGNBP's number of factors falls for a while as the samples grow longer",
+    "On NIPS12, we divide K⁺ by K⁺ at the next smaller training share. For each η, the least of "
+    "these ratios is below 1.",
 )
 def factors_dip_with_length(results: ResultGrid) -> Contrasts:
     for steps in _steps_in_length(results, HGNBP):
@@ -79,10 +91,11 @@ def factors_dip_with_length(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.3",
-    "It rises before that, and after",
-    "NIPS12, all six shares: the first and the last ratio > 1",
+    "The hGNBP's number of factors rises before that fall, and again after it",
+    "Where all six training shares of NIPS12 have run, K⁺ at 5% divided by K⁺ at 2% is above 1, "
+    "and so is K⁺ at 50% divided by K⁺ at 30%.",
 )
 def factors_rise_around_the_dip(results: ResultGrid) -> Contrasts:
     for steps in _steps_in_length(results, HGNBP):
-        if len(steps) == _ALL_SHARES - 1:
+        if len(steps) == len(SHARES) - 1:
             yield from (steps[0], steps[-1])

@@ -16,12 +16,17 @@ from .terms import ACTIVE, Claims, Contrasts, at, between, of_models
 CLAIMS = Claims()
 
 
-@CLAIMS.add("§6.2", "The baselines reach the stated accuracies", "Ours/the paper's, within 2%")
+@CLAIMS.add(
+    "§6.2",
+    "Plain counts classify as well as the paper states",
+    "Our accuracy with raw counts and with term frequencies, each divided by the paper's, is "
+    "within 2% of 1.",
+)
 def baselines(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION):
         if printed := BASELINE_ACCURACY.get((job.corpus, job.model)):
             ratios = ratio(results.values(job, "accuracy"), {0: printed})
-            yield Contrast(f"{job.corpus}: {job.model}", ratios, 0.98, 1.02)
+            yield Contrast(f"{job.corpus}: {job.model}", ratios, 0.98, 1.02, is_fixed=True)
 
 
 def _classifies_better(results: ResultGrid, *corpora: str) -> Contrasts:
@@ -31,13 +36,19 @@ def _classifies_better(results: ResultGrid, *corpora: str) -> Contrasts:
 
 
 @CLAIMS.add(
-    "§6.2", "NBFA's features beat PFA's on the binary tasks", "Each K: accuracy NBFA/PFA > 1"
+    "§6.2",
+    "The hGNBP's scores classify better than PFA's on the two binary tasks",
+    "At each K, the hGNBP's accuracy divided by PFA's is above 1.",
 )
 def binary_accuracy(results: ResultGrid) -> Contrasts:
     return _classifies_better(results, RELIGION, HARDWARE)
 
 
-@CLAIMS.add("§6.2", "And on the 20-way task", "The same")
+@CLAIMS.add(
+    "§6.2",
+    "The hGNBP's scores classify better than PFA's among all 20 newsgroups",
+    "At each K, the hGNBP's accuracy divided by PFA's is above 1.",
+)
 def twenty_way_accuracy(results: ResultGrid) -> Contrasts:
     return _classifies_better(results, NEWSGROUPS)
 
@@ -48,7 +59,9 @@ def _steps_in_factors(results: ResultGrid) -> Iterator[list[tuple[Job, Job]]]:
 
 
 @CLAIMS.add(
-    "§6.2", "The inferred η falls as K grows", "Each model: η/that at the next smaller K < 1"
+    "§6.2",
+    "The inferred η falls as K grows",
+    "For each model, η divided by η at the next smaller K is below 1.",
 )
 def eta_falls_with_factors(results: ResultGrid) -> Contrasts:
     for steps in _steps_in_factors(results):
@@ -59,8 +72,9 @@ def eta_falls_with_factors(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.2",
-    "It falls in a straight line on log scales",
-    "K ≤ 400: the slope of ln η on ln K⁺/the slope before, from 2/3 to 3/2",
+    "On logarithmic scales, the inferred η falls along a straight line",
+    "Up to K = 400, the slope of ln η against ln K⁺ between two values of K, divided by the slope"
+    " before it, is between 2/3 and 3/2.",
 )
 def eta_is_log_linear(results: ResultGrid) -> Contrasts:
     def slopes(small: Job, large: Job) -> Trials:
@@ -73,7 +87,11 @@ def eta_is_log_linear(results: ResultGrid) -> Contrasts:
             yield Contrast(where, ratio(slopes(*after), slopes(*before)), 2 / 3, 3 / 2)
 
 
-@CLAIMS.add("§6.2", "At a small K, NBFA infers a smaller η than PFA", "K ≤ 200: η NBFA/PFA < 1")
+@CLAIMS.add(
+    "§6.2",
+    "At a small K, the hGNBP infers a smaller η than PFA",
+    "Up to K = 200, the hGNBP's η divided by PFA's is below 1.",
+)
 def smaller_eta(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION, model=HGNBP, variant=""):
         if job.corpus in SIZES and job.factors <= 200:

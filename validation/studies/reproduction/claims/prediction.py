@@ -14,7 +14,12 @@ from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, is_long, o
 CLAIMS = Claims()
 
 
-@CLAIMS.add("§6.1.2", "The hGNBP predicts best", "Long, η ≤ 0.05: perplexity hGNBP/each rival < 1")
+@CLAIMS.add(
+    "§6.1.2",
+    "On long samples, the hGNBP predicts held-out tokens best",
+    "For long samples and η of at most 0.05, the hGNBP's perplexity divided by each rival's is "
+    "below 1.",
+)
 def best_perplexity(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
         if is_long(job) and job.eta <= SMALL_ETA:
@@ -24,8 +29,9 @@ def best_perplexity(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.2",
-    "It beats PFA fits that have more factors",
-    "Long, each PFA fit: perplexity of the best hGNBP with a smaller K⁺/PFA < 1",
+    "The hGNBP predicts better than PFA even with fewer factors",
+    "For each fit of PFA to long samples, we take the best fit of the hGNBP that has a smaller "
+    "K⁺. Its perplexity divided by PFA's is below 1.",
 )
 def parsimony(results: ResultGrid) -> Contrasts:
     for rival in filter(is_long, results.settings(PERPLEXITY, model=PFA)):
@@ -40,8 +46,9 @@ def parsimony(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.3",
-    "With 2% for training, DCMLDA predicts best and PFA worst",
-    "NIPS12: perplexity DCMLDA/hGNBP and hGNBP/PFA < 1",
+    "On very short samples, DCMLDA predicts best and PFA worst",
+    "With 2% of NIPS12 for training, DCMLDA's perplexity divided by the hGNBP's is below 1, and "
+    "so is the hGNBP's divided by PFA's.",
 )
 def order_on_short_samples(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, percent=2, model=HGNBP):
@@ -51,8 +58,8 @@ def order_on_short_samples(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.3",
-    "All three improve with more training",
-    "NIPS12: perplexity/that at the next smaller share < 1",
+    "All three models predict better with more training data",
+    "On NIPS12, each perplexity divided by that at the next smaller training share is below 1.",
 )
 def more_training_helps(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12):
@@ -64,7 +71,7 @@ def more_training_helps(results: ResultGrid) -> Contrasts:
 @CLAIMS.add(
     "§6.1.3",
     "DCMLDA's perplexity hardly depends on η",
-    "Long: perplexity/that at the largest η, within 2%",
+    "For long samples, its perplexity divided by that at the largest η is within 2% of 1.",
 )
 def dcmlda_ignores_eta(results: ResultGrid) -> Contrasts:
     for *others, largest in results.series(PERPLEXITY, "eta", model=DCMLDA):
@@ -76,7 +83,8 @@ def dcmlda_ignores_eta(results: ResultGrid) -> Contrasts:
 @CLAIMS.add(
     "§6.1.3",
     "PFA overtakes DCMLDA as η falls",
-    "Long, where η reaches 0.01: perplexity PFA/DCMLDA > 1 at the largest η, < 1 at the least",
+    "For long samples where η goes down to 0.01, PFA's perplexity divided by DCMLDA's is above 1 "
+    "at the largest η, and below 1 at the smallest.",
 )
 def pfa_overtakes_dcmlda(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=PFA):
@@ -87,8 +95,9 @@ def pfa_overtakes_dcmlda(results: ResultGrid) -> Contrasts:
 
 @CLAIMS.add(
     "§6.1.3",
-    "On short samples with a large η, the hGNBP follows DCMLDA",
-    "Not long, η ≥ 0.25: perplexity hGNBP/DCMLDA within 2%",
+    "On short samples with a large η, the hGNBP predicts as DCMLDA does",
+    "For samples that are not long, and η of 0.25 or more, the hGNBP's perplexity divided by "
+    "DCMLDA's is within 2% of 1.",
 )
 def follows_dcmlda(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
@@ -96,8 +105,14 @@ def follows_dcmlda(results: ResultGrid) -> Contrasts:
             yield Contrast(*of_models(results, "perplexity", job, HGNBP, DCMLDA), 0.98, 1.02)
 
 
-@CLAIMS.add("Fig. 2", "The trials vary little", "NIPS12: the largest perplexity/the least < 1.02")
+@CLAIMS.add(
+    "Fig. 2",
+    "The perplexity varies little between trials",
+    "For each setting on NIPS12, the largest perplexity of the trials divided by the smallest is "
+    "below 1.02.",
+)
 def trials_vary_little(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12):
         if len(values := results.values(job, "perplexity").values()) > 1:
-            yield Contrast(f"{at(job)}: {job.model}", {0: max(values) / min(values)}, high=1.02)
+            spread = {0: max(values) / min(values)}
+            yield Contrast(f"{at(job)}: {job.model}", spread, high=1.02, is_fixed=True)
