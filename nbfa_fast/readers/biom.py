@@ -23,7 +23,9 @@ def read_biom_json(text: Text) -> Grid:
         table = json.load(text.lines())
         if not table.keys() >= {"rows", "columns", "data"}:
             raise InputError("it is JSON, but not BIOM: it lacks rows, columns or data")
-        rows, columns = (as_names(one["id"] for one in table[key]) for key in ("rows", "columns"))
+        rows, columns = (
+            as_names(np.ravel(one["id"])[0] for one in table[key]) for key in ("rows", "columns")
+        )
         require_shape(shape := (len(rows), len(columns)))
         if tuple(table.get("shape", shape)) != shape:
             raise ValueError(f"it names {shape} rows and columns, against its shape")

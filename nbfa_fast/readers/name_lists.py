@@ -74,7 +74,8 @@ def _has_header(rows: list[list[str]], sizes: tuple[int, ...]) -> bool:
     if len(rows) - 1 not in sizes:
         return False
     if len(rows) not in sizes:  # then any line will do that is unlike the next
-        return len(first) != len(rows[1]) or _look(first[0]) != _look(rows[1][0])
+        unlike = len(first) != len(rows[1]) or _look(first[0]) != _look(rows[1][0])
+        return unlike or bool(_HEADING.fullmatch(first[0]))
     if len(first) == len(rows[1]) - 1 or first[0] in ("", "V1", "0"):
         return first[0] != "0" or len(first) == 1
     numbered = all(re.search("[0-9]", row[0]) for row in rows[1:20])
@@ -115,7 +116,7 @@ def _features(columns: dict[str, list[str]]) -> NameList:
     first, *others = columns.values()
     if len(others) > 1 and all(cell.isdigit() for column in others[:2] for cell in column):
         return NameList(as_names(map("{}:{}-{}".format, first, *others[:2])))  # BED
-    if all(heading.isdigit() for heading in columns):
+    if all(re.fullmatch("[VX]?[0-9]+", heading) for heading in columns):
         typed = [column for column in others[:2] if column[0] in _TYPES] or others[1:2]
         symbols = [one for one in others[:1] if one not in typed and _are_symbols(one)]
     else:
@@ -137,8 +138,9 @@ def read_name_list(path: Path, sizes: tuple[int, ...], features: bool, ask: Requ
         raise InputError(f"{path.name}: {error}") from None
     if features:
         return _features(columns)
-    telling = (names for names in columns.values() if len(set(names)) == len(names))
-    return NameList(as_names(next(telling, next(iter(columns.values())))))
+    telling = [names for names in columns.values() if len(set(names)) == len(names)]
+    best = [names for names in telling if not names[0].isdigit()] or telling or [*columns.values()]
+    return NameList(as_names(best[0]))
 
 
 def read_vocabulary(path: Path, request: Request) -> Labels:

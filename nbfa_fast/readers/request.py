@@ -1,5 +1,6 @@
 """What every reader is given, and what it gives back."""
 
+import glob
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -57,6 +58,11 @@ class Request:
         absent = f"it has no {what} {quoted(given)}; " * (given is not None)
         flag = f"--{option.replace('_', '-')}"
         raise InputError(f"{absent}choose a {what} with {flag}: {listed(found, 20)}")
+
+
+def as_pattern(name: str) -> str:
+    """As a message gives it for --skip or --keep."""
+    return repr(glob.escape(name[:40]) + "*" * (len(name) > 40))
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

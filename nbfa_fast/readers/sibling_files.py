@@ -98,7 +98,8 @@ def siblings_of(matrix: Path) -> list[Sibling]:
         said = said - own or (said if len(said) == 1 else Counter())
         longer = bool(stem) and stem < its and not any(other <= its for other in others)
         distance = ALIKE if its == stem else SHARED if its < stem or longer else BESIDE
-        if said and path != matrix and path.is_file() and (distance < BESIDE or not others):
+        of_another = distance == BESIDE and any(one <= its or its <= one for one in others)
+        if said and path != matrix and path.is_file() and not of_another:
             rank = min(i for i, (_, word) in enumerate(_WORDS) if word in said)
             found.append(Sibling(distance, rank, len(path.name), path, _WORDS[rank][0], its))
     return sorted(found)

@@ -91,7 +91,7 @@ def _samples_in_rows(
     if shape[0] != shape[1]:
         return lengths.get(SAMPLES) == shape[0] or lengths.get(COVARIATES) == shape[1]
     if usual or request.samples_in or request.transpose:
-        return not usual and request.samples_in == "rows"
+        return request.samples_in == "rows"
     if "cells_x_" not in matrix.name:
         raise InputError(
             "the matrix is square, so its files of names do not show which way it lies; give "

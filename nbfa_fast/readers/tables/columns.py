@@ -82,7 +82,10 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
     named = [
         i for i in name_of if i != first or mostly_text(body, i) or labels[i][-2:].lower() == "id"
     ]
-    of_taxa = head_a_taxonomy([headings[i] for i in text]) and role_of(headings[first]) != SAMPLE
+    of_taxa = (
+        head_a_taxonomy({headings[i]: name_of[i] for i in text})
+        and role_of(headings[first]) != SAMPLE
+    )
     of_genes = placed or of_taxa or any(heads_genes(headings[i], name_of[i]) for i in named)
     numbers = [i for i in others if i not in text]
 
@@ -96,7 +99,8 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
         codes = [code_of(cell) for row in body for cell in row.cells[i : i + 1]]
         if max(codes, default=0) < 0 or (placed and not ranked):
             return True
-        return not ranked and (0 not in codes or min(codes) < MISSING)
+        plain = heading.isalpha() and (len(heading) < 5 or (heading.islower() and not of_genes))
+        return not ranked and (min(codes) < MISSING or not (0 in codes or plain))
 
     known = set(filter(is_known, {*numbers[:NEAR_EDGE], *numbers[-NEAR_EDGE:]}))
     counts = [i for i in numbers if i not in known]

@@ -73,13 +73,15 @@ def _gct(table: Table, sizes: list[int], request: Request) -> Grid:
 
 
 def _genes_in_rows(table: Table, request: Request) -> Grid | None:
-    names = [cell.strip().lower() for cell in table.head[0].cells[:6]]
+    names = [cell.strip().lower() for cell in table.head[0].cells[:7]]
     above = [line for _, line in islice(table.text.numbered(), 2)]
     sizes = [code_of(cell) for cell in re.split(r"[\s,;]+", above[-1].strip(",;"))]
     if re.match(r'"?#1\.[23]\b', above[0]) and len(sizes) in (2, 4) and min(sizes) >= 0:
         start = sum(row.line <= 2 for row in table.head[:-1])
         return _gct(replace(table, head=table.head[start:]), sizes, request)
-    if names == _FEATURE_COUNTS or re.match(r'"?# Program:featureCounts', above[0]):
+    if _FEATURE_COUNTS in (names[:6], names[1:]) or re.match(
+        r'"?# Program:featureCounts', above[0]
+    ):
         kind = "featureCounts table"
     elif re.fullmatch(r"# ?(otu|feature|asv)[ _]?id", names[0]):
         kind = "OTU table"

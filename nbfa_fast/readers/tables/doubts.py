@@ -8,10 +8,17 @@ import numpy as np
 from ...dataset import Labels, quoted
 from ...limits import InputError
 from ..features import tallies_among
-from ..request import Grid, Request, listed
+from ..request import Grid, Request, as_pattern, listed
 from . import headings
 from .long_layout import MAY_BE_LONG
-from .suspects import by_heading, by_size, is_among_words, is_one_of_a_series
+from .suspects import (
+    NEVER_ZERO,
+    by_heading,
+    by_size,
+    completes_the_names,
+    is_among_words,
+    is_one_of_a_series,
+)
 
 # What describes the rows stands at their start or their end, within so many columns, and
 # what describes the columns within so many rows.
@@ -24,10 +31,10 @@ _MANY = 20
 
 
 def question(word: str, labels: Sequence[str], why: str) -> str:
-    first, others = quoted(labels[0]), listed(labels[1:])
+    first, others = as_pattern(labels[0]), listed(labels[1:])
     same = f", and the same for {others}" * bool(others)
     answers = f"give --skip {first} or --keep {first}{same}"
-    return f"{word} {first} may not be counts, as {why}; {answers}"
+    return f"{word} {quoted(labels[0])} may not be counts, as {why}; {answers}"
 
 
 def _turned(grid: Grid) -> Grid:
@@ -121,10 +128,17 @@ def only_counts(grid: Grid, labels: list[str], request: Request) -> Grid:
         found = {names[i]: usual for i in by_heading(grid, grid.genes_in_rows, NEAR_EDGE)}
         if len(names) == len(labels) and any(names):
             found |= {labels[i]: "it has no heading" for i, name in enumerate(names) if not name}
+    if completes_the_names(grid):
+        found.setdefault(labels[0], "it numbers the rows of each name")
+    is_a_series = names is not None and is_one_of_a_series(names, len(names) // 2)
     for i, why in by_size(grid):
         name = labels[i] if names is None else names[i] or labels[i]
         # One species or word may well be far commoner than the rest.
-        plausible = names is not None and is_among_words(names, name) and not grid.genes_in_rows
+        plausible = (
+            names is not None
+            and not grid.genes_in_rows
+            and (is_among_words(names, name) or (why == NEVER_ZERO and not is_a_series))
+        )
         if plausible or (names is None and grid.rows is None):
             request.notes.append(f"kept column {quoted(name)}, though {why}")
         elif (i or request.row_names is not False) and not is_one_of_a_series(names, i):

@@ -46,9 +46,9 @@ _CLASS = re.compile(
 )
 _MEASURE = re.compile(
     "year|month|week|day|date|time|timepoint|age|sex|gender|weight|height|bmi|depth|dose|ph|temp"
-    "|temperature|latitude|longitude|elevation|altitude|plot|block|plate|lane|run|site|subject"
+    "|temperature|latitude|longitude|elevation|altitude|plot|quadrat|transect|block|plate|lane|run|site|subject"
     "|patient|donor|visit|treatment|condition|rating|stars|n(words|tokens|reads|umis?|counts)"
-    "|(word|token|read)count"
+    "|(word|token|read)count|ngene"
 )
 _GENE_HEADING = re.compile(rf"{_GENE}+(id|name|symbol)?s?|(gene)?symbol|entrez\w*|targetid")
 _GENE_NAME = re.compile(
@@ -104,11 +104,12 @@ def heads_alignments(heading: str) -> bool:
     return bool(re.search(r"\.(bam|sam|cram)\W?$", heading))
 
 
-def head_a_taxonomy(headings: list[str]) -> bool:
-    """A single rank, such as the genus of a host, may describe a sample."""
-    words = list(map(_squeezed, headings))
-    ranks = sum(bool(re.fullmatch(_RANK, word)) for word in words)
-    return ranks > 1 or any(re.fullmatch(_LINEAGE, word) for word in words)
+def head_a_taxonomy(first_cells: dict[str, str]) -> bool:
+    """By heading. The genus of a host, or the lineage of a cell, describes a sample."""
+    cells = {_squeezed(heading): cell for heading, cell in first_cells.items()}
+    ranks = sum(bool(re.fullmatch(_RANK, word)) for word in cells)
+    paths = any(re.fullmatch(_LINEAGE, w) and re.search("[;|]|__", c) for w, c in cells.items())
+    return ranks > 1 or paths or not cells.keys().isdisjoint(("taxonomy", "consensuslineage"))
 
 
 def heads_a_place(heading: str) -> bool:

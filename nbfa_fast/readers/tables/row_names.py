@@ -1,16 +1,18 @@
 """The names of a wide table's rows, where several columns describe them."""
 
+from collections.abc import Sequence
+
 from ...limits import InputError
 from ..features import is_tally
 from .edges import like_identifiers
-from .headings import heads_a_place, heads_names
+from .headings import heads_a_place, heads_genes, heads_names
 from .long_layout import MAY_BE_LONG
 
 # By the column's place in the table.
 Cells = dict[int, list[str]]
 
 
-def _tell_apart(names: list[str]) -> bool:
+def _tell_apart(names: Sequence[object]) -> bool:
     return len(set(names)) == len(names)
 
 
@@ -25,15 +27,17 @@ def _chosen(text: Cells, headings: list[str]) -> list[int]:
     # R and pandas put the numbers of the rows first, without a heading.
     if not headings[first] and like_identifiers(text[first], 10**12):
         usable = usable[1:] or usable
-    if usable[:1] == [first] and (heads_names(headings[first]) or _tell_apart(text[first])):
-        return [first]
+    joined = ([first, *others[:last]] for last in range(1, len(others) + 1))
+    together = [one for one in joined if _tell_apart([*zip(*(text[i] for i in one), strict=True)])]
+    if usable[:1] == [first]:
+        # A gene's symbol may repeat, and is still its name.
+        if _tell_apart(text[first]) or heads_genes(headings[first], text[first][0]):
+            return [first]
+        if together and not any(_tell_apart(text[i]) for i in others):
+            return together[0]
     if usable:
         return [min(usable, key=lambda i: (not heads_names(headings[i]), not _tell_apart(text[i])))]
-    for last in range(1, len(others) + 1):
-        together = [first, *others[:last]]
-        if len(set(zip(*(text[i] for i in together), strict=True))) == len(text[first]):
-            return together
-    return [first]
+    return together[0] if together else [first]
 
 
 def row_names(

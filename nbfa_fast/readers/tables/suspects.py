@@ -1,6 +1,7 @@
 """Which columns of numbers look like something other than counts, by heading or by size."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..features import may_be_a_tally
 from ..request import Grid
 from . import headings
 
+NEVER_ZERO = "it is never 0, unlike most"
 _MANY = 20
 # In a longer list of words, an ordinary one such as "day" too often stands at an edge.
 _SHORT_LIST = 100
@@ -104,4 +106,21 @@ def by_size(grid: Grid) -> Iterator[tuple[int, str]]:
             if most[rest].any() and least[edge].min() > 3 * most[rest].max() + 99:
                 yield from ((i, "its numbers are far above all others") for i in edge.tolist())
             elif sparse and not zeros[edge].any():
-                yield from ((i, "it alone is never 0") for i in edge.tolist())
+                yield from ((i, NEVER_ZERO) for i in edge.tolist())
+
+
+def completes_the_names(grid: Grid) -> bool:
+    """Whether the first column numbers the rows of each name, as the quadrats of a site."""
+    if (
+        grid.rows is None
+        or grid.matrix.shape[1] < 2
+        or 3 * len(set(grid.rows)) > 2 * len(grid.rows)
+    ):
+        return False
+    seen = Counter[str]()
+    numbers = grid.matrix[:, [0]].toarray().ravel()
+    for name, number in zip(grid.rows, numbers, strict=True):
+        seen[name] += 1
+        if number != seen[name]:
+            return False
+    return True

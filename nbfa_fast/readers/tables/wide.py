@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...dataset import Labels, as_names, quoted
+from ...dataset import Labels, as_names
 from ...limits import InputError
-from ...spaces import clean_name
+from ...spaces import as_seen, clean_name
 from ..features import is_tally
-from ..request import Grid, Request, listed
+from ..request import Grid, Request, as_pattern, listed
 from ..spelling import MISSING, TEXT, Counter, code_of, explain, is_text
 from .columns import Columns, classify
 from .doubts import only_counts
@@ -58,15 +58,17 @@ def _bad_count(
     """With the flag that helps, where only this column or this row is not counts."""
     cell, name, hint = row.cells[column], row.cells[columns.first].strip(), ""
     if counter[cell] == MISSING and is_tally(name) and len(columns.counts) > 1:
-        hint = f"; if the column describes the genes, give --skip {quoted(columns.labels[column])}"
+        hint = (
+            f"; if the column describes the genes, give --skip {as_pattern(columns.labels[column])}"
+        )
     rows = [one for one in table.head[1:21] if len(one.cells) > columns.counts[-1]]
     bad = np.array([[counter[one.cells[i]] < 0 for i in columns.counts] for one in rows])
     if len(rows) > 1 and bad.mean() < 0.5:
         mostly = bad[:, columns.counts.index(column)].mean() > 0.5
         if (mostly or heads_a_place(columns.labels[column])) and bad.any(axis=0).mean() <= 0.5:
-            hint = f"; if the column is no count, give --skip {quoted(columns.labels[column])}"
+            hint = f"; if the column is no count, give --skip {as_pattern(columns.labels[column])}"
         elif row in rows and bad[rows.index(row)].mean() > 0.5 >= bad.any(axis=1).mean() and name:
-            hint = f"; if the row is no count, give --skip {quoted(name)}"
+            hint = f"; if the row is no count, give --skip {as_pattern(name)}"
     return table.error(row, column, explain(cell, counter[cell]) + hint)
 
 
@@ -135,7 +137,7 @@ def _names(
     if aside := [i for i in [columns.first] * first_names + columns.annotations if i not in used]:
         skipped = listed((columns.labels[i] for i in aside), 12)
         request.notes.append(f"skipped the columns that describe the rows: {skipped}")
-    if names and len(set(names)) < len(names):
+    if names and len(set(map(as_seen, names))) < len(names):
         request.notes.append("some rows have the same name; they are kept apart")
     return None if names is None else as_names(names)
 

@@ -88,6 +88,7 @@ def test_samples_in_rows_have_annotations_too(read, content):
         (GENES, "gene", "nt", LENGTHS),
         (GENES * 500, "gene", "ORF length (nt)", LENGTHS),
         (GENES, "gene", "GC", [0, 1, 4, 2]),
+        (GENES + 1, "gene", "LEN", [9, 1, 4, 2]),
         (GENES, "", "strand", [1, 1, 2, 1]),
         (WORDS, "sample", "site_id", [1, 1, 2]),
         (WORDS, "sample", "depth_m", [1, 0, 2]),
@@ -95,7 +96,7 @@ def test_samples_in_rows_have_annotations_too(read, content):
         (WORDS, "doc", "p-value", [1, 0, 2]),
         (pd.concat([GENES * 1000] * 10, ignore_index=True), "", "nt", [500, 900] * 20),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, side):
@@ -119,13 +120,16 @@ def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, sid
         (table(GENES.add_suffix(".bam"), "gene", {"level": [1, 2, 2, 1]}), "level"),
         (table(GENES, "", {"Chr": [1, 1, 2, "X"]}), "Chr"),
         (table(GENES, "gene") + "Unmapped\t900\t800\t700\n", "Unmapped"),
+        (table(GENES, "gene") + "*\t900\t800\t700\n", "[*]"),
+        (table(GENES, "gene", {"length " + "x" * 40: LENGTHS}), "length " + "x" * 33 + "*"),
+        (table(GENES.set_axis(list("AABB")), "site", {"nest": [1, 2, 1, 2]}), "nest"),
         (table(GENES, "gene") + "Total reads\t900\t800\t700\n", "Total reads"),
         (table(GENES.set_axis(range(4)), "", {"sample": [101, 102, 107, 90]}), "sample"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
-    with pytest.raises(ValueError, match=f"--skip '{name}'"):
+    with pytest.raises(ValueError, match=re.escape(f"--skip '{name}'")):
         read(content)
     assert read(content, skip=[name], transpose=True).matrix.toarray().tolist() == MATRIX
 
@@ -140,10 +144,12 @@ def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
         GENES.assign(s1=LENGTHS),
         SAMPLES.set_axis(["CD3E", "LAT", "MAX", "LCK"], axis=1),
         SAMPLES.set_axis(["day_A", "day_B", "WT_day_3", "Long-tailed tit"], axis=1),
+        pd.DataFrame({"MALAT1": range(50, 90), "CD4": [0, 1] * 20, "LYZ": [2, 0] * 20}),
+        WORDS.assign(pvalue=[2, 1, 1])[["oak", "pvalue", "pine", "ash", "elm"]],
         WORDS.assign(oak=[450, 820, 300]),
         pd.DataFrame(np.arange(1, 43).reshape(3, 14) // 15 + 1, columns=list("abcdefghijklmn")),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_counts_under_such_names_stay(read, frame):
     data = read(frame.to_csv())
@@ -154,6 +160,8 @@ def test_counts_under_such_names_stay(read, frame):
 @pytest.mark.parametrize(
     ("content", "names"),
     [
+        (table(SAMPLES, "", {"lineage": "myeloid"}), "s1 s2 s3"),
+        (table(SAMPLES.set_axis(list("AAB")), "site", {"season": list("xyx")}), "A_x A_y B_x"),
         (table(SAMPLES, "host", {"Genus": ["Mus", "Rattus", "Mus"]}), "s1 s2 s3"),
         (table(SAMPLES, "", {"kind": ["patient", "control", "patient"]}, header=False), "s1 s2 s3"),
         (
@@ -174,17 +182,11 @@ def test_counts_under_such_names_stay(read, frame):
             "1:10-20 1:30-40 2:10-20",
         ),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_which_columns_name_the_rows(read, content, names):
     data = read(content)
     assert data.matrix.toarray().tolist() == MATRIX and data.samples.tolist() == names.split()
-
-
-def test_columns_that_name_the_rows_only_together(read):
-    frame = pd.concat([SAMPLES, SAMPLES]).set_axis(list("AAABBB")).reset_index(names="site")
-    frame.insert(1, "season", list("xyzxyz"))
-    assert read(frame.to_csv(index=False)).samples[[0, 5]].tolist() == ["A_x", "B_z"]
 
 
 def test_skip_and_keep(read):
@@ -216,6 +218,12 @@ DIALECTS = {
     ),
     "featureCounts, reversed": "# Program:featureCounts v2\n"
     + GENES.assign(Length=LENGTHS, Strand="+", Geneid=GENES.index).to_csv(index=False),
+    "featureCounts, numbered": table(
+        GENES.assign(Geneid=GENES.index, Chr=1, Start=1, End=9, Strand="+", Length=9)
+        .iloc[:, [*range(3, 9), 0, 1, 2]]
+        .reset_index(drop=True),
+        "",
+    ),
     "QIIME": table(GENES, "#OTU ID"),
     "ranks": table(GENES, "ASV", right={"Kingdom": "Bacteria", "Genus": ["a", None, "b", None]}),
     "GCT 1.2": "#1.2\n4\t3\n" + table(GENES, "Name", {"Description": [1, 2, 3, 4]}),

@@ -70,8 +70,9 @@ def test_under_any_prefix_or_suffix_and_either_way(folder, names, turned):
         ("txt", "x\n1 AC-1\n2 GT-1\n", "1\tA\n2\tB\n3\tC\n"),
         ("tsv", "sample\tCB\nwt\tAC-1\nwt\tGT-1\n", "#gene\nA\nB\nC\n"),
         ("tsv", "Well\nAC-1\nGT-1\n", "".join(f"{g}\tprotein_coding\n" for g in "ABC")),
+        ("csv", "n,barcode\n90,AC-1\n97,GT-1\n", "V1,V2\nE1,A\nE2,B\nE3,C\n"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_lists_as_r_and_pandas_write_them(folder, suffix, cells, genes):
     files = {"m.mtx": MATRIX.T, f"m_barcodes.{suffix}": cells, f"m_genes.{suffix}": genes}
@@ -88,6 +89,13 @@ def test_each_matrix_of_a_folder_takes_its_own_lists(folder):
     assert read_counts(path / "s2.mtx").samples.tolist() == [1, 2]
     with pytest.raises(ValueError, match="3 matrices; name one"):
         read_counts(path)
+
+
+def test_two_matrices_may_share_lists_of_another_name(folder):
+    files = {"raw.mtx": MATRIX.T, "norm.mtx": MATRIX.T}
+    assert is_whole(
+        read_counts(folder(files | {"10x_cells.tsv": CELLS, "10x_genes.tsv": GENES}) / "raw.mtx")
+    )
 
 
 def test_a_command_line_that_turned_the_matrix_by_hand_still_works(folder):
