@@ -97,7 +97,7 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
         if not (described or ranked or heads_annotation(heading)) or labels[i] in request.keep:
             return False
         codes = [code_of(cell) for row in body for cell in row.cells[i : i + 1]]
-        if max(codes, default=0) < 0 or (placed and not ranked):
+        if max(codes, default=MISSING) < 0 or (placed and not ranked):
             return True
         plain = heading.isalpha() and (len(heading) < 5 or (heading.islower() and not of_genes))
         return not ranked and (min(codes) < MISSING or not (0 in codes or plain))

@@ -156,6 +156,7 @@ def test_a_bad_count_is_located(read, table, where, cell, cause):
     [
         ("", "empty"),
         ("a,b\n", "only a header"),
+        ("gene,s1,gene_length\ng\n", "the row ends early"),
         ("a,b\n0,0\n", "holds no counts"),
         (CLEAN[:-5], "line 4, column 4: the row ends early"),
         (CLEAN + 'd4,"1', "truncated"),
