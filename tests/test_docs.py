@@ -1,5 +1,6 @@
-"""The docs point to things that exist, and their Python runs."""
+"""The docs point to things that exist, their commands parse, and their Python runs."""
 
+import ast
 import pkgutil
 import re
 import shlex
@@ -7,17 +8,20 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import tomllib
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
 
 from nbfa_ref.samplers import SAMPLERS
 from nbfa_validation.checks.registry import builtin_checks
+from nbfa_validation.cli.arguments import build_parser
 from nbfa_validation.gate.running import select
 from nbfa_validation.subjects.backend import Backend
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 ROWS = [
     [cell.strip() for cell in line.split("|")[1:-1]]
     for line in (ROOT / "docs/paper-map.md").read_text("utf-8").splitlines()
@@ -31,6 +35,23 @@ def quoted(cell):
 
 def python_of(page):
     return re.search(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)[1]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def blocks(page, language):
+    found = re.findall(rf"```{language}\n(.*?) *```", page.read_text("utf-8"), re.S)
+    return list(map(textwrap.dedent, found))
+
+
+def commands_of(page):
+    """The arguments of each `nbfa` command, up to any pipe or redirection."""
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words and Path(words[0]).name == "nbfa":
+            yield list(takewhile(lambda word: word not in ("|", ">", "&", "&&"), words[1:]))
 
 
 def test_every_entry_of_the_map_points_to_something():
@@ -49,7 +70,7 @@ def test_the_map_holds_every_update():
     assert {u for sweep in sweeps for u in sweep if u.__module__.endswith(".updates")} <= mapped
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -57,6 +78,51 @@ def test_links(page):
         if anchor:
             headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=name_of)
+def test_commands_parse_and_name_things_that_exist(page):
+    for words in commands_of(page):
+        options = build_parser().parse_args(words)
+        if options.subcommand == "verify" and not (options.subject or options.command):
+            ids = [check.id for check in builtin_checks()]
+            assert all(select(ids, [pattern]) for pattern in options.only or ()), words
+    text = "".join(blocks(page, "sh"))
+    for file, name in re.findall(r"(?<![\w/])((?:docs|tests|validation)/[\w./-]+):?(\w*)", text):
+        assert (ROOT / file).exists(), file
+        assert not name or re.search(rf"(?m)^class {name}\b", (ROOT / file).read_text("utf-8"))
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    for extras in re.findall(r"\.\[([\w,]+)\]", text):
+        assert set(extras.split(",")) <= declared["optional-dependencies"].keys()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
+def test_python_compiles_and_imports_things_that_exist(page):
+    for block in blocks(page, "python"):
+        compile(block, name_of(page), "exec")
+        for node in ast.walk(ast.parse(block)):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("nbfa_"):
+                exec(ast.unparse(node), {})
+
+
+@pytest.mark.parametrize(
+    ("page", "start", "result"),
+    [
+        ("index.md", "verify --only erratum/variance-ratio", "1 erratum-confirmed"),
+        ("checks.md", "verify --list", "geweke/hgnbp-nbfa/collapsed/fast"),
+        ("fitting.md", "simulate", "counts.dat"),
+    ],
+)
+def test_a_cheap_command_runs(nbfa, page, start, result):
+    shown = commands_of(ROOT / "docs" / page)
+    status, *printed = nbfa(*next(words for words in shown if " ".join(words).startswith(start)))
+    assert status == 0 and result in "".join(printed)
+
+
+def test_the_first_page_gates_the_starter_that_it_writes(nbfa):
+    starter, verify, *_ = commands_of(ROOT / "docs/index.md")
+    status, printed, _ = nbfa(*starter)
+    assert status == 0 and shlex.join(["nbfa", *verify]) in printed
 
 
 def test_the_accounting_counts_the_checks():
