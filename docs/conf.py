@@ -12,6 +12,7 @@ release = metadata.version("nbfa")
 
 extensions = ["myst_parser", "sphinx_copybutton", "plain_pages", "mathml", "public_api"]
 source_suffix = {".md": "markdown"}
+exclude_patterns = ["nbfa-report", "*/nbfa-report"]  # what running an example leaves behind
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # as on GitHub, so that "$1 or $2" is no formula
 myst_heading_anchors = 4

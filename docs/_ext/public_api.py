@@ -14,11 +14,10 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sphinx.application import Sphinx
 
 PACKAGES = ("nbfa_validation", "nbfa_ref", "nbfa_fast")
-SHORT_TYPES = {"ArrayLike": ArrayLike, "ndarray": NDArray[Any]}
 
 
 @cache
@@ -70,8 +69,8 @@ def _type(annotation: Any) -> Any:
     if annotation is inspect.Parameter.empty:
         return annotation
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
-    for name, long in SHORT_TYPES.items():
-        text = text.replace(inspect.formatannotation(long), name)
+    text = text.replace(inspect.formatannotation(ArrayLike), "ArrayLike")
+    text = re.sub(r"ndarray\[.*?dtype\[[\w.]+\]\]", "ndarray", text)
     return _Source(re.sub(r"\b(\w+\.)+(\w+)", _class_name, text))
 
 
