@@ -4,7 +4,7 @@ BIN := .venv/bin
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
 	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
-.PHONY: verify verify-full power quick test lint kernels extras
+.PHONY: verify verify-full power quick test lint kernels extras docs
 
 verify: .venv/core
 	$(BIN)/nbfa verify
@@ -18,11 +18,15 @@ power: .venv/core
 quick: lint
 	$(BIN)/pytest --numprocesses=auto --quiet $(QUICK_TESTS)
 
-# The kernels compile on one core, so the linters get the other.
+# The kernels compile on one core, so the linters and the manual get the other.
 test: .venv/dev
-	$(MAKE) --jobs=2 lint kernels
+	$(MAKE) --jobs=2 kernels lint docs
 	$(BIN)/nbfa verify
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal
+
+# A warning or a dead link fails it. Open build/docs/index.html.
+docs: .venv/docs
+	$(BIN)/python -m sphinx -q -E -W --keep-going docs build/docs
 
 # Too slow for CI. Run it before a release, and after a change of a floor.
 extras: | $(BIN)/pip
@@ -47,5 +51,9 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev,docs]'
+	@touch $@ .venv/core .venv/docs
+
+.venv/docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
 	@touch $@ .venv/core

@@ -164,6 +164,8 @@ def _require_counts(cells: sparse.coo_array, rows: Labels, columns: Labels, firs
         for axis, labels, i in (("row", rows, cells.row[at]), ("column", columns, cells.col[at]))
     )
     others = f"; {len(bad):,} values are not counts" * (len(bad) > 1)
+    if cells.data[at] > 0 and (negative := cells.data[cells.data < 0]).size:
+        others += f", and {complaint(float(negative[0]))}"
     raise NotCounts(f"{where}: {complaint(float(cells.data[at]))}{others}")
 
 

@@ -7,6 +7,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
@@ -32,6 +33,8 @@ def planted(n_samples, rng):
 
 @estimator_checks.parametrize_with_checks([kind(**QUICK) for kind in (NBFA, PFA, DCMLDA)])
 def test_scikit_learns_checks(estimator, check):
+    if "positive_only_tag" in repr(check) and sklearn.__version__.startswith(("1.6.", "1.7.0")):
+        pytest.xfail("in these releases, the check itself fails on whole numbers")
     check(estimator)
 
 

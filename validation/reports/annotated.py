@@ -105,6 +105,8 @@ def write_h5ad(
         warnings.simplefilter("ignore")  # about old formats and repeated names
         cells = _annotated(source, model, found, scores)
         try:
-            cells.write_h5ad(partial, compression="gzip")
+            # pandas 3 makes such strings, which anndata before 0.13 writes only if asked.
+            with require_anndata().settings.override(allow_write_nullable_strings=True):
+                cells.write_h5ad(partial, compression="gzip")
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"anndata cannot write {path}: {quoted(error)}") from None

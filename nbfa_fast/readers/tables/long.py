@@ -56,7 +56,8 @@ def _frames(table: Table, first_line: int, layout: Layout) -> Iterator[Any]:
     raw, start = table.text.after_line(first_line - 1)
     file, n_rows = io.BytesIO(raw), 0
     file.seek(start)
-    spelt = dict.fromkeys([layout.sample, layout.covariate, layout.count_column], "category")
+    # Not as categories, among which pandas 3.1 takes 007 and 7 for one number.
+    spelt = dict.fromkeys([layout.sample, layout.covariate, layout.count_column], object)
     options = {"header": None, "na_filter": False, "skipinitialspace": True, "low_memory": False}
     chunk = max(1, _CELLS_PER_CHUNK // layout.width)
     for frame in pd.read_csv(file, sep=table.delimiter, dtype=spelt, chunksize=chunk, **options):
@@ -80,13 +81,11 @@ def _at_once(table: Table, first_line: int, layout: Layout, counter: Counter) ->
     try:
         for frame in _frames(table, first_line, layout):
             for column, (known, places) in axes.items():
-                cells = frame[column].array
-                order, place = pd.unique(cells.codes), np.empty(len(cells.categories), np.int32)
-                names = cells.categories[order].tolist()
-                place[order] = [known.setdefault(name, len(known)) for name in names]
-                places.append(place[cells.codes])
-            cells = frame[layout.count_column].array
-            counts.append(np.array([counter[cell] for cell in cells.categories])[cells.codes])
+                codes, names = pd.factorize(frame[column].to_numpy())
+                place = [known.setdefault(name, len(known)) for name in names]
+                places.append(np.array(place, np.int32)[codes])
+            codes, cells = pd.factorize(frame[layout.count_column].to_numpy())
+            counts.append(np.array([counter[cell] for cell in cells])[codes])
     except ValueError:
         return None
     samples, covariates = (([*known], np.concatenate(places)) for known, places in axes.values())

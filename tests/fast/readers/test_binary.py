@@ -114,7 +114,7 @@ def test_matlab_7_3(read, tmp_path):
     np.testing.assert_array_equal(read(both, variable="s.X").matrix.toarray(), MATRIX)
 
     words = {f"#refs#/{i}": [[ord(c)] for c in word] for i, word in enumerate(["a", "né", "c"])}
-    cell = {"names": lambda root: [[root[name].ref for name in words]]}
+    cell = {"names": lambda root: np.array([[root[name].ref for name in words]], h5py.ref_dtype)}
     classes = dict.fromkeys(words, "char") | {"names": "cell"}
     (tmp_path / "names.mat").write_bytes(matlab_7_3(words | cell, classes))
     assert read(both, vocabulary=tmp_path / "names.mat").covariates.tolist() == ["a", "né", "c"]

@@ -72,6 +72,7 @@ def test_a_clean_file_does_not_need_the_careful_parser(read, monkeypatch):
     assert read(f"{BANNER}% note\n1 9 9\n{entries}\n").matrix.toarray().tolist() == wanted
     pattern = BANNER.replace("real", "pattern") + "1 2 1\n  1  2\n"
     assert read(pattern).matrix.toarray().tolist() == [[0, 1]]
+    assert read("doc,word,n\n007,1,2\n7,1.0,3\n").samples.tolist() == ["007", "7"]
     assert read("doc,word,n,remark\na,b,2,\n").counts.n_tokens == 2
     assert read(f'Title\n"doc" word n\n{entries}').matrix.toarray().tolist() == wanted
 
