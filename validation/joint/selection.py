@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from nbfa_fast import State
 from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
@@ -76,6 +76,8 @@ def _log_chance_of_totals(regime: Regime, shape: Floats) -> Floats:
     """Each n_j is NB(shape_j, p_j). Its log PMF with p_j out, less a constant, as (·, J)."""
     n, prior, p = np.array(regime.totals), regime.hyper.p, dict(regime.pinned).get("p")
     if p:
+        from scipy import stats  # `nbfa fit` loads this module, and must not wait for that
+
         return np.asarray(stats.nbinom.logpmf(n, shape, 1 - p))
     return np.asarray(special.betaln(prior.a + n, prior.b + shape) - special.betaln(n, shape))
 
