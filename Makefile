@@ -4,7 +4,7 @@ BIN := .venv/bin
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
 	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
-.PHONY: verify verify-full power quick test lint kernels extras docs
+.PHONY: verify verify-full power quick test test-long lint kernels extras docs
 
 verify: .venv/core
 	$(BIN)/nbfa verify
@@ -23,6 +23,9 @@ test: .venv/dev
 	$(MAKE) --jobs=2 kernels lint docs
 	$(BIN)/nbfa verify
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal
+
+test-long: .venv/dev
+	$(BIN)/pytest --numprocesses=auto -m long
 
 # A warning or a dead link fails it. Open build/docs/index.html.
 docs: .venv/docs
@@ -51,7 +54,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev,docs]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev,docs]'
 	@touch $@ .venv/core .venv/docs
 
 .venv/docs: pyproject.toml | $(BIN)/pip

@@ -39,7 +39,7 @@ def test_the_sdist_is_whole_and_installs_a_copy_that_never_writes_to_itself(tmp_
     (sdist,) = source.glob("dist/*.tar.gz")
     with tarfile.open(sdist) as archive:
         held = {member.name.partition("/")[2] for member in archive if member.isfile()}
-    generated = re.compile(r"__pycache__|egg-info|PKG-INFO|setup\.cfg|reproduction/claims\.md")
+    generated = re.compile(r"__pycache__|egg-info|PKG-INFO|setup\.cfg")
     assert not held.intersection(stray)
     assert {name for name in held ^ wanted if not generated.search(name)} == set()
 

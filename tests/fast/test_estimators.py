@@ -99,7 +99,10 @@ def test_chains_threads_and_the_global_generator_do_not_change_the_factors(kind,
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
-@pytest.mark.parametrize(("n_chains", "what"), [(1, "fit has not settled"), (2, "chains disagree")])
+@pytest.mark.parametrize(
+    ("n_chains", "what"),
+    [pytest.param(1, "fit has not settled", marks=pytest.mark.long), (2, "chains disagree")],
+)
 def test_a_warning_if_and_only_if_the_fit_has_not_settled(rng, tmp_path, n_chains, what):
     with pytest.warns(ConvergenceWarning, match=f"^the {what} .*active_factors.*n_iter"):
         short = NBFA(n_iter=20, burn_in=0, n_chains=n_chains, random_state=0)

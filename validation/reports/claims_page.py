@@ -17,7 +17,7 @@ from ..studies.reproduction.verdicts import (
     verdict,
 )
 from .markdown import markdown
-from .svg import Estimate, intervals
+from .svg import PlotRow, intervals
 
 _KEY = (
     "Each plot has a row for each comparison. The dot is the mean of its ratio over the trials, "
@@ -52,7 +52,7 @@ def _cost(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
 
 def _plot(claim: Claim, found: list[Contrast]) -> str:
     rows = (
-        Estimate(one.where, one.mean, one.margin, one.low, one.high, one.finding) for one in found
+        PlotRow(one.where, one.mean, one.margin, one.low, one.high, one.finding) for one in found
     )
     return intervals(claim.text, list(rows))
 

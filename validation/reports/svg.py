@@ -84,7 +84,7 @@ def svg(*plots: Plot, columns: int = 1) -> str:
     return _image(width, height, plots[0].title, "".join(cells))
 
 
-class Estimate(NamedTuple):
+class PlotRow(NamedTuple):
     label: str
     mean: float
     margin: float
@@ -93,7 +93,7 @@ class Estimate(NamedTuple):
     remark: str
 
 
-def intervals(title: str, rows: Sequence[Estimate]) -> str:
+def intervals(title: str, rows: Sequence[PlotRow]) -> str:
     """A row for each, against one axis. An interval that leaves the plot is cut off."""
     bounds = [value for row in rows for value in (row.mean, row.low, row.high)]
     span = _span(bounds, 0.25)

@@ -50,6 +50,7 @@ def cluster(tmp_path_factory):
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
 
 
+@pytest.mark.long
 def test_reproduce_loses_a_worker_and_equals_the_serial_run(cluster, tmp_path):
     def outcomes(name):
         stored = (tmp_path / name / "results.json").exists()

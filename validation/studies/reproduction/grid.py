@@ -95,9 +95,9 @@ def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
 def _smoke() -> Iterator[Job]:
     yield from (Job(DATA, corpus) for corpus in (SIMULATED, SIMULATED_CLASSES))
     yield from _perplexity(SIMULATED, (0.25, 0.05), (10, 50), sweeps=200, trials=2)
-    yield from _traces(SIMULATED, sweeps=200, trials=1)
-    yield from _classification(SIMULATED_CLASSES, (5, 20), sweeps=200, trials=2, c_step=5)
-    yield from _errata(SIMULATED, sweeps=200, trials=2)
+    yield from _traces(SIMULATED, sweeps=100, trials=1)
+    yield from _classification(SIMULATED_CLASSES, (5, 20), sweeps=100, trials=2, c_step=5)
+    yield from _errata(SIMULATED, sweeps=100, trials=2)
 
 
 def _standard() -> Iterator[Job]:

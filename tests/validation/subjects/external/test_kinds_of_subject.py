@@ -70,9 +70,19 @@ def verdicts(report):
 
 
 @pytest.mark.parametrize(
-    ("model", "sampler"), [(r.model, r.name) for r in REGISTRY if "each_table" not in r.carries]
+    ("model", "sampler", "truncation"),
+    [
+        pytest.param(
+            row.model,
+            row.name,
+            truncation,
+            marks=[pytest.mark.long] * (row.name == "fully-collapsed" and truncation == "adaptive"),
+        )
+        for row in REGISTRY
+        if "each_table" not in row.carries
+        for truncation in ("fixed", "adaptive")
+    ],
 )
-@pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
 def test_every_kind_of_state_passes(model, sampler, truncation):
     subject = stranger(model, sampler, truncation, burn_in=30)
     assert_verified(subject, only=["movement", "invariance"], effort=0.01)
@@ -119,7 +129,7 @@ def test_the_audit_locates_a_fault_of_a_collapsed_stranger(update, few_repeats):
     assert [result.outcome.culprits for result in failures] == [(update,)]
 
 
-@pytest.mark.parametrize("sampler", ["blocked", "collapsed"])
+@pytest.mark.parametrize("sampler", ["blocked", pytest.param("collapsed", marks=pytest.mark.long)])
 def test_single_updates_locate_a_fault_under_an_adaptive_truncation(sampler):
     subject = stranger(HGNBP, sampler)
     sweep, c = subject.sweep, subject.updates["c"]
