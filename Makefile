@@ -54,7 +54,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev,docs]'
+	$(BIN)/pip install --quiet --editable '.[dev,docs]'
 	@touch $@ .venv/core .venv/docs
 
 .venv/docs: pyproject.toml | $(BIN)/pip
