@@ -40,6 +40,11 @@ def _unpacked(file: io.BufferedReader) -> Any:
     return import_module(modules[0]).open(file) if modules else file
 
 
+def unpacked_suffix(path: Path) -> str:
+    """In lower case: .csv of counts.CSV.gz."""
+    return Path(re.sub(f"{PACKED_SUFFIX}$", "", path.name.lower())).suffix
+
+
 def read_bytes(path: Path) -> bytes:
     content, most = io.BytesIO(), memory_bytes() // 4
     try:

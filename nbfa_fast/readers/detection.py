@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..limits import InputError
 from . import arrays, biom, cell_ranger, h5ad, hdf5, matlab, pairs, siblings, triples, workbook
-from .content import PACKED_SUFFIX, Text, decode, read_bytes
+from .content import Text, decode, read_bytes, unpacked_suffix
 from .request import Grid, Request
 from .sibling_files import matrix_in
 from .tables import read_table
@@ -49,7 +49,7 @@ def _require_applies(request: Request, kind: str) -> None:
 
 
 def _text_format(text: Text, path: Path, request: Request) -> str:
-    suffix = Path(re.sub(f"{PACKED_SUFFIX}$", "", path.name.lower())).suffix
+    suffix = unpacked_suffix(path)
     lines = [line for _, line in islice(text.numbered("#"), 1000)]
     if lines and lines[0].lower().startswith("%%matrixmarket"):
         if request.format not in (None, "mtx"):

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..limits import InputError
-from .content import PACKED_SUFFIX
+from .content import PACKED_SUFFIX, unpacked_suffix
+from .tables.headings import words_in
 
 SAMPLES, COVARIATES, ROWS, COLUMNS = "samples", "covariates", "rows", "columns"
 # The words by which a file's name says what it lists. The earlier, the surer.
@@ -48,8 +49,7 @@ class Sibling(NamedTuple):
 
 
 def _words(path: Path) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", path.name).lower()
-    return re.findall(r"[^\W_]+", _GLUED.sub(r" \1 ", spaced))
+    return _GLUED.sub(r" \1 ", " ".join(words_in(path.name))).split()
 
 
 def _stem(path: Path) -> frozenset[str]:
@@ -80,7 +80,7 @@ def matrix_in(folder: Path) -> Path:
 
 
 def _may_be_a_list(path: Path) -> bool:
-    suffix = Path(re.sub(f"{PACKED_SUFFIX}$", "", path.name.lower())).suffix
+    suffix = unpacked_suffix(path)
     hidden = path.name.startswith(".")
     return bool(_TEXT_SUFFIX.fullmatch(suffix)) and not (hidden or _MATRIX.fullmatch(path.name))
 

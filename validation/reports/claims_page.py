@@ -10,7 +10,6 @@ from ..studies.reproduction.verdicts import (
     FAILS,
     HOLDS,
     MOST_TRIALS,
-    NOT_RUN,
     UNDECIDED,
     Claim,
     Contrast,
@@ -57,8 +56,10 @@ def _plot(claim: Claim, found: list[Contrast]) -> str:
     return intervals(claim.text, list(rows))
 
 
-def _section(claim: Claim, results: ResultGrid, exact: ResultGrid | None) -> Iterator[str]:
-    found = claim.comparisons(results)
+def _section(
+    claim: Claim, results: ResultGrid, found: list[Contrast], others: list[Contrast]
+) -> Iterator[str]:
+    """`others` are its comparisons with the exact sampler."""
     said = verdict(found)
     yield f"## {claim.text}"
     more = f" {_tally(found)}" if found else ""
@@ -66,26 +67,23 @@ def _section(claim: Claim, results: ResultGrid, exact: ResultGrid | None) -> Ite
     yield f"**{said.capitalize()}.**{more}"
     if found:
         yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
-    if exact and (others := claim.comparisons(exact)):
+    if others:
         yield f"With the exact sampler, the claim is {verdict(others)}. {_tally(others)}"
     yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
-
-
-def _overview(results: ResultGrid, exact: ResultGrid | None) -> Iterator[list[str]]:
-    yield ["Claim", "Verdict", *["With the exact sampler"] * bool(exact)]
-    for claim in CLAIMS:
-        others = [verdict(claim.comparisons(exact)).replace(NOT_RUN, "")] if exact else []
-        link = f"[{claim.text}](#{_anchor(claim.text)})"
-        yield [link, verdict(claim.comparisons(results)), *others]
 
 
 def claim_files(
     status: str, results: ResultGrid, exact: ResultGrid | None
 ) -> Iterator[tuple[str, str]]:
     """Each file's name and text. `exact` holds the fits with the exact truncation."""
-    parts = ["# The paper's claims", status, markdown(_overview(results, exact)), _KEY]
+    overview = [["Claim", "Verdict", *["With the exact sampler"] * bool(exact)]]
+    sections: list[str] = []
     for claim in CLAIMS:
-        parts += _section(claim, results, exact)
-        if found := claim.comparisons(results):
+        found, others = claim.comparisons(results), claim.comparisons(exact) if exact else []
+        link = f"[{claim.text}](#{_anchor(claim.text)})"
+        overview.append([link, verdict(found), *[verdict(others) if others else ""] * bool(exact)])
+        sections += _section(claim, results, found, others)
+        if found:
             yield f"claim-{claim.name}.svg", _plot(claim, found)
+    parts = ["# The paper's claims", status, markdown(overview), _KEY, *sections]
     yield "claims.md", "\n\n".join(parts) + "\n"

@@ -73,7 +73,7 @@ def classify(body: list[Row], header: list[str] | None, width: int, request: Req
     first, *others = kept
     if header:
         # A row of text under the header is a second header, and makes no column one of text.
-        body = [row for row in body if not _is_all_text(row, others)] or body[:0]
+        body = [row for row in body if not _is_all_text(row, others)]
     text = _text_columns(body, others)
     if len(text) == len(others) and mostly_text(body, first):
         text = []  # there are no counts, and the first cell that should be one is reported

@@ -39,9 +39,13 @@ def is_among_words(names: Labels, name: str) -> bool:
     return name.isalpha() and 2 * sum(alike) > len(alike)
 
 
+def _is_a_sorted_vocabulary(names: Labels) -> bool:
+    return len(names) >= _MANY and list(names) == sorted(names)
+
+
 def _is_odd_word(grid: Grid, names: Labels, i: int, values: Any) -> bool:
     """A word that may be counted, and may be a label or a measure."""
-    if len(names) >= _MANY and list(names) == sorted(names):
+    if _is_a_sorted_vocabulary(names):
         return False
     if values.min() > np.median(grid.matrix.data):
         return True
@@ -78,7 +82,7 @@ def _is_suspect(grid: Grid, names: Labels, i: int, of_genes: bool) -> bool:
         return largest and len(names) > 2
     if ids and name.isalpha() and name.islower():  # "sample" and "index" are also words
         numbers_them = len(np.unique(values)) == len(values) > 1 and (values.all() or name == "id")
-        return numbers_them and not (len(names) >= _MANY and list(names) == sorted(names))
+        return numbers_them and not _is_a_sorted_vocabulary(names)
     if of_genes:
         return name.lower() not in ("start", "end") or bool(values.all())
     return not is_among_words(names, name) or _is_odd_word(grid, names, i, values)

@@ -57,9 +57,7 @@ class Contrast:
         least, most = self.mean - margin, self.mean + margin
         if self.low < least and most < self.high:
             return HOLDS
-        return (
-            FAILS if margin < math.inf and (most <= self.low or least >= self.high) else UNDECIDED
-        )
+        return FAILS if most <= self.low or least >= self.high else UNDECIDED
 
     @property
     def has_settled(self) -> bool:
