@@ -1,6 +1,6 @@
 """The jobs of each scale, trial by trial, so that a run cut short still covers the grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -72,10 +72,10 @@ def _traces(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
 
 
 def _classification(
-    corpus: str, sizes: Sequence[int], sweeps: int, trials: int, c_step: int = 1
+    corpus: str, trials_by_size: Mapping[int, int], sweeps: int, c_step: int = 1
 ) -> Iterator[Job]:
     yield from (Job(CLASSIFICATION, corpus, features, c_step=c_step) for features in BASELINES)
-    for factors, model in product(sizes, (HGNBP, PFA)):
+    for (factors, trials), model in product(trials_by_size.items(), (HGNBP, PFA)):
         names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model]
         yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
 
@@ -96,7 +96,7 @@ def _smoke() -> Iterator[Job]:
     yield from (Job(DATA, corpus) for corpus in (SIMULATED, SIMULATED_CLASSES))
     yield from _perplexity(SIMULATED, (0.25, 0.05), (10, 50), sweeps=200, trials=2)
     yield from _traces(SIMULATED, sweeps=100, trials=1)
-    yield from _classification(SIMULATED_CLASSES, (5, 20), sweeps=100, trials=2, c_step=5)
+    yield from _classification(SIMULATED_CLASSES, {5: 2, 20: 2}, sweeps=100, c_step=5)
     yield from _errata(SIMULATED, sweeps=100, trials=2)
 
 
@@ -108,35 +108,34 @@ def _standard() -> Iterator[Job]:
     yield from _perplexity(NIPS12, (0.01,), (10,), sweeps=1000, trials=2)
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3)
     for corpus in (RELIGION, HARDWARE):
-        yield from _classification(corpus, (25, 50, 200), sweeps=2000, trials=3)
+        yield from _classification(corpus, {25: 3, 50: 3, 200: 3}, sweeps=2000)
     yield from _other_start(50, trials=3)
-    yield from _classification(NEWSGROUPS, (50,), sweeps=500, trials=2, c_step=5)
+    yield from _classification(NEWSGROUPS, {50: 2}, sweeps=500, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
 
 def _long() -> Iterator[Job]:
-    """The paper's own lengths, on the settings that its claims need."""
+    """The paper's own lengths, on as many of its settings as about ten CPU hours allow."""
     yield from (Job(DATA, corpus) for corpus in SOURCES)
-    nips = partial(_perplexity, NIPS12, sweeps=5000, trials=3)
+    nips = partial(_perplexity, NIPS12, sweeps=5000, trials=2)
     yield from nips((0.25,), SHARES)
-    yield from nips((0.05,), SHARES, models=[HGNBP])
-    yield from nips((0.05,), (2, 5, 10, 30), models=[DCMLDA, PFA])
+    yield from nips((0.05,), SHARES, models=[HGNBP], trials=3)
+    yield from nips((0.05,), (2, 10, 20), models=[DCMLDA, PFA])
     yield from nips((0.01,), (10,))
-    # For the times: the paper's example at η = 0.1, and fits with as many factors as PFA's.
-    yield from nips((0.1,), (20,), models=[HGNBP, PFA])
+    # For the times, the hGNBP needs a fit with more factors than PFA's.
     yield from nips((0.01,), (30,), models=[HGNBP])
     # PFA's collapsed sampler has no K*, and is exact as it is.
     exact = partial(nips, models=[HGNBP, DCMLDA], variant=EXACT)
-    yield from exact((0.25, 0.05), (2, 10, 30))
+    yield from exact((0.05,), (10, 20))
     yield from exact((0.01,), (10,))
-    for corpus in (JACM, PSYREVIEW):
-        yield from _perplexity(corpus, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
-    yield from _traces(PSYREVIEW, sweeps=5000, trials=3)
+    yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=2)
+    yield from _perplexity(PSYREVIEW, (0.25,), (50,), sweeps=5000, trials=2)
+    yield from _traces(PSYREVIEW, sweeps=5000, trials=2)
     for corpus in (RELIGION, HARDWARE):
-        yield from _classification(corpus, (50, 100, 200), sweeps=2000, trials=12)
+        yield from _classification(corpus, {50: 12, 100: 3, 200: 3}, sweeps=2000)
     yield from _other_start(50, trials=12)
-    yield from _classification(NEWSGROUPS, (50,), sweeps=2000, trials=4, c_step=5)
-    yield from _errata(JACM, sweeps=5000, trials=4)
+    yield from _classification(NEWSGROUPS, {50: 4}, sweeps=2000, c_step=5)
+    yield from _errata(JACM, sweeps=2000, trials=4)
 
 
 def _paper() -> Iterator[Job]:
@@ -146,9 +145,9 @@ def _paper() -> Iterator[Job]:
         yield from _perplexity(corpus, etas, SHARES, sweeps=5000, trials=5)
         yield from _traces(corpus, sweeps=5000, trials=5)
     for corpus in (RELIGION, HARDWARE):
-        yield from _classification(corpus, sizes, sweeps=2000, trials=12)
+        yield from _classification(corpus, dict.fromkeys(sizes, 12), sweeps=2000)
     yield from _other_start(50, trials=12)
-    yield from _classification(NEWSGROUPS, sizes[:6], sweeps=2000, trials=12)
+    yield from _classification(NEWSGROUPS, dict.fromkeys(sizes[:6], 12), sweeps=2000)
     for corpus in (JACM, PSYREVIEW):
         yield from _errata(corpus, sweeps=5000, trials=10)
 
