@@ -19,7 +19,7 @@ RECURRENCE_LEVEL = 1e-3
 _SWEEPS, _EFFORT = {"fast": 3, "ref": 2}, 0.01
 
 
-def _audit(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
+def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
     shape, rng, scale = shapes_for(backend.name, row)[turn], run.rng(turn), ROUNDS[run.level][-1]
     fit = backend.fit(
         row,
@@ -41,10 +41,10 @@ def _audit(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Out
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     outcomes: list[Outcome] = []
     for turn, shape in enumerate(shapes_for(backend.name, row)):
-        found = _audit(backend, row, turn, run)
+        found = audit_at_scale(backend, row, turn, run)
         failed = {name: one for name, one in found.items() if one.verdict == FAIL}
         if failed and all(one.p_value for one in failed.values()):
-            again = _audit(backend, row, turn, run.within("confirmation"))
+            again = audit_at_scale(backend, row, turn, run.within("confirmation"))
             p_values = {name: again[name].p_value for name in failed}
             recurs = [n for n, p in p_values.items() if p is None or p <= RECURRENCE_LEVEL]
             failed = {name: failed[name] for name in recurs}

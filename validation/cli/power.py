@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from ..reports.svg import svg
 from ..reports.terminal import table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_json, write_text
-from ..runtime.provenance import environment
+from ..runtime.provenance import origin
 from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.power.studies import Findings, Study, study
@@ -54,7 +55,7 @@ def _run(chosen: Study, options: Namespace) -> int:
         return 0
     prepare_folder(options.out)
     warm_up()
-    progress, results = Progress(len(ids)), {}
+    progress, results, about, started = Progress(len(ids)), {}, origin(), time.perf_counter()
     for task, result in run_tasks(chosen.work, list(ids), options.scheduler or options.jobs):
         if result is None:
             print(f"nbfa power: a worker process died before {ids[task]} ended", file=sys.stderr)
@@ -64,7 +65,7 @@ def _run(chosen: Study, options: Namespace) -> int:
     findings = chosen.summarise([results[task] for task in ids])
     print(table(findings.rows), "", *findings.notes, findings.headline, sep="\n", flush=True)
     heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
-    stored = heading | {"environment": environment()} | findings.stored
+    stored = heading | about | {"seconds": round(time.perf_counter() - started)} | findings.stored
     write_json(options.out / f"{chosen.file}.json", stored)
     write_text(options.out / f"{chosen.file}.html", _page(findings, options))
     if findings.plots:

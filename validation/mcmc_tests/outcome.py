@@ -33,6 +33,7 @@ class Plot:
     x: Sequence[float]
     lines: dict[str, Sequence[float]]
     band: tuple[Sequence[float], Sequence[float]] | None = None
+    dots: dict[str, Sequence[tuple[float, float]]] | None = None  # measured (x, y), by line
 
 
 @dataclass(frozen=True)

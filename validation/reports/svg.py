@@ -63,6 +63,9 @@ def _body(plot: Plot) -> str:
         parts.append(
             f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.6"/>'
         )
+        for dot in (plot.dots or {}).get(name, ()):
+            cx, cy = np.interp(dot[0], x_span, across), np.interp(dot[1], y_span, up)
+            parts.append(f'<circle cx="{cx:.1f}" cy="{cy:.1f}" r="4" fill="{colour}"/>')
         left = _LEFT + i * (across[1] - across[0]) / len(plot.lines)
         parts.append(
             _text(left, _TOP - 8, name[: 66 // len(plot.lines)], "start", f' fill="{colour}"')

@@ -60,11 +60,10 @@ def _cpu() -> str:
     return ", ".join([name[1] if name else platform.processor() or platform.machine(), *vectors])
 
 
-def manifest(checksums: dict[str, str], packages: tuple[str, ...]) -> dict[str, Any]:
+def origin(*packages: str) -> dict[str, Any]:
     return {
         "environment": environment("llvmlite", *packages),
         "commit": commit(),
         "source_sha256": source_digest(),
         "cpu": _cpu(),
-        "data_sha256": checksums,
     }

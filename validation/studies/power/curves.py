@@ -1,11 +1,11 @@
 """How small an error the invariance check catches: one parameter of one update, times 1 + ε.
 
 Ten runs at every ε would take days. But for small ε a statistic's z grows as ε√n, so one measured
-slope gives the whole curve. Real runs of the check at the predicted ε then test the prediction.
+slope gives the whole curve. Real runs of the check at two points of it then test the prediction.
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import stats
@@ -22,6 +22,7 @@ from .places import D_COLLAPSED, D_FULLY, H_BLOCKED, H_COLLAPSED, H_CP, P_BLOCKE
 
 _PILOT_EPSILON, _PILOT_SHARE = 0.25, 8
 _MEASURED_AT_Z = 15.0
+CHANCES = (0.5, 0.9)  # where the real runs meet the curve
 
 
 @dataclass(frozen=True)
@@ -96,15 +97,15 @@ class Curve:
     statistic: str
     slope: float  # z per unit of ε, at the quick size
     threshold: float  # the z at which the screen flags this statistic
-    caught: int = 0
-    runs: int = 0
+    caught: dict[float, int] = field(default_factory=dict)  # by predicted chance
+    runs: int = 0  # at each
 
     def power(self, level: str, epsilon: Floats) -> Floats:
         """That the largest round's screen flags the best statistic. Too high below 0.3."""
         return stats.norm.cdf(self.slope * np.sqrt(ROUNDS[level][-1]) * epsilon - self.threshold)
 
-    def nine_in_ten(self, level: str) -> float:
-        needed = self.threshold + stats.norm.ppf(0.9)
+    def epsilon(self, level: str, chance: float = 0.9) -> float:
+        needed = self.threshold + stats.norm.ppf(chance)
         return float(needed / self.slope / np.sqrt(ROUNDS[level][-1]))
 
 
@@ -128,7 +129,9 @@ def _fit_curve(scaling: Scaling, run: Run) -> Curve:
 
 def measure_curve(level: str, seed: int, repeats: int, scaling: Scaling) -> Curve:
     run = Run(level, seed, ("curve", scaling.id))
-    curve = _fit_curve(scaling, run)
-    probes = scaling.probes(curve.nine_in_ten(level))
-    caught = sum(judge(probes, run.within(i)).verdict == FAIL for i in range(repeats))
+    curve, caught = _fit_curve(scaling, run), {}
+    for chance in CHANCES if repeats else ():
+        probes = scaling.probes(curve.epsilon(level, chance))
+        verdicts = [judge(probes, run.within(level, chance, i)).verdict for i in range(repeats)]
+        caught[chance] = verdicts.count(FAIL)
     return replace(curve, caught=caught, runs=repeats)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...audit.ledger import FALSE_ALARMS_PER_UPDATE
 from ...mcmc_tests.outcome import FAIL, PASS, Plot
 from ...mcmc_tests.sequential import ROUNDS
 from .catalogue import CONTROL, CONTROLS, FAULTS
-from .curves import SCALINGS, Curve, measure_curve
-from .false_alarms import LEVELS, Tally, by_family, studied_checks, tally_check
+from .curves import CHANCES, SCALINGS, Curve, measure_curve
+from .false_alarms import AUDITS, LEVELS, Tally, by_family, studied, tally_check
 from .fault import Trial, try_fault
 from .harmless import HARMLESS
 from .mutant_gate import CAUGHT, CRASHED, SURVIVED, Fate, try_mutant
@@ -90,54 +91,96 @@ def _faults(level: str, trials: list[Trial]) -> Findings:
     )
 
 
-def _curve_plot(curve: Curve) -> Plot:
-    epsilon = np.linspace(0, max(0.03, 1.4 * curve.nine_in_ten("quick")), 61)
+def _interval(successes: int, n: int) -> list[float]:
+    """Exact, at 95%."""
+    return list(map(float, stats.binomtest(successes, n).proportion_ci())) if n else [0.0, 1.0]
+
+
+def _curve_plot(level: str, curve: Curve) -> Plot:
+    epsilon = np.linspace(0, 1.5 * curve.epsilon("quick"), 61)
+    real = [(100 * curve.epsilon(level, x), n / curve.runs) for x, n in curve.caught.items()]
     return Plot(
         f"{curve.scaling.update}, in {curve.scaling.place.removesuffix('/fast')}",
         f"error in {curve.scaling.parameter}, per cent",
         "chance that it is caught",
         list(100 * epsilon),
-        {level: list(curve.power(level, epsilon)) for level in ROUNDS},
+        {name: list(curve.power(name, epsilon)) for name in ROUNDS},
+        dots={level: real},
     )
+
+
+def _curve_json(curve: Curve) -> dict[str, Any]:
+    return {
+        "id": curve.scaling.id,
+        "parameter": curve.scaling.parameter,
+        "statistic": curve.statistic,
+        "epsilon": {name: curve.epsilon(name) for name in ROUNDS},
+        "runs": curve.runs,
+        "caught": curve.caught.get(0.9, 0),
+        "caught_at_half": curve.caught.get(0.5, 0),
+    }
 
 
 def _curves(level: str, curves: list[Curve]) -> Findings:
-    stored = [
-        {
-            "id": curve.scaling.id,
-            "parameter": curve.scaling.parameter,
-            "statistic": curve.statistic,
-            "epsilon": {name: curve.nine_in_ten(name) for name in ROUNDS},
-            "runs": curve.runs,
-            "caught": curve.caught,
-        }
+    runs, found = sum(curve.runs for curve in curves), []
+    for chance in CHANCES:
+        caught = sum(curve.caught.get(chance, 0) for curve in curves)
+        low, high = _interval(caught, runs)
+        found.append(
+            f"At the ε predicted for a chance of {chance:.0%}, level {level} caught {caught} of "
+            f"{runs} runs (95% interval {low:.0%} to {high:.0%})"
+        )
+    heading = ["update", *(f"ε, {x}" for x in ROUNDS), *(f"caught at {x:.0%}" for x in CHANCES)]
+    rows = [
+        [
+            curve.scaling.id,
+            *(f"{curve.epsilon(name):.2%}" for name in ROUNDS),
+            *(f"{curve.caught.get(chance, 0)}/{curve.runs}" for chance in CHANCES),
+        ]
         for curve in curves
     ]
-    rows = [
-        [c.scaling.id, *(f"{c.nine_in_ten(name):.2%}" for name in ROUNDS), f"{c.caught}/{c.runs}"]
-        for c in curves
-    ]
-    caught, runs = sum(c.caught for c in curves), sum(c.runs for c in curves)
     return Findings(
-        f"At the ε predicted for nine in ten, level {level} caught {caught} of {runs} runs",
-        [["update", *(f"ε, {name}" for name in ROUNDS), "caught"], *rows],
-        {"curves": stored},
-        plots=list(map(_curve_plot, curves)),
+        found[-1],
+        [heading, *rows],
+        {"curves": list(map(_curve_json, curves))},
+        found[:-1],
+        [_curve_plot(level, curve) for curve in curves],
     )
 
 
+def _shares(unit: str, family: dict[str, Any]) -> list[str]:
+    n, pairs = family[unit], zip(family[f"{unit}_below"], family[f"{unit}_errors"], strict=True)
+    shares = (f"{below / n:.2g} ± {error:.1g}" if below else "0" for below, error in pairs)
+    return [f"{unit}: {family['id']}", f"{n:,}", *shares]
+
+
 def _false_alarms(tallies: list[Tally]) -> Findings:
-    families = by_family(tallies)
-    rows: list[list[Any]] = [["p-values of", "number", *(f"share ≤ {x:g}" for x in LEVELS)]]
-    for unit in ("checks", "statistics"):
-        for row in families:
-            shares = (f"{below / max(row[unit], 1):.2g}" for below in row[f"{unit}_below"])
-            rows.append([f"{unit}: {row['id']}", f"{row[unit]:,}", *shares])
-    n, flagged = sum(r["checks"] for r in families), sum(r["checks_below"][0] for r in families)
+    tallies_of_both = [replace(tally, family=tally.family.split("/")[0]) for tally in tallies]
+    families = by_family(tallies_of_both)
+    audits = [family for family in families if family["id"] in AUDITS]
+    screens = by_family(replace(t, family="all") for t in tallies_of_both if t.family not in AUDITS)
+    rows = [
+        ["p-values of", "number", *(f"share ≤ {x:g}" for x in LEVELS)],
+        *(_shares("checks", family) for family in families + screens),
+        *(_shares("statistics", family) for family in families),
+    ]
+    smallest = min((family["smallest"] for family in audits), default=1.0)
+    found = [
+        f"{one['checks_below'][0]:,} of {one['checks']:,} screens named a suspect, where at most "
+        "a tenth should"
+        for one in screens
+    ]
+    if audits:
+        found.append(
+            f"the smallest p-value of {sum(one['statistics'] for one in audits):,} audited updates "
+            f"was {smallest:.2g}, where {FALSE_ALARMS_PER_UPDATE:g} would fail"
+        )
     return Findings(
-        f"On correct code, {flagged:,} of {n:,} screens named a suspect; at most a tenth should",
+        f"On correct code, {'; '.join(found)}",
         rows,
-        {"levels": LEVELS.tolist(), "families": families},
+        {"levels": LEVELS.tolist(), "families": by_family(tallies)},
+        ["Each share comes with its standard error."],
+        met=smallest > FALSE_ALARMS_PER_UPDATE,
     )
 
 
@@ -160,9 +203,7 @@ def _mutants(level: str, fates: list[Fate]) -> Findings:
     kinds = sorted({fate.mutant.kind for fate in fates})
     rows = [[kind, *counts([f for f in fates if f.mutant.kind == kind])] for kind in kinds]
     _, harmless, crashed, caught, missed = total = counts(fates)
-    interval = [0.0, 1.0]
-    if caught + missed:
-        interval = list(map(float, stats.binomtest(caught, caught + missed).proportion_ci()))
+    interval = _interval(caught, caught + missed)
     notes, details = [], []
     for fate in fates:
         mutant, reason = fate.mutant, HARMLESS.get(fate.mutant.id)
@@ -218,7 +259,7 @@ def study(name: str, level: str, seed: int, repeats: int | None, scratch: Path) 
         measure = partial(measure_curve, level, seed, 2 if repeats is None else repeats)
         return Study("curves", {s.id: s for s in SCALINGS}, measure, partial(_curves, level))
     if name == "false-alarms":
-        ids = {check_id: check_id for check_id in studied_checks()}
+        ids = {check_id: check_id for check_id in studied()}
         return Study(name, ids, partial(tally_check, seed, repeats or 10), _false_alarms)
     faults = {fault.id: fault for fault in (*FAULTS, *CONTROLS)}
     return Study("power", faults, partial(try_fault, level, seed), partial(_faults, level))

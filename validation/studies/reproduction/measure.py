@@ -12,7 +12,7 @@ import numpy as np
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.fit import Fit
 
-from ...runtime.provenance import manifest
+from ...runtime.provenance import origin
 from .classification import baseline_features, classify, learned_features
 from .corpora import corpus_counts, labelled_sets
 from .fits import fit_values, run_fit
@@ -52,7 +52,8 @@ def checkpoint_of(job: Job, seed: int, out: Path) -> Path:
 
 def measure(folder: Path | None, seed: int, job: Job, out: Path | None = None) -> JobResult:
     checksums, seeds = verified_checksums([job.corpus], folder), job.seeds(seed)
-    about = manifest(checksums, ("scikit-learn",) * (job.experiment == CLASSIFICATION))
+    packages = ["scikit-learn"] * (job.experiment == CLASSIFICATION)
+    about = origin(*packages) | {"data_sha256": checksums}
     counts = corpus_counts(job.corpus, folder)
     sets = labelled_sets(job.corpus, folder) if job.experiment == CLASSIFICATION else None
     fit = None

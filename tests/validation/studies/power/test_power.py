@@ -3,11 +3,16 @@ import xml.etree.ElementTree as ElementTree
 
 import pytest
 
+from nbfa_ref.samplers import SAMPLERS
+from nbfa_validation.mcmc_tests.sequential import Run
+from nbfa_validation.reports.svg import svg
 from nbfa_validation.studies.power.catalogue import CONTROLS, FAULTS
-from nbfa_validation.studies.power.curves import SCALINGS
+from nbfa_validation.studies.power.curves import SCALINGS, Curve
+from nbfa_validation.studies.power.false_alarms import by_family, gate_audits, tally_of
 from nbfa_validation.studies.power.fault import Fault, Trial, try_fault
 from nbfa_validation.studies.power.mutation import BrokenEdit, Edit, mutated
 from nbfa_validation.studies.power.studies import study
+from nbfa_validation.subjects.backend import Backend
 
 SAMPLE = [
     "gnbp-dcmlda/compound-poisson/fast/base-tables",
@@ -102,3 +107,31 @@ def test_the_false_alarm_study(nbfa, tmp_path, no_workers):
     stored = json.loads((tmp_path / "nbfa-report/false-alarms.json").read_text("utf-8"))
     (family,) = stored["families"]
     assert family["checks"] == 200 and 5 < family["checks_below"][0] < 40
+
+
+def test_the_false_alarm_study_sees_an_audit_fail(tmp_path):
+    row, runs = SAMPLERS["gnbp-pfa"]["blocked"], [Run("quick", 0)]
+    faulty = mutated("ref", Edit("common.updates:sample_phi", "state.eta", "2 * state.eta"))
+    summarise = study("false-alarms", "quick", 0, None, tmp_path).summarise
+    right, wrong = (
+        summarise([tally_of("audit/ref", gate_audits(backend, row, runs))])
+        for backend in (Backend.named("ref"), faulty)
+    )
+    assert right.met and not wrong.met
+    assert wrong.stored["families"][0]["statistics_below"][-1] >= 1
+
+
+def test_the_errors_of_the_shares_allow_for_correlation():
+    alike = tally_of("x", [(1.0, [0.05 if run < 10 else 0.5] * 50) for run in range(100)])
+    (family,) = by_family([alike])
+    assert family["statistics"] == 5000
+    assert family["statistics_errors"][0] == pytest.approx((0.1 * 0.9 / 100) ** 0.5)
+
+
+def test_real_runs_are_set_against_the_curve(tmp_path):
+    curve = Curve(SCALINGS[0], "x", slope=1000.0, threshold=4.0, caught={0.5: 3, 0.9: 9}, runs=10)
+    findings = study("curves", "full", 0, None, tmp_path).summarise([curve])
+    assert "9 of 10 runs (95% interval 55% to 100%)" in findings.headline
+    half, most = findings.plots[0].dots["full"]
+    assert half == pytest.approx((0.4 / 3, 0.3)) and most[1] == 0.9
+    assert len(ElementTree.fromstring(svg(*findings.plots)).findall(".//{*}circle")) == 2
