@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from nbfa_ref.samplers import BACKENDS, SAMPLERS
+from nbfa_ref.samplers import BACKENDS, DEFAULT_SAMPLER, SAMPLERS
 
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -77,7 +77,9 @@ def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))
         yield wiring_check(ref, row)
     for a, b in combinations(samplers, 2):
-        yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
+        pair = cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
+        # Two samplers that each agree with the default one agree with each other.
+        yield replace(pair, on_request=DEFAULT_SAMPLER[model] not in (a, b))
     for s in samplers:
         yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
         yield same_order_check(model, s, ref, fast)
@@ -98,4 +100,4 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
         *sampler_errata(fast),
         *formula_errata(ref),
     ]
-    return [replace(check, on_request=bool(_ON_REQUEST.fullmatch(check.id))) for check in checks]
+    return [replace(c, on_request=True) if _ON_REQUEST.fullmatch(c.id) else c for c in checks]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import xlogy
 
 from nbfa_fast import SparseCounts, State
 from nbfa_fast.kernels.compilation import kernel
@@ -50,14 +50,29 @@ def draw_counts(model: str, state: State, rng: Rng) -> Counts:
     return rng.poisson(np.minimum(rate, 1e12))  # only a draw that is dropped comes near
 
 
+@kernel
+def _log_rising_factorials(rate: Floats, counts: Counts, step: float) -> Floats:
+    """Σ_jv Σ_{i < n_vj} ln(rate + i × step), as (R,). Products spare most of the logarithms."""
+    out = np.zeros(len(rate))
+    for chain in range(len(rate)):
+        product = 1.0
+        for j, v in np.ndindex(rate.shape[1:]):
+            for seated in range(counts[chain, j, v]):
+                product *= rate[chain, j, v] + seated * step
+                if not 1e-20 < product < 1e100:
+                    out[chain], product = out[chain] + np.log(product), 1.0
+        out[chain] += np.log(product)
+    return out
+
+
 def log_likelihood(model: str, rate: Floats, log1m_p: Floats, counts: Counts) -> Floats:
     """ln P(counts | rates, p), as (R,), without the term −Σ ln n_vj!."""
-    chain, j, v = np.nonzero(counts)
-    n, at_cells, totals = counts[chain, j, v], rate[chain, j, v], rate.sum(axis=2)
+    counts = np.ascontiguousarray(counts)
     if model == PFA:
-        return np.bincount(chain, xlogy(n, at_cells), len(rate)) - totals.sum(axis=1)
-    terms = gammaln(n + at_cells) - gammaln(at_cells) + xlogy(n, -np.expm1(log1m_p)[chain, j])
-    return np.bincount(chain, terms, len(rate)) + (totals * log1m_p).sum(axis=1)
+        return _log_rising_factorials(rate, counts, 0.0) - np.einsum("rjv->r", rate)
+    by_sample = xlogy(np.einsum("rjv->rj", counts), -np.expm1(log1m_p))
+    by_sample += np.einsum("rjv->rj", rate) * log1m_p
+    return _log_rising_factorials(rate, counts, 1.0) + np.einsum("rj->r", by_sample)
 
 
 @kernel

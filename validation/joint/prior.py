@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import GammaPrior, State
+from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats, Rng, absent
 
@@ -104,17 +105,22 @@ def draw_phi(state: State, regime: Regime, rng: Rng) -> State:
     return replace(state, phi=gammas / gammas.sum(axis=0))
 
 
+@kernel
+def _scores(r: Floats, chain: Counts, scale: Floats, rng: Rng) -> Floats:
+    """Gamma(r) = Gamma(r + 1) · U^(1/r), which is 0 for most of the tail's atoms."""
+    theta = rng.standard_exponential((scale.shape[1], len(r)))
+    for j, k in np.ndindex(theta.shape):
+        log_shrink, theta[j, k] = -theta[j, k] / r[k], 0.0
+        if log_shrink > -746:
+            theta[j, k] = rng.standard_gamma(r[k] + 1) * np.exp(log_shrink) * scale[chain[k], j]
+    return theta
+
+
 def draw_theta(model: str, state: State, rng: Rng) -> State:
     if model == DCMLDA:
         return state
     scale = 1 / state.c if model == HGNBP else np.expm1(-state.log1m_p)
-    # Gamma(r) = Gamma(r + 1) · U^(1/r), which is 0 for most of the tail's atoms.
-    with np.errstate(divide="ignore", over="ignore"):
-        log_shrink = -rng.standard_exponential((scale.shape[1], len(state.r))) / state.r
-    kept, theta = log_shrink > -746, np.zeros(log_shrink.shape)
-    shapes = np.broadcast_to(state.r + 1, kept.shape)[kept]
-    theta[kept] = rng.standard_gamma(shapes) * np.exp(log_shrink[kept])
-    return replace(state, theta=theta * np.repeat(scale.T, state.n_factors, axis=1))
+    return replace(state, theta=_scores(state.r, chain_of_factor(state), scale, rng))
 
 
 def draw_parameters(model: str, regime: Regime, n: int, rng: Rng) -> State:

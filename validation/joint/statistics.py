@@ -15,7 +15,12 @@ from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Floats
 
 from .likelihood import log_likelihood
-from .sums import equal_neighbours, expected_tables, expected_tables_given_z
+from .sums import (
+    equal_neighbours,
+    expected_tables,
+    expected_tables_by_column,
+    expected_tables_given_z,
+)
 from .view import TINY, Unavailable, View, across
 
 
@@ -89,9 +94,8 @@ def _z_residual(v: View) -> Floats:
 def _sample_tables_residual(v: View) -> Floats:
     """The score of a common factor in the weights r_k, given each sample's number of tables."""
     v.require(v.model != DCMLDA)
-    chain, j = np.nonzero(v.tables_j)
-    pooled = v.total(chain, expected_tables(v.tables_j[chain, j], v.mass[chain]))
-    return v.expected_top_tables - pooled
+    by_sample = np.ascontiguousarray(v.tables_j.T, dtype=np.int64)
+    return v.expected_top_tables - expected_tables_by_column(by_sample, v.mass)
 
 
 def _marginal_tables_residual(v: View) -> Floats:
@@ -106,29 +110,23 @@ def _marginal_tables_residual(v: View) -> Floats:
 def _eta_score(v: View) -> Floats:
     """The derivative in ln η of the log posterior, with Φ out."""
     eta, size = v.part("eta"), v.regime.n_covariates
-    w, k = np.nonzero(v.tables_vk)
-    chain, summed = v.active_chain[k], size * eta[v.active_chain]
-    score = v.total(chain, expected_tables(v.tables_vk[w, k], eta[chain]))
-    score = score - v.over_active(summed * (digamma(summed + v.tables_k) - digamma(summed)))
+    totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(size * eta)
+    score = v.over_active(v.expected_eta_tables) - size * eta * totals
     prior = v.hyper.eta
     return score + prior.shape - prior.rate * eta if isinstance(prior, GammaPrior) else score
 
 
-def _phi_posterior(v: View) -> tuple[Floats, Floats]:
-    concentration = v.tables_vk + v.part("eta")[v.active_chain]
-    return concentration, concentration.sum(axis=0)
-
-
 def _phi_residual(v: View) -> Floats:
-    concentration, total = _phi_posterior(v)
-    return v.over_active((v.tables_vk * (v.of_active("phi") - concentration / total)).sum(axis=0))
+    tables, eta = v.tables_vk, v.active_eta
+    means = (tables + eta) / (v.tables_k + v.regime.n_covariates * eta)
+    return v.over_active(np.einsum("vk,vk->k", tables, v.active_phi - means))
 
 
 def _phi_log_residual(v: View) -> Floats:
-    log_phi = np.log(v.of_active("phi") + TINY).sum(axis=0)
-    concentration, total = _phi_posterior(v)
-    expected = digamma(concentration).sum(axis=0) - len(concentration) * digamma(total)
-    return v.over_active(log_phi - expected) * v.part("eta")
+    log_phi, eta = np.log(v.active_phi + TINY).sum(axis=0), v.part("eta")
+    totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(eta)
+    residual = v.over_active(log_phi) + v.regime.n_covariates * totals
+    return residual * eta - v.over_active(v.expected_eta_tables)
 
 
 def _unused_phi_residual(v: View) -> Floats:

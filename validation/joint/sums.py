@@ -24,6 +24,16 @@ def expected_tables(n: Counts, r: Floats) -> Floats:
 
 
 @kernel
+def expected_tables_by_column(n: Counts, r: Floats) -> Floats:
+    """Σ_i E[CRT(n_ik, r_k)], as (columns,)."""
+    out = np.zeros(len(r))
+    for i in range(len(n)):
+        for k in range(len(r)):
+            out[k] += _expected_tables(int(n[i, k]), r[k]) if n[i, k] > 1 else n[i, k]
+    return out
+
+
+@kernel
 def sum_by(group: Counts, values: Floats, n_groups: int) -> Floats:
     """`np.bincount`, for groups that come in runs."""
     out, total = np.zeros(n_groups), 0.0

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import digamma
 
 from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Counts, Floats
@@ -10,7 +11,7 @@ from nbfa_ref.types import Counts, Floats
 from .likelihood import Batch, rates
 from .parts import chain_of_factor
 from .regimes import Regime
-from .sums import expected_tables, sum_by
+from .sums import expected_tables, expected_tables_by_column, sum_by
 
 # Added to denominators, so that no statistic notices a value that JSON has rounded to 0.
 TINY = 1e-10
@@ -153,13 +154,29 @@ class View:
     @cached_property
     def expected_top_tables(self) -> Floats:
         """Σ_jk E[ℓ̃_jk | ℓ_·jk, r_k], as (R,)."""
-        j, k = np.nonzero(self.tables_jk)
-        expected = expected_tables(self.tables_jk[j, k], self.active_r[k])
-        return self.total(self.active_chain[k], expected)
+        return self.over_active(expected_tables_by_column(self.tables_jk, self.active_r))
+
+    @cached_property
+    def active_eta(self) -> Floats:
+        return self.part("eta")[self.active_chain]
+
+    @cached_property
+    def expected_eta_tables(self) -> Floats:
+        """Σ_v E[CRT(ℓ_v·k, η)], as (A,). Each term is η ψ(η + ℓ_v·k) − η ψ(η)."""
+        return expected_tables_by_column(self.tables_vk, self.active_eta)
+
+    @cached_property
+    def digamma_of_totals(self) -> Floats:
+        """ψ(Vη + ℓ_··k), as (A,)."""
+        return digamma(self.regime.n_covariates * self.active_eta + self.tables_k)
 
     @cached_property
     def active_r(self) -> Floats:
         return self.of_active("r")
+
+    @cached_property
+    def active_phi(self) -> Floats:
+        return self.of_active("phi")
 
     @cached_property
     def unused_r(self) -> Floats:

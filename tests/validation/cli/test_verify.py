@@ -4,6 +4,7 @@ import shlex
 
 import pytest
 
+from nbfa_ref.samplers import REGISTRY
 from nbfa_validation.checks.check import Check
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli import verify
@@ -91,3 +92,9 @@ def test_the_quick_level_runs_a_long_chain_of_the_reference_only_on_request(nbfa
     monkeypatch.setattr(verify, "builtin_checks", lambda: alone)
     status, out, _ = nbfa("verify")
     assert status == 2 and "or with --only" in out
+
+
+def test_the_quick_level_sets_every_compiled_sampler_against_another():
+    pairs = [c.id.split("/") for c in builtin_checks() if "-vs-" in c.id and not c.on_request]
+    met = {(model, name) for _, model, pair, _ in pairs for name in pair.split("-vs-")}
+    assert met == {(row.model, row.name) for row in REGISTRY}
