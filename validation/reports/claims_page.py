@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ..studies.reproduction.claims import CLAIMS
-from ..studies.reproduction.result_grid import ResultGrid
+from ..studies.reproduction.result_grid import ByTruncation, ResultGrid
 from ..studies.reproduction.verdicts import (
     FAILS,
     HOLDS,
@@ -18,9 +19,18 @@ from ..studies.reproduction.verdicts import (
 from .markdown import markdown
 from .svg import PlotRow, intervals
 
+_UNCHANGED = "unchanged"
 _KEY = (
     "Each plot has a row for each comparison. The dot is the mean of its ratio over the trials, "
     "and the line is a 90% interval for that mean. The claim puts the ratio in the green band."
+)
+
+
+_EXACT_KEY = (
+    "The verdicts rest on the paper's samplers, which offer K\\* = 20 unused factors a sweep. "
+    "Some fits were repeated with our exact sampler, which needs no such limit. The last column "
+    "says whether the verdict on those fits changes. It is empty where none of them bears on the "
+    "claim."
 )
 
 
@@ -56,10 +66,16 @@ def _plot(claim: Claim, found: list[Contrast]) -> str:
     return intervals(claim.text, list(rows))
 
 
+def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
+    if not exact:
+        return ""
+    before, after = verdict(paper), verdict(exact)
+    return _UNCHANGED if before == after else f"changes from {before} to {after}"
+
+
 def _section(
-    claim: Claim, results: ResultGrid, found: list[Contrast], others: list[Contrast]
+    claim: Claim, results: ResultGrid, found: list[Contrast], exact: list[Contrast], change: str
 ) -> Iterator[str]:
-    """`others` are its comparisons with the exact sampler."""
     said = verdict(found)
     yield f"## {claim.text}"
     more = f" {_tally(found)}" if found else ""
@@ -67,23 +83,25 @@ def _section(
     yield f"**{said.capitalize()}.**{more}"
     if found:
         yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
-    if others:
-        yield f"With the exact sampler, the claim is {verdict(others)}. {_tally(others)}"
+    if exact:
+        outcome = f"stays {verdict(exact)}" if change == _UNCHANGED else change
+        yield f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
     yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
 
 
-def claim_files(
-    status: str, results: ResultGrid, exact: ResultGrid | None
-) -> Iterator[tuple[str, str]]:
-    """Each file's name and text. `exact` holds the fits with the exact truncation."""
-    overview = [["Claim", "Verdict", *["With the exact sampler"] * bool(exact)]]
-    sections: list[str] = []
+def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterator[tuple[str, str]]:
+    """Each file's name and text."""
+    overview, sections = [["Claim", "Verdict", "With the exact sampler"]], list[str]()
     for claim in CLAIMS:
-        found, others = claim.comparisons(results), claim.comparisons(exact) if exact else []
-        link = f"[{claim.text}](#{_anchor(claim.text)})"
-        overview.append([link, verdict(found), *[verdict(others) if others else ""] * bool(exact)])
-        sections += _section(claim, results, found, others)
+        found, paper, exact = map(claim.comparisons, (results, *both))
+        change = _change(paper, exact)
+        overview.append([f"[{claim.text}](#{_anchor(claim.text)})", verdict(found), change])
+        sections += _section(claim, results, found, exact, change)
         if found:
-            yield f"claim-{claim.name}.svg", _plot(claim, found)
-    parts = ["# The paper's claims", status, markdown(overview), _KEY, *sections]
-    yield "claims.md", "\n\n".join(parts) + "\n"
+            marked = [replace(one, where=f"exact: {one.where}") for one in exact]
+            yield f"claim-{claim.name}.svg", _plot(claim, found + marked)
+    if any(row[-1] for row in overview[1:]):
+        table = [markdown(overview), _EXACT_KEY]
+    else:
+        table = [markdown([row[:-1] for row in overview])]
+    yield "claims.md", "\n\n".join(["# The paper's claims", status, *table, _KEY, *sections]) + "\n"

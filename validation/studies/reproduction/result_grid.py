@@ -4,30 +4,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .job import EXACT, PERPLEXITY, Job, JobResult
+from nbfa_ref.samplers import PFA
+
+from .job import EXACT, PAPER_SAMPLER, Job, JobResult
 
 Trials: TypeAlias = dict[int, Any]
-
-
-def _is_exact_anyway(job: Job) -> bool:
-    return job.experiment == PERPLEXITY and job.sampler == "collapsed"
 
 
 class ResultGrid:
     """A setting is a job with its trial set to 0."""
 
-    def __init__(self, results: Iterable[JobResult], *, exact: bool = False) -> None:
-        """If `exact`, the fits with the exact truncation take the place of those with K* = 20."""
-        if exact:
-            results = [
-                replace(result, job=replace(result.job, variant=""))
-                for result in results
-                if result.job.variant == EXACT or _is_exact_anyway(result.job)
-            ]
+    def __init__(self, results: Iterable[JobResult]) -> None:
+        """It leaves out the fits with the exact truncation, which `by_truncation` takes."""
         results = [result for result in results if result.job.variant != EXACT]
         self._read: set[Job] = set()
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
@@ -76,6 +68,26 @@ class ResultGrid:
         for job in self.settings(experiment, **equal):
             groups[replace(job, **{over: 0})].append(job)  # type: ignore[arg-type]
         return list(groups.values())
+
+
+class ByTruncation(NamedTuple):
+    """The same settings and trials, with the paper's K* and with the exact truncation."""
+
+    paper: ResultGrid
+    exact: ResultGrid
+
+
+def by_truncation(results: Iterable[JobResult]) -> ByTruncation:
+    """PFA's collapsed sampler has no K*, so its fits stand on both sides."""
+    by_job = {result.job: result for result in results}
+    exact = {
+        plain: replace(result, job=plain)
+        for job, result in by_job.items()
+        if job.variant == EXACT and (plain := replace(job, variant="")) in by_job
+    }
+    rivals = {replace(job, model=PFA, sampler=PAPER_SAMPLER[PFA]) for job in exact}
+    exact |= {job: by_job[job] for job in rivals if job in by_job}
+    return ByTruncation(ResultGrid(by_job[job] for job in exact), ResultGrid(exact.values()))
 
 
 def ratio(above: Trials, below: Trials) -> Trials:

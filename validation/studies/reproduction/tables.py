@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import stats
@@ -14,7 +15,7 @@ from .claims.convergence import start_gap
 from .grid import LARGE_START, MODELS
 from .job import BASELINES, CLASSIFICATION, DATA, ERRATA, PERPLEXITY, TRACES, Job
 from .published import BASELINE_ACCURACY, SIZES
-from .result_grid import ResultGrid, Trials
+from .result_grid import ByTruncation, ResultGrid, Trials
 
 Rows = Iterator[list[str]]
 
@@ -59,6 +60,16 @@ def perplexity(results: ResultGrid) -> Rows:
         digits = {"perplexity": 1, "active_factors": 0, "drift": 2, "seconds": 0}
         values = [spread(results.values(job, name), n) for name, n in digits.items()]
         yield [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job), *values]
+
+
+def truncations(both: ByTruncation) -> Rows:
+    digits = {"active_factors": 0, "perplexity": 1, "seconds": 0}
+    sides = product(("K⁺", "Perplexity", "Seconds"), ("K\\* = 20", "exact"))
+    yield ["Corpus", "Training", "η", "Model", "Trials × sweeps", *map(", ".join, sides)]
+    for job in both.exact.settings(PERPLEXITY):
+        if job.model != PFA:
+            row = [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(both.exact, job)]
+            yield row + [spread(one.values(job, x), n) for x, n in digits.items() for one in both]
 
 
 def traces(results: ResultGrid) -> Rows:

@@ -168,8 +168,16 @@ def test_the_exact_sampler_is_judged_beside_the_papers():
     jobs = [
         job for job in grid("long") if job.experiment == "perplexity" and job.corpus == "nips12"
     ]
-    text = dict(pages(Store("long", 0, {job: result(job) for job in jobs})))["claims.md"]
-    assert "uses-the-fewest-factors) | reproduced | not reproduced |" in text
+    text = dict(pages(Store("long", 0, {job: result(job) for job in jobs})))
+    said = text["claims.md"]
+    assert "fewest-factors) | reproduced | changes from reproduced to not reproduced |" in said
+    assert "held-out-tokens-best) | reproduced | unchanged |" in said
+    assert "best-and-pfa-worst) | reproduced |  |" in said
+    assert "exact: nips12" in text["claim-fewest-factors.svg"]
+    assert (
+        "| nips12 | 10% | 0.05 | hgnbp-nbfa | 2 × 5,000 | 22 ± 0 | 22,245 ± 16 |"
+        in text["tables.md"]
+    )
 
 
 def test_results_of_another_grid_judge_nothing():
