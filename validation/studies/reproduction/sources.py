@@ -1,11 +1,14 @@
 """Where the paper's data are published, and which files stand for them."""
 
 import hashlib
+import tarfile
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...runtime.errors import UsageError
+from .newsgroups import messages_sha256
 
 JACM, PSYREVIEW, NIPS12 = "jacm", "psyreview", "nips12"
 RELIGION, HARDWARE, NEWSGROUPS = "atheism-religion", "pc-mac", "20news"
@@ -17,15 +20,17 @@ class Source:
     file: str
     publisher: str
     sha256: str
+    messages_sha256: str = ""  # any archive of these messages will do
 
 
-_TOOLBOX = "Steyvers and Griffiths; GitHub jonaschn/Matlab-Topic-Modeling-Toolbox"
-_WORD_LISTS = "GitHub mingyuanzhou/GBN"
+_TOOLBOX = "Steyvers and Griffiths; GitHub jonaschn/Matlab-Topic-Modeling-Toolbox, in topictoolbox"
+_WORD_LISTS = "GitHub mingyuanzhou/GBN, under data"
 _NEWS = (
     Source(
         "20news/20news-bydate.tar.gz",
-        "Ken Lang and Jason Rennie; GitHub YunomiXavia/20news-bydate, repacked",
+        "Ken Lang and Jason Rennie; GitHub YunomiXavia/20news-bydate, as a tar.gz of it all",
         "5bab199ed6006cef24b5ad153889fba58b08a031017c739564a033555f6ba290",
+        "aad960820a890eef6417b52d8708264de9842eff52cf1935bcf39127989978d3",
     ),
     Source(
         "20news/vocabulary.txt",
@@ -42,7 +47,7 @@ SOURCES = {
     JACM: (
         Source(
             "jacm/jacm.dat",
-            "David Blei; GitHub ygenc/onlineLDA",
+            "David Blei; GitHub ygenc/onlineLDA, in jacm",
             "b95dd6d515b0837ff2193c5aabf6dea374044bb184f40e8be730ab3aa4e206be",
         ),
     ),
@@ -69,23 +74,33 @@ def _sources(corpora: Iterable[str]) -> list[Source]:
 
 
 def _where(source: Source) -> str:
-    return f"  {source.file}\n    from {source.publisher}\n    SHA-256 {source.sha256}"
+    checksum = f"{source.sha256}{', or the same messages' * bool(source.messages_sha256)}"
+    return f"  {source.file}\n    from {source.publisher}\n    SHA-256 {checksum}"
+
+
+def _is_repacked(source: Source, path: Path) -> bool:
+    try:
+        return bool(source.messages_sha256) and messages_sha256(path) == source.messages_sha256
+    except (tarfile.TarError, zlib.error, EOFError, OSError):
+        return False
+
+
+def _verified(source: Source, path: Path) -> str:
+    try:
+        found = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}\n{_where(source)}") from None
+    if found != source.sha256 and not _is_repacked(source, path):
+        raise UsageError(f"{path} has SHA-256 {found}, and so is not\n{_where(source)}")
+    return found
 
 
 def verified_checksums(corpora: Iterable[str], folder: Path | None) -> dict[str, str]:
-    """Refuses other files than ours, so that results under one name are of the same data."""
+    """Refuses other data than ours, so that results under one name are of the same data."""
     sources = _sources(corpora)
     if folder is None and sources:
         raise UsageError(
             "this needs --data DIR, a folder with these files (--scale smoke needs none):\n"
             + "\n".join(map(_where, sources))
         )
-    for source in sources:
-        path = Path(folder or "", source.file)
-        try:
-            found = hashlib.sha256(path.read_bytes()).hexdigest()
-        except OSError as error:
-            raise UsageError(f"cannot read {path}: {error.strerror}\n{_where(source)}") from None
-        if found != source.sha256:
-            raise UsageError(f"{path} has SHA-256 {found}, and so is not\n{_where(source)}")
-    return {source.file: source.sha256 for source in sources}
+    return {source.file: _verified(source, Path(folder or "", source.file)) for source in sources}

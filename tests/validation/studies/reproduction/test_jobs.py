@@ -7,13 +7,39 @@ import pytest
 
 from nbfa_fast import ExactTail, NewAtoms, hgnbp
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
-from nbfa_validation.studies.reproduction import fits
+from nbfa_validation.runtime.errors import UsageError
+from nbfa_validation.studies.reproduction import fits, sources
 from nbfa_validation.studies.reproduction.classification import baseline_features, classify
 from nbfa_validation.studies.reproduction.corpora import corpus_counts, labelled_sets
 from nbfa_validation.studies.reproduction.fits import start_fit
 from nbfa_validation.studies.reproduction.grid import grid
 from nbfa_validation.studies.reproduction.measure import checkpoint_of, measure
-from nbfa_validation.studies.reproduction.newsgroups import read_newsgroups
+from nbfa_validation.studies.reproduction.newsgroups import messages_sha256, read_newsgroups
+
+
+def pack(path, messages):
+    with tarfile.open(path, "w:gz") as archive:
+        for name, content in messages.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return path
+
+
+def test_any_packing_of_the_same_messages_is_taken_and_no_other(tmp_path, monkeypatch):
+    path, ours = tmp_path / "news.tar.gz", {"x-train/a/1": b"a\n\nb", "x-test/a/2": b"c"}
+    source = sources.Source(path.name, "", "", messages_sha256(pack(path, ours)))
+    monkeypatch.setitem(sources.SOURCES, "news", (source,))
+    theirs = {"./top/x-test/a/2": b"c", "top/x-train/a/._1": b"", "top/x-train/a/1": b"a\r\n\r\nb"}
+    pack(path, theirs | {"top/README": b"hello"})
+    assert sources.verified_checksums(["news"], tmp_path).keys() == {path.name}
+
+    whole = path.read_bytes()
+    others = ({"x-test/a/2": b"d"}, {"x-test/b/3": b"c"})
+    for content in [whole[:-40], b"text", *(pack(path, ours | x).read_bytes() for x in others)]:
+        path.write_bytes(content)
+        with pytest.raises(UsageError, match="and so is not"):
+            sources.verified_checksums(["news"], tmp_path)
 
 
 def test_messages_become_counts(tmp_path):
@@ -24,11 +50,7 @@ def test_messages_become_counts(tmp_path):
         "x-train/c/1": b"\n\nfish fish fish fish",
         "x-test/a/1": b"\n\ncat CAT cat dog-dog",
     }
-    with tarfile.open(tmp_path / "news.tar.gz", "w:gz") as archive:
-        for name, content in messages.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(content)
-            archive.addfile(member, io.BytesIO(content))
+    pack(tmp_path / "news.tar.gz", messages)
     (tmp_path / "words").write_text("the\ncat\nfish\ndog\n")
     (tmp_path / "stop").write_text("the\r\n")
     paths = [tmp_path / name for name in ("news.tar.gz", "words", "stop")]
