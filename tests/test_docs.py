@@ -1,6 +1,10 @@
-"""The docs point to things that exist, their commands parse, and their Python runs."""
+"""The docs point to things that exist, their commands parse, and their Python runs.
+
+CI runs the cheap commands. A long test runs all but the studies, from a wheel.
+"""
 
 import ast
+import os
 import pkgutil
 import re
 import shlex
@@ -9,6 +13,7 @@ import subprocess
 import sys
 import textwrap
 import tomllib
+import venv
 from itertools import takewhile
 from pathlib import Path
 
@@ -123,6 +128,39 @@ def test_the_first_page_gates_the_starter_that_it_writes(nbfa):
     starter, verify, *_ = commands_of(ROOT / "docs/index.md")
     status, printed, _ = nbfa(*starter)
     assert status == 0 and shlex.join(["nbfa", *verify]) in printed
+
+
+@pytest.fixture(scope="module")
+def installed_nbfa(tmp_path_factory):
+    """In a new environment, from a wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    ignored = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    source = shutil.copytree(ROOT, folder / "source", ignore=ignored)
+    subprocess.run([sys.executable, "-m", "build", "--outdir", folder, source], check=True)
+    shutil.rmtree(source)
+    venv.create(folder / "env", with_pip=True)
+    (wheel,), scripts = folder.glob("*.whl"), folder / "env/bin"
+    subprocess.run([scripts / "pip", "install", "-q", f"{wheel}[compare,sklearn]"], check=True)
+    return scripts / "nbfa"
+
+
+def stands_alone(words):
+    """The others take many minutes, or need a corpus, a cluster or a subject that broke."""
+    needs_more = {"power", "bench", "replay", "--data", "--scheduler"}.intersection(words)
+    return not needs_more and words != ["verify"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(map(stands_alone, commands_of(page)))], ids=name_of
+)
+def test_each_command_runs_from_a_wheel_outside_the_checkout(installed_nbfa, page, tmp_path):
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    for words in filter(stands_alone, commands_of(page)):
+        if "Rscript" in " ".join(words) and not shutil.which("Rscript"):
+            pytest.skip("needs R")
+        subprocess.run([installed_nbfa, *words], cwd=tmp_path, env=environment, check=True)
 
 
 def test_the_accounting_counts_the_checks():

@@ -20,12 +20,21 @@ from .markdown import markdown
 from .svg import PlotRow, intervals
 
 _UNCHANGED = "unchanged"
-_KEY = (
-    "Each plot has a row for each comparison. The dot is the mean of its ratio over the trials, "
-    "and the line is a 90% interval for that mean. The claim puts the ratio in the green band."
+_INTRODUCTION = (
+    "This page judges each empirical claim of arXiv:1604.07464, by runs of our own code. The paper "
+    "compares its main model, the hGNBP, with two rivals, DCMLDA and PFA. K⁺ is the number of "
+    "factors that a fit uses, and η is the Dirichlet parameter of the factors."
 )
-
-
+_KEY = (
+    "A *trial* is one run, with its own seed and its own split of the data. The *training share* "
+    "is the part of each sample that a fit sees. Samples are *long* if they come from the NIPS12 "
+    "corpus with a training share of 10% or more.",
+    "We turn each claim into *comparisons*, which are ratios with bounds that we chose. A claim is "
+    "reproduced if at least nine in ten of its comparisons hold. It is not reproduced if at least "
+    "half fail. Otherwise it is partly reproduced if at least half hold, and undecided if not.",
+    "Each plot has a row for each comparison. The dot is the mean of its ratio over the trials, "
+    "and the line is a 90% interval for that mean. The claim puts the ratio in the green band.",
+)
 _EXACT_KEY = (
     "The verdicts rest on the paper's samplers, which offer K\\* = 20 unused factors a sweep. "
     "Some fits were repeated with our exact sampler, which needs no such limit. The last column "
@@ -104,4 +113,5 @@ def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterato
         table = [markdown(overview), _EXACT_KEY]
     else:
         table = [markdown([row[:-1] for row in overview])]
-    yield "claims.md", "\n\n".join(["# The paper's claims", status, *table, _KEY, *sections]) + "\n"
+    parts = ["# The paper's claims", _INTRODUCTION, *table, *_KEY, status, *sections]
+    yield "claims.md", "\n\n".join(parts) + "\n"

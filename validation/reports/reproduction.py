@@ -40,7 +40,8 @@ def status(store: Store) -> str:
     )
     paper = grid("paper")
     if store.scale != "paper" and (seconds := estimated_seconds(paper, results)):
-        text += f" The {len(paper):,} of `paper` would take about {seconds / 3600:,.0f}."
+        text += f" The paper's whole grid has {len(paper):,} jobs, and would take about "
+        text += f"{seconds / 3600:,.0f} CPU hours."
     return text
 
 

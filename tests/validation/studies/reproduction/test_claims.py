@@ -183,7 +183,7 @@ def test_the_exact_sampler_is_judged_beside_the_papers():
 def test_results_of_another_grid_judge_nothing():
     stale = (replace(job, sweeps=10) for job in grid("standard") if job.sweeps)
     text = dict(pages(Store("standard", 0, {job: as_in_the_paper(job) for job in stale})))
-    assert "reproduced" not in text["claims.md"]
+    assert "reproduced |" not in text["claims.md"] and "| not run |" in text["claims.md"]
 
 
 @pytest.mark.parametrize("seed", range(5))
