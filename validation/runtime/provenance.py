@@ -55,9 +55,12 @@ def _cpu() -> str:
         about = Path("/proc/cpuinfo").read_text("utf-8", "replace")
     except OSError:
         about = ""
-    name = re.search(r"^model name\s*: (.*)", about, re.MULTILINE)
+    fields = dict(re.findall(r"^(.*?)\s*: (.*)", about, re.MULTILINE))
+    name = fields.get("model name") or platform.processor() or platform.machine()
+    # A virtual machine gives one name to many generations of a processor.
+    generation = [f"{key} {fields[key]}" for key in ("cpu family", "model") if key in fields]
     vectors = [flag for flag in ("avx2", "avx512f") if flag in about.split()]
-    return ", ".join([name[1] if name else platform.processor() or platform.machine(), *vectors])
+    return ", ".join([name, *generation, *vectors])
 
 
 def origin(*packages: str) -> dict[str, Any]:

@@ -88,6 +88,11 @@ def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
     values["drift"] = fourth / third
     if job.percent < 100:
         values["perplexity"] = fit.perplexity()
-    if job.experiment != CLASSIFICATION:
+    if job.experiment == CLASSIFICATION:
+        # After 1, 2, 4, … sweeps, which shows how long each remembers its start.
+        doublings = 2 ** np.arange(job.sweeps.bit_length()) - 1
+        for name in ("eta", "effective_factors"):
+            values[f"{name}_path"] = [float(f"{x:.4g}") for x in trace[name][doublings]]
+    else:
         values["trace"] = [round(x.mean(), 1) for x in np.array_split(active, POINTS_PER_TRACE)]
     return values
