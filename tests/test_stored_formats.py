@@ -14,6 +14,7 @@ from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_chec
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.readers import read_counts
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_validation.studies.reproduction.store import Store
 
 STORED = Path(__file__).parent / "fixtures/format-1"
 REPORT = json.loads((STORED / "fit.json").read_text())
@@ -40,6 +41,13 @@ def test_the_model_opens_whole():
     np.testing.assert_equal(model.traces_, traces)
     assert model.traces_["active_factors"][:, 5:].mean() == REPORT["active_factors_mean"]
     np.testing.assert_allclose(model.transform(DATA).sum(axis=1), 1)
+
+
+def test_the_results_of_a_reproduction_open_whole(nbfa, tmp_path):
+    Store.load(STORED).save(tmp_path)
+    assert (tmp_path / "results.json").read_bytes() == (STORED / "results.json").read_bytes()
+    status, printed, _ = nbfa("reproduce", "--report-only", "--out", tmp_path)
+    assert status == 0 and "232 of 232 jobs have run" in printed
 
 
 def test_the_checkpoint_opens_whole():

@@ -2,22 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from ..studies.reproduction import plots
 from ..studies.reproduction.claims import CLAIMS
 from ..studies.reproduction.result_grid import ByTruncation, ResultGrid
 from ..studies.reproduction.verdicts import (
     FAILS,
     HOLDS,
     MOST_TRIALS,
+    PARTLY,
     UNDECIDED,
     Claim,
     Contrast,
     verdict,
 )
 from .markdown import markdown
-from .svg import PlotRow, intervals
+from .svg import PlotRow, intervals, svg
 
 _UNCHANGED = "unchanged"
 _INTRODUCTION = (
@@ -41,6 +43,8 @@ _EXACT_KEY = (
     "says whether the verdict on those fits changes. It is empty where none of them bears on the "
     "claim."
 )
+# What was measured, for a claim whose ratios do not show it.
+_MEASURED = {"factors-dip-with-length": plots.factors_by_share}
 
 
 def _anchor(heading: str) -> str:
@@ -59,13 +63,31 @@ def _tally(found: list[Contrast]) -> str:
     return f"Of its {len(found)} comparisons, {listed}."
 
 
+def _span(values: Collection[float], style: str) -> str:
+    least, most = (format(end(values), style) for end in (min, max))
+    return least if least == most else f"{least} to {most}"
+
+
+def _evidence(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
+    means = _span([one.mean for one in found], "#.3g")
+    one_of = "Each" if len(found) > 1 else "The"
+    text = f"The ratios run from {means}" if " " in means else f"{one_of} ratio is {means}"
+    if any(one.is_fixed for one in found):
+        return f"{text}."
+    trials = _span([len(one.ratios) for one in found], "d")
+    sweeps = _span(claim.sweeps(results), ",")
+    return f"{text}, in {trials} trial{'s' * (trials != '1')} of {sweeps} sweeps."
+
+
 def _cost(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
     unsettled = sum(not one.has_settled for one in found)
-    where = f"In {unsettled} of them, the" if len(found) > 1 else "The"
-    text = f" {where} chains still drift enough to change the finding." * bool(unsettled)
+    where = f"In {unsettled} of the comparisons, longer" if len(found) > 1 else "Longer"
+    text = f" {where} chains could change the finding." * bool(unsettled)
+    what = "it" if verdict(found) == UNDECIDED else "the rest"
     if seconds := claim.seconds_to_decide(results):
-        return f"{text} To decide it would take about {float(f'{seconds / 3600:.1g}'):g} CPU hours."
-    return f"{text} Even {MOST_TRIALS} trials would not decide it."
+        hours = float(f"{seconds / 3600:.1g}")
+        return f"{text} To decide {what} would take about {hours:g} CPU hour{'s' * (hours != 1)}."
+    return f"{text} Even {MOST_TRIALS} trials would not decide {what}."
 
 
 def _plot(claim: Claim, found: list[Contrast]) -> str:
@@ -87,8 +109,9 @@ def _section(
 ) -> Iterator[str]:
     said = verdict(found)
     yield f"## {claim.text}"
-    more = f" {_tally(found)}" if found else ""
-    more += _cost(claim, results, found) if said == UNDECIDED else ""
+    more = f" {_tally(found)} {_evidence(claim, results, found)}" if found else ""
+    if said in (UNDECIDED, PARTLY) and any(one.finding == UNDECIDED for one in found):
+        more += _cost(claim, results, found)
     yield f"**{said.capitalize()}.**{more}"
     if found:
         yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
@@ -105,7 +128,11 @@ def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterato
         found, paper, exact = map(claim.comparisons, (results, *both))
         change = _change(paper, exact)
         overview.append([f"[{claim.text}](#{_anchor(claim.text)})", verdict(found), change])
-        sections += _section(claim, results, found, exact, change)
+        *judged, criterion = _section(claim, results, found, exact, change)
+        if claim.name in _MEASURED and (drawn := list(_MEASURED[claim.name](results))):
+            judged.append(f"![What was measured](measured-{claim.name}.svg)")
+            yield f"measured-{claim.name}.svg", svg(*drawn, columns=min(len(drawn), 2))
+        sections += [*judged, criterion]
         if found:
             marked = [replace(one, where=f"exact: {one.where}") for one in exact]
             yield f"claim-{claim.name}.svg", _plot(claim, found + marked)

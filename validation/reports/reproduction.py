@@ -16,6 +16,7 @@ from .svg import svg
 _SECTIONS = [
     ("Data sets (Appendix G)", tables.data, None, 0),
     ("Held-out prediction (§6.1)", tables.perplexity, plots.perplexity, 3),
+    ("How far the fits have settled", tables.settling, plots.settling, 3),
     ("Convergence (Appendix F)", tables.traces, plots.traces, 2),
     ("Baselines (§6.2)", tables.baselines, None, 0),
     ("Classification (§6.2)", tables.classification, plots.classification, 2),
@@ -23,9 +24,11 @@ _SECTIONS = [
     ("Every comparison", tables.comparisons, None, 0),
 ]
 _KEY = (
-    "Each entry is the mean ± the standard deviation over the trials. K⁺ is the mean over the "
-    "kept sweeps. The drift is its last quarter over the quarter before; at a fixed K, that of the "
-    "effective number of factors. Seconds are CPU time."
+    "Each entry is the mean ± the standard deviation over the trials. In a plot, a dot is one "
+    "trial and a line is the mean. K⁺ is the mean number of factors in use over the kept sweeps. "
+    "The *effective* number of factors is the exponential of the entropy of their sizes. The "
+    "*drift* is the mean of K⁺ in a run's last quarter, divided by that in the quarter before. At "
+    "a fixed K it is that of the effective number. Seconds are CPU time."
 )
 
 
@@ -56,7 +59,8 @@ def pages(store: Store) -> Iterator[tuple[str, str]]:
             parts.append(f"![{heading}]({draw.__name__}.svg)")
             yield f"{draw.__name__}.svg", svg(*drawn, columns=columns)
     if len(rows := list(tables.truncations(both))) > 1:
-        parts += ["## The exact sampler", markdown(rows)]
+        parts += ["## The exact sampler", markdown(rows), "![The exact sampler](truncations.svg)"]
+        yield "truncations.svg", svg(*plots.truncations(both), columns=2)
     yield "tables.md", "\n\n".join(parts) + "\n"
 
 

@@ -39,7 +39,8 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "")
 
 def _body(plot: Plot) -> str:
     x_span = _span(plot.x, 0.0)
-    y_span = _span([y for line in (*plot.lines.values(), *(plot.band or ())) for y in line], 0.05)
+    heights = [y for line in (*plot.lines.values(), *(plot.band or ())) for y in line]
+    y_span = _span(heights + [y for dots in (plot.dots or {}).values() for _, y in dots], 0.05)
     across, up = (_LEFT, WIDTH - _RIGHT), (HEIGHT - _BOTTOM, _TOP)
 
     def points(ys: Sequence[float]) -> list[str]:
@@ -65,7 +66,7 @@ def _body(plot: Plot) -> str:
         )
         for dot in (plot.dots or {}).get(name, ()):
             cx, cy = np.interp(dot[0], x_span, across), np.interp(dot[1], y_span, up)
-            parts.append(f'<circle cx="{cx:.1f}" cy="{cy:.1f}" r="4" fill="{colour}"/>')
+            parts.append(f'<circle cx="{cx:.1f}" cy="{cy:.1f}" r="3" fill="{colour}"/>')
         left = _LEFT + i * (across[1] - across[0]) / len(plot.lines)
         parts.append(
             _text(left, _TOP - 8, name[: 66 // len(plot.lines)], "start", f' fill="{colour}"')

@@ -13,6 +13,7 @@ DATA, PERPLEXITY, TRACES, CLASSIFICATION, ERRATA = EXPERIMENTS
 RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
 # The paper's choices (§5.1, Appendix F), whatever the defaults of `nbfa fit` are.
 PAPER_NEW_ATOMS = 20
+PAPER_CLASSIFICATION_SWEEPS = 2000
 PAPER_SAMPLER = {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}
 # The default is the valid order, with the paper's K*.
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"

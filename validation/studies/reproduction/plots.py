@@ -1,8 +1,9 @@
 """The paper's figures, from the means over the trials."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from math import log10
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from nbfa_ref.samplers import HGNBP, PFA
 
 from ...mcmc_tests.outcome import Plot
 from .fits import POINTS_PER_TRACE
-from .grid import LARGE_START, MODELS
+from .grid import LARGE_START, MODELS, SHARES
 from .job import CLASSIFICATION, PERPLEXITY, TRACES, Job
-from .result_grid import ResultGrid
+from .result_grid import ByTruncation, ResultGrid
+from .sources import NIPS12
 
 _LABELS = {
     "perplexity": "perplexity",
@@ -21,6 +23,11 @@ _LABELS = {
     "accuracy": "accuracy, %",
     "eta": "inferred η",
 }
+_AXES: dict[str, tuple[str, Callable[[float], float]]] = {
+    "eta": ("log₁₀ η", log10),
+    "factors": ("log₁₀ K", log10),
+    "percent": ("per cent for training", float),
+}
 
 
 def _grouped(jobs: list[Job], title: Callable[[Job], str]) -> Iterator[tuple[str, list[Job]]]:
@@ -28,25 +35,66 @@ def _grouped(jobs: list[Job], title: Callable[[Job], str]) -> Iterator[tuple[str
 
 
 def _by_model(
-    results: ResultGrid, title: str, jobs: list[Job], over: str, label: str, names: tuple[str, ...]
+    results: ResultGrid, title: str, jobs: list[Job], over: str, names: tuple[str, ...]
 ) -> Iterator[Plot]:
+    """A dot for each trial, and a line through their means."""
+    label, scaled = _AXES[over]
     xs = sorted({getattr(job, over) for job in jobs})
     found = {(job.model, getattr(job, over)): job for job in jobs}
     models = [model for model in MODELS if any(job.model == model for job in jobs)]
     for name in names if len(xs) > 1 else ():
-        lines = {
-            m: [results.mean(found[m, x], name) if (m, x) in found else np.nan for x in xs]
-            for m in models
-        }
-        yield Plot(title, f"log₁₀ {label}", _LABELS[name], [log10(x) for x in xs], {**lines})
+        lines: dict[str, Sequence[float]] = {}
+        dots: dict[str, Sequence[tuple[float, float]]] = {}
+        for m in models:
+            lines[m] = [results.mean(found[m, x], name) if (m, x) in found else np.nan for x in xs]
+            ran = [(x, results.values(found[m, x], name)) for x in xs if (m, x) in found]
+            dots[m] = [(scaled(x), y) for x, trials in ran for y in trials.values()]
+        yield Plot(title, label, _LABELS[name], list(map(scaled, xs)), lines, dots=dots)
+
+
+def _by_share(results: ResultGrid, jobs: list[Job], names: tuple[str, ...]) -> Iterator[Plot]:
+    for title, group in _grouped(jobs, lambda j: f"{j.corpus}, η = {j.eta}"):
+        yield from _by_model(results, title, group, "percent", names)
+
+
+def _along_chains(title: str, sweeps: int, traces: dict[str, Any]) -> Plot:
+    middles = (np.arange(POINTS_PER_TRACE) + 0.5) * sweeps / POINTS_PER_TRACE
+    lines = {name: trace.tolist() for name, trace in traces.items()}
+    return Plot(title, "sweep", "K⁺", middles.tolist(), lines)
+
+
+def _setting(job: Job) -> str:
+    return f"{job.corpus}, {job.percent:2}% for training, η = {job.eta}"
 
 
 def perplexity(results: ResultGrid) -> Iterator[Plot]:
     jobs, names = results.settings(PERPLEXITY), ("perplexity", "active_factors", "seconds")
     for title, group in _grouped(jobs, lambda j: f"{j.corpus}, {j.percent:2}% for training"):
-        yield from _by_model(results, title, group, "eta", "η", names)
-    for title, group in _grouped(jobs, lambda j: f"{j.corpus}, η = {j.eta}"):
-        yield from _by_model(results, title, group, "percent", "per cent for training", names)
+        yield from _by_model(results, title, group, "eta", names)
+    yield from _by_share(results, jobs, names)
+
+
+def factors_by_share(results: ResultGrid) -> Iterator[Plot]:
+    """The hGNBP alone, where all the shares have run."""
+    for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=HGNBP):
+        if len(series) == len(SHARES):
+            yield from _by_share(results, series, ("active_factors",))
+
+
+def settling(results: ResultGrid) -> Iterator[Plot]:
+    traced = [job for job in results.settings(PERPLEXITY) if results.values(job, "trace")]
+    for title, group in _grouped(traced, _setting):
+        group.sort(key=lambda job: MODELS.index(job.model))
+        means = {job.model: results.mean(job, "trace") for job in group}
+        yield _along_chains(title, group[0].sweeps, means)
+
+
+def truncations(both: ByTruncation) -> Iterator[Plot]:
+    for job in both.exact.settings(PERPLEXITY):
+        if job.model != PFA:
+            paper, exact = (results.mean(job, "trace") for results in both)
+            means = {"K* = 20": paper, "exact": exact}
+            yield _along_chains(f"{job.model}, {_setting(job)}", job.sweeps, means)
 
 
 def traces(results: ResultGrid) -> Iterator[Plot]:
@@ -55,9 +103,8 @@ def traces(results: ResultGrid) -> Iterator[Plot]:
         return f"{job.corpus}, {job.model}, from a {start} start"
 
     for name, group in _grouped(results.settings(TRACES), title):
-        sweeps = (np.arange(POINTS_PER_TRACE) + 0.5) * group[0].sweeps / POINTS_PER_TRACE
-        lines = {job.sampler: results.mean(job, "trace").tolist() for job in group}
-        yield Plot(name, "sweep", "K⁺", sweeps.tolist(), lines)
+        means = {job.sampler: results.mean(job, "trace") for job in group}
+        yield _along_chains(name, group[0].sweeps, means)
 
 
 def classification(results: ResultGrid) -> Iterator[Plot]:
@@ -65,4 +112,4 @@ def classification(results: ResultGrid) -> Iterator[Plot]:
         job for job in results.settings(CLASSIFICATION, variant="") if job.model in (HGNBP, PFA)
     ]
     for title, group in _grouped(jobs, lambda job: job.corpus):
-        yield from _by_model(results, title, group, "factors", "K", ("accuracy", "eta"))
+        yield from _by_model(results, title, group, "factors", ("accuracy", "eta"))

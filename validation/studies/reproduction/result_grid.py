@@ -1,9 +1,10 @@
 """Results by setting, with the trials of each side by side."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +14,12 @@ from nbfa_ref.samplers import PFA
 from .job import EXACT, PAPER_SAMPLER, Job, JobResult
 
 Trials: TypeAlias = dict[int, Any]
+# The seconds that may be compared within a trial: those on the processor that ran most of it.
+TIME = "time"
+
+
+def _timed_together(job: Job) -> tuple[str, str, int]:
+    return job.experiment, job.corpus, job.trial
 
 
 class ResultGrid:
@@ -23,9 +30,12 @@ class ResultGrid:
         results = [result for result in results if result.job.variant != EXACT]
         self._read: set[Job] = set()
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
+        self._processors: dict[tuple[str, str, int], Counter[str | None]] = defaultdict(Counter)
         for result in sorted(results, key=lambda result: result.job):
             self._trials[replace(result.job, trial=0)][result.job.trial] = result
+            self._processors[_timed_together(result.job)][result.manifest.get("cpu")] += 1
 
+    @cached_property
     def drifted(self) -> "ResultGrid":
         """As if each setting's trend between its last two quarters went on for two more."""
         results = []
@@ -53,10 +63,17 @@ class ResultGrid:
         ]
 
     def values(self, setting: Job, name: str) -> Trials:
-        """Empty if that setting has not run."""
+        """Empty if that setting has not run, or ran in a release that did not store this."""
         trials = self._trials.get(setting, {})
         self._read.update([setting] * bool(trials))
-        return {t: (r.values | {"seconds": r.seconds})[name] for t, r in trials.items()}
+        if name == TIME:
+            return {t: r.seconds for t, r in trials.items() if self._is_timed_alike(r)}
+        stored = {t: r.values | {"seconds": r.seconds} for t, r in trials.items()}
+        return {trial: values[name] for trial, values in stored.items() if name in values}
+
+    def _is_timed_alike(self, result: JobResult) -> bool:
+        ((usual, _),) = self._processors[_timed_together(result.job)].most_common(1)
+        return result.manifest.get("cpu") == usual
 
     def mean(self, setting: Job, name: str) -> Any:
         values = list(self.values(setting, name).values())

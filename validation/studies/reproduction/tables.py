@@ -52,23 +52,38 @@ def _size(results: ResultGrid, job: Job) -> str:
     return f"{len(results.values(job, 'seconds'))} × {job.sweeps:,}"
 
 
-def perplexity(results: ResultGrid) -> Rows:
-    heading = ["Corpus", "Training", "η", "Model", "Trials × sweeps"]
-    yield [*heading, "Perplexity", "K⁺", "Drift of K⁺", "Seconds"]
+_FIT = ("Corpus", "Training", "η", "Model", "Trials × sweeps")
+
+
+def _fits(results: ResultGrid) -> Iterator[tuple[Job, list[str]]]:
+    """Each setting of §6.1, with its cells under the headings `_FIT`."""
     jobs = results.settings(PERPLEXITY)
     for job in sorted(jobs, key=lambda j: (j.corpus, j.percent, -j.eta, MODELS.index(j.model))):
-        digits = {"perplexity": 1, "active_factors": 0, "drift": 2, "seconds": 0}
-        values = [spread(results.values(job, name), n) for name, n in digits.items()]
-        yield [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job), *values]
+        yield job, [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job)]
+
+
+def perplexity(results: ResultGrid) -> Rows:
+    yield [*_FIT, "Perplexity", "K⁺", "Seconds"]
+    digits = {"perplexity": 1, "active_factors": 0, "seconds": 0}
+    for job, row in _fits(results):
+        yield row + [spread(results.values(job, name), n) for name, n in digits.items()]
+
+
+def settling(results: ResultGrid) -> Rows:
+    yield [*_FIT, "K⁺ in each quarter of the run", "Drift"]
+    for job, row in _fits(results):
+        trials = results.values(job, "quarters").values()
+        means = np.mean([trial["active_factors"] for trial in trials], axis=0)
+        quarters = ", ".join(f"{mean:,.0f}" for mean in means)
+        yield [*row, quarters, spread(results.values(job, "drift"), 2)]
 
 
 def truncations(both: ByTruncation) -> Rows:
     digits = {"active_factors": 0, "perplexity": 1, "seconds": 0}
     sides = product(("K⁺", "Perplexity", "Seconds"), ("K\\* = 20", "exact"))
-    yield ["Corpus", "Training", "η", "Model", "Trials × sweeps", *map(", ".join, sides)]
-    for job in both.exact.settings(PERPLEXITY):
+    yield [*_FIT, *map(", ".join, sides)]
+    for job, row in _fits(both.exact):
         if job.model != PFA:
-            row = [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(both.exact, job)]
             yield row + [spread(one.values(job, x), n) for x, n in digits.items() for one in both]
 
 

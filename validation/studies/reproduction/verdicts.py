@@ -37,6 +37,8 @@ class Contrast:
     # What the ratios might be if the chains had settled. A finding must stand for each.
     otherwise: tuple[Trials, ...] = ()
     is_fixed: bool = False  # no draw goes into it, so one trial is enough
+    # Above 1, its runs must be so many times as long, since no trend shows where they are going.
+    shortfall: float = 1.0
 
     @property
     def mean(self) -> float:
@@ -62,7 +64,8 @@ class Contrast:
     @property
     def has_settled(self) -> bool:
         others = (replace(self, ratios=ratios) for ratios in self.otherwise if ratios)
-        return all(other._within(0.0) == self._within(0.0) for other in others)
+        agree = all(other._within(0.0) == self._within(0.0) for other in others)
+        return agree and self.shortfall <= 1
 
     @property
     def finding(self) -> str:
@@ -85,19 +88,28 @@ class Claim:
 
     def comparisons(self, results: ResultGrid) -> list[Contrast]:
         found = [contrast for contrast in self.compare(results) if contrast.ratios]
-        drifted = {one.where: one.ratios for one in self.compare(results.drifted())}
+        drifted = {one.where: one.ratios for one in self.compare(results.drifted)}
         return [
             replace(one, otherwise=(*one.otherwise, drifted.get(one.where, {}))) for one in found
         ]
 
+    def sweeps(self, results: ResultGrid) -> set[int]:
+        """The lengths of the runs that it reads."""
+        with results.watched() as read:
+            list(self.compare(results))
+        return {job.sweeps for job in read if job.sweeps}
+
     def seconds_to_decide(self, results: ResultGrid) -> float | None:
         """Of CPU time, to rerun all its jobs with the trials that its hardest comparison needs,
-        and twice the sweeps if a chain has not settled. None if `MOST_TRIALS` would not do."""
+        and at least twice the sweeps if a chain has not settled.
+
+        None if `MOST_TRIALS` would not do.
+        """
         with results.watched() as read:
             open_ones = [one for one in self.comparisons(results) if one.finding == UNDECIDED]
         if not (needed := [n for one in open_ones if (n := one.trials_to_decide)]):
             return None
-        length = 1 if all(one.has_settled for one in open_ones) else 2
+        length = max(1 if one.has_settled else max(2, one.shortfall) for one in open_ones)
         return length * max(needed) * sum(results.mean(job, "seconds") for job in read)
 
 

@@ -46,6 +46,7 @@ def as_in_the_paper(job):
         "perplexity": perplexity(job) * (1 + job.trial / 1000),
         "active_factors": active_factors(job) * (1 + job.trial / 1000),
         "trace": trace(job),
+        "quarters": {"active_factors": [1, 1, 1, 1]},
         "accuracy": BASELINE_ACCURACY.get((job.corpus, job.model), 70 + 5 * (job.model == HGNBP)),
         "eta": (1 + (job.model == PFA)) / (job.factors or 1),
         **dict.fromkeys(("drift", "gamma0", "log2_c", "effective_factors"), 1.0),
@@ -95,6 +96,7 @@ CONTRADICTIONS = {
     "eta-is-log-linear": ("eta", lambda job, value: np.exp(-job.factors / 50)),
     "smaller-eta": inverted("eta"),
 }
+CLAIM = {claim.name: claim for claim in CLAIMS}
 PAPER = [as_in_the_paper(job) for job in grid("paper") if job.trial < 2]
 
 
@@ -151,11 +153,52 @@ def test_the_paper_is_not_called_wrong_on_chains_that_still_drift(last, expected
         return JobResult(job, {}, values, 3600.0, {})
 
     jobs = [j for j in grid("standard") if (j.corpus, j.percent, j.eta) == ("nips12", 10, 0.05)]
-    claim = next(claim for claim in CLAIMS if claim.name == "fewest-factors")
-    results = ResultGrid(map(result, jobs))
+    claim, results = CLAIM["fewest-factors"], ResultGrid(map(result, jobs))
     assert verdict(claim.comparisons(results)) == expected
     # Three models, in two trials of twice the length.
     assert claim.seconds_to_decide(results) == (12 * 3600 if last == 80 else None)
+
+
+@pytest.mark.parametrize(("sweeps", "expected"), [(2000, "not reproduced"), (500, "undecided")])
+def test_nor_on_classifiers_from_shorter_runs_than_its_own(sweeps, expected):
+    def result(found):
+        values = found.values | {"accuracy": 1 / found.values["accuracy"]}
+        return replace(found, job=replace(found.job, sweeps=sweeps), values=values)
+
+    results = ResultGrid(result(one) for one in PAPER if one.job.corpus == "20news")
+    assert verdict(CLAIM["twenty-way-accuracy"].comparisons(results)) == expected
+
+
+@pytest.mark.parametrize("name", [n for n, (x, *_) in CONTRADICTIONS.items() if x == "seconds"])
+def test_times_are_compared_only_on_one_processor(name):
+    def moved(is_moved):
+        return ResultGrid(
+            replace(one, seconds=one.seconds / 1e9, manifest={"cpu": "a quicker one"})
+            if is_moved(one.job)
+            else one
+            for one in PAPER
+        )
+
+    assert verdict(CLAIM[name].comparisons(moved(lambda job: job.model == PFA))) == "not run"
+    assert verdict(CLAIM[name].comparisons(moved(lambda job: job.trial == 1))) == "reproduced"
+
+
+def test_a_verdict_says_what_it_rests_on_and_what_the_rest_would_cost():
+    def result(job):
+        found = as_in_the_paper(job)
+        values = {"perplexity": 100.0}
+        if job.model == HGNBP:
+            values["perplexity"] = 80.0 if job.eta == 0.01 else [80.0, 96.0][job.trial]
+        return replace(found, values=found.values | values, seconds=600.0)
+
+    jobs = [j for j in grid("standard") if (j.corpus, j.percent) == ("nips12", 10)]
+    said = dict(pages(Store("standard", 0, {job: result(job) for job in jobs})))["claims.md"]
+    # Five trials bring t × 0.113 / √n below 0.12, and each has six jobs of ten minutes.
+    assert (
+        "**Partly reproduced.** Of its 4 comparisons, 2 hold and 2 are undecided. The ratios run "
+        "from 0.800 to 0.880, in 2 trials of 1,000 sweeps. To decide the rest would take about 5 "
+        "CPU hours."
+    ) in said
 
 
 def test_the_exact_sampler_is_judged_beside_the_papers():

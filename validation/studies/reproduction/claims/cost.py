@@ -7,7 +7,7 @@ import numpy as np
 from nbfa_ref.samplers import HGNBP, PFA
 
 from ..job import PERPLEXITY
-from ..result_grid import ResultGrid, ratio
+from ..result_grid import TIME, ResultGrid, ratio
 from ..sources import NIPS12
 from ..verdicts import Contrast
 from .terms import ACTIVE, Claims, Contrasts, at, is_long, of_models, under
@@ -25,15 +25,16 @@ def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
     ours = results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=HGNBP)
     for rival in results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=PFA):
         ratios = {}
-        for trial, factors in results.values(rival, ACTIVE).items():
+        for trial, seconds in results.values(rival, TIME).items():
+            factors = results.values(rival, ACTIVE)[trial]
             fits = sorted(
-                (results.values(job, ACTIVE)[trial], results.values(job, "seconds")[trial])
+                (results.values(job, ACTIVE)[trial], results.values(job, TIME)[trial])
                 for job in ours
-                if trial in results.values(job, ACTIVE)
+                if trial in results.values(job, TIME)
             )
             if fits and fits[0][0] <= factors <= fits[-1][0]:
                 matched = np.exp(np.interp(np.log(factors), *np.log(fits).T))
-                ratios[trial] = results.values(rival, "seconds")[trial] / matched
+                ratios[trial] = seconds / matched
         yield Contrast(f"{at(rival)}: {PFA} / {HGNBP}", ratios, low=1.5)
 
 
@@ -46,7 +47,7 @@ def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
 def less_time(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, model=HGNBP):
         if job.percent >= 20 and job.eta <= 0.1:
-            yield Contrast(*of_models(results, "seconds", job, PFA, HGNBP), low=2.5)
+            yield Contrast(*of_models(results, TIME, job, PFA, HGNBP), low=2.5)
 
 
 @CLAIMS.add(
@@ -57,9 +58,9 @@ def less_time(results: ResultGrid) -> Contrasts:
 )
 def lead_grows_with_length(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=HGNBP):
-        shared = [job for job in series if results.values(under(PFA, job), "seconds")]
+        shared = [job for job in series if results.values(under(PFA, job), TIME)]
         for less, more in pairwise(shared):
-            leads = (of_models(results, "seconds", job, PFA, HGNBP)[1] for job in (more, less))
+            leads = (of_models(results, TIME, job, PFA, HGNBP)[1] for job in (more, less))
             yield Contrast(f"{at(more)} / {less.percent}%", ratio(*leads), low=1)
 
 
@@ -71,10 +72,12 @@ def lead_grows_with_length(results: ResultGrid) -> Contrasts:
 )
 def same_perplexity_sooner(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=PFA):
+        if not is_long(series[0]):
+            continue
         rival = min(series, key=lambda job: results.mean(job, "perplexity"))
         ours = results.settings(PERPLEXITY, model=HGNBP, corpus=rival.corpus, percent=rival.percent)
         bar = results.mean(rival, "perplexity")
-        if is_long(rival) and (good := [j for j in ours if results.mean(j, "perplexity") <= bar]):
+        if good := [j for j in ours if results.mean(j, "perplexity") <= bar]:
             job = min(good, key=lambda job: results.mean(job, "seconds"))
-            ratios = ratio(results.values(job, "seconds"), results.values(rival, "seconds"))
+            ratios = ratio(results.values(job, TIME), results.values(rival, TIME))
             yield Contrast(f"{at(job)} / PFA at η = {rival.eta}", ratios, high=1)

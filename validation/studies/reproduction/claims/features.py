@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from nbfa_ref.samplers import HGNBP, PFA
 
-from ..job import CLASSIFICATION, Job
+from ..job import CLASSIFICATION, PAPER_CLASSIFICATION_SWEEPS, Job
 from ..published import BASELINE_ACCURACY, SIZES
 from ..result_grid import ResultGrid, Trials, ratio
 from ..sources import HARDWARE, NEWSGROUPS, RELIGION
@@ -14,6 +14,10 @@ from ..verdicts import Contrast
 from .terms import ACTIVE, Claims, Contrasts, at, between, of_models
 
 CLAIMS = Claims()
+_MORE_ACCURATE = (
+    "At each K, the hGNBP's accuracy divided by PFA's is above 1. Runs of fewer than the paper's "
+    f"{PAPER_CLASSIFICATION_SWEEPS:,} sweeps decide nothing."
+)
 
 
 @CLAIMS.add(
@@ -32,13 +36,14 @@ def baselines(results: ResultGrid) -> Contrasts:
 def _classifies_better(results: ResultGrid, *corpora: str) -> Contrasts:
     for job in results.settings(CLASSIFICATION, model=HGNBP, variant=""):
         if job.corpus in corpora:
-            yield Contrast(*of_models(results, "accuracy", job, HGNBP, PFA), low=1)
+            where, ratios = of_models(results, "accuracy", job, HGNBP, PFA)
+            yield Contrast(where, ratios, low=1, shortfall=PAPER_CLASSIFICATION_SWEEPS / job.sweeps)
 
 
 @CLAIMS.add(
     "§6.2",
     "The hGNBP's scores classify better than PFA's on the two binary tasks",
-    "At each K, the hGNBP's accuracy divided by PFA's is above 1.",
+    _MORE_ACCURATE,
 )
 def binary_accuracy(results: ResultGrid) -> Contrasts:
     return _classifies_better(results, RELIGION, HARDWARE)
@@ -47,7 +52,7 @@ def binary_accuracy(results: ResultGrid) -> Contrasts:
 @CLAIMS.add(
     "§6.2",
     "The hGNBP's scores classify better than PFA's among all 20 newsgroups",
-    "At each K, the hGNBP's accuracy divided by PFA's is above 1.",
+    _MORE_ACCURATE,
 )
 def twenty_way_accuracy(results: ResultGrid) -> Contrasts:
     return _classifies_better(results, NEWSGROUPS)
