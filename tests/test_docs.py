@@ -1,9 +1,10 @@
 """The docs point to things that exist, their commands parse, and their Python runs.
 
-CI runs the cheap commands. A long test runs all but the studies, from a wheel.
+CI runs the cheap commands. Long tests run the others from a wheel, and the studies in small.
 """
 
 import ast
+import json
 import os
 import pkgutil
 import re
@@ -14,12 +15,13 @@ import sys
 import textwrap
 import tomllib
 import venv
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import pytest
 
 from nbfa_ref.samplers import SAMPLERS
+from nbfa_validation import verify_subject
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli.arguments import build_parser
 from nbfa_validation.gate.running import select
@@ -119,8 +121,8 @@ def test_python_compiles_and_imports_things_that_exist(page):
     ],
 )
 def test_a_cheap_command_runs(nbfa, page, start, result):
-    shown = commands_of(ROOT / "docs" / page)
-    status, *printed = nbfa(*next(words for words in shown if " ".join(words).startswith(start)))
+    listed = commands_of(ROOT / "docs" / page)
+    status, *printed = nbfa(*next(words for words in listed if " ".join(words).startswith(start)))
     assert status == 0 and result in "".join(printed)
 
 
@@ -163,10 +165,80 @@ def test_each_command_runs_from_a_wheel_outside_the_checkout(installed_nbfa, pag
         subprocess.run([installed_nbfa, *words], cwd=tmp_path, env=environment, check=True)
 
 
+def shown(subcommand):
+    commands = [words for page in PAGES for words in commands_of(page) if words[0] == subcommand]
+    return pytest.mark.parametrize("words", commands, ids=" ".join)
+
+
+@pytest.mark.long
+@shown("bench")
+def test_each_benchmark_runs_on_a_small_corpus(nbfa, words):
+    stand_ins = dict.fromkeys(("bagofwords_nips.mat", "jacm.dat"), ROOT / "docs/examples/notes.csv")
+    small = ["--factors=3", "--rounds=2", "--burn-in=2", "--mixing-seconds=0.2", "--budget=0.01"]
+    words = [(stand_ins | {"released": ROOT}).get(word, word) for word in words]
+    status, printed, errors = nbfa(*words, *small, "--json")
+    assert status == 0, errors
+    measured = {figure["study"] for figure in json.loads(printed)["figures"]}
+    assert measured == {study for flag, study in pairwise(words) if flag == "--study"}
+
+
+@pytest.mark.long
+@shown("power")
+def test_each_power_study_runs_its_first_task(nbfa, words):
+    first = nbfa(*words, "--list")[1].splitlines()[0]
+    few = ["--repeats=1"] * ("--study" in words and "mutants" not in words)
+    status, _, errors = nbfa(*words, "--only", first, *few)
+    assert status == 0 and len(list(Path("nbfa-report").glob("*.json"))) == 1, errors
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+@shown("replay")
+def test_the_request_that_broke_a_subject_replays_on_the_mended_one(nbfa, words):
+    nbfa("starter", "r")
+    mended = (file := Path("sampler.R")).read_text("utf-8")
+    file.write_text(re.sub(r"(<- function\(.*\{)", r"\1 stop('broken')", mended), "utf-8")
+    assert nbfa("verify", "--command", "Rscript sampler.R")[0] == 3
+    assert nbfa(*words)[0] == 3
+    file.write_text(mended, "utf-8")
+    assert nbfa(*words)[0] == 0
+
+
 def test_the_accounting_counts_the_checks():
     text = (ROOT / "docs/checks.md").read_text("utf-8")
     most = int(re.search(r"Up to (\d+) statistical checks", text)[1])
     assert most / 2 < sum(check.statistical for check in builtin_checks()) <= most
+
+
+def test_each_block_of_python_has_a_test_below():
+    tested = [
+        "CONTRIBUTING",
+        "api",
+        "models",
+        "other-models",
+        "reports",
+        "tutorial",
+        "your-sampler",
+    ]
+    assert [page.stem for page in PAGES for _ in blocks(page, "python")] == tested
+
+
+def test_the_outline_of_a_subject_is_accepted_and_fails_since_it_does_nothing():
+    exec(python_of("your-sampler.md"), names := {})
+    assert verify_subject(names["MySampler"], only=["movement"]).verdict == "fail"
+
+
+@pytest.mark.long
+def test_the_pytest_example_passes_the_starter_and_fails_a_wrong_one(nbfa):
+    def run():
+        command = [sys.executable, "-B", "-m", "pytest", "test_sampler.py"]
+        return subprocess.run(command, capture_output=True, text=True).stdout
+
+    nbfa("starter", "python")
+    Path("test_sampler.py").write_text(python_of("reports.md"), "utf-8")
+    assert "1 passed" in run()
+    file = Path("sampler.py")
+    file.write_text(file.read_text("utf-8").replace('s["eta"] + n', '2 * s["eta"] + n'), "utf-8")
+    assert "FAIL invariance" in run()
 
 
 def test_the_sampler_example(capsys):
