@@ -20,6 +20,7 @@ _SECTIONS = [
     ("Convergence (Appendix F)", tables.traces, plots.traces, 2),
     ("Baselines (§6.2)", tables.baselines, None, 0),
     ("Classification (§6.2)", tables.classification, plots.classification, 2),
+    ("Where η starts", tables.starts, plots.starts, 2),
     ("The errata on real data", tables.errata, None, 0),
     ("Every comparison", tables.comparisons, None, 0),
 ]

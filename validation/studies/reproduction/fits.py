@@ -15,12 +15,12 @@ from nbfa_fast.fitting.settings import Settings
 
 from .job import (
     CLASSIFICATION,
-    ETA_FROM_ONE,
     EXACT,
     EXACT_TAIL,
     MORE_ATOMS,
     PAPER_NEW_ATOMS,
     PRINTED,
+    STARTING_ETA,
     Job,
 )
 
@@ -54,7 +54,7 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         sampler.hyper = replace(sampler.hyper, truncation=_TRUNCATIONS[job.variant])
     state = sampler.start(settings.starting_factors(0), rng)
     if not job.eta:
-        state = replace(state, eta=np.array([1.0 if job.variant == ETA_FROM_ONE else 0.05]))
+        state = replace(state, eta=np.array([STARTING_ETA[job.variant]]))
     return Fit(settings, [Chain.at(sampler, state, rng)])
 
 

@@ -19,8 +19,9 @@ PAPER_SAMPLER = {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
 # The same sampler with the exact truncation, which `nbfa fit` takes by default.
 EXACT = "exact"
-# The paper does not say where an inferred η starts. It is 0.05 here, but for this variant.
+# The paper does not say where an inferred η starts, so we try two starts.
 ETA_FROM_ONE = "eta-from-1"
+STARTING_ETA = {"": 0.05, ETA_FROM_ONE: 1.0}  # by variant
 
 
 def seed_of(*parts: object) -> int:

@@ -1,6 +1,7 @@
 """The paper's figures, from the means over the trials."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from math import log10
 from typing import Any
@@ -12,7 +13,7 @@ from nbfa_ref.samplers import HGNBP, PFA
 from ...mcmc_tests.outcome import Plot
 from .fits import POINTS_PER_TRACE
 from .grid import LARGE_START, MODELS, SHARES
-from .job import CLASSIFICATION, PERPLEXITY, TRACES, Job
+from .job import CLASSIFICATION, ETA_FROM_ONE, PERPLEXITY, STARTING_ETA, TRACES, Job
 from .result_grid import ByTruncation, ResultGrid
 from .sources import NIPS12
 
@@ -113,3 +114,16 @@ def classification(results: ResultGrid) -> Iterator[Plot]:
     ]
     for title, group in _grouped(jobs, lambda job: job.corpus):
         yield from _by_model(results, title, group, "factors", ("accuracy", "eta"))
+
+
+def starts(results: ResultGrid) -> Iterator[Plot]:
+    for job in results.settings(CLASSIFICATION, variant=ETA_FROM_ONE):
+        paths = {
+            f"from η = {eta:g}": np.log10(results.mean(one, "eta_path")).tolist()
+            for start, eta in STARTING_ETA.items()
+            if results.values(one := replace(job, variant=start), "eta_path")
+        }
+        if paths:
+            doublings = range(job.sweeps.bit_length())
+            title = f"{job.corpus}, {job.model}, K = {job.factors}"
+            yield Plot(title, "log₂ sweep", "log₁₀ η", doublings, paths)

@@ -13,7 +13,17 @@ from nbfa_ref.samplers import HGNBP, PFA, SAMPLERS
 from .claims import CLAIMS
 from .claims.convergence import start_gap
 from .grid import LARGE_START, MODELS
-from .job import BASELINES, CLASSIFICATION, DATA, ERRATA, PERPLEXITY, TRACES, Job
+from .job import (
+    BASELINES,
+    CLASSIFICATION,
+    DATA,
+    ERRATA,
+    ETA_FROM_ONE,
+    PERPLEXITY,
+    STARTING_ETA,
+    TRACES,
+    Job,
+)
 from .published import BASELINE_ACCURACY, SIZES
 from .result_grid import ByTruncation, ResultGrid, Trials
 
@@ -125,7 +135,7 @@ def classification(results: ResultGrid) -> Rows:
         "η",
         "log₂ C",
     ]
-    jobs = [job for job in results.settings(CLASSIFICATION) if job.model in (HGNBP, PFA)]
+    jobs = [job for job in results.settings(CLASSIFICATION, variant="") if job.model in MODELS]
     for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
         digits = {
             "accuracy": 1,
@@ -136,13 +146,7 @@ def classification(results: ResultGrid) -> Rows:
             "log2_c": 0,
         }
         values = [spread(results.values(job, name), n) for name, n in digits.items()]
-        yield [
-            job.corpus,
-            str(job.factors),
-            f"{job.model} {job.variant}".strip(),
-            _size(results, job),
-            *values,
-        ]
+        yield [job.corpus, str(job.factors), job.model, _size(results, job), *values]
 
 
 def difference(ours: Trials, base: Trials) -> str:
@@ -152,6 +156,24 @@ def difference(ours: Trials, base: Trials) -> str:
     test = stats.ttest_ind(list(ours.values()), list(base.values()), equal_var=False)
     low, high = test.confidence_interval()
     return f"{(low + high) / 2:+.1f} ({low:+.1f} to {high:+.1f})" if math.isfinite(low) else ""
+
+
+def starts(results: ResultGrid) -> Rows:
+    sides = product(("η", "Accuracy"), STARTING_ETA.values())
+    heading = [f"{name} from {eta:g}" for name, eta in sides]
+    yield ["Task", "K", "Model", "Trials × sweeps", *heading, "Change (95% interval)"]
+    jobs = results.settings(CLASSIFICATION, variant=ETA_FROM_ONE)
+    for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
+        etas, accuracies = (
+            [results.values(replace(job, variant=start), name) for start in STARTING_ETA]
+            for name in ("eta", "accuracy")
+        )
+        yield [
+            *(job.corpus, str(job.factors), job.model, _size(results, job)),
+            *(spread(trials, 4) for trials in etas),
+            *(spread(trials, 1) for trials in accuracies),
+            difference(*reversed(accuracies)),
+        ]
 
 
 def errata(results: ResultGrid) -> Rows:

@@ -169,6 +169,29 @@ def test_nor_on_classifiers_from_shorter_runs_than_its_own(sweeps, expected):
     assert verdict(CLAIM["twenty-way-accuracy"].comparisons(results)) == expected
 
 
+def with_another_start(accuracy):
+    def result(job):
+        found = as_in_the_paper(job)
+        values = {"accuracy": accuracy(job) + job.trial / 10, "eta_path": [0.5] * 11}
+        return replace(found, values=found.values | values) if job.variant else found
+
+    return {job: result(job) for job in grid("paper") if job.factors == 50 and job.trial < 3}
+
+
+@pytest.mark.parametrize(("lead", "expected"), [(1, "reproduced"), (-1, "undecided")])
+def test_a_finding_on_accuracy_must_stand_from_both_starts_of_eta(lead, expected):
+    results = with_another_start(lambda job: 60 + lead * (job.model == HGNBP))
+    assert verdict(CLAIM["binary-accuracy"].comparisons(ResultGrid(results.values()))) == expected
+
+
+@pytest.mark.filterwarnings("ignore:Precision loss")  # the made-up first start has no spread
+def test_the_two_starts_of_eta_stand_side_by_side():
+    text = dict(pages(Store("paper", 0, with_another_start(lambda job: 60))))
+    # The standard error is 0.1/√3, and t(2) gives 4.303 of them.
+    assert "| 75.0 ± 0.0 | 60.1 ± 0.1 | -14.9 (-15.1 to -14.7) |" in text["tables.md"]
+    assert text["starts.svg"].count("from η = 1<") == 4
+
+
 @pytest.mark.parametrize("name", [n for n, (x, *_) in CONTRADICTIONS.items() if x == "seconds"])
 def test_times_are_compared_only_on_one_processor(name):
     def moved(is_moved):

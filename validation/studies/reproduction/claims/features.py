@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from nbfa_ref.samplers import HGNBP, PFA
 
-from ..job import CLASSIFICATION, PAPER_CLASSIFICATION_SWEEPS, Job
+from ..job import CLASSIFICATION, ETA_FROM_ONE, PAPER_CLASSIFICATION_SWEEPS, Job
 from ..published import BASELINE_ACCURACY, SIZES
 from ..result_grid import ResultGrid, Trials, ratio
 from ..sources import HARDWARE, NEWSGROUPS, RELIGION
@@ -16,7 +17,8 @@ from .terms import ACTIVE, Claims, Contrasts, at, between, of_models
 CLAIMS = Claims()
 _MORE_ACCURATE = (
     "At each K, the hGNBP's accuracy divided by PFA's is above 1. Runs of fewer than the paper's "
-    f"{PAPER_CLASSIFICATION_SWEEPS:,} sweeps decide nothing."
+    f"{PAPER_CLASSIFICATION_SWEEPS:,} sweeps decide nothing. Where a second start of η has run, "
+    "its mean ratio must lie on the same side of 1."
 )
 
 
@@ -37,7 +39,11 @@ def _classifies_better(results: ResultGrid, *corpora: str) -> Contrasts:
     for job in results.settings(CLASSIFICATION, model=HGNBP, variant=""):
         if job.corpus in corpora:
             where, ratios = of_models(results, "accuracy", job, HGNBP, PFA)
-            yield Contrast(where, ratios, low=1, shortfall=PAPER_CLASSIFICATION_SWEEPS / job.sweeps)
+            _, other = of_models(
+                results, "accuracy", replace(job, variant=ETA_FROM_ONE), HGNBP, PFA
+            )
+            shortfall = PAPER_CLASSIFICATION_SWEEPS / job.sweeps
+            yield Contrast(where, ratios, low=1, otherwise=(other,), shortfall=shortfall)
 
 
 @CLAIMS.add(
