@@ -21,7 +21,6 @@ from ..studies.reproduction.verdicts import (
 from .markdown import markdown
 from .svg import PlotRow, intervals, svg
 
-_UNCHANGED = "unchanged"
 _INTRODUCTION = (
     "This page judges each empirical claim of arXiv:1604.07464, by runs of our own code. The paper "
     "compares its main model, the hGNBP, with two rivals, DCMLDA and PFA. K⁺ is the number of "
@@ -86,7 +85,10 @@ def _cost(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
     what = "it" if verdict(found) == UNDECIDED else "the rest"
     if seconds := claim.seconds_to_decide(results):
         hours = float(f"{seconds / 3600:.1g}")
-        return f"{text} To decide {what} would take about {hours:g} CPU hour{'s' * (hours != 1)}."
+        # One trial shows no spread, so the trials that it needs are only a floor.
+        is_floor = any(one.finding == UNDECIDED and len(one.ratios) == 1 for one in found)
+        cost = f"{'at least' if is_floor else 'about'} {hours:g} CPU hour{'s' * (hours != 1)}"
+        return f"{text} To decide {what} would take {cost}."
     return f"{text} Even {MOST_TRIALS} trials would not decide {what}."
 
 
@@ -101,7 +103,9 @@ def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
     if not exact:
         return ""
     before, after = verdict(paper), verdict(exact)
-    return _UNCHANGED if before == after else f"changes from {before} to {after}"
+    if before != after:
+        return f"changes from {before} to {after}"
+    return "undecided with either" if after == UNDECIDED else "unchanged"
 
 
 def _section(
@@ -116,7 +120,7 @@ def _section(
     if found:
         yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
     if exact:
-        outcome = f"stays {verdict(exact)}" if change == _UNCHANGED else change
+        outcome = change if change.startswith("changes") else f"stays {verdict(exact)}"
         yield f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
     yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
 

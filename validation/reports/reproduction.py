@@ -29,7 +29,8 @@ _KEY = (
     "trial and a line is the mean. K⁺ is the mean number of factors in use over the kept sweeps. "
     "The *effective* number of factors is the exponential of the entropy of their sizes. The "
     "*drift* is the mean of K⁺ in a run's last quarter, divided by that in the quarter before. At "
-    "a fixed K it is that of the effective number. Seconds are CPU time."
+    "a fixed K it is that of the effective number. Seconds are CPU time, on the processors that "
+    "the last table lists."
 )
 
 
@@ -62,6 +63,7 @@ def pages(store: Store) -> Iterator[tuple[str, str]]:
     if len(rows := list(tables.truncations(both))) > 1:
         parts += ["## The exact sampler", markdown(rows), "![The exact sampler](truncations.svg)"]
         yield "truncations.svg", svg(*plots.truncations(both), columns=2)
+    parts += ["## Where the jobs ran", markdown(tables.origins(store.in_grid))]
     yield "tables.md", "\n\n".join(parts) + "\n"
 
 

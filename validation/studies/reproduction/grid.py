@@ -38,7 +38,6 @@ MODELS = (HGNBP, DCMLDA, PFA)
 SMALL_START, LARGE_START = 10, 500
 SHARES = (2, 5, 10, 20, 30, 50)  # per cent of each sample, for training
 _COMPARED = ("compound-poisson", "blocked", "collapsed")  # in Appendix F
-_TRACED = [(m, s) for m in MODELS for s in SAMPLERS[m] if s in _COMPARED]
 ERRATA_VARIANTS = [
     *(("compound-poisson", variant) for variant in ("", PRINTED, MORE_ATOMS, EXACT_TAIL)),
     *(("collapsed", variant) for variant in ("", PRINTED)),
@@ -63,8 +62,13 @@ def _perplexity(
         yield from _trials(trials, *names, eta=eta, percent=percent, factors=400, sweeps=sweeps)
 
 
-def _traces(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
-    for model, sampler in _TRACED:
+def _short_samples() -> Iterator[Job]:
+    yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
+    yield from _perplexity(PSYREVIEW, (0.25, 0.05, 0.01), (50,), sweeps=2000, trials=3)
+
+
+def _traces(corpus: str, sweeps: int, trials: int, models: Sequence[str] = MODELS) -> Iterator[Job]:
+    for model, sampler in ((m, s) for m in models for s in SAMPLERS[m] if s in _COMPARED):
         # The paper starts a collapsed chain with no factor, which our states cannot hold.
         for factors in (SMALL_START, LARGE_START):
             names = TRACES, corpus, model, sampler
@@ -102,8 +106,7 @@ def _smoke() -> Iterator[Job]:
 
 def _standard() -> Iterator[Job]:
     yield from (Job(DATA, corpus) for corpus in SOURCES)
-    yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=3)
-    yield from _perplexity(PSYREVIEW, (0.25, 0.05, 0.01), (50,), sweeps=2000, trials=3)
+    yield from _short_samples()
     yield from _perplexity(NIPS12, (0.25, 0.05), (2, 10, 30), sweeps=1000, trials=2)
     yield from _perplexity(NIPS12, (0.01,), (10,), sweeps=1000, trials=2)
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3)
@@ -115,26 +118,24 @@ def _standard() -> Iterator[Job]:
 
 
 def _long() -> Iterator[Job]:
-    """The paper's own lengths, on as many of its settings as about ten CPU hours allow."""
+    """The paper's own lengths, on the settings whose chains `standard` leaves unsettled."""
     yield from (Job(DATA, corpus) for corpus in SOURCES)
     nips = partial(_perplexity, NIPS12, sweeps=5000, trials=2)
-    yield from nips((0.25,), SHARES)
-    yield from nips((0.05,), SHARES, models=[HGNBP], trials=3)
-    yield from nips((0.05,), (2, 10, 20), models=[DCMLDA, PFA])
-    yield from nips((0.01,), (10,))
-    # For the times, the hGNBP needs a fit with more factors than PFA's.
+    yield from nips((0.05,), SHARES, models=[HGNBP])
+    yield from nips((0.05,), (2, 10), models=[DCMLDA, PFA])
+    yield from nips((0.05,), (20,), models=[PFA])
+    yield from nips((0.25, 0.01), (10,))
+    # For the times, PFA's K⁺ must lie between those of two fits of the hGNBP.
+    yield from nips((0.25,), (30,), models=[PFA])
     yield from nips((0.01,), (30,), models=[HGNBP])
-    # PFA's collapsed sampler has no K*, and is exact as it is.
-    exact = partial(nips, models=[HGNBP, DCMLDA], variant=EXACT)
-    yield from exact((0.05,), (10, 20))
-    yield from exact((0.01,), (10,))
-    yield from _perplexity(JACM, (0.25, 0.05, 0.01), (50,), sweeps=5000, trials=2)
-    yield from _perplexity(PSYREVIEW, (0.25,), (50,), sweeps=5000, trials=2)
-    yield from _traces(PSYREVIEW, sweeps=5000, trials=2)
+    yield from nips((0.05, 0.01), (10,), models=[HGNBP], variant=EXACT)
+    yield from _short_samples()
+    yield from _traces(PSYREVIEW, sweeps=1000, trials=3, models=[HGNBP, DCMLDA])
+    yield from _traces(PSYREVIEW, sweeps=5000, trials=2, models=[PFA])
     for corpus in (RELIGION, HARDWARE):
-        yield from _classification(corpus, {50: 12, 100: 3, 200: 3}, sweeps=2000)
-    yield from _other_start(50, trials=12)
-    yield from _classification(NEWSGROUPS, {50: 4}, sweeps=2000, c_step=5)
+        yield from _classification(corpus, {25: 3, 50: 6, 200: 3}, sweeps=2000)
+    yield from _other_start(50, trials=6)
+    yield from _classification(NEWSGROUPS, {50: 2}, sweeps=2000, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
 

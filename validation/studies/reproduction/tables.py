@@ -1,12 +1,12 @@
 """The results as rows of text. The first row of each table is its heading."""
 
-import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import stats
+from statsmodels.stats.weightstats import CompareMeans, DescrStatsW
 
 from nbfa_ref.samplers import HGNBP, PFA, SAMPLERS
 
@@ -23,6 +23,7 @@ from .job import (
     STARTING_ETA,
     TRACES,
     Job,
+    JobResult,
 )
 from .published import BASELINE_ACCURACY, SIZES
 from .result_grid import ByTruncation, ResultGrid, Trials
@@ -43,6 +44,18 @@ def comparisons(results: ResultGrid) -> Rows:
     for claim in CLAIMS:
         for c in claim.comparisons(results):
             yield [claim.name, c.where, spread(c.ratios, 3), str(len(c.ratios)), c.finding]
+
+
+def origins(results: Iterable[JobResult]) -> Rows:
+    yield ["Commit", "Processor", "Experiments", "Jobs", "CPU hours"]
+    groups = defaultdict(list)
+    for result in results:
+        commit, changed, changes = (result.manifest.get("commit") or "unknown").partition("+")
+        groups[commit[:7] + changed + changes, result.manifest.get("cpu", "unknown")].append(result)
+    for origin, group in sorted(groups.items()):
+        experiments = ", ".join(sorted({result.job.experiment for result in group}))
+        hours = sum(result.seconds for result in group) / 3600
+        yield [*origin, experiments, str(len(group)), f"{hours:.2f}"]
 
 
 def data(results: ResultGrid) -> Rows:
@@ -151,11 +164,13 @@ def classification(results: ResultGrid) -> Rows:
 
 def difference(ours: Trials, base: Trials) -> str:
     """Of the means, with Welch's 95% interval. The chains are independent."""
-    if min(len(ours), len(base)) < 2:
+    samples = [np.array(list(trials.values())) for trials in (ours, base)]
+    if min(map(len, samples)) < 2 or not any(map(np.ptp, samples)):
         return ""
-    test = stats.ttest_ind(list(ours.values()), list(base.values()), equal_var=False)
-    low, high = test.confidence_interval()
-    return f"{(low + high) / 2:+.1f} ({low:+.1f} to {high:+.1f})" if math.isfinite(low) else ""
+    # SciPy's test warns when one side has no spread, as accuracies often do.
+    means = CompareMeans(*map(DescrStatsW, samples))
+    low, high = means.tconfint_diff(usevar="unequal")
+    return f"{(low + high) / 2:+.1f} ({low:+.1f} to {high:+.1f})"
 
 
 def starts(results: ResultGrid) -> Rows:

@@ -184,7 +184,6 @@ def test_a_finding_on_accuracy_must_stand_from_both_starts_of_eta(lead, expected
     assert verdict(CLAIM["binary-accuracy"].comparisons(ResultGrid(results.values()))) == expected
 
 
-@pytest.mark.filterwarnings("ignore:Precision loss")  # the made-up first start has no spread
 def test_the_two_starts_of_eta_stand_side_by_side():
     text = dict(pages(Store("paper", 0, with_another_start(lambda job: 60))))
     # The standard error is 0.1/√3, and t(2) gives 4.303 of them.
@@ -222,6 +221,25 @@ def test_a_verdict_says_what_it_rests_on_and_what_the_rest_would_cost():
         "from 0.800 to 0.880, in 2 trials of 1,000 sweeps. To decide the rest would take about 5 "
         "CPU hours."
     ) in said
+
+
+def test_one_trial_gives_only_a_floor_for_the_cost_and_says_nothing_of_the_exact_sampler():
+    jobs = [j for j in grid("long") if (j.corpus, j.percent, j.trial) == ("nips12", 10, 0)]
+    said = dict(pages(Store("long", 0, {job: as_in_the_paper(job) for job in jobs})))["claims.md"]
+    assert "would take at least" in said and "would take about" not in said.partition("\n## ")[2]
+    assert "fewest-factors) | undecided | undecided with either |" in said
+    assert "unchanged" not in said
+
+
+def test_the_tables_say_where_the_jobs_ran():
+    def result(job):
+        commit, cpu = ("a" * 40 + "+changes", "slow") if job.corpus == "jacm" else (None, "quick")
+        return replace(as_in_the_paper(job), seconds=1800, manifest={"commit": commit, "cpu": cpu})
+
+    done = {job: result(job) for job in grid("standard") if job.experiment == "data"}
+    assert dict(pages(Store("standard", 0, done)))["tables.md"].endswith(
+        "| aaaaaaa+changes | slow | data | 1 | 0.50 |\n| unknown | quick | data | 5 | 2.50 |\n"
+    )
 
 
 def test_the_exact_sampler_is_judged_beside_the_papers():
@@ -294,3 +312,4 @@ def test_the_cost_of_a_power_law_is_recovered():
 def test_the_interval_of_a_difference():
     # The standard error is √(2/3), and t(4) gives 2.776 of them.
     assert tables.difference({0: 11, 1: 12, 2: 13}, {0: 1, 1: 2, 2: 3}) == "+10.0 (+7.7 to +12.3)"
+    assert tables.difference({0: 0.1, 1: 0.1, 2: 0.1}, {0: 1, 1: 1}) == ""
