@@ -84,10 +84,10 @@ def _classification(
         yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
 
 
-def _other_start(factors: int, trials: int) -> Iterator[Job]:
-    for corpus, model in product((RELIGION, HARDWARE), (HGNBP, PFA)):
+def _other_start(corpus: str, factors: int, trials: int, **settings: int) -> Iterator[Job]:
+    for model in (HGNBP, PFA):
         names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model], ETA_FROM_ONE
-        yield from _trials(trials, *names, factors=factors, sweeps=2000)
+        yield from _trials(trials, *names, factors=factors, **settings)
 
 
 def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
@@ -101,6 +101,7 @@ def _smoke() -> Iterator[Job]:
     yield from _perplexity(SIMULATED, (0.25, 0.05), (10, 50), sweeps=200, trials=2)
     yield from _traces(SIMULATED, sweeps=100, trials=1)
     yield from _classification(SIMULATED_CLASSES, {5: 2, 20: 2}, sweeps=100, c_step=5)
+    yield from _other_start(SIMULATED_CLASSES, 5, trials=2, sweeps=100, c_step=5)
     yield from _errata(SIMULATED, sweeps=100, trials=2)
 
 
@@ -112,7 +113,7 @@ def _standard() -> Iterator[Job]:
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3)
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, {25: 3, 50: 3, 200: 3}, sweeps=2000)
-    yield from _other_start(50, trials=3)
+        yield from _other_start(corpus, 50, trials=3, sweeps=2000)
     yield from _classification(NEWSGROUPS, {50: 2}, sweeps=500, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
@@ -134,7 +135,7 @@ def _long() -> Iterator[Job]:
     yield from _traces(PSYREVIEW, sweeps=5000, trials=2, models=[PFA])
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, {25: 3, 50: 6, 200: 3}, sweeps=2000)
-    yield from _other_start(50, trials=6)
+        yield from _other_start(corpus, 50, trials=6, sweeps=2000)
     yield from _classification(NEWSGROUPS, {50: 2}, sweeps=2000, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
@@ -147,7 +148,7 @@ def _paper() -> Iterator[Job]:
         yield from _traces(corpus, sweeps=5000, trials=5)
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, dict.fromkeys(sizes, 12), sweeps=2000)
-    yield from _other_start(50, trials=12)
+        yield from _other_start(corpus, 50, trials=12, sweeps=2000)
     yield from _classification(NEWSGROUPS, dict.fromkeys(sizes[:6], 12), sweeps=2000)
     for corpus in (JACM, PSYREVIEW):
         yield from _errata(corpus, sweeps=5000, trials=10)
