@@ -313,3 +313,11 @@ def test_the_interval_of_a_difference():
     # The standard error is √(2/3), and t(4) gives 2.776 of them.
     assert tables.difference({0: 11, 1: 12, 2: 13}, {0: 1, 1: 2, 2: 3}) == "+10.0 (+7.7 to +12.3)"
     assert tables.difference({0: 0.1, 1: 0.1, 2: 0.1}, {0: 1, 1: 1}) == ""
+
+
+@pytest.mark.parametrize(
+    ("shares", "expected"), [((2, 5, 30), "reproduced"), ((2, 5), "not run"), ((20, 50), "not run")]
+)
+def test_shares_that_miss_the_fall_do_not_refute_it(shares, expected):
+    results = ResultGrid(result for result in PAPER if result.job.percent in shares)
+    assert verdict(CLAIM["factors-dip-with-length"].comparisons(results)) == expected

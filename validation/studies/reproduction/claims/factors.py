@@ -82,11 +82,14 @@ def rivals_grow_with_length(results: ResultGrid) -> Contrasts:
     "§6.1.3",
     "The hGNBP's number of factors falls for a while as the samples grow longer",
     "On NIPS12, we divide K⁺ by K⁺ at the next smaller training share. For each η, the least of "
-    "these ratios is below 1.",
+    "these ratios is below 1. Where some of the six shares have not run, a fall could lie among "
+    "those, so its absence does not count against the paper.",
 )
 def factors_dip_with_length(results: ResultGrid) -> Contrasts:
     for steps in _steps_in_length(results, HGNBP):
-        yield replace(min(steps, key=lambda step: step.mean), low=0, high=1)
+        least = replace(min(steps, key=lambda step: step.mean), low=0, high=1)
+        if least.mean < 1 or len(steps) == len(SHARES) - 1:
+            yield least
 
 
 @CLAIMS.add(
