@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from html import escape
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,13 @@ def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "")
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{more}>{escape(text)}</text>'
 
 
-def _body(plot: Plot) -> str:
+def _colours(plot: Plot, among: Sequence[Plot]) -> dict[str, str]:
+    """A name keeps its colour in all the plots, if the palette has one for each."""
+    names = dict.fromkeys(name for other in among for name in other.lines)
+    return dict(zip(names if len(names) <= len(_COLOURS) else plot.lines, cycle(_COLOURS)))
+
+
+def _body(plot: Plot, colours: dict[str, str]) -> str:
     x_span = _span(plot.x, 0.0)
     heights = [y for line in (*plot.lines.values(), *(plot.band or ())) for y in line]
     y_span = _span(heights + [y for dots in (plot.dots or {}).values() for _, y in dots], 0.05)
@@ -60,7 +67,7 @@ def _body(plot: Plot) -> str:
         parts.append(f'<polygon points="{outline}" fill="#888" opacity=".25"/>')
         parts.append(_text(across[1], _TOP - 8, "grey: where a correct one stays", "end"))
     for i, (name, ys) in enumerate(plot.lines.items()):
-        colour, path = _COLOURS[i % len(_COLOURS)], " ".join(points(ys))
+        colour, path = colours[name], " ".join(points(ys))
         parts.append(
             f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.6"/>'
         )
@@ -82,7 +89,8 @@ def svg(*plots: Plot, columns: int = 1) -> str:
     """The plots in a grid, as one image."""
     width, height = WIDTH * columns, HEIGHT * math.ceil(len(plots) / columns)
     cells = (
-        f'<g transform="translate({i % columns * WIDTH} {i // columns * HEIGHT})">{_body(plot)}</g>'
+        f'<g transform="translate({i % columns * WIDTH} {i // columns * HEIGHT})">'
+        f"{_body(plot, _colours(plot, plots))}</g>"
         for i, plot in enumerate(plots)
     )
     return _image(width, height, plots[0].title, "".join(cells))
