@@ -121,7 +121,7 @@ def _standard() -> Iterator[Job]:
 def _long() -> Iterator[Job]:
     """The paper's own lengths, on the settings whose chains `standard` leaves unsettled."""
     yield from (Job(DATA, corpus) for corpus in SOURCES)
-    nips = partial(_perplexity, NIPS12, sweeps=5000, trials=2)
+    nips = partial(_perplexity, NIPS12, sweeps=5000, trials=3)
     yield from nips((0.05,), SHARES, models=[HGNBP])
     yield from nips((0.05,), (2, 10), models=[DCMLDA, PFA])
     yield from nips((0.05,), (20,), models=[PFA])
@@ -129,10 +129,12 @@ def _long() -> Iterator[Job]:
     # For the times, PFA's K⁺ must lie between those of two fits of the hGNBP.
     yield from nips((0.25,), (30,), models=[PFA])
     yield from nips((0.01,), (30,), models=[HGNBP])
+    # The hGNBP's peak in K⁺, at a second η.
+    yield from nips((0.01,), (5,), models=[HGNBP])
     yield from nips((0.05, 0.01), (10,), models=[HGNBP], variant=EXACT)
     yield from _short_samples()
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3, models=[HGNBP, DCMLDA])
-    yield from _traces(PSYREVIEW, sweeps=5000, trials=2, models=[PFA])
+    yield from _traces(PSYREVIEW, sweeps=5000, trials=3, models=[PFA])
     for corpus in (RELIGION, HARDWARE):
         yield from _classification(corpus, {25: 3, 50: 6, 200: 3}, sweeps=2000)
         yield from _other_start(corpus, 50, trials=6, sweeps=2000)

@@ -46,8 +46,7 @@ def test_the_readme_counts_the_verdicts():
     results = ResultGrid(STORE.in_grid)
     tally = Counter(verdict(claim.comparisons(results)) for claim in CLAIMS)
     line = (FOLDER.parents[1] / "README.md").read_text("utf-8").split("- Of [")[1].split("\n\n")[0]
-    assert not tally[NOT_REPRODUCED] and "None fails" in line
-    counts = [len(CLAIMS), tally[REPRODUCED], tally[PARTLY], tally[UNDECIDED]]
+    counts = [len(CLAIMS), *(tally[v] for v in (REPRODUCED, PARTLY, UNDECIDED, NOT_REPRODUCED))]
     assert list(map(int, re.findall(r"\d+", line))) == counts
 
 
