@@ -259,7 +259,7 @@ def test_the_exact_sampler_is_judged_beside_the_papers():
     assert "best-and-pfa-worst) | reproduced |  |" in said
     assert "exact: nips12" in text["claim-fewest-factors.svg"]
     assert (
-        "| nips12 | 10% | 0.05 | hgnbp-nbfa | 2 × 5,000 | 22 ± 0 | 22,245 ± 16 |"
+        "| nips12 | 10% | 0.05 | hgnbp-nbfa | 3 × 5,000 | 22 ± 0 | 22,256 ± 22 |"
         in text["tables.md"]
     )
 
