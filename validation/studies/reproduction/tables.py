@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from statsmodels.stats.weightstats import CompareMeans, DescrStatsW
 
 from nbfa_ref.samplers import HGNBP, PFA, SAMPLERS
 
@@ -164,6 +163,8 @@ def classification(results: ResultGrid) -> Rows:
 
 def difference(ours: Trials, base: Trials) -> str:
     """Of the means, with Welch's 95% interval. The chains are independent."""
+    from statsmodels.stats.weightstats import CompareMeans, DescrStatsW  # a second to import
+
     samples = [np.array(list(trials.values())) for trials in (ours, base)]
     if min(map(len, samples)) < 2 or not any(map(np.ptp, samples)):
         return ""
