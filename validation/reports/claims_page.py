@@ -109,7 +109,11 @@ def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
 
 
 def _section(
-    claim: Claim, results: ResultGrid, found: list[Contrast], exact: list[Contrast], change: str
+    claim: Claim,
+    results: ResultGrid,
+    found: list[Contrast],
+    paper: list[Contrast],
+    exact: list[Contrast],
 ) -> Iterator[str]:
     said = verdict(found)
     yield f"## {claim.text}"
@@ -120,7 +124,8 @@ def _section(
     if found:
         yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
     if exact:
-        outcome = change if change.startswith("changes") else f"stays {verdict(exact)}"
+        after = verdict(exact)
+        outcome = f"stays {after}" if after == verdict(paper) else _change(paper, exact)
         yield f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
     yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
 
@@ -132,7 +137,7 @@ def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterato
         found, paper, exact = map(claim.comparisons, (results, *both))
         change = _change(paper, exact)
         overview.append([f"[{claim.text}](#{_anchor(claim.text)})", verdict(found), change])
-        *judged, criterion = _section(claim, results, found, exact, change)
+        *judged, criterion = _section(claim, results, found, paper, exact)
         if claim.name in _MEASURED and (drawn := list(_MEASURED[claim.name](results))):
             judged.append(f"![What was measured](measured-{claim.name}.svg)")
             yield f"measured-{claim.name}.svg", svg(*drawn, columns=min(len(drawn), 2))
