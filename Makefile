@@ -1,6 +1,8 @@
 # Each target sets up its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# One worker runs on each core, so further BLAS threads would only wait for it.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
 	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
@@ -16,16 +18,16 @@ power: .venv/core
 	$(BIN)/nbfa power
 
 quick: lint
-	$(BIN)/pytest --numprocesses=auto --quiet $(QUICK_TESTS)
+	$(PYTEST) --quiet $(QUICK_TESTS)
 
 # The kernels compile on one core, so the linters and the manual get the other.
 test: .venv/dev
 	$(MAKE) --jobs=2 kernels lint docs
 	$(BIN)/nbfa verify
-	$(BIN)/pytest --numprocesses=auto --dist=worksteal
+	$(PYTEST) --dist=worksteal
 
 test-long: .venv/dev
-	$(BIN)/pytest --numprocesses=auto -m long
+	$(PYTEST) -m long
 
 # A warning or a dead link fails it. Open build/docs/index.html.
 docs: .venv/docs

@@ -280,6 +280,7 @@ def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost():
         exec(python_of("other-models.md").replace("len(counts)", "4"), {})
 
 
+@pytest.mark.long
 def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
     text = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
     module, row, _ = map(textwrap.dedent, re.findall(r"```(?:python|text)\n(.*?) *```", text, re.S))

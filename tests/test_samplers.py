@@ -80,7 +80,11 @@ def test_state_invariants(backend, model, sampler, counts, truncation, eta, seed
 @every_sampler
 @pytest.mark.parametrize("eta", [0.005, GammaPrior(0.01, 0.01)], ids=["small", "inferred"])
 @pytest.mark.parametrize("counts", [COUNTS, 0 * COUNTS], ids=["counts", "zeros"])
-@pytest.mark.parametrize("truncation", [NewAtoms(), LiveAtoms()], ids=["K*", "live"])
+@pytest.mark.parametrize(
+    "truncation",
+    [pytest.param(NewAtoms(), marks=pytest.mark.long), LiveAtoms()],
+    ids=["K*", "live"],
+)
 def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, counts, truncation):
     chain = Driven(backend, model, sampler, counts, Hyperparameters(eta=eta, truncation=truncation))
     for _ in range(500 if backend.name == "fast" else 60):

@@ -50,6 +50,7 @@ def test_a_correct_subject_agrees_with_ours(nbfa, example):
     assert "Trace of K⁺" in Path("nbfa-report/compare.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_a_wrong_subject_differs(nbfa, example):
     example("sampler.py", 'hyper["c0_rate"] + s["r"].sum()', 'hyper["c0_rate"] + 3 * s["r"].sum()')
     arguments = ("--sampler=compound-poisson", "--subject=sampler:Sampler", "--factors=2")

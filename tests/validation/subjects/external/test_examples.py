@@ -55,6 +55,7 @@ def test_the_octave_example_passes(nbfa, example):
     assert [check["verdict"] for check in checks().values()] == ["pass"] * 6
 
 
+@pytest.mark.long
 @needs_octave
 def test_the_octave_example_fails(nbfa, example):
     example("sampler.m", "s.c + log1p(odds)", "s.c - log(s.p)")

@@ -69,22 +69,20 @@ def verdicts(report):
     return {check["id"].split("/")[0]: check["verdict"] for check in report.checks}
 
 
-@pytest.mark.parametrize(
-    ("model", "sampler", "truncation"),
-    [
-        pytest.param(
-            row.model,
-            row.name,
-            truncation,
-            marks=[pytest.mark.long] * (row.name == "fully-collapsed" and truncation == "adaptive"),
-        )
-        for row in REGISTRY
-        if "each_table" not in row.carries
-        for truncation in ("fixed", "adaptive")
-    ],
-)
-def test_every_kind_of_state_passes(model, sampler, truncation):
-    subject = stranger(model, sampler, truncation, burn_in=30)
+def every_kind(*truncations):
+    """CI gives the samplers the truncations in turn, and the long tests take the other pairs."""
+    rows = [row for row in REGISTRY if "each_table" not in row.carries]
+    cases = [
+        pytest.param(row, name, id=f"{row.module}-{name}", marks=[pytest.mark.long] * (turn % 2))
+        for first, row in enumerate(rows)
+        for turn, name in enumerate(truncations, first)
+    ]
+    return pytest.mark.parametrize(("row", "truncation"), cases)
+
+
+@every_kind("fixed", "adaptive")
+def test_every_kind_of_state_passes(row, truncation):
+    subject = stranger(row.model, row.name, truncation, burn_in=30)
     assert_verified(subject, only=["movement", "invariance"], effort=0.01)
 
 
@@ -96,8 +94,7 @@ def audited(subject):
     return audit_outsider(data, settings, start, None, GateReport([], "quick", 0, tool="audit"))
 
 
-@pytest.mark.parametrize("row", REGISTRY[1:], ids=lambda row: row.module)
-@pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
+@every_kind("adaptive", "fixed")
 def test_every_kind_of_state_passes_the_audit(row, truncation, few_repeats):
     report = audited(stranger(row.model, row.name, truncation))
     assert {result.outcome.verdict for result in report.results} == {"pass"}, summary(report)
@@ -309,7 +306,9 @@ def test_a_multinomial_draw():
         )
 
 
-@pytest.mark.parametrize("constants", [{"eta": 0.001}, {"K": 1}])
+@pytest.mark.parametrize(
+    "constants", [{"eta": 0.001}, pytest.param({"K": 1}, marks=pytest.mark.long)]
+)
 def test_extreme_constants_are_no_failure(constants):
     subject = stranger(HGNBP, "blocked", "fixed", without=["eta"], constants=constants)
     assert_verified(subject, effort=0.05, only=["movement", "invariance", "geweke"])
@@ -321,6 +320,7 @@ def test_a_subject_that_takes_any_k_star_is_asked_for_more():
     assert {h["new_atoms"] for h in subject.seen} == {100}
 
 
+@pytest.mark.long
 def test_the_bias_of_new_atoms_fails_only_if_it_is_not_declared():
     exact = builtin_subject(Backend.named("fast"), HGNBP, "compound-poisson")
 
