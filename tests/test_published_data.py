@@ -1,4 +1,4 @@
-"""The published data sets read to their published sizes. NBFA_DATA names their folder."""
+"""What the manual says of the published data sets. NBFA_DATA names their folder."""
 
 import json
 import os
@@ -6,6 +6,12 @@ from pathlib import Path
 
 import pytest
 
+from nbfa_fast.dataset import keep_frequent
+from nbfa_fast.readers import read_counts
+from nbfa_ref.samplers import SAMPLERS
+from nbfa_validation.audit.own import SWEEPS, audit_fit
+from nbfa_validation.studies.power.curves import SCALINGS
+from nbfa_validation.studies.power.mutation import mutated
 from nbfa_validation.studies.reproduction.store import Store
 
 DATA = Path(os.environ.get("NBFA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
@@ -41,3 +47,21 @@ def test_the_table_of_data_sets_is_the_stored_one(nbfa, tmp_path):
     stored = Store.load(Path(__file__).parents[1] / "docs/reproduction").results
     found = Store.load(tmp_path).results
     assert len(found) == 6 and all(r.values == stored[job].values for job, r in found.items())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("scaling", SCALINGS, ids=lambda scaling: scaling.id)
+def test_the_audit_traces_a_small_error(rng, scaling):
+    """The source of the figures on planted errors in docs/audit.md."""
+    corpora = "jacm/jacm.dat", "psyreview/bagofwords_psychreview.mat"
+    data = keep_frequent(read_counts(DATA / corpora[SCALINGS.index(scaling) % 2]), 5).counts
+    size = 0.01 if scaling.parameter.endswith(("rate", "scale", "'s b")) else 0.05
+    model, sampler, backend = scaling.place.split("/")
+    options = {"eta": "infer"} if scaling.update == "eta" else {}
+    fit = mutated(backend, scaling.fault(size).edit).fit(
+        SAMPLERS[model][sampler], data, iterations=SWEEPS, burn_in=0, **options
+    )
+    found = audit_fit(fit, rng)
+    assert {name: x.verdict for name, x in found.items() if x.verdict != "pass"} == {
+        scaling.update: "fail"
+    }

@@ -39,6 +39,28 @@ def test_the_python_example_fails_and_the_update_is_named(nbfa, example):
     assert "Repeat with: nbfa verify --subject sampler:Sampler --effort 0.1 --level quick" in out
 
 
+SMALL_ERRORS = {
+    "c": ('1 / (hyper["c_rate"]', '1 / 1.02 / (hyper["c_rate"]'),
+    "c0": ('1 / (hyper["c0_rate"]', '1 / 1.02 / (hyper["c0_rate"]'),
+    "gamma0": ('1 / (hyper["gamma0_rate"]', '1 / 1.02 / (hyper["gamma0_rate"]'),
+    "r": ('1 / (s["c0"]', '1 / 1.02 / (s["c0"]'),
+    "theta": ('1 / (s["c"]', '1 / 1.02 / (s["c"]'),
+    "p": ('hyper["p_b"] + s["theta"].sum(0)', '1.02 * (hyper["p_b"] + s["theta"].sum(0))'),
+    "tables": ("weights.sum(), rng)", "1.05 * weights.sum(), rng)"),
+    "top_tables": ("crt(n, r_k,", "crt(n, 1.1 * r_k,"),
+    "phi": ('s["eta"] + column', '1.1 * s["eta"] + column'),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("update", SMALL_ERRORS)
+def test_a_small_error_in_the_example_is_traced(nbfa, example, update):
+    """The source of the figures on outside samplers in docs/power.md."""
+    example("sampler.py", *SMALL_ERRORS[update])
+    status, _, _ = nbfa("verify", "--subject=sampler:Sampler", "--only=invariance")
+    assert status == 1 and checks()["invariance/hgnbp-nbfa"]["culprits"] == [update]
+
+
 def test_algorithm_1_as_printed_fails(example, tmp_path):
     example("sampler.py", "c0, top_tables, gamma0, r,", "top_tables, gamma0, c0, r,")
     subject = runpy.run_path(tmp_path / "sampler.py")["Sampler"]
