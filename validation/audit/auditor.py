@@ -97,6 +97,10 @@ class Auditor:
         """Our chain cannot go on from an impossible state. An outsider's states are not used."""
         return self.auditee.ours and any(record.impossible for record in self._records.values())
 
+    @property
+    def found_a_fault(self) -> bool:
+        return any(record.ledger.fails_as_a_whole for record in self._records.values())
+
     def visit(self, name: str, state: State) -> Visit:
         if name not in LAWS:
             raise LookupError(f"the audit knows no law for the update {name!r}")

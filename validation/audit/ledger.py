@@ -50,6 +50,10 @@ class Finding(NamedTuple):
     variance: float
 
     @property
+    def fails(self) -> bool:
+        return self.surprise > -math.log(FALSE_ALARMS_PER_UPDATE)
+
+    @property
     def z(self) -> float:
         return self.total / math.sqrt(max(self.variance, 1e-12))
 
@@ -145,7 +149,7 @@ class Ledger:
         where = f"from one {axis} to the next, and most at {self._place(axis, i)}"
         yield Finding(gains.max() - math.log(len(gains)), statistic, where, total[i], variance[i])
 
-    def _findings(self) -> Iterator[Finding]:
+    def _findings(self, *, by_axis: bool = True) -> Iterator[Finding]:
         """Half of a statistic's share goes to all its draws, and half to its axes."""
         for statistic, account in self._accounts.items():
             for axis, (total, variance) in account.sums.items():
@@ -154,9 +158,15 @@ class Ledger:
                     wealth = _log_wealth(total, variance)[0]
                     found, ways = [Finding(wealth, statistic, "", total[0], variance[0])], 1
                 else:
-                    found, ways = list(self._along(statistic, axis, account)), 3 * 4
+                    found = list(self._along(statistic, axis, account)) if by_axis else []
+                    ways = 3 * 4
                 price = math.log(2 * ways * _MOST_STATISTICS)
                 yield from (one._replace(surprise=float(one.surprise) - price) for one in found)
+
+    @property
+    def fails_as_a_whole(self) -> bool:
+        """The part of the verdict that is cheap enough to ask for after every sweep."""
+        return any(one.fails for one in self._findings(by_axis=False))
 
     def verdict(self) -> tuple[float, Finding | None]:
         """The p-value, and the finding if it fails. One about all the draws is told first."""
@@ -164,7 +174,7 @@ class Ledger:
         if any(math.isnan(one.surprise) for one in findings):
             raise FloatingPointError("a score of the audit is not a number")
         surprise = max([0.0, *(one.surprise for one in findings)])
-        failing = [one for one in findings if one.surprise > -math.log(FALSE_ALARMS_PER_UPDATE)]
+        failing = [one for one in findings if one.fails]
         worst = max(failing, key=lambda one: one.surprise * (1 if one.where else 1.5), default=None)
         return math.exp(-surprise), worst
 

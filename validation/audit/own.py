@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import cycle, islice
+from itertools import takewhile
 
 from nbfa_fast import (
     BetaPrior,
@@ -69,18 +69,18 @@ def audit_fit(
     chain, n_sweeps = fit.chains[0], fit.settings.iterations
     names = [update_name(update) for update in fit.sampler.sweep]
     auditor, state = Auditor(_auditee(fit), fit.sampler.train, rng, effort), chain.state
-    states = fit.sampler.states(state, n_sweeps, chain.rng)
+    start = state
 
-    def step() -> Iterator[State]:
+    def step(states: Iterator[State]) -> Iterator[State]:
         nonlocal state
         yield (state := next(states))
 
-    for turn, name in enumerate(islice(cycle(names), n_sweeps * len(names))):
-        if turn % len(names) == 0:
-            state = next(states)  # without the last sweep's tables
-            progress(turn // len(names))
-        auditor.audit(name, state, step(), n_sweeps)
-        if auditor.stopped:
-            break
+    for sweep in takewhile(lambda _: not auditor.stopped, range(n_sweeps)):
+        # A faulty chain can grow until it fills the memory, so it repeats its last sweep.
+        states = fit.sampler.states(start if auditor.found_a_fault else state, 1, chain.rng)
+        start = state = next(states)  # without the last sweep's tables
+        progress(sweep)
+        for name in takewhile(lambda _: not auditor.stopped, names):
+            auditor.audit(name, state, step(states), n_sweeps)
     auditor.close_up()
     return {name: auditor.outcome(name) for name in names}

@@ -10,6 +10,7 @@ import pytest
 from nbfa_fast import SparseCounts
 from nbfa_fast.estimators import PFA
 from nbfa_ref.samplers import REGISTRY, SAMPLERS
+from nbfa_validation.audit.auditor import Auditor
 from nbfa_validation.audit.laws import LAWS
 from nbfa_validation.audit.own import audit_fit
 from nbfa_validation.gate import auditing
@@ -60,6 +61,20 @@ def test_a_fault_is_blamed_on_its_update_alone(rng, sampler, culprit, target, ol
     assert {name: x.culprits for name, x in found.items() if x.verdict != "pass"} == {
         culprit: (culprit,)
     }
+
+
+def test_a_chain_that_runs_away_is_held(rng, monkeypatch):
+    """Left to run, this one reaches 2,500 factors, and on a large matrix it fills the memory."""
+    old, new = "r_star=Gamma(state.gamma0, rate)", "r_star=Gamma(state.gamma0, 1 / rate)"
+    sizes, audit = [], Auditor.audit
+    monkeypatch.setattr(
+        Auditor, "audit", lambda self, *given: sizes.append(len(given[1].r)) or audit(self, *given)
+    )
+    faulty = mutated("fast", Edit("common.truncations:TruncationRule.redraw_weights", old, new))
+    row, data = SAMPLERS["gnbp-dcmlda"]["collapsed"], SparseCounts.from_matrix(COUNTS)
+    found = audit_fit(faulty.fit(row, data, iterations=30, initial_factors=3), rng)
+    assert [name for name, x in found.items() if x.verdict != "pass"] == ["r_and_r_star"]
+    assert len(sizes) == 30 * len(found) and max(sizes) < 50
 
 
 @pytest.mark.parametrize(
