@@ -136,9 +136,9 @@ def _long() -> Iterator[Job]:
     yield from _traces(PSYREVIEW, sweeps=1000, trials=3, models=[HGNBP, DCMLDA])
     yield from _traces(PSYREVIEW, sweeps=5000, trials=3, models=[PFA])
     for corpus in (RELIGION, HARDWARE):
-        yield from _classification(corpus, {25: 3, 50: 6, 200: 3}, sweeps=2000)
+        yield from _classification(corpus, {25: 12, 50: 12, 200: 12}, sweeps=2000)
         yield from _other_start(corpus, 50, trials=6, sweeps=2000)
-    yield from _classification(NEWSGROUPS, {50: 2}, sweeps=2000, c_step=5)
+    yield from _classification(NEWSGROUPS, {50: 4}, sweeps=2000, c_step=5)
     yield from _errata(JACM, sweeps=2000, trials=4)
 
 
