@@ -6,9 +6,6 @@ The labels are model-labelled, from the code alone.
 _TIE = "It turns < into ≤, or > into ≥, between continuous draws, which tie with probability 0."
 
 HARMLESS = {
-    "nbfa_fast/fitting/fit.py:Fit.legs:a52941": (
-        "That sweep only compiles the kernels, on its own generator, and its result is dropped."
-    ),
     "nbfa_fast/kernels/categorical.py:new_sums:1001f3": (
         "Only the lowest six bits of the address are used."
     ),
