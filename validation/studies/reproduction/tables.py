@@ -180,12 +180,13 @@ def starts(results: ResultGrid) -> Rows:
     yield ["Task", "K", "Model", "Trials × sweeps", *heading, "Change (95% interval)"]
     jobs = results.settings(CLASSIFICATION, variant=ETA_FROM_ONE)
     for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
+        started = [replace(job, variant=start) for start in STARTING_ETA]
         etas, accuracies = (
-            [results.values(replace(job, variant=start), name) for start in STARTING_ETA]
-            for name in ("eta", "accuracy")
+            [results.values(each, name) for each in started] for name in ("eta", "accuracy")
         )
         yield [
-            *(job.corpus, str(job.factors), job.model, _size(results, job)),
+            *(job.corpus, str(job.factors), job.model),
+            " and ".join(_size(results, each) for each in started),
             *(spread(trials, 4) for trials in etas),
             *(spread(trials, 1) for trials in accuracies),
             difference(*reversed(accuracies)),
