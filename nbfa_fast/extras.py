@@ -40,6 +40,15 @@ def _too_old(distribution: str) -> str:
     return ""
 
 
+def _import(module: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as ArviZ's news of its next major version
+        try:
+            return import_module(module)
+        except OSError:  # ArviZ renames a file on import, and another process may get there first
+            return import_module(module)
+
+
 def import_extra(module: str, extra: str) -> Any:
     top = module.partition(".")[0]
     distribution, wanted = _DISTRIBUTIONS.get(top, top), f'".[{extra}]"'
@@ -49,9 +58,7 @@ def import_extra(module: str, extra: str) -> Any:
         return MissingExtra(f"this needs {distribution}{cause}. {advice}")
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # such as ArviZ's news of its next major version
-            imported = import_module(module)
+        imported = _import(module)
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # it may also exit, or panic in Rust

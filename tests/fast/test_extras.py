@@ -37,6 +37,7 @@ def install(tmp_path, monkeypatch):
         ("raise ValueError('dtype size\\nchanged')", "ValueError: dtype size changed"),
         ("raise ImportError('Read our guide') from OSError('no DLL')", "OSError: no DLL"),
         ("raise SystemExit('no GPU')", "SystemExit: no GPU"),
+        ("raise FileNotFoundError('no font')", "FileNotFoundError: no font"),
     ],
 )
 def test_a_broken_extra_gives_its_true_cause(nbfa, install, source, cause):
@@ -45,6 +46,12 @@ def test_a_broken_extra_gives_its_true_cause(nbfa, install, source, cause):
     assert status == 2 and err.count("\n") == 1
     assert f"is installed and fails on import ({cause})" in err
     assert 'pip install ".[compare]" -U arviz' in err
+
+
+def test_an_import_that_loses_a_race_for_a_file_is_tried_again(install):
+    once = "if not os.path.exists(stamp): os.mkdir(stamp); os.replace(stamp + '.tmp', stamp)"
+    install("arviz", f"import os; stamp = __file__ + '.stamp'\n{once}\nloaded = True")
+    assert import_extra("arviz", "arviz").loaded
 
 
 @pytest.mark.parametrize("source", ["", "1 / 0"])
