@@ -62,6 +62,7 @@ def test_the_audit_traces_a_small_error(rng, scaling):
         SAMPLERS[model][sampler], data, iterations=SWEEPS, burn_in=0, **options
     )
     found = audit_fit(fit, rng)
-    assert {name: x.verdict for name, x in found.items() if x.verdict != "pass"} == {
-        scaling.update: "fail"
-    }
+    assert found.pop(scaling.update).verdict == "fail"
+    # An impossible state ends the audit, and leaves the other updates unjudged.
+    assert all(x.verdict == "pass" or "impossible state" in x.detail for x in found.values())
+    assert not any(x.culprits for x in found.values())
