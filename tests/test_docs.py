@@ -205,8 +205,8 @@ def test_the_request_that_broke_a_subject_replays_on_the_mended_one(nbfa, words)
 
 def test_the_accounting_counts_the_checks():
     text = (ROOT / "docs/checks.md").read_text("utf-8")
-    most = int(re.search(r"Up to (\d+) statistical checks", text)[1])
-    assert most / 2 < sum(check.statistical for check in builtin_checks()) <= most
+    statistical = sum(check.statistical for check in builtin_checks())
+    assert re.findall(r"(\d+) statistical checks", text) == [str(statistical)]
 
 
 def test_each_block_of_python_has_a_test_below():
