@@ -32,7 +32,7 @@ contents = {
         "authors-code",
         "bibliography",
     ],
-    "Fit data": ["Tutorial <tutorial>", "fitting", "formats"],
+    "Fit data": ["Tutorial <tutorial>", "fitting", "formats", "stored-files"],
     "How it works": ["Models and samplers <models>", "Paper map <paper-map>", "checks", "power"],
     "Reference": ["api", "reference/gate", "reference/fitting", "reference/fast", "reference/ref"],
     "Develop": ["architecture", "contributing"],

@@ -7,6 +7,7 @@ import argparse
 import inspect
 import json
 import pkgutil
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -53,17 +54,27 @@ def public_names():
             yield from described(f"{module.__name__}:{name}", getattr(module, name))
 
 
-def flags():
+def default_of_flag(name, action, released):
+    """A command that must know whether a flag was given applies the default itself, as stated."""
+    stated = re.search(r"default: ([\w.-]+(,\d{3})*)", action.help or "")
+    if action.default is None and stated:
+        default = stated[1].replace(",", "")
+        if released.get(name, [[""]])[0][0].endswith(f"default={default}"):
+            return default
+    return "cores" if name.endswith("--jobs") else action.default
+
+
+def flags(released):
     parser = build_parser()
     commands = next(a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
     for command, own in commands.choices.items():
         needed = {"starter": ["r"], "replay": ["requests", "--command=x"], "transform": ["m", "f"]}
         own.parse_known_args(needed.get(command, ["counts.csv"] * (command in ("fit", "audit"))))
         for action in own._actions:
-            name = (action.option_strings or [action.dest])[-1]
-            default = "cores" if name == "--jobs" else action.default
+            name = f"nbfa {command} {(action.option_strings or [action.dest])[-1]}"
+            default = default_of_flag(name, action, released)
             how = f"{type(action).__name__.strip('_')}, nargs={action.nargs}, default={default}"
-            yield f"nbfa {command} {name}", [[how], [f"{c}=" for c in action.choices or ()]]
+            yield name, [[how], [f"{c}=" for c in action.choices or ()]]
 
 
 def breaks(then, now):
@@ -76,7 +87,8 @@ def breaks(then, now):
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_a_released_name_or_flag_keeps_its_arguments(release):
-    then, now = json.loads(release.read_text("utf-8")), dict([*public_names(), *flags()])
+    then = json.loads(release.read_text("utf-8"))
+    now = dict([*public_names(), *flags(then)])
     assert len(then) > 400 and not then.keys() - now.keys()
     assert {name: now[name] for name in then if breaks(then[name], now[name])} == {}
 
@@ -96,6 +108,6 @@ def test_what_counts_as_a_break(now, broken):
 
 
 if __name__ == "__main__":
-    rows = dict([*public_names(), *flags()]).items()
+    rows = dict([*public_names(), *flags({})]).items()
     lines = (json.dumps({name: row}, ensure_ascii=False)[1:-1] for name, row in rows)
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -2,22 +2,19 @@
 
 import argparse
 from collections.abc import Callable
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..studies.reproduction import EXPERIMENTS
 from . import values
+from .fit_arguments import add_fit, add_transform
 from .reading import add_file
+from .sampler_arguments import add_model, add_sampler, add_schedule, add_seed, eta, registry
 from .values import option
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
 BENCH_STUDIES += ["exact", "perplexity", "reading"]
-
-
-class Unstated(int):
-    """A default that a command can tell from the same number on the command line."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,43 +34,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message}\n")
 
 
-def _eta(text: str) -> float | str:
-    return text if text == "infer" else values.fixed_eta(text)
-
-
 def _cores() -> int:
     from joblib import cpu_count  # it knows a container's quota; --help must not wait for it
 
     return int(cpu_count())
-
-
-def _registry() -> Any:
-    return import_module("nbfa_ref.samplers")
-
-
-def _add_seed(parser: argparse.ArgumentParser) -> None:
-    option(parser, "--seed", values.whole, 0, "N", "the same seed gives the same result")
-
-
-def _add_model(parser: argparse.ArgumentParser) -> None:
-    models = list(_registry().SAMPLERS)
-    parser.add_argument("--model", choices=models, default=models[0], help="default: %(default)s")
-
-
-def _add_schedule(
-    parser: argparse.ArgumentParser, iterations: int, dropped: str, thin: int, train_fraction: float
-) -> None:
-    option(parser, "--iterations", values.count, iterations, "N", "sweeps in all")
-    option(parser, "--burn-in", values.whole, None, "N", f"sweeps to drop (default: {dropped})")
-    option(parser, "--thin", values.count, thin, "N", "keep every Nth sweep after the burn-in")
-    option(
-        parser,
-        "--train-fraction",
-        values.fraction,
-        train_fraction,
-        "F",
-        "hold out the rest of each sample",
-    )
 
 
 def _cluster(address: str) -> object:
@@ -100,7 +64,7 @@ def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument(
         "--only", action="append", metavar="GLOB", help=f"run the {what} that match; may repeat"
     )
-    _add_seed(parser)
+    add_seed(parser)
     _add_workers(parser)
     _add_report_folder(parser)
     parser.add_argument("--list", action="store_true", help=f"print the {what} and run nothing")
@@ -156,29 +120,11 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     option(parser, "--repeats", values.whole, None, "N", about)
 
 
-def _add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
-    parser.add_argument(
-        "--sampler",
-        choices=list({row.name: row for row in _registry().REGISTRY}),
-        help="default: "
-        + ", ".join(f"{s} for {m}" for m, s in _registry().DEFAULT_SAMPLER.items()),
-    )
-    parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
-    option(parser, "--eta", _eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
-    size = parser.add_mutually_exclusive_group()
-    option(size, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
-    option(
-        size, "--initial-factors", values.count, None, "K", "where adaptive K starts (default: 100)"
-    )
-    about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
-    option(parser, "--new-atoms", values.count, None, "N", about)
-
-
 def _add_audit(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
     about = "default: the subject's own, or hgnbp-nbfa"
-    parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
-    _add_sampler(parser, None)
+    parser.add_argument("--model", choices=registry().SAMPLERS, help=about)
+    add_sampler(parser, None)
     about = "sweeps to audit (default: 30, or 8 for a subject)"
     option(parser, "--iterations", values.count, None, "N", about)
     option(
@@ -187,52 +133,11 @@ def _add_audit(parser: argparse.ArgumentParser) -> None:
     option(
         parser, "--threads", values.count, None, "N", "threads of a sweep, which change no result"
     )
-    _add_seed(parser)
+    add_seed(parser)
     _add_report_folder(parser)
     group = parser.add_argument_group("someone else's sampler (docs/audit.md)")
     _add_subjects(group.add_mutually_exclusive_group())
     _add_timeout(group)
-
-
-def _add_exact_names(parser: Any) -> None:
-    about = "in CSV, put no apostrophe before names that a spreadsheet would run or alter"
-    parser.add_argument("--exact-names", action="store_true", help=about)
-
-
-def _add_fit(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    _add_model(parser)
-    _add_sampler(parser, "fast")
-    _add_schedule(parser, iterations=1000, dropped="half", thin=1, train_fraction=1.0)
-    option(parser, "--chains", values.count, 1, "N", "two or more show whether they agree")
-    about = "threads, which change no result (default: one for each chain)"
-    option(parser, "--threads", values.count, None, "N", about)
-    _add_seed(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    group = parser.add_argument_group("storing the results (docs/fitting.md)")
-    option(group, "--out", Path, None, "DIR", "for a page, the model, factors, scores and traces")
-    group.add_argument("--phi", action="store_true", help="also write every loading, as phi.csv")
-    about = "also write FILE with the scores and loadings, as fit.h5ad"
-    group.add_argument("--h5ad", action="store_true", help=about)
-    _add_exact_names(group)
-    option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")
-    earlier = group.add_mutually_exclusive_group()
-    about = "go on from the checkpoint in DIR, also to more --iterations"
-    earlier.add_argument("--resume", action="store_true", help=about)
-    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
-
-
-def _add_transform(parser: argparse.ArgumentParser) -> None:
-    about = "the folder that `nbfa fit --out` wrote, or a saved model"
-    parser.add_argument("model", type=Path, metavar="MODEL", help=about)
-    add_file(parser)
-    about = "ignore names and ids: the covariates are those of the fit, in its order"
-    parser.add_argument("--by-position", action="store_true", help=about)
-    option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
-    group = parser.add_argument_group("storing the scores (docs/fitting.md)")
-    option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")
-    group.add_argument("--overwrite", action="store_true", help="replace that file")
-    _add_exact_names(group)
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
@@ -242,21 +147,21 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
     _add_subjects(group, "append")
     about = "default: the subjects' own, or hgnbp-nbfa"
-    parser.add_argument("--model", choices=_registry().SAMPLERS, help=about)
-    option(parser, "--eta", _eta, None, "X|infer", "default: the subjects' own, or 0.5")
+    parser.add_argument("--model", choices=registry().SAMPLERS, help=about)
+    option(parser, "--eta", eta, None, "X|infer", "default: the subjects' own, or 0.5")
     option(parser, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
     option(parser, "--chains", values.count, 4, "N", "chains for each subject")
-    _add_schedule(
-        parser, iterations=Unstated(10_000), dropped="a fifth", thin=5, train_fraction=0.8
-    )
-    _add_seed(parser)
+    about = "sweeps in all (default: 10,000, doubled until the chains mix, on a part of FILE)"
+    option(parser, "--iterations", values.count, None, "N", about)
+    add_schedule(parser, dropped="a fifth", thin=5, train_fraction=0.8)
+    add_seed(parser)
     _add_workers(parser, cluster=False)
     _add_report_folder(parser)
     _add_timeout(parser)
 
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
-    _add_model(parser)
+    add_model(parser)
     option(parser, "--covariates", values.count, 100, "V", "the number of covariates")
     option(parser, "--samples", values.count, 50, "J", "the number of samples")
     option(
@@ -267,7 +172,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     option(parser, "--c0", values.positive, 0.1, "X", "the rate of the gamma process")
     option(parser, "--c", values.positive, 1.0, "X", "the rate of the scores, in hgnbp-nbfa")
     option(parser, "--p", values.probability, 0.5, "X", "every sample's probability p_j")
-    _add_seed(parser)
+    add_seed(parser)
     option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
 
 
@@ -286,7 +191,7 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     about = "time this sampler and not all; may repeat (default model: hgnbp-nbfa)"
     parser.add_argument("--sampler", action="append", metavar="[MODEL/]NAME", help=about)
     option(parser, "--baseline", Path, None, "DIR", "another checkout of nbfa, to time in turns")
-    _add_seed(parser)
+    add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
     group = parser.add_argument_group("--study mixing")
@@ -327,7 +232,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
         help="simulated data, short runs on a part of the paper's grid (default), all of it, or "
         "runs of its own length on a part",
     )
-    _add_seed(parser)
+    add_seed(parser)
     _add_workers(parser)
     about = "for the results; a stopped run goes on there (default: nbfa-reproduction/SCALE)"
     option(parser, "--out", Path, None, "DIR", about)
@@ -350,8 +255,8 @@ def build_parser() -> argparse.ArgumentParser:
         ("replay", _add_replay, "send a sampler the saved request on which it broke"),
         ("power", _add_power, "measure which faults the checks catch"),
         ("compare", _add_compare, "run samplers side by side on the same data"),
-        ("fit", _add_fit, "fit a model to a count matrix"),
-        ("transform", _add_transform, "score new samples under a fitted model"),
+        ("fit", add_fit, "fit a model to a count matrix"),
+        ("transform", add_transform, "score new samples under a fitted model"),
         ("simulate", _add_simulate, "draw data from a model, with the true parameters"),
         ("bench", _add_bench, "measure speed and memory, against peers"),
         ("reproduce", _add_reproduce, "rerun the paper's experiments, and judge its claims"),

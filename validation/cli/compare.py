@@ -35,7 +35,6 @@ from ..subjects.builtin import warm_up
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
 from ..subjects.external.serve import command_for
-from .arguments import Unstated
 from .inputs import (
     describe,
     read_dataset,
@@ -47,7 +46,10 @@ from .inputs import (
 from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
-_FEWEST_KEPT, _DOUBLINGS = 8, 3
+_FEWEST_KEPT = 8
+# Without --iterations, the chains that have not mixed double in length.
+_FIRST_LENGTH = 10_000
+_DOUBLINGS = 3
 _NOT_REPEATED = ("subcommand", "file", "jobs", "out", *FILTER_OPTIONS, *READING_OPTIONS)
 
 Entrants = dict[Entrant, Declaration | None]
@@ -91,7 +93,7 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
 def _contest(
     options: Namespace, model: str, entrants: Entrants
 ) -> tuple[Contest, list[str], Part | None]:
-    schedule = read_schedule(options, 1 / 5)
+    schedule = read_schedule(options.iterations or _FIRST_LENGTH, options, 1 / 5)
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
@@ -103,7 +105,7 @@ def _contest(
     if options.file:
         dataset = read_dataset(options)
         print(describe(dataset), file=sys.stderr)
-        part = pick_part(dataset, data_rng) if isinstance(options.iterations, Unstated) else None
+        part = None if options.iterations else pick_part(dataset, data_rng)
         data = part.counts if part else dataset.counts
         if part:
             print(part.note, file=sys.stderr)
@@ -121,7 +123,7 @@ def _contest(
 def _command(options: Namespace) -> str:
     words = ["nbfa", "compare"]
     for name, value in vars(options).items():
-        if name not in _NOT_REPEATED and value is not None and not isinstance(value, Unstated):
+        if name not in _NOT_REPEATED and value is not None:
             for one in value if isinstance(value, list) else [value]:
                 words += [f"--{name.replace('_', '-')}", str(one)]
     return command_line([*words, *(reading_arguments(options) if options.file else [])])
@@ -135,7 +137,7 @@ def _compare(options: Namespace) -> Comparison:
     prepare_folder(options.out)
     warm_up()
     due, traces = list(entrants), dict[Task, Trace]()
-    for _ in range(1 + _DOUBLINGS * isinstance(options.iterations, Unstated)):
+    for _ in range(1 if options.iterations else 1 + _DOUBLINGS):
         tasks = [(entrant, number) for number in range(options.chains) for entrant in due]
         progress, work = Progress(len(tasks)), partial(trace_or_error, contest, dict(traces))
         for task, trace in run_tasks(work, tasks, options.jobs):

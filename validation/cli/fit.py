@@ -45,7 +45,7 @@ def _schedule(options: Namespace, resumed: Settings | None) -> Schedule:
         longer = options.iterations > resumed.iterations
         if not (longer and can_move_burn_in(resumed, options.iterations // 2)):
             options = Namespace(**vars(options) | {"burn_in": resumed.burn_in})
-    return read_schedule(options, 1 / 2)
+    return read_schedule(options.iterations, options, 1 / 2)
 
 
 def _settings(options: Namespace, resumed: Settings | None) -> Settings:

@@ -17,16 +17,14 @@ from ..subjects.external.serve import command_for
 from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 
-def read_schedule(options: Namespace, dropped_share: float) -> Schedule:
-    burn_in = (
-        int(options.iterations * dropped_share) if options.burn_in is None else options.burn_in
-    )
-    if burn_in + options.thin > options.iterations:
+def read_schedule(iterations: int, options: Namespace, dropped_share: float) -> Schedule:
+    burn_in = int(iterations * dropped_share) if options.burn_in is None else options.burn_in
+    if burn_in + options.thin > iterations:
         raise UsageError(
-            f"no sweep would be kept: --iterations {options.iterations} is less than "
+            f"no sweep would be kept: --iterations {iterations} is less than "
             f"--burn-in {burn_in} plus --thin {options.thin}"
         )
-    return Schedule(iterations=options.iterations, burn_in=burn_in, thin=options.thin)
+    return Schedule(iterations=iterations, burn_in=burn_in, thin=options.thin)
 
 
 def _given(options: Namespace) -> dict[str, object]:

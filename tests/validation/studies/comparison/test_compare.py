@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nbfa_validation.cli import arguments as grammar
 from nbfa_validation.cli import compare
 from nbfa_validation.studies.comparison.agreement import Estimate, differences, overall
 
@@ -97,7 +96,7 @@ def test_a_missing_extra_gives_the_install_command(nbfa, monkeypatch):
 
 
 def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monkeypatch, rng):
-    monkeypatch.setattr(grammar, "Unstated", lambda _: compare.Unstated(100))
+    monkeypatch.setattr(compare, "_FIRST_LENGTH", 100)
     rows = [f"s{j}," + ",".join(map(str, rng.poisson(9, 14))) for j in range(20)]
     Path("counts.csv").write_text("\n".join(["," + ",".join(f"g{v}" for v in range(14)), *rows]))
     samplers = ("--model=gnbp-pfa", "--sampler=collapsed", "--sampler=blocked", "--factors=2")

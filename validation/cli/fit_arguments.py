@@ -1,0 +1,52 @@
+"""The flags of `nbfa fit` and `nbfa transform`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from . import values
+from .reading import add_file
+from .sampler_arguments import add_model, add_sampler, add_schedule, add_seed
+from .values import option
+
+
+def _add_exact_names(parser: Any) -> None:
+    about = "in CSV, put no apostrophe before names that a spreadsheet would run or alter"
+    parser.add_argument("--exact-names", action="store_true", help=about)
+
+
+def add_fit(parser: argparse.ArgumentParser) -> None:
+    add_file(parser)
+    add_model(parser)
+    add_sampler(parser, "fast")
+    option(parser, "--iterations", values.count, 1000, "N", "sweeps in all")
+    add_schedule(parser, dropped="half", thin=1, train_fraction=1.0)
+    option(parser, "--chains", values.count, 1, "N", "two or more show whether they agree")
+    about = "threads, which change no result (default: one for each chain)"
+    option(parser, "--threads", values.count, None, "N", about)
+    add_seed(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    group = parser.add_argument_group("storing the results (docs/fitting.md)")
+    option(group, "--out", Path, None, "DIR", "for a page, the model, factors, scores and traces")
+    group.add_argument("--phi", action="store_true", help="also write every loading, as phi.csv")
+    about = "also write FILE with the scores and loadings, as fit.h5ad"
+    group.add_argument("--h5ad", action="store_true", help=about)
+    _add_exact_names(group)
+    option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")
+    earlier = group.add_mutually_exclusive_group()
+    about = "go on from the checkpoint in DIR, also to more --iterations"
+    earlier.add_argument("--resume", action="store_true", help=about)
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+
+
+def add_transform(parser: argparse.ArgumentParser) -> None:
+    about = "the folder that `nbfa fit --out` wrote, or a saved model"
+    parser.add_argument("model", type=Path, metavar="MODEL", help=about)
+    add_file(parser)
+    about = "ignore names and ids: the covariates are those of the fit, in its order"
+    parser.add_argument("--by-position", action="store_true", help=about)
+    option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
+    group = parser.add_argument_group("storing the scores (docs/fitting.md)")
+    option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")
+    group.add_argument("--overwrite", action="store_true", help="replace that file")
+    _add_exact_names(group)

@@ -1,0 +1,57 @@
+"""The flags that choose a sampler and its run, for the commands that share them."""
+
+import argparse
+from importlib import import_module
+from typing import Any
+
+from . import values
+from .values import option
+
+
+def eta(text: str) -> float | str:
+    return text if text == "infer" else values.fixed_eta(text)
+
+
+def registry() -> Any:
+    return import_module("nbfa_ref.samplers")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    option(parser, "--seed", values.whole, 0, "N", "the same seed gives the same result")
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    models = list(registry().SAMPLERS)
+    parser.add_argument("--model", choices=models, default=models[0], help="default: %(default)s")
+
+
+def add_schedule(
+    parser: argparse.ArgumentParser, dropped: str, thin: int, train_fraction: float
+) -> None:
+    option(parser, "--burn-in", values.whole, None, "N", f"sweeps to drop (default: {dropped})")
+    option(parser, "--thin", values.count, thin, "N", "keep every Nth sweep after the burn-in")
+    option(
+        parser,
+        "--train-fraction",
+        values.fraction,
+        train_fraction,
+        "F",
+        "hold out the rest of each sample",
+    )
+
+
+def add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
+    parser.add_argument(
+        "--sampler",
+        choices=list({row.name: row for row in registry().REGISTRY}),
+        help="default: " + ", ".join(f"{s} for {m}" for m, s in registry().DEFAULT_SAMPLER.items()),
+    )
+    parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
+    option(parser, "--eta", eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
+    size = parser.add_mutually_exclusive_group()
+    option(size, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
+    option(
+        size, "--initial-factors", values.count, None, "K", "where adaptive K starts (default: 100)"
+    )
+    about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
+    option(parser, "--new-atoms", values.count, None, "N", about)
