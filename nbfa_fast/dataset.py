@@ -1,8 +1,11 @@
 """Counts with their names. All input is checked, and turned from rows to V × J, here."""
 
+import inspect
 import math
+import re
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -18,6 +21,12 @@ __all__ = ["Dataset"]
 # Names, as an object array of str. Without names, the integers by which the source counts.
 Labels: TypeAlias = NDArray[Any]
 
+# Kinds of feature as 10x Genomics, muon and Seurat call them, and the columns of `var` for them.
+_GENES = re.compile(r"gene[ _]?expression|gex|m?rna|genes?", re.IGNORECASE)
+_OTHER_KINDS = re.compile(r".* capture|adt|hto|ab|antibody|prot(eins?)?|peaks?|atac", re.IGNORECASE)
+_KIND_COLUMN = re.compile(r"feature[ _.]?types?(-.*)?|modality|assay", re.IGNORECASE)
+_BIOTYPE = re.compile(r"protein.coding|li?ncRNA|.*pseudogene", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -31,6 +40,7 @@ class Dataset:
     covariate_ids: Labels | None = None  # (V,) second, stable names, such as Ensembl ids
     places: NDArray[np.intp] | None = None  # (V,) in the source, if some have been dropped
     unfiltered: range | None = None  # the source's ids, if some covariates have been dropped
+    feature_type: str | None = None  # the covariates' kind, or "all", if the source gives kinds
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -85,6 +95,13 @@ def made_unique(labels: Labels) -> Labels:
 def quoted(text: object) -> str:
     """Short, on one line, and with no control character."""
     return repr(str(text)[:40] + "..." * (len(str(text)) > 40))
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    shown = [quoted(name) for name in names]
+    if len(shown) <= most:
+        return ", ".join(shown)
+    return f"{', '.join(shown[:most])} and {len(shown) - most:,} more"
 
 
 def examples(labels: Labels) -> str:
@@ -202,43 +219,118 @@ def _frame_matrix(frame: Any) -> Any:
     return frame.to_numpy()
 
 
+def _has(source: Any, *attributes: str) -> bool:
+    """Unlike `hasattr`, it does not take a data frame's column for an attribute."""
+    return all(inspect.getattr_static(source, name, _has) is not _has for name in attributes)
+
+
 def column_names(source: Any) -> Labels | None:
     """Of a table from polars, pyarrow or another library of data frames."""
-    if hasattr(source, "collect"):
+    if _has(source, "collect"):
         raise InputError(f"a {type(source).__name__} holds no counts yet; call its collect()")
     for attribute in ("column_names", "columns"):
-        names = getattr(source, attribute, None)
+        names = getattr(source, attribute) if _has(source, attribute) else None
         if names is not None and not callable(names):
             return as_names(names) if all(isinstance(name, str) for name in names) else None
-    if hasattr(source, "__dataframe__"):
+    if _has(source, "__dataframe__"):
         return as_names(source.__dataframe__().column_names())
     return None
 
 
 def _in_memory(matrix: Any) -> Any:
     """From Dask, or from the file of a backed AnnData."""
-    if hasattr(matrix, "compute") and hasattr(matrix, "nbytes"):
+    if _has(matrix, "compute", "nbytes"):
         if isinstance(getattr(matrix, "_meta", None), np.ndarray) and matrix.nbytes > 0:
             require_memory(matrix.nbytes, "this dense Dask array")
         matrix = matrix.compute()
-    return matrix.to_memory() if hasattr(matrix, "to_memory") else matrix
+    return matrix.to_memory() if _has(matrix, "to_memory") else matrix
 
 
 def is_anndata(source: Any) -> bool:
-    return all(hasattr(source, name) for name in ("X", "layers", "obs_names", "var_names"))
+    return _has(source, "X", "layers", "obs_names", "var_names")
+
+
+def _kind_called(wanted: str, kinds: list[str]) -> str | None:
+    for kind in kinds:
+        if kind.lower() == wanted.lower():
+            return kind
+    if _GENES.fullmatch(wanted):
+        return next(filter(_GENES.fullmatch, kinds), None)
+    return None
+
+
+def of_one_kind(data: Dataset, kinds: Labels | None, wanted: str | None) -> Dataset:
+    """Keeps the `wanted` kind of feature, by default the genes. `kinds` is (V,)."""
+    keeps_all = wanted is not None and wanted.lower() == "all"
+    if kinds is None:
+        if wanted is None or keeps_all:
+            return data
+        raise InputError("it gives its covariates no types, so --feature-type does not apply")
+    sizes = Counter(kinds)
+    if wanted is None or keeps_all:
+        if len(sizes) == 1:
+            return replace(data, feature_type=kinds[0])
+        if keeps_all:
+            return replace(data, feature_type="all")
+    kind = _kind_called(wanted or "Gene Expression", list(sizes))
+    if kind is None:
+        cause = (
+            f"it has no feature type {quoted(wanted)}" if wanted else "it mixes kinds of feature"
+        )
+        raise InputError(f"{cause}; choose with --feature-type: {listed(sizes)}, or 'all'")
+    n_kept = sizes.pop(kind)
+    if not sizes:
+        return replace(data, feature_type=kind)
+    others = ", ".join(f"{n:,} {quoted(other)}" for other, n in sizes.most_common(8))
+    note = f"kept the {n_kept:,} features of type {quoted(kind)}, and not {others}"
+    notes = (*data.notes, f"{note}; see --feature-type")
+    return replace(keep_covariates(data, kinds == kind), feature_type=kind, notes=notes)
+
+
+def kinds_in(features: Any) -> Labels | None:
+    """From a data frame such as `var`. CELLxGENE's `feature_type` holds biotypes, not kinds."""
+    for heading in features:
+        if not _KIND_COLUMN.fullmatch(str(heading)):
+            continue
+        column = features[heading].astype(object)
+        found = as_names(column.dropna().unique())
+        genes = list(filter(_GENES.fullmatch, found))
+        known = genes or any(map(_OTHER_KINDS.fullmatch, found)) or heading == "feature_types"
+        if known and len(found) and not any(map(_BIOTYPE.fullmatch, found)):
+            # A feature of no stated kind may be a gene, so it stays with them.
+            return as_names(column.where(column.notna(), genes[0] if genes else "unknown"))
+    return None
+
+
+def _kinds_of_raw(source: Any) -> Labels | None:
+    """`raw` may be older than the column of kinds."""
+    kinds = kinds_in(source.raw.var)
+    if kinds is None and (later := kinds_in(source.var)) is not None:
+        kind_of = dict(zip(source.var_names, later, strict=True))
+        column = {"feature_types": [kind_of.get(name) for name in source.raw.var_names]}
+        return kinds_in(_pandas().DataFrame(column))
+    return kinds
 
 
 def from_anndata(
-    source: Any, layer: str | None, *, first: int = 0, turned: bool = False
+    source: Any,
+    layer: str | None,
+    feature_type: str | None = None,
+    *,
+    first: int = 0,
+    turned: bool = False,
 ) -> Dataset:
     """The layer "raw" is `source.raw`, unless a layer has that name."""
     layers = [name for name in source.layers if name is not None]
-    layers += ["raw"] * (source.raw is not None and "raw" not in layers)
-    others = f"its layers are {', '.join(map(quoted, layers))}" if layers else "it has no layers"
+    has_raw = source.raw is not None and "raw" not in layers
+    if has_raw:
+        layers.append("raw")
+    others = f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
     if layer is not None and layer not in layers:
         raise InputError(f"there is no layer {quoted(layer)}; {others}")
-    holder = source.raw if layer == "raw" and layer not in source.layers else source
-    matrix = holder.X if layer is None or holder is not source else source.layers[layer]
+    from_raw = has_raw and layer == "raw"
+    holder = source.raw if from_raw else source
+    matrix = holder.X if layer is None or from_raw else source.layers[layer]
     if matrix is None:
         raise InputError(f"X is empty; {others}")
     names = as_names(source.obs_names), as_names(holder.var_names)
@@ -247,24 +339,37 @@ def from_anndata(
     except NotCounts as error:
         which = "X" if layer is None else f"layer {quoted(layer)}"
         raise NotCounts(f"{which} does not hold counts: {error}; {others}") from None
-    if turned or "gene_ids" not in getattr(holder, "var", ()):  # where scanpy puts 10x's ids
-        return data
-    return replace(data, covariate_ids=as_names(np.asarray(holder.var["gene_ids"])))
+    features: Any = source.obs if turned else getattr(holder, "var", ())
+    if "gene_ids" in features:  # where scanpy puts 10x's ids
+        data = replace(data, covariate_ids=as_names(np.asarray(features["gene_ids"])))
+    kinds = _kinds_of_raw(source) if from_raw and not turned else kinds_in(features)
+    return of_one_kind(data, kinds, feature_type)
 
 
-def as_dataset(source: Any, layer: str | None = None) -> Dataset:
+def as_dataset(source: Any, layer: str | None = None, feature_type: str | None = None) -> Dataset:
     """From samples in rows: an array, any SciPy sparse format, a DataFrame or AnnData."""
     if is_anndata(source):
-        return from_anndata(source, layer)
+        return from_anndata(source, layer, feature_type)
     if layer is not None:
         raise InputError(f"a layer applies to AnnData, not to {type(source).__name__}")
-    if (pd := _pandas()) and isinstance(source, pd.DataFrame):
+    if isinstance(source, Dataset):
+        kind = source.feature_type
+        if (
+            kind
+            and feature_type
+            and feature_type != "all"
+            and not _kind_called(feature_type, [kind])
+        ):
+            raise InputError(f"the Dataset was read with the feature type {quoted(kind)}")
+        return source
+    if feature_type not in (None, "all"):
+        raise InputError(f"a feature type applies to AnnData, not to {type(source).__name__}")
+    pd = _pandas()
+    if pd and isinstance(source, pd.DataFrame):
         axes = [None if isinstance(x, pd.RangeIndex) else as_names(x) for x in source.axes]
         return labelled(_frame_matrix(source), *axes)
-    if isinstance(source, Dataset):
-        return source
     names = column_names(source)
-    if names is not None and not hasattr(source, "__array__") and pd:
+    if names is not None and not _has(source, "__array__") and pd:
         source = pd.api.interchange.from_dataframe(source)
     return labelled(_in_memory(source), None, names)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from scipy import sparse
 
-from ..dataset import Dataset, Labels, are_names, labelled, quoted
+from ..dataset import Dataset, Labels, are_names, labelled, of_one_kind, quoted
 from ..limits import InputError
 from .content import require_filled
 from .detection import TEXT_FORMATS, read_any
-from .features import of_one_type, without_tallies
+from .features import without_tallies
 from .name_lists import read_vocabulary
 from .names import spelt_one_way
 from .request import Grid, Named, Request, SpareNames
@@ -66,8 +66,11 @@ def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
         data, source=f"{data.source}: samples from {samples}, covariates from {covariates}"
     )
     data = data if vocabulary is None else _named(data, vocabulary, spare, request)
-    types = found.feature_types if in_rows == found.samples_in_rows else None
-    data = without_tallies(of_one_type(data, types, request), request)
+    if isinstance(found, Grid):
+        types = found.feature_types if in_rows == found.samples_in_rows else None
+        data = of_one_kind(data, types, request.feature_type)
+    request.notes.extend(data.notes)
+    data = without_tallies(data, request)
     if not len(data.counts.count):
         raise InputError("the matrix is empty: it holds no counts")
     request.skip.require_used("--skip")

@@ -1,7 +1,6 @@
 """Which of a file's rows are covariates: not an aligner's tallies, and of one kind if asked."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -62,21 +61,3 @@ def without_tallies(data: Dataset, request: Request) -> Dataset:
         counts = SparseCounts.from_matrix(data.counts.to_matrix()[:, np.flatnonzero(~found)])
         data = replace(data, counts=counts, samples=data.samples[~found])
     return data
-
-
-def of_one_type(data: Dataset, types: Labels | None, request: Request) -> Dataset:
-    """`types` (V,) are such as Gene Expression and Antibody Capture."""
-    sizes = Counter(() if types is None else types)
-    if request.feature_type is None:
-        if len(sizes) > 1:
-            mixed = ", ".join(f"{n:,} {kind!r}" for kind, n in sizes.most_common(8))
-            request.notes.append(
-                f"features of all kinds are kept: {mixed}; --feature-type keeps one kind"
-            )
-        return data
-    if types is None:
-        raise InputError("it gives its covariates no types, so --feature-type does not apply")
-    spelt = {kind.lower(): kind for kind in sizes}.get(request.feature_type.lower())
-    kind = spelt or request.choice("feature_type", "feature type", list(sizes))
-    request.notes.append(f"kept the {sizes[kind]:,} features of type {kind!r}, of {len(types):,}")
-    return keep_covariates(data, types == kind)

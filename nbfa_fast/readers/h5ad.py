@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..dataset import Dataset, Labels, as_names, from_anndata, quoted
+from ..dataset import Dataset, from_anndata, quoted
 from ..extras import import_extra
 from ..limits import require_memory, require_shape
 from . import hdf5
@@ -17,7 +17,6 @@ from .request import Request
 class Annotated(NamedTuple):
     data: Dataset
     samples_in_rows: bool
-    feature_types: Labels | None
 
 
 def _require_room(file: Any) -> None:
@@ -48,8 +47,6 @@ def _load(source: Path | bytes) -> Any:
 
 def read_h5ad(source: Path | bytes, request: Request) -> Annotated:
     whole, turned = _load(source), request.transpose or request.samples_in == "columns"
-    data = from_anndata(whole, request.layer, first=1, turned=turned)
-    var = (whole.raw if request.layer == "raw" and "raw" not in whole.layers else whole).var
-    types = as_names(var["feature_types"]) if "feature_types" in var and not turned else None
+    data = from_anndata(whole, request.layer, request.feature_type, first=1, turned=turned)
     which = "X" if request.layer is None else f"layer {quoted(request.layer)}"
-    return Annotated(replace(data, source=f"h5ad, {which}"), not turned, types)
+    return Annotated(replace(data, source=f"h5ad, {which}"), not turned)

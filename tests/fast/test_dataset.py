@@ -12,7 +12,15 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from nbfa_fast.dataset import Origin, as_dataset, as_names, keep_frequent, made_unique
+from nbfa_fast.dataset import (
+    Origin,
+    as_dataset,
+    as_names,
+    column_names,
+    is_anndata,
+    keep_frequent,
+    made_unique,
+)
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
 FORMATS = ("bsr", "coo", "csc", "csr", "dia", "dok", "lil")
@@ -87,3 +95,59 @@ def test_an_anndata_that_is_not_in_memory_is_read(form, tmp_path):
     for cells in (chunked, backed := anndata.read_h5ad(path, backed="r"), backed[:2]):
         assert as_dataset(cells).matrix.toarray().tolist() == MATRIX.tolist()
     backed.file.close()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["collect", "columns", "column_names"],
+        ["compute", "nbytes", "to_memory"],
+        ["sparse", "axes", "dtypes"],
+        ["X", "layers", "obs_names", "var_names"],
+    ],
+)
+def test_a_column_is_not_taken_for_an_attribute(names):
+    frame = pd.DataFrame([range(1, len(names) + 1)], columns=names)
+    assert column_names(frame).tolist() == names and not is_anndata(frame)
+    for source in (frame, frame.astype(pd.SparseDtype(int, 0))):
+        assert as_dataset(source).matrix.toarray().tolist() == frame.to_numpy().tolist()
+
+
+def with_kinds(**var):
+    return anndata.AnnData(MATRIX, var=pd.DataFrame(var, list("abc")))
+
+
+@pytest.mark.parametrize(
+    ("column", "genes", "other"),
+    [
+        ("feature_types", "Gene Expression", "Antibody Capture"),
+        ("feature_type", "GEX", "ADT"),
+        ("modality", "rna", "Peaks"),
+    ],
+)
+def test_only_the_genes_are_kept_by_default(column, genes, other):
+    cells = with_kinds(**{column: [genes, other, genes]})
+    for data in (as_dataset(cells), as_dataset(cells, feature_type="Gene Expression")):
+        assert data.matrix.toarray().tolist() == [[3, 1], [0, 200]]
+        assert (data.feature_type, data.places.tolist()) == (genes, [0, 2])
+        assert other in data.notes[0]
+    assert as_dataset(cells, feature_type=other).covariates.tolist() == ["b"]
+    whole = as_dataset(cells, feature_type="all")
+    assert (whole.feature_type, whole.matrix.shape) == ("all", (2, 3))
+
+
+def test_kinds_that_are_no_mixture_with_genes():
+    biotypes = as_dataset(with_kinds(feature_type=["protein_coding", "lncRNA", "gene"]))
+    assert (biotypes.feature_type, biotypes.matrix.shape) == (None, (2, 3))
+    tags = as_dataset(with_kinds(feature_types="ADT"))
+    assert (tags.feature_type, tags.matrix.shape, tags.notes) == ("ADT", (2, 3), ())
+    with pytest.raises(ValueError, match="--feature-type: 'ADT', 'Peaks', or 'all'"):
+        as_dataset(with_kinds(feature_types=["ADT", "Peaks", "ADT"]))
+
+
+def test_raw_takes_the_kinds_that_only_var_states():
+    cells = with_kinds()
+    cells.raw = cells.copy()
+    cells = cells[:, :2].copy()
+    cells.var["feature_types"] = ["GEX", "ADT"]
+    assert as_dataset(cells, "raw").covariates.tolist() == ["a", "c"]

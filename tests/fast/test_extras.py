@@ -45,7 +45,7 @@ def test_a_broken_extra_gives_its_true_cause(nbfa, install, source, cause):
     status, _, err = nbfa("compare", "--sampler=blocked", "--sampler=collapsed")
     assert status == 2 and err.count("\n") == 1
     assert f"is installed and fails on import ({cause})" in err
-    assert 'pip install ".[compare]" -U arviz' in err
+    assert 'pip install ".[arviz]" -U arviz' in err
 
 
 def test_an_import_that_loses_a_race_for_a_file_is_tried_again(install):

@@ -31,7 +31,7 @@ def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     option(group, "--min-samples", values.whole, 0, "N", about)
     about = "keep covariates found in at most this share of the samples, such as 0.5"
     option(group, "--max-share", values.fraction, None, "F", about)
-    about = "keep one kind of 10x feature, such as 'Gene Expression'"
+    about = "which kind of feature to keep, or all (default: Gene Expression)"
     option(group, "--feature-type", str, None, "NAME", about)
     option(group, "--vocabulary", Path, None, "FILE", "the covariates' names, one on each line")
     about = "which matrix of an npz or MATLAB file, label of mothur, or genome of Cell Ranger 2"

@@ -50,7 +50,8 @@ BIOM |= parts("sample/matrix", sparse.csc_array(MATRIX.T * 1.0))
 )
 def test_cell_ranger_and_biom(read, arrays, monkeypatch):
     content = hdf5(arrays)
-    for data in (read(content), read(gzip.compress(content))):
+    for packed in (content, gzip.compress(content)):
+        data = read(packed, feature_type="all")
         np.testing.assert_array_equal(data.matrix.toarray(), MATRIX)
         assert [*data.samples, *data.covariates] == ["AC-1", "GT-1", "A", "B", "C"]
     assert read(content, transpose=True).samples.tolist() == ["A", "B", "C"]

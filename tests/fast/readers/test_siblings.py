@@ -149,7 +149,7 @@ def test_peaks_are_named_by_their_place(folder):
 def test_one_kind_of_feature(folder):
     kinds = "E1\tA\tGene Expression\nE2\tB\tAntibody Capture\nE3\tC\tGene Expression\n"
     path = folder({"matrix.mtx": MATRIX.T, "barcodes.tsv": CELLS, "features.tsv": kinds})
-    assert "1 'Antibody Capture'; --feature-type" in read_counts(path).notes[0]
+    assert "1 'Antibody Capture'; see --feature-type" in read_counts(path).notes[0]
     genes = read_counts(path, feature_type="gene expression")
     assert genes.matrix.toarray().tolist() == [[3, 1], [0, 200]]
     assert [*genes.covariates, *genes.covariate_ids] == ["A", "C", "E1", "E3"]

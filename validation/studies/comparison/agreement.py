@@ -20,7 +20,7 @@ LEVEL = 1e-4
 
 
 def import_arviz() -> Any:
-    return import_extra("arviz", "compare")
+    return import_extra("arviz", "arviz")
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def test_a_subject_that_crashes_is_named(nbfa, example):
 def test_a_missing_extra_gives_the_install_command(nbfa, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     status, _, err = nbfa("compare", "--sampler=blocked", "--sampler=collapsed")
-    assert status == 2 and 'pip install ".[compare]"' in err
+    assert status == 2 and 'pip install ".[arviz]"' in err
 
 
 def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monkeypatch, rng):
