@@ -38,7 +38,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        """One of pass, inconclusive, fail and error, or skipped if no check applied."""
+        """One of pass, inconclusive, fail and error."""
         return self._report.verdict
 
     @property

@@ -24,6 +24,14 @@ def test_a_test_without_its_function_is_skipped(tmp_path):
     assert len(list((tmp_path / "new").iterdir())) == 4
 
 
+def test_a_test_without_its_function_is_inconclusive_if_it_is_asked_for():
+    report = verify_model(**NORMAL, only=["movement", "geweke"])
+    with pytest.raises(
+        AssertionError, match=r"INCONCLUSIVE geweke\n.*needs the argument draw_data"
+    ):
+        assert_verified(report)
+
+
 def test_a_step_that_forgets_one_block_fails():
     def in_place(mean, x, rng):
         mean[0] = rng.normal(x[0] / 2, 0.5**0.5)

@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_ref.types import Rng
 
-from ..mcmc_tests.outcome import FAIL, PASS, SKIPPED, Outcome, UnsoundState
+from ..mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Outcome, UnsoundState
 from .close_ups import close_up
 from .laws import LAWS
 from .ledger import Ledger
@@ -179,7 +179,8 @@ class Auditor:
                 FAIL, n, p_value, detail, None, statistic, effect, finding.z, n, culprits=blamed
             )
         if self.stopped:
-            return Outcome(SKIPPED, n, detail="the chain stopped early, at an impossible state")
+            detail = "the chain stopped early, at an impossible state. Mend the update that failed"
+            return Outcome(INCONCLUSIVE, n, detail=detail)
         if not n:
             return Outcome(PASS, record.visits, detail="it draws nothing, and its result is right")
         shown = {x: error for x, error in ledger.detectable().items() if error < 1 or x == SHIFT}

@@ -19,7 +19,7 @@ from nbfa_ref.types import Rng, absent
 
 from ..joint.regimes import Regime
 from ..joint.replicates import pack
-from ..mcmc_tests.outcome import SKIPPED, Outcome, SubjectError, UnsoundState
+from ..mcmc_tests.outcome import INCONCLUSIVE, Outcome, SubjectError, UnsoundState
 from ..runtime.errors import UsageError
 from ..subjects.backend import Backend
 from ..subjects.external.declaration import Declaration
@@ -133,17 +133,24 @@ class _Outsider:
                     changes |= {"r": reply.r, "factor_start": reply.factor_start}
                 yield replace(before, **changes)
 
-    def reason_to_skip(self, name: str) -> str | None:
+    def obstacle(self, name: str) -> str | None:
+        """Why a declared update cannot be tested, and the remedy."""
         model = str(self.remote.declared.model)
         has = self.parts | {"live", *["theta"] * ("theta_total" in self.parts)}
         own, scans = role(model, name), name.startswith("seats")
         if (name == "c" and model != HGNBP) or (name.startswith("theta") and model == DCMLDA):
-            return f"{model} has no such update"
+            return f"{model} has no such update. Take it out of `updates`"
         needs = own.given | ({"b"} if scans and model != PFA else set())
         if lacking := sorted(needs - has):
-            return f"its law is given {', '.join(lacking)}, which the subject does not carry"
+            return (
+                f"its law is given {', '.join(lacking)}, which the subject does not carry. "
+                "Add that to `carries`, or test whole sweeps with nbfa verify"
+            )
         if not own.draws & self.parts:
-            return "the subject does not carry what this update draws"
+            return (
+                "the subject does not carry what this update draws. "
+                "Add that to `carries`, or take the update out of `updates`"
+            )
         return None
 
 
@@ -206,25 +213,29 @@ def audit_subject(
     chain.sweep(_BURN_IN)
     auditee = Auditee(model, hyper, outsider.draw, outsider.cost, _RESOLUTION, ours=False)
     auditor = Auditor(auditee, data, rng)
-    skipped = {name: why for name in declared.updates if (why := outsider.reason_to_skip(name))}
+    untested = {name: why for name in declared.updates if (why := outsider.obstacle(name))}
     for sweep in range(settings.iterations):
         progress(sweep)
         chain.sweep()
         state = _as_sent(auditor.visit("p", chain.state), outsider.parts)
-        for name in (name for name in declared.updates if name not in skipped):
+        for name in (name for name in declared.updates if name not in untested):
             scan = sweep == 0 and name.startswith("seats")
             if scan and not _replays(outsider, name, auditor.visit(name, state)):
-                skipped[name] = _NO_REPLAY
+                untested[name] = _NO_REPLAY
             else:
                 auditor.audit(name, state, None, settings.iterations)
     auditor.close_up()
-    outcomes = {
-        name: Outcome(SKIPPED, detail=skipped[name]) if name in skipped else auditor.outcome(name)
-        for name in declared.updates
-    }
     covered = {part for name in declared.updates for part in role(model, name).draws}
-    for part in sorted(declared.carries - covered - {"theta_total"}):
-        outcomes[part] = Outcome(
-            SKIPPED, detail=f"the subject declares no update that draws {part}"
+    undrawn = sorted(declared.carries - covered)
+    for part in undrawn:
+        untested[part] = (
+            f"the subject carries {part}, but declares no update that draws it. "
+            "Add one to `updates`, or test whole sweeps with nbfa verify"
         )
+    outcomes = {}
+    for name in (*declared.updates, *undrawn):
+        if name in untested:
+            outcomes[name] = Outcome(INCONCLUSIVE, detail=untested[name])
+        else:
+            outcomes[name] = auditor.outcome(name)
     return outcomes

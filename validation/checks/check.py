@@ -16,14 +16,11 @@ class Check:
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
     on_request: bool = False  # the quick level runs it only if --only selects it
-    skipped: Outcome | None = None  # if it does not apply
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
     probes: Callable[[], Sequence[Probe]] | None = None  # the experiments that `test` judges
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
-        if self.skipped:
-            return self.skipped
         if self.full_only and level != "full":
             return Outcome(SKIPPED, detail="needs more draws: runs at --level full")
         outcome = self.test(Run(level, seed, (self.id,)))
@@ -44,6 +41,11 @@ def sampled_check(
     return Check(name, lambda run: judge(probes(), run), cost=cost, blames=blames, probes=probes)
 
 
-def skipped_check(name: str, reason: str, *, untested: bool = False) -> Check:
-    outcome = Outcome(SKIPPED, detail=reason, untested=untested)
-    return Check(name, lambda run: outcome, statistical=False, cost=0.0, skipped=outcome)
+def unrunnable_check(name: str, verdict: str, reason: str) -> Check:
+    """It is skipped if it does not apply, and inconclusive if it should have run."""
+    outcome = Outcome(verdict, detail=reason)
+    return Check(name, lambda run: outcome, statistical=False, cost=0.0)
+
+
+def skipped_check(name: str, reason: str) -> Check:
+    return unrunnable_check(name, SKIPPED, reason)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..joint.selection import TooRare
-from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, SKIPPED, Outcome, UnsoundState
+from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome, UnsoundState
 from ..mcmc_tests.sequential import Probe, Run
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -21,7 +21,7 @@ from ..subjects.external.priors import (
 from ..subjects.external.remote import Remote
 from ..subjects.roles import most_alike
 from ..subjects.subject import Subject
-from .check import Check, sampled_check, skipped_check
+from .check import Check, sampled_check, skipped_check, unrunnable_check
 from .discrete import CASES, Case, case_probe
 from .fixed_data import cross_check, posterior_check
 from .samplers import sampler_checks
@@ -50,7 +50,7 @@ def _reason_to_skip(family: str, declared: Declaration, subject: Subject) -> str
 
 
 def _under_constants(declared: Declaration, subject: Subject, check: Check, run: Run) -> Outcome:
-    """What the subject's own priors make hard to test must not count against its code."""
+    """What the subject's own priors make hard to test is no failure of its code, and no pass."""
     try:
         outcome = check.test(run)
     except TooRare:
@@ -65,8 +65,8 @@ def _under_constants(declared: Declaration, subject: Subject, check: Check, run:
     heavy = any(regime.selection for regime in subject.mixing_regimes)
     guessed = check.id.startswith(_FROM_A_START) and heavy and not declared.burn_in
     if outcome.verdict == INCONCLUSIVE and guessed:
-        reason = f"under heavy tails, the burn-in must be declared. So far, {outcome.detail}"
-        return Outcome(SKIPPED, outcome.n, detail=reason)
+        remedy = "Its priors have heavy tails, so declare a burn_in that is long enough for them"
+        return replace(outcome, detail=f"{outcome.detail}. {remedy}")
     return outcome
 
 
@@ -92,7 +92,7 @@ def _sampler_checks(remote: Remote, effort: float) -> tuple[list[str], list[Chec
         subject = remote.subject(fitting_regimes(declared), effort)
     except Untestable as reason:
         return [], [
-            skipped_check(f"{family}/{name}", str(reason), untested=True) for family in _FAMILIES
+            unrunnable_check(f"{family}/{name}", INCONCLUSIVE, str(reason)) for family in _FAMILIES
         ]
     preflight(remote, subject)
     fixed_data = [posterior_check(name, subject), cross_check(name, subject, _counterpart(subject))]

@@ -4,12 +4,13 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
 from ..gate.running import select
-from ..mcmc_tests.outcome import FAIL, PASS
+from ..gate.verdict import EXIT_STATUS
 from ..reports import html
 from ..reports.svg import svg
 from ..reports.terminal import table
@@ -33,7 +34,7 @@ def _page(findings: Findings, options: Namespace) -> str:
         *([html.heading("Each fault"), html.table(findings.details)] if findings.details else []),
         html.provenance(options.seed, command_line([*words, "--seed", str(options.seed)])),
     ]
-    return html.page("nbfa power", PASS if findings.met else FAIL, findings.headline, sections)
+    return html.page("nbfa power", findings.verdict, findings.headline, sections)
 
 
 def run(options: Namespace) -> int:
@@ -63,12 +64,15 @@ def _run(chosen: Study, options: Namespace) -> int:
         results[task] = result
         progress.advance(ids[task])
     findings = chosen.summarise([results[task] for task in ids])
+    if findings.doubt:
+        findings = replace(findings, notes=[*findings.notes, findings.doubt])
     print(table(findings.rows), "", *findings.notes, findings.headline, sep="\n", flush=True)
     heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
+    heading["verdict"] = findings.verdict
     stored = heading | about | {"seconds": round(time.perf_counter() - started)} | findings.stored
     write_json(options.out / f"{chosen.file}.json", stored)
     write_text(options.out / f"{chosen.file}.html", _page(findings, options))
     if findings.plots:
         write_text(options.out / f"{chosen.file}.svg", svg(*findings.plots, columns=3))
     print(f"wrote {options.out / chosen.file}.json and .html", file=sys.stderr)
-    return 0 if findings.met else 1
+    return EXIT_STATUS[findings.verdict]

@@ -6,12 +6,36 @@ from itertools import chain
 
 from ..checks.check import Check
 from ..checks.external import SubjectChecks
-from ..mcmc_tests.outcome import ERROR, SKIPPED, Outcome, SubjectError, broken
+from ..mcmc_tests.outcome import ERROR, INCONCLUSIVE, SKIPPED, Outcome, SubjectError, broken
 from ..runtime.workers import Workers
 from .running import Catalogue, run_checks, select
 from .verdict import BROKEN_PROTOCOL, BROKEN_STATE, GateReport, Result
 
 _SPARED = Outcome(SKIPPED, detail="adds little to the others: runs at --level full, or with --only")
+
+
+def _asked_for(results: Sequence[Result], globs: Sequence[str]) -> set[str]:
+    """The ids of the skipped checks that the user wanted to run.
+
+    A glob that starts with `*`, such as `*/gnbp-pfa/blocked`, names no check and only narrows the
+    run. So, like a whole run, it asks no more than that something be tested.
+    """
+    ids = [result.id for result in results]
+    skipped = {result.id for result in results if result.outcome.verdict == SKIPPED}
+    asked_for = set()
+    for glob in globs or ["*"]:
+        selected = set(select(ids, [glob])) if ids else set()
+        if not glob.startswith("*") or selected <= skipped:
+            asked_for |= selected & skipped
+    return asked_for
+
+
+def _untested(result: Result) -> Result:
+    detail = (
+        f"it was asked for, but did not run: {result.outcome.detail}\n"
+        "Give it what it needs, or leave it out of the selection."
+    )
+    return replace(result, outcome=replace(result.outcome, verdict=INCONCLUSIVE, detail=detail))
 
 
 @dataclass(frozen=True)
@@ -23,16 +47,19 @@ class Plan:
     report: GateReport = field(repr=False)
 
     def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
-        report, results = self.report, {}
-        spared = [
-            c for c in self.checks if c.on_request and report.level == "quick" and not report.only
-        ]
+        report = self.report
+        spares = report.level == "quick" and not report.only
+        spared = [check for check in self.checks if check.on_request and spares]
         due = [check for check in self.checks if check not in spared]
         ran = run_checks(self.catalogue, due, report.level, report.seed, jobs)
+        by_id = {}
         for result in chain((Result(check.id, _SPARED, 0.0) for check in spared), ran):
-            results[result.id] = result
+            by_id[result.id] = result
             on_result(result)
-        return replace(report, results=[*report.results, *(results[c.id] for c in self.checks)])
+        results = [by_id[check.id] for check in self.checks]
+        asked_for = _asked_for(results, report.only)
+        results = [_untested(result) if result.id in asked_for else result for result in results]
+        return replace(report, results=[*report.results, *results])
 
 
 def plan(catalogue: Catalogue, report: GateReport, checks: Sequence[Check] | None = None) -> Plan:

@@ -21,7 +21,7 @@ from ..runtime.provenance import environment
 from ..runtime.shell import command_line
 
 VERDICTS = (PASS, ERRATUM_CONFIRMED, SKIPPED, *AGAINST)
-EXIT_STATUS = {PASS: 0, FAIL: 1, INCONCLUSIVE: 1, SKIPPED: 2, ERROR: 3}
+EXIT_STATUS = {PASS: 0, FAIL: 1, INCONCLUSIVE: 1, ERROR: 3}
 # The ids of a run that ended before its checks.
 BROKEN_PROTOCOL, BROKEN_STATE = "protocol/subject", "state/subject"
 
@@ -38,10 +38,12 @@ class Result:
 
 
 def overall_verdict(results: Sequence[Result]) -> str:
-    """A run is no pass if no check applied, or none to a sampler that it was asked to test."""
+    """The worst verdict. A run that tested nothing is no pass."""
     verdicts = {result.outcome.verdict for result in results}
-    untested = verdicts <= {SKIPPED} or any(result.outcome.untested for result in results)
-    return next((v for v in reversed(AGAINST) if v in verdicts), SKIPPED if untested else PASS)
+    for verdict in reversed(AGAINST):
+        if verdict in verdicts:
+            return verdict
+    return INCONCLUSIVE if verdicts <= {SKIPPED} else PASS
 
 
 @dataclass(frozen=True)
@@ -93,10 +95,9 @@ class GateReport:
 
     @property
     def headline(self) -> str:
-        verdict = "NOT TESTED" if self.verdict == SKIPPED else self.verdict.upper()
         whose = f" for {self.subject}" if self.subject else ""
         how = f"at level {self.level}" if self.tool == "verify" else "in the audit"
-        return f"{verdict}{whose} {how}, seed {self.seed}: {self.tally}"
+        return f"{self.verdict.upper()}{whose} {how}, seed {self.seed}: {self.tally}"
 
     def command(self, *only: str) -> str:
         """Repeats the run, or the given checks of it."""

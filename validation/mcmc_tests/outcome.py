@@ -50,7 +50,6 @@ class Outcome:
     detectable: float | None = None
     unit: str = ""  # of `detectable`
     noteworthy: bool = False  # a pass whose `detail` the summary shows
-    untested: bool = False  # a skip that leaves the sampler untested, so that no run can pass
     culprits: tuple[str, ...] = ()
     plot: Plot | None = field(default=None, compare=False, repr=False)
     requests: bytes = field(default=b"", compare=False, repr=False)  # as in `SubjectError`

@@ -70,9 +70,23 @@ def test_bad_usage_gets_one_line(nbfa, arguments, cause):
     assert (status, out, err.count("\n")) == (2, "", 1) and cause in err
 
 
-def test_a_run_in_which_every_check_is_skipped_is_no_pass(nbfa):
-    status, out, _ = nbfa("verify", "--only=erratum/stale-theta")
-    assert status == 2 and "--level full" in out and "NOT TESTED" in out
+@pytest.mark.parametrize("others", [[], ["--only=claim/related-models"]])
+def test_a_selected_check_that_cannot_run_is_inconclusive(nbfa, tmp_path, no_workers, others):
+    status, out, _ = nbfa("verify", "--only=erratum/stale-theta", *others)
+    assert status == 1 and "--level full" in out and "INCONCLUSIVE at level quick" in out
+    folder = tmp_path / "nbfa-report"
+    assert report(folder)["verdict"] == "inconclusive"
+    assert "<failure" in (folder / "junit.xml").read_text("utf-8")
+    assert "verify: inconclusive" in (folder / "summary.md").read_text("utf-8")
+    assert "verify: inconclusive" in (folder / "report.html").read_text("utf-8")
+
+
+def test_a_pattern_that_only_narrows_the_run_may_skip_some_checks(nbfa, monkeypatch, no_workers):
+    kept = ("claim/related-models/ref", "calibration/gnbp-pfa/blocked/ref")
+    checks = [check for check in builtin_checks() if check.id in kept]
+    monkeypatch.setattr(verify, "builtin_checks", lambda: checks)
+    assert nbfa("verify", "--only=*/ref")[0] == 0
+    assert nbfa("verify", "--only=*/blocked", "--only=claim")[0] == 1
 
 
 def test_list_runs_nothing(nbfa, tmp_path):
@@ -91,7 +105,7 @@ def test_the_quick_level_runs_a_long_chain_of_the_reference_only_on_request(nbfa
     alone = [check for check in builtin_checks() if check.id == name]
     monkeypatch.setattr(verify, "builtin_checks", lambda: alone)
     status, out, _ = nbfa("verify")
-    assert status == 2 and "or with --only" in out
+    assert status == 1 and "or with --only" in out
 
 
 def test_the_quick_level_sets_every_compiled_sampler_against_another():

@@ -43,7 +43,7 @@ def _peak_megabytes(prelude: str, *arguments: object) -> float:
 def peak_memory(work: Workload) -> Iterator[Figure]:
     """Of `nbfa fit` at K factors, and under its default truncation from K factors. Linux only."""
     if not _STATUS.exists():
-        return
+        raise UsageError("--study memory reads /proc, so it runs only on Linux")
     preludes = {"": ""} | ({f", {BASELINE}": work.baseline.prelude} if work.baseline else {})
     for fit, flag in [("a fit", "--factors"), ("an adaptive fit", "--initial-factors")]:
         options = (flag, work.factors, "--train-fraction", 0.8, *work.fit_arguments)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from ...audit.ledger import FALSE_ALARMS_PER_UPDATE
-from ...mcmc_tests.outcome import FAIL, PASS, Plot
+from ...mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Plot
 from ...mcmc_tests.sequential import ROUNDS
 from .catalogue import CONTROL, CONTROLS, FAULTS
 from .curves import CHANCES, SCALINGS, Curve, measure_curve
@@ -24,6 +24,8 @@ from .published.trials import EQUAL_STEPS, IDS, RIGHT, Runs, try_published
 
 LEAST_CAUGHT = {"quick": 0.9, "full": 1.0}
 LEAST_LOCATED, LEAST_MUTANTS_CAUGHT = 0.8, 0.95
+_NO_MUTANT = "Inconclusive: every mutant crashed or is harmless, so none tested the gate. Run more."
+_NO_RUN = "Inconclusive: no selected sampler has a verdict that it must get. Select more."
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,13 @@ class Findings:
     plots: Sequence[Plot] = ()
     details: Sequence[Sequence[Any]] = ()  # a second table
     met: bool = True
+    doubt: str = ""  # why the study could not be judged, and the remedy
+
+    @property
+    def verdict(self) -> str:
+        if not self.met:
+            return FAIL
+        return INCONCLUSIVE if self.doubt else PASS
 
 
 @dataclass(frozen=True)
@@ -222,6 +231,7 @@ def _mutants(level: str, fates: list[Fate]) -> Findings:
         notes,
         details=[["mutant", "edit", "result", "check", "finding or reason"], *details],
         met=caught >= LEAST_MUTANTS_CAUGHT * (caught + missed),
+        doubt="" if caught + missed else _NO_MUTANT,
     )
 
 
@@ -243,6 +253,7 @@ def _published(trials: list[Runs]) -> Findings:
         ],
         {"samplers": list(map(asdict, trials))},
         met=caught == n and passed == n_right,
+        doubt="" if n + n_right else _NO_RUN,
     )
 
 

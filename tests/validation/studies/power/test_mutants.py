@@ -82,3 +82,5 @@ def test_crashes_and_harmless_mutants_count_apart(tmp_path, monkeypatch):
     findings = study("mutants", "quick", 2, 5, tmp_path).summarise(fates)
     assert findings.rows[-1] == ["all", 5, 1, 1, 2, 1] and not findings.met
     assert len(findings.notes) == 1 and drawn[4].id in findings.notes[0]
+    unjudged = study("mutants", "quick", 2, 5, tmp_path).summarise(fates[:2])
+    assert (findings.verdict, unjudged.verdict) == ("fail", "inconclusive")

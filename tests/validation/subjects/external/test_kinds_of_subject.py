@@ -14,11 +14,13 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
 from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation import assert_verified, verify_subject
+from nbfa_validation.checks import samplers
 from nbfa_validation.checks.fixed_data import cross_check
 from nbfa_validation.checks.samplers import sampler_checks
 from nbfa_validation.gate.auditing import audit_outsider
 from nbfa_validation.gate.verdict import GateReport
 from nbfa_validation.joint.regimes import FIXED_TOTALS_REGIMES, Selection
+from nbfa_validation.mcmc_tests.outcome import Outcome
 from nbfa_validation.reports.terminal import summary
 from nbfa_validation.subjects.backend import Backend
 from nbfa_validation.subjects.builtin import builtin_subject, update_name
@@ -101,7 +103,7 @@ def test_every_kind_of_state_passes_the_audit(row, truncation, few_repeats):
 
 
 @pytest.mark.parametrize("step", [1, -1], ids=["samples in order", "samples backwards"])
-def test_a_scan_in_another_order_is_skipped_and_not_failed(step, few_repeats):
+def test_a_scan_in_another_order_is_inconclusive_and_not_failed(step, few_repeats):
     subject = stranger("gnbp-pfa", "collapsed", "fixed")
     right = subject.updates["seats"]
 
@@ -114,7 +116,25 @@ def test_a_scan_in_another_order_is_skipped_and_not_failed(step, few_repeats):
 
     subject.updates["seats"] = backwards
     report = audited(subject)
-    assert report.verdict == "pass" and "Skipped audit/gnbp-pfa/subject/seats" in summary(report)
+    assert report.verdict == "inconclusive"
+    assert [result.id for result in report.failures] == ["audit/gnbp-pfa/subject/seats"]
+
+
+def test_a_carried_part_that_no_update_draws_is_inconclusive(few_repeats):
+    subject = stranger(HGNBP, "collapsed")
+    subject.updates = {"c0": subject.updates["c0"]}
+    report = audited(subject)
+    untested = {result.id.split("/")[-1] for result in report.failures}
+    assert report.verdict == "inconclusive" and untested == subject.carries - {"c0"}
+    assert "Add one to `updates`" in summary(report)
+
+
+def test_a_doubt_under_heavy_tails_stays_inconclusive(monkeypatch):
+    doubt = Outcome("inconclusive", detail="Chains have not forgotten their start")
+    monkeypatch.setattr(samplers, "judge_from_a_start", lambda *_: doubt)
+    subject = stranger(HGNBP, "compound-poisson", "fixed", constants=UNIT_PRIORS)
+    (check,) = verify_subject(subject, only="calibration").checks
+    assert check["verdict"] == "inconclusive" and "declare a burn_in" in check["detail"]
 
 
 @pytest.mark.parametrize("update", ["seats", "r_and_r_star"])
@@ -213,7 +233,7 @@ def test_priors_that_no_joint_test_can_take_are_no_pass():
     with pytest.raises(AssertionError, match=r"p_a fixed at 0\.01.*nbfa audit"):
         assert_verified(subject)
     subject.distributions = {"logarithmic": lambda p, rng: rng.logseries(p)}
-    assert verify_subject(subject, only=["*/draws", "invariance"]).verdict == "skipped"
+    assert verify_subject(subject, only=["*/draws", "invariance"]).verdict == "inconclusive"
 
 
 def lda(alpha, used):
