@@ -156,7 +156,6 @@ def test_the_baselines_memory_is_that_of_its_own_command(checkout):
     [
         ("__init__.py", "raise OSError('at import')", "OSError: at import"),
         ("hgnbp/compound_poisson.py", "del step", "no attribute 'step'"),
-        ("counts.py", "__file__ = '/elsewhere.py'", "came from /elsewhere.py"),
     ],
 )
 def test_a_broken_baseline_is_reported_and_ended(nbfa, counts, checkout, file, code, message):

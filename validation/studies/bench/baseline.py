@@ -18,9 +18,14 @@ from nbfa_ref.types import Floats
 from ...mcmc_tests.outcome import SubjectError
 from ...runtime.errors import UsageError
 from ...subjects.external.process import Program
-from . import baseline_child
 
 BASELINE = "baseline"  # in the names of figures
+_PACKAGES = ("nbfa_ref", "nbfa_fast", "validation")
+
+
+def _first_on_the_path(checkout: Path) -> str:
+    """Python after which the checkout's packages are the ones imported. It writes no bytecode."""
+    return f"import sys\nsys.dont_write_bytecode = True\nsys.path.insert(0, {str(checkout)!r})\n"
 
 
 @dataclass(frozen=True)
@@ -46,12 +51,8 @@ class Baseline:
 
     @property
     def prelude(self) -> str:
-        """Python that makes the code after it import this checkout's three packages."""
-        arguments = (str(self.folder), *baseline_child.FOLDERS)
-        return (
-            "import runpy, sys\nsys.dont_write_bytecode = True\n"
-            f"runpy.run_path({baseline_child.__file__!r})['adopt']{arguments!r}\n"
-        )
+        """Python that imports the `main` of this checkout's own command."""
+        return f"{_first_on_the_path(self.folder)}from validation.cli import main\n"
 
 
 @dataclass(frozen=True)
@@ -72,12 +73,12 @@ class BaselineChain:
 
 @contextmanager
 def running_baseline(folder: Path) -> Iterator[Baseline]:
-    for package in baseline_child.FOLDERS.values():
+    for package in _PACKAGES:
         if not (folder / package / "__init__.py").is_file():
             raise UsageError(f"--baseline {folder} is no checkout of nbfa: it lacks {package}/")
     folder = folder.resolve()
-    # -B leaves the checkout as it is.
-    program = Program([sys.executable, "-P", "-B", baseline_child.__file__, str(folder)], math.inf)
+    code = f"{_first_on_the_path(folder)}from {__package__}.worker import serve\nserve()"
+    program = Program([sys.executable, "-P", "-c", code], math.inf)
     try:
         baseline = Baseline(folder, program)
         baseline.forget_chains()  # so that one that cannot be imported fails before any study

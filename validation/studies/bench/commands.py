@@ -12,9 +12,9 @@ from .timing import Figure, interleave
 from .workload import Workload
 
 _STATUS = Path("/proc/self/status")
+_OUR_PRELUDE = "from nbfa_validation.cli import main\n"
 # getrusage would report the peak of the parent, which a new process inherits.
 _WITH_STATUS = f"""
-from nbfa_validation.cli import main
 status = main()
 print(open({str(_STATUS)!r}).read())
 raise SystemExit(status)
@@ -44,7 +44,9 @@ def peak_memory(work: Workload) -> Iterator[Figure]:
     """Of `nbfa fit` at K factors, and under its default truncation from K factors. Linux only."""
     if not _STATUS.exists():
         raise UsageError("--study memory reads /proc, so it runs only on Linux")
-    preludes = {"": ""} | ({f", {BASELINE}": work.baseline.prelude} if work.baseline else {})
+    preludes = {"": _OUR_PRELUDE}
+    if work.baseline:
+        preludes[f", {BASELINE}"] = work.baseline.prelude
     for fit, flag in [("a fit", "--factors"), ("an adaptive fit", "--initial-factors")]:
         options = (flag, work.factors, "--train-fraction", 0.8, *work.fit_arguments)
         for whose, prelude in preludes.items():

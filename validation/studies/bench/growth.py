@@ -10,7 +10,7 @@ from nbfa_fast.fitting.chain import Chain
 from nbfa_ref.samplers import HGNBP, SAMPLERS
 
 from .baseline import BASELINE
-from .baseline_child import peak_bytes
+from .measures import peak_bytes
 from .timing import TIMES, Contender, Figure, interleave
 from .workload import Workload
 

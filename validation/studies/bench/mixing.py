@@ -16,7 +16,7 @@ from nbfa_ref.types import Floats
 
 from ..comparison.agreement import Estimate, import_arviz
 from .baseline import BASELINE
-from .baseline_child import PAPERS_NEW_ATOMS, SUMMARIES, summaries
+from .measures import PAPERS_NEW_ATOMS, SUMMARIES, summaries
 from .timing import TIMES, Figure
 from .workload import PAPERS_SAMPLER, Workload
 

@@ -12,7 +12,7 @@ from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS, Sampler
 from nbfa_ref.types import Floats
 
 from .baseline import BASELINE
-from .baseline_child import PAPERS_NEW_ATOMS
+from .measures import PAPERS_NEW_ATOMS
 from .peers import peers
 from .timing import TIMES, Contender, Figure, interleave, seconds_per_sweep
 from .workload import PAPERS_SAMPLER, Workload
