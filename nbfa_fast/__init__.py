@@ -1,5 +1,13 @@
 """The numba mirror of `nbfa_ref`: the same names, on sparse counts, with its own arithmetic."""
 
+import warnings
+from importlib import import_module
+
+import numpy  # noqa: F401
+
+with warnings.catch_warnings():  # SciPy would add a filter of its own to the caller's
+    import_module("scipy.sparse")
+
 from nbfa_ref.hyperparameters import (
     BetaPrior,
     ExactTail,

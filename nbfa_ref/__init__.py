@@ -1,5 +1,13 @@
 """A literal NumPy reading of arXiv:1604.07464. Slow on purpose. Matrices are V × J."""
 
+import warnings
+from importlib import import_module
+
+import numpy  # noqa: F401
+
+with warnings.catch_warnings():  # SciPy would add a filter of its own to the caller's
+    import_module("scipy.special")
+
 from . import dcmlda, distributions, heldout, hgnbp, pfa, processes
 from .hyperparameters import (
     BetaPrior,

@@ -23,8 +23,8 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
-from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -90,42 +90,6 @@ def cache_folder(source: Path) -> Path | None:
     return folder
 
 
-class _Announcer(event.Listener):
-    """Says once why the first call is slow. numba fires no event for a cached kernel."""
-
-    announced = False
-
-    def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("nbfa_")
-        if ours and not self.announced and multiprocessing.parent_process() is None:
-            self.announced = True
-            logging.getLogger("nbfa").warning(
-                "compiling nbfa's kernels, which takes up to a minute; later runs reuse them"
-            )
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-class _JitEnabler(event.Listener):
-    """While it compiles, numba decorates helpers of its own, which must be compiled too."""
-
-    def __init__(self) -> None:
-        self._settings: list[int] = []  # compilations nest, under numba's one lock
-
-    def on_start(self, compilation: Any) -> None:
-        numba.config.reload_config()  # or the compiler would, and undo the next lines
-        self._settings.append(numba.config.DISABLE_JIT)
-        numba.config.DISABLE_JIT = 0
-
-    def on_end(self, compilation: Any) -> None:
-        numba.config.DISABLE_JIT = self._settings.pop()
-
-
-event.register("numba:compile", _Announcer())
-event.register("numba:compile", _JitEnabler())
-
-
 class _Cache(FunctionCache):
     """A full disk or a file cut short costs a compilation, and not the run."""
 
@@ -153,10 +117,36 @@ def _setting(name: str, value: object) -> Iterator[None]:
         setattr(numba.config, name, previous)
 
 
+@cache
+def _announce() -> None:
+    """Says once why the first call is slow."""
+    if multiprocessing.parent_process() is None:
+        logging.getLogger("nbfa").warning(
+            "compiling nbfa's kernels, which takes up to a minute; later runs reuse them"
+        )
+
+
+class _Compiler(Compiler):
+    """The pipeline of our kernels alone. numba builds one only if its cache lacks the kernel.
+
+    As it starts and as it compiles, numba decorates helpers of its own. They must be compiled too.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        numba.config.reload_config()  # or numba would, and undo the setting
+        with _setting("DISABLE_JIT", 0):
+            super().__init__(*arguments)
+
+    def compile_extra(self, function: Any) -> Any:
+        _announce()
+        with _setting("DISABLE_JIT", 0):
+            return super().compile_extra(function)
+
+
 def uncached(function: Function, **options: Any) -> Function:
     """Compiles even under NUMBA_DISABLE_JIT, since the vector operations have no Python form."""
     with _setting("DISABLE_JIT", 0):
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(pipeline_class=_Compiler, **options)(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:

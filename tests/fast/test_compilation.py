@@ -94,6 +94,32 @@ def test_disabling_the_jit_spares_our_kernels_and_only_them(own_cache, monkeypat
     assert set(values) == {2.0} and numba.njit(double) is double
 
 
+IMPORTING = """
+import warnings, numba, numpy
+from numba.core import event
+
+def settings():
+    config = {name: value for name, value in vars(numba.config).items() if name.isupper()}
+    listeners = {kind: list(found) for kind, found in event._registered.items() if found}
+    return list(warnings.filters), numpy.geterr(), numpy.get_printoptions(), config, listeners
+
+before = settings()
+import nbfa_fast, nbfa_fast.estimators, nbfa_fast.readers, nbfa_validation.api
+assert settings() == before
+
+@numba.experimental.jitclass([("n", numba.int64)])
+class Counter:
+    def __init__(self, n):
+        self.n = n + 1
+
+assert Counter(3).n == 4
+"""
+
+
+def test_importing_us_changes_nothing_for_other_code():
+    subprocess.run([sys.executable, "-c", IMPORTING], check=True)
+
+
 def seven():
     return 7
 
