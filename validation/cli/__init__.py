@@ -1,8 +1,6 @@
 """The `nbfa` command. Each subcommand's module is imported only when it runs."""
 
 import ctypes
-import errno
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -11,10 +9,12 @@ from importlib import import_module
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from .arguments import build_parser
+from .streams import guarded_streams
 
 __all__: list[str] = []
 
 _VIRTUAL_TERMINAL = 4
+_CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
 
 def _refuse(options: Namespace, cause: object) -> int:
@@ -36,12 +36,11 @@ def _run(options: Namespace) -> int:
         return _refuse(options, "out of memory" if isinstance(error, MemoryError) else error)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 if all is well, 1 if a check failed, 2 for bad usage, 3 for a broken subject."""
-    options = build_parser().parse_args(argv)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Greek letter must not end a run in an ASCII locale
-            stream.reconfigure(errors="backslashreplace")
+def _parse_and_run(argv: Sequence[str] | None) -> int:
+    try:
+        options = build_parser().parse_args(argv)
+    except SystemExit as stop:  # after --help, or a mistake in the command
+        return int(stop.code or 0)
     try:
         return _run(options)
     except KeyboardInterrupt:
@@ -49,9 +48,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 if all is well, 1 if a check failed, 2 for bad usage, 3 for a broken subject."""
+    with guarded_streams() as output:
+        status = _parse_and_run(argv)
+        output.flush()
+        if output.failure is None:
+            return status
+        if output.reader_left:
+            return status or _CLOSED_PIPE
+        cause = output.failure.strerror
+        print(f"nbfa: error: cannot write the standard output: {cause}", file=sys.stderr)
+        return status or 2
+
+
 def _allow_escapes() -> None:
     """Windows' console would otherwise print the codes that rewrite a line of progress."""
-    if sys.platform == "win32" and sys.stderr.isatty():
+    if sys.platform == "win32" and sys.stderr and sys.stderr.isatty():
         import msvcrt
 
         console, mode = ctypes.c_void_p(msvcrt.get_osfhandle(2)), ctypes.c_ulong()
@@ -63,12 +76,4 @@ def command() -> int:
     """`main`, for a process of its own: a signal that ends it also ends its subjects."""
     cleanup.handle_termination()
     _allow_escapes()
-    try:
-        return main()
-    except OSError as error:
-        # A closed pipe, as in `nbfa verify --list | head`. Windows calls it an invalid argument.
-        invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
-        if not (invalid or isinstance(error, BrokenPipeError)):
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    return main()
