@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import warnings
 from dataclasses import replace
 from numbers import Integral
@@ -24,18 +23,22 @@ from .dataset import (
     as_dataset,
     as_names,
     column_names,
+    examples,
     is_anndata,
     made_unique,
     quoted,
 )
 from .extras import import_extra
 from .fitting import scoring
-from .fitting.alignment import Match, OnlyByPosition, aligned, match
+from .fitting.alignment import HardlyKnown, Match, OnlyByPosition, aligned, match, percent
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
-from .fitting.settings import Settings, choose_sampler, read_eta, require_integer, require_room
+from .fitting.model_file import EstimatorState, load_model, save_model
+from .fitting.prediction import heldout_perplexity
+from .fitting.room import Changes, require_room
+from .fitting.settings import Settings, choose_sampler, read_eta, require_integer
 from .inference_data import inference_data
-from .limits import InputError
+from .limits import InputError, NotApplicable
 from .parallel.blocks import cores
 
 import_extra("sklearn", "sklearn")
@@ -47,9 +50,13 @@ from sklearn.base import (  # noqa: E402
     TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning  # noqa: E402
+from sklearn.utils._set_output import _get_output_config  # noqa: E402
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["DCMLDA", "NBFA", "PFA", "load"]
+
+# The settings that the estimators call otherwise.
+_PARAMETERS = {"factors": "n_components", "iterations": "n_iter", "chains": "n_chains"}
 
 
 def _seed(random_state: Any) -> int:
@@ -61,10 +68,10 @@ def _seed(random_state: Any) -> int:
     return require_integer("random_state", random_state, 0)
 
 
-def _as_dataset(X: Any, layer: str | None) -> Dataset:
+def _as_dataset(X: Any, layer: str | None, feature_type: str | None) -> Dataset:
     """With the exceptions and the words by which scikit-learn's callers know each mistake."""
     try:
-        return as_dataset(X, layer)
+        return as_dataset(X, layer, feature_type)
     except NotCounts as error:
         if isinstance(error.__cause__, TypeError):
             raise TypeError(f"{error}: {error.__cause__}") from None
@@ -101,10 +108,18 @@ def _match_labels(model: Fitted, data: Dataset, *, own_order: bool) -> Match:
         return found, [f"{error}, so position decides", *notes]
 
 
+def _as_parameters(changes: Changes) -> str:
+    words = [
+        "the estimator NBFA" if name == "model" else f"{_PARAMETERS.get(name, name)}={value!r}"
+        for name, value in changes.items()
+    ]
+    return ", ".join(words)
+
+
 def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
     if not counts.n_tokens:
         raise ValueError("X holds no counts: all of it is zero")
-    require_room(counts, settings)
+    require_room(counts, settings, _as_parameters)
 
 
 class _Estimator(BaseEstimator):
@@ -120,12 +135,13 @@ class _Estimator(BaseEstimator):
         sampler: str | None = None,
         n_iter: int = 1000,
         burn_in: int | None = None,
-        transform_iter: int = 1000,
+        transform_iter: int = scoring.SCORE_SWEEPS,
         n_chains: int = 1,
         n_jobs: int | None = None,
         layer: str | None = None,
         verbose: bool = False,
         random_state: Any = None,
+        feature_type: str | None = None,
     ) -> None:
         self.n_components = n_components
         self.eta = eta
@@ -140,6 +156,7 @@ class _Estimator(BaseEstimator):
         self.layer = layer
         self.verbose = verbose
         self.random_state = random_state
+        self.feature_type = feature_type
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -182,42 +199,64 @@ class _Estimator(BaseEstimator):
     def _check_columns(self, X: Any, *, reset: bool) -> None:
         """scikit-learn's rule for a table: the names of the fit, in their order."""
         names = column_names(X)
-        if names is not None and not reset and self._fitted.names is not None:
-            # The first release called a second `a` `a#1`, and callers' tables may still do so.
-            respelt = as_names(re.sub(r"#(\d+)$", r"-\1", name) for name in names)
-            names = respelt if np.array_equal(respelt, self._fitted.names) else names
         validate_data(
             self, X if names is None else _header(names), reset=reset, skip_check_array=True
         )
 
     def _read_to_fit(self, X: Any) -> Dataset:
-        data = _as_dataset(X, self.layer)
+        data = _as_dataset(X, self.layer, self.feature_type)
+        if is_anndata(X) and data.notes:
+            warnings.warn("; ".join(data.notes), stacklevel=3)
         if isinstance(X, Dataset) or is_anndata(X):
             X = _header(data.covariates) if are_names(data.covariates) else data.matrix
         self._check_columns(X, reset=True)
         return data
 
-    def _read(self, X: Any) -> Dataset:
-        """X on the model's covariates."""
-        model, labelled = self._fitted, isinstance(X, Dataset) or is_anndata(X)
+    def _read_as_in_fit(self, X: Any) -> Dataset:
+        """From the layer and the kind of feature that the model was fitted to."""
+        if not is_anndata(X):
+            return _as_dataset(X, None, None)
+        layer = self.layer or self._fitted.layer
+        try:
+            return _as_dataset(X, layer, self.feature_type or self._fitted.feature_type)
+        except NotApplicable:  # X gives no kinds
+            return _as_dataset(X, layer, None)
+
+    def _matched(self, X: Any) -> tuple[Dataset, Match]:
+        model = self._fitted
         columns = X.columns if isinstance(X, pd.DataFrame) else column_names(X)
         if columns is not None and model.names is not None:  # wrong columns explain wrong values
             self._check_columns(X, reset=False)
             if not isinstance(columns, pd.RangeIndex):
                 _require_same_ids(columns, model.names)
-            return _as_dataset(X, self.layer)
-        data = _as_dataset(X, self.layer)
+            return self._read_as_in_fit(X), (np.arange(len(model.covariates)), [])
+        data = self._read_as_in_fit(X)
+        labelled = isinstance(X, Dataset) or is_anndata(X)
         if labelled or are_names(data.covariates):
-            found, notes = _match_labels(model, data, own_order=labelled)
-        else:
-            unfiltered = model.names is None and model.origin and model.origin.width
-            if len(data.covariates) != unfiltered:
-                validate_data(self, X, reset=False, skip_check_array=True)
-            found, notes = match(model, data, by_position=True)
-        counts, changes = aligned(model, data, found)
-        if notes or changes:
-            warnings.warn("; ".join(notes + changes), stacklevel=3)
-        return replace(data, counts=counts, covariates=model.covariates)
+            return data, _match_labels(model, data, own_order=labelled)
+        unfiltered = model.names is None and model.origin and model.origin.width
+        if len(data.covariates) != unfiltered:
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return data, match(model, data, by_position=True)
+
+    def _read(self, X: Any, *, drop_unknown: bool, to_predict: bool = False) -> Dataset:
+        """X on the model's covariates. Counts `to_predict` may lose no token unasked."""
+        data, (found, assumed) = self._matched(X)
+        try:
+            counts, changes = aligned(self._fitted, data, found, drop_unknown=drop_unknown)
+        except HardlyKnown as error:
+            raise ValueError(f"{error}; if that is meant, give drop_unknown=True") from None
+        if to_predict and not drop_unknown and counts.n_tokens < data.counts.n_tokens:
+            lost = 1 - counts.n_tokens / data.counts.n_tokens
+            unknown = np.delete(data.covariates, found[found >= 0])
+            raise ValueError(
+                f"the model cannot predict {percent(lost)} of the tokens, which are on covariates "
+                f"that it lacks ({examples(unknown)}); fit it with those covariates, or give "
+                "drop_unknown=True and compare only models of the same covariates"
+            )
+        if assumed or changes:
+            warnings.warn("; ".join(assumed + changes), stacklevel=3)
+        return replace(data, counts=counts, covariates=self._fitted.covariates)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """X is (samples, covariates) counts, and is left as it is."""
@@ -227,7 +266,7 @@ class _Estimator(BaseEstimator):
         _require_fittable(data.counts, chosen)
         fit = Fit.start(data.counts, chosen)
         list(fit.legs(threads, verbose=self.verbose))
-        self._adopt(Fitted.of_dataset(fit, data))
+        self._adopt(replace(Fitted.of_dataset(fit, data), layer=self.layer))
         if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
@@ -239,7 +278,8 @@ class _Estimator(BaseEstimator):
         """
         from nbfa_validation.api import audit_counts  # a fit must not wait for that layer
 
-        sweeps, counts = require_integer("n_iter", n_iter, 1), _as_dataset(X, self.layer).counts
+        sweeps = require_integer("n_iter", n_iter, 1)
+        counts = _as_dataset(X, self.layer, self.feature_type).counts
         settings = replace(self._settings(), iterations=sweeps, burn_in=0, chains=1)
         _require_fittable(counts, settings)
         return audit_counts(counts, settings, self._threads() or 1)
@@ -251,37 +291,46 @@ class _Estimator(BaseEstimator):
         self.covariates_, found = fitted.covariates, fitted.diagnostics
         self.r_hat_, self.ess_, self.settled_ = found.r_hat, found.ess, found.settled
 
-    def _scores(self, data: SparseCounts) -> scoring.Scores:
+    def _score_sweeps(self, data: SparseCounts) -> int:
         if self._model == samplers.PFA:
             require_few_tokens(data)
-        n_sweeps = require_integer("transform_iter", self.transform_iter, 1)
-        return scoring.score(self._fitted, data, n_sweeps, self._threads() or 1)
+        return require_integer("transform_iter", self.transform_iter, 1)
 
-    def perplexity(self, X: Any, heldout_counts: Any = None) -> float:
+    def perplexity(
+        self, X: Any, heldout_counts: Any = None, *, drop_unknown: bool = False
+    ) -> float:
         """Of `heldout_counts`, given the counts X of the same samples (§6.1).
 
-        Without them, a random half of each sample of X predicts the other half.
+        Without them, a random half of each sample of X predicts the other half. No token that the
+        factors have seen is predicted: for the fitted samples, that takes a new fit. Tokens on
+        covariates that the model lacks are refused, unless `drop_unknown` is true.
         """
         check_is_fitted(self)
-        known = self._read(X)
+        known = self._read(X, drop_unknown=drop_unknown, to_predict=heldout_counts is None)
         seen = known.counts
         if heldout_counts is None:
             # The same halves for every model, so that a grid search compares like with like.
             seen, unseen = heldout.split(seen, 0.5, rng=np.random.default_rng(0))
         else:
-            other = self._read(heldout_counts)
-            unseen, named = other.counts, are_names(known.samples) and are_names(other.samples)
+            other = self._read(heldout_counts, drop_unknown=drop_unknown, to_predict=True)
+            unseen = other.counts
+            named = are_names(known.samples) and are_names(other.samples)
             if named and not np.array_equal(known.samples, other.samples):
                 raise ValueError("X and heldout_counts must name the same samples, in one order")
         if unseen.n_samples != seen.n_samples:
             raise ValueError(f"X has {seen.n_samples} samples, heldout_counts {unseen.n_samples}")
         if not unseen.n_tokens:
             raise ValueError("there is no token to predict; a sample needs two to be halved")
-        return scoring.perplexity(self._fitted, self._scores(seen), seen, unseen)
+        figure, notes = heldout_perplexity(
+            self._fitted, seen, unseen, self._score_sweeps(seen), self._threads() or 1
+        )
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return figure
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, drop_unknown: bool = False) -> float:
         """−ln perplexity(X): the mean log probability of a held-out token. More is better."""
-        return -math.log(self.perplexity(X))
+        return -math.log(self.perplexity(X, drop_unknown=drop_unknown))
 
     def to_arviz(self) -> Any:
         """The traces for ArviZ, with the burn-in as its warm-up."""
@@ -293,15 +342,32 @@ class _Estimator(BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file that `load` opens in every later release, which a pickle may not."""
         check_is_fitted(self)
-        more = {"transform_iter": int(self.transform_iter), "layer": self.layer}
-        self._fitted.save(Path(path), more | {"named": hasattr(self, "feature_names_in_")})
+        state = EstimatorState(
+            transform_iter=require_integer("transform_iter", self.transform_iter, 1),
+            named=hasattr(self, "feature_names_in_"),
+        )
+        save_model(Path(path), self._fitted, state)
 
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator):
-    def transform(self, X: Any) -> Floats:
-        """(samples, factors) the posterior mean of θ_j / θ_·j, with the factors fixed (§6.2)."""
+    @property
+    def _gives_pandas(self) -> bool:
+        return bool(_get_output_config("transform", self)["dense"] == "pandas")
+
+    def transform(self, X: Any, *, drop_unknown: bool = False) -> Floats:
+        """(samples, factors) the posterior mean of θ_j / θ_·j, with the factors fixed (§6.2).
+
+        Data whose tokens are nearly all on covariates that the model lacks are refused, unless
+        `drop_unknown` is true.
+        """
         check_is_fitted(self)
-        return self._scores(self._read(X).counts).shares
+        data = self._read(X, drop_unknown=drop_unknown)
+        n_sweeps = self._score_sweeps(data.counts)
+        shares = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or 1).shares
+        if self._gives_pandas and (isinstance(X, Dataset) or is_anndata(X)):
+            # scikit-learn takes the samples' names only from a data frame.
+            return pd.DataFrame(shares, index=data.samples)
+        return shares
 
     def inverse_transform(self, X: Any) -> Floats:
         """(samples, covariates) the share of each sample's tokens that these scores expect."""
@@ -309,7 +375,11 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator
         scores = check_array(X, dtype=float, accept_sparse=True, ensure_non_negative=True)
         if scores.shape[1] != self.n_components_:
             raise ValueError(f"X has {scores.shape[1]} scores for {self.n_components_} factors")
-        return scores @ self.components_
+        shares = scores @ self.components_
+        if self._gives_pandas:
+            samples = X.index if isinstance(X, pd.DataFrame) else None
+            return pd.DataFrame(shares, index=samples, columns=self.covariates_)
+        return shares
 
 
 class NBFA(_Transformer):
@@ -332,7 +402,7 @@ class DCMLDA(_Estimator):
 
 def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
     """Opens what `save` or `nbfa fit --out` wrote. It runs no code from the file."""
-    fitted, more = Fitted.load(Path(path))
+    fitted, state = load_model(Path(path))
     stored = fitted.settings
     kinds: list[type[NBFA | PFA | DCMLDA]] = [NBFA, PFA, DCMLDA]
     estimator = next(kind for kind in kinds if kind._model == stored.model)(
@@ -345,12 +415,12 @@ def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
         burn_in=stored.burn_in,
         n_chains=stored.chains,
         random_state=stored.seed,
-    )
-    estimator.set_params(
-        **{name: more[name] for name in ("transform_iter", "layer") if name in more}
+        transform_iter=state.transform_iter,
+        layer=fitted.layer,
+        feature_type=fitted.feature_type,
     )
     estimator._adopt(fitted)
     estimator.n_features_in_ = len(fitted.covariates)
-    if fitted.names is not None and more.get("named", True):
+    if fitted.names is not None and state.named:
         estimator.feature_names_in_ = fitted.names
     return estimator

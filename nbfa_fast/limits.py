@@ -19,6 +19,14 @@ class InputError(ValueError):
     """Data, options or a stored file that cannot be used. The one line names the cause."""
 
 
+class NotApplicable(InputError):
+    """An option that this kind of input has no use for."""
+
+    def __init__(self, message: str, option: str = "") -> None:
+        super().__init__(message)
+        self.option = option  # as a keyword of `read_counts`
+
+
 def memory_bytes() -> int:
     """The machine's memory, or its container's or this process's if that is less."""
     limits = [sys.maxsize]

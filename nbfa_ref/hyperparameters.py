@@ -93,9 +93,10 @@ Truncation: TypeAlias = NewAtoms | ExactTail | LiveAtoms | FixedK
 
 @dataclass(frozen=True, kw_only=True)
 class Hyperparameters:
-    """The defaults are the paper's (§6). It ties these priors; here each has its own values.
+    """The default priors are the paper's (§6). It ties them; here each has its own values.
 
-    `eta` is a number to fix η, or a `GammaPrior` to infer it (Appendix E).
+    `eta` is a number to fix η, or a `GammaPrior` to infer it (Appendix E). The default truncation
+    is exact. The paper's own is `NewAtoms(20)`, which finds too few factors.
     """
 
     p: BetaPrior = BetaPrior(0.01, 0.01)
@@ -103,7 +104,7 @@ class Hyperparameters:
     gamma0: GammaPrior = GammaPrior(0.01, 0.01)
     c0: GammaPrior = GammaPrior(1.0, 1.0)
     eta: float | GammaPrior = 0.05
-    truncation: Truncation = NewAtoms()
+    truncation: Truncation = LiveAtoms()
 
     def __post_init__(self) -> None:
         if not isinstance(self.eta, GammaPrior):

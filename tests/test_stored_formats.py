@@ -10,10 +10,11 @@ import pytest
 
 from nbfa_fast import NewAtoms
 from nbfa_fast.estimators import NBFA, load
-from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
+from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.readers import read_counts
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_validation.reports.fit_files import results_in
 from nbfa_validation.studies.reproduction.store import Store
 
 STORED = Path(__file__).parent / "fixtures/format-1"
@@ -93,7 +94,7 @@ def test_an_adaptive_checkpoint_resumes_with_its_own_sampler_and_new_atoms(
     path = Path(shutil.copy(ADAPTIVE / "checkpoint.npz", tmp_path))
     status, _, err = nbfa(*COMMAND, *more)
     assert status == 0 and "resuming after sweep 7" in err
-    assert ("with --new-atoms 20" in err) == (not more)
+    assert ("--new-atoms=20" in err) == (not more)
     once, then = load("model.npz"), load(ADAPTIVE / "model.npz")
     assert (once.new_atoms, once.sampler) == (20, "compound-poisson")
     np.testing.assert_equal(
@@ -106,7 +107,7 @@ def test_an_adaptive_checkpoint_resumes_with_its_own_sampler_and_new_atoms(
     assert fit.sampler.hyper.truncation == NewAtoms(20)
     for _ in range(2):
         fit.chains = [fit.leg(0, seconds=0)]
-    save_checkpoint(path, fit, fingerprint(DATA.counts))
+    save_checkpoint(path, fit, DATA.counts)
     for sweep in (9, 12):
         status, _, err = nbfa(*COMMAND)
         assert status == 0 and f"resuming after sweep {sweep}" in err
@@ -124,6 +125,65 @@ def test_an_adaptive_checkpoint_refuses_other_options(nbfa, tmp_path, option, ca
     shutil.copy(ADAPTIVE / "checkpoint.npz", tmp_path)
     status, _, err = nbfa(*COMMAND, option)
     assert status == 2 and cause in err
+
+
+# 9366146 wrote these of the same counts: a whole folder, its checkpoint after sweep 7, and a
+# model that an estimator saved.
+SECOND, UNFINISHED, SAVED = (
+    STORED.with_name(f"format-2{kind}") for kind in ("", "-unfinished", "-python")
+)
+
+
+@pytest.mark.parametrize("folder", [SECOND, SAVED])
+def test_a_model_of_format_2_opens_whole_also_when_saved_again(folder, tmp_path):
+    arrays, header = np.load(folder / "model.npz"), header_of(folder / "model.npz")
+    traces = {name[6:]: arrays[name] for name in arrays if name.startswith("trace.")}
+    load(folder / "model.npz").save(tmp_path / "model.npz")
+    assert header["format_version"] == 2
+    for model in (load(place / "model.npz") for place in (folder, tmp_path)):
+        np.testing.assert_equal((model.components_.T, model.weights_), (arrays["phi"], arrays["r"]))
+        np.testing.assert_equal(model.traces_, traces)
+        assert model.feature_names_in_.tolist() == header["covariates"]
+        assert (model.eta, model.new_atoms) == (header["settings"]["eta"], None)
+
+
+def test_only_a_chosen_number_of_scoring_sweeps_is_kept():
+    folders = (STORED, SECOND, SAVED)
+    stored = [header_of(one / "model.npz")["estimator"]["transform_iter"] for one in folders]
+    assert stored == [10, 12, 10]
+    assert [load(one / "model.npz").transform_iter for one in folders] == [1000, 1000, 10]
+
+
+@pytest.mark.parametrize("folder", [SECOND, UNFINISHED])
+def test_a_checkpoint_of_format_2_opens_whole(folder):
+    path = folder / "checkpoint.npz"
+    fit, _ = load_checkpoint(path, DATA.counts, Settings(**header_of(path)["settings"]))
+    found = {f"train.{name}": value for name, value in asdict(fit.sampler.train).items()}
+    for i, chain in enumerate(fit.chains):
+        parts = asdict(chain.state) | {"trace": fit.traces[i, : chain.sweeps]}
+        parts["cell_rates"], parts["total_rates"] = chain.rates
+        found |= {f"chain{i}.{name}": value for name, value in parts.items()}
+    stored = {name: array for name, array in np.load(path).items() if name != "header"}
+    np.testing.assert_equal({name: found[name] for name in stored}, stored)
+
+
+def test_a_checkpoint_of_format_2_resumes_with_no_option(nbfa, tmp_path):
+    shutil.copy(UNFINISHED / "checkpoint.npz", tmp_path)
+    status, _, err = nbfa("fit", STORED / "counts.csv", "--out=.", "--resume")
+    assert status == 0 and "resuming after sweep 7" in err
+    then, now = (json.loads((one / "fit.json").read_text()) for one in (SECOND, tmp_path))
+    assert now["settings"] == then["settings"] and then.keys() <= now.keys()
+    then, now = (load(one / "model.npz").traces_["c0"][:, :7] for one in (SECOND, tmp_path))
+    np.testing.assert_array_equal(then, now)
+
+
+def test_a_folder_of_format_2_is_known_as_a_fits_and_keeps_its_options(nbfa):
+    shutil.copytree(SECOND, "out")
+    assert sorted(results_in(Path("out"))) == sorted(path.name for path in SECOND.iterdir())
+    assert nbfa("fit", STORED / "counts.csv", "--out=out", "--resume")[0] == 0
+    for name in ("phi.csv", "factors.csv", "traces.csv"):
+        assert Path("out", name).read_bytes() == (SECOND / name).read_bytes()
+    assert "--exact-names" in header_of("out/checkpoint.npz")["flags"]
 
 
 def test_one_kind_of_file_is_not_taken_for_another():

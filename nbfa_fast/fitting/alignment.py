@@ -16,8 +16,8 @@ from .fitted import Fitted
 
 # These formats do not state their width, so they lose unused ids at the end.
 _OPEN_ENDED = re.compile("LDA-C|svmlight", re.IGNORECASE)
-# Below this share of both the tokens and the model, the overlap is taken for an accident.
-_LEAST_OVERLAP = 0.2
+# The model must know this share of the tokens, times the share that its own filters kept.
+_LEAST_KNOWN = 0.2
 
 # For each of the model's covariates, its place in the data or -1; and what was assumed.
 Match = tuple[Counts, list[str]]
@@ -25,6 +25,10 @@ Match = tuple[Counts, list[str]]
 
 class OnlyByPosition(InputError):
     """The labels cannot be compared, though the columns might be the model's."""
+
+
+class HardlyKnown(InputError):
+    """The data have the model's covariates, but nearly all their tokens are on others."""
 
 
 def places(wanted: Labels, among: Labels) -> Counts:
@@ -146,46 +150,69 @@ def match(
     return _by_label(model, data, from_one)
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
-def _require_overlap(model: Fitted, data: Dataset, found: Counts, kept_share: float) -> None:
+def _expected_known_share(model: Fitted) -> float:
+    """If the model does not record what its filters kept, their share of the covariates serves."""
+    if model.kept_share is not None:
+        return model.kept_share
+    return len(model.covariates) / model.origin.width if model.origin else 1.0
+
+
+def _require_known(
+    model: Fitted, data: Dataset, found: Counts, known_share: float, drop_unknown: bool
+) -> None:
     shared = found >= 0
-    if shared.any() and max(kept_share, model.mean_phi[shared].sum()) >= _LEAST_OVERLAP:
+    if shared.any() and known_share >= _LEAST_KNOWN * _expected_known_share(model):
         return
-    named = model.names is not None and are_names(data.samples)
-    turned = named and (places(model.covariates, data.samples) >= 0).sum() > shared.sum()
-    raise InputError(
+    if model.mean_phi[shared].sum() >= _LEAST_KNOWN:
+        if drop_unknown:
+            return
+        unknown = np.delete(data.covariates, found[shared])
+        raise HardlyKnown(
+            f"the model knows {percent(known_share)} of the data's tokens, too few to score; the "
+            f"rest are on covariates that it lacks ({examples(unknown)})"
+        )
+    message = (
         f"the data have {shared.sum():,} of the model's {len(found):,} covariates, too few to "
         f"score: the model has {examples(model.covariates)}; the data {examples(data.covariates)}"
-        + "; are samples and covariates swapped?"
-        * bool(turned)
     )
+    named = model.names is not None and are_names(data.samples)
+    if named and (places(model.covariates, data.samples) >= 0).sum() > shared.sum():
+        message += "; are samples and covariates swapped?"
+    raise InputError(message)
 
 
-def aligned(model: Fitted, data: Dataset, found: Counts) -> tuple[SparseCounts, list[str]]:
-    """The counts on the model's covariates, and what was dropped or filled in to get them."""
-    counts, shared = data.counts, found >= 0
+def aligned(
+    model: Fitted, data: Dataset, found: Counts, *, drop_unknown: bool = False
+) -> tuple[SparseCounts, list[str]]:
+    """The counts on the model's covariates, and what was dropped or filled in to get them.
+
+    `drop_unknown` says that the caller means to drop other covariates, whatever they hold.
+    """
+    counts = data.counts
     if np.array_equal(found, np.arange(counts.n_covariates)):
         return counts, []
+    shared = found >= 0
     choice = np.ones(shared.sum(), np.int64), (np.flatnonzero(shared), found[shared])
     chooser = sparse.csr_array(choice, (len(found), counts.n_covariates))
     kept = SparseCounts.from_matrix(chooser @ counts.to_matrix())
-    lost = 1 - kept.n_tokens / counts.n_tokens if counts.n_tokens else 0.0
-    _require_overlap(model, data, found, 1 - lost)
+    known_share = kept.n_tokens / counts.n_tokens if counts.n_tokens else 1.0
+    _require_known(model, data, found, known_share, drop_unknown)
     notes = []
     if len(unknown := np.delete(data.covariates, found[shared])):
-        notes += [
+        notes.append(
             f"dropped {len(unknown):,} of the data's covariates, which the model lacks "
-            f"({examples(unknown)}), with {_percent(lost)} of the tokens"
-        ]
+            f"({examples(unknown)}), with {percent(1 - known_share)} of the tokens"
+        )
     if len(missing := model.covariates[~shared]):
-        notes += [
+        notes.append(
             f"filled in zeros for {len(missing):,} of the model's covariates, which the data lack "
-            f"({examples(missing)}); it expects {_percent(model.mean_phi[~shared].sum())} of the "
+            f"({examples(missing)}); it expects {percent(model.mean_phi[~shared].sum())} of the "
             "tokens there"
-        ]
+        )
     if emptied := np.count_nonzero(counts.lengths) - np.count_nonzero(kept.lengths):
-        notes += [f"no token is left in {emptied:,} of the samples, which get the prior's scores"]
+        notes.append(f"{emptied:,} of the samples have no token left, and get the prior's scores")
     return kept, notes

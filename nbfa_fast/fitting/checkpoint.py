@@ -1,8 +1,8 @@
 """Stores a fit, so that it goes on bit for bit as if it had never stopped."""
 
-import hashlib
 import platform
-from dataclasses import asdict, fields, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,27 +10,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nbfa_ref.types import absent
+from nbfa_ref.types import Floats, Rng
 
 from ..counts import SparseCounts
-from ..dataset import Dataset, Origin, are_names, labelled, quoted
+from ..dataset import Dataset, Origin, are_names, quoted
 from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
-from .fit import Fit, generators
+from .fit import TRACED, Fit, generators
+from .sealing import fingerprint, sealed, unsealed
 from .settings import Settings
-from .storage import opened, store
+from .storage import Arrays, Damage, entry, floats, integers, labels, opened, require, store
+from .stored_state import stored_state
+
+Identities = dict[str, list[Any]]
 
 _SPARSE_PARTS = ("count", "covariate", "cell_start")
-_PARTS_SINCE_FORMAT_2 = ("live", "table_cell", "table_factor")
-
-
-def fingerprint(data: SparseCounts) -> str:
-    """SHA-256 of the counts, whichever file they came from."""
-    digest = hashlib.sha256(f"{data.n_covariates} {data.n_samples}".encode())
-    for part in _SPARSE_PARTS:
-        digest.update(np.ascontiguousarray(getattr(data, part), "<i8").data)
-    return digest.hexdigest()
 
 
 def _software() -> dict[str, str]:
@@ -38,60 +33,90 @@ def _software() -> dict[str, str]:
     return versions | {"machine": platform.machine()}
 
 
-def identities(data: Dataset) -> dict[str, list[Any]]:
+def identities(data: Dataset) -> Identities:
     """Numbers count from 0 here, since the same counts may come in another format."""
-    samples, covariates, ids = data.samples, data.covariates, data.covariate_ids
-    return {
-        "sample": (samples if are_names(samples) else np.arange(len(samples))).tolist(),
-        "covariate": (
-            covariates if are_names(covariates) else covariates - Origin.of(data).first
-        ).tolist(),
-    } | ({} if ids is None else {"covariate id": ids.tolist()})
+    samples = data.samples if are_names(data.samples) else np.arange(len(data.samples))
+    covariates = data.covariates
+    if not are_names(covariates):
+        covariates = covariates - Origin.of(data).first
+    found = {"sample": samples.tolist(), "covariate": covariates.tolist()}
+    if data.covariate_ids is not None:
+        found["covariate id"] = data.covariate_ids.tolist()
+    return found
 
 
 def save_checkpoint(
-    path: Path, fit: Fit, data_fingerprint: str, labels: dict[str, list[Any]] | None = None
+    path: Path,
+    fit: Fit,
+    data: SparseCounts,
+    labels: Identities | None = None,
+    flags: Sequence[str] = (),
 ) -> None:
-    # The split is stored, as another release of NumPy may draw another from the same seed.
-    arrays = {f"train.{part}": getattr(fit.sampler.train, part) for part in _SPARSE_PARTS}
+    """`data` are the counts before the split. `flags` are the caller's, for `StoredRun`."""
+    arrays = {}
+    if fit.sampler.test.n_tokens:
+        # The split is stored, as another release of NumPy may draw another from the same seed.
+        arrays = {f"train.{part}": getattr(fit.sampler.train, part) for part in _SPARSE_PARTS}
     chains = []
     for i, chain in enumerate(fit.chains):
         parts = {part.name: getattr(chain.state, part.name) for part in fields(State)}
-        parts |= {"trace": fit.traces[i, : chain.sweeps]}
-        parts |= {"cell_rates": chain.rates[0], "total_rates": chain.rates[1]}
+        parts["trace"] = fit.traces[i, : chain.sweeps]
+        parts["cell_rates"], parts["total_rates"] = chain.rates
         arrays |= {f"chain{i}.{name}": value for name, value in parts.items()}
         states = [rng.bit_generator.state for rng in (chain.rng, chain.side_rng)]
         chains.append({"seconds": chain.seconds, "generators": states})
-    header = {"settings": asdict(fit.settings), "data": data_fingerprint, "chains": chains}
-    store(path, "checkpoint", header | {"software": _software(), "labels": labels}, arrays)
+    header = {
+        "settings": asdict(fit.settings),
+        "data": fingerprint(data),
+        "chains": chains,
+        "software": _software(),
+        "labels": labels,
+        "flags": list(flags),
+    }
+    store(path, "checkpoint", *sealed(header, arrays, data))
 
 
-def stored_settings(path: Path) -> Settings:
-    with opened(path, "checkpoint", header_only=True) as (header, _):
-        return Settings.stored_in(header)
+def _shown_label(label: str | int) -> str:
+    return quoted(label) if isinstance(label, str) else f"number {label + 1}"
 
 
-def require_same_labels(path: Path, data: Dataset) -> list[str]:
-    """Returns notes. Names may be given to what had only numbers, but not changed or lost."""
-    with opened(path, "checkpoint", header_only=True) as (header, _):
-        if not (stored := header.get("labels")):
+@dataclass(frozen=True)
+class StoredRun:
+    """What a checkpoint tells without the counts."""
+
+    path: Path
+    settings: Settings
+    labels: Identities | None  # format 1 has none
+    flags: list[str] | None  # formats 1 and 2 have none
+
+    @classmethod
+    def open(cls, path: Path) -> "StoredRun":
+        with opened(path, "checkpoint", header_only=True) as (header, _):
+            stored_labels = entry(header, "labels", dict | None)
+            for kind in stored_labels or ():
+                labels(stored_labels, kind)
+            flags = entry(header, "flags", list | None)
+            require(all(isinstance(flag, str) for flag in flags or ()), "its flags are not valid")
+            return cls(path, Settings.stored_in(header), stored_labels, flags)
+
+    def require_same_labels(self, data: Dataset) -> list[str]:
+        """Returns notes. Names may be given to what had only numbers, but not changed or lost."""
+        if not self.labels:
             return ["the checkpoint records no names, so only the counts were compared"]
         notes = []
         for kind, now in identities(data).items():
-            then = stored.get(kind, now)
+            then = self.labels.get(kind, now)
             if then == now or len(then) != len(now):  # the fingerprint tells of other sizes
                 continue
             if isinstance(now[0], str) and not isinstance(then[0], str):
                 notes.append(f"the {kind}s had no names, and now have")
                 continue
             i = next(i for i in range(len(now)) if then[i] != now[i])
-            was, it_is = (
-                quoted(x) if isinstance(x, str) else f"number {x + 1}" for x in (then[i], now[i])
-            )
             raise InputError(
-                f"{path} is of other data: {kind} {i + 1} was {was}, and is now {it_is}"
+                f"{self.path} is of other data: {kind} {i + 1} was {_shown_label(then[i])}, "
+                f"and is now {_shown_label(now[i])}"
             )
-    return notes
+        return notes
 
 
 def can_move_burn_in(stored: Settings, burn_in: int) -> bool:
@@ -99,19 +124,16 @@ def can_move_burn_in(stored: Settings, burn_in: int) -> bool:
     return stored.train_fraction == 1 or burn_in >= stored.iterations
 
 
-def _extended(path: Path, stored: Settings, given: Settings) -> Settings:
-    """The stored settings, with as much of the given schedule as a longer run may change."""
-    if given.iterations <= stored.iterations:
-        return stored
-    if given.burn_in != stored.burn_in and not can_move_burn_in(stored, given.burn_in):
-        raise InputError(
-            f"{path} has summed its held-out rates from sweep {stored.burn_in}, so --burn-in must "
-            f"stay {stored.burn_in}, or be {stored.iterations} or more"
-        )
-    return replace(stored, iterations=given.iterations, burn_in=given.burn_in)
+def require_same_run(path: Path, stored: Settings, given: Settings) -> None:
+    """The given settings must be the stored ones, or ask for a longer run."""
+    if given.iterations > stored.iterations:
+        if given.burn_in != stored.burn_in and not can_move_burn_in(stored, given.burn_in):
+            raise InputError(
+                f"{path} has summed its held-out rates from sweep {stored.burn_in}, so --burn-in "
+                f"must stay {stored.burn_in}, or be {stored.iterations} or more"
+            )
+        stored = replace(stored, iterations=given.iterations, burn_in=given.burn_in)
 
-
-def _require_same(path: Path, stored: Settings, given: Settings) -> None:
     def shown(value: object) -> object:
         return "not given" if value is None else value
 
@@ -124,31 +146,59 @@ def _require_same(path: Path, stored: Settings, given: Settings) -> None:
         raise InputError(f"{path} is of other options: {'; '.join(differences)}")
 
 
-def _is_whole(state: State, train: SparseCounts) -> bool:
-    """What the kernels trust, and `step` does not check."""
-    live, cell, factor = state.live, state.table_cell, state.table_factor
-    if state.factor_start.tolist() != [0, len(state.r)]:
-        return False
-    if live.size and (live.dtype != bool or live.shape != state.r.shape or live[-1]):
-        return False
-    if not (cell.size or factor.size):
-        return not live.size or state.z.size > 0
-    if cell.shape != factor.shape or cell.max() >= len(train.count) or factor.max() >= len(state.r):
-        return False
-    in_cell = np.bincount(cell, minlength=len(train.count))  # refuses negatives and fractions
-    on_factor = np.bincount(factor, minlength=len(state.r))
-    possible = bool(((in_cell >= 1) & (in_cell <= train.count)).all())
-    return possible and np.array_equal(on_factor, state.tables_jk.sum(axis=0))
+def _split(arrays: Arrays, data: SparseCounts) -> tuple[SparseCounts, SparseCounts]:
+    """The training counts and the held-out ones."""
+    whole = data.to_matrix()
+    train = whole
+    if "train.count" in arrays:
+        count = integers(arrays, "train.count", (None,), data.count.max() + 1)
+        covariate = integers(arrays, "train.covariate", count.shape, data.n_covariates)
+        starts = integers(arrays, "train.cell_start", data.cell_start.shape, len(count) + 1)
+        in_order = starts[0] == 0 and starts[-1] == len(count) and (np.diff(starts) >= 0).all()
+        require(in_order, "train.cell_start is not valid")
+        train = sparse.csc_array((count, covariate, starts), whole.shape)
+    test = whole - train
+    require((test.data >= 0).all(), "its training counts are no part of the data")
+    return SparseCounts.from_matrix(train), SparseCounts.from_matrix(test)
 
 
-def _chain(sampler: BoundSampler, about: dict[str, Any], parts: dict[str, Any]) -> Chain:
-    state = State(**{part.name: parts[part.name] for part in fields(State)})
-    if not _is_whole(state, sampler.train):
-        raise ValueError("the kernels trust it")
-    rng, side_rng = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
-    rng.bit_generator.state, side_rng.bit_generator.state = about["generators"]
-    rates = parts["cell_rates"], parts["total_rates"]
-    return Chain(sampler, state, rng, side_rng, rates, len(parts["trace"]), about["seconds"])
+def _generator(state: Any) -> Rng:
+    rng = np.random.Generator(np.random.PCG64(0))
+    try:
+        rng.bit_generator.state = state
+    except (TypeError, ValueError, KeyError, OverflowError):
+        raise Damage("its generators are not valid") from None
+    return rng
+
+
+def _trace(parts: Arrays, settings: Settings, format_version: int) -> Floats:
+    """(sweeps, traced). A run that began in format 1 lacks the last statistic at first."""
+    stored = parts.get("trace", np.empty(0))
+    width = len(TRACED) - 1 if format_version == 1 else len(TRACED)
+    is_table = stored.dtype.kind == "f" and stored.shape[1:] == (width,)
+    require(is_table and len(stored) <= settings.iterations, "its trace is not valid")
+    trace = np.full((len(stored), len(TRACED)), np.nan)
+    trace[:, :width] = stored
+    known = trace[:, :-1] if np.isnan(trace[:1, -1]).any() else trace
+    require((np.isfinite(known) & (known >= 0)).all(), "its trace has an impossible value")
+    return trace
+
+
+def _chain(
+    sampler: BoundSampler, settings: Settings, about: Any, parts: Arrays, n_sweeps: int
+) -> Chain:
+    require(isinstance(about, dict), "its chains are not valid")
+    states = entry(about, "generators", list)
+    require(len(states) == 2, "its generators are not valid")
+    seconds = entry(about, "seconds", int | float)
+    require(0 <= seconds < np.inf, "its seconds are not valid")
+    rates = (
+        floats(parts, "cell_rates", sampler.test.count.shape),
+        floats(parts, "total_rates", (sampler.test.n_samples,)),
+    )
+    state = stored_state(parts, sampler.train, settings, has_begun=n_sweeps > 0)
+    rng, side_rng = map(_generator, states)
+    return Chain(sampler, state, rng, side_rng, rates, n_sweeps, seconds)
 
 
 def load_checkpoint(
@@ -156,29 +206,32 @@ def load_checkpoint(
 ) -> tuple[Fit, list[str]]:
     """The fit, and the software that has changed since. The settings may ask for a longer run."""
     with opened(path, "checkpoint") as (header, arrays):
-        if header["data"] != fingerprint(data):
+        if entry(header, "data", str) != fingerprint(data):
             raise InputError(f"{path} is of other data, or of this file read or filtered otherwise")
+        if header["format_version"] >= 3:
+            arrays = unsealed(header, arrays, data)
         stored = Settings.stored_in(header)
-        _require_same(path, _extended(path, stored, settings), settings)
-        whole = data.to_matrix()
-        train = sparse.csc_array(tuple(arrays[f"train.{p}"] for p in _SPARSE_PARTS), whole.shape)
-        checked = labelled(train, samples_in_rows=False).counts
-        test = SparseCounts.from_matrix(whole - train)
-        sampler, chains, traces = kind(settings.row, settings.hyper, checked, test), [], []
-        for i, about in enumerate(header["chains"]):
-            parts = {name.removeprefix(f"chain{i}."): array for name, array in arrays.items()}
-            if header["format_version"] == 1:
-                parts |= dict.fromkeys(_PARTS_SINCE_FORMAT_2, absent())
-                unknown = np.full(len(parts["trace"]), np.nan)  # the largest share
-                parts["trace"] = np.column_stack([parts["trace"], unknown])
-            chains.append(_chain(sampler, about, parts))
-            traces.append(parts["trace"])
-        if settings.burn_in != stored.burn_in:  # so no sweep that predicts has been run yet
-            rngs = generators(settings)[1:]
-            chains = [c.unpredicted(rng) for c, rng in zip(chains, rngs, strict=True)]
-        fit = Fit(settings, chains)
-        for i, trace in enumerate(traces):
-            fit.traces[i, : chains[i].sweeps] = trace
-        then = header["software"]
-        changed = [f"{n} {then[n]} is now {v}" for n, v in _software().items() if then[n] != v]
+        require_same_run(path, stored, settings)
+        sampler = kind(settings.row, settings.hyper, *_split(arrays, data))
+        about_chains = entry(header, "chains", list)
+        require(len(about_chains) == stored.chains, "it has the wrong number of chains")
+        chains = []
+        traces = []
+        for i, about in enumerate(about_chains):
+            prefix = f"chain{i}."
+            parts = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
+            traces.append(_trace(parts, stored, header["format_version"]))
+            chains.append(_chain(sampler, stored, about, parts, len(traces[i])))
+        then = entry(header, "software", dict)
+        changed = [
+            f"{name} {entry(then, name, str)} is now {now}"
+            for name, now in _software().items()
+            if then.get(name) != now
+        ]
+    if settings.burn_in != stored.burn_in:  # so no sweep that predicts has been run yet
+        rngs = generators(settings)[1:]
+        chains = [chain.unpredicted(rng) for chain, rng in zip(chains, rngs, strict=True)]
+    fit = Fit(settings, chains)
+    for i, trace in enumerate(traces):
+        fit.traces[i, : len(trace)] = trace
     return fit, changed

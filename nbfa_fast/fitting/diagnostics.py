@@ -4,7 +4,7 @@ They are written out, so that every fit has them without ArviZ. Draws are (chain
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -74,10 +74,19 @@ class Diagnostics:
     ess: dict[str, float]
 
     @classmethod
-    def of(cls, kept: Mapping[str, Floats]) -> Self:
+    def of(cls, kept: Mapping[str, Floats], may_rest: Collection[str] = ()) -> Self:
+        """`may_rest` names the statistics that may be constant in a chain that mixes well.
+
+        If any other never moves, the chain is stuck, and none of its draws is worth anything.
+        """
         n_chains, n_draws = next(iter(kept.values())).shape
-        usable = kept.items() if n_draws >= _FEWEST_DRAWS else ()
-        return cls(n_chains, *({name: f(draws) for name, draws in usable} for f in (r_hat, ess)))
+        if n_draws < _FEWEST_DRAWS:
+            return cls(n_chains, {}, {})
+        sizes = {}
+        for name, draws in kept.items():
+            is_stuck = name not in may_rest and not np.ptp(draws, axis=1).all()
+            sizes[name] = 0.0 if is_stuck else ess(draws)
+        return cls(n_chains, {name: r_hat(draws) for name, draws in kept.items()}, sizes)
 
     @property
     def _apart(self) -> list[str]:
@@ -105,10 +114,17 @@ class Diagnostics:
                 f"fewer than {_FEWEST_DRAWS} sweeps were kept, too few to tell whether the fit has "
                 f"settled; fit again with a larger {option}"
             )
-        apart = ", ".join(f"{name} {self.r_hat[name]:.2f}" for name in self._apart)
-        slow = ", ".join(f"{n} {self.ess[n]:.1f}" for n in self._slow if n not in self._apart)
-        found = [f"R-hat of {apart}"] * bool(apart)
-        found += [f"effective sample size of {slow}"] * bool(slow)
+        stuck = [name for name, value in self.ess.items() if value == 0]
+        apart = [name for name in self._apart if name not in stuck]
+        slow = [name for name in self._slow if name not in (*stuck, *apart)]
+        found = []
+        if stuck:
+            found.append(f"{', '.join(stuck)} never moved")
+        if apart:
+            found.append("R-hat of " + ", ".join(f"{n} {self.r_hat[n]:.2f}" for n in apart))
+        if slow:
+            sizes = ", ".join(f"{name} {self.ess[name]:.1f}" for name in slow)
+            found.append(f"effective sample size of {sizes}")
         what = "the chains disagree" if self.chains_agree is False else "the fit has not settled"
         return (
             f"{what} ({'; '.join(found)}); do not rely on these yet, and fit again with several "

@@ -1,19 +1,18 @@
-"""A fitted model, and its file."""
+"""A fitted model."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
-from ..dataset import Dataset, Labels, Origin, are_names, as_names, made_unique
+from ..dataset import Dataset, Labels, Origin, are_names, made_unique
 from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
+from .seen_samples import SeenSamples
 from .settings import Settings
-from .storage import opened, store
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,12 @@ class Fitted:
     tables: Counts  # (K,)
     traces: dict[str, Floats]  # each (chains, iterations)
     covariate_ids: Labels | None = None  # as in `Dataset`
-    origin: Origin | None = None  # the first release did not record it
+    origin: Origin | None = None  # format 1 has none
+    # How the counts were read, which new data should be too.
+    layer: str | None = None
+    feature_type: str | None = None
+    kept_share: float | None = None  # of the source's tokens, after the command's filters
+    seen_samples: SeenSamples | None = None  # formats 1 and 2 have none
 
     @classmethod
     def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
@@ -52,7 +56,18 @@ class Fitted:
     @classmethod
     def of_dataset(cls, fit: Fit, data: Dataset) -> "Fitted":
         model = cls.of(fit, made_unique(data.covariates))
-        return replace(model, covariate_ids=data.covariate_ids, origin=Origin.of(data))
+        return replace(
+            model,
+            covariate_ids=data.covariate_ids,
+            origin=Origin.of(data),
+            feature_type=data.feature_type,
+            seen_samples=SeenSamples.of(data.counts),
+        )
+
+    def tables_of(self, k: int) -> Floats:
+        """(V,) ℓ_v·k of factor k, up to rounding: its loadings without their smoothing."""
+        eta = self.traces["eta"][0, -1] if self.settings.eta == "infer" else self.settings.eta
+        return self.phi[:, k] * (self.tables[k] + len(self.phi) * eta) - eta
 
     @property
     def factor_shares(self) -> Floats:
@@ -70,40 +85,16 @@ class Fitted:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics.of(self.kept_traces)
+        may_rest = ["tables"]  # a count of 1 has one table
+        if self.settings.factors:
+            may_rest.append("active_factors")
+        if self.settings.factors == 1:
+            may_rest += ["effective_factors", "largest_share"]
+        return Diagnostics.of(self.kept_traces, may_rest)
 
     def top_covariates(self, n: int) -> Counts:
         """(K, n) the indices of each factor's likeliest covariates."""
         return np.array([np.argsort(-column, kind="stable")[:n] for column in self.phi.T])
-
-    def save(self, path: Path, more: dict[str, object] | None = None) -> None:
-        header = {"settings": asdict(self.settings), "covariates": self.covariates.tolist()}
-        if self.covariate_ids is not None:
-            header["covariate_ids"] = self.covariate_ids.tolist()
-        if self.origin:
-            header["origin"] = asdict(self.origin)
-        arrays = {"phi": self.phi, "r": self.r, "tables": self.tables}
-        arrays |= {f"trace.{name}": trace for name, trace in self.traces.items()}
-        store(path, "model", header | {"estimator": more or {}}, arrays)
-
-    @classmethod
-    def load(cls, path: Path) -> tuple["Fitted", dict[str, object]]:
-        """The model, and the `more` that was saved with it."""
-        with opened(path, "model") as (header, arrays):
-            labels = header["covariates"]
-            covariates = as_names(labels) if isinstance(labels[0], str) else np.array(labels)
-            phi, r = (np.ascontiguousarray(arrays[name], np.float64) for name in ("phi", "r"))
-            if phi.shape != (len(covariates), len(r)) or r.ndim != 1:
-                raise ValueError("the kernels trust these shapes")
-            traces = {
-                n.removeprefix("trace."): a for n, a in arrays.items() if n.startswith("trace.")
-            }
-            ids = as_names(header["covariate_ids"]) if "covariate_ids" in header else None
-            if arrays["tables"].shape != r.shape or (ids is not None and len(ids) != len(phi)):
-                raise ValueError("alignment trusts these shapes")
-            origin = Origin(**header["origin"]) if "origin" in header else None
-            parts = made_unique(covariates), phi, r, arrays["tables"], traces, ids, origin
-            return cls(Settings.stored_in(header), *parts), header["estimator"]
 
     @property
     def is_filtered(self) -> bool:

@@ -1,6 +1,5 @@
 """§6.2: samples under fitted factors, and §6.1's perplexity for them."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +14,9 @@ from ..kernels.scores import SamplePrior, score_sample
 from ..kernels.streams import new_stream
 from ..parallel.blocks import map_blocks, using_threads
 from .fitted import Fitted
+from .seen_samples import sample_hash
 
+SCORE_SWEEPS = 1000  # §6.2
 _SAMPLES_PER_BATCH = 64
 
 
@@ -47,8 +48,8 @@ def score(
     def score_one(j: int) -> None:
         cells = slice(*data.cell_start[j : j + 2])
         covariates, counts = data.covariate[cells], data.count[cells]
-        key = hashlib.sha256(np.append(covariates, counts).astype("<i8").data).digest()
-        stream = new_stream(np.random.default_rng([int.from_bytes(key), settings.seed]))
+        key = int.from_bytes(sample_hash(data, j))
+        stream = new_stream(np.random.default_rng([key, settings.seed]))
         scores.shares[j], scores.rates[j], scores.own[j] = score_sample(
             model.phi[covariates], counts, r, prior, settings.model == HGNBP, n_sweeps, stream
         )

@@ -1,24 +1,17 @@
 """All that decides the result of a fit, beside the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-import numpy as np
-
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.samplers import DEFAULT_SAMPLER, PFA, SAMPLERS, Sampler
-from nbfa_ref.types import STARTING_COUNT
+from nbfa_ref.samplers import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Sampler
 
-from ..counts import SparseCounts, require_few_tokens
-from ..limits import InputError, require_memory
+from ..limits import InputError
+from .storage import Damage, entry, require
 
 # Appendix E gives η the same vague prior as γ0.
 ETA_PRIOR = GammaPrior(0.01, 0.01)
-
-_BYTES_PER_TRACED_SWEEP = 200
-# Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
-_BYTES_PER_LISTED_TABLE = 4 * 8
 
 
 def require_integer(name: str, value: Any, least: int) -> int:
@@ -30,7 +23,7 @@ def require_integer(name: str, value: Any, least: int) -> int:
 def read_eta(eta: Any) -> float | str:
     if eta == "infer":
         return "infer"
-    if isinstance(eta, Real) and 1e-100 <= float(eta) <= 1e100:
+    if isinstance(eta, Real) and not isinstance(eta, bool) and 1e-100 <= eta <= 1e100:  # type: ignore[operator]
         return float(eta)
     raise InputError(f"eta must be 'infer' or a positive number, got {eta!r}")
 
@@ -57,7 +50,7 @@ class Schedule:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Schedule):
-    """The names are those of the flags. Stored files hold them, so a new one needs a default."""
+    """The names are those of the flags. Stored files hold them, so a new one needs a migration."""
 
     model: str
     sampler: str
@@ -72,10 +65,37 @@ class Settings(Schedule):
 
     @classmethod
     def stored_in(cls, header: dict[str, Any]) -> Self:
-        stored = header["settings"]
-        if header["format_version"] == 1 and not stored["factors"]:
-            stored = stored | {"new_atoms": 20}  # the only adaptive truncation of its time
-        return cls(**stored)
+        """From the header of a model or a checkpoint."""
+        stored = entry(header, "settings", dict)
+        if header["format_version"] == 1:
+            # Its time had only one adaptive truncation.
+            stored = stored | {"new_atoms": None if stored.get("factors") else 20}
+        names = {field.name for field in fields(cls)}
+        require(stored.keys() == names, "its settings are not those of a fit")
+        settings = cls(**stored)
+        try:
+            settings._require_valid()
+        except InputError as error:
+            raise Damage(f"its {error}") from None
+        return settings
+
+    def _require_valid(self) -> None:
+        for name in ("iterations", "thin", "initial_factors", "chains"):
+            require_integer(name, getattr(self, name), 1)
+        for name in ("burn_in", "seed"):
+            require_integer(name, getattr(self, name), 0)
+        for name in ("factors", "new_atoms"):
+            if getattr(self, name) is not None:
+                require_integer(name, getattr(self, name), 1)
+        read_eta(self.eta)
+        if self.model not in list(SAMPLERS) or self.sampler not in list(SAMPLERS[self.model]):
+            raise InputError("model or sampler is unknown")
+        if self.backend not in BACKENDS:
+            raise InputError("backend is unknown")
+        if not (isinstance(self.train_fraction, int | float) and 0 < self.train_fraction <= 1):
+            raise InputError("train_fraction must be above 0 and at most 1")
+        if self.burn_in + self.thin > self.iterations:
+            raise InputError("schedule keeps no sweep")
 
     @property
     def row(self) -> Sampler:
@@ -92,44 +112,3 @@ class Settings(Schedule):
     def starting_factors(self, number: int) -> int:
         """Chains start apart, or their agreement would show little."""
         return self.factors or max(1, self.initial_factors * (4, 1, 2, 3)[number % 4] // 4)
-
-
-def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, backend: str) -> int:
-    """An estimate. Also refuses too many tokens for a sampler that visits each."""
-    numbers = 7 * (data.n_covariates + data.n_samples) * n_factors
-    if visits_tokens or backend == "ref":
-        try:
-            require_few_tokens(data)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        numbers += 8 * data.n_tokens
-    if backend == "ref":
-        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
-    return 8 * numbers
-
-
-def _listed_tables(data: SparseCounts, settings: Settings) -> int:
-    """An estimate."""
-    if not settings.row.lists_tables(live_atoms=not (settings.factors or settings.new_atoms)):
-        return 0
-    if settings.model == PFA:
-        return data.n_tokens
-    return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
-
-
-def require_room(data: SparseCounts, settings: Settings) -> None:
-    n_factors = settings.starting_factors(0) + (settings.new_atoms or 0)
-    # The exact truncation lists about γ0 unused atoms, for which the paper's K* stands in.
-    listed = n_factors if settings.factors or settings.new_atoms else n_factors + NewAtoms().count
-    each = bytes_for_chain(data, listed, settings.row.visits_tokens, settings.backend)
-    each += _BYTES_PER_TRACED_SWEEP * settings.iterations
-    require_memory(
-        settings.chains * each,
-        f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors, "
-        f"in {settings.chains:,} x {settings.iterations:,} sweeps,",
-    )
-    require_memory(
-        settings.chains * (each + _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)),
-        "the paper's samplers list no tables if new_atoms (--new-atoms) or the number of factors "
-        "is given, but this fit's list of them",
-    )

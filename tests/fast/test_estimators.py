@@ -16,11 +16,14 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
+from nbfa_fast.dataset import as_dataset
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
 from nbfa_fast.extras import import_extra
 
 # Most fits here are a few sweeps long.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore:the factors have seen"
+)
 QUICK = {"n_iter": 6, "transform_iter": 6, "initial_factors": 3}
 every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])
 
@@ -237,8 +240,7 @@ def test_the_names_of_any_data_frame_are_saved(rng, tmp_path):
     NBFA(**QUICK, random_state=0).fit(Table(frame)).save(tmp_path / "model.npz")
     model = load(tmp_path / "model.npz")
     assert model.feature_names_in_.tolist() == ["ga", "b", "ga-1"]
-    for same in (frame, frame.set_axis(["ga", "b", "ga#1"], axis=1)):
-        np.testing.assert_array_equal(model.transform(same), model.transform(Table(frame)))
+    np.testing.assert_array_equal(model.transform(frame), model.transform(Table(frame)))
     with pytest.raises(ValueError, match="feature names"):
         model.transform(Table(frame.iloc[:, [1, 0, 2]]))
 
@@ -258,7 +260,8 @@ def test_an_anndata_is_aligned_by_name(rng):
     other = anndata.AnnData(frame.assign(d=1)[["d", "c", "a"]])
     for method in (model.transform, model.perplexity, model.score):
         with pytest.warns(UserWarning, match=r"dropped 1 .*\('d'\).* zeros for 1 .*\('b'\)"):
-            np.testing.assert_array_equal(method(other), method(frame.assign(b=0)))
+            found = method(other, drop_unknown=True)
+        np.testing.assert_array_equal(found, method(frame.assign(b=0)))
 
 
 @pytest.mark.parametrize("kind", [NBFA, PFA])
@@ -270,3 +273,28 @@ def test_inverse_transform_gives_back_each_samples_shares(kind, rng):
     assert (shares.reshape(30, 3, 5).sum(axis=2).argmax(axis=1) == labels).all()
     with pytest.raises(ValueError, match="2 scores for 3 factors"):
         model.inverse_transform([[0.5, 0.5]])
+
+
+@pytest.mark.parametrize("name", ["collect", "columns", "index", "X", "sparse", "compute"])
+def test_a_covariate_may_be_named_like_a_method_and_no_name_is_lost(rng, name):
+    frame = pd.DataFrame(rng.poisson(3, (4, 3)), list("wxyz"), ["apple", name, "pear"])
+    model = NBFA(2, **QUICK, random_state=0).set_output(transform="pandas")
+    for source in (frame, anndata.AnnData(frame), as_dataset(frame)):
+        scores = model.fit_transform(source)
+        assert (scores.index.tolist(), scores.columns.tolist()) == ([*"wxyz"], ["nbfa0", "nbfa1"])
+        back = model.inverse_transform(scores)
+        assert back.index.equals(scores.index) and back.columns.tolist() == [*frame]
+
+
+def test_new_cells_are_read_as_the_fitted_ones_were(rng, tmp_path):
+    counts = rng.poisson(3, (4, 4)) * [1, 1, 1000, 1000]
+    cells = anndata.AnnData(np.ones((4, 4)), layers={"counts": counts})
+    cells.var["feature_types"] = ["Gene Expression"] * 2 + ["Antibody Capture"] * 2
+    for kind, kept in [(None, [0, 1]), ("Antibody Capture", [2, 3])]:
+        model = NBFA(2, **QUICK, layer="counts", feature_type=kind, random_state=0)
+        with pytest.warns(UserWarning, match="kept the 2 features"):
+            model.fit(cells).save(tmp_path / "model.npz")
+        with pytest.warns(UserWarning, match="does not have valid feature names"):
+            expected = model.transform(counts[:, kept])
+        for one in (model, load(tmp_path / "model.npz")):
+            np.testing.assert_array_equal(one.transform(cells), expected)

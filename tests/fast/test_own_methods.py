@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCounts
-from nbfa_fast.fitting.settings import Settings, require_room
 from nbfa_fast.hgnbp import focused
-from nbfa_fast.limits import InputError
 from nbfa_fast.parallel.bulk import crt_each
 from nbfa_ref.samplers import HGNBP, REGISTRY
 from nbfa_validation.subjects.backend import Backend
@@ -59,12 +57,3 @@ def test_a_damaged_list_of_tables_is_refused(part, rng):
 
 def test_a_weight_that_is_no_number_stays_within_the_uniforms(rng):
     assert crt_each(np.full(2, 10**7), np.full(2, np.nan), rng).tolist() == [1, 1]
-
-
-def test_a_list_of_tables_that_would_not_fit_names_the_way_out(monkeypatch):
-    data = SparseCounts.from_matrix(np.full((300, 300), 100))
-    monkeypatch.setattr("nbfa_fast.limits.memory_bytes", lambda: 10**8)
-    settings = Settings(model=HGNBP, sampler="compound-poisson", eta=0.05, iterations=10, burn_in=5)
-    with pytest.raises(InputError, match="--new-atoms"):
-        require_room(data, settings)
-    require_room(data, replace(settings, new_atoms=20))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from nbfa_fast import GammaPrior, Hyperparameters, LiveAtoms, SparseCounts, State
+from nbfa_fast import FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCounts, State
 from nbfa_ref.samplers import HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng
 
@@ -72,7 +72,8 @@ def _margins(backend: Backend) -> Iterator[Identity]:
 def _after_tables(
     backend: Backend, data: SparseCounts, phi: Floats, theta: Floats, rng: Rng
 ) -> State:
-    sampler, hyper = backend.sampler(HGNBP, "compound-poisson"), Hyperparameters()
+    sampler = backend.sampler(HGNBP, "compound-poisson")
+    hyper = Hyperparameters(truncation=FixedK(phi.shape[1]))
     state = replace(sampler.initial_state(data, hyper, phi.shape[1], rng), phi=phi, theta=theta)
     return sampler.step(state, data, hyper, rng, sweep=sampler.SWEEP[:1])
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from nbfa_fast import heldout
 from nbfa_fast.fitting.progress import Progress
-from nbfa_fast.fitting.settings import Settings, choose_sampler, require_room
+from nbfa_fast.fitting.room import require_room
+from nbfa_fast.fitting.settings import Settings, choose_sampler
 from nbfa_ref.samplers import HGNBP
 
 from ..audit import outside, own

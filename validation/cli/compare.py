@@ -93,7 +93,9 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
 def _contest(
     options: Namespace, model: str, entrants: Entrants
 ) -> tuple[Contest, list[str], Part | None]:
-    schedule = read_schedule(options.iterations or _FIRST_LENGTH, options, 1 / 5)
+    iterations = options.iterations or _FIRST_LENGTH
+    burn_in = iterations // 5 if options.burn_in is None else options.burn_in
+    schedule = read_schedule(iterations, burn_in, options.thin)
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)

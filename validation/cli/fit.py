@@ -5,91 +5,71 @@ import math
 import re
 from argparse import Namespace
 from contextlib import nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.alignment import places
-from nbfa_fast.fitting.checkpoint import (
-    can_move_burn_in,
-    fingerprint,
-    load_checkpoint,
-    require_same_labels,
-    stored_settings,
-)
+from nbfa_fast.fitting.checkpoint import StoredRun, load_checkpoint
 from nbfa_fast.fitting.diagnostics import Diagnostics
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.settings import Schedule, Settings, choose_sampler, require_room
-from nbfa_ref.samplers import DCMLDA
+from nbfa_fast.fitting.model_file import save_model
+from nbfa_fast.fitting.replacement import remove_leftovers
+from nbfa_fast.fitting.room import require_room
+from nbfa_fast.fitting.scoring import SCORE_SWEEPS
+from nbfa_fast.fitting.sealing import fingerprint
+from nbfa_fast.fitting.settings import Settings, choose_sampler
+from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import Floats
 
 from ..reports.annotated import Input, require_anndata, write_h5ad
 from ..reports.factors import Factor, ranked_factors, times_leading
-from ..reports.fit_files import CHECKPOINT, H5AD, MODEL, NAMES, PAGE, PHI, FitFiles, results_in
+from ..reports.fit_files import H5AD, MODEL, NAMES, PAGE, FitFiles
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
 from ..subjects.backend import Backend
 from . import fit_folder
-from .inputs import describe, filtered, read_schedule, read_unfiltered, require_one_truncation
-from .results import MOST_SCORE_SWEEPS, marks_note, say, scores_of
+from .inputs import (
+    describe,
+    filtered,
+    read_schedule,
+    read_unfiltered,
+    require_one_truncation,
+)
+from .results import marks_note, say, scores_of
+from .resumption import flags_taken, given_settings, omitted_options, resumed_settings
 
 _PRINTED_FACTORS, _PRINTED_COVARIATES = 20, 8
 _BACKGROUND_LEADS = 0.8  # in this share of the samples
 
 
-def _schedule(options: Namespace, resumed: Settings | None) -> Schedule:
-    """Without --burn-in, a longer run drops its first half too, where it still can."""
-    if resumed and options.burn_in is None and options.iterations >= resumed.iterations:
-        longer = options.iterations > resumed.iterations
-        if not (longer and can_move_burn_in(resumed, options.iterations // 2)):
-            options = Namespace(**vars(options) | {"burn_in": resumed.burn_in})
-    return read_schedule(options.iterations, options, 1 / 2)
+def _new_settings(options: Namespace) -> Settings:
+    model = options.model or HGNBP
+    iterations = options.iterations or Settings.iterations
+    burn_in = iterations // 2 if options.burn_in is None else options.burn_in
+    schedule = read_schedule(iterations, burn_in, options.thin or Settings.thin)
+    chosen = given_settings(options) | asdict(schedule)
+    chosen |= {"model": model, "sampler": choose_sampler(model, options.sampler)}
+    return Settings(**chosen)
 
 
-def _settings(options: Namespace, resumed: Settings | None) -> Settings:
-    if options.backend == "ref" and (options.threads or 1) > options.chains:
-        raise UsageError("the reference runs a chain on one thread; lower --threads")
-    require_one_truncation(options)
-    sampler, new_atoms = options.sampler, options.new_atoms
-    if resumed and resumed.model == options.model:
-        # Their defaults differ between releases, and an old command line must still resume.
-        sampler, new_atoms = sampler or resumed.sampler, new_atoms or resumed.new_atoms
-    copied = ("model", "eta", "factors", "train_fraction", "chains", "seed", "backend")
-    return Settings(
-        sampler=choose_sampler(options.model, sampler),
-        new_atoms=None if options.factors else new_atoms,
-        initial_factors=options.initial_factors or Settings.initial_factors,
-        **asdict(_schedule(options, resumed)),
-        **{name: getattr(options, name) for name in copied},
-    )
-
-
-def _begin(options: Namespace, data: Dataset, settings: Settings, resumed: Settings | None) -> Fit:
+def _begin(data: Dataset, settings: Settings, stored: StoredRun | None) -> tuple[Fit, list[str]]:
     kind = Backend.named(settings.backend).bound
-    if not resumed:
-        fit, notes = Fit.start(data.counts, settings, kind), []
-        notes += [
-            "there is no checkpoint yet, so the run starts from the beginning"
-        ] * options.resume
-    else:
-        notes = require_same_labels(options.out / CHECKPOINT, data)
-        fit, changed = load_checkpoint(options.out / CHECKPOINT, data.counts, settings, kind)
-        notes += [f"resuming after sweep {fit.sweeps_done // settings.chains}"]
-        if settings.iterations > resumed.iterations:
-            notes += [
-                f"extending the run from {resumed.iterations} sweeps to {settings.iterations}, "
-                f"with --burn-in {settings.burn_in}"
-            ]
-        if settings.new_atoms and not options.new_atoms:
-            notes += [f"it goes on as it began, with --new-atoms {settings.new_atoms}"]
-        notes += [f"warning: {one}, so the last bits of the result may differ" for one in changed]
-    if options.out:
-        finished = fit.sweeps_done == settings.chains * settings.iterations
-        fit_folder.prepare(options.out, resuming=bool(resumed), finished=finished)
-    say("\n".join([describe(data), *notes]))
-    return fit
+    if not stored:
+        return Fit.start(data.counts, settings, kind), []
+    notes = stored.require_same_labels(data)
+    fit, changed = load_checkpoint(stored.path, data.counts, settings, kind)
+    notes.append(f"resuming after sweep {fit.sweeps_done // settings.chains}")
+    if settings.iterations > stored.settings.iterations:
+        notes.append(
+            f"extending the run from {stored.settings.iterations} sweeps to "
+            f"{settings.iterations}, with --burn-in {settings.burn_in}"
+        )
+    notes += [f"warning: {one}, so the last bits of the result may differ" for one in changed]
+    return fit, notes
 
 
 def _say_whether_settled(found: Diagnostics) -> None:
@@ -135,13 +115,13 @@ def _background_notes(scores: Floats | None) -> list[str]:
 
 def _about_data(options: Namespace, whole: Dataset, data: Dataset) -> dict[str, Any]:
     return {
-        "file": options.file.name or str(options.file),
+        "file": options.file.resolve().name if options.file.is_dir() else options.file.name,
         "read_as": data.source,
         "layer": options.layer,
         "notes": data.notes,
         "sha256": fingerprint(data.counts),
         "filter": {
-            "min_samples": options.min_samples,
+            "min_samples": options.min_samples or 0,
             "max_share": options.max_share,
             "dropped_covariates": len(whole.covariates) - len(data.covariates),
             "dropped_tokens": whole.counts.n_tokens - data.counts.n_tokens,
@@ -150,28 +130,27 @@ def _about_data(options: Namespace, whole: Dataset, data: Dataset) -> dict[str, 
 
 
 def _write(
+    folder: Path,
     options: Namespace,
     model: Fitted,
     factors: list[Factor],
     whole: Dataset,
     data: Dataset,
     summary: dict[str, Any],
-) -> None:
-    out, n_sweeps, scores = options.out, min(model.settings.iterations, MOST_SCORE_SWEEPS), None
+) -> list[str]:
+    """Returns notes on the results."""
+    n_sweeps = options.score_sweeps or SCORE_SWEEPS
+    scores = None
     if model.settings.model != DCMLDA:
         scores = scores_of(model, data.counts, n_sweeps, options.threads)
-    # What an earlier leg of this run wrote must not stay behind the rest, nor change its names.
-    earlier = results_in(out)
-    exact = options.exact_names or (MODEL in earlier and fit_folder.had_exact_names(out))
-    more = {"transform_iter": n_sweeps, "layer": options.layer, "exact_names": exact}
-    model.save(out / MODEL, more)
-    files, notes = FitFiles(out, model, factors, data.samples, scores), _background_notes(scores)
-    all_of_phi = options.phi or PHI in earlier
-    if marked := files.write_tables(all_of_phi=all_of_phi, exact=exact):
-        notes += [f"{marks_note(marked)}, and {NAMES} has the exact names"]
-    if options.h5ad or H5AD in earlier:
+    save_model(folder / MODEL, model)
+    files = FitFiles(folder, model, factors, data.samples, scores)
+    notes = _background_notes(scores)
+    if marked := files.write_tables(all_of_phi=options.phi, exact=options.exact_names):
+        notes.append(f"{marks_note(marked)}, and {NAMES} has the exact names")
+    if options.h5ad:
         found = places(model.covariates, whole.covariates)
-        write_h5ad(out / H5AD, Input(options.file, whole, options.layer), model, found, scores)
+        write_h5ad(folder / H5AD, Input(options.file, whole, options.layer), model, found, scores)
     files.write_report(
         {
             "schema_version": SCHEMA_VERSION,
@@ -185,10 +164,18 @@ def _write(
             "environment": environment(),
         }
     )
-    notes += ["--resume with more --iterations extends this run"] * (not summary["settled"])
+    return notes
+
+
+def _say_written(folder: Path, model: Fitted, notes: list[str]) -> None:
     for note in notes:
         say(f"note: {note}")
-    say(f"wrote the model, its {len(model.r)} factors and the traces in {out}; open {out / PAGE}")
+    if not model.diagnostics.settled:
+        say("note: --resume with more --iterations extends this run")
+    n_factors = len(model.r)
+    say(
+        f"wrote the model, its {n_factors} factors and the traces in {folder}; open {folder / PAGE}"
+    )
 
 
 def _word(label: object) -> str:
@@ -211,25 +198,66 @@ def _print(summary: dict[str, Any]) -> None:
         say(f"these are the largest of {len(factors):,} factors; --out and --json give all")
 
 
-def run(options: Namespace) -> int:
-    resuming = fit_folder.resumes(options)
+def _stored_run(options: Namespace) -> StoredRun | None:
+    path = fit_folder.checkpoint_to_resume(options)
+    try:
+        return StoredRun.open(path) if path else None
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+
+
+def _sample(fit: Fit, data: Dataset, options: Namespace, checkpoint: Path | None) -> None:
+    storing = fit_folder.checkpoints(checkpoint, fit, data, options) if checkpoint else None
+    with storing or nullcontext(lambda: None) as save_if_due:
+        for _ in fit.legs(options.threads, verbose=True):
+            save_if_due()
+
+
+def _fit(options: Namespace) -> dict[str, Any]:
+    """Runs the fit, writes any files, and returns the summary."""
+    require_one_truncation(options)
+    stored = _stored_run(options)
+    settings = resumed_settings(options, stored) if stored else _new_settings(options)
+    omitted = omitted_options(options, stored) if stored else {}
+    vars(options).update(omitted)
+    if settings.backend == "ref" and (options.threads or 1) > settings.chains:
+        raise UsageError("the reference runs a chain on one thread; lower --threads")
     if options.h5ad:
         require_anndata()
-    with fit_folder.disk_errors():
-        resumed = stored_settings(options.out / CHECKPOINT) if resuming else None
-    settings = _settings(options, resumed)
-    data = filtered(whole := read_unfiltered(options), options)
+    if options.out:
+        fit_folder.require_free(options, resuming=bool(stored))
+    whole = read_unfiltered(options, presumed=omitted)
+    data = filtered(whole, options)
     require_room(data.counts, settings)
-    with fit_folder.disk_errors(), fit_folder.held(options.out):
-        fit = _begin(options, data, settings, resumed)
-        storing = (options.out, fit, data, options.checkpoint_every)
-        with fit_folder.checkpoints(*storing) if options.out else nullcontext(tuple) as save_if_due:
-            for _ in fit.legs(options.threads, verbose=True):
-                save_if_due()
-        factors = ranked_factors(model := Fitted.of_dataset(fit, data))
-        summary = _summary(fit, model, factors, data)
+    with fit_folder.held(options.out):
+        fit, notes = _begin(data, settings, stored)
+        if stored and (taken := flags_taken(options, stored, omitted)):
+            notes.append(f"it goes on as it began, with {' '.join(taken)}")
+        if options.resume and not stored:
+            notes.append("there is no checkpoint yet, so the run starts from the beginning")
+        say("\n".join([describe(data), *notes]))
+        checkpoint = None
         if options.out:
-            _write(options, model, factors, whole, data, summary)
+            remove_leftovers(options.out)
+            checkpoint = stored.path if stored else fit_folder.new_checkpoint(options.out)
+        with fit_folder.disk_errors(checkpoint):
+            _sample(fit, data, options, checkpoint)
+            model = replace(
+                Fitted.of_dataset(fit, data),
+                layer=options.layer,
+                kept_share=data.counts.n_tokens / whole.counts.n_tokens,
+            )
+            factors = ranked_factors(model)
+            summary = _summary(fit, model, factors, data)
+            if checkpoint:
+                with fit_folder.new_results(checkpoint) as folder:
+                    notes = _write(folder, options, model, factors, whole, data, summary)
+                _say_written(options.out, model, notes)
+    return summary
+
+
+def run(options: Namespace) -> int:
+    summary = _fit(options)
     if options.json:
         print(json.dumps(summary, allow_nan=False))
     else:

@@ -15,6 +15,19 @@ def _add_exact_names(parser: Any) -> None:
     parser.add_argument("--exact-names", action="store_true", help=about)
 
 
+def _add_score_sweeps(parser: Any) -> None:
+    about = "sweeps that score each sample; fewer are quicker and noisier (default: 1000)"
+    option(parser, "--score-sweeps", values.count, None, "N", about)
+
+
+def _leave_defaults_to_command(parser: argparse.ArgumentParser) -> None:
+    """A flag that is left out is None, since under --resume its default is the checkpoint's."""
+    for action in parser._actions:
+        if action.nargs != 0 and action.default is not None:
+            action.help = (action.help or "").replace("%(default)s", str(action.default))
+            action.default = None
+
+
 def add_fit(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
     add_model(parser)
@@ -32,11 +45,13 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     about = "also write FILE with the scores and loadings, as fit.h5ad"
     group.add_argument("--h5ad", action="store_true", help=about)
     _add_exact_names(group)
+    _add_score_sweeps(group)
     option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")
     earlier = group.add_mutually_exclusive_group()
-    about = "go on from the checkpoint in DIR, also to more --iterations"
+    about = "go on from the checkpoint in DIR, with its options; --iterations may grow"
     earlier.add_argument("--resume", action="store_true", help=about)
     earlier.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    _leave_defaults_to_command(parser)
 
 
 def add_transform(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +60,9 @@ def add_transform(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
     about = "ignore names and ids: the covariates are those of the fit, in its order"
     parser.add_argument("--by-position", action="store_true", help=about)
+    about = "score the data, however many of their tokens are on covariates that the model lacks"
+    parser.add_argument("--drop-unknown", action="store_true", help=about)
+    _add_score_sweeps(parser)
     option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
     group = parser.add_argument_group("storing the scores (docs/fitting.md)")
     option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")

@@ -1,109 +1,115 @@
-"""A run of `nbfa fit --out`: where it starts from, and its checkpoints."""
+"""A run of `nbfa fit --out`: where it starts from, its checkpoints, and its new results.
 
-import sys
+Earlier results stay as they are until the new ones are whole.
+"""
+
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from nbfa_fast.dataset import Dataset
-from nbfa_fast.fitting.checkpoint import fingerprint, identities, save_checkpoint
+from nbfa_fast.fitting.checkpoint import identities, save_checkpoint
 from nbfa_fast.fitting.fit import Fit
-from nbfa_fast.fitting.storage import opened, partial_files
-from nbfa_fast.limits import InputError
+from nbfa_fast.fitting.replacement import copy_rights, staging
 
-from ..reports.fit_files import CHECKPOINT, FILES, H5AD, MODEL, PHI, REPORT, results_in
+from ..reports.fit_files import CHECKPOINT, FILES, H5AD, NEXT_CHECKPOINT, PHI, REPORT, results_in
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from ..runtime.files import alone_in
 from .inputs import is_input
+from .results import say
+from .resumption import remembered_flags
 
 DEFAULT_SECONDS = 60.0
 _GO_ON = "repeat the command with --resume, and without --overwrite"
+_NEED_A_FOLDER = (
+    *("resume", "overwrite", "checkpoint_every"),
+    *("phi", "h5ad", "exact_names", "score_sweeps"),
+)
 
 
-def resumes(options: Namespace) -> bool:
-    """Whether there is a checkpoint to go on from. Refuses to put earlier results at risk."""
+def checkpoint_to_resume(options: Namespace) -> Path | None:
     if options.out is None:
-        for flag in ("resume", "overwrite", "checkpoint_every", "phi", "h5ad", "exact_names"):
+        for flag in _NEED_A_FOLDER:
             if getattr(options, flag):
                 raise UsageError(f"--{flag.replace('_', '-')} needs --out")
-        return False
+    elif options.resume:
+        for name in (NEXT_CHECKPOINT, CHECKPOINT):
+            if (options.out / name).exists():
+                return options.out / name
+    return None
+
+
+def require_free(options: Namespace, *, resuming: bool) -> None:
+    """Refuses to put earlier results, or the user's own files, at risk."""
     earlier = results_in(options.out)
-    for name, wanted in [(PHI, options.phi), (H5AD, options.h5ad)]:
-        if wanted and name not in earlier and (options.out / name).exists():
-            raise UsageError(
-                f"{options.out / name} is not from a fit; move it, or choose another --out"
-            )
     if clash := [name for name in earlier if is_input(options.out / name, options)]:
         raise UsageError(f"the results would replace the input {clash[0]}; choose another --out")
-    if options.resume and CHECKPOINT in earlier:
-        return True
-    if earlier and not options.overwrite:
-        ways = "--resume to go on, " * (CHECKPOINT in earlier) + "--overwrite, or another --out"
+    is_written = {PHI: options.phi, H5AD: options.h5ad}
+    for name in FILES:
+        path = options.out / name
+        is_there = path.exists() or path.is_symlink()
+        if is_there and name not in earlier and is_written.get(name, True):
+            raise UsageError(f"{path} is not from a fit; move it, or choose another --out")
+    if earlier and not (resuming or options.overwrite):
+        ways = "--overwrite, or another --out"
+        if CHECKPOINT in earlier or NEXT_CHECKPOINT in earlier:
+            ways = f"--resume to go on, {ways}"
         raise UsageError(f"{options.out} holds earlier results ({earlier[0]}); give {ways}")
-    return False
 
 
-def had_exact_names(folder: Path) -> bool:
-    with suppress(InputError), opened(folder / MODEL, "model", header_only=True) as (header, _):
-        return bool(header["estimator"].get("exact_names"))
-    return False
+def new_checkpoint(folder: Path) -> Path:
+    """Where a run that starts from the beginning keeps its checkpoint until it has results."""
+    return folder / (NEXT_CHECKPOINT if results_in(folder) else CHECKPOINT)
 
 
 def held(folder: Path | None) -> AbstractContextManager[None]:
     return alone_in(folder) if folder else nullcontext()
 
 
-def prepare(folder: Path, *, resuming: bool, finished: bool) -> None:
-    """A run that is extended keeps its earlier results until it has new ones."""
-    stale = results_in(folder) if not resuming else () if finished else (REPORT,)
-    for name in FILES:
-        for path in [*partial_files(folder / name), *[folder / name] * (name in stale)]:
-            path.unlink(missing_ok=True)
-
-
 @contextmanager
-def disk_errors() -> Iterator[None]:
+def disk_errors(checkpoint: Path | None) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         if error.filename is None:
             raise
+        can_resume = checkpoint is not None and checkpoint.exists()
+        advice = _GO_ON if can_resume else "repeat the command"
         cause = f"cannot write {error.filename}: {error.strerror}"
-        raise UsageError(f"{cause}; mend that, and {_GO_ON}") from None
+        raise UsageError(f"{cause}; mend that, and {advice}") from None
 
 
 @contextmanager
 def checkpoints(
-    folder: Path, fit: Fit, data: Dataset, every: float | None
+    path: Path, fit: Fit, data: Dataset, options: Namespace
 ) -> Iterator[Callable[[], None]]:
     """Stores the run first and last, on Ctrl-C or SIGTERM, and at a call when it is due."""
-    path, of_data, stored_at = (
-        folder / CHECKPOINT,
-        (fingerprint(data.counts), identities(data)),
-        0.0,
-    )
+    labels = identities(data)
+    flags = remembered_flags(options)
+    stored_at = 0.0
 
     def save() -> None:
         nonlocal stored_at
-        save_checkpoint(path, fit, *of_data)
+        save_checkpoint(path, fit, data.counts, labels, flags)
         stored_at = time.monotonic()
 
     def save_if_due() -> None:
-        if time.monotonic() >= stored_at + (every or DEFAULT_SECONDS):
+        if time.monotonic() >= stored_at + (options.checkpoint_every or DEFAULT_SECONDS):
             save()
 
     def save_and_say() -> None:
         try:
             save()
         except OSError as error:
-            print(f"\ncannot write {path}: {error.strerror}; the last one stands", file=sys.stderr)
+            say(f"\ncannot write {path}: {error.strerror}; the last one stands")
         else:
-            print(f"\nstored {path}; to go on, {_GO_ON}", file=sys.stderr, flush=True)
+            say(f"\nstored {path}; to go on, {_GO_ON}")
 
     save()
+    copy_rights(path.with_name(CHECKPOINT), path)
     cleanup.PENDING.add(save_and_say)
     try:
         yield save_if_due
@@ -113,3 +119,24 @@ def checkpoints(
         raise
     finally:
         cleanup.PENDING.discard(save_and_say)
+
+
+@contextmanager
+def new_results(checkpoint: Path) -> Iterator[Path]:
+    """A folder to write them in. Then they take the place of the earlier ones, by renaming."""
+    folder = checkpoint.parent
+    with staging(folder) as stage:
+        yield stage
+        new = [path.name for path in stage.iterdir()]
+        for name in new:
+            copy_rights(folder / name, stage / name)
+        # The report goes first and comes last, so a folder that has it holds one whole fit.
+        (folder / REPORT).unlink(missing_ok=True)
+        for name in results_in(folder):
+            if name not in (*new, CHECKPOINT, NEXT_CHECKPOINT):
+                (folder / name).unlink()
+        for name in new:
+            if name != REPORT:
+                (stage / name).replace(folder / name)
+        checkpoint.replace(folder / CHECKPOINT)
+        (stage / REPORT).replace(folder / REPORT)

@@ -1,14 +1,16 @@
 """What the commands that read counts share: the file, a schedule, a subject, and room."""
 
+import math
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset, Labels, are_names, examples, keep_frequent, made_unique
-from nbfa_fast.fitting.settings import Schedule, bytes_for_chain
-from nbfa_fast.limits import require_memory
+from nbfa_fast.fitting.room import bytes_for_chain
+from nbfa_fast.fitting.settings import Schedule
+from nbfa_fast.limits import InputError, NotApplicable, memory_bytes, require_memory
 from nbfa_fast.readers import read_counts
 
 from ..runtime.errors import UsageError
@@ -17,14 +19,13 @@ from ..subjects.external.serve import command_for
 from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 
-def read_schedule(iterations: int, options: Namespace, dropped_share: float) -> Schedule:
-    burn_in = int(iterations * dropped_share) if options.burn_in is None else options.burn_in
-    if burn_in + options.thin > iterations:
+def read_schedule(iterations: int, burn_in: int, thin: int) -> Schedule:
+    if burn_in + thin > iterations:
         raise UsageError(
             f"no sweep would be kept: --iterations {iterations} is less than "
-            f"--burn-in {burn_in} plus --thin {options.thin}"
+            f"--burn-in {burn_in} plus --thin {thin}"
         )
-    return Schedule(iterations=iterations, burn_in=burn_in, thin=options.thin)
+    return Schedule(iterations=iterations, burn_in=burn_in, thin=thin)
 
 
 def _given(options: Namespace) -> dict[str, object]:
@@ -36,10 +37,17 @@ def require_file_for_its_options(options: Namespace) -> None:
         raise UsageError(f"--{next(iter(given)).replace('_', '-')} needs a FILE")
 
 
-def read_unfiltered(options: Namespace) -> Dataset:
+def read_unfiltered(options: Namespace, presumed: Collection[str] = ()) -> Dataset:
+    """The `presumed` options come from an earlier file, and are dropped if they do not apply."""
     given = _given(options)
     given |= {name: given[name] == "yes" for name in ("header", "row_names") if name in given}
-    return read_counts(options.file, **given)  # type: ignore[arg-type]
+    try:
+        return read_counts(options.file, **given)  # type: ignore[arg-type]
+    except NotApplicable as error:
+        if error.option not in presumed or error.option not in given:
+            raise
+        setattr(options, error.option, None)
+    return read_unfiltered(options, presumed)
 
 
 def filtered(data: Dataset, options: Namespace) -> Dataset:
@@ -55,7 +63,7 @@ def filtered(data: Dataset, options: Namespace) -> Dataset:
     data = replace(named, notes=(*data.notes, *notes))
     if not (options.min_samples or options.max_share):
         return data
-    kept = keep_frequent(data, options.min_samples, options.max_share or 1.0)
+    kept = keep_frequent(data, options.min_samples or 0, options.max_share or 1.0)
     totals = data.counts.to_matrix().sum(axis=1)
     left = set(kept.covariates.tolist())
     dropped = [v for v in (-totals).argsort(kind="stable") if data.covariates[v] not in left]
@@ -81,14 +89,22 @@ def is_input(path: Path, options: Namespace, *others: Path) -> bool:
     return any(one and one.exists() and path.samefile(one) for one in inputs)
 
 
+def as_flags(values: Mapping[str, object]) -> list[str]:
+    """One word for each value that is set, so that none can be taken for a flag."""
+    flags = []
+    for name, given in values.items():
+        flag = f"--{name.replace('_', '-')}"
+        if given is True:
+            flags.append(flag)
+        elif given:
+            flags += [f"{flag}={one}" for one in (given if isinstance(given, list) else [given])]
+    return flags
+
+
 def reading_arguments(options: Namespace) -> tuple[str, ...]:
     """The arguments that make another command read the same counts."""
-    flags = [
-        f"--{name.replace('_', '-')}" + f"={value}" * (value is not True)
-        for name, given in _given(options).items()
-        for value in (given if isinstance(given, list) else [given])
-    ]
-    return *flags, *given_flags(options, FILTER_OPTIONS), "--", str(options.file)
+    filters = given_flags(options, FILTER_OPTIONS)
+    return *as_flags(_given(options)), *filters, "--", str(options.file)
 
 
 def require_one_truncation(options: Namespace) -> None:
@@ -136,7 +152,13 @@ def describe(data: Dataset, notes: Iterable[str] = ()) -> str:
 
 
 def require_room(data: SparseCounts, n_factors: int, backend: str) -> None:
-    require_memory(
-        bytes_for_chain(data, n_factors, True, backend),
-        f"{data.n_covariates:,} covariates, {data.n_samples:,} samples and {n_factors:,} factors",
-    )
+    """For a command that runs every kind of sampler."""
+    needed = bytes_for_chain(data, n_factors, True, backend)
+    if needed == math.inf:
+        raise UsageError(f"this takes fewer than 10^9 tokens, not {data.n_tokens:,}")
+    try:
+        require_memory(needed, f"{data.n_samples:,} samples and {data.n_covariates:,} covariates")
+    except InputError as error:
+        factors_decide = bytes_for_chain(data, 1, True, backend) < memory_bytes() / 2
+        advice = f"--factors below {n_factors:,}" if factors_decide else "a smaller FILE"
+        raise UsageError(f"{error}; give {advice}") from None

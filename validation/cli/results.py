@@ -11,8 +11,6 @@ from nbfa_fast.limits import InputError, require_memory
 from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Floats
 
-MOST_SCORE_SWEEPS = 1000  # §6.2
-
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)

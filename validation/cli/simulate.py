@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from nbfa_fast.fitting.replacement import replacing, staging
 from nbfa_ref.samplers import HGNBP
 from nbfa_ref.types import Counts
 
 from ..joint.simulation import Design, simulate
 from ..runtime.errors import UsageError
-from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_text
+from ..runtime.files import SCHEMA_VERSION, prepare_folder
 
 
 def _ldac_line(sample: Counts) -> str:
@@ -29,8 +30,16 @@ def run(options: Namespace) -> int:
     names = ("model", "eta", "gamma0", "c0", "p", *(["c"] if design.model == HGNBP else []))
     stored: dict[str, Any] = {name: asdict(design)[name] for name in names} | truth
     prepare_folder(options.out)
-    write_text(counts_path, "".join(map(_ldac_line, counts.T)))
-    np.savez_compressed(truth_path, schema_version=SCHEMA_VERSION, counts=counts, **stored)
+    try:
+        with staging(options.out) as stage:  # one file without the other would block a new try
+            with replacing(stage / counts_path.name) as file:
+                file.write("".join(map(_ldac_line, counts.T)).encode())
+            with replacing(stage / truth_path.name) as file:
+                np.savez_compressed(file, schema_version=SCHEMA_VERSION, counts=counts, **stored)
+            for path in (counts_path, truth_path):
+                (stage / path.name).replace(path)
+    except OSError as error:
+        raise UsageError(f"cannot write {error.filename}: {error.strerror}") from None
     print(
         f"{design.covariates:,} covariates x {design.samples:,} samples, {counts.sum():,} tokens: "
         f"{counts_path}, with the true parameters in {truth_path}"

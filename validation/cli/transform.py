@@ -5,30 +5,30 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
-from nbfa_fast.dataset import Dataset, are_names, made_unique, quoted
-from nbfa_fast.fitting.alignment import Match, OnlyByPosition, aligned, match
+from nbfa_fast.dataset import Dataset, are_names, made_unique
+from nbfa_fast.fitting.alignment import HardlyKnown, Match, OnlyByPosition, aligned, match
 from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.settings import require_integer
+from nbfa_fast.fitting.model_file import EstimatorState, load_model
 from nbfa_fast.limits import InputError
 from nbfa_ref.samplers import DCMLDA
 
-from ..reports.annotated import Input, is_annotated, require_anndata, write_h5ad
-from ..reports.fit_files import FILES, MODEL, score_rows
-from ..reports.spreadsheet import print_csv, starts_with, write_csv
+from ..reports.annotated import Input, require_anndata, write_h5ad
+from ..reports.fit_files import FILES, H5AD, MODEL, is_result, score_rows
+from ..reports.spreadsheet import print_csv, write_csv
 from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
 from .inputs import describe, is_input, read_unfiltered
-from .results import MOST_SCORE_SWEEPS, marks_note, say, scores_of
+from .results import marks_note, say, scores_of
 
 
-def _load(path: Path) -> tuple[Fitted, dict[str, object]]:
+def _load(path: Path) -> tuple[Fitted, EstimatorState]:
     try:
-        model, more = Fitted.load(path)
+        model, state = load_model(path)
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
     if model.settings.model == DCMLDA:
         raise UsageError(f"{DCMLDA} gives all samples the same scores; fit another --model")
-    return model, more
+    return model, state
 
 
 def _require_free(options: Namespace, model: Path) -> None:
@@ -45,14 +45,18 @@ def _require_free(options: Namespace, model: Path) -> None:
         if not options.overwrite:
             raise UsageError(f"{out} exists; give --overwrite, or another --out")
         # It may be an input all the same: a reader also takes names from beside FILE.
-        if not (starts_with(out, "sample") if out.suffix == ".csv" else is_annotated(out)):
+        if not is_result(out, "scores.csv" if out.suffix == ".csv" else H5AD):
             raise UsageError(f"{out} holds something other than scores; choose another --out")
     prepare_folder(out.parent)
 
 
 def _read(options: Namespace, model: Fitted) -> Dataset:
-    """A few lines of svmlight may also be LDA-C, whose ids count from 0."""
-    data = read_unfiltered(options)
+    """As the fit's file was read, where the flags and this file do not say otherwise."""
+    presumed = [name for name in ("layer", "feature_type") if getattr(options, name) is None]
+    for name in presumed:
+        setattr(options, name, getattr(model, name))
+    data = read_unfiltered(options, presumed)
+    # A few lines of svmlight may also be LDA-C, whose ids count from 0.
     fitted_to = model.origin and model.origin.format
     if data.source.startswith("LDA-C") and fitted_to == "svmlight" and options.format is None:
         return read_unfiltered(Namespace(**vars(options) | {"format": "svmlight"}))
@@ -70,28 +74,23 @@ def _match(options: Namespace, model: Fitted, data: Dataset) -> Match:
         raise InputError(f"{error}" + f"; give {', or '.join(ways)}" * bool(ways)) from None
 
 
-def _flag_notes(options: Namespace, data: Dataset, layer: object) -> list[str]:
-    notes = []
-    if options.min_samples or options.max_share:
-        notes += ["--min-samples and --max-share are ignored: the model's covariates decide"]
-    if data.source.startswith("h5ad") and layer and layer != options.layer:
-        notes += [f"the model was fitted to the layer {quoted(layer)}; --layer chooses one"]
-    return notes
-
-
 def run(options: Namespace) -> int:
     path, out = options.model / MODEL if options.model.is_dir() else options.model, options.out
     if options.overwrite and not out:
         raise UsageError("--overwrite needs --out")
-    model, more = _load(path)
-    n_sweeps = require_integer("transform_iter", more.get("transform_iter", MOST_SCORE_SWEEPS), 1)
+    model, state = _load(path)
     if out:
         _require_free(options, path)
     data = _read(options, model)
-    found, assumed = _match(options, model, data)
-    counts, changes = aligned(model, data, found)
-    say(describe(data, [*_flag_notes(options, data, more.get("layer")), *assumed, *changes]))
-    scores = scores_of(model, counts, n_sweeps, options.threads)
+    found, notes = _match(options, model, data)
+    try:
+        counts, changes = aligned(model, data, found, drop_unknown=options.drop_unknown)
+    except HardlyKnown as error:
+        raise InputError(f"{error}; if that is meant, give --drop-unknown") from None
+    if options.min_samples or options.max_share:
+        notes.append("--min-samples and --max-share are ignored: the model's covariates decide")
+    say(describe(data, [*notes, *changes]))
+    scores = scores_of(model, counts, options.score_sweeps or state.transform_iter, options.threads)
     rows, marked = score_rows(made_unique(data.samples), scores), set()
     if not out:
         marked = print_csv(sys.stdout, rows, exact=options.exact_names)

@@ -13,7 +13,7 @@ from nbfa_fast.dataset import Dataset, as_names, made_unique, quoted
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.alignment import places
 from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.storage import replacing_path
+from nbfa_fast.fitting.replacement import replacing_path
 from nbfa_fast.limits import InputError
 from nbfa_fast.readers.content import read_bytes
 from nbfa_ref.types import Counts, Floats

@@ -35,12 +35,11 @@ def _by_relevance(phi: Floats, mean_phi: Floats, among: Counts) -> Counts:
 
 
 def ranked_factors(model: Fitted) -> list[Factor]:
-    eta = model.traces["eta"][0, -1] if model.settings.eta == "infer" else model.settings.eta
     factors, shares = [], model.factor_shares.tolist()
     for k, likeliest in enumerate(model.top_covariates(TOP_COVARIATES)):
         phi = model.phi[:, k]
         # Smoothing alone would give a rare covariate a high lift in every small factor.
-        held = np.flatnonzero(phi * (model.tables[k] + len(phi) * eta) - eta > 0.5)
+        held = np.flatnonzero(model.tables_of(k) > 0.5)
         factors.append(Factor(k, shares[k], likeliest, _by_relevance(phi, model.mean_phi, held)))
     return factors
 

@@ -1,7 +1,9 @@
 """The folder of `nbfa fit --out`."""
 
 import json
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,29 +12,55 @@ import numpy as np
 
 from nbfa_fast.dataset import Labels
 from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.storage import replacing
+from nbfa_fast.fitting.replacement import replacing
 from nbfa_ref.types import Floats
 
 from .annotated import is_annotated
 from .factors import Factor
 from .fit_page import fit_page, trace_plots
-from .spreadsheet import Rows, starts_with, write_csv
+from .spreadsheet import Rows, write_csv
 from .svg import svg
 
-CHECKPOINT, REPORT, MODEL, PAGE = "checkpoint.npz", "fit.json", "model.npz", "fit.html"
-NAMES, PHI, H5AD = "names.json", "phi.csv", "fit.h5ad"
-# The report is written last and removed first, so a folder that has it is complete.
-FILES = (
-    *(REPORT, MODEL, "factors.csv", "distinctive.csv", "scores.csv", "traces.csv", "traces.svg"),
-    *(PAGE, NAMES, PHI, H5AD, CHECKPOINT),
-)
+REPORT = "fit.json"
+MODEL = "model.npz"
+PAGE = "fit.html"
+NAMES = "names.json"
+PHI = "phi.csv"
+H5AD = "fit.h5ad"
+CHECKPOINT = "checkpoint.npz"
+NEXT_CHECKPOINT = "checkpoint-next.npz"  # of a run that is to replace the folder's earlier one
+
+_CSV = b"\xef\xbb\xbf"
+_NPZ = rb"PK.{28}header\.npy"
+# How each file starts, in every release. One that starts otherwise is the user's own.
+_STARTS = {
+    REPORT: rb'\s*\{\s*"schema_version":\s*\d+,\s*"model"',
+    MODEL: _NPZ,
+    "factors.csv": _CSV + b'"factor","factor_share",',
+    "distinctive.csv": _CSV + b'"factor","factor_share",',
+    "scores.csv": _CSV + b'"sample","factor_0"',
+    "traces.csv": _CSV + b'"chain","sweep",',
+    "traces.svg": rb'<svg [^>]*aria-label="active factors"',
+    PAGE: rb"<!doctype html>.*<title>nbfa fit: ",
+    NAMES: rb'\{"samples": \[',
+    PHI: _CSV + b'"covariate",',
+    CHECKPOINT: _NPZ,
+    NEXT_CHECKPOINT: _NPZ,
+}
+FILES = (*_STARTS, H5AD)
+
+
+def is_result(path: Path, name: str) -> bool:
+    """Whether the file is one that a fit writes under that name."""
+    if name == H5AD:
+        return path.is_file() and is_annotated(path)
+    with suppress(OSError), path.open("rb") as file:
+        return bool(re.match(_STARTS[name], file.read(1000), re.DOTALL))
+    return False
 
 
 def results_in(folder: Path) -> list[str]:
-    """Not every fit writes PHI and H5AD, so a file of that name may be the user's own."""
-    found = [name for name in FILES if (folder / name).exists()]
-    is_ours = {PHI: lambda path: starts_with(path, "covariate"), H5AD: is_annotated}
-    return [name for name in found if name not in is_ours or is_ours[name](folder / name)]
+    return [name for name in FILES if is_result(folder / name, name)]
 
 
 def _rounded(values: Floats) -> list[float]:

@@ -4,11 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from nbfa_fast.fitting.storage import replacing
+from nbfa_fast.fitting.replacement import replacing
 
 Rows = Iterable[Iterable[object]]
 
@@ -56,13 +55,6 @@ def print_csv(file: TextIO, rows: Rows, *, exact: bool, newline: str = "\n") -> 
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator=newline)
     writer.writerows(map(cell, row) for row in rows)
     return marked
-
-
-def starts_with(path: Path, name: str) -> bool:
-    """Whether it is a file of `write_csv` whose first column has that name."""
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(100).startswith(f'"{name}",'.encode("utf-8-sig"))
-    return False
 
 
 def write_csv(path: Path, rows: Rows, *, exact: bool) -> set[str]:

@@ -72,6 +72,7 @@ def test_each_count_goes_to_its_own_covariate(model, data, counts, note):
     [
         (ABC, named("x y z"), "0 of the model's 3"),
         (model_of(named("a b c d e f")), named("a u v w"), "1 of the model's 6"),
+        (ABC, labelled([[1, 1, 1, 99]], None, as_names("abcz")), "knows 2.9% of the data's tokens"),
         (ABC, labelled([[1], [2]], as_names("ab"), as_names("s")), "swapped"),
         (ABC, numbered("npy", 1, 3), "the model names its covariates"),
         (LDAC, named("a b"), "the data name their covariates"),
@@ -87,6 +88,17 @@ def test_each_count_goes_to_its_own_covariate(model, data, counts, note):
 def test_what_cannot_be_aligned_is_refused(model, data, cause):
     with pytest.raises(ValueError, match=cause):
         put(model, data)
+
+
+def test_tokens_may_be_unknown_if_the_fits_filters_or_the_caller_mean_it():
+    data = labelled([[1, 1, 1, 99]], None, as_names("abcz"))
+    assert put(replace(ABC, kept_share=0.1), data)[0] == [1, 1, 1]
+    with pytest.raises(ValueError, match="too few to score"):
+        put(replace(ABC, kept_share=0.2), data)
+    assert aligned(ABC, data, match(ABC, data)[0], drop_unknown=True)[0].n_tokens == 3
+    other = named("x y z")
+    with pytest.raises(ValueError, match="0 of the model's 3"):
+        aligned(ABC, other, match(ABC, other)[0], drop_unknown=True)
 
 
 def test_svmlight_that_is_said_to_count_from_one_is_shifted():

@@ -7,6 +7,8 @@ from scipy import signal, stats
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.diagnostics import Diagnostics, ess, r_hat
 from nbfa_fast.fitting.fit import TRACED
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.settings import Settings
 
 arviz = import_extra("arviz", "arviz")
 
@@ -51,7 +53,31 @@ def test_ess_is_arvizs(rng, n_chains, correlation):
 def test_chains_that_never_move():
     same, apart = np.ones((2, 20)), np.array([[1.0] * 20, [2.0] * 20])
     assert (r_hat(same), r_hat(apart), ess(same)) == (1, np.inf, 40)
-    assert Diagnostics.of({"k": same}).settled and not Diagnostics.of({"k": apart}).settled
+    for draws in (same, same[:1], apart):
+        found = Diagnostics.of({"k": draws})
+        assert found.settled is False and "(k never moved)" in found.warning("n_iter")
+    assert Diagnostics.of({"k": same}, may_rest=["k"]).settled
+    assert not Diagnostics.of({"k": apart}, may_rest=["k"]).settled
+
+
+@pytest.mark.parametrize(
+    ("factors", "resting", "settled"),
+    [
+        (None, "", True),
+        (None, "tables", True),
+        (None, "active_factors", False),
+        (None, "mass", False),
+        (3, "active_factors", True),
+        (3, "effective_factors largest_share", False),
+        (1, "active_factors effective_factors largest_share", True),
+        (1, " ".join(TRACED), False),
+    ],
+)
+def test_only_what_the_settings_may_fix_may_rest(rng, factors, resting, settled):
+    traces = {name: rng.normal(size=(1, 1000)) for name in TRACED}
+    traces |= {name: np.ones((1, 1000)) for name in resting.split()}
+    settings = Settings(model="", sampler="", factors=factors)
+    assert Fitted(settings, None, None, None, None, traces).diagnostics.settled is settled
 
 
 @pytest.mark.parametrize("n_chains", [1, 2])

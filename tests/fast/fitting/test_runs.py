@@ -6,13 +6,13 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, NewAtoms, SparseCounts, limits
+from nbfa_fast import FixedK, Hyperparameters, LiveAtoms, NewAtoms, SparseCounts
 from nbfa_fast.fitting import fit as fit_module
 from nbfa_fast.fitting import progress
-from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
+from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
-from nbfa_fast.fitting.settings import Settings, require_room
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, REGISTRY, SAMPLERS
+from nbfa_fast.fitting.settings import Settings
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, REGISTRY, SAMPLERS
 
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 
@@ -37,7 +37,7 @@ def test_a_run_goes_on_bit_for_bit(backend, model, sampler, new_atoms, tmp_path,
         stopped = Fit.start(DATA, settings, kind)
         list(itertools.islice(stopped.legs(), n_sweeps + 1))
         assert stopped.sweeps_done == 2 * n_sweeps
-        save_checkpoint(tmp_path / "stored", stopped, fingerprint(DATA))
+        save_checkpoint(tmp_path / "stored", stopped, DATA)
         resumed, changed = load_checkpoint(tmp_path / "stored", DATA, settings, kind)
         np.testing.assert_equal((outcome(resumed), changed), (unbroken, []))
 
@@ -57,7 +57,7 @@ def test_a_fit_is_exact_unless_it_asks_otherwise():
     chosen = [{}, {"new_atoms": 7}, {"factors": 3}]
     found = [Settings(model=HGNBP, sampler="blocked", **one).hyper.truncation for one in chosen]
     assert found == [LiveAtoms(), NewAtoms(7), FixedK(3)]
-    assert Hyperparameters().truncation == NewAtoms(20)
+    assert Hyperparameters().truncation == LiveAtoms()
 
 
 @pytest.mark.parametrize(
@@ -73,14 +73,6 @@ def test_new_atoms_change_only_the_predictions_of_a_collapsed_chain(backend, row
     )
     np.testing.assert_equal(exact[0], papers[0])
     assert exact[1] != papers[1] and np.isfinite([exact[1], papers[1]]).all()
-
-
-def test_the_list_of_tables_needs_memory(monkeypatch):
-    monkeypatch.setattr(limits, "memory_bytes", lambda: 80 * 10**6)
-    data, options = SparseCounts.from_matrix([[10**6]]), {"model": PFA, "sampler": "blocked"}
-    require_room(data, Settings(**options, new_atoms=20))
-    with pytest.raises(limits.InputError, match="would need"):
-        require_room(data, Settings(**options))
 
 
 def test_the_largest_share_is_of_the_tables():

@@ -77,7 +77,7 @@ CASES = {
     "fitting/perplexity/fast": ("fast", "heldout:perplexity", "totals +=", "totals ="),
     "fitting/fit/gnbp-pfa/blocked/fast": ("fast", "fitting.chain:Chain.follow", "- 1 in", "in"),
     "fitting/fit/gnbp-dcmlda/collapsed/fast":
-        ("fast", "fitting.fitted:Fitted.load", "np.float64", "np.float32"),
+        ("fast", "fitting.storage:floats", "np.float64)", "np.float32)"),
     "fitting/transform/gnbp-pfa/exact/fast":
         ("fast", "fitting.scoring:score", "start + _SAMPLES_PER_BATCH", "start + 63"),
     "fitting/transform/hgnbp-nbfa/means/fast":

@@ -1,6 +1,7 @@
 """`nbfa fit --out`: its files, and runs that are stopped in each way."""
 
 import csv
+import errno
 import json
 import resource
 import signal
@@ -15,7 +16,10 @@ import pandas as pd
 import pytest
 
 from nbfa_fast.estimators import load
+from nbfa_fast.fitting import replacement
+from nbfa_fast.fitting.checkpoint import StoredRun, load_checkpoint
 from nbfa_fast.fitting.storage import FORMAT_VERSION
+from nbfa_fast.readers import read_counts
 from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.reports.spreadsheet import as_text
 
@@ -112,6 +116,20 @@ def test_an_extended_run_is_the_unbroken_one(nbfa, flags, longer, burn_in):
     assert nbfa(*command, "--resume")[0] == 0 and results("out") == results("unbroken")
 
 
+def contents(folder="out"):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.mark.parametrize("name", [*RESULTS, "fit.json", "checkpoint.npz", "phi.csv", "fit.h5ad"])
+def test_a_users_own_file_is_never_replaced(nbfa, name):
+    nbfa("fit", *QUICK)
+    Path("out", name).write_text("sample,my own notes\n")
+    before = contents()
+    for flag in ("--overwrite", "--resume"):
+        status, _, err = nbfa("fit", *QUICK, flag, "--phi", "--h5ad")
+        assert status == 2 and name in err and contents() == before
+
+
 def test_a_users_own_file_is_not_taken_for_an_optional_result(nbfa):
     nbfa("fit", *QUICK, "--phi", "--h5ad")
     nbfa("fit", *QUICK, "--overwrite")
@@ -119,8 +137,75 @@ def test_a_users_own_file_is_not_taken_for_an_optional_result(nbfa):
     for path in own:
         path.touch(exist_ok=False)
     assert [nbfa("fit", *QUICK, flag)[0] for flag in ("--resume", "--overwrite")] == [0, 0]
-    assert "is not from a fit" in nbfa("fit", *QUICK, "--overwrite", "--phi")[2]
     assert [path.read_bytes() for path in own] == [b"", b""]
+
+
+@pytest.mark.parametrize("flags", [("--overwrite", "--seed=1"), ("--resume", "--iterations=20")])
+@pytest.mark.parametrize("name", ["checkpoint", "model.npz", "scores.csv", "fit.json"])
+def test_a_disk_that_fills_at_any_point_leaves_the_earlier_fit(nbfa, monkeypatch, flags, name):
+    nbfa("fit", *QUICK)
+    nbfa("fit", *QUICK, *(flag for flag in flags if flag != "--resume"), "--out=unbroken")
+    before = contents()
+
+    def fail_on_that_file(old, new):
+        if old.name.startswith(name):
+            raise OSError(errno.ENOSPC, "")
+
+    with monkeypatch.context() as full:
+        full.setattr(replacement, "copy_rights", fail_on_that_file)
+        status, _, err = nbfa("fit", *QUICK, *flags)
+    assert status == 2 and f"cannot write out/{name}" in err and "No space left" in err
+    if "--resume" in flags:
+        del before["checkpoint.npz"]  # the same run, further on
+    assert before.items() <= contents().items()
+    advised = (
+        ["counts.csv", "--out=out", "--resume"] if "with --resume" in err else [*QUICK, *flags]
+    )
+    assert nbfa("fit", *advised, *flags[1:])[0] == 0
+    assert (
+        results("out") == results("unbroken") and contents().keys() == contents("unbroken").keys()
+    )
+
+
+@pytest.mark.parametrize("flag", ["--overwrite", "--resume"])
+def test_private_files_stay_private(nbfa, flag):
+    nbfa("fit", *QUICK, "--phi", "--h5ad")
+    nbfa("transform", "out", "counts.csv", "--out=new.csv")
+    paths = [*Path("out").iterdir(), Path("new.csv")]
+    for path in paths:
+        path.chmod(0o600)
+    assert nbfa("fit", *QUICK, "--phi", "--h5ad", "--iterations=9", flag)[0] == 0
+    assert nbfa("transform", "out", "counts.csv", "--out=new.csv", "--overwrite")[0] == 0
+    assert {path.stat().st_mode & 0o777 for path in paths} == {0o600}
+
+
+@pytest.mark.parametrize("flags", ["--train-fraction=0.7", "--model=gnbp-pfa --sampler=blocked"])
+def test_the_folder_holds_neither_the_counts_nor_a_path(nbfa, tmp_path, flags):
+    Path("words.txt").write_text("a\nb\nc\nd\ne\n")
+    places = (tmp_path / "counts.csv", f"--vocabulary={tmp_path / 'words.txt'}")
+    assert nbfa("fit", *places, *QUICK[1:], *flags.split(), f"--out={tmp_path / 'out'}")[0] == 0
+    assert not [name for name, held in contents().items() if tmp_path.name.encode() in held]
+    path = Path("out/checkpoint.npz")
+    fit, _ = load_checkpoint(path, read_counts("counts.csv").counts, StoredRun.open(path).settings)
+    chain = fit.chains[0]
+    telling = [fit.sampler.train.count, chain.state.table_cell, chain.state.tables_jk]
+    assert not [part for part in telling if part.tobytes() in path.read_bytes()]
+
+
+def test_a_resumed_run_takes_every_omitted_option(nbfa):
+    FRAME.T.assign(note=0).to_csv("turned.csv")
+    Path("words.txt").write_text("a\nb\nc\nd\ne\n")
+    flags = "--transpose --skip=note --vocabulary=words.txt --min-samples=4 --phi --exact-names"
+    flags += " --model=gnbp-pfa --sampler=blocked --eta=infer --factors=2 --chains=2 --seed=5"
+    flags += " --thin=2 --train-fraction=0.7 --backend=ref --score-sweeps=4"
+    assert nbfa("fit", "turned.csv", *flags.split(), "--iterations=8", "--out=out")[0] == 0
+    nbfa("fit", "turned.csv", *flags.split(), "--iterations=16", "--out=unbroken")
+    for more in (["--iterations=16"], []):
+        status, _, err = nbfa("fit", "turned.csv", "--out=out", "--resume", *more)
+        assert status == 0 and "--seed=5" in err and results("out") == results("unbroken")
+    assert contents().keys() == contents("unbroken").keys()
+    Path("words.txt").unlink()
+    assert "--vocabulary words.txt" in nbfa("fit", "turned.csv", "--out=out", "--resume")[2]
 
 
 def test_held_out_sums_cannot_be_cut_at_another_burn_in(nbfa):
@@ -184,31 +269,6 @@ def test_a_resumed_run_keeps_its_sampler_and_new_atoms_unless_others_are_named(n
         assert nbfa("fit", *QUICK, flag)[0] == 0
         model = load("out/model.npz")
         assert (model.sampler, model.new_atoms) == expected
-
-
-@pytest.mark.parametrize(
-    ("part", "change"),
-    [
-        ("live", lambda x: x[1:]),
-        ("live", lambda x: 2 * x),
-        ("live", np.ones_like),
-        ("table_cell", lambda x: x[1:]),
-        ("table_cell", lambda x: x - 1),
-        ("table_cell", lambda x: x + np.int64(2**32)),
-        ("table_cell", lambda x: x + 0.5),
-        ("table_cell", np.zeros_like),
-        ("table_factor", lambda x: x + 1),
-        ("table_factor", lambda x: x + 10**6),
-        ("table_cell table_factor", lambda x: x[:0]),
-    ],
-)
-def test_a_checkpoint_with_impossible_tables_is_refused(nbfa, part, change):
-    nbfa("fit", *QUICK, "--sampler=compound-poisson")
-    arrays = dict(np.load("out/checkpoint.npz"))
-    arrays |= {f"chain0.{name}": change(arrays[f"chain0.{name}"]) for name in part.split()}
-    np.savez("out/checkpoint.npz", **arrays)
-    status, _, err = nbfa("fit", *QUICK, "--resume")
-    assert status == 2 and "is damaged" in err
 
 
 def test_a_damaged_or_later_checkpoint_is_refused(nbfa):

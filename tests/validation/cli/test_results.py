@@ -215,3 +215,38 @@ def test_a_line_of_svmlight_that_could_be_ldac_is_read_as_the_fits_file_was(nbfa
     nbfa("fit", "all.txt", *QUICK)
     scored = table(io.StringIO(nbfa("transform", "out", "one.txt")[1]))
     assert scored.iloc[0].tolist() == table("out/scores.csv").iloc[1].tolist()
+
+
+def test_a_short_fit_is_scored_with_as_many_sweeps_as_a_long_one(nbfa):
+    nbfa("fit", "counts.csv", *QUICK)
+    model = load("out/model.npz")
+    assert json.loads(Path("out/fit.json").read_text())["score_sweeps"] == 1000
+    expected = model.set_params(transform_iter=1000).transform(FRAME)
+    np.testing.assert_allclose(table("out/scores.csv"), expected, rtol=1e-5)
+    nbfa("fit", "counts.csv", *QUICK, "--score-sweeps=4", "--overwrite")
+    quick = nbfa("transform", "out", "counts.csv", "--score-sweeps=4")[1]
+    assert table(io.StringIO(quick)).equals(table("out/scores.csv"))
+    usual = nbfa("transform", "out", "counts.csv")[1]
+    np.testing.assert_allclose(table(io.StringIO(usual)), expected, rtol=1e-5)
+
+
+def test_data_that_the_model_hardly_knows_are_refused_unless_that_is_meant(nbfa):
+    nbfa("fit", "counts.csv", *QUICK)
+    FRAME.assign(new=10_000).to_csv("more.csv")
+    status, out, err = nbfa("transform", "out", "more.csv")
+    assert (status, out) == (2, "") and "knows 0.1%" in err and "--drop-unknown" in err
+    printed = nbfa("transform", "out", "more.csv", "--drop-unknown")[1]
+    assert table(io.StringIO(printed)).equals(table("out/scores.csv"))
+    nbfa("fit", "more.csv", *QUICK, "--max-share=0.75", "--overwrite")
+    assert nbfa("transform", "out", "more.csv")[0] == 0
+
+
+def test_transform_reads_the_layer_of_the_fit(nbfa):
+    cells = anndata.AnnData(FRAME.iloc[::-1].set_axis(FRAME.index), layers={"c": FRAME.to_numpy()})
+    cells.write_h5ad("cells.h5ad")
+    nbfa("fit", "cells.h5ad", *QUICK, "--layer=c")
+    printed = nbfa("transform", "out", "cells.h5ad")[1]
+    assert table(io.StringIO(printed)).equals(table("out/scores.csv"))
+    anndata.AnnData(FRAME).write_h5ad("plain.h5ad")
+    status, _, err = nbfa("transform", "out", "plain.h5ad")
+    assert status == 2 and "no layer 'c'" in err

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.model_file import load_model
 from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
 
 from ...joint.simulation import Design, simulate
 from ...mcmc_tests.exact import Identity
 from ...subjects.backend import Backend
 
+_SCORE_SWEEPS = 1000  # §6.2, however short the fit
 _DESIGN: dict[str, Any] = {
     "covariates": 40,
     "samples": 140,
@@ -71,7 +73,7 @@ def command_identities() -> Iterator[Identity]:
     data = SparseCounts.from_matrix(counts[: np.flatnonzero(counts.any(axis=1))[-1] + 1])
     options = _OPTIONS | {"thin": 2, "train_fraction": 0.7, "eta": 0.004}
     fit, model = _fitted(backend, HGNBP, data, **options)
-    shares = backend.module("fitting.scoring").score(model, data, _OPTIONS["iterations"]).shares
+    shares = backend.module("fitting.scoring").score(model, data, _SCORE_SWEEPS).shares
     with tempfile.TemporaryDirectory() as name:
         made, out = Path(name, "made"), Path(name, "fit")
         _run("simulate", seed=5, out=made, **_DESIGN)
@@ -87,7 +89,7 @@ def command_identities() -> Iterator[Identity]:
             yield Identity(
                 f"{part} in fit.json", found, [*getattr(model.diagnostics, part).values()]
             )
-        yield Identity("Φ in model.npz", type(model).load(out / "model.npz")[0].phi, model.phi, 0.0)
+        yield Identity("Φ in model.npz", load_model(out / "model.npz")[0].phi, model.phi, 0.0)
         yield Identity("scores.csv", _numbers(out / "scores.csv")[:, 1:] / shares, 1.0, 1e-5)
         traces = np.column_stack([trace.ravel() for trace in model.traces.values()])
         yield Identity("traces.csv", _numbers(out / "traces.csv")[:, 2:], traces, 0.0)

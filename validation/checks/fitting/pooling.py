@@ -120,11 +120,13 @@ def _model_identities(model: Any, by_hand: _ByHand) -> Iterator[Identity]:
         yield Identity(f"the kept trace of {name}", model.kept_traces[name], kept)
 
 
-def _reloaded_identities(model: Any, path: Path) -> Iterator[Identity]:
-    model.save(path, {"more": 1})
-    loaded, more = type(model).load(path)
+def _reloaded_identities(backend: Backend, model: Any, path: Path) -> Iterator[Identity]:
+    model_file = backend.driver.module("fitting.model_file")
+    state = model_file.EstimatorState(transform_iter=7, named=False)
+    model_file.save_model(path, model, state)
+    loaded, loaded_state = model_file.load_model(path)
     about = [(x.settings, list(x.traces)) for x in (loaded, model)]
-    yield Identity("the reloaded settings", about[0] == about[1] and more == {"more": 1}, True)
+    yield Identity("the reloaded settings", about[0] == about[1] and loaded_state == state, True)
     for part in ("covariates", "phi", "r", "tables"):
         yield _same(f"the reloaded {part}", getattr(loaded, part), getattr(model, part))
     yield _same("the reloaded traces", *(list(x.traces.values()) for x in (loaded, model)))
@@ -135,7 +137,7 @@ def _resumed(backend: Backend, fit: Any, data: SparseCounts, path: Path) -> Any:
     checkpoint = backend.driver.module("fitting.checkpoint")
     for _ in range(_KEPT[0]):
         fit.chains = [fit.leg(number, 0.0) for number in range(len(fit.chains))]
-    checkpoint.save_checkpoint(path, fit, checkpoint.fingerprint(data))
+    checkpoint.save_checkpoint(path, fit, data)
     return checkpoint.load_checkpoint(path, data, fit.settings, backend.bound)[0]
 
 
@@ -152,12 +154,12 @@ def schedule_identities(backend: Backend) -> Iterator[Identity]:
 
 
 def default_identities(backend: Backend) -> Iterator[Identity]:
-    """§6's η and K*, and the schedule of docs/fitting.md."""
+    """§6's priors, the exact truncation, and the schedule of docs/fitting.md."""
     package, settings = backend.package, backend.module("fitting.settings").Settings
     fit = {name: getattr(settings, name) for name in _DEFAULTS}
     yield Identity("the defaults of a fit", fit == _DEFAULTS, True)
-    papers = requested(settings(model=PFA, sampler="blocked", new_atoms=20))
-    yield Identity("the default priors", package.Hyperparameters() == papers, True)
+    exact = requested(settings(model=PFA, sampler="blocked"))
+    yield Identity("the default priors", package.Hyperparameters() == exact, True)
 
 
 def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
@@ -184,4 +186,4 @@ def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
         labels = 3 * np.arange(data.n_covariates) + 2
         model = backend.driver.module("fitting.fitted").Fitted.of(fit, labels)
         yield from _model_identities(model, by_hand)
-        yield from _reloaded_identities(model, Path(folder, "model.npz"))
+        yield from _reloaded_identities(backend, model, Path(folder, "model.npz"))

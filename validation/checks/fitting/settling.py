@@ -57,5 +57,8 @@ def diagnostics_identities(backend: Backend) -> Iterator[Identity]:
     judged = [bool(of({"x": rng.normal(size=(2, n))}).r_hat) for n in (3, 4)]
     yield Identity("the fewest draws that are judged", judged, [False, True])
     constant, stuck = (of({"x": np.repeat([[1.0], [x]], 20, axis=1)}) for x in (1.0, 2.0))
-    yield Identity("a constant's", [constant.r_hat["x"], constant.ess["x"]], [1.0, 40.0])
+    yield Identity("a constant's", [constant.r_hat["x"], constant.ess["x"]], [1.0, 0.0])
+    yield Identity("the verdict on a chain that never moves", constant.settled, False)
+    resting = of({"x": np.ones((2, 20))}, may_rest=["x"])
+    yield Identity("a statistic that may rest", [resting.ess["x"], resting.settled], [40.0, True])
     yield Identity("R-hat of chains that are stuck apart", stuck.r_hat["x"], np.inf)

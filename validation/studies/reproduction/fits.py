@@ -9,7 +9,7 @@ import numpy as np
 
 from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
 from nbfa_fast.fitting.chain import BoundSampler, Chain
-from nbfa_fast.fitting.checkpoint import fingerprint, load_checkpoint, save_checkpoint
+from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
 
@@ -71,7 +71,7 @@ def run_fit(
     while fit.sweeps_done < job.sweeps:
         fit.chains = [fit.leg(0, SECONDS_PER_CHECKPOINT)]
         if checkpoint and fit.sweeps_done < job.sweeps:
-            save_checkpoint(checkpoint, fit, fingerprint(counts))
+            save_checkpoint(checkpoint, fit, counts)
     return fit
 
 

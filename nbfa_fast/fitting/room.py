@@ -1,0 +1,145 @@
+"""Refuses a fit that is too large, and finds the options under which it would not be."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nbfa_ref.hyperparameters import NewAtoms
+from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.types import STARTING_COUNT
+
+from .. import limits
+from ..counts import MOST_TOKENS, SparseCounts
+from .settings import Settings
+
+# New values for some of the settings.
+Changes = dict[str, Any]
+
+_BYTES_PER_TRACED_SWEEP = 200
+# Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
+_BYTES_PER_LISTED_TABLE = 4 * 8
+# Advice leaves room for the program, the data and the growth of K.
+_ADVISED_SHARE = 0.5
+
+
+def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, backend: str) -> float:
+    """An estimate. It is infinite if there are too many tokens for a sampler that visits each."""
+    numbers = 7 * (data.n_covariates + data.n_samples) * n_factors
+    if visits_tokens or backend == "ref":
+        if data.n_tokens > MOST_TOKENS:
+            return math.inf
+        numbers += 8 * data.n_tokens
+    if backend == "ref":
+        numbers += 4 * (data.n_covariates * data.n_samples + len(data.count) * n_factors)
+    return 8 * numbers
+
+
+def _listed_tables(data: SparseCounts, settings: Settings) -> int:
+    """An estimate."""
+    if not settings.row.lists_tables(live_atoms=not (settings.factors or settings.new_atoms)):
+        return 0
+    if settings.model == PFA:
+        return data.n_tokens
+    return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
+
+
+def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
+    n_factors = settings.starting_factors(0)
+    if not settings.factors:
+        # The exact truncation lists about γ0 unused atoms, for which the paper's K* stands in.
+        n_factors += settings.new_atoms or NewAtoms().count
+    each = bytes_for_chain(data, n_factors, settings.row.visits_tokens, settings.backend)
+    each += _BYTES_PER_TRACED_SWEEP * settings.iterations
+    each += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
+    return settings.chains * each
+
+
+def _other_samplers(settings: Settings) -> Iterator[Changes]:
+    """The user's own model comes first. Some samplers need less only if K is fixed."""
+    yield {}
+    for name in SAMPLERS[settings.model]:
+        yield {"sampler": name}
+    if not settings.factors and not settings.new_atoms:
+        for name in SAMPLERS[settings.model]:
+            yield {"sampler": name, "factors": settings.initial_factors}
+    if settings.model == PFA:  # all of its samplers visit each token
+        yield {"model": HGNBP, "sampler": DEFAULT_SAMPLER[HGNBP]}
+
+
+def _smaller_runs(settings: Settings) -> Iterator[Changes]:
+    """Each adds a change to the last, from the most harmless on."""
+    changes: Changes = {}
+    yield changes
+    for name, value in [
+        ("backend", "fast"),
+        ("chains", 1),
+        ("iterations", min(settings.iterations, Settings.iterations)),
+        ("new_atoms", settings.new_atoms and min(settings.new_atoms, NewAtoms().count)),
+    ]:
+        changes = changes | {name: value}
+        yield changes
+
+
+def _remedy(data: SparseCounts, settings: Settings, room: float) -> Changes | None:
+    """Changes that make the fit take no more than `room` bytes. None of them is needless."""
+
+    def fits(changes: Changes) -> bool:
+        return _bytes_for_fit(data, replace(settings, **changes)) <= room
+
+    def with_most_factors(changes: Changes) -> Changes:
+        fixed = changes.get("factors", settings.factors)
+        name = "factors" if fixed else "initial_factors"
+        sizes = range(1, min(fixed or settings.initial_factors, limits.LONGEST_AXIS) + 1)
+        largest = bisect_right(sizes, False, key=lambda k: not fits(changes | {name: k}))
+        return changes | {name: max(largest, 1)}
+
+    tries = [run | other for other in _other_samplers(settings) for run in _smaller_runs(settings)]
+    found = next(filter(fits, tries), None)
+    if found is None:
+        found = next(filter(fits, map(with_most_factors, tries)), None)
+    if found is None:
+        return None
+    for name in ("backend", "chains", "iterations", "new_atoms"):
+        others = {key: value for key, value in found.items() if key != name}
+        if fits(others):
+            found = others
+    return {name: value for name, value in found.items() if value != getattr(settings, name)}
+
+
+def as_flags(changes: Changes) -> str:
+    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in changes.items())
+
+
+def require_room(
+    data: SparseCounts, settings: Settings, spelt: Callable[[Changes], str] = as_flags
+) -> None:
+    """`spelt` words the advice for the caller's users."""
+    needed = _bytes_for_fit(data, settings)
+    memory = limits.memory_bytes()
+    if needed <= memory:
+        return
+    if needed == math.inf:
+        cause = f"this sampler visits every token, and takes fewer than 10^9, not {data.n_tokens:,}"
+    else:
+        cause = (
+            f"this fit of {data.n_samples:,} samples, {data.n_covariates:,} covariates and "
+            f"{data.n_tokens:,} tokens would need about {needed / 1e9:,.1f} GB; there are "
+            f"{memory / 1e9:.1f} GB"
+        )
+    advice = []
+    if remedy := _remedy(data, settings, _ADVISED_SHARE * memory):
+        advice.append(f"it has room with {spelt(remedy)}")
+    n_seen = len(np.unique(data.covariate))
+    if (
+        n_seen < data.n_covariates
+        and _bytes_for_fit(replace(data, n_covariates=n_seen), settings) <= _ADVISED_SHARE * memory
+    ):
+        n_unseen = data.n_covariates - n_seen
+        advice.append(f"it has room without the {n_unseen:,} unseen covariates (--min-samples 1)")
+    if not advice:
+        advice.append("no option makes it small enough, so fit fewer samples or covariates")
+    raise limits.InputError(f"{cause}; {', and '.join(advice)}")

@@ -1,0 +1,67 @@
+"""The refusal of a fit that is too large gives advice that works."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from nbfa_fast import SparseCounts, limits
+from nbfa_fast.estimators import NBFA
+from nbfa_fast.fitting.room import require_room
+from nbfa_fast.fitting.settings import Settings
+from nbfa_ref.samplers import HGNBP, PFA
+
+DEEP = SparseCounts.from_matrix(np.full((300, 300), 100))
+WIDE = SparseCounts.from_matrix(np.ones((50_000, 1)))
+HUGE = SparseCounts.from_matrix([[10**10]])
+SMALL = SparseCounts.from_matrix([[3, 1]])
+DEFAULT = Settings(model=HGNBP, sampler="focused")
+
+
+@pytest.fixture(autouse=True)
+def little_memory(monkeypatch):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 10**8)
+
+
+def refusal(data, settings):
+    with pytest.raises(limits.InputError) as refused:
+        require_room(data, settings)
+    return str(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("data", "chosen", "advised"),
+    [
+        (DEEP, {}, "sampler factors"),
+        (DEEP, {"new_atoms": 20}, "sampler"),
+        (DEEP, {"factors": 5, "chains": 2}, "sampler"),
+        (DEEP, {"sampler": "compound-poisson"}, "factors"),
+        (WIDE, {"factors": 100}, "factors"),
+        (WIDE, {"factors": 10, "chains": 8}, "chains"),
+        (WIDE, {"factors": 10, "backend": "ref", "chains": 3}, "backend chains"),
+        (SMALL, {"initial_factors": 10**12}, "initial_factors"),
+        (SMALL, {"iterations": 10**9}, "iterations"),
+        (SMALL, {"new_atoms": 10**9}, "new_atoms"),
+        (HUGE, {"sampler": "collapsed"}, "sampler"),
+        (HUGE, {"model": PFA, "sampler": "blocked"}, "model sampler"),
+    ],
+)
+def test_the_advice_makes_room(data, chosen, advised):
+    settings = replace(DEFAULT, **chosen)
+    flags = re.findall(r"--(\S+) (\S+)", refusal(data, settings))
+    changes = {name.replace("-", "_"): int(x) if x.isdigit() else x for name, x in flags}
+    assert list(changes) == advised.split()
+    require_room(data, replace(settings, **changes))
+
+
+def test_covariates_that_are_never_seen_or_too_many():
+    one_cell = sparse.coo_array(([3], ([0], [0])), (10**7, 1))
+    assert "--min-samples 1" in refusal(SparseCounts.from_matrix(one_cell), DEFAULT)
+    assert "fewer samples" in refusal(SparseCounts.from_matrix(np.ones((10**6, 1))), DEFAULT)
+
+
+def test_an_estimator_names_its_own_parameters():
+    with pytest.raises(ValueError, match="sampler='compound-poisson', n_components=100"):
+        NBFA().fit(DEEP.to_matrix())
