@@ -23,6 +23,7 @@ from .gate.verdict import GateReport
 from .mcmc_tests.outcome import PASS
 from .mcmc_tests.sequential import ROUNDS
 from .reports.gate_files import with_saved_requests, write_gate_files
+from .reports.ownership import GATE_FILES, GATE_REQUESTS, require_ours
 from .reports.terminal import summary
 from .runtime.files import prepare_folder
 from .subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
@@ -52,9 +53,17 @@ class Report:
         return list(self._report.as_json()["checks"])
 
     def write(self, folder: str | os.PathLike[str]) -> None:
-        """Writes report.json, report.html, junit.xml and summary.md."""
-        prepare_folder(Path(folder))
-        write_gate_files(self._report, Path(folder))
+        """Writes report.json, report.html, junit.xml and summary.md.
+
+        It replaces an earlier report, and raises a ValueError rather than replace any other file.
+        """
+        path = Path(folder)
+        prepare_folder(path)
+        earlier_requests = list(path.glob(GATE_REQUESTS))
+        require_ours([*(path / name for name in GATE_FILES), *earlier_requests])
+        for request in earlier_requests:
+            request.unlink()
+        write_gate_files(self._report, path)
 
     def __str__(self) -> str:
         return summary(self._report)
@@ -94,7 +103,7 @@ def verify_subject(
             PythonSubject, subject, getattr(subject, "__name__", type(subject).__name__)
         )
         flags = ["--subject", spec_of(subject)]
-    report = subject_plan(SubjectChecks(start, effort), replace(blank, subject_flags=flags)).run(
+    report = subject_plan(SubjectChecks(start, effort), replace(blank, replay_flags=flags)).run(
         None
     )
     if any(result.outcome.requests for result in report.results):

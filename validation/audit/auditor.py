@@ -44,7 +44,7 @@ def faults_as_impossible() -> Iterator[None]:
         except (FloatingPointError, RuntimeWarning) as error:
             raise Impossible(f"its arithmetic broke down: {error}") from None
         except UnsoundState as error:
-            raise Impossible(str(error)) from None
+            raise Impossible(error.cause) from None
 
 
 def _checked(name: str, before: State, afters: Iterable[State]) -> Iterator[State]:

@@ -126,7 +126,9 @@ class _Outsider:
             except UnsoundState:
                 raise
             except SubjectError as error:
-                raise SubjectError(f"in the update of {name}: {error}") from None
+                raise SubjectError(
+                    f"in the update of {name}: {error.cause}", error.quoted
+                ) from None
             for reply in (pack([one]) for one in replies):
                 changes = {field: getattr(reply, field) for field in fields}
                 if name.startswith(("seats", "r")):

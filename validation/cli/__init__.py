@@ -8,8 +8,9 @@ from importlib import import_module
 
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
-from .arguments import build_parser
+from .arguments import BadCommandLine, build_parser
 from .streams import guarded_streams
+from .unfinished import withdraw_verdict, without_verdict
 
 __all__: list[str] = []
 
@@ -22,27 +23,34 @@ def _refuse(options: Namespace, cause: object) -> int:
     return 2
 
 
-def _run(options: Namespace) -> int:
+def _run(options: Namespace, words: Sequence[str]) -> int:
     try:
         import_module("numba")  # after --help, which must not wait for it
     except Exception as error:  # such as a NUMBA_ variable that it refuses, or too new a NumPy
-        return _refuse(options, f"numba does not load: {' '.join(str(error).split())}")
+        cause = f"numba does not load: {' '.join(str(error).split())}"
+        withdraw_verdict(words, cause)
+        return _refuse(options, cause)
     from nbfa_fast.extras import MissingExtra
     from nbfa_fast.limits import InputError
 
     try:
-        return int(import_module(f".{options.subcommand}", __name__).run(options))
+        with without_verdict(words, getattr(options, "file", None)):
+            return int(import_module(f".{options.subcommand}", __name__).run(options))
     except (UsageError, InputError, MissingExtra, MemoryError) as error:
         return _refuse(options, "out of memory" if isinstance(error, MemoryError) else error)
 
 
 def _parse_and_run(argv: Sequence[str] | None) -> int:
+    words = sys.argv[1:] if argv is None else argv
     try:
-        options = build_parser().parse_args(argv)
-    except SystemExit as stop:  # after --help, or a mistake in the command
+        options = build_parser().parse_args(words)
+    except BadCommandLine as mistake:
+        withdraw_verdict(words, mistake.cause)
+        return 2
+    except SystemExit as stop:  # after --help
         return int(stop.code or 0)
     try:
-        return _run(options)
+        return _run(options, words)
     except KeyboardInterrupt:
         print(f"nbfa {options.subcommand}: interrupted", file=sys.stderr)
         return 130

@@ -2,11 +2,12 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..studies.reproduction import EXPERIMENTS
+from ..studies.reproduction import EXPERIMENTS, SCALES
 from . import values
 from .fit_arguments import add_fit, add_transform
 from .reading import add_file
@@ -15,6 +16,15 @@ from .values import option
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
 BENCH_STUDIES += ["exact", "perplexity", "reading"]
+REPORT_FOLDER = Path("nbfa-report")
+
+
+class BadCommandLine(SystemExit):
+    """The parser has printed `cause`."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(2)
+        self.cause = cause
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,7 +41,9 @@ class _Parser(argparse.ArgumentParser):
         return super().parse_known_args(*arguments, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message}\n")
+        with suppress(SystemExit):
+            self.exit(2, f"{self.prog}: error: {message}\n")
+        raise BadCommandLine(message)
 
 
 def _cores() -> int:
@@ -54,7 +66,7 @@ def _add_workers(parser: argparse.ArgumentParser, *, cluster: bool = True) -> No
 
 
 def _add_report_folder(parser: argparse.ArgumentParser) -> None:
-    option(parser, "--out", Path, Path("nbfa-report"), "DIR", "where to write the report")
+    option(parser, "--out", Path, REPORT_FOLDER, "DIR", "where to write the report")
 
 
 def _add_run_options(parser: argparse.ArgumentParser, what: str) -> None:
@@ -104,6 +116,9 @@ def _add_starter(parser: argparse.ArgumentParser) -> None:
 def _add_replay(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the requests that a run saved")
     _add_subjects(parser.add_mutually_exclusive_group(required=True))
+    about = "the counts of an audit or a comparison, which its saved request does not hold"
+    option(parser, "--data", Path, None, "FILE", about)
+    option(parser, "--vocabulary", Path, None, "FILE", "if that run was given one")
     _add_timeout(parser)
 
 
@@ -227,7 +242,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     option(parser, "--data", Path, None, "DIR", "the corpora; without it, says where they are")
     parser.add_argument(
         "--scale",
-        choices=("smoke", "standard", "paper", "long"),
+        choices=SCALES,
         default="standard",
         help="simulated data, short runs on a part of the paper's grid (default), all of it, or "
         "runs of its own length on a part",

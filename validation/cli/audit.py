@@ -2,20 +2,25 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from nbfa_fast import heldout
+from nbfa_fast import SparseCounts, heldout
+from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.settings import Settings, choose_sampler
 from nbfa_ref.samplers import HGNBP
 
 from ..audit import outside, own
-from ..gate.auditing import AUDIT, audit_outsider, audit_own
+from ..gate.auditing import AUDIT, audit_outsider, audit_own, converse
 from ..gate.verdict import GateReport
 from ..runtime.errors import UsageError
-from ..runtime.files import prepare_folder
+from ..subjects.external.link import Command, Link
 from .inputs import (
     describe,
     given_flags,
@@ -25,6 +30,7 @@ from .inputs import (
     subject_command,
     subject_flags,
 )
+from .recipes import data_flags, recipe_line
 from .verify import hand_in
 
 _OURS = ("sampler", "backend", "threads")
@@ -51,11 +57,23 @@ def _settings(options: Namespace, ours: bool) -> Settings:
     )
 
 
+def _training_part(data: Dataset, settings: Settings) -> SparseCounts:
+    rng = np.random.default_rng(settings.seed)
+    return heldout.split(data.counts, settings.train_fraction, rng=rng)[0]
+
+
+def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -> None:
+    """Sends a subject the audit's requests, from the options of a recipe."""
+    settings = Settings(**stored["settings"])
+    link = Link(command)
+    with link.conversation() as declared:
+        converse(link, declared, _training_part(data, settings), settings, stored["as_text"])
+
+
 def run(options: Namespace) -> int:
     command = subject_command(options)
     settings, data = _settings(options, ours=not command), read_dataset(options)
     require_room(data.counts, settings)
-    prepare_folder(options.out)
     print(describe(data), file=sys.stderr, flush=True)
     arguments = [*given_flags(options, _REPEATED), "--seed", str(options.seed)]
     report = GateReport(
@@ -65,7 +83,7 @@ def run(options: Namespace) -> int:
         (),
         [*arguments, *reading_arguments(options)],
         tool=AUDIT,
-        subject_flags=subject_flags(options),
+        replay_flags=[*subject_flags(options), *data_flags(options)],
     )
     progress = Progress(settings.iterations)
 
@@ -76,8 +94,8 @@ def run(options: Namespace) -> int:
         return hand_in(
             audit_own(data.counts, settings, options.threads or 1, report, show), options.out
         )
-    rng = np.random.default_rng(options.seed)
-    train = heldout.split(data.counts, settings.train_fraction, rng=rng)[0]
-    return hand_in(
-        audit_outsider(train, settings, command, options.model, report, show), options.out
-    )
+    stored = {"settings": asdict(settings), "as_text": not command.packs_arrays}
+    recipe = partial(recipe_line, options, data.counts, stored)
+    train = _training_part(data, settings)
+    report = audit_outsider(train, settings, command, options.model, report, recipe, show)
+    return hand_in(report, options.out)

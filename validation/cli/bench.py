@@ -19,7 +19,7 @@ from nbfa_ref.samplers import HGNBP, SAMPLERS, Sampler
 from ..reports.perplexity import write_curves
 from ..reports.terminal import table
 from ..runtime.errors import UsageError
-from ..runtime.files import SCHEMA_VERSION, prepare_folder
+from ..runtime.files import SCHEMA_VERSION
 from ..runtime.provenance import environment
 from ..studies.bench import commands, growth, mixing, reading, speed
 from ..studies.bench.baseline import Baseline, running_baseline
@@ -108,10 +108,8 @@ def _require_usable(options: Namespace, studies: list[str]) -> None:
             raise UsageError("scikit-learn takes no η above 1; change --grid-eta")
         if options.seed >= 2**32:
             raise UsageError("scikit-learn takes seeds below 2^32; change --seed")
-    if options.out:
-        if "perplexity" not in studies:
-            raise UsageError("--out needs --study perplexity")
-        prepare_folder(options.out)
+    if options.out and "perplexity" not in studies:
+        raise UsageError("--out needs --study perplexity")
 
 
 def _workload(options: Namespace, studies: list[str], baseline: Baseline | None) -> Workload:

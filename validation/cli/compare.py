@@ -3,22 +3,22 @@
 import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-import numpy as np
-
-from nbfa_fast import SparseCounts, heldout
+from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 
 from ..gate.verdict import EXIT_STATUS
-from ..joint.regimes import Regime, listing_of
-from ..joint.simulation import Design, simulate
-from ..mcmc_tests.outcome import SubjectError, broken
+from ..joint.regimes import listing_of
+from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError, broken, broken_on_data
 from ..reports.comparison import Comparison
-from ..reports.gate_files import save_requests
+from ..reports.no_verdict import NoVerdict
+from ..reports.ownership import COMPARE_FILES
+from ..reports.publishing import publish, save_requests
 from ..runtime.errors import UsageError
-from ..runtime.files import prepare_folder, write_json, write_text
 from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.comparison.agreement import AGREE, import_arviz
@@ -29,8 +29,8 @@ from ..studies.comparison.entrants import (
     common_priors,
     own_sampler,
 )
-from ..studies.comparison.part import Part, pick_part
-from ..studies.comparison.traces import Contest, Task, Trace, trace_or_error
+from ..studies.comparison.terms import Terms
+from ..studies.comparison.traces import Task, Trace, run_chain, trace_or_error
 from ..subjects.builtin import warm_up
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
@@ -44,8 +44,8 @@ from .inputs import (
     require_room,
 )
 from .reading import FILTER_OPTIONS, READING_OPTIONS
+from .recipes import data_flags, recipe_line
 
-_SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
 _FEWEST_KEPT = 8
 # Without --iterations, the chains that have not mixed double in length.
 _FIRST_LENGTH = 10_000
@@ -55,13 +55,12 @@ _NOT_REPEATED = ("subcommand", "file", "jobs", "out", *FILTER_OPTIONS, *READING_
 Entrants = dict[Entrant, Declaration | None]
 
 
-def _blamed(entrant: Entrant, error: SubjectError, options: Namespace) -> SubjectError:
-    text = f"{entrant.name}: {error}".removeprefix(": ")
-    if error.requests:
-        prepare_folder(options.out)
-        replay = save_requests(error.requests, "compare", options.out, entrant.flags)
-        text += f"\nThe request is saved. Send it again with: {replay}"
-    return type(error)(text)
+class _Broken(Exception):
+    """An entrant broke, which ends the comparison."""
+
+    def __init__(self, entrant: Entrant, outcome: Outcome) -> None:
+        self.entrant = entrant
+        self.outcome = outcome
 
 
 def _entrants(options: Namespace) -> tuple[str, Entrants]:
@@ -76,7 +75,7 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
         try:
             declared += filter(None, [entrant.declaration()])
         except SubjectError as error:
-            raise _blamed(entrant, error, options) from None
+            raise _Broken(entrant, broken(error)) from None
     model = common_model(declared, options.model)
     listed: list[tuple[Entrant, Declaration | None]] = [
         *((own_sampler(name, model), None) for name in options.sampler or ()),
@@ -90,9 +89,8 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
     return model, entrants
 
 
-def _contest(
-    options: Namespace, model: str, entrants: Entrants
-) -> tuple[Contest, list[str], Part | None]:
+def _terms(options: Namespace, model: str, entrants: Entrants) -> tuple[Terms, list[str]]:
+    """Also the notes on them."""
     iterations = options.iterations or _FIRST_LENGTH
     burn_in = iterations // 5 if options.burn_in is None else options.burn_in
     schedule = read_schedule(iterations, burn_in, options.thin)
@@ -103,65 +101,105 @@ def _contest(
     if not listing_of(hyper.truncation).fixed_k:
         truncation, notes = common_new_atoms(model, entrants)
         hyper = replace(hyper, truncation=truncation)
-    data_rng, split_rng = np.random.default_rng(options.seed).spawn(2)
-    if options.file:
-        dataset = read_dataset(options)
-        print(describe(dataset), file=sys.stderr)
-        part = None if options.iterations else pick_part(dataset, data_rng)
-        data = part.counts if part else dataset.counts
-        if part:
-            print(part.note, file=sys.stderr)
-    else:
-        part, data = (
-            None,
-            SparseCounts.from_matrix(simulate(replace(_SIMULATED, model=model), data_rng)[0]),
-        )
-    regime = Regime(data.n_covariates, data.n_samples, hyper)
-    require_room(data, regime.fixed_k or 100, "ref")
-    train, test = heldout.split(data, options.train_fraction, rng=split_rng)
-    return Contest(model, regime, train, test, schedule, options.seed), notes, part
+    whole = bool(options.iterations)
+    return Terms(model, hyper, schedule, options.seed, options.train_fraction, whole), notes
 
 
-def _command(options: Namespace) -> str:
+def _words(options: Namespace) -> list[str]:
     words = ["nbfa", "compare"]
     for name, value in vars(options).items():
         if name not in _NOT_REPEATED and value is not None:
             for one in value if isinstance(value, list) else [value]:
                 words += [f"--{name.replace('_', '-')}", str(one)]
-    return command_line([*words, *(reading_arguments(options) if options.file else [])])
+    return [*words, *(reading_arguments(options) if options.file else [])]
+
+
+def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -> None:
+    """Runs one chain of a subject, from the options of a recipe."""
+    terms = Terms.stored_in(stored["terms"])
+    contest = terms.contest(terms.counts(data)[0])
+    # Each doubling is a conversation of its own, and `command` cuts one short.
+    entrant = Entrant("", Command(command.words, command.timeout))
+    declared = entrant.declaration()
+    assert declared
+    common_model([declared], terms.model)
+    entrant = replace(entrant, name=declared.name + stored["suffix"])
+    trace = None
+    for _ in range(stored["doublings"]):
+        trace = run_chain(contest, entrant, stored["chain"], trace)
+    run_chain(contest, replace(entrant, command=command), stored["chain"], trace)
 
 
 def _compare(options: Namespace) -> Comparison:
     require_file_for_its_options(options)
     import_arviz()
     model, entrants = _entrants(options)
-    contest, notes, part = _contest(options, model, entrants)
-    prepare_folder(options.out)
+    terms, notes = _terms(options, model, entrants)
+    dataset = read_dataset(options) if options.file else None
+    counts, part = terms.counts(dataset)
+    if dataset:
+        print(describe(dataset), file=sys.stderr)
+        if part:
+            print(part.note, part.names_in(dataset), file=sys.stderr)
+    require_room(counts, listing_of(terms.hyper.truncation).fixed_k or 100, "ref")
+    contest = terms.contest(counts)
+
+    def outcome_of(error: SubjectError, task: Task, doublings: int) -> Outcome:
+        entrant, number = task
+        declared = entrants[entrant]
+        if not (dataset and declared):
+            return broken(error)
+        stored = {
+            "terms": terms.as_json(),
+            "suffix": entrant.name.removeprefix(declared.name),
+            "chain": number,
+            "doublings": doublings,
+        }
+        return broken_on_data(error, partial(recipe_line, options, dataset.counts, stored))
+
     warm_up()
-    due, traces = list(entrants), dict[Task, Trace]()
-    for _ in range(1 if options.iterations else 1 + _DOUBLINGS):
+    due = list(entrants)
+    traces: dict[Task, Trace] = {}
+    for doublings in range(1 if options.iterations else 1 + _DOUBLINGS):
         tasks = [(entrant, number) for number in range(options.chains) for entrant in due]
-        progress, work = Progress(len(tasks)), partial(trace_or_error, contest, dict(traces))
+        progress = Progress(len(tasks))
+        work = partial(trace_or_error, contest, dict(traces))
         for task, trace in run_tasks(work, tasks, options.jobs):
-            if not isinstance(trace, Trace):
-                raise _blamed(task[0], trace or SubjectError("a worker process died"), options)
+            if trace is None:
+                raise _Broken(task[0], Outcome(ERROR, detail="a worker process died"))
+            if isinstance(trace, SubjectError):
+                raise _Broken(task[0], outcome_of(trace, task, doublings))
             traces[task] = trace
             progress.advance(f"{task[0].name}, chain {task[1] + 1}, {trace.sweeps:,} sweeps")
         chains = {e.name: [traces[e, number] for number in range(options.chains)] for e in entrants}
-        comparison = Comparison(contest, chains, notes, _command(options), part)
-        if not (due := [entrant for entrant in due if not comparison.has_mixed(entrant.name)]):
+        comparison = Comparison(contest, chains, notes, _words(options), part)
+        due = [entrant for entrant in due if not comparison.has_mixed(entrant.name)]
+        if not due:
             break
     return comparison
+
+
+def _report_breakage(entrant: Entrant, outcome: Outcome, options: Namespace) -> None:
+    who = f"{entrant.name}: " if entrant.name else ""
+    message = who + (outcome.private or outcome.detail)
+    replay = []
+    if outcome.requests:
+        flags = [*entrant.flags, *(data_flags(options) if options.file else [])]
+        replay = save_requests(outcome.requests, "compare", options.out, flags)
+        message += f"\nThe request is saved. Send it again with: {command_line(replay)}"
+    cause = who + outcome.detail
+    told = NoVerdict("compare", _words(options), "", options.seed, cause, outcome.verdict, replay)
+    told.write(options.out, COMPARE_FILES)
+    print(f"nbfa compare: error: {message}", file=sys.stderr)
 
 
 def run(options: Namespace) -> int:
     try:
         comparison = _compare(options)
-    except SubjectError as error:
-        print(f"nbfa compare: error: {error}", file=sys.stderr)
-        return EXIT_STATUS[broken(error).verdict]
-    write_json(options.out / "compare.json", comparison.as_json())
-    write_text(options.out / "compare.html", comparison.page())
+    except _Broken as breakage:
+        _report_breakage(breakage.entrant, breakage.outcome, options)
+        return EXIT_STATUS[breakage.outcome.verdict]
+    publish(options.out, comparison, Comparison.texts)
     print(comparison.text(), flush=True)
     print(f"wrote compare.html and compare.json in {options.out}", file=sys.stderr)
     return 0 if comparison.verdict == AGREE else 1

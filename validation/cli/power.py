@@ -5,17 +5,22 @@ import tempfile
 import time
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
 from ..gate.running import select
 from ..gate.verdict import EXIT_STATUS
+from ..mcmc_tests.outcome import ERROR
 from ..reports import html
+from ..reports.no_verdict import NoVerdict
+from ..reports.ownership import POWER_FILES
+from ..reports.publishing import publish
 from ..reports.svg import svg
 from ..reports.terminal import table
 from ..runtime.errors import UsageError
-from ..runtime.files import SCHEMA_VERSION, prepare_folder, write_json, write_text
+from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import origin
 from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
@@ -23,18 +28,29 @@ from ..studies.power.studies import Findings, Study, study
 from ..subjects.builtin import warm_up
 
 
-def _page(findings: Findings, options: Namespace) -> str:
+def _words(options: Namespace) -> list[str]:
     words = ["nbfa", "power", "--study", options.study, "--level", options.level]
     words += [word for glob in options.only or () for word in ("--only", glob)]
     words += [] if options.repeats is None else ["--repeats", str(options.repeats)]
+    return [*words, "--seed", str(options.seed)]
+
+
+def _page(findings: Findings, options: Namespace) -> str:
     sections = [
         *map(html.paragraph, findings.notes),
         html.table(findings.rows),
         html.plots(findings.plots),
         *([html.heading("Each fault"), html.table(findings.details)] if findings.details else []),
-        html.provenance(options.seed, command_line([*words, "--seed", str(options.seed)])),
+        html.provenance(options.seed, command_line(_words(options))),
     ]
     return html.page("nbfa power", findings.verdict, findings.headline, sections)
+
+
+def _texts(options: Namespace, file: str, findings: Findings) -> dict[str, str]:
+    texts = {f"{file}.json": json_text(findings.stored), f"{file}.html": _page(findings, options)}
+    if findings.plots:
+        texts[f"{file}.svg"] = svg(*findings.plots, columns=3)
+    return texts
 
 
 def run(options: Namespace) -> int:
@@ -54,12 +70,14 @@ def _run(chosen: Study, options: Namespace) -> int:
     if options.list:
         print("\n".join(ids.values()))
         return 0
-    prepare_folder(options.out)
     warm_up()
     progress, results, about, started = Progress(len(ids)), {}, origin(), time.perf_counter()
     for task, result in run_tasks(chosen.work, list(ids), options.scheduler or options.jobs):
         if result is None:
-            print(f"nbfa power: a worker process died before {ids[task]} ended", file=sys.stderr)
+            cause = f"a worker process died before {ids[task]} ended"
+            told = NoVerdict("power", _words(options), options.level, options.seed, cause, ERROR)
+            told.write(options.out, POWER_FILES[options.study])
+            print(f"nbfa power: {cause}", file=sys.stderr)
             return 3
         results[task] = result
         progress.advance(ids[task])
@@ -70,9 +88,6 @@ def _run(chosen: Study, options: Namespace) -> int:
     heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
     heading["verdict"] = findings.verdict
     stored = heading | about | {"seconds": round(time.perf_counter() - started)} | findings.stored
-    write_json(options.out / f"{chosen.file}.json", stored)
-    write_text(options.out / f"{chosen.file}.html", _page(findings, options))
-    if findings.plots:
-        write_text(options.out / f"{chosen.file}.svg", svg(*findings.plots, columns=3))
+    publish(options.out, replace(findings, stored=stored), partial(_texts, options, chosen.file))
     print(f"wrote {options.out / chosen.file}.json and .html", file=sys.stderr)
     return EXIT_STATUS[findings.verdict]

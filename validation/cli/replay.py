@@ -1,24 +1,39 @@
 """`nbfa replay`."""
 
 from argparse import Namespace
+from contextlib import suppress
 
 from ..gate.verdict import EXIT_STATUS
 from ..mcmc_tests.outcome import SubjectError, broken
-from ..runtime.errors import UsageError
-from ..subjects.external.link import Link
-from ..subjects.external.replay import read_requests, replay
+from ..subjects.external.link import Command, Link
+from ..subjects.external.recipe import CommandUpTo, Reached, Recipe
+from ..subjects.external.replay import replay
+from ..subjects.external.saved import open_saved
+from . import audit, compare
 from .inputs import subject_command
+from .recipes import read_data
+
+_CONVERSATIONS = {"audit": audit.converse_again, "compare": compare.converse_again}
+
+
+def _replay_recipe(recipe: Recipe, command: Command, options: Namespace) -> None:
+    data = read_data(recipe, options)
+    up_to = CommandUpTo(command.words, command.timeout, recipe.request)
+    with suppress(Reached):
+        _CONVERSATIONS[recipe.tool](recipe.options, data, up_to)
+    # An audit goes on after an impossible state, so the last reply is read once more, alone.
+    replay(Link(command), up_to.requests, lenient=recipe.tool == "audit")
 
 
 def run(options: Namespace) -> int:
     command = subject_command(options)
     assert command, "the parser requires one"
+    saved = open_saved(options.file)
     try:
-        requests = read_requests(options.file.read_bytes())
-    except (OSError, UsageError) as error:
-        raise UsageError(f"{options.file}: {getattr(error, 'strerror', error)}") from None
-    try:
-        replay(Link(command), requests)
+        if isinstance(saved, Recipe):
+            _replay_recipe(saved, command, options)
+        else:
+            replay(Link(command), saved)
     except SubjectError as error:
         outcome = broken(error)
         print(f"{outcome.verdict.upper()}: {outcome.detail}")

@@ -8,7 +8,8 @@ from pathlib import Path
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.progress import Progress
 
-from ..reports.reproduction import status, write_pages
+from ..reports.ownership import require_ours
+from ..reports.reproduction import page_names, status, write_pages
 from ..reports.terminal import table
 from ..runtime.files import alone_in
 from ..runtime.workers import run_tasks
@@ -66,6 +67,7 @@ def run(options: Namespace) -> int:
     if options.list:
         print("\n".join(job.id for job in jobs))
         return 0
+    require_ours(folder / name for name in page_names())
     if options.report_only:
         _report(Store.load(folder), folder)
         return 0

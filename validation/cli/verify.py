@@ -14,7 +14,6 @@ from ..mcmc_tests.outcome import AGAINST, ERROR
 from ..reports.gate_files import write_gate_files
 from ..reports.terminal import summary
 from ..runtime.errors import UsageError
-from ..runtime.files import prepare_folder
 from ..subjects.builtin import warm_up
 from .inputs import given_flags, subject_command, subject_flags
 
@@ -27,7 +26,7 @@ def _plan(options: Namespace) -> Plan:
         options.seed,
         options.only or (),
         arguments,
-        subject_flags=subject_flags(options),
+        replay_flags=subject_flags(options),
     )
     if command := subject_command(options):
         return subject_plan(SubjectChecks(command, options.effort or 1.0), report)
@@ -49,7 +48,6 @@ def run(options: Namespace) -> int:
     if options.list:
         print("\n".join(check.id for check in planned.checks) or summary(planned.report))
         return 0 if planned.checks else EXIT_STATUS[ERROR]
-    prepare_folder(options.out)
     if planned.checks:
         print(f"running {len(planned.checks)} checks at level {options.level}", file=sys.stderr)
     if len(planned.checks) > 1:

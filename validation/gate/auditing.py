@@ -10,10 +10,11 @@ from nbfa_fast.fitting.settings import Settings
 
 from ..audit import outside
 from ..audit.own import audit_fit
-from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError
+from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError, broken_on_data
 from ..mcmc_tests.sequential import Run
 from ..runtime.errors import UsageError
 from ..subjects.backend import Backend
+from ..subjects.external.declaration import Declaration
 from ..subjects.external.link import Command, Link
 from ..subjects.external.priors import prior_values
 from ..subjects.external.remote import Remote
@@ -51,9 +52,26 @@ def audit_own(
     try:
         outcomes = audit_fit(fit, Run(report.level, settings.seed).rng(AUDIT), progress=progress)
     except (ArithmeticError, LookupError, ValueError) as error:  # as in a check of the gate
-        broken = Outcome(ERROR, detail=f"{type(error).__name__}: {error}")
+        kind = type(error).__name__
+        detail = f"{kind}. Its message may quote your data, so only the terminal has it"
+        broken = Outcome(ERROR, detail=detail, private=f"{kind}: {error}")
         return replace(report, results=[Result(f"{AUDIT}/{place}", broken, 0.0)])
     return _filled(report, place, outcomes, started)
+
+
+def converse(
+    link: Link,
+    declared: Declaration,
+    data: SparseCounts,
+    settings: Settings,
+    as_text: bool,
+    progress: Callable[[int], object] = id,
+) -> dict[str, Outcome]:
+    """The audit's requests, on an open link. The seed and the replies decide them."""
+    outside.require_auditable(declared, settings)
+    remote = Remote(link, declared, settings.new_atoms or outside.NEW_ATOMS, lenient=True)
+    rng = Run("quick", settings.seed).rng(AUDIT)
+    return outside.audit_subject(remote, data, settings, rng, as_text=as_text, progress=progress)
 
 
 def audit_outsider(
@@ -62,23 +80,20 @@ def audit_outsider(
     command: Command,
     model: str | None,
     report: GateReport,
+    recipe: Callable[[int], bytes],
     progress: Callable[[int], object] = id,
 ) -> GateReport:
-    """`model` is the one that the user named, if any."""
-    started, link = time.perf_counter(), Link(command)
+    """`model` is the one that the user named, if any. `recipe` is as in `broken_on_data`."""
+    started = time.perf_counter()
+    link = Link(command)
     try:
         with link.conversation() as declared:
             report = replace(report, subject=declared.name)
-            outside.require_auditable(declared, settings)
-            if model not in (None, declared.model):
+            if declared.model and model not in (None, declared.model):
                 raise UsageError(f"--model is {model}, but the subject's is {declared.model}")
-            remote = Remote(link, declared, settings.new_atoms or outside.NEW_ATOMS, lenient=True)
-            rng, as_text = Run(report.level, settings.seed).rng(AUDIT), not command.packs_arrays
-            outcomes = outside.audit_subject(
-                remote, data, settings, rng, as_text=as_text, progress=progress
-            )
+            outcomes = converse(link, declared, data, settings, not command.packs_arrays, progress)
     except SubjectError as error:
-        return cut_short(report, error)
+        return cut_short(report, broken_on_data(error, recipe))
     priors = prior_values(outside.hyper_for(declared, settings))
     used = (
         f"{name} = {x:g}" for name, x in priors.items() if name.split("_")[0] in declared.carries

@@ -72,8 +72,7 @@ def plan(catalogue: Catalogue, report: GateReport, checks: Sequence[Check] | Non
     )
 
 
-def cut_short(report: GateReport, error: SubjectError) -> GateReport:
-    outcome = broken(error)
+def cut_short(report: GateReport, outcome: Outcome) -> GateReport:
     name = BROKEN_PROTOCOL if outcome.verdict == ERROR else BROKEN_STATE
     return replace(report, results=[Result(name, outcome, 0.0)])
 
@@ -83,5 +82,5 @@ def subject_plan(catalogue: SubjectChecks, report: GateReport) -> Plan:
     try:
         name, notes, checks = catalogue.describe()
     except SubjectError as error:
-        return Plan(list, [], cut_short(report, error))
+        return Plan(list, [], cut_short(report, broken(error)))
     return plan(catalogue, replace(report, subject=name, notes=notes), checks)

@@ -57,8 +57,9 @@ class GateReport:
     notes: Sequence[str] = ()
     tool: str = "verify"  # or "audit", which has no levels and is repeated whole
     left_out: int = 0  # checks that `only` did not select
-    subject_flags: Sequence[str] = ()  # how `nbfa replay` names the subject
-    replays: Mapping[str, str] = field(default_factory=dict)  # by id, once the requests are saved
+    replay_flags: Sequence[str] = ()  # how `nbfa replay` names the subject, and any data
+    replays: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the words of each, by id
+    typed: Sequence[str] = ()  # the whole command line, of a run that reached no verdict
 
     @property
     def verdict(self) -> str:
@@ -101,6 +102,8 @@ class GateReport:
 
     def command(self, *only: str) -> str:
         """Repeats the run, or the given checks of it."""
+        if self.typed:
+            return command_line(self.typed)
         only = tuple(name for name in only if name not in (BROKEN_PROTOCOL, BROKEN_STATE))
         if self.tool != "verify":
             whole = command_line(["nbfa", self.tool, *(self.arguments or ())])
@@ -110,6 +113,10 @@ class GateReport:
         words = ["nbfa", "verify", *self.arguments, "--level", self.level]
         selection = [word for glob in only or self.only for word in ("--only", glob)]
         return command_line([*words, "--seed", str(self.seed), *selection])
+
+    def replay(self, check_id: str) -> str | None:
+        """The command that sends this check's saved request again."""
+        return command_line(self.replays[check_id]) if check_id in self.replays else None
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -136,7 +143,7 @@ class GateReport:
                     "effect": finite_or_none(result.outcome.effect),
                     "detectable": finite_or_none(result.outcome.detectable),
                     "unit": result.outcome.unit,
-                    "replay": self.replays.get(result.id),
+                    "replay": self.replay(result.id),
                     "culprits": list(result.outcome.culprits),
                 }
                 for result in self.results

@@ -1,7 +1,7 @@
 """What a check finds."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 PASS, FAIL, ERROR, SKIPPED = "pass", "fail", "error", "skipped"
 ERRATUM_CONFIRMED, INCONCLUSIVE = "erratum-confirmed", "inconclusive"
@@ -10,9 +10,21 @@ STANDARD_DEVIATIONS = "sd"
 
 
 class SubjectError(RuntimeError):
-    """The code under test crashed, hung or returned nonsense."""
+    """The code under test crashed, hung or returned nonsense.
+
+    `cause` is in our own words. `quoted` goes on in the subject's, which may repeat its data.
+    """
 
     requests: bytes = b""  # the lines of the protocol that led to it
+    last_request: int = 0  # its id. The first request only says hello
+
+    def __init__(self, cause: str, quoted: str = "") -> None:
+        super().__init__(cause, quoted)
+        self.cause = cause
+        self.quoted = quoted
+
+    def __str__(self) -> str:
+        return self.cause + self.quoted
 
 
 class UnsoundState(SubjectError):
@@ -51,6 +63,7 @@ class Outcome:
     unit: str = ""  # of `detectable`
     noteworthy: bool = False  # a pass whose `detail` the summary shows
     culprits: tuple[str, ...] = ()
+    private: str = ""  # for the terminal, in place of `detail`: it may quote the user's data
     plot: Plot | None = field(default=None, compare=False, repr=False)
     requests: bytes = field(default=b"", compare=False, repr=False)  # as in `SubjectError`
 
@@ -60,3 +73,19 @@ def broken(error: SubjectError) -> Outcome:
         detail = f"the sampler returned a state that the model does not allow: {error}"
         return Outcome(FAIL, detail=detail, requests=error.requests)
     return Outcome(ERROR, detail=str(error), requests=error.requests)
+
+
+def broken_on_data(error: SubjectError, recipe: Callable[[int], bytes]) -> Outcome:
+    """As `broken`, for a subject that was sent the user's own counts.
+
+    `recipe` takes a request's id, and gives what is saved in its place.
+    """
+    whole = broken(error)
+    if not error.last_request:
+        return whole
+    detail = broken(type(error)(error.cause)).detail
+    if error.quoted:
+        detail += (
+            " […]\nThe rest is in its own words, which may quote your data. nbfa replay shows it."
+        )
+    return replace(whole, detail=detail, private=whole.detail, requests=recipe(error.last_request))

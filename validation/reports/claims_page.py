@@ -130,6 +130,12 @@ def _section(
     yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
 
 
+def claim_file_names() -> list[str]:
+    """Every file that `claim_files` may give."""
+    measured = [f"measured-{name}.svg" for name in _MEASURED]
+    return ["claims.md", *(f"claim-{claim.name}.svg" for claim in CLAIMS), *measured]
+
+
 def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterator[tuple[str, str]]:
     """Each file's name and text."""
     overview, sections = [["Claim", "Verdict", "With the exact sampler"]], list[str]()

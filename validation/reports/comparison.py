@@ -12,8 +12,9 @@ from nbfa_fast.heldout import perplexity
 from nbfa_ref.types import Floats
 
 from ..mcmc_tests.outcome import Plot
-from ..runtime.files import SCHEMA_VERSION
+from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import environment
+from ..runtime.shell import command_line
 from ..studies.comparison import agreement
 from ..studies.comparison.agreement import DIFFER, LARGEST_R_HAT, SMALLEST_ESS, Difference, Estimate
 from ..studies.comparison.part import Part
@@ -38,7 +39,7 @@ class Comparison:
     contest: Contest
     traces: Mapping[str, Sequence[Trace]]
     notes: Sequence[str]
-    command: str
+    words: Sequence[str]  # of the command
     part: Part | None = None
 
     def draws(self, subject: str, summary: str) -> Floats:
@@ -129,7 +130,7 @@ class Comparison:
             "schema_version": SCHEMA_VERSION,
             "verdict": self.verdict,
             "seed": self.contest.seed,
-            "command": self.command,
+            "command": command_line(self.words),
             "environment": environment(),
             "model": self.contest.model,
             "part": self.part
@@ -160,6 +161,9 @@ class Comparison:
             html.plots([self._plot(name) for name in summaries if name in troubled]),
             *map(html.table, self.tables),
             html.plots([self._plot(name) for name in summaries if name not in troubled]),
-            html.provenance(self.contest.seed, self.command),
+            html.provenance(self.contest.seed, command_line(self.words)),
         ]
         return html.page("nbfa compare", self.verdict, self.headline, sections)
+
+    def texts(self) -> dict[str, str]:
+        return {"compare.json": json_text(self.as_json()), "compare.html": self.page()}

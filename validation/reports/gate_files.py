@@ -3,15 +3,15 @@
 import re
 import xml.etree.ElementTree as ElementTree
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..gate.verdict import GateReport
 from ..mcmc_tests.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
-from ..runtime.files import write_json, write_text
-from ..runtime.shell import command_line
+from ..runtime.files import json_text
+from ..subjects.external.process import printable
 from . import html
+from .publishing import publish, save_requests
 from .terminal import audit_lines, coverage, diagnosis, family_rows
 
 _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -43,10 +43,10 @@ def html_page(report: GateReport) -> str:
         ]
         sections += [html.plots([outcome.plot] if outcome.plot else [])]
         sections += [html.code(report.command(result.id))]
-        if result.id in report.replays:
+        if replay := report.replay(result.id):
             sections += [
                 html.paragraph("To send the saved request again:"),
-                html.code(report.replays[result.id]),
+                html.code(replay),
             ]
     rows: list[list[object]] = [["check", "verdict", "p", "n", "detectable", "seconds", "finding"]]
     for result in report.results:
@@ -92,6 +92,7 @@ def junit_xml(report: GateReport) -> str:
 
 def _fenced(text: str) -> str:
     """Inside a long enough fence, a subject's words stay text."""
+    text = printable(text)
     fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
     return f"{fence}text\n{text}\n{fence}"
 
@@ -106,27 +107,29 @@ def markdown(report: GateReport) -> str:
     return "\n\n".join([*parts, "To repeat this run:", _fenced(report.command())]) + "\n"
 
 
-def save_requests(requests: bytes, name: str, folder: Path, subject_flags: Sequence[str]) -> str:
-    """Returns the command that replays them."""
-    path = folder / f"request-{re.sub(r'[^a-z0-9]+', '-', name)}.jsonl"
-    write_text(path, requests.decode())
-    return command_line(["nbfa", "replay", *subject_flags, "--", str(path)])
-
-
 def with_saved_requests(report: GateReport, folder: Path) -> GateReport:
     replays = {
-        result.id: save_requests(result.outcome.requests, result.id, folder, report.subject_flags)
+        result.id: save_requests(result.outcome.requests, result.id, folder, report.replay_flags)
         for result in report.failures
         if result.outcome.requests
     }
     return replace(report, replays=replays)
 
 
+def gate_texts(report: GateReport) -> dict[str, str]:
+    """By the file's name. What only the terminal may show is left out."""
+    results = [replace(one, outcome=replace(one.outcome, private="")) for one in report.results]
+    report = replace(report, results=results)
+    return {
+        "report.json": json_text(report.as_json()),
+        "report.html": html_page(report),
+        "junit.xml": junit_xml(report),
+        "summary.md": markdown(report),
+    }
+
+
 def write_gate_files(report: GateReport, folder: Path) -> GateReport:
     """Returns the report with the commands that replay its saved requests."""
     report = with_saved_requests(report, folder)
-    write_json(folder / "report.json", report.as_json())
-    write_text(folder / "report.html", html_page(report))
-    write_text(folder / "junit.xml", junit_xml(report))
-    write_text(folder / "summary.md", markdown(report))
+    publish(folder, report, gate_texts)
     return report

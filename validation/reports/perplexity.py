@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..mcmc_tests.outcome import Plot
-from ..runtime.files import finite_or_none, write_json, write_text
+from ..runtime.files import finite_or_none, json_text
 from ..studies.bench.perplexity import PerplexityCurve, best_curves
+from .publishing import publish
 from .svg import svg
 
 # The first sweeps lie so high that they would flatten the rest.
@@ -27,9 +29,15 @@ def _plot(curves: list[PerplexityCurve], label: str, scale: Callable[[float], fl
     return Plot(title, label, "perplexity", [scale(s) for s in seconds], {**lines})
 
 
-def write_curves(curves: list[PerplexityCurve], about: dict[str, Any], folder: Path) -> None:
+def _texts(curves: list[PerplexityCurve], about: dict[str, Any]) -> dict[str, str]:
     rows = [{**asdict(c), "perplexity": list(map(finite_or_none, c.perplexity))} for c in curves]
-    write_json(folder / "perplexity.json", {**about, "curves": rows})
     best = list(best_curves(curves).values())
     plots = _plot(best, "seconds of sweeps", float), _plot(best, "log₁₀ seconds", math.log10)
-    write_text(folder / "perplexity.svg", svg(*plots, columns=2))
+    return {
+        "perplexity.json": json_text({**about, "curves": rows}),
+        "perplexity.svg": svg(*plots, columns=2),
+    }
+
+
+def write_curves(curves: list[PerplexityCurve], about: dict[str, Any], folder: Path) -> None:
+    publish(folder, about, partial(_texts, curves))

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..runtime.files import write_text
 from ..studies.reproduction import plots, tables
 from ..studies.reproduction.cost import estimated_seconds
 from ..studies.reproduction.grid import grid
 from ..studies.reproduction.result_grid import ResultGrid, by_truncation
 from ..studies.reproduction.store import Store
-from .claims_page import claim_files
+from .claims_page import claim_file_names, claim_files
 from .markdown import markdown
+from .publishing import publish
 from .svg import svg
 
 _SECTIONS = [
@@ -67,6 +67,11 @@ def pages(store: Store) -> Iterator[tuple[str, str]]:
     yield "tables.md", "\n\n".join(parts) + "\n"
 
 
+def page_names() -> list[str]:
+    """Every file that `pages` may give."""
+    drawn = [f"{draw.__name__}.svg" for _, _, draw, _ in _SECTIONS if draw]
+    return [*claim_file_names(), *drawn, "truncations.svg", "tables.md"]
+
+
 def write_pages(store: Store, folder: Path) -> None:
-    for name, text in pages(store):
-        write_text(folder / name, text)
+    publish(folder, store, lambda stored: dict(pages(stored)))

@@ -96,6 +96,11 @@ def svg(*plots: Plot, columns: int = 1) -> str:
     return _image(width, height, plots[0].title, "".join(cells))
 
 
+def notice(text: str) -> str:
+    """An image that holds only this line."""
+    return _image(WIDTH, 40, text, _text(WIDTH / 2, 24, text))
+
+
 class PlotRow(NamedTuple):
     label: str
     mean: float

@@ -92,11 +92,11 @@ def diagnosis(report: GateReport) -> Iterator[str]:
     for result in report.failures:
         lines = [
             f"{result.outcome.verdict.upper()} {result.id}",
-            *result.outcome.detail.splitlines(),
+            *(result.outcome.private or result.outcome.detail).splitlines(),
         ]
         lines.append(f"Repeat with: {report.command(result.id)}")
-        if result.id in report.replays:
-            lines.append(f"The request is saved. Send it again with: {report.replays[result.id]}")
+        if replay := report.replay(result.id):
+            lines.append(f"The request is saved. Send it again with: {replay}")
         yield "\n  ".join(lines)
 
 

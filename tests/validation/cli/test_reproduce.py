@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from nbfa_validation.cli import main, reproduce
 from nbfa_validation.runtime.files import alone_in
 from nbfa_validation.runtime.workers import run_tasks
 from nbfa_validation.studies.reproduction import measure
+from nbfa_validation.studies.reproduction.grid import grid
 from nbfa_validation.studies.reproduction.sources import SOURCES
 from nbfa_validation.studies.reproduction.store import Store
 
@@ -78,6 +80,40 @@ def test_other_results_are_left_alone(tmp_path, capsys, stored, cause):
     (tmp_path / "results.json").write_text(text := json.dumps(empty | stored))
     assert main([*SMOKE, "data", "--out", str(tmp_path)]) == 2
     assert cause in capsys.readouterr().err and (tmp_path / "results.json").read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new"),
+    [
+        ('"schema_version": 1', '"schema_version": 0'),
+        (r'"scale": "\w+"', '"scale": "huge"'),
+        ('"seed": 0', '"seed": 1'),
+        ('"trial": 0', '"trial": "0"'),
+        ('"factors": 50', '"factors": 100'),
+        (r'"cpu": "[^"]*"', '"cpu": 3'),
+        (r'"manifest": 0', '"manifest": -1'),
+        (r'"seconds": [\d.]+', '"seconds": null'),
+        (r'"perplexity": [\d.]+', '"perplexity": 0'),
+        (r'"perplexity": [\d.]+', '"perplexity": NaN'),
+        (r'"accuracy": [\d.]+', '"accuracy": "high"'),
+        (r'"tokens": ', '"words": '),
+        (r'"trace": \[', '"trace": [1, '),
+        (r'"gamma0": \[', '"gamma": ['),
+        (r'(?m)^(\{"job".*\n)', r"\1\1"),
+    ],
+)
+def test_edited_results_get_one_line(nbfa, tmp_path, pattern, new):
+    stored = (NOTES.parents[1] / "reproduction/results.json").read_text("utf-8")
+    (tmp_path / "results.json").write_text(re.sub(pattern, new, stored, count=1), "utf-8")
+    status, out, err = nbfa("reproduce", "--report-only", "--out=.")
+    assert (status, out, err.count("\n")) == (2, "", 1) and "results.json is damaged" in err
+
+
+def test_a_damaged_checkpoint_of_a_job_is_named(nbfa, tmp_path):
+    for job in grid("smoke"):
+        measure.checkpoint_of(job, 0, tmp_path).write_text("cut short")
+    status, _, err = nbfa(*SMOKE, "traces", "--jobs=1", "--out=.")
+    assert status == 2 and "to run its job anew" in err.splitlines()[-1]
 
 
 def test_two_runs_do_not_share_a_folder(tmp_path, capsys):

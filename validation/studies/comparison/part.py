@@ -15,18 +15,25 @@ _LARGEST_WHOLE = 500  # in tokens
 @dataclass(frozen=True)
 class Part:
     counts: SparseCounts
-    samples: list[str]
-    covariates: list[str]
+    samples: list[int]  # their places in the data, from 0
+    covariates: list[int]
     thinned: bool
 
     @property
     def note(self) -> str:
-        samples, covariates = (", ".join(map(quoted, x)) for x in (self.samples, self.covariates))
+        drawn = ", drawn at random" if self.thinned else ""
         return (
-            f"Chains on the whole file would not mix in time, so the verdict is on a part of it: "
-            f"the samples {samples}; the covariates {covariates}; {self.counts.n_tokens} of their "
-            f"tokens{', drawn at random' * self.thinned}. To use the whole file, give --iterations."
+            "Chains on the whole file would not mix in time, so the verdict is on a part of it: "
+            f"{len(self.samples)} samples, {len(self.covariates)} covariates, and "
+            f"{self.counts.n_tokens} of their tokens{drawn}. "
+            "To use the whole file, give --iterations."
         )
+
+    def names_in(self, data: Dataset) -> str:
+        """For the terminal alone, since the names belong to the user's data."""
+        samples = ", ".join(quoted(str(data.samples[j])) for j in self.samples)
+        covariates = ", ".join(quoted(str(data.covariates[v])) for v in self.covariates)
+        return f"The part has the samples {samples}, and the covariates {covariates}."
 
 
 def pick_part(data: Dataset, rng: Rng) -> Part | None:
@@ -41,5 +48,4 @@ def pick_part(data: Dataset, rng: Rng) -> Part | None:
     kept = SparseCounts.from_matrix(columns[covariates])
     if thinned := kept.n_tokens > MOST_TOKENS:
         kept = heldout.split(kept, MOST_TOKENS / kept.n_tokens, rng=rng)[0]
-    names = [str(data.samples[j]) for j in samples], [str(data.covariates[v]) for v in covariates]
-    return Part(kept, *names, thinned)
+    return Part(kept, samples.tolist(), covariates.tolist(), thinned)

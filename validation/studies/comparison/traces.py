@@ -91,7 +91,7 @@ class _BoundSubject(BoundSampler):
         yield self.problem.run(state, self.train, n_sweeps, rng)
 
 
-def _trace(contest: Contest, entrant: Entrant, number: int, earlier: Trace | None) -> Trace:
+def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | None) -> Trace:
     """From a start of its own, or else as many sweeps again as `earlier` has run."""
     names = ("compare", entrant.name, str(number), *([str(earlier.sweeps)] if earlier else []))
     rng = Run("quick", contest.seed, names).rng()
@@ -128,6 +128,6 @@ def trace_or_error(
     entrant, number = task
     try:
         with heartbeat(f"{entrant.name}, chain {number + 1}"):
-            return _trace(contest, entrant, number, so_far.get(task))
+            return run_chain(contest, entrant, number, so_far.get(task))
     except SubjectError as error:
         return error

@@ -3,3 +3,4 @@
 __all__: list[str] = []
 
 EXPERIMENTS = ("data", "perplexity", "traces", "classification", "errata")
+SCALES = ("smoke", "standard", "paper", "long")

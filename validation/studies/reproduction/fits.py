@@ -12,7 +12,9 @@ from nbfa_fast.fitting.chain import BoundSampler, Chain
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.limits import InputError
 
+from ...runtime.errors import UsageError
 from .job import (
     CLASSIFICATION,
     EXACT,
@@ -27,6 +29,10 @@ from .job import (
 _TRUNCATIONS: dict[str, Any] = {MORE_ATOMS: NewAtoms(200), EXACT_TAIL: ExactTail()}
 POINTS_PER_TRACE = 50
 SECONDS_PER_CHECKPOINT = 120.0
+
+
+class BadCheckpoint(UsageError):
+    """No new run would get past it, so it ends this one."""
 
 
 def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
@@ -64,7 +70,10 @@ def run_fit(
     """It goes on from the checkpoint, if there is one, and stores one now and then."""
     fit = start_fit(job, counts, seeds)
     if checkpoint and checkpoint.exists():
-        stored, _ = load_checkpoint(checkpoint, counts, fit.settings)
+        try:
+            stored, _ = load_checkpoint(checkpoint, counts, fit.settings)
+        except (InputError, OSError) as error:
+            raise BadCheckpoint(f"{error}. Delete {checkpoint} to run its job anew") from None
         # A checkpoint does not know a variant's order or truncation.
         fit.chains, fit.traces = [replace(stored.chains[0], sampler=fit.sampler)], stored.traces
     fit.sampler.clock = time.thread_time

@@ -15,7 +15,7 @@ from nbfa_fast.fitting.fit import Fit
 from ...runtime.provenance import origin
 from .classification import baseline_features, classify, learned_features
 from .corpora import corpus_counts, labelled_sets
-from .fits import fit_values, run_fit
+from .fits import BadCheckpoint, fit_values, run_fit
 from .job import CLASSIFICATION, DATA, Job, JobResult
 from .newsgroups import Labelled
 from .sources import verified_checksums
@@ -73,6 +73,8 @@ def measure_or_explain(
     try:
         result = measure(folder, seed, job, out)
         json.dumps(result.values, allow_nan=False)
+    except BadCheckpoint:
+        raise
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return result

@@ -9,6 +9,7 @@ from ...runtime.errors import UsageError
 from ...runtime.files import write_text
 from .grid import grid
 from .job import Job, JobResult
+from .stored_results import Flaw, checked_results
 
 FILE = "results.json"
 FORMAT_VERSION = 1
@@ -48,21 +49,18 @@ class Store:
         path = folder / FILE
         try:
             stored = json.loads(path.read_bytes())
-            later = stored["schema_version"] > FORMAT_VERSION
-            results = [
-                JobResult(
-                    **row
-                    | {"job": Job(**row["job"]), "manifest": stored["manifests"][row["manifest"]]}
-                )
-                for row in ([] if later else stored["results"])
-            ]
-            if not later:
-                return cls(stored["scale"], stored["seed"], {r.job: r for r in results})
+            version = stored["schema_version"]
+            if type(version) is int and version > FORMAT_VERSION:
+                raise UsageError(f"{path} is from a later release of nbfa; upgrade to open it")
+            return cls(*checked_results(stored, FORMAT_VERSION))
+        except UsageError:
+            raise
         except OSError as error:
             raise UsageError(f"cannot read {path}: {error.strerror}") from None
-        except (ValueError, LookupError, TypeError):
+        except Flaw as flaw:
+            raise UsageError(f"{path} is damaged: {flaw}") from None
+        except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
             raise UsageError(f"{path} is damaged, or is not from nbfa reproduce") from None
-        raise UsageError(f"{path} is from a later release of nbfa; upgrade to open it")
 
     @classmethod
     def resume(cls, folder: Path, scale: str, seed: int) -> "Store":

@@ -1,5 +1,6 @@
 """The results as rows of text. The first row of each table is its heading."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -45,6 +46,11 @@ def comparisons(results: ResultGrid) -> Rows:
             yield [claim.name, c.where, spread(c.ratios, 3), str(len(c.ratios)), c.finding]
 
 
+def _as_text(words: str) -> str:
+    """A stored file's words, for a cell of a table in Markdown."""
+    return re.sub(r"[\\`*_\[\]<>|&]", r"\\\g<0>", " ".join(words.split()))
+
+
 def origins(results: Iterable[JobResult]) -> Rows:
     yield ["Commit", "Processor", "Experiments", "Jobs", "CPU hours"]
     groups = defaultdict(list)
@@ -54,7 +60,7 @@ def origins(results: Iterable[JobResult]) -> Rows:
     for origin, group in sorted(groups.items()):
         experiments = ", ".join(sorted({result.job.experiment for result in group}))
         hours = sum(result.seconds for result in group) / 3600
-        yield [*origin, experiments, str(len(group)), f"{hours:.2f}"]
+        yield [*map(_as_text, origin), experiments, str(len(group)), f"{hours:.2f}"]
 
 
 def data(results: ResultGrid) -> Rows:

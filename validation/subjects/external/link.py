@@ -84,23 +84,24 @@ class Link:
             told = (
                 f"\nThe end of its standard error:\n{textwrap.indent(tail, '  ')}" if tail else ""
             )
-            explained = type(error)(f"{printable(str(error))}{told}")
+            explained = type(error)(printable(error.cause), printable(error.quoted) + told)
             asked = sorted(self._asked.values(), key=lambda request: request["id"])
             explained.requests = b"".join(map(to_line, asked))
+            explained.last_request = asked[-1]["id"]
             raise explained from None
         finally:
             if self._speaker:
                 self._speaker.close()
 
-    def ask(self, kind: str, **content: Any) -> dict[str, Any]:
+    def ask(self, kind: str, /, **content: Any) -> dict[str, Any]:
         assert self._speaker, "no conversation is open"
         number = next(self._ids)
         self._asked[kind] = {"id": number, "type": kind, **content}
         reply = self._speaker.ask(self._asked[kind])
         if reply["id"] != number:
-            raise SubjectError(f"the reply to request {number} has the id {reply['id']!r:.40}")
+            raise SubjectError(f"the reply to request {number} has the id", f" {reply['id']!r:.40}")
         if reply.get("error"):
-            raise SubjectError(f"the subject reports: {reply['error']!s:.2000}")
+            raise SubjectError("the subject reports", f": {reply['error']!s:.2000}")
         return reply
 
     def share_counts(self, counts: Counts, first_index: int) -> None:

@@ -116,7 +116,7 @@ class Program:
                 )
                 break
         if isinstance(reply, str):
-            raise SubjectError(f"the subject {self._cause(reply)}")
+            raise SubjectError(f"the subject {self._cause(reply)}", self._last_output())
         return reply
 
     def _cause(self, silence: str) -> str:
@@ -126,10 +126,13 @@ class Program:
                 silence = f"exited with status {status}"
                 if status < 0:
                     silence = f"was killed by signal {-status} ({signal.strsignal(-status)})"
-        if self._last_stray:
-            stray = printable(self._last_stray.decode(errors="replace"))
-            silence += f"\nIts last output was no reply (one line of JSON with an 'id'): {stray}"
         return silence
+
+    def _last_output(self) -> str:
+        if not self._last_stray:
+            return ""
+        stray = printable(self._last_stray.decode(errors="replace"))
+        return f"\nIts last output was no reply (one line of JSON with an 'id'): {stray}"
 
     def close(self) -> str:
         """Ends the program and its children. Returns the end of its standard error."""
@@ -144,4 +147,6 @@ class Program:
         for thread in self._threads:
             thread.join(1)
         lines = self._errors.decode(errors="replace").splitlines()
+        if len(self._errors) == _TAIL_BYTES and len(lines) > 1:
+            del lines[0]  # it was cut, perhaps inside a path that would then pass for none
         return printable("\n".join(lines[-_TAIL_LINES:])).strip()

@@ -13,13 +13,13 @@ from ...mcmc_tests.outcome import OutsideSupport, SubjectError, UnsoundState
 from .declaration import Declaration
 from .requests import LABELS, fields_of
 
-_AXES = {
+AXES = {
     **dict.fromkeys(("gamma0", "c0", "eta", "r_star"), ""),
     **dict.fromkeys(("p", "c", "theta_total"), "J"),
     **{"r": "K", "top_tables": "K", "phi": "VK", "tables_vk": "VK", "theta": "KJ"},
     **{"tables_kj": "KJ", "z": "N", "b": "N"},
 }
-_COUNTS = {*LABELS, "tables_vk", "tables_kj", "top_tables"}
+COUNTS = {*LABELS, "tables_vk", "tables_kj", "top_tables"}
 _POSITIVE = {"gamma0", "c0", "eta", "c"}
 _LARGEST = 1e15
 LABELLED = ("dir-cat", "crp")  # the distributions whose draws are labels
@@ -33,7 +33,9 @@ def numbers(name: str, value: Any) -> Floats:
     except (ValueError, TypeError, OverflowError):
         kind = "U"
     if kind not in "iufO":
-        raise SubjectError(f"{name} is not a number or a rectangular array of them: {value!r:.80}")
+        raise SubjectError(
+            f"{name} is not a number or a rectangular array of them", f": {value!r:.80}"
+        )
     if not np.isfinite(array).all():
         raise UnsoundState(f"{name} holds NaN, infinity or null")
     return array
@@ -58,7 +60,7 @@ def whole(name: str, array: Floats) -> Counts:
 
 
 def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) -> Floats:
-    axes = _AXES[name]
+    axes = AXES[name]
     meaning = " × ".join(axes).replace("N", "the number of tokens") or "a scalar"
     array = shaped(name, numbers(name, value), tuple(sizes[axis] for axis in axes), meaning)
     if name == "b":  # any numbering of the tables will do
@@ -70,7 +72,7 @@ def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) ->
         raise OutsideSupport(f"{name} holds {array.min():g}, which is too small")
     if (array >= (1 if name == "p" else _LARGEST)).any():
         raise OutsideSupport(f"{name} holds {array.max():g}, which is too large")
-    return whole(name, array) - first_index * (name == "z") if name in _COUNTS else array
+    return whole(name, array) - first_index * (name == "z") if name in COUNTS else array
 
 
 def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
@@ -135,7 +137,7 @@ def read_state(
     If `lenient`, a p may have rounded to 1, as it does under the paper's priors.
     """
     if not isinstance(reply, Mapping):
-        raise SubjectError(f"a state must be an object, not {reply!r:.80}")
+        raise SubjectError("a state must be an object", f", not {reply!r:.80}")
     names, counts = fields_of(parts), sent["counts"]
     if not declared.adaptive or declared.lists_atoms:
         names = [name for name in names if name != "r_star"]

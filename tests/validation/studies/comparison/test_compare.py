@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -107,7 +108,10 @@ def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monke
         6,
         10,
     ) and "--iterations" not in command
-    assert all(name in out for name in part["samples"]) and "drawn at random" in out
+    assert all(f"s{j}" in err.split("The part has")[1] for j in part["samples"])
+    assert "drawn at random" in out
+    for file in Path("nbfa-report").iterdir():
+        assert not re.search(r"\b[sg]\d+\b", file.read_text("utf-8"))
     assert [one["sweeps"] for one in stored()["subjects"]] == [800, 800]
     nbfa("compare", "counts.csv", *samplers, "--chains=2", "--iterations=60")
     assert stored()["part"] is None and stored()["subjects"][0]["sweeps"] == 57

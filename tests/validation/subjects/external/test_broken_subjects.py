@@ -130,7 +130,7 @@ def test_the_api_and_compare_save_the_request_too(nbfa, example, tmp_path, monke
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("", "no request"), ("[1]", "line 1"), (None, "No such")]
+    ("text", "cause"), [(" \n", "no request"), ("[1]", "line 1"), (None, "No such")]
 )
 def test_a_file_that_holds_no_requests_is_refused(nbfa, tmp_path, text, cause):
     if text is not None:

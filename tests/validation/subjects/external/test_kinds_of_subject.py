@@ -93,7 +93,8 @@ def audited(subject):
     start.packs_arrays = True
     data = SparseCounts.from_matrix(np.random.default_rng(0).negative_binomial(0.5, 0.3, (25, 8)))
     settings = Settings(model=HGNBP, sampler="blocked", iterations=2, initial_factors=10)
-    return audit_outsider(data, settings, start, None, GateReport([], "quick", 0, tool="audit"))
+    blank = GateReport([], "quick", 0, tool="audit")
+    return audit_outsider(data, settings, start, None, blank, lambda request: b"")
 
 
 @every_kind("adaptive", "fixed")
