@@ -27,6 +27,8 @@ _OTHER_KINDS = re.compile(r".* capture|adt|hto|ab|antibody|prot(eins?)?|peaks?|a
 _KIND_COLUMN = re.compile(r"feature[ _.]?types?(-.*)?|modality|assay", re.IGNORECASE)
 _BIOTYPE = re.compile(r"protein.coding|li?ncRNA|.*pseudogene", re.IGNORECASE)
 
+_SCALED = "the values look scaled or normalised, and the model needs the raw counts"
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -171,19 +173,57 @@ def _stored_entries(matrix: Any, first: int) -> sparse.coo_array:
         raise InputError(f"the sparse matrix is damaged: {error}") from None
 
 
-def _require_counts(cells: sparse.coo_array, rows: Labels, columns: Labels, first: int) -> None:
+def _look_scaled(cells: sparse.coo_array) -> bool:
+    """Whether fractions are shares, rates per million or logarithms, and no estimates of counts."""
+    values = cells.data[cells.data != 0]
+    if len(values) >= 1000 and values.max() < 20 and are_counts(values).mean() < 0.001:
+        return True
+    for places in (cells.row, cells.col):
+        sums = np.bincount(places, cells.data)
+        sums = sums[sums > 0]
+        if len(sums) > 1 and any(np.allclose(sums, total, 1e-3) for total in (1, 100, 1e4, 1e6)):
+            return True
+    return False
+
+
+def rounding_advice(cells: sparse.coo_array) -> str:
+    """For a file with fractions, of which none is negative."""
+    if _look_scaled(cells):
+        return _SCALED
+    return "if these are estimated counts, as from salmon or RSEM, give --round"
+
+
+def _rounded(cells: sparse.coo_array) -> sparse.coo_array:
+    """Only what may be an estimate of a count. The rest stays, and is refused."""
+    if cells.data.dtype.kind != "f" or are_counts(cells.data).all():
+        return cells
+    if not (cells.data >= 0).all() or _look_scaled(cells):
+        return cells
+    return sparse.coo_array((np.rint(cells.data), (cells.row, cells.col)), cells.shape)
+
+
+def _require_counts(
+    cells: sparse.coo_array, rows: Labels, columns: Labels, first: int, may_round: bool
+) -> None:
     if are_whole_up_to(cells.data, LARGEST_COUNT):
         return
     bad = np.flatnonzero(~are_counts(cells.data))
     at = bad[np.lexsort((cells.col[bad], cells.row[bad]))[0]]
-    where = ", ".join(
-        f"{axis} {i + first}" + f" ({quoted(labels[i])})" * are_names(labels)
-        for axis, labels, i in (("row", rows, cells.row[at]), ("column", columns, cells.col[at]))
-    )
-    others = f"; {len(bad):,} values are not counts" * (len(bad) > 1)
-    if cells.data[at] > 0 and (negative := cells.data[cells.data < 0]).size:
-        others += f", and {complaint(float(negative[0]))}"
-    raise NotCounts(f"{where}: {complaint(float(cells.data[at]))}{others}")
+    places = []
+    for axis, labels, i in (("row", rows, cells.row[at]), ("column", columns, cells.col[at])):
+        name = f" ({quoted(labels[i])})" if are_names(labels) else ""
+        places.append(f"{axis} {i + first}{name}")
+    message = f"{', '.join(places)}: {complaint(float(cells.data[at]))}"
+    if len(bad) > 1:
+        message += f"; {len(bad):,} values are not counts"
+    negative = cells.data[cells.data < 0]
+    if negative.size and cells.data[at] > 0:
+        message += f", and {complaint(float(negative[0]))}"
+    if (negative != np.floor(negative)).any():
+        message += f"; {_SCALED}"
+    elif may_round and are_counts(np.floor(cells.data[bad])).all():
+        message += f"; {rounding_advice(cells)}"
+    raise NotCounts(message)
 
 
 @np.errstate(invalid="ignore", over="ignore")  # at a NaN, which is then reported
@@ -194,9 +234,15 @@ def labelled(
     *,
     first: int = 0,
     samples_in_rows: bool = True,
+    rounded: bool | None = None,
 ) -> Dataset:
-    """Checks a matrix, which is left as it is. Its rows and columns count from `first`."""
+    """Checks a matrix, which is left as it is. Its rows and columns count from `first`.
+
+    `rounded` is a file's --round, or None for a matrix that has no such flag.
+    """
     cells = _stored_entries(matrix, first)
+    if rounded:
+        cells = _rounded(cells)
     rows = np.arange(cells.shape[0]) + first if rows is None else rows
     columns = np.arange(cells.shape[1]) + first if columns is None else columns
     if (len(rows), len(columns)) != cells.shape:
@@ -204,7 +250,7 @@ def labelled(
             f"a matrix of {cells.shape[0]:,} rows and {cells.shape[1]:,} columns has names for "
             f"{len(rows):,} and {len(columns):,}"
         )
-    _require_counts(cells, rows, columns, first)
+    _require_counts(cells, rows, columns, first, rounded is not None)
     if cells.data.sum(dtype=float) > LARGEST_TOTAL:
         raise InputError(f"the counts add up to more than the limit of {LARGEST_TOTAL:,}")
     if samples_in_rows:
@@ -319,6 +365,7 @@ def from_anndata(
     *,
     first: int = 0,
     turned: bool = False,
+    rounded: bool | None = None,
 ) -> Dataset:
     """The layer "raw" is `source.raw`, unless a layer has that name."""
     layers = [name for name in source.layers if name is not None]
@@ -335,7 +382,9 @@ def from_anndata(
         raise InputError(f"X is empty; {others}")
     names = as_names(source.obs_names), as_names(holder.var_names)
     try:
-        data = labelled(_in_memory(matrix), *names, first=first, samples_in_rows=not turned)
+        data = labelled(
+            _in_memory(matrix), *names, first=first, samples_in_rows=not turned, rounded=rounded
+        )
     except NotCounts as error:
         which = "X" if layer is None else f"layer {quoted(layer)}"
         raise NotCounts(f"{which} does not hold counts: {error}; {others}") from None

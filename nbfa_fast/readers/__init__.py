@@ -7,14 +7,14 @@ from pathlib import Path
 
 from scipy import sparse
 
-from ..dataset import Dataset, Labels, are_names, labelled, of_one_kind, quoted
+from ..dataset import Dataset, Labels, are_names, keep_covariates, labelled, of_one_kind, quoted
 from ..limits import InputError
 from .content import require_filled
 from .detection import TEXT_FORMATS, read_any
-from .features import without_tallies
 from .name_lists import read_vocabulary
-from .names import spelt_one_way
+from .names import spelt_one_way, without_tallies
 from .request import Grid, Named, Request, SpareNames
+from .tables.dialects import STRANDS
 from .tables.long import LONG_TABLE
 
 __all__ = ["read_counts"]
@@ -24,6 +24,7 @@ _CHOICES = {
     "samples_in": ("rows", "columns"),
     "empty_rows": ("keep", "skip"),
     "first_id": (0, 1),
+    "strand": STRANDS,
 }
 
 
@@ -33,51 +34,61 @@ def _named(data: Dataset, names: Labels, spare: SpareNames, request: Request) ->
     n_covariates = data.counts.n_covariates
     sizes = f"the vocabulary has {len(names):,} names for {n_covariates:,} covariates"
     if len(names) < n_covariates or (len(names) > n_covariates and spare == "mistake"):
-        raise InputError(sizes + "; is --transpose needed?" * (len(names) == len(data.samples)))
+        hint = "; is --transpose needed?" if len(names) == len(data.samples) else ""
+        raise InputError(sizes + hint)
     if len(names) > n_covariates:
         request.notes.append(f"{sizes}: those from {quoted(names[n_covariates])} on are {spare}")
     names = names[:n_covariates] if spare == "unused" else names
     return replace(data, counts=replace(data.counts, n_covariates=len(names)), covariates=names)
 
 
-def _checked(grid: Grid, in_rows: bool, request: Request) -> Dataset:
+def _checked(grid: Grid, vocabulary: Labels | None, request: Request) -> Dataset:
     if sparse.issparse(grid.matrix):
         require_filled(grid.matrix.shape, grid.matrix.nnz)
-    if request.transpose and in_rows == grid.samples_in_rows:
+    in_rows = grid.lies_in_rows(request)
+    as_shown = in_rows == grid.samples_in_rows
+    if request.transpose and as_shown:
         request.notes.append("--transpose is not needed: the file shows which way it lies")
-    if grid.genes_in_rows and in_rows and not request.samples_in:
-        request.notes.append("the rows look like genes or taxa; if they are, give --transpose")
-    data = labelled(grid.matrix, grid.rows, grid.columns, first=grid.first, samples_in_rows=in_rows)
-    ids = grid.feature_ids if in_rows == grid.samples_in_rows else None
-    return replace(data, source=grid.kind, covariate_ids=ids)
+    data = labelled(
+        grid.matrix,
+        grid.rows,
+        grid.columns,
+        first=grid.first,
+        samples_in_rows=in_rows,
+        rounded=request.round,
+    )
+    samples, covariates = grid.axes if in_rows else grid.axes[::-1]
+    source = f"{grid.kind}: samples from {samples}, covariates from {covariates}"
+    data = replace(data, source=source, covariate_ids=grid.feature_ids if as_shown else None)
+    if vocabulary is not None:
+        data = _named(data, vocabulary, grid.spare_names if in_rows else "mistake", request)
+    return of_one_kind(data, grid.feature_types if as_shown else None, request.feature_type)
 
 
 def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
-    found = read_any(path, request)
-    spare: SpareNames = "mistake"
+    try:
+        found = read_any(path, request)
+    except InputError as error:
+        request.questions.append(str(error))  # which a wrong guess at an answer may have caused
+    if request.questions:
+        raise InputError(". Also, ".join(request.questions))
     if isinstance(found, Grid):
-        in_rows, axes = found.lies_in_rows(request), found.axes
-        data = _checked(found, in_rows, request)
-        spare = found.spare_names if in_rows else spare
+        data = _checked(found, vocabulary, request)
     else:
-        data, in_rows, axes = found.data, found.samples_in_rows, ("obs", "var")
-    samples, covariates = axes if in_rows else axes[::-1]
-    data = replace(
-        data, source=f"{data.source}: samples from {samples}, covariates from {covariates}"
-    )
-    data = data if vocabulary is None else _named(data, vocabulary, spare, request)
-    if isinstance(found, Grid):
-        types = found.feature_types if in_rows == found.samples_in_rows else None
-        data = of_one_kind(data, types, request.feature_type)
+        data = found if vocabulary is None else _named(found, vocabulary, "mistake", request)
     request.notes.extend(data.notes)
-    data = without_tallies(data, request)
+    if are_names(data.covariates):
+        data = replace(data, covariates=spelt_one_way(data.covariates, request))
+        stays = without_tallies(data.covariates, request)
+        if stays.any() and not stays.all():
+            data = keep_covariates(data, stays)
+    if are_names(data.samples):
+        data = replace(data, samples=spelt_one_way(data.samples, request))
     if not len(data.counts.count):
         raise InputError("the matrix is empty: it holds no counts")
     request.skip.require_used("--skip")
     request.keep.require_used("--keep")
-    names = {"samples": data.samples, "covariates": data.covariates}
-    names = {axis: spelt_one_way(own, request) for axis, own in names.items() if are_names(own)}
-    return replace(data, notes=tuple(request.notes), **names)  # type: ignore[arg-type]
+    return replace(data, notes=tuple(request.notes))
 
 
 def _patterns(given: str | Sequence[str]) -> Named:
@@ -102,6 +113,8 @@ def read_counts(
     empty_rows: str | None = None,
     first_id: int | None = None,
     feature_type: str | None = None,
+    strand: str | None = None,
+    round: bool = False,
 ) -> Dataset:
     """The counts in a file or a 10x folder. Each argument is the flag of `nbfa fit` of that name.
 
@@ -120,6 +133,8 @@ def read_counts(
         empty_rows=empty_rows,
         first_id={"0": 0, "1": 1}.get(str(first_id), first_id),
         feature_type=feature_type,
+        strand=strand,
+        round=round,
         skip=_patterns(skip),
         keep=_patterns(keep),
     )
@@ -136,5 +151,7 @@ def read_counts(
     request = replace(request, vocabulary_size=None if names is None else len(names))
     try:
         return _read(Path(path), names, request)
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read it") from None
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

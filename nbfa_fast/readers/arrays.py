@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..dataset import Labels, are_counts, as_names, quoted
-from ..limits import LONGEST_AXIS, InputError, require_memory, require_shape
-from .content import parsing
-from .request import Grid, Request, listed
+from ..dataset import Labels, are_counts, as_names, listed, quoted
+from ..limits import LONGEST_AXIS, InputError, require_shape
+from .content import parsing, require_room
+from .request import Grid, Request
 
 # The Topic Modeling Toolbox's names for each token's word, each token's document, and the words.
 _TOKENS, WORDS = "WS,DS", "WO"
@@ -38,7 +38,8 @@ def _choose(arrays: Mapping[str, Any], variable: str | None) -> str:
         is_field = {name for name in shapes if "." in name and name.partition(".")[0] in arrays}
         shapes = {name: shape for name, shape in shapes.items() if name not in is_field}
     found = [name for name, shape in shapes.items() if min(shape) > 1]
-    found += [_TOKENS] * all(_is_numeric(arrays.get(name)) for name in _TOKENS.split(","))
+    if all(_is_numeric(arrays.get(name)) for name in _TOKENS.split(",")):
+        found.append(_TOKENS)
     found = found or [name for name in shapes if max(shapes[name]) > 1] or list(shapes)
     if not found:
         raise InputError(f"it holds no numeric matrix, only {held}; save the counts as one")
@@ -100,7 +101,7 @@ def read_npz(raw: bytes, request: Request) -> Grid:
         members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         if not any(member.filename.endswith(".npy") for member in members):
             raise InputError("it is a zip archive; unpack it")
-        require_memory(2 * sum(member.file_size for member in members), "its arrays")
+        require_room(sum(member.file_size for member in members), len(raw))
         arrays: dict[str, Any] = {}
         with np.load(io.BytesIO(raw), allow_pickle=False) as stored:
             for name in stored.files:

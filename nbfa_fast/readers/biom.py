@@ -9,7 +9,7 @@ from scipy import sparse
 from ..dataset import Labels, as_names
 from ..limits import InputError, require_shape
 from . import hdf5
-from .content import Text, parsing
+from .content import parsing
 from .request import Grid
 
 
@@ -18,9 +18,9 @@ def _grid(matrix: Any, observations: Labels, samples: Labels) -> Grid:
     return Grid(matrix, "BIOM", axes, observations, samples, samples_in_rows=False)
 
 
-def read_biom_json(text: Text) -> Grid:
+def read_biom_json(text: bytes) -> Grid:
     with parsing("BIOM"):
-        table = json.load(text.lines())
+        table = json.loads(text)
         if not table.keys() >= {"rows", "columns", "data"}:
             raise InputError("it is JSON, but not BIOM: it lacks rows, columns or data")
         rows, columns = (

@@ -4,11 +4,23 @@ import re
 from itertools import islice
 from pathlib import Path
 
+from ..dataset import Dataset
 from ..limits import InputError
-from . import arrays, biom, cell_ranger, h5ad, hdf5, matlab, pairs, siblings, triples, workbook
-from .content import Text, decode, read_bytes, unpacked_suffix
+from . import (
+    arrays,
+    biom,
+    cell_ranger,
+    h5ad,
+    hdf5,
+    loom,
+    matlab,
+    pairs,
+    siblings,
+    triples,
+    workbook,
+)
+from .content import as_utf8, numbered_lines, read_bytes, unpacked_suffix
 from .request import Grid, Request
-from .sibling_files import matrix_in
 from .tables import read_table
 
 _BY_FLAG = {"wide": "table", "long": "table", "mtx": "Matrix Market"}
@@ -20,13 +32,14 @@ _TABLES = ("table", "workbook")
 _TEXT = ("table", "ldac", "svmlight", "uci", "Matrix Market")
 _APPLIES = {
     "format": (*_TEXT, "workbook"),
-    "variable": ("npz", "MATLAB", "Cell Ranger", *_TABLES),
-    "layer": ("h5ad",),
+    "variable": ("npz", "MATLAB", "Octave", "Cell Ranger", *_TABLES),
+    "layer": ("h5ad", "loom"),
     "sheet": ("workbook",),
     "encoding": (*_TEXT, "BIOM"),
     "header": _TABLES,
     "row_names": _TABLES,
     "empty_rows": _TABLES,
+    "strand": _TABLES,
     "first_id": ("svmlight",),
 }
 _UNREAD = {
@@ -48,13 +61,15 @@ def _require_applies(request: Request, kind: str) -> None:
         raise InputError(f"--format {request.format} does not apply to workbook files")
 
 
-def _text_format(text: Text, path: Path, request: Request) -> str:
+def _text_format(text: bytes, path: Path, request: Request) -> str:
     suffix = unpacked_suffix(path)
-    lines = [line for _, line in islice(text.numbered("#"), 1000)]
+    lines = [line for _, line in islice(numbered_lines(text, "#"), 1000)]
     if lines and lines[0].lower().startswith("%%matrixmarket"):
         if request.format not in (None, "mtx"):
             raise InputError(f"--format {request.format} does not apply to Matrix Market files")
         return "Matrix Market"
+    if re.search(rb"(?m)^# name: .*\r?\n# type: ", text[:1000]):
+        return "Octave"
     if request.format:
         return _BY_FLAG.get(request.format, request.format)
     if re.match(r'\{\s*"[^"]*"\s*:', "".join(line[:200] for line in lines[:3])):
@@ -70,12 +85,14 @@ def _text_format(text: Text, path: Path, request: Request) -> str:
     return "uci" if named or (sizes and widths[3:] not in ([], [1])) else "table"
 
 
-def _read_text(text: Text, path: Path, request: Request) -> Grid:
+def _read_text(text: bytes, path: Path, request: Request) -> Grid:
     kind = _text_format(text, path, request)
     _require_applies(request, kind)
     if kind == "BIOM":
         return biom.read_biom_json(text)  # which cannot be cut unnoticed
-    if not text.ends_whole:
+    if kind == "Octave":
+        return matlab.read_octave(text, request)
+    if text and not text.endswith((b"\n", b"\r")):
         request.notes.append("the last line has no line end: check that the file is whole")
     if kind == "Matrix Market":
         grid = triples.read_matrix_market(text)
@@ -86,7 +103,7 @@ def _read_text(text: Text, path: Path, request: Request) -> Grid:
     return read(text, request)
 
 
-def _read_hdf5(source: Path | bytes, path: Path, request: Request) -> Grid | h5ad.Annotated:
+def _read_hdf5(source: Path | bytes, path: Path, request: Request) -> Grid | Dataset:
     with hdf5.opened(source, "h5ad" if ".h5ad" in path.suffixes else "HDF5") as file:
         if biom.is_biom(file):
             _require_applies(request, "BIOM")
@@ -94,9 +111,13 @@ def _read_hdf5(source: Path | bytes, path: Path, request: Request) -> Grid | h5a
         if cell_ranger.matrices_in(file):
             _require_applies(request, "Cell Ranger")
             return cell_ranger.read_cell_ranger(file, request)
+        if loom.is_loom(file):
+            _require_applies(request, "loom")
+            return loom.read_loom(file, request)
         if "obs" not in file or "var" not in file:
-            raise InputError("it is HDF5, but not h5ad, BIOM or a matrix of Cell Ranger")
+            raise InputError("it is HDF5, but not h5ad, loom, BIOM or a matrix of Cell Ranger")
         _require_applies(request, "h5ad")
+        h5ad.require_sound(file)
     return h5ad.read_h5ad(source, request)
 
 
@@ -111,10 +132,10 @@ def _is_plain_hdf5(path: Path) -> bool:
     return False
 
 
-def read_any(path: Path, request: Request) -> Grid | h5ad.Annotated:
+def read_any(path: Path, request: Request) -> Grid | Dataset:
     if _is_plain_hdf5(path):
         return _read_hdf5(path, path, request)
-    path = matrix_in(path) if path.is_dir() else path
+    path = siblings.matrix_in(path) if path.is_dir() else path
     raw = read_bytes(path)
     if raw.startswith(hdf5.SIGNATURE):
         return _read_hdf5(raw, path, request)
@@ -129,4 +150,5 @@ def read_any(path: Path, request: Request) -> Grid | h5ad.Annotated:
         if is_one(raw):
             _require_applies(request, kind)
             return read(raw, request)
-    return _read_text(decode(raw, request), path, request)
+    is_ascii = raw.startswith(b"%%MatrixMarket")  # by that format's definition
+    return _read_text(raw if is_ascii else as_utf8(raw, request), path, request)

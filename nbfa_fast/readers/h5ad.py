@@ -1,52 +1,41 @@
 """AnnData's files, through its own reader."""
 
-import tempfile
+import io
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..dataset import Dataset, from_anndata, quoted
 from ..extras import import_extra
-from ..limits import require_memory, require_shape
 from . import hdf5
-from .content import parsing
+from .content import parsing, require_filled
 from .request import Request
 
 
-class Annotated(NamedTuple):
-    data: Dataset
-    samples_in_rows: bool
-
-
-def _require_room(file: Any) -> None:
-    sizes = []
+def require_sound(file: Any) -> None:
+    """Before anndata reads all of the file."""
 
     def visit(name: str, node: Any) -> None:
-        if hasattr(node, "dtype"):
-            sizes.append(hdf5.size_of(node))
-        elif "indptr" in node and "shape" in node.attrs and name.startswith(("X", "layers", "raw")):
-            require_shape(tuple(map(int, node.attrs["shape"])))
+        is_sparse = hasattr(node, "keys") and "indptr" in node and "shape" in node.attrs
+        if is_sparse and name.startswith(("X", "layers", "raw")):
+            require_filled(tuple(map(int, node.attrs["shape"])), node["data"].size)
 
+    hdf5.require_room_for_all(file)
     file.visititems(visit)
-    require_memory(2 * sum(sizes), "its arrays")
 
 
-def _load(source: Path | bytes) -> Any:
+def read_h5ad(source: Path | bytes, request: Request) -> Dataset:
     anndata = import_extra("anndata", "h5ad")
-    if isinstance(source, bytes):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "counts.h5ad").write_bytes(source)
-            return _load(Path(folder, "counts.h5ad"))
-    with hdf5.opened(source, "h5ad") as file:
-        _require_room(file)
     with parsing("h5ad"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about old formats and repeated names
-        return anndata.read_h5ad(source)
-
-
-def read_h5ad(source: Path | bytes, request: Request) -> Annotated:
-    whole, turned = _load(source), request.transpose or request.samples_in == "columns"
-    data = from_anndata(whole, request.layer, request.feature_type, first=1, turned=turned)
+        whole = anndata.read_h5ad(source if isinstance(source, Path) else io.BytesIO(source))
+    turned = request.transpose or request.samples_in == "columns"
+    data = from_anndata(
+        whole, request.layer, request.feature_type, first=1, turned=turned, rounded=request.round
+    )
     which = "X" if request.layer is None else f"layer {quoted(request.layer)}"
-    return Annotated(replace(data, source=f"h5ad, {which}"), not turned)
+    samples, covariates = ("var", "obs") if turned else ("obs", "var")
+    return replace(
+        data, source=f"h5ad, {which}: samples from {samples}, covariates from {covariates}"
+    )

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..dataset import Labels, as_names
 from ..extras import import_extra
-from ..limits import require_memory, require_shape
-from .content import parsing
+from ..limits import require_shape
+from .content import parsing, require_room
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -32,8 +32,14 @@ def size_of(node: Any) -> int:
     return int(math.prod(node.shape or ()) * node.dtype.itemsize)
 
 
+def require_room_for_all(file: Any) -> None:
+    sizes = []
+    file.visititems(lambda _, node: sizes.append(size_of(node) if hasattr(node, "dtype") else 0))
+    require_room(sum(sizes), file.id.get_filesize())
+
+
 def array(node: Any) -> Any:
-    require_memory(4 * size_of(node), f"its array {node.name!r}")
+    require_room(size_of(node), node.file.id.get_filesize())
     return node[()]
 
 

@@ -1,21 +1,18 @@
-"""MATLAB's files: formats 4 to 7 through SciPy, and 7.3, which is HDF5."""
+"""MATLAB's files: formats 4 to 7 through SciPy, 7.3, which is HDF5, and Octave's text."""
 
-import io
 import re
 import struct
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.io
 from scipy import sparse
 
-from ..dataset import Labels
+from ..dataset import Labels, quoted
 from ..limits import InputError
 from . import hdf5
 from .arrays import WORDS, choose_grid, strings_in
-from .content import parsing
+from .content import most_unpacked, parsed_apart, parsing
 from .request import Grid, Request
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
@@ -46,29 +43,9 @@ def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from _with_fields(f"{name}.{field}", value.flat[0][field])
 
 
-def _one_by_one(raw: bytes) -> dict[str, Any]:
-    """SciPy fails on some valid text, such as that with emoji, which is then left out."""
-    variables: dict[str, Any] = {}
-    for name, own in scipy.io.matlab.varmats_from_mat(io.BytesIO(raw)):
-        try:
-            variables |= scipy.io.loadmat(own)
-        except TypeError:
-            if scipy.io.whosmat(own)[0][2] not in ("char", "cell", "struct"):
-                raise
-            variables[name] = None
-    return variables
-
-
 def _up_to_format_7(raw: bytes) -> dict[str, Any]:
-    with parsing("MATLAB"), warnings.catch_warnings():
-        warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
-        warnings.simplefilter("ignore", DeprecationWarning)
-        # Before 1.18, SciPy calls every object None, and then warns that the name repeats.
-        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
-        try:
-            variables = scipy.io.loadmat(io.BytesIO(raw))
-        except TypeError:
-            variables = _one_by_one(raw)
+    advice = "save the counts as a sparse matrix, or without compression"
+    variables = parsed_apart("MATLAB", advice, "matlab", raw, most_unpacked(len(raw)))
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
     if "None" in named:
         named["an object"] = named.pop("None")
@@ -121,11 +98,28 @@ def _variables(raw: bytes) -> dict[str, Any]:
     if not (raw.startswith(b"MATLAB 7.3") or raw[512:520] == hdf5.SIGNATURE):
         return _up_to_format_7(raw)
     with hdf5.opened(raw, "MATLAB") as file:
+        hdf5.require_room_for_all(file)
         return dict(_members(file))
 
 
 def read_matlab(raw: bytes, request: Request) -> Grid:
     return choose_grid(_variables(raw), "MATLAB", request)
+
+
+def read_octave(text: bytes, request: Request) -> Grid:
+    """What Octave's `save` writes by default: for each variable, comments and then its numbers."""
+    variables: dict[str, Any] = {}
+    with parsing("Octave"):
+        for part in re.split(r"(?m)^# name: ", text.decode())[1:]:
+            name, kind, *lines = map(str.strip, part.splitlines())
+            sizes = re.match(r"# rows: (\d+) # columns: (\d+)", " ".join(lines[:2]))
+            variables[name] = None
+            if sizes and kind == "# type: matrix":
+                numbers = np.array(" ".join(lines[2:]).split(), float)
+                variables[name] = numbers.reshape(int(sizes[1]), int(sizes[2]))
+            elif kind.endswith("matrix") and request.variable in (None, name):
+                raise InputError(f"Octave wrote {quoted(name)} as text; save it with -v7")
+    return choose_grid(variables, "Octave's text", request)
 
 
 def matlab_names(raw: bytes) -> Labels:

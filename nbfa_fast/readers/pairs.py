@@ -3,15 +3,16 @@
 import re
 from array import array
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from ..dataset import quoted
 from ..limits import LONGEST_AXIS, InputError
-from .content import Text
+from .content import numbered_lines
 from .request import Grid, Request
-from .spelling import Counter, explain
+from .spelling import number, whole, why_no_count
 
 # Not a range on a chromosome, such as 1:100-200.
 _PAIR = r"[0-9]+:(?![0-9]+-[0-9])\S+"
@@ -23,24 +24,30 @@ def format_of(lines: list[str]) -> str | None:
     if not any(map(_LINE.match, lines)):
         return None
     cells = [line.split() for line in lines]
-    missing = [Counter()[first] - len(pairs) for first, *pairs in cells if pairs]
+    missing = [whole(first) - len(pairs) for first, *pairs in cells if pairs]
     return "ldac" if 2 * missing.count(0) >= len(missing) or set(missing) == {1} else "svmlight"
 
 
 def _matrix(lines: Iterable[tuple[int, list[str]]]) -> sparse.csr_array:
     """From each line's number and pairs. Its columns are the ids from 0."""
-    ids, counts, starts, counter = array("q"), array("q"), array("q", [0]), Counter()
-    for number, pairs in lines:
+    ids = array("q")
+    counts = array("d")
+    starts = array("q", [0])
+    id_of = lru_cache(2**17)(whole)
+    value_of = lru_cache(2**17)(number)
+    for line, pairs in lines:
         for column, pair in enumerate(pairs, start=1):
             name, _, cell = pair.partition(":")
-            covariate, count = counter[name], counter[cell]
+            covariate = id_of(name)
+            count = value_of(cell)
             if not 0 <= covariate < LONGEST_AXIS:
                 raise InputError(
-                    f"line {number}, entry {column}: {quoted(pair)} does not start with an id "
+                    f"line {line}, entry {column}: {quoted(pair)} does not start with an id "
                     f"from 0 to {LONGEST_AXIS - 1:,}"
                 )
-            if count < 0:
-                raise InputError(f"line {number}, id {covariate}: {explain(cell, count)}")
+            if not count >= 0 or "," in cell:
+                cause = why_no_count(cell, count if count < 0 else np.nan)
+                raise InputError(f"line {line}, id {covariate}: {cause}")
             ids.append(covariate)
             counts.append(count)
         starts.append(len(ids))
@@ -50,21 +57,21 @@ def _matrix(lines: Iterable[tuple[int, list[str]]]) -> sparse.csr_array:
     return sparse.csr_array(parts, (len(starts) - 1, max(ids) + 1))
 
 
-def read_ldac(text: Text, request: Request) -> Grid:
-    counter, hint = Counter(), "; for svmlight, give --format svmlight" * (request.format is None)
+def read_ldac(text: bytes, request: Request) -> Grid:
+    hint = "" if request.format else "; for svmlight, give --format svmlight"
 
     def pairs(number: int, line: str) -> list[str]:
         first, *entries = line.split()
-        if counter[first] < 0:
+        if whole(first) < 0:
             found = quoted(first)
             raise InputError(f"line {number}: expected LDA-C (N id:count ...), found {found}{hint}")
-        if counter[first] != len(entries):
-            cut = " (is the file truncated?)" * (counter[first] > len(entries))
-            cause = f"declares {first} entries but holds {len(entries)}"
+        if whole(first) != len(entries):
+            cut = " (is the file truncated?)" if whole(first) > len(entries) else ""
+            cause = f"declares {whole(first)} entries but holds {len(entries)}"
             raise InputError(f"line {number}: {cause}{cut}{hint}")
         return entries
 
-    matrix = _matrix((number, pairs(number, line)) for number, line in text.numbered("#"))
+    matrix = _matrix((number, pairs(number, line)) for number, line in numbered_lines(text, "#"))
     return Grid(matrix, "LDA-C", ("lines", "ids"), first=0, spare_names="unseen")
 
 
@@ -92,8 +99,8 @@ def _first_id(matrix: sparse.csr_array, request: Request) -> int:
     return 1
 
 
-def read_svmlight(text: Text, request: Request) -> Grid:
-    lines = list(text.numbered("#"))
+def read_svmlight(text: bytes, request: Request) -> Grid:
+    lines = list(numbered_lines(text, "#"))
     # The Extreme Classification Repository begins with the samples, features and labels.
     sizes = re.fullmatch(r"([0-9]{1,12}) ([0-9]{1,8}) [0-9]+", lines[0][1]) if lines else None
     matrix = _matrix((n, _svmlight_pairs(n, line)) for n, line in lines[bool(sizes) :])

@@ -1,12 +1,12 @@
 """What every reader is given, and what it gives back."""
 
 import glob
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any, Literal
 
-from ..dataset import Labels, quoted
+from ..dataset import Labels, listed, quoted
 from ..limits import InputError
 
 SpareNames = Literal["mistake", "unseen", "unused"]
@@ -31,43 +31,43 @@ class Named:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """None leaves a choice to the reader. `read_counts` describes each."""
+    """The arguments of `read_counts`. None leaves a choice to the reader."""
 
-    format: str | None = None
-    transpose: bool = False
-    samples_in: str | None = None
-    variable: str | None = None
-    layer: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    header: bool | None = None
-    row_names: bool | None = None
-    empty_rows: str | None = None
-    first_id: int | None = None
-    feature_type: str | None = None
-    skip: Named = field(default_factory=Named)
-    keep: Named = field(default_factory=Named)
+    format: str | None
+    transpose: bool
+    samples_in: str | None
+    variable: str | None
+    layer: str | None
+    sheet: str | None
+    encoding: str | None
+    header: bool | None
+    row_names: bool | None
+    empty_rows: str | None
+    first_id: int | None
+    strand: str | None
+    round: bool
+    feature_type: str | None
+    skip: Named
+    keep: Named
     vocabulary_size: int | None = None
-    notes: list[str] = field(default_factory=list)  # the readers add what they decide
+    notes: list[str] = field(default_factory=list)  # what the readers decide
+    # A reader goes on after a doubt, so that one message can ask about all of them.
+    questions: list[str] = field(default_factory=list)
 
     def choice(self, option: str, what: str, found: Sequence[str]) -> str:
         """The one of `found` that the option names, or the only one."""
         given = getattr(self, option)
-        if given in found or (given is None and len(found) == 1):
-            return str(given if given is not None else found[0])
-        absent = f"it has no {what} {quoted(given)}; " * (given is not None)
-        flag = f"--{option.replace('_', '-')}"
-        raise InputError(f"{absent}choose a {what} with {flag}: {listed(found, 20)}")
+        if given in found:
+            return str(given)
+        if given is None and len(found) == 1:
+            return found[0]
+        absent = "" if given is None else f"it has no {what} {quoted(given)}; "
+        raise InputError(f"{absent}choose a {what} with --{option}: {listed(found, 20)}")
 
 
 def as_pattern(name: str) -> str:
     """As a message gives it for --skip or --keep."""
-    return repr(glob.escape(name[:40]) + "*" * (len(name) > 40))
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    shown = list(map(quoted, names))
-    return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (len(shown) > most)
+    return repr(glob.escape(name) if len(name) <= 40 else glob.escape(name[:40]) + "*")
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,6 @@ class Grid:
     transpose_swaps: bool = True
     # What it means if a vocabulary has more names than there are columns.
     spare_names: SpareNames = "mistake"
-    genes_in_rows: bool = False  # by the look of a table that does not say
     # Of the covariates, as `samples_in_rows` has them.
     feature_ids: Labels | None = None
     feature_types: Labels | None = None

@@ -1,67 +1,71 @@
 """A sheet of a workbook (.xlsx, .xls, .ods), which is then read as a table of text is."""
 
-import csv
-import datetime
 import io
+import re
 import zipfile
 from dataclasses import replace
-from typing import Any
 
+from ..dataset import listed, quoted
 from ..extras import import_extra
-from ..limits import InputError, require_memory
-from .content import Text, parsing
+from ..limits import InputError
+from .content import most_unpacked, parsed_apart, parsing, require_room
 from .request import Grid, Request
-from .spelling import is_number
 from .tables import read_table
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+# A cell that holds something takes many bytes of the file, so only empty ones exceed this.
+_FREE_CELLS = 2**21
+_STRAY = "delete any stray cell far from the table"
+
+
+def _members(raw: bytes) -> dict[str, int]:
+    """With their unpacked sizes."""
+    with parsing("zip"):
+        return {one.filename: one.file_size for one in zipfile.ZipFile(io.BytesIO(raw)).infolist()}
 
 
 def is_workbook(raw: bytes) -> bool:
-    if not raw.startswith(b"PK\x03\x04"):
-        return raw.startswith(_OLD_EXCEL)
-    with parsing("zip"):
-        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-    require_memory(2 * sum(member.file_size for member in members), "its content")
-    return any(member.filename in _MEMBERS for member in members)
+    if raw.startswith(b"PK\x03\x04"):
+        return not _MEMBERS.isdisjoint(_members(raw))
+    return raw.startswith(_OLD_EXCEL)
 
 
-def _cell(value: Any) -> Any:
-    """A workbook stores every number as a float, the name 101 too."""
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if isinstance(value, bool):
-        return str(value).upper()
-    return value if isinstance(value, int | float) else str(value).replace("\0", "")
-
-
-def _has_numbers(book: Any, name: str) -> bool:
-    rows = book.get_sheet_by_name(name).to_python(nrows=100)
-    return sum(is_number(str(cell)) for row in rows for cell in row[:100]) > 1
+def _has_numbers(text: str) -> bool:
+    return len(re.findall(r'(?m)(?:^|\t)"?\d+(?:\.\d+)?"?(?=\t|$)', text[:100_000])) > 1
 
 
 def read_workbook(raw: bytes, request: Request) -> Grid:
-    calamine = import_extra("python_calamine", "xlsx")
-    with parsing("workbook"):
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = [
-            one.name for one in book.sheets_metadata if one.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
-        if request.sheet is None and len(names) > 1:
-            names = [name for name in names if _has_numbers(book, name)] or names
-        name = request.choice("sheet", "sheet", names)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    dates = [cell for row in rows for cell in row[:3] if isinstance(cell, datetime.date)]
-    if dates := dates + [
-        cell for row in rows[:3] for cell in row if isinstance(cell, datetime.date)
-    ]:
-        request.notes.append(f"{dates[0]} is a date; a spreadsheet makes dates of genes like SEPT2")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(map(_cell, row) for row in rows)
+    import_extra("python_calamine", "xlsx")
+    size = len(raw) if raw.startswith(_OLD_EXCEL) else sum(_members(raw).values())
+    require_room(size, len(raw))
+    memory = most_unpacked(0) + 40 * size
+    sheets = parsed_apart(
+        "workbook", _STRAY, "sheets", raw, memory, request.sheet, _FREE_CELLS + size
+    )
+    names = list(sheets)
+    hidden = [name for name in names if not sheets[name]["visible"]]
+    if request.sheet is None:
+        visible = [name for name in names if name not in hidden]
+        names = [name for name in visible if _has_numbers(sheets[name].get("text", "0\t0"))]
+        if hidden:
+            passed_over = f"passed over the hidden sheets {listed(hidden)}; see --sheet"
+            if not names:
+                raise InputError(f"no visible sheet holds counts; {passed_over}")
+            request.notes.append(passed_over)
+        names = names or visible
+    name = request.choice("sheet", "sheet", names)
+    sheet = sheets[name]
     try:
-        grid = read_table(Text(text.getvalue().encode(errors="replace"), "utf-8"), request, "\t")
+        if "text" not in sheet:
+            raise InputError(
+                "it reaches row {:,} and column {:,}; {}".format(*sheet["size"], _STRAY)
+            )
+        if sheet["date"]:
+            request.notes.append(f"{sheet['date']} is a date, as a spreadsheet makes of SEPT2")
+        grid = read_table(sheet["text"].encode(errors="replace"), request, "\t")
     except InputError as error:
-        raise InputError(f"sheet {name!r}: {error}") from None
+        raise InputError(f"sheet {quoted(name)}: {error}") from None
+    if request.questions:
+        request.questions[0] = f"sheet {quoted(name)}: {request.questions[0]}"
     return replace(grid, kind=f"sheet {name!r}, {grid.kind}")

@@ -9,21 +9,23 @@ from .values import option
 READING_OPTIONS = (
     *("format", "transpose", "samples_in", "variable", "layer", "sheet", "vocabulary", "encoding"),
     *("header", "row_names", "skip", "keep", "empty_rows", "first_id", "feature_type"),
+    *("strand", "round"),
 )
 FILTER_OPTIONS = ("min_samples", "max_share")
 
 
 def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     about = (
-        "counts: a table or a workbook, Matrix Market, a 10x folder or .h5, h5ad, BIOM, npz, "
+        "counts: a table or a workbook, Matrix Market, a 10x folder or .h5, h5ad, loom, BIOM, npz, "
         "MATLAB, LDA-C, svmlight or UCI"
     )
-    about += f" (default: {default})" * bool(default)
+    if default:
+        about += f" (default: {default})"
     parser.add_argument(
         "file", type=Path, nargs="?" if default else None, metavar="FILE", help=about
     )
     group = parser.add_argument_group("reading FILE (docs/formats.md)")
-    about = "for a table whose samples are its columns; it swaps samples and covariates"
+    about = "the samples are a table's columns; other formats have their two sides swapped"
     group.add_argument("--transpose", action="store_true", help=about)
     about = "which way the file lies, whatever it shows"
     group.add_argument("--samples-in", choices=("rows", "columns"), help=about)
@@ -36,9 +38,11 @@ def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     option(group, "--vocabulary", Path, None, "FILE", "the covariates' names, one on each line")
     about = "which matrix of an npz or MATLAB file, label of mothur, or genome of Cell Ranger 2"
     option(group, "--variable", str, None, "NAME", about)
-    option(group, "--layer", str, None, "NAME", "which layer of an h5ad file, or raw")
+    option(group, "--layer", str, None, "NAME", "which layer of an h5ad or loom file, or raw")
     option(group, "--sheet", str, None, "NAME", "which sheet of a workbook")
     option(group, "--encoding", str, None, "NAME", "of text that is not Unicode, such as cp1251")
+    about = "round estimated counts, as from salmon or RSEM, to whole numbers"
+    group.add_argument("--round", action="store_true", help=about)
 
     group = parser.add_argument_group("answers to the reader's questions")
     formats = ("wide", "long", "ldac", "uci", "svmlight", "mtx")
@@ -51,3 +55,5 @@ def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     about = "whether a table's empty row is a row without counts, or a gap"
     group.add_argument("--empty-rows", choices=("keep", "skip"), help=about)
     group.add_argument("--first-id", choices=("0", "1"), help="where svmlight's ids start")
+    strands = ("unstranded", "forward", "reverse")
+    group.add_argument("--strand", choices=strands, help="which column of STAR's ReadsPerGene")

@@ -1,108 +1,143 @@
 """The tables of programs that always lay them out one way, and that show whose they are."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, starmap
+from itertools import chain, islice
 
 from ...limits import InputError
-from ..request import Grid, Named, Request
-from ..spelling import code_of
-from .headings import heads_names
-from .rows import Row, Table
+from ..content import numbered_lines
+from ..names import STAR_TALLIES
+from ..request import Grid, Request
+from ..spelling import whole
+from .rows import HEAD_ROWS, Row, Table, length
 from .wide import read_wide
 
+STRANDS = ("unstranded", "forward", "reverse")
 _SHARED = re.compile(
-    r"(,)?label,(group|sample)s?,num_?(otu|bin|asv|taxa|phylo)\w*(,.*)?", re.IGNORECASE
+    r"(,|unnamed: 0,)?label,(group|sample)s?,num_?(otu|bin|asv|taxa|phylo)\w*(,.*)?"
 )
-_FEATURE_COUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
+_FEATURE_COUNTS = {"chr", "start", "end", "strand", "length"}
+# One sample's estimates: a heading that shows the program, and that of its counts.
+_ESTIMATES = {
+    "salmon's table": ("effectivelength", "numreads"),
+    "RSEM's table": ("effective_length", "expected_count"),
+    "kallisto's table": ("eff_length", "est_counts"),
+}
 
 
-def _mothur(table: Table, numbered: bool, request: Request) -> Grid:
-    """The columns are label, Group and numOtus, then so many OTUs. Each label is a table."""
-    header, *rows = (Row(row.line, row.cells[numbered:] or [""]) for row in table.rows(0))
-    table = replace(table, margin=table.margin + numbered)  # R puts the numbers of the rows first
+def _with_rows(table: Table, rows: Iterable[Row]) -> Table:
+    rest = iter(rows)
+    return replace(table, head=list(islice(rest, HEAD_ROWS)), rest=rest)
+
+
+def _genes_in_rows(table: Table, kind: str, aside: Iterable[int], request: Request) -> Grid:
+    """The first column but for those set `aside` names the rows, whatever it holds."""
+    request = replace(request, header=request.header is not False)
+    if request.row_names is None and kind != "featureCounts table":
+        request = replace(request, row_names=True)
+    return replace(read_wide(table, request, set(aside), in_rows=False), kind=kind)
+
+
+def _mothur(table: Table, first: int, request: Request) -> Grid:
+    """From column `first` on: label, Group and numOtus, then the OTUs. Each label is a table."""
+    (top, header), *rows = table.rows(0)
+    rows = [(line, cells + [""] * (first + 3 - len(cells))) for line, cells in rows]
     if not rows:
         raise InputError("the matrix is empty: there is only a header")
-    labels = list(dict.fromkeys(row.cells[0].strip() for row in rows))
+    labels = list(dict.fromkeys(cells[first].strip() for _, cells in rows))
     label = request.choice("variable", "label", labels)
-    rows = [row for row in rows if row.cells[0].strip() == label]
+    rows = [(line, cells) for line, cells in rows if cells[first].strip() == label]
+    header = header[: length(header)]
     # An edited table often keeps its old numOtus, but then fills its header.
-    as_declared = all(row.length > 2 and code_of(row.cells[2]) == row.length - 3 for row in rows)
-    width = max(row.length for row in rows) if as_declared else header.length
-    for row in rows:
-        table.require_width(row, width)
-    # Old releases of mothur name no OTU.
-    names = header.cells[: header.length] + [f"Otu{i - 2}" for i in range(header.length, width)]
-    cut = [Row(header.line, names), *rows]
-    cut = [Row(row.line, [*row.cells[1:2], *row.cells[3:width]]) for row in cut]
-    shared = replace(table, head=cut[:100], rest=iter(cut[100:]), margin=table.margin + 2)
-    grid = read_wide(shared, replace(request, header=True, row_names=True))
+    if all(whole(cells[first + 2]) == length(cells) - first - 3 for _, cells in rows):
+        width = max(length(cells) for _, cells in rows)
+        # Old releases of mothur name no OTU.
+        header = header[:width] + [f"Otu{i - first - 2}" for i in range(len(header), width)]
+    request = replace(request, header=True, row_names=True)
+    aside = {*range(first + 1), first + 2}
+    grid = read_wide(_with_rows(table, [(top, header), *rows]), request, aside, in_rows=True)
     return replace(grid, kind=f"mothur's shared file, label {label!r}")
 
 
-def _expanded(table: Table) -> Table:
+def _expanded(text: bytes) -> Iterator[Row]:
     """After its total, a row of a compressed count table has `group,count` for each group in it."""
-    lines = ((number, line.split("\t")) for number, line in table.text.numbered("#"))
-    header = Row(*next(lines, (0, [""])))
-
-    def expand(number: int, cells: list[str]) -> Row:
-        full = [*cells[:2], *["0"] * (len(header.cells) - 2)]
-        for column, (group, _, count) in enumerate((c.partition(",") for c in cells[2:]), start=3):
-            if not 1 <= code_of(group) <= len(full) - 2 or full[code_of(group) + 1] != "0":
+    lines = ((number, line.split("\t")) for number, line in numbered_lines(text, "#"))
+    top, header = next(lines, (0, ["#"]))
+    yield top, header
+    for number, cells in lines:
+        full = cells[:2] + ["0"] * (len(header) - 2)
+        for column, cell in enumerate(cells[2:], start=3):
+            group, _, count = cell.partition(",")
+            if not 1 <= whole(group) <= len(full) - 2 or full[whole(group) + 1] != "0":
                 raise InputError(f"line {number}, column {column}: expected a new group's number")
-            full[code_of(group) + 1] = count
-        return Row(number, full)
-
-    rows = starmap(expand, lines)
-    return replace(table, head=[header, *islice(rows, 100)], rest=rows, margin=0)
+            full[whole(group) + 1] = count
+        yield number, full
 
 
 def _gct(table: Table, sizes: list[int], request: Request) -> Grid:
     """Its second line counts the rows and columns, and in GCT 1.3 those that describe them."""
     n_rows, n_columns, describing_columns, describing_rows = [*sizes, 1, 0][:4]
-    header = table.head[0]
-    rows: Iterator[Row] = table.rows(1 + describing_rows)
-    aside = header.cells[1 : 1 + describing_columns]
-    skip = Named([*request.skip.patterns, *aside], request.skip.used)
-    table = replace(table, head=[header, *islice(rows, 100)], rest=rows)
-    grid = read_wide(table, replace(request, header=True, row_names=True, skip=skip))
-    if grid.matrix.shape != (n_rows, n_columns):
-        request.notes.append(f"it declares {n_rows:,} rows and {n_columns:,} columns of counts")
-    return replace(grid, kind="GCT")
+    below = [row for row in table.rows(0) if row[0] > 2]
+    body = below[1 + describing_rows :]
+    shape = (len(body), length(below[0][1]) - 1 - describing_columns if below else 0)
+    if shape != (n_rows, n_columns):
+        cause = "it is truncated, or its second line is wrong: it declares"
+        raise InputError(
+            f"{cause} {n_rows:,} by {n_columns:,}, and holds {shape[0]:,} by {shape[1]:,}"
+        )
+    aside = range(1, 1 + describing_columns)
+    return _genes_in_rows(_with_rows(table, chain(below[:1], body)), "GCT", aside, request)
 
 
-def _genes_in_rows(table: Table, request: Request) -> Grid | None:
-    names = [cell.strip().lower() for cell in table.head[0].cells[:7]]
-    above = [line for _, line in islice(table.text.numbered(), 2)]
-    sizes = [code_of(cell) for cell in re.split(r"[\s,;]+", above[-1].strip(",;"))]
-    if re.match(r'"?#1\.[23]\b', above[0]) and len(sizes) in (2, 4) and min(sizes) >= 0:
-        start = sum(row.line <= 2 for row in table.head[:-1])
-        return _gct(replace(table, head=table.head[start:]), sizes, request)
-    if _FEATURE_COUNTS in (names[:6], names[1:]) or re.match(
-        r'"?# Program:featureCounts', above[0]
-    ):
-        kind = "featureCounts table"
-    elif re.fullmatch(r"# ?(otu|feature|asv)[ _]?id", names[0]):
-        kind = "OTU table"
-    elif above[0].startswith("#Compressed Format"):
-        kind, table = "mothur's count table", _expanded(table)
-    elif names[:2] == ["representative_sequence", "total"]:
-        kind = "mothur's count table"
-    else:
+def _star(table: Table, request: Request) -> Grid | None:
+    """ReadsPerGene counts one sample three ways, and its unmapped reads are the same in each."""
+    headed = table.head[0][1][0] != STAR_TALLIES[0]
+    tallies = [cells for _, cells in table.head[headed : headed + 4]]
+    if tuple(cells[0] for cells in tallies) != STAR_TALLIES:
         return None
-    first = table.head[0].cells[0].strip()
-    is_id = heads_names(first) or first.startswith(("#", "Representative")) or None
-    header = request.header is not False
-    row_names = is_id if request.row_names is None else request.row_names
-    grid = read_wide(table, replace(request, header=header, row_names=row_names))
-    return replace(grid, kind=kind)
+    columns = [i for i, cell in enumerate(tallies[0]) if whole(cell) >= 0]
+    if len(columns) != 3 or len({tallies[0][i] for i in columns}) > 1 or request.format:
+        return None
+    if request.strand is None:
+        raise InputError(
+            "it is STAR's ReadsPerGene, which counts one sample in three ways; give the "
+            "library's --strand: unstranded, forward or reverse"
+        )
+    used = (0, columns[STRANDS.index(request.strand)])
+    aside = [i for i in range(len(table.head[0][1])) if i not in used]
+    return _genes_in_rows(table, "STAR's ReadsPerGene", aside, replace(request, header=headed))
 
 
-def read(table: Table, request: Request) -> Grid | None:
+def read_dialect(table: Table, text: bytes, request: Request) -> Grid | None:
     """None for any other table."""
-    if found := _SHARED.fullmatch(",".join(cell.strip() for cell in table.head[0].cells[:4])):
-        return _mothur(table, bool(found[1]), request)
-    if request.variable is not None or not (grid := _genes_in_rows(table, request)):
+    headings = [cell.strip().lower() for cell in table.head[0][1]]
+    if shared := _SHARED.fullmatch(",".join(headings[:5])):
+        return _mothur(table, int(bool(shared[1])), request)  # R puts the rows' numbers first
+    if star := _star(table, request):
+        return star
+    if request.variable is not None or request.strand is not None:
         return None
-    return replace(grid, samples_in_rows=False)
+    above = [line for _, line in islice(numbered_lines(text), 2)]
+    if re.match(r'"?#1\.[23]\b', above[0]):
+        sizes = [whole(cell) for cell in re.split(r"[\s,;]+", above[-1].strip(",;"))]
+        if len(sizes) in (2, 4) and min(sizes) >= 0:
+            return _gct(table, sizes, request)
+    for kind, (mark, counts) in _ESTIMATES.items():
+        if mark in headings and counts in headings:
+            aside = set(range(1, len(headings))) - {headings.index(counts)}
+            return _genes_in_rows(table, kind, aside, request)
+    if "# Program:featureCounts" in above[0][:30] or {"geneid", *_FEATURE_COUNTS} <= set(headings):
+        aside = {i for i, heading in enumerate(headings) if heading in _FEATURE_COUNTS}
+        aside -= {i for i in aside if table.head[0][1][i] in request.keep}
+        if headings[0] == "geneid" and request.row_names is None:
+            request = replace(request, row_names=True)
+        return _genes_in_rows(table, "featureCounts table", aside, request)
+    if re.fullmatch(r"# ?(otu|feature|asv)[ _]?id", headings[0]):
+        return _genes_in_rows(table, "OTU table", (), request)
+    if above[0].startswith("#Compressed Format"):
+        table = replace(_with_rows(table, _expanded(text)), margin=0)
+    elif headings[:2] != ["representative_sequence", "total"]:
+        return None
+    has_groups = length(table.head[0][1]) > 2
+    return _genes_in_rows(table, "mothur's count table", [1] if has_groups else [], request)

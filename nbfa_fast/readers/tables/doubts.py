@@ -1,155 +1,210 @@
-"""Rows and columns of a wide table that hold numbers, but may not be counts."""
+"""The columns of numbers that are no counts, or may be none. Rows are turned into columns."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
-from ...dataset import Labels, quoted
+from nbfa_ref.types import Counts, Floats
+
+from ...dataset import Labels, listed, quoted
 from ...limits import InputError
-from ..features import tallies_among
-from ..request import Grid, Request, as_pattern, listed
-from . import headings
-from .long_layout import MAY_BE_LONG
-from .suspects import (
-    NEVER_ZERO,
-    by_heading,
-    by_size,
-    completes_the_names,
-    is_among_words,
-    is_one_of_a_series,
+from ..names import mostly, spread, without_tallies, words_in
+from ..request import Request, as_pattern
+
+TOTAL = re.compile(r"(?i)((grand|row|column)\W)?(totals?|sums?|all|summe|gesamt\w*)?:?")
+# One of these words in a name raises a question, and drops nothing. docs/formats.md lists them.
+_OF_READS = "total|sum|unmapped|unassigned|ambiguous"
+_OF_A_CLASS = "label|class|target|cluster|batch|group"
+_OF_A_ROW = (
+    "id|entrezid|index|length|len|size|chr|start|end|pos|strand|gc"
+    "|mean|value|count|year|age|sex|depth"
 )
-
-# What describes the rows stands at their start or their end, within so many columns, and
-# what describes the columns within so many rows.
-NEAR_EDGE, _NEAR_TOP = 12, 4
-# With fewer lines or counts than these, one is the sum of the others too often by chance.
-_LINES_FOR_A_SUM, _COUNTS_FOR_A_SUM = 3, 10
-_MANY = 20
-
-# Each function below looks at the columns. It is given the table turned, to look at the rows.
+_NEAR_EDGE = 12  # what describes the rows stands at their start or their end
 
 
-def question(word: str, labels: Sequence[str], why: str) -> str:
-    first, others = as_pattern(labels[0]), listed(labels[1:])
-    same = f", and the same for {others}" * bool(others)
-    answers = f"give --skip {first} or --keep {first}{same}"
-    return f"{word} {quoted(labels[0])} may not be counts, as {why}; {answers}"
+@dataclass(frozen=True)
+class Block:
+    """A table's numbers, with the place in the table and the name of each row and column."""
+
+    matrix: sparse.sparray
+    rows: Counts
+    columns: Counts
+    row_names: Labels  # empty text where there is none
+    names: Labels
+    word: str  # "column", or "row" if it is turned
+    of_covariates: bool  # whether the columns are
+
+    def turned(self) -> "Block":
+        word = "row" if self.word == "column" else "column"
+        sides = (self.columns, self.rows, self.names, self.row_names)
+        return Block(self.matrix.T, *sides, word, not self.of_covariates)
+
+    def keeping(self, stays: NDArray[np.bool_]) -> "Block":
+        if stays.all():
+            return self
+        if not stays.any():
+            raise InputError(f"no {self.word} of counts is left; see --skip and --keep")
+        at = np.flatnonzero(stays)
+        return replace(
+            self, matrix=self.matrix[:, at], columns=self.columns[at], names=self.names[at]
+        )
+
+    def label(self, i: int) -> str:
+        """As --skip and --keep know it."""
+        return str(self.names[i] or self.columns[i] + 1)
+
+    def values(self, i: int) -> Floats:
+        return self.matrix[:, [i]].toarray().ravel()
+
+    def adds_up(self, i: int) -> bool:
+        return len(self.names) > 2 and np.allclose(
+            2 * self.values(i), self.matrix.sum(axis=1), 1e-12
+        )
 
 
-def _turned(grid: Grid) -> Grid:
-    return replace(grid, matrix=grid.matrix.T, rows=grid.columns, columns=grid.rows)
-
-
-def _without(grid: Grid, places: Sequence[int] | Labels) -> Grid:
-    if grid.columns is None or not len(places):
-        return grid
-    kept = np.delete(np.arange(len(grid.columns)), places)
-    return replace(grid, matrix=grid.matrix[:, kept], columns=grid.columns[kept])
-
-
-def _without_tallies(grid: Grid, request: Request) -> Grid:
-    if grid.columns is None:
-        return grid
-    return _without(grid, np.flatnonzero(tallies_among(grid.columns, request)))
-
-
-def _without_totals(grid: Grid, word: str, request: Request) -> Grid:
-    """Drops a first or last column that is headed like a total and is one."""
-    for edge in (-1, 0):
-        matrix, names = grid.matrix, grid.columns
-        if matrix.shape[1] < _LINES_FOR_A_SUM or (
-            names is not None and names[edge] in request.keep
+def _without_total(block: Block, request: Request) -> Block:
+    """Drops a first or last column that is headed like a total, and is one."""
+    for i in (len(block.names) - 1, 0):
+        name = block.names[i]
+        if (
+            block.names.any()
+            and TOTAL.fullmatch(name)
+            and name not in request.keep
+            and block.adds_up(i)
         ):
-            continue
-        own = matrix[:, [edge]].sum(axis=1)
-        excess = 2 * own - matrix.sum(axis=1)
-        adds_up = not excess.any() and len(own) > 1 and own.sum() >= _COUNTS_FOR_A_SUM
-        name = f"the {'last' if edge else 'first'} {word}"
-        if names is not None:
-            name += f", {quoted(names[edge])}"
-            headed = headings.heads_total(names[edge])
-            if headed and not excess.any():
-                request.notes.append(f"skipped {name}: it is a total")
-                grid = _without(grid, [edge])
-                continue
-            # A total from before some columns were removed is larger than the sum of the rest.
-            larger = headed and names[edge] and excess.min() >= 0 and own.sum() >= _COUNTS_FOR_A_SUM
-            apart = adds_up and len(own) > 2 and not is_one_of_a_series(names, edge)
-            if (larger or apart) and request.format is None:
-                raise InputError(question(word, [names[edge]], "it looks like a total"))
-            adds_up |= headed and bool(names[edge])
-        if adds_up:
-            request.notes.append(f"kept {name}, which may be a total")
-    return grid
+            request.notes.append(f"skipped the {block.word} {quoted(name)}: it is a total")
+            return block.keeping(np.arange(len(block.names)) != i)
+    return block
 
 
-def _like_triples(grid: Grid) -> bool:
-    """Three columns, whose first two repeat alone but never as a pair."""
-    n_rows, n_columns = grid.matrix.shape
-    if n_columns != 3 or n_rows < 3 or not (grid.rows is None or grid.rows[0].isdigit()):
+def _in_series(names: Labels) -> NDArray[np.bool_]:
+    """Whether each is named as most are but for a number, as s1 and s2, or after a file."""
+    stems = [re.sub(r"^.*\.bam$|\d.*", "0", name) for name in names]
+    usual, size = Counter(stems).most_common(1)[0]
+    is_series = usual.endswith("0") and size > 1 and 2 * size >= len(stems)
+    return np.array([is_series and stem == usual for stem in stems])
+
+
+def _is_among_words(name: str, names: Labels) -> bool:
+    """Whether most others are words in the same case, so that this one may be a word too."""
+    others = [other for other in spread(names) if other != name]
+    patterns = ("[a-z ]+", "[A-Z][a-z ]+", r"[A-Z][A-Z\d-]+")
+    return any(re.fullmatch(one, name) and mostly(one, others) for one in patterns)
+
+
+def _has_telling_name(block: Block, i: int, known: str) -> bool:
+    name, names = block.names[i], block.names
+    others = [words_in(other) for other in spread(names) if other != name]
+    own = [word for word in words_in(name) if 2 * sum(word in one for one in others) <= len(others)]
+    if not any(re.fullmatch(known, word) for word in own):
         return False
-    pairs = grid.matrix[:, :2].toarray()
-    ordered = (np.diff(pairs, axis=0) >= 0).all(axis=0).any()
-    repeat = all(len(np.unique(column)) < n_rows for column in pairs.T)
-    return repeat and len(np.unique(pairs, axis=0)) == n_rows and (ordered or n_rows >= _MANY)
+    if not _is_among_words(name, names):
+        return True
+    # Such a word is a count, unless its numbers speak against that.
+    values = block.values(i)
+    if len(values) < 2 or (len(names) > 20 and list(names) == sorted(names)):
+        return False
+    rest = block.matrix[:, np.flatnonzero(names != name)].data
+    if rest.size and values.min() > 3 * np.median(rest):
+        return True
+    if i not in (0, len(names) - 1) or re.fullmatch(_OF_READS, name.lower()):
+        return False
+    numbers_rows = len(values) > 2 and (np.diff(values) == 1).all()
+    return bool(numbers_rows or values.max() == 1 or re.fullmatch(_OF_A_CLASS, name.lower()))
 
 
-def _require_plain(grid: Grid) -> None:
-    if _like_triples(grid):
-        raise InputError(MAY_BE_LONG)
-    if grid.columns is not None and 3 * len(set(grid.columns)) <= 2 * len(grid.columns):
-        raise InputError(
-            "the header's names repeat, so it may have a second row; make the two one, "
-            "or give --format wide to read the table as it is"
-        )
-
-
-def _ask(found: dict[str, str], word: str, request: Request) -> None:
-    """`found` gives the reason for each label."""
-    if labels := [label for label in found if label not in request.keep]:
-        if request.format is None:
-            asked = question(word, labels, found[labels[0]])
-            raise InputError(f"{asked}, or --format wide to keep all")
-        request.notes.append(f"kept {word} {listed(labels)}, which may not be counts")
-
-
-def only_counts(grid: Grid, labels: list[str], request: Request) -> Grid:
-    """`labels` are those of the columns, for --skip and --keep."""
-    grid = _without_tallies(_turned(_without_tallies(_turned(grid), request)), request)
-    if request.format is None and request.row_names is None:
-        _require_plain(grid)
-    grid = _turned(_without_totals(_turned(grid), "row", request))
-    grid = _without_totals(grid, "column", request)
-
-    names, usual = grid.columns, "its heading is usual for something else"
+def _by_name(block: Block, series: Labels) -> dict[int, str]:
+    places = range(len(block.names))
+    # A row that is a sample may be called anything, such as `blank` or `control group`.
+    may_describe = block.word == "column" or block.of_covariates
+    known = f"{_OF_READS}|{_OF_A_CLASS}|{_OF_A_ROW}" if may_describe else "total|sum|unmapped|year"
+    stands_out = may_describe and len(series) > 2 and not series[0].isdigit()
     found = {}
-    if names is not None:
-        found = {names[i]: usual for i in by_heading(grid, grid.genes_in_rows, NEAR_EDGE)}
-        if len(names) == len(labels) and any(names):
-            found |= {labels[i]: "it has no heading" for i, name in enumerate(names) if not name}
-    if completes_the_names(grid):
-        found.setdefault(labels[0], "it numbers the rows of each name")
-    is_a_series = names is not None and is_one_of_a_series(names, len(names) // 2)
-    for i, why in by_size(grid):
-        name = labels[i] if names is None else names[i] or labels[i]
-        # One species or word may well be far commoner than the rest.
-        plausible = (
-            names is not None
-            and not grid.genes_in_rows
-            and (is_among_words(names, name) or (why == NEVER_ZERO and not is_a_series))
-        )
-        if plausible or (names is None and grid.rows is None):
-            request.notes.append(f"kept column {quoted(name)}, though {why}")
-        elif (i or request.row_names is not False) and not is_one_of_a_series(names, i):
-            found.setdefault(name, why)
-    _ask(found, "column", request)
-    if grid.rows is not None:
-        suspects = set(by_heading(_turned(grid), False, _NEAR_TOP))
-        suspects -= {0} if request.header is False else set()  # which says that it is counts
-        _ask(
-            {grid.rows[i]: "its name is usual for something else" for i in sorted(suspects)},
-            "row",
-            request,
-        )
-    return grid
+    for i in {*places[:_NEAR_EDGE], *places[-_NEAR_EDGE:]}:
+        if re.search(r"\d|>", block.names[i]):
+            continue
+        if not block.names[i] and block.word == "column":
+            found[i] = "it has no heading"
+        elif stands_out and not _is_among_words(block.names[i], block.names):
+            found[i] = "it is not named like the others"
+        elif _has_telling_name(block, i, known):
+            found[i] = "its name is usual for something else"
+    return found
+
+
+def _all_have_zeros(matrix: sparse.sparray) -> bool:
+    n_rows, n_columns = matrix.shape
+    fullest = np.bincount(matrix.tocoo().col).max(initial=0)
+    return n_columns > 1 and fullest <= n_rows - max(10, n_rows / 10)
+
+
+def _by_numbers(block: Block, request: Request) -> dict[int, str]:
+    """The outermost columns, if their numbers set them apart from all others."""
+    n_rows, n_columns = block.matrix.shape
+    found = {}
+    for i in (0, n_columns - 1) if min(n_rows, n_columns) > 1 else ():
+        values = block.values(i)
+        if n_rows > 2 and values.sum() >= 10 and block.adds_up(i):
+            found[i] = "it is the sum of the others"
+        if block.word == "row":
+            continue
+        rest = block.matrix[:, 1:] if i == 0 else block.matrix[:, :-1]
+        # One word or species may well be far commoner than the rest.
+        may_be_common = block.of_covariates and _is_among_words(block.names[i], block.names)
+        if rest.nnz and values.min() > 3 * rest.data.max() + 99 and not may_be_common:
+            found[i] = "its numbers are far above all others"
+        elif values.all() and not block.of_covariates and _all_have_zeros(rest):
+            found[i] = "it is never 0, unlike the others"
+        if (
+            request.round
+            and 2 * np.count_nonzero(values % 1) > n_rows
+            and not (rest.data % 1).any()
+        ):
+            found[i] = "it alone has fractions"
+    return found
+
+
+def _without_suspects(block: Block, apart: dict[int, str], request: Request) -> Block:
+    """Asks about them, and goes on as if the answer were --skip."""
+    in_series = _in_series(block.names)
+    has_names = block.names.any() or (block.word == "column" and block.row_names.any())
+    found = {}
+    if block.names.any() and len(block.names) > 1:
+        found = _by_name(block, block.names[in_series])
+    for i, why in _by_numbers(block, request).items():
+        if has_names and not in_series[i]:
+            found[i] = why
+        elif "sum" in why or not has_names:
+            request.notes.append(f"kept {block.word} {quoted(block.label(i))}, though {why}")
+    found |= {i: apart[place] for i, place in enumerate(block.columns) if place in apart}
+    asked = [i for i in sorted(found) if block.label(i) not in request.keep]
+    if not asked or request.format:
+        return block
+    first, *others = map(block.label, asked)
+    same = f", and the same for {listed(others, 24)}" if others else ""
+    request.questions.append(
+        f"{block.word} {quoted(first)} may not be counts, as {found[asked[0]]}; "
+        f"give --skip {as_pattern(first)} or --keep {as_pattern(first)}{same}"
+    )
+    stays = ~np.isin(np.arange(len(block.names)), asked)
+    return block.keeping(stays) if stays.any() else block
+
+
+def only_counts(block: Block, cut_off: list[int], request: Request) -> Block:
+    """`cut_off` are the table's columns that text parts from most others."""
+    rows = block.turned()
+    if request.skip.patterns:
+        rows = rows.keeping(np.array([not name or name not in request.skip for name in rows.names]))
+    stays = without_tallies(rows.names, request)
+    apart = dict.fromkeys(cut_off, "text parts it from the others")
+    for i in np.flatnonzero(~stays)[:9]:
+        apart |= dict.fromkeys(rows.rows[np.isnan(rows.values(i))], "the tallies leave it empty")
+    rows = rows.keeping(stays)
+    block = _without_total(rows, request).turned()
+    block = _without_total(block.keeping(without_tallies(block.names, request)), request)
+    block = _without_suspects(block, apart, request)
+    return _without_suspects(block.turned(), {}, request).turned()

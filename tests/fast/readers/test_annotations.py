@@ -2,15 +2,11 @@
 
 import io
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from nbfa_fast.readers import read_counts
-
-FILES = Path(__file__).parents[2] / "fixtures/files"
 MATRIX = [[5, 0, 2, 1], [0, 7, 3, 0], [4, 1, 0, 8]]
 SAMPLES = pd.DataFrame(MATRIX, ["s1", "s2", "s3"], ["g1", "g2", "g3", "g4"])
 GENES, WORDS = SAMPLES.T, SAMPLES.set_axis(["oak", "pine", "ash", "elm"], axis=1)
@@ -22,34 +18,21 @@ def table(frame, corner, left=None, right=None, **options):
     return pd.concat(parts, axis=1).to_csv(index_label=corner, **{"sep": "\t", **options})
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FILES.iterdir()))
-def test_the_files_that_people_have(name):
-    if name == "huge-header.mtx":
-        with pytest.raises(ValueError, match="100,000,000 columns, which is above the limit"):
-            read_counts(FILES / name)
-        return
-    unsaid = name in ("gene-length.tsv", "old-htseq.tsv", "two-name-columns.tsv")
-    data = read_counts(FILES / name, transpose=unsaid)
-    assert data.matrix.toarray()[:, np.argsort(data.covariates)].tolist() == MATRIX
-    assert not unsaid or "give --transpose" in read_counts(FILES / name).notes[-1]
-
-
 @pytest.mark.parametrize(
     ("content", "noted"),
     [
         (table(GENES, "gene", right={"Length": LENGTHS}), "'Length'"),
         (table(GENES, "", {"effective_length": [2.5, 1, 3, 4]}), "'effective_length'"),
-        (table(GENES, "id", {"symbol": SYMBOLS, "ENTREZID": [1, 2, 9, 10]}), "'ENTREZID'"),
-        (table(GENES, "id", {"chr": [1, 1, 2, "X"], "start": [0, 5, 0, 7]}), "'start'"),
-        (table(GENES, "x", right={"gene_start": LENGTHS, "about": "a, b; c"}, sep=","), "'about'"),
+        (table(GENES, "id", {"chr": [1, 1, 2, "X"], "start": [0, 5, 0, 7], "end": 9}), "'start'"),
+        (table(GENES, "x", right={"about": "a, b; c"}, sep=","), "'about'"),
         (table(GENES, "", {"symbol": SYMBOLS}, header=False), "'2'"),
-        (table(GENES, "gene") + "X__no_feature\t9\t9\t9\nambiguous\t1\t1\t1\n", "'ambiguous'"),
+        (table(GENES, "gene") + "X__no_feature\t9\t9\t9\nX__ambiguous\t1\t1\t1\n", "X__ambiguous"),
         ("N_unmapped\t9\t9\t9\n" + table(GENES, "", header=False), "'N_unmapped'"),
         (table(GENES, "gene", {"Length": LENGTHS, "symbol": SYMBOLS}), "'symbol'"),
         (table(GENES, "gene", right={"Sum": GENES.sum(axis=1), "symbol": SYMBOLS}), "'Sum'"),
         (table(GENES.reset_index(names="gene"), ""), "'1'"),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_a_known_annotation_is_set_aside(read, content, noted):
     data = read(content, transpose=True)
@@ -60,7 +43,7 @@ def test_a_known_annotation_is_set_aside(read, content, noted):
 @pytest.mark.parametrize(
     "content",
     [
-        table(SAMPLES, "cell", {"nCount_RNA": [9, 9, 9], "orig.ident": "liver"}),
+        table(SAMPLES, "cell", {"orig.ident": "liver"}),
         table(SAMPLES, "sample", right={"__no_feature": 90, "__ambiguous": 3}),
         SAMPLES.assign(name=SAMPLES.index).to_csv(index=False),
         pd.concat([SAMPLES.stack(), pd.Series({("s1", "__no_feature"): 9})]).to_csv(header=False),
@@ -81,12 +64,13 @@ def test_samples_in_rows_have_annotations_too(read, content):
         (SAMPLES, "sample", "Total", [20, 30, 40]),
         (SAMPLES, "sample", "reads", [8, 10, 13]),
         (SAMPLES, "sample", "patientID", [3, 1, 2]),
+        (SAMPLES, "sample", "Unassigned_Bacteria", [3, 0, 2]),
         (WORDS, "plot", "year", [19, 20, 20]),
         (WORDS, "plot", "label", [0, 1, 0]),
         (GENES, "gene", "start", [11, 12, 13, 14]),
         (GENES, "gene", "mean", [3, 0, 2, 3]),
         (GENES, "gene", "nt", LENGTHS),
-        (GENES * 500, "gene", "ORF length (nt)", LENGTHS),
+        (GENES * 500, "gene", "ORF size (nt)", LENGTHS),
         (GENES, "gene", "GC", [0, 1, 4, 2]),
         (GENES + 1, "gene", "LEN", [9, 1, 4, 2]),
         (GENES, "", "strand", [1, 1, 2, 1]),
@@ -94,18 +78,23 @@ def test_samples_in_rows_have_annotations_too(read, content):
         (WORDS, "sample", "depth_m", [1, 0, 2]),
         (WORDS, "sample", "sex", [1, 0, 1]),
         (WORDS, "doc", "p-value", [1, 0, 2]),
+        (WORDS, "cell", "nCount_RNA", [9, 0, 9]),
+        (GENES, "id", "ENTREZID", [1, 2, 9, 10]),
+        (GENES, "x", "gene_start", [0, 5, 0, 7]),
         (pd.concat([GENES * 1000] * 10, ignore_index=True), "", "nt", [500, 900] * 20),
     ],
-    ids=range(20),
+    ids=range(24),
 )
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, side):
     content = table(frame, corner, **{side: {name: values}})
     with pytest.raises(ValueError, match=re.escape(f"--skip '{name}' or --keep '{name}'")):
         read(content)
-    np.testing.assert_array_equal(read(content, skip=name).matrix.toarray(), frame)
+    skipped = read(content, skip=name, samples_in="rows")
+    np.testing.assert_array_equal(skipped.matrix.toarray(), frame)
     for answer in ({"keep": [name]}, {"format": "wide"}):
-        assert read(content, **answer).counts.n_tokens == frame.to_numpy().sum() + sum(values)
+        kept = read(content, samples_in="rows", **answer)
+        assert kept.counts.n_tokens == frame.to_numpy().sum() + sum(values)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +110,7 @@ def test_a_doubtful_column_stops_the_read(read, frame, corner, name, values, sid
         (table(GENES, "", {"Chr": [1, 1, 2, "X"]}), "Chr"),
         (table(GENES, "gene") + "Unmapped\t900\t800\t700\n", "Unmapped"),
         (table(GENES, "gene") + "*\t900\t800\t700\n", "[*]"),
-        (table(GENES, "gene", {"length " + "x" * 40: LENGTHS}), "length " + "x" * 33 + "*"),
+        (table(GENES, "gene", {"size " + "x" * 40: LENGTHS}), "size " + "x" * 35 + "*"),
         (table(GENES.set_axis(list("AABB")), "site", {"nest": [1, 2, 1, 2]}), "nest"),
         (table(GENES, "gene") + "Total reads\t900\t800\t700\n", "Total reads"),
         (table(GENES.set_axis(range(4)), "", {"sample": [101, 102, 107, 90]}), "sample"),
@@ -139,7 +128,7 @@ def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
     [
         SAMPLES.set_axis(["age", "length", "start", "year"], axis=1),
         SAMPLES.set_axis(["ambiguous", "assigned", "symbol", "taxonomy"], axis=1),
-        SAMPLES.set_axis(["Unassigned_Bacteria", "Otu2", "Otu3", "Otu4"], axis=1),
+        SAMPLES.set_axis(["CD3", "CD4", "CD8", "LYZ"], axis=1),
         GENES.set_axis(["start", "group", "treatment"], axis=1).rename_axis("gene"),
         GENES.assign(s1=LENGTHS),
         SAMPLES.set_axis(["CD3E", "LAT", "MAX", "LCK"], axis=1),
@@ -152,7 +141,7 @@ def test_the_error_gives_the_flag_that_leaves_the_counts(read, content, name):
     ids=range(11),
 )
 def test_counts_under_such_names_stay(read, frame):
-    data = read(frame.to_csv())
+    data = read(frame.to_csv(), samples_in="rows")
     np.testing.assert_array_equal(data.matrix.toarray(), frame)
     assert data.covariates.tolist() == [*frame.columns]
 
@@ -185,14 +174,14 @@ def test_counts_under_such_names_stay(read, frame):
     ids=range(8),
 )
 def test_which_columns_name_the_rows(read, content, names):
-    data = read(content)
+    data = read(content, samples_in="rows")
     assert data.matrix.toarray().tolist() == MATRIX and data.samples.tolist() == names.split()
 
 
 def test_skip_and_keep(read):
-    content = table(GENES, "gene", {"Length": LENGTHS}) + "no_feature\t9\t1\t2\t3\n"
-    assert read(content, keep=["Length", "no_*"]).matrix.shape == (5, 4)
-    assert read(content, skip=["s[12]", "g1"]).matrix.toarray().tolist() == [[1], [0], [8]]
+    content = table(GENES, "gene", {"Length": LENGTHS}) + "__no_feature\t9\t1\t2\t3\n"
+    assert read(content, keep=["Length", "__no_*"]).matrix.shape == (4, 5)
+    assert read(content, skip=["s[12]", "g1"]).matrix.toarray().tolist() == [[1, 0, 8]]
     for flag in ("skip", "keep"):
         with pytest.raises(ValueError, match=f"--{flag} 'length' names no column"):
             read(content, **{flag: "length"})

@@ -71,7 +71,7 @@ def test_cell_ranger_and_biom(read, arrays, monkeypatch):
         (VERSION_3 | {"matrix/shape": [3, 10**12]}, "above the limit"),
         (VERSION_2 | VERSION_3, "choose a genome with --variable: 'hg19', 'matrix'"),
         (BIOM | {"sample/matrix/data": [3, 1, 7]}, "two copies"),
-        ({"x": [1]}, "not h5ad, BIOM or a matrix of Cell Ranger"),
+        ({"x": [1]}, "not h5ad, loom, BIOM or a matrix of Cell Ranger"),
     ],
     ids=range(7),
 )
@@ -172,3 +172,49 @@ def test_a_workbook(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[xlsx\]"'):
         read(two)
+
+
+def test_a_hidden_sheet_is_read_only_by_name(read):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(old=SHEET, counts=[*SHEET[:4]])))
+    book["old"].sheet_state = "hidden"
+    book.save(file := io.BytesIO())
+    assert read(file.getvalue(), row_names=True).matrix.toarray().tolist() == [[3, 0, 1]]
+    assert read(file.getvalue(), sheet="old").counts.n_tokens == 204
+    del book["counts"]
+    book.save(file := io.BytesIO())
+    with pytest.raises(ValueError, match=r"no visible sheet holds counts.* 'old'; see --sheet"):
+        read(file.getvalue())
+
+
+def test_a_far_cell_is_named(read):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(counts=SHEET)))
+    book["counts"].cell(500_000, 6, "x")
+    book.save(file := io.BytesIO())
+    with pytest.raises(ValueError, match="row 500,000 and column 6; delete any stray cell"):
+        read(file.getvalue())
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(read):
+    scipy.io.savemat(file := io.BytesIO(), {"X": MATRIX})
+    content = bytearray(file.getvalue())
+    content[176:178] = b"\xff\x7f"  # the type of its numbers
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        read(bytes(content))
+
+
+def test_loom(read):
+    arrays = {"matrix": MATRIX.T * 1.5, "layers/raw": MATRIX.T, "col_attrs/CellID": CELLS}
+    arrays |= {"row_attrs/Gene": GENES, "row_attrs/Accession": [b"E1", b"E2", b"E3"]}
+    content = hdf5(arrays | {"row_attrs/feature_types": KINDS})
+    data = read(content, layer="raw")
+    assert data.matrix.toarray().tolist() == [[3, 0], [0, 0]]
+    assert [*data.samples, *data.covariates, *data.covariate_ids] == [
+        "AC-1",
+        "GT-1",
+        *"AB",
+        "E1",
+        "E2",
+    ]
+    assert read(content, round=True, feature_type="all").counts.n_tokens == 306
+    with pytest.raises(ValueError, match="no layer 'x'; its layers are 'raw'"):
+        read(content, layer="x")

@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import sys
+import warnings
 
 import anndata
 import h5py
@@ -18,7 +19,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
-from nbfa_fast.readers import read_counts
+from nbfa_fast.readers import child, matlab, read_counts
+from nbfa_fast.readers.content import parsing
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
 BANNER = "%%MatrixMarket matrix coordinate integer general\n"
@@ -71,6 +73,21 @@ matrices = arrays(
 ).filter(np.any)
 
 
+@pytest.fixture(scope="module")
+def in_this_process():
+    """A process for each of hundreds of MATLAB files would take minutes."""
+
+    def parsed(kind, advice, parser, *arguments):
+        with parsing(kind), warnings.catch_warnings():
+            return getattr(child, parser)(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(child, "_cap_memory", lambda n_bytes: None)
+        patch.setattr(matlab, "parsed_apart", parsed)
+        yield
+
+
+@pytest.mark.usefixtures("in_this_process")
 @pytest.mark.parametrize("name", WRITERS)
 @given(matrix=matrices, packed=st.booleans(), symmetric=st.booleans(), turned=st.booleans())
 def test_round_trip(read, name, matrix, packed, symmetric, turned):
@@ -81,6 +98,7 @@ def test_round_trip(read, name, matrix, packed, symmetric, turned):
     np.testing.assert_array_equal(found.matrix.toarray(), matrix.T if turned else matrix)
 
 
+@pytest.mark.usefixtures("in_this_process")
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_cut_file_is_refused_or_noted(read, name):
     content = WRITERS[name](MATRIX)
@@ -147,7 +165,7 @@ def npz_of_csr(indices, indptr, shape):
         (biom(MATRIX).replace(b"200.0", b"0.5"), r"row 3 \('n2'\), column 2 \('n1'\): 0.5"),
         (biom(MATRIX).replace(b"   2,", b"   7,"), "damaged"),
         ('{"a": 1}', "JSON, but not BIOM"),
-        ("7 1:2\n7 1:0.5\n", "line 2, id 1: '0.5' is not a whole number"),
+        ("7 1:2\n7 1:0.5\n", "row 2, column 1: 0.5 is not a whole number.* --round"),
         ("7 1:2\n7 7 1:5\n", "line 2: expected svmlight"),
         ("3 5 2\n0 1:2 2:1\n0 1:2 2:1\n", "truncated"),
         (lzma.compress(b"1 0:1\n")[:-5], "truncated"),
@@ -251,6 +269,7 @@ def test_h5ad(read, tmp_path, monkeypatch):
         file["layers"].create_dataset("huge", (10**12, 3), "f4", chunks=(1, 3))
     with pytest.raises(ValueError, match="GB"):
         read_counts(path)
+    source.write_h5ad(path)
     monkeypatch.setitem(sys.modules, "anndata", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[h5ad\]"'):
         read_counts(path)

@@ -1,0 +1,120 @@
+"""The body of a table. Each different cell is kept, and read as a number, only once."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from nbfa_ref.types import Counts, Floats
+
+from ...counts import offsets
+from ...dataset import Labels, are_counts, as_names, quoted, rounding_advice
+from ...limits import LARGEST_COUNT, InputError
+from ...spaces import clean_name
+from ..request import Request
+from ..spelling import TWO_WAY, is_missing, number, why_no_count
+from .rows import Row, Table, length
+
+_ABSENT = 0  # the code of a cell beyond the end of its row
+_ENDS_EARLY = "the row ends early; is the file truncated?"
+
+
+@dataclass(frozen=True)
+class Cells:
+    table: Table
+    lines: Counts  # (rows,)
+    codes: NDArray[np.int32]  # (rows, columns) each cell's place in the three below
+    strings: Labels
+    numbers: Floats  # NaN where it is none
+    is_text: NDArray[np.bool_]
+
+    def column(self, i: int) -> Labels:
+        return self.strings[self.codes[:, i]]
+
+    def text_columns(self) -> NDArray[np.bool_]:
+        """(columns,) whether each has more text than numbers."""
+        votes = self.is_text.astype(np.int8) - ~np.isnan(self.numbers)
+        return votes[self.codes].sum(axis=0) > 0
+
+    def values(self, columns: list[int], request: Request) -> Floats:
+        """`numbers`, with 1.000 and 1,000 read as the other cells of these columns show."""
+        used = np.zeros(len(self.strings), bool)
+        used[self.codes[:, columns]] = True
+        places = np.flatnonzero(used & ~np.isnan(self.numbers))
+        two_way = [i for i in places if TWO_WAY.fullmatch(self.strings[i])]
+        if not two_way:
+            return self.numbers
+        others = self.strings[np.setdiff1d(places, two_way)]
+        scales = {}
+        for mark in ".,":
+            if any(cell.count(mark) > 1 for cell in others) or mark == self.table.delimiter:
+                scales[mark] = 1000.0
+            elif any(mark in cell for cell in others) or (request.round and mark == "."):
+                scales[mark] = 1.0
+            else:  # a program that writes decimals writes them on every number
+                scales[mark] = np.nan if any(map(str.isdigit, others)) else 1.0
+        values = self.numbers.copy()
+        for i in two_way:
+            values[i] = round(values[i] * scales[self.strings[i][-4]], 3)
+        return values
+
+    def matrix(self, columns: list[int], request: Request) -> sparse.csr_array:
+        """(rows, columns) with NaN for a cell that is no number."""
+        values = self.values(columns, request)
+        codes = self.codes[:, columns]
+        is_entry = (values != 0)[codes]
+        places = np.broadcast_to(np.arange(len(columns), dtype=np.int32), codes.shape)[is_entry]
+        starts = offsets(is_entry.sum(axis=1))
+        return sparse.csr_array((values[codes[is_entry]], places, starts), codes.shape)
+
+    def require_counts(
+        self, entries: sparse.coo_array, rows: Any, columns: Any, request: Request, hint: str = ""
+    ) -> None:
+        """`rows` and `columns` are the place in the table of each of the entries."""
+        is_bad = ~are_counts(entries.data)
+        is_amount = (entries.data >= 0) & (entries.data <= LARGEST_COUNT)
+        if not is_bad.any() or (request.round and is_amount.all()):
+            return
+        first = np.argmax(is_bad) if is_amount.all() else np.argmin(is_amount)
+        row, column = rows[first], columns[first]
+        code = self.codes[row, column]
+        cause = why_no_count(self.strings[code], entries.data[first])
+        where = self.table.at(self.lines[row], column)
+        if code == _ABSENT:
+            raise InputError(f"{where}: {_ENDS_EARLY}")
+        if not is_amount.all():
+            raise InputError(f"{where}: {cause}{hint}")
+        request.questions.append(f"{where}: {cause}{hint}; {rounding_advice(entries)}")
+
+
+def read_cells(table: Table, rows: Iterable[Row], width: int) -> Cells:
+    known: dict[str, int] = defaultdict(count(_ABSENT + 1).__next__)
+    code_of = known.__getitem__
+    codes = array("i")
+    lines = array("q")
+    for line, cells in rows:
+        lines.append(line)
+        if len(cells) == width:
+            codes.extend(map(code_of, cells))
+            continue
+        if (size := length(cells)) > width:
+            found = quoted(cells[size - 1])
+            raise InputError(f"{table.at(line, size - 1)}: {found} lies beyond the last column")
+        if width - len(cells) > 20:  # more than a few annotations could be left out
+            raise InputError(f"{table.at(line, len(cells))}: {_ENDS_EARLY}")
+        codes.extend(map(code_of, cells[:width]))
+        codes.extend([_ABSENT] * (width - len(cells)))
+    if not lines:
+        raise InputError("the matrix is empty: there is only a header")
+    strings = as_names(map(clean_name, ["", *known]))
+    numbers = np.fromiter(map(number, strings), float)
+    is_text = np.isnan(numbers)
+    is_text[is_text] = [not is_missing(cell) for cell in strings[is_text]]
+    grid = np.frombuffer(codes, np.int32).reshape(-1, width)
+    return Cells(table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text)

@@ -1,0 +1,106 @@
+"""A table that shows which way it lies is read so, and one that leaves doubt is asked about."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+LETTERS = ["".join(three) for three in itertools.product("abcdefg", repeat=3)]
+PLAIN = ["liver", "lung", "heart"]
+
+
+def numbered(form, n=4):
+    return [form.format(i) for i in range(1, n + 1)]
+
+
+def table(corner, rows, columns):
+    counts = np.random.default_rng(0).poisson(3, (len(rows), len(columns)))
+    return pd.DataFrame(counts, rows, columns).to_csv(index_label=corner), counts
+
+
+@pytest.mark.parametrize(
+    ("corner", "rows", "columns"),
+    [
+        ("Gene Symbol", ["a", "b"], PLAIN),
+        ("MutationType", ["del", "dup"], PLAIN),
+        ("term", ["cat", "dog"], PLAIN),
+        ("", numbered("ENSMUSG0000000000{}.2"), PLAIN),
+        ("id", numbered("FBgn000000{}"), PLAIN),
+        ("", numbered("NM_00012{}"), PLAIN),
+        ("", numbered("ASV_{}"), PLAIN),
+        ("", ["ACGT" * 30, "TTGA" * 30], PLAIN),
+        ("", ["A[C>A]A", "T:A[C>G]T"], PLAIN),
+        ("", numbered("chr1:{}00-900"), PLAIN),
+        ("", ["k__Bacteria;p__Firmicutes", "k__Bacteria;p__Bacteroidota"], PLAIN),
+        ("", ["a", "b"], numbered("GSM10000{}")),
+        ("", ["a", "b"], ["AAACCTGAGAAGGCCT-1", "AAACCTGAGACAGACC-1"]),
+        ("", ["a", "b"], numbered("TCGA-A1-000{}")),
+        ("", ["a", "b"], numbered("Sample_{}")),
+    ],
+    ids=range(15),
+)
+def test_evidence_turns_a_table(read, corner, rows, columns):
+    content, counts = table(corner, rows, columns)
+    for data in (read(content), read(content, transpose=True)):
+        assert data.covariates.tolist() == rows
+        np.testing.assert_array_equal(data.matrix.toarray(), counts.T)
+
+
+@pytest.mark.parametrize(
+    ("corner", "rows", "columns"),
+    [
+        ("", ["TP53", "BRCA1", "EGFR", "MYC"], PLAIN),
+        ("", ["Xkr4", "Sox17", "Actb"], PLAIN),
+        ("", ["Quercus alba", "Acer rubrum"], PLAIN),
+        ("", LETTERS[:40], ["A1", "A2"]),
+        ("", ["a", "b"], ["ctrl_1", "ctrl_2", "treated_1"]),
+        ("Pathway", ["glycolysis", "urea cycle"], PLAIN),
+        ("", [f"Cre01.g{50 * i}" for i in range(300)], PLAIN),
+        ("sample", numbered("ENSG0000000000{}"), PLAIN),
+        ("sample", [f"{word.upper()}1" for word in LETTERS], PLAIN),
+        ("gene", numbered("SRR10000{}"), PLAIN),
+    ],
+    ids=range(10),
+)
+def test_doubt_gets_one_question_whose_answers_work(read, corner, rows, columns):
+    content, counts = table(corner, rows, columns)
+    with pytest.raises(
+        ValueError, match=r"give --transpose if they are, or else --samples-in rows$"
+    ):
+        read(content)
+    np.testing.assert_array_equal(read(content, transpose=True).matrix.toarray(), counts.T)
+    np.testing.assert_array_equal(read(content, samples_in="rows").matrix.toarray(), counts)
+
+
+@pytest.mark.parametrize("corner", ["", "sample", "doc", "id", "Site"])
+@pytest.mark.parametrize(
+    "rows", [numbered("s{}"), numbered("doc_{}", 500), numbered("r{}", 500), ["north", "south"]]
+)
+@pytest.mark.parametrize(
+    "columns", [["total", "length", "id", "unmapped", "ambiguous"], ["TP53", "EGFR", "CD4"], PLAIN]
+)
+def test_a_clean_table_gets_no_question(read, corner, rows, columns):
+    content, counts = table(corner, rows, columns)
+    data = read(content)
+    np.testing.assert_array_equal(data.matrix.toarray(), counts)
+    assert not data.notes
+
+
+def test_guides_are_not_taken_for_barcodes(read):
+    rows = "".join(f"{'ACGT'[i] * 16},G{i // 2},{i},5\n" for i in range(4))
+    with pytest.raises(ValueError, match="--transpose"):
+        read(f"SEQUENCE,GENE,early,late\n{rows}")
+
+
+def test_a_long_table_without_headings_shows_its_genes(read):
+    data = read("ENSG00000000001,a,3\nENSG00000000001,b,1\nENSG00000000002,a,2\n")
+    assert data.samples.tolist() == ["a", "b"]
+
+
+def test_one_message_asks_all_that_is_in_doubt(read):
+    content = "Pathway,size,A1,A2\nx,30,1.5,2\ny,12,0,4.2\n"
+    with pytest.raises(ValueError, match=r"--transpose.* --skip 'size'.* --round"):
+        read(content)
+    data = read(content, transpose=True, skip="size", round=True)
+    assert data.matrix.toarray().tolist() == [[2, 0], [2, 4]]
