@@ -29,8 +29,8 @@ def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     group.add_argument("--transpose", action="store_true", help=about)
     about = "which way the file lies, whatever it shows"
     group.add_argument("--samples-in", choices=("rows", "columns"), help=about)
-    about = "keep covariates found in N samples or more"
-    option(group, "--min-samples", values.whole, 0, "N", about)
+    about = "keep covariates found in N samples or more (default: 0)"
+    option(group, "--min-samples", values.whole, None, "N", about)
     about = "keep covariates found in at most this share of the samples, such as 0.5"
     option(group, "--max-share", values.fraction, None, "F", about)
     about = "which kind of feature to keep, or all (default: Gene Expression)"
