@@ -16,7 +16,7 @@ from ...spaces import clean_name
 from ..names import COUNT, COVARIATE, is_tally, noun_in, role_of, words_in
 from ..request import Request
 from ..spelling import is_number, is_text, whole
-from .cells import Cells
+from .body import Body
 from .long import MAY_BE_LONG
 from .rows import Table, length, mostly_text, usual_length
 
@@ -132,7 +132,7 @@ def _interval(headings: Sequence[str] | Labels, places: list[int]) -> list[int]:
 
 
 def describing_columns(
-    body: Cells, header: list[str] | None, places: list[int], request: Request
+    body: Body, header: list[str] | None, places: list[int], request: Request
 ) -> dict[int, Labels]:
     """Of the `places`: text, a place on a chromosome, or a first column of ids."""
     describes = body.text_columns()

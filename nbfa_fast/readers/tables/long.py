@@ -15,7 +15,7 @@ from ..names import COUNT, COVARIATE, SAMPLE, noun_in, role_of, spelt_one_way
 from ..orientation import samples_in_rows
 from ..request import Grid, Request
 from ..spelling import is_number, is_text, whole
-from .cells import Cells, read_cells
+from .body import Body, read_body
 from .doubts import TOTAL
 from .rows import Row, Table, length, mostly_text
 
@@ -138,7 +138,7 @@ def long_layout(table: Table, request: Request) -> Layout | None:
     return Layout(heading if headed else None, width, sample, covariate, count)
 
 
-def _n_entries(body: Cells, layout: Layout, counts: Floats, request: Request) -> int:
+def _n_entries(body: Body, layout: Layout, counts: Floats, request: Request) -> int:
     """All rows, but for a last one that names no pair and holds the sum of the others."""
     names = body.strings[body.codes[-1, [layout.sample, layout.covariate]]]
     if len(counts) > 1 and all(map(TOTAL.fullmatch, names)) and counts[-1] == counts[:-1].sum():
@@ -147,7 +147,7 @@ def _n_entries(body: Cells, layout: Layout, counts: Floats, request: Request) ->
     return len(counts)
 
 
-def _axis(body: Cells, column: int, n_rows: int, request: Request) -> tuple[Labels, Counts]:
+def _axis(body: Body, column: int, n_rows: int, request: Request) -> tuple[Labels, Counts]:
     """The names, in the order in which they first appear, and each row's place among them."""
     import pandas as pd
 
@@ -162,7 +162,7 @@ def _axis(body: Cells, column: int, n_rows: int, request: Request) -> tuple[Labe
 
 
 def read_long(table: Table, layout: Layout, request: Request) -> Grid:
-    body = read_cells(table, table.rows(layout.header is not None), layout.width)
+    body = read_body(table, table.rows(layout.header is not None), layout.width)
     at = layout.count_column
     counts = body.values([at], request)[body.codes[:, at]]
     n_rows = _n_entries(body, layout, counts, request)

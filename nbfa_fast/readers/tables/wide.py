@@ -13,13 +13,13 @@ from ...dataset import Labels, are_counts, as_names, listed
 from ...limits import InputError
 from ..orientation import samples_in_rows
 from ..request import Grid, Request, as_pattern
-from .cells import Cells, read_cells
+from .body import Body, read_body
 from .doubts import Block, only_counts
 from .edges import describing_columns, header_and_width, row_names
 from .rows import Table
 
 
-def _require_counts(body: Cells, block: Block, request: Request) -> None:
+def _require_counts(body: Body, block: Block, request: Request) -> None:
     """With the flag that helps, where only one column or one row is not counts."""
     entries = block.matrix.tocoo()
     is_bad = np.isnan(entries.data) if request.round else ~are_counts(entries.data)
@@ -69,7 +69,7 @@ def _cut_off(counts: list[int], text: Collection[int]) -> list[int]:
     return [i for i, run in zip(counts, runs, strict=True) if run != largest]
 
 
-def _without_lengths(body: Cells, headings: Labels, counts: list[int], ask: Request) -> list[int]:
+def _without_lengths(body: Body, headings: Labels, counts: list[int], ask: Request) -> list[int]:
     """Beside the samples of a table of genes, a column of lengths that is never 0 is no sample."""
     headed = [i for i in counts if re.search(r"length(\W|_|$)", headings[i].lower())]
     never_0 = [i for i in headed if not (body.numbers[body.codes[:, i]] == 0).any()]
@@ -82,7 +82,7 @@ def read_wide(
 ) -> Grid:
     """A format may have `declared` some columns to be no counts, and which way it lies."""
     header, width = header_and_width(table, request)
-    body = read_cells(table, table.rows(header is not None), width)
+    body = read_body(table, table.rows(header is not None), width)
     headings = as_names(header or [""] * width)
     labels = as_names(heading or i + 1 for i, heading in enumerate(headings))
     asked_for = [i for i in range(width) if labels[i] not in request.skip]

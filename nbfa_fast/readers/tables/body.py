@@ -26,7 +26,7 @@ _ENDS_EARLY = "the row ends early; is the file truncated?"
 
 
 @dataclass(frozen=True)
-class Cells:
+class Body:
     table: Table
     lines: Counts  # (rows,)
     codes: NDArray[np.int32]  # (rows, columns) each cell's place in the three below
@@ -93,7 +93,7 @@ class Cells:
         request.questions.append(f"{where}: {cause}{hint}; {rounding_advice(entries)}")
 
 
-def read_cells(table: Table, rows: Iterable[Row], width: int) -> Cells:
+def read_body(table: Table, rows: Iterable[Row], width: int) -> Body:
     known: dict[str, int] = defaultdict(count(_ABSENT + 1).__next__)
     code_of = known.__getitem__
     codes = array("i")
@@ -117,4 +117,4 @@ def read_cells(table: Table, rows: Iterable[Row], width: int) -> Cells:
     is_text = np.isnan(numbers)
     is_text[is_text] = [not is_missing(cell) for cell in strings[is_text]]
     grid = np.frombuffer(codes, np.int32).reshape(-1, width)
-    return Cells(table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text)
+    return Body(table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text)
