@@ -11,7 +11,7 @@ from nbfa_fast.fitting.sealing import fingerprint
 
 from ..runtime.errors import UsageError
 from ..subjects.external.recipe import Recipe
-from .inputs import given_flags, read_dataset, reading_arguments
+from .inputs import read_dataset, reading_arguments
 from .reading import add_file
 
 
@@ -27,7 +27,9 @@ def recipe_line(
 
 def data_flags(options: Namespace) -> list[str]:
     """Those with which `nbfa replay` finds the user's counts."""
-    return ["--data", str(options.file), *given_flags(options, ["vocabulary"])]
+    files = {"data": options.file, "vocabulary": options.vocabulary}
+    # With "=", a name that starts with a dash is not taken for a flag.
+    return [f"--{flag}={file}" for flag, file in files.items() if file]
 
 
 def read_data(recipe: Recipe, options: Namespace) -> Dataset:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nbfa_validation.cli import compare
+
 ROOT = Path(__file__).parents[3]
 RELEASED = ROOT / "tests/fixtures/reports-9366146/request-state-subject.jsonl"
 MOCK = [sys.executable, str(ROOT / "tests/validation/subjects/external/mock_subject.py")]
@@ -83,6 +85,23 @@ def test_a_request_on_the_users_data_is_rebuilt_from_them(nbfa, study, example, 
     saved = Path(replay[-1])
     saved.write_text(saved.read_text().replace('"seed":', '"seed":1'))
     assert "was edited" in refusal(*replay)
+
+
+@pytest.mark.long
+def test_a_request_after_the_chains_were_doubled_is_rebuilt(nbfa, study, tmp_path, monkeypatch):
+    data, subject = study
+    source = tmp_path / "sampler.py"
+    # Only a doubled chain runs so many sweeps in one process.
+    late = "next(CALLS) == 60:"
+    text = source.read_text("utf-8").replace('int(s["r"].sum() * 1e9) % 20 == 0:', late)
+    source.write_text(f"{text}\nCALLS = iter(range(1000))\n", "utf-8")
+    monkeypatch.setattr(compare, "_FIRST_LENGTH", 50)
+    status, _, err = nbfa(
+        "compare", "--factors=2", "--sampler=blocked", "--chains=2", subject, data
+    )
+    replay = printed_command(err)
+    assert status == 3 and '"doublings":2' in Path(replay[-1]).read_text()
+    assert mark(nbfa(*replay)[1]) == mark(err)
 
 
 def test_a_path_in_the_working_folder_still_works_from_the_report(nbfa, example, tmp_path):
