@@ -38,7 +38,7 @@ def _cell(value: Any) -> Any:
 def _as_text(sheet: Any) -> tuple[str, str | None]:
     """With tabs between the cells; and a date that stands where names do."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         # A name that is merged down names each of its rows. A count is not repeated.
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
             for row in rows[top + 1 : bottom + 1]:

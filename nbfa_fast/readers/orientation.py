@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 from ..dataset import Labels, as_names, quoted
 from .names import COVARIATE, SAMPLE, kind_of_ids, mostly, noun_in, spread, tallies_among, words_in
@@ -10,6 +11,9 @@ from .request import Request
 _SYMBOL = r"[A-Z][A-Za-z0-9]{1,9}([-.]\w{1,4})?"
 _LATIN_NAME = r"[A-Z][a-z]+[ _.][a-z]+(a|ae|i|is|us|um|ens|ans|es|or|x|sp+\.?)([ _.].*)?"
 _LIKE_SAMPLES = r"(?i)[sd]\W?_?\d+|(.*[\W\d_])?(rep|ctrl|control|(un)?treated|wt|ko)([\W\d_].*)?"
+_ACCESSION = r"[A-Z]+:?\d{5,}.*|[0-9a-f]{32}|(\w+-)?(miR|mir|let)-.*"
+_CODE = r"(?i)(?![VXF]_?\d+$).*[\d.].*"  # but R's V1 and X1 are any columns
+_WORD_OR_SYMBOL = r"[^\W\d_][^\dA-Z]*|[A-Z]{2,}\d?\d?[A-Z]?\d?|[VvXxFf]_?\d+"
 _MANY = 30  # so many different words or stems are a vocabulary, and no list of labels
 _TALL = 200  # few studies have so many samples, and ten times as many as covariates
 
@@ -22,14 +26,25 @@ def _looks_like(names: Labels) -> str | None:
     if mostly(_LIKE_SAMPLES, some):
         return SAMPLE
     # Genes' symbols differ in their letters, where samples' codes differ in their numbers.
-    stems = {re.split(r"[\W\d_]", name)[0] for name in some}
+    stems = {re.split(r"[\W\d_]", name)[0] for name in some} - set(ascii_uppercase)
     varied = len(stems) >= max(3, min(_MANY, 0.7 * len(some)))
     coded = 4 * sum(not name.isalpha() for name in some) >= len(some) or mostly("[A-Z]{3,}", some)
     are_symbols = varied and coded and mostly(_SYMBOL, some)
     are_words = len(some) >= _MANY and mostly(r"[^\W\dA-Z_]+", some)
-    if are_symbols or are_words or mostly(rf"{_LATIN_NAME}|([gw]|sp)\W?_?\d+", some):
+    if (
+        are_symbols
+        or are_words
+        or mostly(rf"{_LATIN_NAME}|([gw]|sp)\W?_?\d+|(?i:gene|word)_?[A-Z]", some)
+    ):
         return COVARIATE
     return None
+
+
+def _are_counted_off(names: Labels, stem: str = r"\D*") -> bool:
+    return any(
+        all(re.fullmatch(rf"{stem}0{{0,3}}{i}", name) for i, name in enumerate(names[:9], first))
+        for first in (0, 1)
+    )
 
 
 def _proofs(corner: str, rows: Labels, columns: Labels, beside: Beside) -> dict[str, str]:
@@ -67,13 +82,22 @@ def _doubt(corner: str, rows: Labels, columns: Labels) -> str | None:
         return f"the rows have names such as {quoted(rows[0])}"
     if of_samples or row_look == SAMPLE or column_look == COVARIATE:
         return None
-    if column_look == SAMPLE:
+    # Samples without names of their own are counted off, as r1, r2, r3.
+    counted_off = _are_counted_off(rows)
+    is_tall = len(rows) >= max(_TALL, 10 * len(columns))
+    if _are_counted_off(columns, ""):
+        like_samples = False
+    elif counted_off:
+        like_samples = is_tall and not mostly(_WORD_OR_SYMBOL, columns)
+    else:
+        like_samples = mostly(_CODE, columns)
+    if column_look == SAMPLE or like_samples:
         return f"the columns have names such as {quoted(columns[0])}"
     if noun_in(corner) is None:
         return f"the rows are headed {quoted(corner)}"
-    # Samples without names of their own are counted off, as r1, r2, r3.
-    numbers = "".join(re.sub(r"^\D*0?(?=\d)", "", name) for name in rows[:9])
-    if len(rows) >= max(_TALL, 10 * len(columns)) and numbers not in ("012345678", "123456789"):
+    if mostly(_ACCESSION, rows):
+        return f"the rows have names such as {quoted(rows[0])}"
+    if is_tall and not counted_off:
         return f"there are {len(rows):,} rows to a few columns"
     return None
 

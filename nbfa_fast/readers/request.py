@@ -1,9 +1,9 @@
 """What every reader is given, and what it gives back."""
 
+import fnmatch
 import glob
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 from ..dataset import Labels, listed, quoted
@@ -20,9 +20,13 @@ class Named:
     used: set[str] = field(default_factory=set)
 
     def __contains__(self, name: str) -> bool:
-        found = [one for one in self.patterns if name == one or fnmatchcase(name, one)]
+        found = [one for one in self.patterns if name == one or fnmatch.fnmatchcase(name, one)]
         self.used.update(found)
         return bool(found)
+
+    def find_among(self, names: Sequence[str]) -> None:
+        """A name is no mistake if it is there, even if nothing was in doubt about it."""
+        self.used.update(one for one in self.patterns if one in names or fnmatch.filter(names, one))
 
     def require_used(self, flag: str) -> None:
         if unused := [one for one in self.patterns if one not in self.used]:

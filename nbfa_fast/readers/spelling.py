@@ -18,6 +18,8 @@ TWO_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 def number(cell: str) -> float:
     """NaN if it is none. 1.000 and 1,000 are 1 here."""
+    if cell.isdecimal():
+        return float(cell)
     text = cell.strip().lower().replace("−", "-")
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))

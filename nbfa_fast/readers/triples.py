@@ -108,6 +108,8 @@ def _mirrored(half: sparse.coo_array) -> sparse.coo_array:
 
 def read_matrix_market(text: bytes) -> Grid:
     _, first = next(numbered_lines(text), (0, ""))
+    if not first:
+        raise InputError("the matrix is empty: the file holds nothing")
     if not (banner := _BANNER.fullmatch(first.lower())):
         raise InputError(f"expected a real, general or symmetric matrix, found {quoted(first)}")
     dense = banner[1] == "array"

@@ -2,9 +2,9 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ from ..request import Request
 from ..spelling import TWO_WAY, is_missing, number, why_no_count
 from .rows import Row, Table, length
 
-_ABSENT = 0  # the code of a cell beyond the end of its row
+_ABSENT = "\0"  # a cell beyond the end of its row; no text holds this
+_CELLS_AT_ONCE = 1000
 _ENDS_EARLY = "the row ends early; is the file truncated?"
 
 
@@ -33,6 +34,7 @@ class Body:
     strings: Labels
     numbers: Floats  # NaN where it is none
     is_text: NDArray[np.bool_]
+    absent: int | None  # the code of a cell beyond the end of its row
 
     def column(self, i: int) -> Labels:
         return self.strings[self.codes[:, i]]
@@ -45,7 +47,7 @@ class Body:
     def values(self, columns: list[int], request: Request) -> Floats:
         """`numbers`, with 1.000 and 1,000 read as the other cells of these columns show."""
         used = np.zeros(len(self.strings), bool)
-        used[self.codes[:, columns]] = True
+        used[self.codes.take(columns, axis=1)] = True
         places = np.flatnonzero(used & ~np.isnan(self.numbers))
         two_way = [i for i in places if TWO_WAY.fullmatch(self.strings[i])]
         if not two_way:
@@ -67,7 +69,7 @@ class Body:
     def matrix(self, columns: list[int], request: Request) -> sparse.csr_array:
         """(rows, columns) with NaN for a cell that is no number."""
         values = self.values(columns, request)
-        codes = self.codes[:, columns]
+        codes = self.codes.take(columns, axis=1)
         is_entry = (values != 0)[codes]
         places = np.broadcast_to(np.arange(len(columns), dtype=np.int32), codes.shape)[is_entry]
         starts = offsets(is_entry.sum(axis=1))
@@ -86,35 +88,40 @@ class Body:
         code = self.codes[row, column]
         cause = why_no_count(self.strings[code], entries.data[first])
         where = self.table.at(self.lines[row], column)
-        if code == _ABSENT:
+        if code == self.absent:
             raise InputError(f"{where}: {_ENDS_EARLY}")
         if not is_amount.all():
             raise InputError(f"{where}: {cause}{hint}")
         request.questions.append(f"{where}: {cause}{hint}; {rounding_advice(entries)}")
 
 
-def read_body(table: Table, rows: Iterable[Row], width: int) -> Body:
-    known: dict[str, int] = defaultdict(count(_ABSENT + 1).__next__)
-    code_of = known.__getitem__
+def _fitted(table: Table, row: Row, width: int) -> list[str]:
+    """The cells of a row of another width. Its last ones may be left out if they are no counts."""
+    line, cells = row
+    if (size := length(cells)) > width:
+        found = quoted(cells[size - 1])
+        raise InputError(f"{table.at(line, size - 1)}: {found} lies beyond the last column")
+    if width - len(cells) > 20:
+        raise InputError(f"{table.at(line, len(cells))}: {_ENDS_EARLY}")
+    return cells[:width] + [_ABSENT] * (width - len(cells))
+
+
+def read_body(table: Table, rows: Iterator[Row], width: int) -> Body:
+    known: dict[str, int] = defaultdict(count().__next__)
     codes = array("i")
     lines = array("q")
-    for line, cells in rows:
-        lines.append(line)
-        if len(cells) == width:
-            codes.extend(map(code_of, cells))
-            continue
-        if (size := length(cells)) > width:
-            found = quoted(cells[size - 1])
-            raise InputError(f"{table.at(line, size - 1)}: {found} lies beyond the last column")
-        if width - len(cells) > 20:  # more than a few annotations could be left out
-            raise InputError(f"{table.at(line, len(cells))}: {_ENDS_EARLY}")
-        codes.extend(map(code_of, cells[:width]))
-        codes.extend([_ABSENT] * (width - len(cells)))
+    while batch := list(islice(rows, 1 + _CELLS_AT_ONCE // width)):
+        fitted = [row[1] if len(row[1]) == width else _fitted(table, row, width) for row in batch]
+        found = np.fromiter(map(known.__getitem__, chain.from_iterable(fitted)), np.int32)
+        codes.frombytes(found.tobytes())
+        lines.fromlist([line for line, _ in batch])
     if not lines:
         raise InputError("the matrix is empty: there is only a header")
-    strings = as_names(map(clean_name, ["", *known]))
+    strings = as_names("" if cell == _ABSENT else clean_name(cell) for cell in known)
     numbers = np.fromiter(map(number, strings), float)
     is_text = np.isnan(numbers)
     is_text[is_text] = [not is_missing(cell) for cell in strings[is_text]]
     grid = np.frombuffer(codes, np.int32).reshape(-1, width)
-    return Body(table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text)
+    return Body(
+        table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text, known.get(_ABSENT)
+    )

@@ -9,7 +9,7 @@ from ...limits import InputError
 from ..content import numbered_lines
 from ..names import STAR_TALLIES
 from ..request import Grid, Request
-from ..spelling import whole
+from ..spelling import is_number, whole
 from .rows import HEAD_ROWS, Row, Table, length
 from .wide import read_wide
 
@@ -90,15 +90,16 @@ def _gct(table: Table, sizes: list[int], request: Request) -> Grid:
     return _genes_in_rows(_with_rows(table, chain(below[:1], body)), "GCT", aside, request)
 
 
-def _star(table: Table, request: Request) -> Grid | None:
+def _star(table: Table, text: bytes, request: Request) -> Grid | None:
     """ReadsPerGene counts one sample three ways, and its unmapped reads are the same in each."""
-    headed = table.head[0][1][0] != STAR_TALLIES[0]
-    tallies = [cells for _, cells in table.head[headed : headed + 4]]
-    if tuple(cells[0] for cells in tallies) != STAR_TALLIES:
+    if request.format or not all(name.encode() in text for name in STAR_TALLIES):
         return None
-    columns = [i for i, cell in enumerate(tallies[0]) if whole(cell) >= 0]
-    if len(columns) != 3 or len({tallies[0][i] for i in columns}) > 1 or request.format:
+    line = re.split(rb"[\r\n]", text[text.index(b"N_unmapped") :][:200])[0].decode(errors="replace")
+    cells = [cell.strip('" ') for cell in line.split((table.delimiter or "").strip(" ") or None)]
+    columns = [i for i, cell in enumerate(cells) if whole(cell) >= 0]
+    if len(columns) != 3 or len({cells[i] for i in columns}) > 1:
         return None
+    headed = not any(map(is_number, table.head[0][1][1:]))
     if request.strand is None:
         raise InputError(
             "it is STAR's ReadsPerGene, which counts one sample in three ways; give the "
@@ -114,7 +115,7 @@ def read_dialect(table: Table, text: bytes, request: Request) -> Grid | None:
     headings = [cell.strip().lower() for cell in table.head[0][1]]
     if shared := _SHARED.fullmatch(",".join(headings[:5])):
         return _mothur(table, int(bool(shared[1])), request)  # R puts the rows' numbers first
-    if star := _star(table, request):
+    if star := _star(table, text, request):
         return star
     if request.variable is not None or request.strand is not None:
         return None

@@ -17,7 +17,7 @@ from ..request import Request, as_pattern
 
 TOTAL = re.compile(r"(?i)((grand|row|column)\W)?(totals?|sums?|all|summe|gesamt\w*)?:?")
 # One of these words in a name raises a question, and drops nothing. docs/formats.md lists them.
-_OF_READS = "total|sum|unmapped|unassigned|ambiguous"
+_OF_READS = "total|sum|unmapped|unassigned|ambiguous|feature"
 _OF_A_CLASS = "label|class|target|cluster|batch|group"
 _OF_A_ROW = (
     "id|entrezid|index|length|len|size|chr|start|end|pos|strand|gc"
@@ -66,17 +66,14 @@ class Block:
         )
 
 
-def _without_total(block: Block, request: Request) -> Block:
-    """Drops a first or last column that is headed like a total, and is one."""
-    for i in (len(block.names) - 1, 0):
+def without_total(block: Block, request: Request, *, anywhere: bool = False) -> Block:
+    """Drops a column that is headed like a total, and is one. It is the first or the last."""
+    places = range(len(block.names))
+    for i in places if anywhere else (places[-1], 0):
         name = block.names[i]
-        if (
-            block.names.any()
-            and TOTAL.fullmatch(name)
-            and name not in request.keep
-            and block.adds_up(i)
-        ):
-            request.notes.append(f"skipped the {block.word} {quoted(name)}: it is a total")
+        is_headed = TOTAL.fullmatch(name) and block.names.any() and name not in request.keep
+        if is_headed and block.adds_up(i):
+            request.notes.append(f"skipped {quoted(name)}: it is a total")
             return block.keeping(np.arange(len(block.names)) != i)
     return block
 
@@ -122,7 +119,7 @@ def _by_name(block: Block, series: Labels) -> dict[int, str]:
     # A row that is a sample may be called anything, such as `blank` or `control group`.
     may_describe = block.word == "column" or block.of_covariates
     known = f"{_OF_READS}|{_OF_A_CLASS}|{_OF_A_ROW}" if may_describe else "total|sum|unmapped|year"
-    stands_out = may_describe and len(series) > 2 and not series[0].isdigit()
+    stands_out = block.word == "column" and len(series) > 2 and not series[0].isdigit()
     found = {}
     for i in {*places[:_NEAR_EDGE], *places[-_NEAR_EDGE:]}:
         if re.search(r"\d|>", block.names[i]):
@@ -131,7 +128,7 @@ def _by_name(block: Block, series: Labels) -> dict[int, str]:
             found[i] = "it has no heading"
         elif stands_out and not _is_among_words(block.names[i], block.names):
             found[i] = "it is not named like the others"
-        elif _has_telling_name(block, i, known):
+        elif block.names[i] == "*" or _has_telling_name(block, i, known):
             found[i] = "its name is usual for something else"
     return found
 
@@ -159,11 +156,8 @@ def _by_numbers(block: Block, request: Request) -> dict[int, str]:
             found[i] = "its numbers are far above all others"
         elif values.all() and not block.of_covariates and _all_have_zeros(rest):
             found[i] = "it is never 0, unlike the others"
-        if (
-            request.round
-            and 2 * np.count_nonzero(values % 1) > n_rows
-            and not (rest.data % 1).any()
-        ):
+        has_fractions = 2 * np.count_nonzero(np.modf(values)[0]) > n_rows
+        if request.round and has_fractions and not np.modf(rest.data)[0].any():
             found[i] = "it alone has fractions"
     return found
 
@@ -182,6 +176,11 @@ def _without_suspects(block: Block, apart: dict[int, str], request: Request) -> 
             request.notes.append(f"kept {block.word} {quoted(block.label(i))}, though {why}")
     found |= {i: apart[place] for i, place in enumerate(block.columns) if place in apart}
     asked = [i for i in sorted(found) if block.label(i) not in request.keep]
+    blank = [i for i in asked if block.columns[i] and np.isnan(block.values(i)).all()]
+    if blank and block.word == "column":
+        request.notes.append(f"skipped, as they hold no number: {listed(map(block.label, blank))}")
+        stays = ~np.isin(np.arange(len(block.names)), blank)
+        return _without_suspects(block.keeping(stays), apart, request)
     if not asked or request.format:
         return block
     first, *others = map(block.label, asked)
@@ -196,6 +195,7 @@ def _without_suspects(block: Block, apart: dict[int, str], request: Request) -> 
 
 def only_counts(block: Block, cut_off: list[int], request: Request) -> Block:
     """`cut_off` are the table's columns that text parts from most others."""
+    request.keep.find_among([*block.row_names, *map(block.label, range(len(block.names)))])
     rows = block.turned()
     if request.skip.patterns:
         rows = rows.keeping(np.array([not name or name not in request.skip for name in rows.names]))
@@ -204,7 +204,7 @@ def only_counts(block: Block, cut_off: list[int], request: Request) -> Block:
     for i in np.flatnonzero(~stays)[:9]:
         apart |= dict.fromkeys(rows.rows[np.isnan(rows.values(i))], "the tallies leave it empty")
     rows = rows.keeping(stays)
-    block = _without_total(rows, request).turned()
-    block = _without_total(block.keeping(without_tallies(block.names, request)), request)
+    block = without_total(rows, request).turned()
+    block = without_total(block.keeping(without_tallies(block.names, request)), request)
     block = _without_suspects(block, apart, request)
     return _without_suspects(block.turned(), {}, request).turned()

@@ -141,7 +141,7 @@ def describing_columns(
         describes[others[-1]] = False  # there are no counts, and what should be one is reported
     if header and (interval := _interval(header, places)):
         starts, ends = body.numbers[body.codes[:, interval[1:]]].T
-        if not (ends < starts).any():
+        if not ((ends < starts) | (ends == 0)).any():
             describes[[i for i in interval if header[i] not in request.keep]] = True
     counts = [i for i in others if not describes[i]]
     if request.row_names is not None:
@@ -150,7 +150,8 @@ def describing_columns(
         cells = body.column(first)
         largest = np.nanmax(body.numbers[body.codes[:1000, counts[:1000]]], initial=0)
         # Counts do not stand before what describes the rows.
-        leads_text = describes[others[0]] and _differ(cells) and "0" not in cells[1:]
+        no_counts = not cells.any() or (_differ(cells) and "0" not in cells[1:])
+        leads_text = describes[others[0]] and no_counts
         heading = header[first] if header else None
         describes[first] = leads_text or _holds_names(cells, heading, largest, request)
     return {i: body.column(i) for i in places if describes[i]}

@@ -14,9 +14,9 @@ from ...spaces import as_seen
 from ..names import COUNT, COVARIATE, SAMPLE, noun_in, role_of, spelt_one_way
 from ..orientation import samples_in_rows
 from ..request import Grid, Request
-from ..spelling import is_number, is_text, whole
+from ..spelling import is_missing, is_number, is_text, whole
 from .body import Body, read_body
-from .doubts import TOTAL
+from .doubts import TOTAL, Block, without_total
 from .rows import Row, Table, length, mostly_text
 
 LONG_TABLE = "long table"
@@ -58,6 +58,9 @@ def _among_other_columns(table: Table, heading: list[str], request: Request) -> 
     if request.header is False or len(heading) > 50 or (is_alphabet and not request.format):
         return None
     roles = [None if name in request.skip else _role(name) for name in heading]
+    text = [i for i, role in enumerate(roles) if not role and mostly_text(body, i)]
+    if request.format and SAMPLE not in roles and len(text) == 1:
+        roles[text[0]] = SAMPLE  # as `book` beside `word` and `n`
     if any(roles.count(role) != 1 for role in (SAMPLE, COVARIATE, COUNT)):
         return None
     used = [roles.index(role) for role in (SAMPLE, COVARIATE, COUNT)]
@@ -141,7 +144,8 @@ def long_layout(table: Table, request: Request) -> Layout | None:
 def _n_entries(body: Body, layout: Layout, counts: Floats, request: Request) -> int:
     """All rows, but for a last one that names no pair and holds the sum of the others."""
     names = body.strings[body.codes[-1, [layout.sample, layout.covariate]]]
-    if len(counts) > 1 and all(map(TOTAL.fullmatch, names)) and counts[-1] == counts[:-1].sum():
+    no_pair = all(TOTAL.fullmatch(name) or is_missing(name) for name in names)
+    if len(counts) > 1 and no_pair and counts[-1] == counts[:-1].sum():
         request.notes.append(f"skipped line {body.lines[-1]}: it is a total")
         return len(counts) - 1
     return len(counts)
@@ -161,6 +165,18 @@ def _axis(body: Body, column: int, n_rows: int, request: Request) -> tuple[Label
     return as_names(names), merged.astype(np.int32)[places]
 
 
+def _without_totals(grid: Grid, request: Request) -> Grid:
+    """Drops each name on either side that is that of a total, and has the sum of the others."""
+    assert grid.rows is not None and grid.columns is not None
+    if not any(map(TOTAL.fullmatch, [*grid.rows, *grid.columns])):
+        return grid
+    rows, columns = map(np.arange, grid.matrix.shape)
+    block = Block(grid.matrix.tocsr(), rows, columns, grid.rows, grid.columns, "column", True)
+    block = without_total(block, request, anywhere=True).turned()
+    block = without_total(block, request, anywhere=True).turned()
+    return replace(grid, matrix=block.matrix, rows=block.row_names, columns=block.names)
+
+
 def read_long(table: Table, layout: Layout, request: Request) -> Grid:
     body = read_body(table, table.rows(layout.header is not None), layout.width)
     at = layout.count_column
@@ -178,6 +194,7 @@ def read_long(table: Table, layout: Layout, request: Request) -> Grid:
         for i, heading in zip(pair, headings, strict=True)
     )
     grid = Grid(matrix, LONG_TABLE, (sample, covariate), samples, covariates)
+    grid = _without_totals(grid, request)
     if _role(headings[0]) == SAMPLE or _role(headings[1]) == COVARIATE:
         return grid
     # No heading says which is which, so the first is like the rows of a wide table.

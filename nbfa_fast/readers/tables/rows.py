@@ -21,6 +21,7 @@ HEAD_ROWS = 100  # on which the layout is decided
 _DELIMITERS = "\t;,| "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n?', re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z/]{3})|```")  # but not Excel's #N/A or #DIV/0!
+_REMARK = re.compile("#[# ]")  # which may hold separators
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 
@@ -89,7 +90,7 @@ def _n_titles(head: list[Row], request: Request) -> int:
     width = usual_length(head)
     headers = {}
     for i, (_, cells) in enumerate(head):
-        if length(cells) >= width and _n_numbers(cells):
+        if length(cells) >= width and (_n_numbers(cells) or request.header is False):
             break
         is_lone_title = length(cells) == 1 and width > 1
         if is_lone_title and width == 2 and i + 1 < len(head):  # or else R's header
@@ -102,7 +103,7 @@ def _n_titles(head: list[Row], request: Request) -> int:
             break  # a short row of counts, which is reported later
     else:
         return 0
-    if not headers and i and length(head[i - 1][1]) > 1 and head[i - 1][1][0][:1] != "#":
+    if not headers and i and length(head[i - 1][1]) > 1 and not _REMARK.match(head[i - 1][1][0]):
         return i - 1  # a header with too few names, which is reported later
     return max(headers, key=headers.__getitem__, default=i)
 

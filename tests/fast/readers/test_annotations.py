@@ -30,9 +30,10 @@ def table(frame, corner, left=None, right=None, **options):
         ("N_unmapped\t9\t9\t9\n" + table(GENES, "", header=False), "'N_unmapped'"),
         (table(GENES, "gene", {"Length": LENGTHS, "symbol": SYMBOLS}), "'symbol'"),
         (table(GENES, "gene", right={"Sum": GENES.sum(axis=1), "symbol": SYMBOLS}), "'Sum'"),
+        (table(GENES, "#OTU ID", right={"taxonomy": None}), "'taxonomy'"),
         (table(GENES.reset_index(names="gene"), ""), "'1'"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_known_annotation_is_set_aside(read, content, noted):
     data = read(content, transpose=True)
@@ -182,6 +183,7 @@ def test_skip_and_keep(read):
     content = table(GENES, "gene", {"Length": LENGTHS}) + "__no_feature\t9\t1\t2\t3\n"
     assert read(content, keep=["Length", "__no_*"]).matrix.shape == (4, 5)
     assert read(content, skip=["s[12]", "g1"]).matrix.toarray().tolist() == [[1, 0, 8]]
+    assert read(content, keep=["s1", "g2"]).matrix.shape == (3, 4)
     for flag in ("skip", "keep"):
         with pytest.raises(ValueError, match=f"--{flag} 'length' names no column"):
             read(content, **{flag: "length"})
@@ -296,3 +298,17 @@ def test_a_first_row_named_like_a_heading_does_not_vanish(read, first):
     with pytest.raises(ValueError, match="--header yes or no"):
         read(content)
     assert len(read(content, header=False).samples) == 3
+
+
+def test_the_subtotals_of_a_long_table_are_not_counted(read):
+    long = SAMPLES.assign(Total=SAMPLES.sum(axis=1)).stack().rename_axis(["sample", "gene"])
+    assert read(long.rename("count").to_csv()).matrix.toarray().tolist() == MATRIX
+    words = read("doc,word,n\nd1,total,2\nd1,a,1\nd1,b,4\n")
+    assert words.covariates.tolist() == ["total", "a", "b"]
+
+
+def test_format_long_finds_the_samples_among_further_columns(read):
+    content = "book,word,n,tf\nEmma,the,5,0.6\nEmma,of,3,0.4\nKim,the,2,1\n"
+    with pytest.raises(ValueError, match="--format long"):
+        read(content)
+    assert read(content, format="long").matrix.toarray().tolist() == [[5, 3], [2, 0]]

@@ -59,9 +59,13 @@ def test_evidence_turns_a_table(read, corner, rows, columns):
         ("", [f"Cre01.g{50 * i}" for i in range(300)], PLAIN),
         ("sample", numbered("ENSG0000000000{}"), PLAIN),
         ("sample", [f"{word.upper()}1" for word in LETTERS], PLAIN),
+        ("", [497097, 100503874, 19888], ["MCL1.DG", "MCL1.DH"]),
+        ("", ["oil", "price"], ["a.txt", "b.txt"]),
+        ("", numbered("K0000{}"), PLAIN),
+        ("", numbered("denovo{}", 300), ["soilA", "soilB"]),
         ("gene", numbered("SRR10000{}"), PLAIN),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_doubt_gets_one_question_whose_answers_work(read, corner, rows, columns):
     content, counts = table(corner, rows, columns)

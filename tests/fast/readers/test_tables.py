@@ -216,7 +216,10 @@ def test_a_named_table_round_trips(read, matrix, data, delimiter, spelling):
         for letter, n in zip("sv", matrix.shape, strict=True)
     )
     cells = [[spelling.format(count) for count in row] for row in matrix]
-    wide = [["", *covariates], *([name, *row] for name, row in zip(samples, cells, strict=True))]
+    wide = [
+        ["sample", *covariates],
+        *([name, *row] for name, row in zip(samples, cells, strict=True)),
+    ]
     long = [[samples[j], covariates[v], cells[j][v]] for j, v in np.ndindex(matrix.shape)]
     for rows in (wide, [["sample", "covariate", "count"], *long]):
         text = io.StringIO()
