@@ -1,6 +1,7 @@
 """Reads counts from files. docs/formats.md has the formats and their rules."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,8 @@ _CHOICES = {
     "first_id": (0, 1),
     "strand": STRANDS,
 }
+# Notes are stored and mailed, and a file's titles and headings may hold its maker's paths.
+_FOLDERS = re.compile(r"(?<![\w.])(/|[A-Za-z]:[\\/])[^']*[\\/]")
 
 
 def _named(data: Dataset, names: Labels, spare: SpareNames, request: Request) -> Dataset:
@@ -88,7 +91,7 @@ def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
         raise InputError("the matrix is empty: it holds no counts")
     request.skip.require_used("--skip")
     request.keep.require_used("--keep")
-    return replace(data, notes=tuple(request.notes))
+    return replace(data, notes=tuple(_FOLDERS.sub(".../", note) for note in request.notes))
 
 
 def _patterns(given: str | Sequence[str]) -> Named:

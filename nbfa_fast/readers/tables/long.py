@@ -199,5 +199,7 @@ def read_long(table: Table, layout: Layout, request: Request) -> Grid:
         return grid
     # No heading says which is which, so the first is like the rows of a wide table.
     corner = headings[0] if noun_in(headings[0]) else ""
+    if request.format:  # which has said that the sample comes first, so only a proof turns it
+        request = replace(request, samples_in="rows")
     in_rows = samples_in_rows(corner, samples, covariates, request)
     return replace(grid, samples_in_rows=in_rows, transpose_swaps=False)

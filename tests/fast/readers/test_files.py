@@ -110,3 +110,9 @@ def test_no_control_character_reaches_a_note_or_a_message(read, content):
     except ValueError as error:
         said = str(error)
     assert said.isprintable() and "\\x1b" in said
+
+
+@pytest.mark.parametrize("folder", ["/home/ann/", "C:\\Users\\ann\\"])
+def test_no_note_holds_a_path_that_the_file_holds(read, folder):
+    data = read(f"From {folder}run\n,{folder}a.bam,{folder}b.bam\nx,1,2\ny,3,0\n")
+    assert len(data.notes) == 2 and "ann" not in "".join(data.notes)

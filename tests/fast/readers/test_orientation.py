@@ -108,3 +108,7 @@ def test_one_message_asks_all_that_is_in_doubt(read):
         read(content)
     data = read(content, transpose=True, skip="size", round=True)
     assert data.matrix.toarray().tolist() == [[2, 0], [2, 4]]
+
+
+def test_format_long_leaves_no_second_question(read):
+    assert read("7,15,3\n7,16,1\n9,15,2\n", format="long").samples.tolist() == ["7", "9"]
