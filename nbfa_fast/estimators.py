@@ -30,7 +30,15 @@ from .dataset import (
 )
 from .extras import import_extra
 from .fitting import scoring
-from .fitting.alignment import HardlyKnown, Match, OnlyByPosition, aligned, match, percent
+from .fitting.alignment import (
+    HardlyKnown,
+    Match,
+    OnlyByPosition,
+    aligned,
+    match,
+    of_fitted_kind,
+    percent,
+)
 from .fitting.fit import Fit
 from .fitting.fitted import Fitted
 from .fitting.model_file import EstimatorState, load_model, save_model
@@ -38,7 +46,7 @@ from .fitting.prediction import heldout_perplexity
 from .fitting.room import Changes, require_room
 from .fitting.settings import Settings, choose_sampler, read_eta, require_integer
 from .inference_data import inference_data
-from .limits import InputError, NotApplicable
+from .limits import InputError
 from .parallel.blocks import cores
 
 import_extra("sklearn", "sklearn")
@@ -217,10 +225,9 @@ class _Estimator(BaseEstimator):
         if not is_anndata(X):
             return _as_dataset(X, None, None)
         layer = self.layer or self._fitted.layer
-        try:
-            return _as_dataset(X, layer, self.feature_type or self._fitted.feature_type)
-        except NotApplicable:  # X gives no kinds
-            return _as_dataset(X, layer, None)
+        if self.feature_type:
+            return _as_dataset(X, layer, self.feature_type)
+        return of_fitted_kind(self._fitted, lambda kind: _as_dataset(X, layer, kind))
 
     def _matched(self, X: Any) -> tuple[Dataset, Match]:
         model = self._fitted
@@ -345,6 +352,7 @@ class _Estimator(BaseEstimator):
         state = EstimatorState(
             transform_iter=require_integer("transform_iter", self.transform_iter, 1),
             named=hasattr(self, "feature_names_in_"),
+            feature_type=self.feature_type,
         )
         save_model(Path(path), self._fitted, state)
 
@@ -372,6 +380,9 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator
     def inverse_transform(self, X: Any) -> Floats:
         """(samples, covariates) the share of each sample's tokens that these scores expect."""
         check_is_fitted(self)
+        names = self.get_feature_names_out()
+        if isinstance(X, pd.DataFrame) and set(X.columns) == set(names):
+            X = X[names]
         scores = check_array(X, dtype=float, accept_sparse=True, ensure_non_negative=True)
         if scores.shape[1] != self.n_components_:
             raise ValueError(f"X has {scores.shape[1]} scores for {self.n_components_} factors")
@@ -417,7 +428,7 @@ def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
         random_state=stored.seed,
         transform_iter=state.transform_iter,
         layer=fitted.layer,
-        feature_type=fitted.feature_type,
+        feature_type=state.feature_type,
     )
     estimator._adopt(fitted)
     estimator.n_features_in_ = len(fitted.covariates)

@@ -1,6 +1,7 @@
 """The limits on input. docs/formats.md states them."""
 
 import ctypes
+import mmap
 import os
 import sys
 from contextlib import suppress
@@ -27,8 +28,16 @@ class NotApplicable(InputError):
         self.option = option  # as a keyword of `read_counts`
 
 
+def _address_space_in_use() -> int:
+    """The libraries alone take much of a low `ulimit -v`. Only Linux tells how much."""
+    try:
+        return int(Path("/proc/self/statm").read_bytes().split()[0]) * mmap.PAGESIZE
+    except OSError:
+        return 0
+
+
 def memory_bytes() -> int:
-    """The machine's memory, or its container's or this process's if that is less."""
+    """The machine's memory, or its container's, or what a cap leaves this process."""
     limits = [sys.maxsize]
     if sys.platform == "win32":
         status = (ctypes.c_uint64 * 8)(64)  # a MEMORYSTATUSEX: its own size, then the memory
@@ -39,7 +48,9 @@ def memory_bytes() -> int:
             limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
             import resource
 
-            limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+            cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+            if cap != resource.RLIM_INFINITY:
+                limits.append(max(cap - _address_space_in_use(), 1))
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_bytes()))

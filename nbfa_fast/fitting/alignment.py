@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +12,7 @@ from nbfa_ref.types import Counts
 
 from ..counts import SparseCounts
 from ..dataset import Dataset, Labels, Origin, are_names, examples, made_unique, quoted
-from ..limits import InputError
+from ..limits import InputError, NotApplicable
 from ..spaces import as_seen
 from .fitted import Fitted
 
@@ -150,22 +152,39 @@ def match(
     return _by_label(model, data, from_one)
 
 
+def _n_shared(model: Fitted, data: Dataset) -> int:
+    try:
+        return int(np.count_nonzero(match(model, data)[0] >= 0))
+    except InputError:
+        return 0
+
+
+def of_fitted_kind(model: Fitted, read: Callable[[str | None], Dataset]) -> Dataset:
+    """`read` takes a feature type, or None for the genes.
+
+    A model may not record its kind. It then gets all kinds if it has more than the genes.
+    """
+    if model.feature_type:
+        with suppress(NotApplicable):  # the data give no kinds
+            return read(model.feature_type)
+    genes = read(None)
+    has_other_kinds = genes.feature_type and genes.places is not None
+    if has_other_kinds and (n_genes := _n_shared(model, genes)) < len(model.covariates):
+        everything = read("all")
+        if _n_shared(model, everything) > n_genes:
+            return everything
+    return genes
+
+
 def percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
-
-
-def _expected_known_share(model: Fitted) -> float:
-    """If the model does not record what its filters kept, their share of the covariates serves."""
-    if model.kept_share is not None:
-        return model.kept_share
-    return len(model.covariates) / model.origin.width if model.origin else 1.0
 
 
 def _require_known(
     model: Fitted, data: Dataset, found: Counts, known_share: float, drop_unknown: bool
 ) -> None:
     shared = found >= 0
-    if shared.any() and known_share >= _LEAST_KNOWN * _expected_known_share(model):
+    if shared.any() and known_share >= _LEAST_KNOWN * model.kept_share:
         return
     if model.mean_phi[shared].sum() >= _LEAST_KNOWN:
         if drop_unknown:

@@ -34,7 +34,7 @@ class Fitted:
     # How the counts were read, which new data should be too.
     layer: str | None = None
     feature_type: str | None = None
-    kept_share: float | None = None  # of the source's tokens, after the command's filters
+    kept_share: float = 1.0  # of the source's tokens, after the command's filters
     seen_samples: SeenSamples | None = None  # formats 1 and 2 have none
 
     @classmethod
@@ -61,7 +61,7 @@ class Fitted:
             covariate_ids=data.covariate_ids,
             origin=Origin.of(data),
             feature_type=data.feature_type,
-            seen_samples=SeenSamples.of(data.counts),
+            seen_samples=SeenSamples.of(data.counts, model.phi),
         )
 
     def tables_of(self, k: int) -> Floats:

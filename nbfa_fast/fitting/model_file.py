@@ -27,6 +27,7 @@ class EstimatorState:
 
     transform_iter: int = SCORE_SWEEPS
     named: bool = True  # whether scikit-learn knows the covariates' names, if there are any
+    feature_type: str | None = None  # its parameter, where the model has the kind that was found
 
 
 def save_model(path: Path, model: Fitted, estimator: EstimatorState | None = None) -> None:
@@ -46,15 +47,9 @@ def save_model(path: Path, model: Fitted, estimator: EstimatorState | None = Non
         header["origin"] = asdict(model.origin)
     if model.seen_samples:
         header["n_digests"] = len(model.seen_samples.digests)
-        header["twin_share"] = model.seen_samples.twin_share
+        header["digest_of_all"] = model.seen_samples.digest_of_all
         arrays["sample_digests"] = model.seen_samples.digests
     store(path, "model", header, arrays)
-
-
-def _share(header: dict[str, Any], name: str) -> float:
-    share = entry(header, name, int | float)
-    require(0 <= share <= 1, f"its {name} is not valid")
-    return share
 
 
 def _traces(arrays: Arrays, settings: Settings) -> dict[str, Floats]:
@@ -74,8 +69,10 @@ def _factors(header: dict[str, Any], arrays: Arrays) -> Fitted:
     r = floats(arrays, "r", (settings.factors,))
     require(0 < r.max(initial=0) < np.finfo(float).max / len(r), "r has an impossible value")
     phi = floats(arrays, "phi", (len(covariates), len(r)))
-    are_shares = phi.max() <= 1 and (abs(phi.sum(axis=0) - 1) < _SUM_TOLERANCE).all()
-    require(are_shares, "a factor's loadings do not sum to 1")
+    are_shares = (
+        0 < phi.min() <= phi.max() <= 1 and (abs(phi.sum(axis=0) - 1) < _SUM_TOLERANCE).all()
+    )
+    require(are_shares, "a factor's loadings are not positive with the sum 1")
     tables = integers(arrays, "tables", r.shape)
     require(tables.any(), "no factor has a table")
     return Fitted(settings, made_unique(covariates), phi, r, tables, _traces(arrays, settings))
@@ -99,7 +96,7 @@ def _migrated(header: dict[str, Any]) -> dict[str, Any]:
     estimator = entry(header, "estimator", dict)
     return header | {
         "layer": estimator.get("layer"),
-        "feature_type": "all",  # which those releases read by default
+        "kept_share": 1.0,
         # Only an estimator stored `named`. The command's number of sweeps was no one's choice.
         "estimator": estimator if "named" in estimator else {},
     }
@@ -108,7 +105,11 @@ def _migrated(header: dict[str, Any]) -> dict[str, Any]:
 def _estimator_state(stored: dict[str, Any]) -> EstimatorState:
     if not stored:
         return EstimatorState()
-    state = EstimatorState(entry(stored, "transform_iter", int), entry(stored, "named", bool))
+    state = EstimatorState(
+        entry(stored, "transform_iter", int),
+        entry(stored, "named", bool),
+        entry(stored, "feature_type", str | None),
+    )
     require(0 < state.transform_iter < 2**62, "its transform_iter is not valid")
     return state
 
@@ -121,9 +122,9 @@ def load_model(path: Path) -> tuple[Fitted, EstimatorState]:
             _factors(header, arrays),
             layer=entry(header, "layer", str | None),
             feature_type=entry(header, "feature_type", str | None),
+            kept_share=entry(header, "kept_share", int | float),
         )
-        if header.get("kept_share") is not None:
-            model = replace(model, kept_share=_share(header, "kept_share"))
+        require(0 < model.kept_share <= 1, "its kept_share is not valid")
         if "covariate_ids" in header:
             ids = labels(header, "covariate_ids")
             require(
@@ -134,5 +135,6 @@ def load_model(path: Path) -> tuple[Fitted, EstimatorState]:
             model = replace(model, origin=_origin(header, model))
         if "n_digests" in header or "sample_digests" in arrays:
             digests = integers(arrays, "sample_digests", (entry(header, "n_digests", int),))
-            model = replace(model, seen_samples=SeenSamples(digests, _share(header, "twin_share")))
+            seen_samples = SeenSamples(entry(header, "digest_of_all", str), digests)
+            model = replace(model, seen_samples=seen_samples)
         return model, _estimator_state(entry(header, "estimator", dict))

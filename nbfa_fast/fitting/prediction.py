@@ -5,33 +5,33 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from nbfa_ref.samplers import PFA
-
 from ..counts import SparseCounts
 from ..limits import InputError
 from . import scoring
 from .fit import Fit
 from .fitted import Fitted
+from .overlap import covers_fit, lies_within, lies_within_fit
+from .seen_samples import is_recognisable
 
-# Beside twice what chance explains, so much may be fitted samples. It moves the figure under 1%.
-_HARMLESS_SHARE = 0.01
-# Of covariates whose tables the counts fix exactly. New data do not hit so many by chance.
-_FEWEST_EXACT_MATCHES = 20
+_FITTED_AGAIN = (
+    "the factors have seen all tokens of these samples, so the figure is that of a new fit "
+    "without the held-out ones; new samples need no such fit"
+)
+_SEEN_ALREADY = (
+    "the model was fitted to these tokens, or to many of them, so it cannot predict them; give "
+    "new samples, or exactly the fitted ones, or fit to a part of each sample and give the rest "
+    "as heldout_counts"
+)
 
 
-def _has_the_tables_of(model: Fitted, data: SparseCounts) -> bool:
-    """Whether a model of format 1 or 2, which records no samples, was fitted to these counts.
+def _joined(seen: SparseCounts, unseen: SparseCounts) -> SparseCounts:
+    return SparseCounts.from_matrix(seen.to_matrix() + unseen.to_matrix())
 
-    Each cell that is not 0 holds at least one table, and at most one for each token.
-    """
-    tables = sum(np.round(model.tables_of(k)) for k in range(len(model.r)))
-    most = np.bincount(data.covariate, data.count, data.n_covariates)
-    fewest = most
-    if model.settings.model != PFA:
-        fewest = np.bincount(data.covariate, minlength=data.n_covariates)
-    is_possible = ((fewest <= tables) & (tables <= most)).all()
-    n_exact = np.count_nonzero((fewest == most) & (most > 0))
-    return bool(is_possible and n_exact >= _FEWEST_EXACT_MATCHES)
+
+def _is_the_fit(model: Fitted, data: SparseCounts) -> bool:
+    if model.seen_samples:
+        return model.seen_samples.are(data)
+    return lies_within_fit(model, data) and covers_fit(model, data)
 
 
 def _fitted_again(model: Fitted, seen: SparseCounts, threads: int) -> Fitted:
@@ -41,43 +41,44 @@ def _fitted_again(model: Fitted, seen: SparseCounts, threads: int) -> Fitted:
     return Fitted.of(fit, model.covariates)
 
 
-def _without_leak(
-    model: Fitted, seen: SparseCounts, unseen: SparseCounts, threads: int
-) -> tuple[Fitted, SparseCounts, list[str]]:
-    """A model, the held-out counts that it has not seen, and notes on what that took."""
-    whole = SparseCounts.from_matrix(seen.to_matrix() + unseen.to_matrix())
-    fitted = model.seen_samples
-    is_the_fit = fitted.are(whole) if fitted else _has_the_tables_of(model, whole)
-    if is_the_fit and seen.n_tokens:
-        note = (
-            "the factors have seen all tokens of these samples, so the figure is that of a new fit "
-            "without the held-out ones; new samples need no such fit"
-        )
-        return _fitted_again(model, seen, threads), unseen, [note]
-    if fitted is None:
-        return model, unseen, []
-    if fitted.are(unseen):
-        raise InputError("the model was fitted to heldout_counts; fit it to X, and hold others out")
-    if fitted.are(seen):  # the paper's way: the held-out counts are further tokens
-        return model, unseen, []
-    leaked = fitted.among(whole) | fitted.among(unseen)
-    leaked_share = unseen.lengths[0, leaked].sum() / unseen.n_tokens
-    if leaked_share <= 2 * fitted.twin_share + _HARMLESS_SHARE:
-        return model, unseen, []
-    if leaked_share == 1:
-        raise InputError(
-            "the model was fitted to these samples, so it has seen the tokens to predict; give "
-            "new samples, or all the fitted ones, or fit to a part of each sample and give the "
-            "rest as heldout_counts"
-        )
-    others = SparseCounts.from_matrix(unseen.to_matrix() @ sparse.diags_array(1.0 - leaked))
-    return model, others, [f"left out {leaked.sum():,} samples that the model was fitted to"]
+def _without_fitted_samples(
+    model: Fitted, seen: SparseCounts, unseen: SparseCounts
+) -> tuple[SparseCounts, SparseCounts, list[str]]:
+    """Those samples are left empty."""
+    if model.seen_samples is None:
+        return seen, unseen, []
+    whole = _joined(seen, unseen)
+    leaked = model.seen_samples.among(whole) | model.seen_samples.among(unseen)
+    leaked &= unseen.lengths[0] > 0
+    if not leaked.any():
+        return seen, unseen, []
+    if not any(is_recognisable(whole, j, model.phi) for j in np.flatnonzero(~leaked).tolist()):
+        raise InputError(_SEEN_ALREADY)  # the others are too short to tell, and none is surely new
+    others = sparse.diags_array(1.0 - leaked)
+    seen, unseen = (SparseCounts.from_matrix(x.to_matrix() @ others) for x in (seen, unseen))
+    return seen, unseen, [f"left out {leaked.sum():,} samples that the model was fitted to"]
+
+
+def _require_unseen(model: Fitted, seen: SparseCounts, unseen: SparseCounts) -> None:
+    whole = _joined(seen, unseen)
+    if not unseen.n_tokens or lies_within_fit(model, unseen) or lies_within_fit(model, whole):
+        raise InputError(_SEEN_ALREADY)
+    # In the paper's way the seen counts are the fitted ones, and the held-out tokens are further.
+    if covers_fit(model, whole) and not (covers_fit(model, seen) or _is_the_fit(model, seen)):
+        raise InputError(_SEEN_ALREADY)
 
 
 def heldout_perplexity(
     model: Fitted, seen: SparseCounts, unseen: SparseCounts, n_sweeps: int, threads: int
 ) -> tuple[float, list[str]]:
     """Of the `unseen` counts, given the `seen` counts of the same samples; and notes."""
-    model, unseen, notes = _without_leak(model, seen, unseen, threads)
+    if lies_within(unseen, seen):
+        raise InputError("heldout_counts repeats tokens of X; take them out of X, and of the fit")
+    if seen.n_tokens and _is_the_fit(model, _joined(seen, unseen)):
+        model = _fitted_again(model, seen, threads)
+        notes = [_FITTED_AGAIN]
+    else:
+        seen, unseen, notes = _without_fitted_samples(model, seen, unseen)
+        _require_unseen(model, seen, unseen)
     scores = scoring.score(model, seen, n_sweeps, threads)
     return scoring.perplexity(model, scores, seen, unseen), notes

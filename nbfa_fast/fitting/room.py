@@ -107,6 +107,11 @@ def _remedy(data: SparseCounts, settings: Settings, room: float) -> Changes | No
         others = {key: value for key, value in found.items() if key != name}
         if fits(others):
             found = others
+    iterations = found.get("iterations", settings.iterations)
+    if iterations < settings.iterations:  # and the rest of the schedule must still keep a sweep
+        if settings.burn_in != settings.iterations // 2:
+            found = found | {"burn_in": min(settings.burn_in, iterations // 2)}
+        found = found | {"thin": min(settings.thin, iterations // 10)}
     return {name: value for name, value in found.items() if value != getattr(settings, name)}
 
 
@@ -127,8 +132,8 @@ def require_room(
     else:
         cause = (
             f"this fit of {data.n_samples:,} samples, {data.n_covariates:,} covariates and "
-            f"{data.n_tokens:,} tokens would need about {needed / 1e9:,.1f} GB; there are "
-            f"{memory / 1e9:.1f} GB"
+            f"{data.n_tokens:,} tokens would need about {min(needed, 1e30) / 1e9:,.1f} GB; "
+            f"there are {memory / 1e9:.1f} GB"
         )
     advice = []
     if remedy := _remedy(data, settings, _ADVISED_SHARE * memory):
@@ -139,7 +144,9 @@ def require_room(
         and _bytes_for_fit(replace(data, n_covariates=n_seen), settings) <= _ADVISED_SHARE * memory
     ):
         n_unseen = data.n_covariates - n_seen
-        advice.append(f"it has room without the {n_unseen:,} unseen covariates (--min-samples 1)")
+        advice.append(f"it has room without the {n_unseen:,} unseen covariates")
+        if spelt is as_flags:
+            advice[-1] += " (--min-samples 1)"
     if not advice:
         advice.append("no option makes it small enough, so fit fewer samples or covariates")
     raise limits.InputError(f"{cause}; {', and '.join(advice)}")

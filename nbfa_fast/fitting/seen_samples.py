@@ -1,18 +1,22 @@
 """Recognises the samples that a model was fitted to, without keeping their counts."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
-from nbfa_ref.types import Counts
+from nbfa_ref.types import Counts, Floats
 
 from ..counts import SparseCounts
 
 _DIGEST_BYTES = 7  # so that an int64 holds it
-_NO_DIGEST = 0
+# A likelier sample could come again by chance, or be found from its digest by trying all.
+_FEWEST_BITS = 48
+_EM_STEPS = 3
 
 
 def sample_hash(data: SparseCounts, j: int) -> bytes:
@@ -23,34 +27,47 @@ def sample_hash(data: SparseCounts, j: int) -> bytes:
 
 
 def _digests(data: SparseCounts) -> Counts:
-    """(J,). A sample of one token has none, since any such sample may come again by chance."""
-    digests = np.full(data.n_samples, _NO_DIGEST)
-    for j in np.flatnonzero(data.lengths[0] > 1).tolist():
-        digests[j] = int.from_bytes(sample_hash(data, j)[:_DIGEST_BYTES])
-    return digests
+    """(J,)."""
+    hashes = (sample_hash(data, j)[:_DIGEST_BYTES] for j in range(data.n_samples))
+    return np.fromiter(map(int.from_bytes, hashes), np.int64, data.n_samples)
+
+
+def _digest_of_all(data: SparseCounts) -> str:
+    """Whatever the order of the samples, and however many are empty."""
+    digests = np.sort(_digests(data)[data.lengths[0] > 0])
+    return hashlib.sha256(digests.astype("<i8").data).hexdigest()
+
+
+def _bits(data: SparseCounts, j: int, phi: Floats) -> float:
+    """Sample j's information, given its length and the mixture of the factors that suits it."""
+    cells = slice(*data.cell_start[j : j + 2])
+    counts = data.count[cells]
+    loadings = phi[data.covariate[cells]]
+    mixture = np.full(phi.shape[1], 1 / phi.shape[1])
+    for _ in range(_EM_STEPS if len(counts) else 0):
+        mixture *= (counts / (loadings @ mixture)) @ loadings / counts.sum()
+    log_orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
+    return float(-(log_orders + counts @ np.log(loadings @ mixture)) / math.log(2))
+
+
+def is_recognisable(data: SparseCounts, j: int, phi: Floats) -> bool:
+    return _bits(data, j, phi) > _FEWEST_BITS
 
 
 @dataclass(frozen=True)
 class SeenSamples:
-    digests: Counts  # sorted, and so in no order that the samples' names have
-    # The share of the tokens in samples that have a twin. By Good and Turing's argument, about
-    # that share of the tokens of new data lies in samples that equal a fitted one by chance.
-    twin_share: float
+    digest_of_all: str
+    digests: Counts  # of those that no one could guess, in no order that their names have
 
     @classmethod
-    def of(cls, data: SparseCounts) -> Self:
-        digests = _digests(data)
-        _, group, sizes = np.unique(digests, return_inverse=True, return_counts=True)
-        has_twin = (sizes[group] > 1) & (digests != _NO_DIGEST)
-        twin_share = data.lengths[0, has_twin].sum() / data.n_tokens
-        return cls(np.sort(digests[digests != _NO_DIGEST]), float(twin_share))
+    def of(cls, data: SparseCounts, phi: Floats) -> Self:
+        recognisable = [is_recognisable(data, j, phi) for j in range(data.n_samples)]
+        return cls(_digest_of_all(data), np.unique(_digests(data)[recognisable]))
 
     def among(self, data: SparseCounts) -> NDArray[np.bool_]:
-        """(J,) whether each sample of the data equals a fitted one."""
+        """(J,) whether each sample of the data is known to be a fitted one."""
         return np.isin(_digests(data), self.digests)
 
     def are(self, data: SparseCounts) -> bool:
-        """Whether the data are the fitted samples and no others, in any order."""
-        digests = _digests(data)
-        theirs = np.sort(digests[digests != _NO_DIGEST])
-        return len(theirs) > 0 and np.array_equal(theirs, self.digests)
+        """Whether the data are the fitted samples and no others."""
+        return _digest_of_all(data) == self.digest_of_all

@@ -103,6 +103,15 @@ def _require_table_sums(state: State, train: SparseCounts, model: str) -> None:
     require(((fewest <= in_sample) & (in_sample <= most)).all(), "a sample has impossible tables")
 
 
+def _require_rates(state: State, train: SparseCounts) -> None:
+    """The factors are distributions, and give each count a chance."""
+    require((abs(state.phi.sum(axis=0) - 1) < 1e-6).all(), "a factor's loadings do not sum to 1")
+    for j in range(train.n_samples):
+        scores = state.theta[j] if state.theta.size else state.r
+        covariates = train.covariate[slice(*train.cell_start[j : j + 2])]
+        require((state.phi[covariates] @ scores).all(), "it gives a count the rate 0")
+
+
 def stored_state(parts: Arrays, train: SparseCounts, settings: Settings, has_begun: bool) -> State:
     """`parts` are named as the fields of `State`. A chain has begun once it has run a sweep."""
     checked = _checked_parts(parts, train)
@@ -113,6 +122,8 @@ def stored_state(parts: Arrays, train: SparseCounts, settings: Settings, has_beg
     require(state.factor_start.tolist() == [0, n_factors], "factor_start is not valid")
     require(settings.factors in (None, n_factors), "it has the wrong number of factors")
     require(state.eta[0] > 0 and state.r.any(), "eta or r is 0")
+    if state.phi.size:
+        _require_rates(state, train)
     if state.b.size and state.z.size and has_begun:
         _require_seats(state, train)
     if has_begun:

@@ -21,12 +21,13 @@ from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.scoring import SCORE_SWEEPS
 from nbfa_fast.fitting.sealing import fingerprint
 from nbfa_fast.fitting.settings import Settings, choose_sampler
+from nbfa_fast.limits import InputError
 from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import Floats
 
 from ..reports.annotated import Input, require_anndata, write_h5ad
 from ..reports.factors import Factor, ranked_factors, times_leading
-from ..reports.fit_files import H5AD, MODEL, NAMES, PAGE, FitFiles
+from ..reports.fit_files import H5AD, MODEL, NAMES, NEXT_CHECKPOINT, PAGE, FitFiles
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
@@ -40,7 +41,13 @@ from .inputs import (
     require_one_truncation,
 )
 from .results import marks_note, say, scores_of
-from .resumption import flags_taken, given_settings, omitted_options, resumed_settings
+from .resumption import (
+    flags_taken,
+    given_settings,
+    omitted_options,
+    resumed_settings,
+    run_to_resume,
+)
 
 _PRINTED_FACTORS, _PRINTED_COVARIATES = 20, 8
 _BACKGROUND_LEADS = 0.8  # in this share of the samples
@@ -60,8 +67,18 @@ def _begin(data: Dataset, settings: Settings, stored: StoredRun | None) -> tuple
     kind = Backend.named(settings.backend).bound
     if not stored:
         return Fit.start(data.counts, settings, kind), []
-    notes = stored.require_same_labels(data)
-    fit, changed = load_checkpoint(stored.path, data.counts, settings, kind)
+    overwrites = stored.path.name == NEXT_CHECKPOINT
+    try:
+        notes = stored.require_same_labels(data)
+        fit, changed = load_checkpoint(stored.path, data.counts, settings, kind)
+    except InputError as error:
+        if overwrites:
+            raise InputError(f"{error}; to go on with the earlier run, delete that file") from None
+        if stored.flags is None and "other data" in str(error):
+            raise InputError(f"{error}; repeat the flags that read and filtered it") from None
+        raise
+    if overwrites:
+        notes.append("this is an unfinished --overwrite, which will replace the earlier results")
     notes.append(f"resuming after sweep {fit.sweeps_done // settings.chains}")
     if settings.iterations > stored.settings.iterations:
         notes.append(
@@ -198,14 +215,6 @@ def _print(summary: dict[str, Any]) -> None:
         say(f"these are the largest of {len(factors):,} factors; --out and --json give all")
 
 
-def _stored_run(options: Namespace) -> StoredRun | None:
-    path = fit_folder.checkpoint_to_resume(options)
-    try:
-        return StoredRun.open(path) if path else None
-    except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}") from None
-
-
 def _sample(fit: Fit, data: Dataset, options: Namespace, checkpoint: Path | None) -> None:
     storing = fit_folder.checkpoints(checkpoint, fit, data, options) if checkpoint else None
     with storing or nullcontext(lambda: None) as save_if_due:
@@ -216,7 +225,7 @@ def _sample(fit: Fit, data: Dataset, options: Namespace, checkpoint: Path | None
 def _fit(options: Namespace) -> dict[str, Any]:
     """Runs the fit, writes any files, and returns the summary."""
     require_one_truncation(options)
-    stored = _stored_run(options)
+    stored = run_to_resume(options, fit_folder.checkpoints_to_resume(options))
     settings = resumed_settings(options, stored) if stored else _new_settings(options)
     omitted = omitted_options(options, stored) if stored else {}
     vars(options).update(omitted)
@@ -257,7 +266,12 @@ def _fit(options: Namespace) -> dict[str, Any]:
 
 
 def run(options: Namespace) -> int:
-    summary = _fit(options)
+    try:
+        summary = _fit(options)
+    except MemoryError:
+        raise UsageError(
+            "out of memory; fewer --factors or --chains need less, and so do fewer covariates"
+        ) from None
     if options.json:
         print(json.dumps(summary, allow_nan=False))
     else:

@@ -3,9 +3,10 @@
 Earlier results stay as they are until the new ones are whole.
 """
 
+import os
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
@@ -14,7 +15,16 @@ from nbfa_fast.fitting.checkpoint import identities, save_checkpoint
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.replacement import copy_rights, staging
 
-from ..reports.fit_files import CHECKPOINT, FILES, H5AD, NEXT_CHECKPOINT, PHI, REPORT, results_in
+from ..reports.fit_files import (
+    CHECKPOINT,
+    FILES,
+    H5AD,
+    MODEL,
+    NEXT_CHECKPOINT,
+    PHI,
+    REPORT,
+    results_in,
+)
 from ..runtime import cleanup
 from ..runtime.errors import UsageError
 from ..runtime.files import alone_in
@@ -30,16 +40,25 @@ _NEED_A_FOLDER = (
 )
 
 
-def checkpoint_to_resume(options: Namespace) -> Path | None:
+def checkpoints_to_resume(options: Namespace) -> list[Path]:
+    """That of an unfinished --overwrite comes first."""
     if options.out is None:
         for flag in _NEED_A_FOLDER:
             if getattr(options, flag):
                 raise UsageError(f"--{flag.replace('_', '-')} needs --out")
-    elif options.resume:
-        for name in (NEXT_CHECKPOINT, CHECKPOINT):
-            if (options.out / name).exists():
-                return options.out / name
-    return None
+    if not options.resume:
+        return []
+    paths = (options.out / name for name in (NEXT_CHECKPOINT, CHECKPOINT))
+    return [path for path in paths if path.exists()]
+
+
+def _require_ours(folder: Path, names: Iterable[str], results: list[str]) -> None:
+    for name in names:
+        if os.path.lexists(folder / name) and name not in results:
+            raise UsageError(
+                f"{folder / name} is not from a fit, or was changed since; move it, or choose "
+                "another --out"
+            )
 
 
 def require_free(options: Namespace, *, resuming: bool) -> None:
@@ -48,11 +67,7 @@ def require_free(options: Namespace, *, resuming: bool) -> None:
     if clash := [name for name in earlier if is_input(options.out / name, options)]:
         raise UsageError(f"the results would replace the input {clash[0]}; choose another --out")
     is_written = {PHI: options.phi, H5AD: options.h5ad}
-    for name in FILES:
-        path = options.out / name
-        is_there = path.exists() or path.is_symlink()
-        if is_there and name not in earlier and is_written.get(name, True):
-            raise UsageError(f"{path} is not from a fit; move it, or choose another --out")
+    _require_ours(options.out, (name for name in FILES if is_written.get(name, True)), earlier)
     if earlier and not (resuming or options.overwrite):
         ways = "--overwrite, or another --out"
         if CHECKPOINT in earlier or NEXT_CHECKPOINT in earlier:
@@ -128,11 +143,14 @@ def new_results(checkpoint: Path) -> Iterator[Path]:
     with staging(folder) as stage:
         yield stage
         new = [path.name for path in stage.iterdir()]
+        earlier = results_in(folder)
+        _require_ours(folder, new, earlier)  # the user may have saved a file there meanwhile
         for name in new:
-            copy_rights(folder / name, stage / name)
+            # A new kind of result is as private as the model.
+            copy_rights(folder / (name if name in earlier else MODEL), stage / name)
         # The report goes first and comes last, so a folder that has it holds one whole fit.
         (folder / REPORT).unlink(missing_ok=True)
-        for name in results_in(folder):
+        for name in earlier:
             if name not in (*new, CHECKPOINT, NEXT_CHECKPOINT):
                 (folder / name).unlink()
         for name in new:

@@ -1,5 +1,6 @@
 """What `nbfa fit --resume` takes from the checkpoint: every option that was left out."""
 
+import os
 from argparse import ArgumentError, ArgumentParser, Namespace
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
@@ -48,6 +49,27 @@ def resumed_settings(options: Namespace, stored: StoredRun) -> Settings:
     return now
 
 
+def run_to_resume(options: Namespace, paths: list[Path]) -> StoredRun | None:
+    """Of an unfinished --overwrite and the run that it was to replace, the one that is meant."""
+    try:
+        runs = [StoredRun.open(path) for path in paths]
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    if len(runs) < 2:
+        return runs[0] if runs else None
+    fitting = []
+    for run in runs:
+        with suppress(InputError):
+            resumed_settings(options, run)
+            fitting.append(run)
+    if len(fitting) == 2 and options.iterations not in (None, runs[0].settings.iterations):
+        raise InputError(
+            f"{paths[0]} is of an unfinished --overwrite, and {paths[1]} of the earlier run; "
+            "delete the one that you do not want to extend"
+        )
+    return (fitting or runs)[0]
+
+
 def remembered_flags(options: Namespace) -> list[str]:
     """For the checkpoint. It names a vocabulary by no path that leaves the working folder."""
     values = {name: getattr(options, name) for name in _REMEMBERED}
@@ -72,7 +94,7 @@ def _flags_of_earlier_format(folder: Path) -> list[str]:
 
 def _found_vocabulary(stored: Path, file: Path) -> Path:
     for path in (stored, file.parent / stored.name):
-        if path.is_file():
+        if os.path.isfile(path):  # which, unlike the method, takes any text
             return path
     raise InputError(f"the run began with --vocabulary {stored}, which is not here; give it again")
 

@@ -63,7 +63,7 @@ class GuardedStream:
 def guarded_streams() -> Iterator[GuardedStream]:
     """Guards both, and yields standard output. A stream that was closed from the start is None."""
     with (
-        open(os.devnull, "w") as no_output,
+        open(os.open(os.devnull, os.O_RDONLY), "w") as no_output,  # it fails, as a closed one does
         open(os.devnull, "w") as no_errors,
         redirect_stdout(GuardedStream(sys.stdout or no_output)) as output,
         redirect_stderr(GuardedStream(sys.stderr or no_errors)) as errors,

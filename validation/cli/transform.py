@@ -6,7 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from nbfa_fast.dataset import Dataset, are_names, made_unique
-from nbfa_fast.fitting.alignment import HardlyKnown, Match, OnlyByPosition, aligned, match
+from nbfa_fast.fitting.alignment import (
+    HardlyKnown,
+    Match,
+    OnlyByPosition,
+    aligned,
+    match,
+    of_fitted_kind,
+)
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.model_file import EstimatorState, load_model
 from nbfa_fast.limits import InputError
@@ -52,10 +59,14 @@ def _require_free(options: Namespace, model: Path) -> None:
 
 def _read(options: Namespace, model: Fitted) -> Dataset:
     """As the fit's file was read, where the flags and this file do not say otherwise."""
-    presumed = [name for name in ("layer", "feature_type") if getattr(options, name) is None]
-    for name in presumed:
-        setattr(options, name, getattr(model, name))
-    data = read_unfiltered(options, presumed)
+    presumed = [] if options.layer else ["layer"]
+    options.layer = options.layer or model.layer
+
+    def read(feature_type: str | None) -> Dataset:
+        options.feature_type = feature_type
+        return read_unfiltered(options, presumed)
+
+    data = read(options.feature_type) if options.feature_type else of_fitted_kind(model, read)
     # A few lines of svmlight may also be LDA-C, whose ids count from 0.
     fitted_to = model.origin and model.origin.format
     if data.source.startswith("LDA-C") and fitted_to == "svmlight" and options.format is None:

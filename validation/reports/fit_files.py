@@ -1,5 +1,6 @@
 """The folder of `nbfa fit --out`."""
 
+import hashlib
 import json
 import re
 from collections.abc import Iterator
@@ -48,6 +49,7 @@ _STARTS = {
     NEXT_CHECKPOINT: _NPZ,
 }
 FILES = (*_STARTS, H5AD)
+_NOT_EDITED = (REPORT, MODEL, CHECKPOINT, NEXT_CHECKPOINT)
 
 
 def is_result(path: Path, name: str) -> bool:
@@ -59,8 +61,19 @@ def is_result(path: Path, name: str) -> bool:
     return False
 
 
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def results_in(folder: Path) -> list[str]:
-    return [name for name in FILES if is_result(folder / name, name)]
+    """A result that was changed since holds the user's work, and counts as theirs."""
+    found = [name for name in FILES if is_result(folder / name, name)]
+    try:
+        written = dict(json.loads((folder / REPORT).read_bytes())["checksums"])
+    except (OSError, ValueError, LookupError, TypeError):  # such as an earlier release's
+        return found
+    return [n for n in found if n in _NOT_EDITED or written.get(n) == _checksum(folder / n)]
 
 
 def _rounded(values: Floats) -> list[float]:
@@ -139,4 +152,6 @@ class FitFiles:
         self._write_text(
             PAGE, fit_page(self.model, self.factors, self.samples, self.scores, report)
         )
+        editable = (path for path in sorted(self.folder.iterdir()) if path.name not in _NOT_EDITED)
+        report = report | {"checksums": {path.name: _checksum(path) for path in editable}}
         self._write_text(REPORT, json.dumps(report, indent=2, allow_nan=False) + "\n")

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from nbfa_fast.fitting.storage import replacing
+from nbfa_fast.fitting.replacement import replacing
 
 from .errors import UsageError
 

@@ -23,11 +23,13 @@ def numbered(kind, first, width):
 
 def model_of(data, kept=None, *, old=False):
     data = replace(data, covariates=made_unique(data.covariates))
+    n_tokens = data.counts.n_tokens
     if kept:
         data = keep_covariates(data, np.isin(np.arange(len(data.covariates)), kept))
     phi = np.full((len(data.covariates), 1), 1 / len(data.covariates))
     parts = data.covariates, phi, np.ones(1), np.ones(1), {}, data.covariate_ids
-    return Fitted(Settings(model="", sampler=""), *parts, None if old else Origin.of(data))
+    model = Fitted(Settings(model="", sampler=""), *parts, None if old else Origin.of(data))
+    return replace(model, kept_share=data.counts.n_tokens / n_tokens)
 
 
 def put(model, data, **options):

@@ -44,25 +44,49 @@ def test_a_model_that_records_no_samples_knows_its_counts_by_its_tables(kind, rn
     assert model.perplexity(new) == of_new
     with pytest.warns(UserWarning, match="a new fit"):
         assert model.perplexity(counts) > N_WORDS
+    with pytest.raises(ValueError, match="was fitted to"):
+        model.perplexity(counts[:20])
 
 
 def test_fitted_samples_among_others_are_left_out_and_alone_are_refused(rng):
     counts, new, further = noise(rng), noise(rng, 5), noise(rng, 8)
-    model = NBFA(**OPTIONS).fit(counts)
+    model = NBFA(**OPTIONS).fit(np.vstack([counts, counts[:20]]))
     with pytest.warns(UserWarning, match="left out 3 samples"):
         mixed = model.perplexity(np.vstack([new, counts[:3]]))
     assert mixed == model.perplexity(new)
-    for given in [(counts[:1],), (counts[:29],), (counts, counts), (further, counts[:8])]:
+    short = 2 * np.eye(N_WORDS)[:1]
+    for given in [
+        (counts[:1],),
+        (counts[:29],),
+        (np.vstack([counts[:3], short]),),
+        (further, counts[:8]),
+    ]:
         with pytest.raises(ValueError, match="was fitted to"):
             model.perplexity(*given)
     assert model.perplexity(counts[:8], further) > N_WORDS
 
 
-def test_samples_that_are_equal_by_chance_stay_in(rng):
-    counts, new = rng.poisson(1.5, (2, 300, 2))
+@pytest.mark.parametrize("kind", [NBFA, PFA])
+def test_fitted_tokens_are_refused_after_thinning_filtering_or_adding(kind, rng):
+    counts = noise(rng)
+    model = kind(**OPTIONS).fit(counts)
+    thinned = rng.binomial(counts, 0.7)
+    filtered = counts * (np.count_nonzero(counts, axis=0) > 1)
+    for changed in (thinned, filtered, counts + rng.binomial(noise(rng), 0.25)):
+        with pytest.raises(ValueError, match="was fitted to"):
+            model.perplexity(changed)
+    for repeated in (counts, rng.binomial(counts, 0.2)):
+        with pytest.raises(ValueError, match="repeats tokens of X"):
+            model.perplexity(counts, repeated)
+
+
+def test_short_samples_leave_no_digest_and_may_come_again(rng):
+    counts = rng.poisson(1.5, (300, 5))
     model = NBFA(1, **OPTIONS).fit(counts)
+    assert not len(model._fitted.seen_samples.digests)
     with warnings.catch_warnings(action="error"):
-        assert model.perplexity(new) == pytest.approx(2, rel=0.2)
+        for new in rng.poisson(1.5, (20, 5, 5)):
+            assert 2 < model.perplexity(new) < 12
 
 
 def test_a_model_gains_nothing_by_lacking_covariates(rng):

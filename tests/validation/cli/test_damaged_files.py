@@ -163,6 +163,8 @@ def test_any_edit_of_a_sealed_checkpoint_is_refused(nbfa, fitted):
         ("compound-poisson", "table_cell table_factor", lambda x: x[:0]),
         ("compound-poisson", "tables_vk", lambda x: x + 1),
         ("compound-poisson", "tables_vk tables_jk top_tables", np.zeros_like),
+        ("compound-poisson", "phi", np.zeros_like),
+        ("compound-poisson", "theta", np.zeros_like),
         ("collapsed", "z", lambda x: x + 100),
         ("collapsed", "z", lambda x: np.arange(len(x)) % 2),
         ("collapsed", "b", lambda x: x + 1),
@@ -176,7 +178,7 @@ def test_a_state_that_the_model_does_not_allow_is_refused(sampler, part, change)
     parts = vars(fit.chains[0].state)
     np.testing.assert_equal(vars(stored_state(parts, DATA.counts, settings, True)), parts)
     edited = parts | {name: change(parts[name]) for name in part.split()}
-    with pytest.raises(ValueError, match=r"disagree|impossible|not valid|lacks|wrong"):
+    with pytest.raises(ValueError, match=r"disagree|impossible|not valid|lacks|wrong|sum|rate 0"):
         stored_state(edited, DATA.counts, settings, True)
 
 

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 from xml.etree import ElementTree
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,6 +131,37 @@ def test_a_users_own_file_is_never_replaced(nbfa, name):
         assert status == 2 and name in err and contents() == before
 
 
+def test_a_result_that_the_user_changed_or_saved_meanwhile_is_theirs(nbfa, monkeypatch):
+    nbfa("fit", *QUICK, "--h5ad")
+    cells = anndata.read_h5ad("out/fit.h5ad")
+    cells.obs["label"] = 1
+    cells.write_h5ad("out/fit.h5ad")
+    assert nbfa("fit", *QUICK, "--overwrite")[0] == 0
+    assert "label" in anndata.read_h5ad("out/fit.h5ad").obs
+    assert nbfa("fit", *QUICK, "--overwrite")[0] == 0 and Path("out/fit.h5ad").exists()
+
+    def edit_the_scores(*_):
+        with Path("out/scores.csv").open("a") as file:
+            file.write("my note")
+        return []
+
+    monkeypatch.setattr("nbfa_validation.cli.fit._background_notes", edit_the_scores)
+    status, _, err = nbfa("fit", *QUICK, "--overwrite")
+    assert status == 2 and "was changed since" in err and rows("scores.csv")[-1] == ["my note"]
+
+
+def test_an_abandoned_overwrite_does_not_capture_the_earlier_runs_resume(nbfa):
+    nbfa("fit", *QUICK, "--seed=1", "--out=other")
+    nbfa("fit", *QUICK)
+    Path("other/checkpoint.npz").rename("out/checkpoint-next.npz")
+    resume = ("fit", "counts.csv", "--out=out", "--resume")
+    assert "delete the one" in nbfa(*resume, "--iterations=12")[2]
+    assert nbfa(*resume, "--iterations=12", "--seed=0")[0] == 0
+    assert load("out/model.npz").n_iter == 12
+    assert "will replace the earlier results" in nbfa(*resume)[2]
+    assert results("out") == results("other")
+
+
 def test_a_users_own_file_is_not_taken_for_an_optional_result(nbfa):
     nbfa("fit", *QUICK, "--phi", "--h5ad")
     nbfa("fit", *QUICK, "--overwrite")
@@ -169,14 +201,14 @@ def test_a_disk_that_fills_at_any_point_leaves_the_earlier_fit(nbfa, monkeypatch
 
 @pytest.mark.parametrize("flag", ["--overwrite", "--resume"])
 def test_private_files_stay_private(nbfa, flag):
-    nbfa("fit", *QUICK, "--phi", "--h5ad")
+    nbfa("fit", *QUICK, "--phi")
     nbfa("transform", "out", "counts.csv", "--out=new.csv")
     paths = [*Path("out").iterdir(), Path("new.csv")]
     for path in paths:
         path.chmod(0o600)
     assert nbfa("fit", *QUICK, "--phi", "--h5ad", "--iterations=9", flag)[0] == 0
     assert nbfa("transform", "out", "counts.csv", "--out=new.csv", "--overwrite")[0] == 0
-    assert {path.stat().st_mode & 0o777 for path in paths} == {0o600}
+    assert {path.stat().st_mode & 0o777 for path in [*paths, Path("out/fit.h5ad")]} == {0o600}
 
 
 @pytest.mark.parametrize("flags", ["--train-fraction=0.7", "--model=gnbp-pfa --sampler=blocked"])
