@@ -10,7 +10,10 @@ from .request import Request
 
 _SYMBOL = r"[A-Z][A-Za-z0-9]{1,9}([-.]\w{1,4})?"
 _LATIN_NAME = r"[A-Z][a-z]+[ _.][a-z]+(a|ae|i|is|us|um|ens|ans|es|or|x|sp+\.?)([ _.].*)?"
-_LIKE_SAMPLES = r"(?i)[sd]\W?_?\d+|(.*[\W\d_])?(rep|ctrl|control|(un)?treated|wt|ko)([\W\d_].*)?"
+_LIKE_SAMPLES = (
+    r"(?i)[sd]\W?_?\d+|(sample|site|doc|cell)([\W_].*|[a-z])"
+    r"|(.*[\W\d_])?(rep|ctrl|control|(un)?treated|wt|ko)([\W\d_].*)?"
+)
 _ACCESSION = r"[A-Z]+:?\d{5,}.*|[0-9a-f]{32}|(\w+-)?(miR|mir|let)-.*"
 _CODE = r"(?i)(?![VXF]_?\d+$).*[\d.].*"  # but R's V1 and X1 are any columns
 _WORD_OR_SYMBOL = r"[^\W\d_][^\dA-Z]*|[A-Z]{2,}\d?\d?[A-Z]?\d?|[VvXxFf]_?\d+"

@@ -112,3 +112,7 @@ def test_one_message_asks_all_that_is_in_doubt(read):
 
 def test_format_long_leaves_no_second_question(read):
     assert read("7,15,3\n7,16,1\n9,15,2\n", format="long").samples.tolist() == ["7", "9"]
+
+
+def test_rows_that_are_called_samples_outweigh_a_header_of_codes(read):
+    assert read(",k1,k2\nsampleA,1,2\nsample B,3,0\n").covariates.tolist() == ["k1", "k2"]
