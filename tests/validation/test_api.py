@@ -1,6 +1,7 @@
 import json
 import re
 from collections import namedtuple
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -176,3 +177,10 @@ def test_a_long_check_says_what_it_is_doing(monkeypatch, capsys):
     monkeypatch.setattr(heartbeat, "SECONDS_BETWEEN", 0.001)
     verify_model(**NORMAL, only="invariance")
     assert re.search(r"invariance, after \d+ s: screening setting 1 of 1", capsys.readouterr().err)
+
+
+def test_a_sweep_without_a_model_is_not_passed_on_its_distributions():
+    draws = {"nb": lambda r, p, rng, **_: rng.negative_binomial(r, 1 - p)}
+    subject = SimpleNamespace(distributions=draws, sweep=lambda state, hyper, rng: None)
+    report = verify_subject(subject)
+    assert report.verdict == "error" and "declares no 'model'" in str(report)

@@ -25,8 +25,8 @@ from ..studies.comparison.agreement import AGREE, import_arviz
 from ..studies.comparison.entrants import (
     Entrant,
     common_model,
-    common_new_atoms,
     common_priors,
+    common_truncation,
     own_sampler,
 )
 from ..studies.comparison.terms import Terms
@@ -99,7 +99,7 @@ def _terms(options: Namespace, model: str, entrants: Entrants) -> tuple[Terms, l
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
     notes: list[str] = []
     if not listing_of(hyper.truncation).fixed_k:
-        truncation, notes = common_new_atoms(model, entrants)
+        truncation, notes = common_truncation(model, entrants)
         hyper = replace(hyper, truncation=truncation)
     whole = bool(options.iterations)
     return Terms(model, hyper, schedule, options.seed, options.train_fraction, whole), notes

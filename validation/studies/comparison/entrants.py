@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.samplers import BACKENDS, HGNBP, SAMPLERS
 
 from ...runtime.errors import UsageError
@@ -109,10 +109,11 @@ def common_priors(
     return hyper
 
 
-def common_new_atoms(
+def common_truncation(
     model: str, entrants: Mapping[Entrant, Declaration | None]
-) -> tuple[NewAtoms, list[str]]:
-    """The K* for all who take one, chosen to make the approximations alike, and a note on it."""
+) -> tuple[LiveAtoms | NewAtoms, list[str]]:
+    """For an adaptive K. Ours are exact, unless a subject approximates: then all who take a K*
+    get the one that makes the approximations most alike. Also returns a note on that."""
 
     def kind(entrant: Entrant, declared: Declaration | None) -> int | str:
         if declared is None:
@@ -120,6 +121,8 @@ def common_new_atoms(
         return declared.new_atoms if declared.lists_atoms else "exact"
 
     kinds = {entrant.name: kind(entrant, declared) for entrant, declared in entrants.items()}
+    if all(kinds[entrant.name] == "exact" for entrant, declared in entrants.items() if declared):
+        return LiveAtoms(), []
     constants = [count for count in kinds.values() if isinstance(count, int)]
     usual = REQUESTED_NEW_ATOMS if "exact" in kinds.values() else NewAtoms().count
     asked = max(constants, default=usual)

@@ -9,9 +9,9 @@ import numpy as np
 from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.settings import Schedule
-from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, NewAtoms
+from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 
-from ...joint.regimes import Regime, listing_of
+from ...joint.regimes import Listing, Regime, listing_of
 from ...joint.simulation import Design, simulate
 from .part import Part, pick_part
 from .traces import Contest
@@ -22,7 +22,7 @@ _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0
 @dataclass(frozen=True)
 class Terms:
     model: str
-    hyper: Hyperparameters  # with a fixed K, or K* new atoms
+    hyper: Hyperparameters
     schedule: Schedule
     seed: int
     train_fraction: float
@@ -52,13 +52,14 @@ class Terms:
     def stored_in(cls, stored: Mapping[str, Any]) -> "Terms":
         priors = stored["hyper"]
         eta = priors["eta"]
-        fixed_k = priors["truncation"]["fixed_k"]
+        listing = Listing(**priors["truncation"])
+        adaptive = NewAtoms(listing.new_atoms) if listing.new_atoms else LiveAtoms()
         hyper = Hyperparameters(
             p=BetaPrior(**priors["p"]),
             c=GammaPrior(**priors["c"]),
             gamma0=GammaPrior(**priors["gamma0"]),
             c0=GammaPrior(**priors["c0"]),
             eta=GammaPrior(**eta) if isinstance(eta, Mapping) else eta,
-            truncation=FixedK(fixed_k) if fixed_k else NewAtoms(priors["truncation"]["new_atoms"]),
+            truncation=FixedK(listing.fixed_k) if listing.fixed_k else adaptive,
         )
         return cls(**{**stored, "hyper": hyper, "schedule": Schedule(**stored["schedule"])})

@@ -39,6 +39,8 @@ class PythonSubject:
         }
         if declared.get("model") and not callable(getattr(self.subject, "sweep", None)):
             raise SubjectError("it declares a model, but has no sweep(state, hyper, rng)")
+        if not declared.get("model") and callable(getattr(self.subject, "sweep", None)):
+            raise SubjectError("it has a sweep, but declares no 'model' against which to test it")
         for key in declared.keys() & {"updates", "distributions"}:
             if not isinstance(declared[key], Mapping):
                 raise SubjectError(f"its {key!r} must map each name to a function")

@@ -6,8 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nbfa_ref import LiveAtoms, NewAtoms
+from nbfa_ref.samplers import HGNBP
 from nbfa_validation.cli import compare
 from nbfa_validation.studies.comparison.agreement import Estimate, differences, overall
+from nbfa_validation.studies.comparison.entrants import Entrant, common_truncation, own_sampler
+from nbfa_validation.subjects.external.declaration import Declaration
 
 pytestmark = pytest.mark.usefixtures("no_workers")
 
@@ -63,7 +67,7 @@ def test_short_chains_on_a_file_are_inconclusive(nbfa):
     arguments = ("--model=gnbp-pfa", "--sampler=collapsed", "--sampler=blocked/ref", "--eta=infer")
     status, out, _ = nbfa("compare", "nbfa-simulation/counts.dat", *arguments, "--iterations=60")
     assert (status, stored()["verdict"]) == (1, "inconclusive")
-    assert "raise --iterations" in out and "different K*" in out
+    assert "raise --iterations" in out and "K*" not in out
 
 
 @pytest.mark.parametrize(
@@ -115,3 +119,15 @@ def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monke
     assert [one["sweeps"] for one in stored()["subjects"]] == [800, 800]
     nbfa("compare", "counts.csv", *samplers, "--chains=2", "--iterations=60")
     assert stored()["part"] is None and stored()["subjects"][0]["sweeps"] == 57
+
+
+@pytest.mark.parametrize(
+    ("theirs", "truncation", "warns"),
+    [(None, LiveAtoms(), False), ("exact", LiveAtoms(), False), (7, NewAtoms(7), True)],
+)
+def test_ours_are_exact_unless_a_subject_is_not(theirs, truncation, warns):
+    entrants = {own_sampler(name, HGNBP): None for name in ("blocked", "collapsed")}
+    if theirs:
+        entrants[Entrant("theirs")] = Declaration(carries=frozenset(["phi"]), new_atoms=theirs)
+    found, notes = common_truncation(HGNBP, entrants)
+    assert (found, bool(notes)) == (truncation, warns)
