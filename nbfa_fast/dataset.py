@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .counts import SparseCounts, are_whole_up_to
-from .limits import LARGEST_COUNT, LARGEST_TOTAL, InputError, require_memory, require_shape
+from .limits import (
+    LARGEST_COUNT,
+    LARGEST_TOTAL,
+    InputError,
+    NotApplicable,
+    require_memory,
+    require_shape,
+)
 
 __all__ = ["Dataset"]
 
@@ -43,6 +50,7 @@ class Dataset:
     places: NDArray[np.intp] | None = None  # (V,) in the source, if some have been dropped
     unfiltered: range | None = None  # the source's ids, if some covariates have been dropped
     feature_type: str | None = None  # the covariates' kind, or "all", if the source gives kinds
+    layer: str | None = None  # of an AnnData or a loom file, unless it is the main matrix
 
     @property
     def matrix(self) -> sparse.csr_array:
@@ -311,7 +319,8 @@ def of_one_kind(data: Dataset, kinds: Labels | None, wanted: str | None) -> Data
     if kinds is None:
         if wanted is None or keeps_all:
             return data
-        raise InputError("it gives its covariates no types, so --feature-type does not apply")
+        cause = "it gives its covariates no types, so --feature-type does not apply"
+        raise NotApplicable(cause, "feature_type")
     sizes = Counter(kinds)
     if wanted is None or keeps_all:
         if len(sizes) == 1:
@@ -358,6 +367,16 @@ def _kinds_of_raw(source: Any) -> Labels | None:
     return kinds
 
 
+def chosen_layer(layer: str | None, layers: list[str]) -> str | None:
+    """None for the main matrix."""
+    if layer in layers:
+        return layer
+    if layer in (None, "X"):
+        return None
+    others = f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
+    raise InputError(f"there is no layer {quoted(layer)}; {others}, and 'X' is its main matrix")
+
+
 def from_anndata(
     source: Any,
     layer: str | None,
@@ -367,14 +386,13 @@ def from_anndata(
     turned: bool = False,
     rounded: bool | None = None,
 ) -> Dataset:
-    """The layer "raw" is `source.raw`, unless a layer has that name."""
+    """The layers "X" and "raw" are `source.X` and `source.raw`, unless layers have those names."""
     layers = [name for name in source.layers if name is not None]
     has_raw = source.raw is not None and "raw" not in layers
     if has_raw:
         layers.append("raw")
     others = f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
-    if layer is not None and layer not in layers:
-        raise InputError(f"there is no layer {quoted(layer)}; {others}")
+    layer = chosen_layer(layer, layers)
     from_raw = has_raw and layer == "raw"
     holder = source.raw if from_raw else source
     matrix = holder.X if layer is None or from_raw else source.layers[layer]
@@ -392,14 +410,14 @@ def from_anndata(
     if "gene_ids" in features:  # where scanpy puts 10x's ids
         data = replace(data, covariate_ids=as_names(np.asarray(features["gene_ids"])))
     kinds = _kinds_of_raw(source) if from_raw and not turned else kinds_in(features)
-    return of_one_kind(data, kinds, feature_type)
+    return of_one_kind(replace(data, layer=layer), kinds, feature_type)
 
 
 def as_dataset(source: Any, layer: str | None = None, feature_type: str | None = None) -> Dataset:
     """From samples in rows: an array, any SciPy sparse format, a DataFrame or AnnData."""
     if is_anndata(source):
         return from_anndata(source, layer, feature_type)
-    if layer is not None:
+    if layer is not None and not (isinstance(source, Dataset) and source.layer == layer):
         raise InputError(f"a layer applies to AnnData, not to {type(source).__name__}")
     if isinstance(source, Dataset):
         kind = source.feature_type

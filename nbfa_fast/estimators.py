@@ -273,7 +273,7 @@ class _Estimator(BaseEstimator):
         _require_fittable(data.counts, chosen)
         fit = Fit.start(data.counts, chosen)
         list(fit.legs(threads, verbose=self.verbose))
-        self._adopt(replace(Fitted.of_dataset(fit, data), layer=self.layer))
+        self._adopt(Fitted.of_dataset(fit, data))
         if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self

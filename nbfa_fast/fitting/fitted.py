@@ -60,6 +60,7 @@ class Fitted:
             model,
             covariate_ids=data.covariate_ids,
             origin=Origin.of(data),
+            layer=data.layer,
             feature_type=data.feature_type,
             seen_samples=SeenSamples.of(data.counts, model.phi),
         )

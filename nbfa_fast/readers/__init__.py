@@ -9,7 +9,7 @@ from pathlib import Path
 from scipy import sparse
 
 from ..dataset import Dataset, Labels, are_names, keep_covariates, labelled, of_one_kind, quoted
-from ..limits import InputError
+from ..limits import InputError, NotApplicable
 from .content import require_filled
 from .detection import TEXT_FORMATS, read_any
 from .name_lists import read_vocabulary
@@ -62,7 +62,8 @@ def _checked(grid: Grid, vocabulary: Labels | None, request: Request) -> Dataset
     )
     samples, covariates = grid.axes if in_rows else grid.axes[::-1]
     source = f"{grid.kind}: samples from {samples}, covariates from {covariates}"
-    data = replace(data, source=source, covariate_ids=grid.feature_ids if as_shown else None)
+    ids = grid.feature_ids if as_shown else None
+    data = replace(data, source=source, covariate_ids=ids, layer=grid.layer)
     if vocabulary is not None:
         data = _named(data, vocabulary, grid.spare_names if in_rows else "mistake", request)
     return of_one_kind(data, grid.feature_types if as_shown else None, request.feature_type)
@@ -71,6 +72,8 @@ def _checked(grid: Grid, vocabulary: Labels | None, request: Request) -> Dataset
 def _read(path: Path, vocabulary: Labels | None, request: Request) -> Dataset:
     try:
         found = read_any(path, request)
+    except NotApplicable:
+        raise
     except InputError as error:
         request.questions.append(str(error))  # which a wrong guess at an answer may have caused
     if request.questions:
@@ -156,5 +159,7 @@ def read_counts(
         return _read(Path(path), names, request)
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it") from None
+    except NotApplicable as error:
+        raise NotApplicable(f"{path}: {error}", error.option) from None
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None

@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..dataset import Dataset
-from ..limits import InputError
+from ..limits import InputError, NotApplicable
 from . import (
     arrays,
     biom,
@@ -54,9 +54,10 @@ _UNREAD = {
 def _require_applies(request: Request, kind: str) -> None:
     for option, kinds in _APPLIES.items():
         if getattr(request, option) is not None and kind not in kinds:
-            raise InputError(f"--{option.replace('_', '-')} does not apply to {kind} files")
+            flag = f"--{option.replace('_', '-')}"
+            raise NotApplicable(f"{flag} does not apply to {kind} files", option)
     if request.skip.patterns and kind not in _TABLES:
-        raise InputError(f"--skip does not apply to {kind} files")
+        raise NotApplicable(f"--skip does not apply to {kind} files", "skip")
     if kind == "workbook" and request.format not in (None, "wide", "long"):
         raise InputError(f"--format {request.format} does not apply to workbook files")
 

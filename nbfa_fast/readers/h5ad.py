@@ -34,7 +34,7 @@ def read_h5ad(source: Path | bytes, request: Request) -> Dataset:
     data = from_anndata(
         whole, request.layer, request.feature_type, first=1, turned=turned, rounded=request.round
     )
-    which = "X" if request.layer is None else f"layer {quoted(request.layer)}"
+    which = "X" if data.layer is None else f"layer {quoted(data.layer)}"
     samples, covariates = ("var", "obs") if turned else ("obs", "var")
     return replace(
         data, source=f"h5ad, {which}: samples from {samples}, covariates from {covariates}"

@@ -4,8 +4,8 @@ from typing import Any
 
 from scipy import sparse
 
-from ..dataset import Labels, kinds_in, listed, quoted
-from ..limits import InputError, require_shape
+from ..dataset import Labels, chosen_layer, kinds_in, quoted
+from ..limits import require_shape
 from . import hdf5
 from .content import require_modest
 from .request import Grid, Request
@@ -31,11 +31,8 @@ def _first_of(attributes: dict[str, Labels], *names: str) -> Labels | None:
 def read_loom(file: Any, request: Request) -> Grid:
     import pandas as pd
 
-    layers = list(file.get("layers", ()))
-    if request.layer is not None and request.layer not in layers:
-        others = f"its layers are {listed(layers)}" if layers else "it has no layers"
-        raise InputError(f"there is no layer {quoted(request.layer)}; {others}")
-    node = file["matrix"] if request.layer is None else file["layers"][request.layer]
+    layer = chosen_layer(request.layer, list(file.get("layers", ())))
+    node = file["matrix"] if layer is None else file["layers"][layer]
     require_shape(node.shape)
     require_modest(hdf5.size_of(node), file.id.get_filesize())
     n_genes, n_cells = node.shape
@@ -49,11 +46,12 @@ def read_loom(file: Any, request: Request) -> Grid:
     names = _first_of(genes, "gene", "var_names", "gene_name", "gene_names")
     return Grid(
         sparse.vstack(parts),
-        "loom" if request.layer is None else f"loom, layer {quoted(request.layer)}",
+        "loom" if layer is None else f"loom, layer {quoted(layer)}",
         ("genes", "cells"),
         ids if names is None else names,
         _first_of(cells, "cellid", "obs_names", "cell_id", "cell_names", "barcode"),
         samples_in_rows=False,
+        layer=layer,
         feature_ids=ids,
         feature_types=kinds_in(pd.DataFrame(genes)),
     )

@@ -14,7 +14,7 @@ SAMPLE, COVARIATE, COUNT, ID = "sample", "covariate", "count", "id"
 # docs/formats.md lists these words.
 _NOUNS = {
     SAMPLE: "sample|cell|barcode|spot|library|doc|document|text|site|plot|station|patient|subject"
-    "|user",
+    "|user|author|title|customer|donor",
     COVARIATE: "covariate|feature|gene|symbol|ensembl|entrez|transcript|peak|sgrna|guide|mutation"
     "|otu|asv|taxon|taxa|taxonomy|species|word|term|token",
     COUNT: "count|n|freq|frequency|value|umi|read|abundance",
@@ -25,6 +25,7 @@ _IDS = {
     SAMPLE: r"(.*[^A-Z])?[ACGT]{12,18}([^A-Z].*)?|[ACGT]{4,}-\d+"
     r"|(.*[\W_])?(GSM|[SED]R[RXS]|SAM[NED]A?)\d{4}.*|(TCGA|GTEX)[-.].*|.*\.(bam|sam|cram)",
     COVARIATE: r"(ENS[A-Z]*[GT]|FB(gn|tr)|WBGene|AT[1-5CM]G|[NX][MR]_)\d{5}.*|[ACGT]{60,}"
+    r"|Y[A-P][LR]\d{3}[CW](-[A-Z])?"
     r"|(\w:)?[ACGTN]*\[[ACGT]+>[ACGT]+\][ACGTN]*|[ACGT]+>[ACGT]+([\W_].*)?|\d:(Del|Ins):.*"
     r"|(chr\w+[:_-]|\w+:)\d+[_-]\d+|(.*[;|] ?)?[dkpcofgs]__.*|(Bacteria|Archaea|Eukaryota)[;|].*",
 }

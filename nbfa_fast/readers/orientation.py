@@ -9,9 +9,10 @@ from .names import COVARIATE, SAMPLE, kind_of_ids, mostly, noun_in, spread, tall
 from .request import Request
 
 _SYMBOL = r"[A-Z][A-Za-z0-9]{1,9}([-.]\w{1,4})?"
-_LATIN_NAME = r"[A-Z][a-z]+[ _.][a-z]+(a|ae|i|is|us|um|ens|ans|es|or|x|sp+\.?)([ _.].*)?"
+_LATIN_NAME = r"[A-Z][a-z]+[ _.][a-z]+(a|e|i|is|ur|us|um|ens|ans|es|or|x|sp+\.?)([ _.].*)?"
 _LIKE_SAMPLES = (
     r"(?i)[sd]\W?_?\d+|(sample|site|doc|cell)([\W_].*|[a-z])"
+    r"|\d{4}-\d\d-\d\d.*|.*\.(txt|html?|pdf|xml|docx?)"  # days and files
     r"|(.*[\W\d_])?(rep|ctrl|control|(un)?treated|wt|ko)([\W\d_].*)?"
 )
 _ACCESSION = r"[A-Z]+:?\d{5,}.*|[0-9a-f]{32}|(\w+-)?(miR|mir|let)-.*"
@@ -96,7 +97,7 @@ def _doubt(corner: str, rows: Labels, columns: Labels) -> str | None:
         like_samples = mostly(_CODE, columns)
     if column_look == SAMPLE or like_samples:
         return f"the columns have names such as {quoted(columns[0])}"
-    if noun_in(corner) is None:
+    if noun_in(corner) is None and not _are_counted_off(rows, f"(?i:{re.escape(corner[:1])})_?"):
         return f"the rows are headed {quoted(corner)}"
     if mostly(_ACCESSION, rows):
         return f"the rows have names such as {quoted(rows[0])}"

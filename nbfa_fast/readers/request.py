@@ -90,6 +90,7 @@ class Grid:
     transpose_swaps: bool = True
     # What it means if a vocabulary has more names than there are columns.
     spare_names: SpareNames = "mistake"
+    layer: str | None = None
     # Of the covariates, as `samples_in_rows` has them.
     feature_ids: Labels | None = None
     feature_types: Labels | None = None

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from nbfa_validation import assert_verified, verify_model
+from nbfa_validation import assert_verified, verify_model, verify_subject
 from nbfa_validation.runtime import heartbeat
 
 NORMAL = {

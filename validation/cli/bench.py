@@ -1,5 +1,6 @@
 """`nbfa bench`."""
 
+import io
 import json
 import sys
 import tempfile
@@ -167,7 +168,7 @@ def run(options: Namespace) -> int:
     with other as baseline, tempfile.TemporaryDirectory() as folder:
         if options.file is None:
             options.file = Path(folder, "counts.dat")
-            with redirect_stdout(None):
+            with redirect_stdout(io.StringIO()):
                 main(["simulate", *_SIMULATION, "--seed", str(options.seed), "--out", folder])
         _measure(options, studies, _workload(options, studies, baseline))
     return 0

@@ -251,11 +251,8 @@ def _fit(options: Namespace) -> dict[str, Any]:
             checkpoint = stored.path if stored else fit_folder.new_checkpoint(options.out)
         with fit_folder.disk_errors(checkpoint):
             _sample(fit, data, options, checkpoint)
-            model = replace(
-                Fitted.of_dataset(fit, data),
-                layer=options.layer,
-                kept_share=data.counts.n_tokens / whole.counts.n_tokens,
-            )
+            kept_share = data.counts.n_tokens / whole.counts.n_tokens
+            model = replace(Fitted.of_dataset(fit, data), kept_share=kept_share)
             factors = ranked_factors(model)
             summary = _summary(fit, model, factors, data)
             if checkpoint:

@@ -29,6 +29,7 @@ def table(corner, rows, columns):
         ("id", numbered("FBgn000000{}"), PLAIN),
         ("", numbered("NM_00012{}"), PLAIN),
         ("", numbered("ASV_{}"), PLAIN),
+        ("", numbered("YAL00{}W"), PLAIN),
         ("", ["ACGT" * 30, "TTGA" * 30], PLAIN),
         ("", ["A[C>A]A", "T:A[C>G]T"], PLAIN),
         ("", numbered("chr1:{}00-900"), PLAIN),
@@ -38,7 +39,7 @@ def table(corner, rows, columns):
         ("", ["a", "b"], numbered("TCGA-A1-000{}")),
         ("", ["a", "b"], numbered("Sample_{}")),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_evidence_turns_a_table(read, corner, rows, columns):
     content, counts = table(corner, rows, columns)
@@ -116,3 +117,11 @@ def test_format_long_leaves_no_second_question(read):
 
 def test_rows_that_are_called_samples_outweigh_a_header_of_codes(read):
     assert read(",k1,k2\nsampleA,1,2\nsample B,3,0\n").covariates.tolist() == ["k1", "k2"]
+
+
+@pytest.mark.parametrize(
+    ("corner", "rows"),
+    [("row", numbered("r{}")), ("day", numbered("2024-01-0{}")), ("file", ["a.txt", "b.txt"])],
+)
+def test_an_unknown_corner_is_no_doubt_above_what_are_plainly_samples(read, corner, rows):
+    assert read(table(corner, rows, PLAIN)[0]).samples.tolist() == rows

@@ -5,16 +5,19 @@ import io
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 
 from nbfa_fast.dataset import as_names
-from nbfa_fast.estimators import load
+from nbfa_fast.estimators import PFA, load
 from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.model_file import load_model, save_model
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.readers import read_counts
 from nbfa_validation.reports.factors import ranked_factors
@@ -250,3 +253,26 @@ def test_transform_reads_the_layer_of_the_fit(nbfa):
     anndata.AnnData(FRAME).write_h5ad("plain.h5ad")
     status, _, err = nbfa("transform", "out", "plain.h5ad")
     assert status == 2 and "no layer 'c'" in err
+    for same in (["plain.h5ad", "--layer=X"], ["counts.csv"]):
+        assert nbfa("transform", "out", *same)[1] == printed
+    model = PFA(2, n_iter=4, burn_in=3, transform_iter=4)
+    with pytest.warns(ConvergenceWarning):
+        model.fit(read_counts("cells.h5ad", layer="c"))
+    np.testing.assert_array_equal(model.transform(cells), model.transform(FRAME))
+
+
+def test_transform_reads_the_kind_of_feature_of_the_fit(nbfa):
+    cells = anndata.AnnData(FRAME * [1000, 1000, 1, 1, 1])
+    cells.var["feature_types"] = ["Antibody Capture"] * 2 + ["Gene Expression"] * 3
+    cells.write_h5ad("cells.h5ad")
+    for kind, n_kept in [(None, 3), ("Antibody Capture", 2), ("all", 5)]:
+        flags = [f"--feature-type={kind}"] if kind else []
+        nbfa("fit", "cells.h5ad", *QUICK, *flags, "--overwrite")
+        model, _ = load_model(Path("out/model.npz"))
+        assert len(model.covariates) == n_kept
+        # As in an earlier format, which did not record the kind.
+        save_model(Path("earlier.npz"), replace(model, feature_type=None))
+        for stored in ("out", "earlier.npz"):
+            printed = nbfa("transform", stored, "cells.h5ad")[1]
+            assert table(io.StringIO(printed)).equals(table("out/scores.csv"))
+        assert nbfa("transform", "out", "counts.csv")[0] == 0
