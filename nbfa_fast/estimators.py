@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from nbfa_ref import samplers
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
 
 from . import heldout
@@ -131,7 +131,7 @@ def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
 
 
 class _Estimator(BaseEstimator):
-    _model: ClassVar[str]
+    _model: ClassVar[Model]
 
     def __init__(
         self,
@@ -299,7 +299,7 @@ class _Estimator(BaseEstimator):
         self.r_hat_, self.ess_, self.settled_ = found.r_hat, found.ess, found.settled
 
     def _score_sweeps(self, data: SparseCounts) -> int:
-        if self._model == samplers.PFA:
+        if not self._model.bursty:
             require_few_tokens(data)
         return require_integer("transform_iter", self.transform_iter, 1)
 
@@ -396,19 +396,19 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator
 class NBFA(_Transformer):
     """The hGNBP-NBFA (§4): negative binomial counts, and scores for each sample."""
 
-    _model = samplers.HGNBP
+    _model = Model.HGNBP
 
 
 class PFA(_Transformer):
     """The GNBP-PFA (Appendix D): Poisson counts, and scores for each sample."""
 
-    _model = samplers.PFA
+    _model = Model.PFA
 
 
 class DCMLDA(_Estimator):
     """The GNBP-DCMLDA (Appendix D). All samples share their scores, so it has no `transform`."""
 
-    _model = samplers.DCMLDA
+    _model = Model.DCMLDA
 
 
 def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from nbfa_ref.samplers import BACKENDS
+from nbfa_ref.declarations import BACKENDS
 from nbfa_validation.cli import main
 from nbfa_validation.subjects.backend import Backend
 

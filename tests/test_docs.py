@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_ref.samplers import SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation import verify_subject
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli.arguments import build_parser

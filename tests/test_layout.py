@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_ref.samplers import REGISTRY
+from nbfa_ref.declarations import REGISTRY
 from nbfa_validation.subjects.backend import Backend
 
 ROOT = Path(__file__).parents[1]

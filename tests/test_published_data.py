@@ -8,7 +8,7 @@ import pytest
 
 from nbfa_fast.dataset import keep_frequent
 from nbfa_fast.readers import read_counts
-from nbfa_ref.samplers import SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.audit.own import SWEEPS, audit_fit
 from nbfa_validation.studies.power.curves import SCALINGS
 from nbfa_validation.studies.power.mutation import mutated

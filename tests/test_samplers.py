@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from nbfa_fast import SparseCounts
 from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.samplers import PFA, SAMPLERS
+from nbfa_ref.declarations import PFA, SAMPLERS
 from nbfa_validation.joint.replicates import pack
 
 every_sampler = pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from nbfa_fast.estimators import NBFA, load
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.readers import read_counts
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.reports.fit_files import results_in
 from nbfa_validation.studies.reproduction.store import Store
 

@@ -15,7 +15,7 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.types import Rng
 
 from .any_model.checks import ModelChecks
-from .any_model.model import Model
+from .any_model.model import UserModel
 from .checks.external import SubjectChecks
 from .gate.auditing import AUDIT, audit_own
 from .gate.plan import plan, subject_plan
@@ -146,7 +146,7 @@ def verify_model(
             raise ValueError(f"{name} must be a positive integer, got {count!r}")
     if not (isinstance(false_alarm, Real) and 1e-30 <= false_alarm < 1):
         raise ValueError(f"false_alarm must be at least 1e-30 and below 1, got {false_alarm!r}")
-    model = Model(draw, step, statistics, draw_data, start, batched, int(jobs))
+    model = UserModel(draw, step, statistics, draw_data, start, batched, int(jobs))
     checks = ModelChecks(
         model, int(burn_in), effort, int(steps), int(thin), reversible, false_alarm
     )

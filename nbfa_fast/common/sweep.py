@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+from nbfa_ref.declarations import publish
 from nbfa_ref.hyperparameters import Hyperparameters
-from nbfa_ref.samplers import publish
 from nbfa_ref.types import Rng
 
 from ..counts import SparseCounts

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from nbfa_ref.declarations import Sampler
 from nbfa_ref.hyperparameters import Hyperparameters
-from nbfa_ref.samplers import PACKAGES, Sampler
 from nbfa_ref.types import Floats, Rng, absent
 
 from ..counts import SparseCounts
@@ -32,7 +32,7 @@ class BoundSampler:
 
     def __post_init__(self) -> None:
         self.module = import_module(f"{self.package}.{self.row.module}")
-        self.model = import_module(f"{self.package}.{PACKAGES[self.row.model]}")
+        self.model = import_module(f"{self.package}.{self.row.model.package}")
         self.sweep, self.clock = self.module.SWEEP, time.perf_counter
 
     def start(self, n_factors: int, rng: Rng) -> State:

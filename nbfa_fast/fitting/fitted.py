@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
 from ..dataset import Dataset, Labels, Origin, are_names, made_unique
@@ -43,7 +42,7 @@ class Fitted:
         tables, eta = state.tables_vk.sum(axis=0), state.eta[0]
         order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
         phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
-        constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
+        constant = {"tables": not settings.model.bursty, "eta": settings.eta != "infer"}
         # A checkpoint from before a trace was added lacks its first sweeps.
         traces = {
             name: fit.traces[:, :, i].copy()

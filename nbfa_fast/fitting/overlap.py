@@ -7,7 +7,6 @@ If nothing breaks it where chance would break it many times, the tokens are shar
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
-from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Floats
 
 from ..counts import SparseCounts
@@ -25,7 +24,7 @@ def _tables(model: Fitted) -> Floats:
 def lies_within_fit(model: Fitted, data: SparseCounts) -> bool:
     """Whether the model was fitted to all these tokens. Each of their cells then had a table."""
     tables = _tables(model)
-    each = data.count if model.settings.model == PFA else None
+    each = None if model.settings.model.bursty else data.count
     fewest = np.bincount(data.covariate, each, data.n_covariates)
     if (fewest > tables).any():
         return False

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, SAMPLERS
 from nbfa_ref.hyperparameters import NewAtoms
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
 from nbfa_ref.types import STARTING_COUNT
 
 from .. import limits
@@ -42,7 +42,7 @@ def _listed_tables(data: SparseCounts, settings: Settings) -> int:
     """An estimate."""
     if not settings.row.lists_tables(live_atoms=not (settings.factors or settings.new_atoms)):
         return 0
-    if settings.model == PFA:
+    if not settings.model.bursty:
         return data.n_tokens
     return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
 
@@ -66,7 +66,7 @@ def _other_samplers(settings: Settings) -> Iterator[Changes]:
     if not settings.factors and not settings.new_atoms:
         for name in SAMPLERS[settings.model]:
             yield {"sampler": name, "factors": settings.initial_factors}
-    if settings.model == PFA:  # all of its samplers visit each token
+    if not settings.model.bursty:  # all of its samplers visit each token
         yield {"model": HGNBP, "sampler": DEFAULT_SAMPLER[HGNBP]}
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Floats
 
 from .. import heldout
@@ -51,16 +50,16 @@ def score(
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
         scores.shares[j], scores.rates[j], scores.own[j] = score_sample(
-            model.phi[covariates], counts, r, prior, settings.model == HGNBP, n_sweeps, stream
+            model.phi[covariates], counts, r, prior, settings.model.has_c, n_sweeps, stream
         )
 
-    if settings.model != DCMLDA:
+    if settings.model.has_scores:
         with using_threads(threads):
             for start in range(0, data.n_samples, _SAMPLES_PER_BATCH):
                 batch = range(start, min(start + _SAMPLES_PER_BATCH, data.n_samples))
                 map_blocks(score_one, [j for j in batch if data.lengths[0, j]])
                 progress(batch.stop)
-    if settings.model == PFA:
+    if not settings.model.bursty:
         scores.own[:] = 0.0
     return scores
 

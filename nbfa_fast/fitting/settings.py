@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
+from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Model, Sampler
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.samplers import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Sampler
 
 from ..limits import InputError
 from .storage import Damage, entry, require
@@ -28,7 +28,7 @@ def read_eta(eta: Any) -> float | str:
     raise InputError(f"eta must be 'infer' or a positive number, got {eta!r}")
 
 
-def choose_sampler(model: str, sampler: str | None) -> str:
+def choose_sampler(model: Model, sampler: str | None) -> str:
     if sampler not in (None, *SAMPLERS[model]):
         raise InputError(f"{model} has no {sampler} sampler; use {', '.join(SAMPLERS[model])}")
     return sampler or DEFAULT_SAMPLER[model]
@@ -52,7 +52,7 @@ class Schedule:
 class Settings(Schedule):
     """The names are those of the flags. Stored files hold them, so a new one needs a migration."""
 
-    model: str
+    model: Model
     sampler: str
     eta: float | str = 0.05
     factors: int | None = None  # a fixed truncation
@@ -63,6 +63,9 @@ class Settings(Schedule):
     backend: str = "fast"
     new_atoms: int | None = None  # the paper's K*, in place of the exact adaptive truncation
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", Model(self.model))  # a file holds its name
+
     @classmethod
     def stored_in(cls, header: dict[str, Any]) -> Self:
         """From the header of a model or a checkpoint."""
@@ -72,6 +75,7 @@ class Settings(Schedule):
             stored = stored | {"new_atoms": None if stored.get("factors") else 20}
         names = {field.name for field in fields(cls)}
         require(stored.keys() == names, "its settings are not those of a fit")
+        require(stored["model"] in list(Model), "its model is unknown")
         settings = cls(**stored)
         try:
             settings._require_valid()
@@ -88,8 +92,8 @@ class Settings(Schedule):
             if getattr(self, name) is not None:
                 require_integer(name, getattr(self, name), 1)
         read_eta(self.eta)
-        if self.model not in list(SAMPLERS) or self.sampler not in list(SAMPLERS[self.model]):
-            raise InputError("model or sampler is unknown")
+        if self.sampler not in list(SAMPLERS[self.model]):
+            raise InputError("sampler is unknown")
         if self.backend not in BACKENDS:
             raise InputError("backend is unknown")
         if not (isinstance(self.train_fraction, int | float) and 0 < self.train_fraction <= 1):

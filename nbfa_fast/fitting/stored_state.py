@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from nbfa_ref.samplers import PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import absent
 
 from ..counts import SparseCounts
@@ -93,13 +93,13 @@ def _require_listed_tables(state: State, train: SparseCounts) -> None:
     require(np.array_equal(on_factor, state.tables_jk.sum(axis=0)), "its tables disagree")
 
 
-def _require_table_sums(state: State, train: SparseCounts, model: str) -> None:
+def _require_table_sums(state: State, train: SparseCounts, model: Model) -> None:
     on_factor = state.tables_vk.sum(axis=0)
     agree = np.array_equal(on_factor, state.tables_jk.sum(axis=0))
     require(agree and np.array_equal(on_factor > 0, state.top_tables > 0), "its tables disagree")
     in_sample = state.tables_jk.sum(axis=1)
     most = train.lengths[0]
-    fewest = most if model == PFA else np.diff(train.cell_start)
+    fewest = np.diff(train.cell_start) if model.bursty else most
     require(((fewest <= in_sample) & (in_sample <= most)).all(), "a sample has impossible tables")
 
 

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..declarations import publish
 from ..hyperparameters import Hyperparameters
-from ..samplers import publish
 from ..state import State
 from ..types import Counts, Rng, require_counts
 

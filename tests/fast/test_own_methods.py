@@ -8,7 +8,7 @@ import pytest
 from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCounts
 from nbfa_fast.hgnbp import focused
 from nbfa_fast.parallel.bulk import crt_each
-from nbfa_ref.samplers import HGNBP, REGISTRY
+from nbfa_ref.declarations import HGNBP, REGISTRY
 from nbfa_validation.subjects.backend import Backend
 
 # Twelve groups of samples, each with five covariates of its own.

@@ -16,7 +16,7 @@ from nbfa_fast import Hyperparameters, SparseCounts, distributions, heldout, hgn
 from nbfa_fast.parallel.blocks import map_blocks, using_threads
 from nbfa_fast.parallel.walk import walk_of
 from nbfa_fast.standard import Multinomial
-from nbfa_ref.samplers import SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.studies.power.mutation import Edit, mutated
 from nbfa_validation.subjects.backend import Backend
 

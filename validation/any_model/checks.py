@@ -10,7 +10,7 @@ from ..mcmc_tests.forgetting import judge_from_a_start
 from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome
 from ..mcmc_tests.ranks import calibration, reversible_ranks
 from ..mcmc_tests.sequential import ROUNDS, Experiment, Probe, Run, judge
-from .model import Model
+from .model import UserModel
 from .movement import PACE_CHAINS, Pace, movement
 from .problem import ModelProblem
 from .swaps import Sight, sight
@@ -27,7 +27,7 @@ _BLIND = (
 
 @dataclass(frozen=True)
 class ModelChecks:
-    model: Model
+    model: UserModel
     burn_in: int = 50
     effort: float = 1.0
     steps: int = 2

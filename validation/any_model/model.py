@@ -49,7 +49,7 @@ def _entries(name: str, values: list[Any]) -> Iterator[tuple[str, Floats]]:
 
 
 @dataclass(frozen=True)
-class Model:
+class UserModel:
     joint: Callable[[Rng], tuple[Any, Any]]
     sweep: Callable[[Any, Any, Rng], Any]
     summarise: Callable[[Any, Any], Mapping[str, Any]]

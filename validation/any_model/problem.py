@@ -12,7 +12,7 @@ from ..mcmc_tests.outcome import SubjectError
 from ..mcmc_tests.problem import pilot
 from ..mcmc_tests.statistics import Bounded
 from .contents import fingerprint, jittered, leaves
-from .model import Model, Pairs
+from .model import Pairs, UserModel
 from .scales import JITTERS, Scale
 
 Columns = dict[str, Floats]
@@ -80,7 +80,7 @@ def _tight_combinations(columns: Columns) -> dict[str, dict[str, float]]:
 
 @dataclass(frozen=True)
 class ModelProblem:
-    model: Model
+    model: UserModel
     with_data: bool = False  # adds summaries of the data, and the spread of each statistic
 
     def draw(self, n: int, rng: Rng) -> Pairs:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from nbfa_fast import Hyperparameters, SparseCounts, State
+from nbfa_ref.declarations import PARTS, UPDATES, Model, Update
 from nbfa_ref.types import Rng
 
 from ..mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Outcome, UnsoundState
@@ -26,7 +27,7 @@ _FIELDS = tuple(part.name for part in fields(State))
 class Auditee:
     """A sampler, as the audit sees it."""
 
-    model: str
+    model: Model
     hyper: Hyperparameters  # what it was asked to use
     draw: Callable[[str, Visit, int], Iterable[State]]  # so many results of an update
     cost: Callable[[str, SparseCounts, State], float]  # of one
@@ -47,8 +48,16 @@ def faults_as_impossible() -> Iterator[None]:
             raise Impossible(error.cause) from None
 
 
-def _checked(name: str, before: State, afters: Iterable[State]) -> Iterator[State]:
-    changes, source = LAWS[name].changes.split(), iter(afters)
+def _writable_fields(update: Update) -> set[str]:
+    parts = {*update.draws, *update.rewrites}
+    writable = {name for part in parts for name in PARTS[part].fast_fields}
+    listing = {"factor_start", "r_star"}
+    return writable | listing if update.relabels else writable - listing
+
+
+def _checked(update: Update, before: State, afters: Iterable[State]) -> Iterator[State]:
+    changes = _writable_fields(update)
+    source = iter(afters)
     while True:
         with faults_as_impossible():
             after = next(source, None)
@@ -113,7 +122,10 @@ class Auditor:
 
     def _test(self, name: str, visit: Visit, afters: Iterable[State], n: int) -> None:
         """Of n results. With n = 0, only their form is tested."""
-        record, checked = self._records[name], _checked(name, visit.state, afters)
+        record, checked = (
+            self._records[name],
+            _checked(UPDATES[visit.model][name], visit.state, afters),
+        )
         try:
             LAWS[name].test(visit, checked) if n else list(checked)
             record.visits += n

@@ -9,7 +9,6 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
-from nbfa_ref.samplers import HGNBP
 from nbfa_ref.types import Counts, absent
 
 from .tables import margins
@@ -75,7 +74,7 @@ def _made_up(
         factor_start=np.array([0, n_factors]),
         r=r,
         r_star=0.7 * (real.r_star > 0),
-        c=np.resize([1.9, 0.4, 1.2], (1, n_samples)) if visit.model == HGNBP else absent(),
+        c=np.resize([1.9, 0.4, 1.2], (1, n_samples)) if visit.model.has_c else absent(),
         phi=np.full(by_v.shape, 1 / n_covariates),
         theta=np.tile(r, (n_samples, 1)),
         theta_total=np.full((1, n_samples), r.sum()),

@@ -14,7 +14,13 @@ import numpy as np
 from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.limits import require_memory
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, TABLES
+from nbfa_ref.declarations import (
+    PARTS,
+    TABLES,
+    UPDATES,
+    Update,
+    most_alike,
+)
 from nbfa_ref.types import Rng, absent
 
 from ..joint.regimes import Regime
@@ -26,7 +32,6 @@ from ..subjects.external.declaration import Declaration
 from ..subjects.external.priors import constrained, new_atoms
 from ..subjects.external.remote import Remote
 from ..subjects.external.requests import state_messages
-from ..subjects.roles import most_alike, role
 from .auditor import Auditee, Auditor, faults_as_impossible
 from .close_ups import paired_tokens
 from .own import requested
@@ -41,8 +46,6 @@ _BURN_IN, _MOST_PILOT_SCANS = 20, 20
 _RESOLUTION = 1e-10
 _CALL, _ENTRIES_AT_ONCE, _TEXT_SLOWNESS = 4000, 2e6, 4
 _BYTES_PER_ENTRY = 40
-_STATE_FIELDS = {"p": ("log1m_p",), "tables": ("tables_vk", "tables_jk"), "atoms": ()}
-_STATE_FIELDS |= {"r": ("r", "r_star")}
 
 
 def require_auditable(declared: Declaration, settings: Settings) -> None:
@@ -106,16 +109,16 @@ class _Outsider:
     def draw(self, name: str, visit: Visit, n: int) -> Iterator[State]:
         """Only what the update draws is asked for."""
         data, before, declared = visit.data, visit.state, self.remote.declared
-        drawn = role(visit.model, name).draws
-        if name.startswith(("seats", "r")):  # these may relabel the factors
-            drawn |= {"z", "b", "tables", *["r"] * (name != "seats_without_weights")}
-            drawn |= {"top_tables"} if name.startswith("r") else set()
+        update = UPDATES[visit.model][name]
+        drawn = set(update.draws)
+        if update.relabels:
+            drawn |= {"z", "b", "tables", "top_tables", "r"} - update.integrates_out
         drawn &= self.parts
-        fields = [field for part in drawn for field in _STATE_FIELDS.get(part, (part,))]
-        if name.startswith("r") and "b" in fields:  # the tables' labels are the subject's choice
-            fields.remove("b")
-        if name == "z":  # without r, a reply's factors would be numbered anew
-            drawn |= {"r"}
+        # The tables' labels are the subject's choice, unless the update draws them.
+        taken = drawn if "b" in update.draws else drawn - {"b"}
+        fields = [field for part in taken for field in PARTS[part].fast_fields]
+        if "z" in update.draws and not update.relabels:
+            drawn |= {"r"}  # without it, a reply's factors would be numbered anew
         (message,) = state_messages(before, data, self.parts, declared.first_index)
         regime = Regime(data.n_covariates, data.n_samples, self.hyper)
         size = max(1, int(_ENTRIES_AT_ONCE / self.cost(name, data, before)))
@@ -131,18 +134,20 @@ class _Outsider:
                 ) from None
             for reply in (pack([one]) for one in replies):
                 changes = {field: getattr(reply, field) for field in fields}
-                if name.startswith(("seats", "r")):
+                if update.relabels:
                     changes |= {"r": reply.r, "factor_start": reply.factor_start}
                 yield replace(before, **changes)
 
     def obstacle(self, name: str) -> str | None:
         """Why a declared update cannot be tested, and the remedy."""
-        model = str(self.remote.declared.model)
+        model = self.remote.declared.own_model
         has = self.parts | {"live", *["theta"] * ("theta_total" in self.parts)}
-        own, scans = role(model, name), name.startswith("seats")
-        if (name == "c" and model != HGNBP) or (name.startswith("theta") and model == DCMLDA):
+        own = UPDATES[model][name]
+        lacks_c = "c" in own.draws and not model.has_c
+        lacks_scores = own.draws & {"theta", "theta_total"} and not model.has_scores
+        if lacks_c or lacks_scores:
             return f"{model} has no such update. Take it out of `updates`"
-        needs = own.given | ({"b"} if scans and model != PFA else set())
+        needs = own.given | ({"b"} if own.seats_tokens and model.bursty else set())
         if lacking := sorted(needs - has):
             return (
                 f"its law is given {', '.join(lacking)}, which the subject does not carry. "
@@ -172,17 +177,17 @@ def _as_sent(visit: Visit, parts: frozenset[str]) -> State:
     return state
 
 
-def _replays(outsider: _Outsider, name: str, visit: Visit) -> bool:
+def _replays(outsider: _Outsider, update: Update, visit: Visit) -> bool:
     visit = paired_tokens(visit)
 
     def scans() -> Iterator[State]:
         for _ in range(_MOST_PILOT_SCANS):
             with faults_as_impossible():
-                (scan,) = outsider.draw(name, visit, 1)
+                (scan,) = outsider.draw(update.name, visit, 1)
             yield scan
 
     try:
-        return can_be_replayed(visit, scans(), weighted=name == "seats")
+        return can_be_replayed(visit, scans(), weighted="r" in update.given)
     except Impossible:
         return True  # the audit itself will say what is wrong
 
@@ -203,7 +208,7 @@ def audit_subject(
     progress: Callable[[int], object] = id,
 ) -> dict[str, Outcome]:
     """Each update's outcome. `as_text` says that every number travels as JSON text."""
-    declared, model = remote.declared, str(remote.declared.model)
+    declared, model = remote.declared, remote.declared.own_model
     hyper = hyper_for(declared, settings)
     outsider, row = _Outsider(remote, hyper, as_text), most_alike(model, remote.given)
     require_memory(
@@ -221,13 +226,14 @@ def audit_subject(
         chain.sweep()
         state = _as_sent(auditor.visit("p", chain.state), outsider.parts)
         for name in (name for name in declared.updates if name not in untested):
-            scan = sweep == 0 and name.startswith("seats")
-            if scan and not _replays(outsider, name, auditor.visit(name, state)):
+            update = UPDATES[model][name]
+            scan = sweep == 0 and update.seats_tokens
+            if scan and not _replays(outsider, update, auditor.visit(name, state)):
                 untested[name] = _NO_REPLAY
             else:
                 auditor.audit(name, state, None, settings.iterations)
     auditor.close_up()
-    covered = {part for name in declared.updates for part in role(model, name).draws}
+    covered = {part for name in declared.updates for part in UPDATES[model][name].draws}
     undrawn = sorted(declared.carries - covered)
     for part in undrawn:
         untested[part] = (

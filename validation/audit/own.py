@@ -16,10 +16,10 @@ from nbfa_fast import (
 )
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.settings import Settings
+from nbfa_ref.declarations import UPDATES, update_name
 from nbfa_ref.types import Rng
 
 from ..mcmc_tests.outcome import Outcome
-from ..subjects.builtin import update_name
 from .auditor import Auditee, Auditor
 from .laws import LAWS
 from .visit import Visit
@@ -44,6 +44,7 @@ def requested(settings: Settings) -> Hyperparameters:
 
 
 def _auditee(fit: Fit) -> Auditee:
+    model = fit.settings.model
     updates = {update_name(update): update for update in fit.sampler.sweep}
 
     def draw(name: str, visit: Visit, n: int) -> Iterator[State]:
@@ -56,10 +57,10 @@ def _auditee(fit: Fit) -> Auditee:
         entries = (entries + state.z.size + state.table_cell.size / 4) * (not LAWS[name].light)
         if fit.settings.backend == "fast":
             return _CALL + entries
-        scanned = state.z.size * (name.startswith("seats") or name == "z")
+        scanned = state.z.size if UPDATES[model][name].scans_tokens else 0
         return _REFERENCE_SLOWNESS * (_CALL + entries) + _REFERENCE_TOKEN * scanned
 
-    return Auditee(fit.settings.model, requested(fit.settings), draw, cost, _RESOLUTION, ours=True)
+    return Auditee(model, requested(fit.settings), draw, cost, _RESOLUTION, ours=True)
 
 
 def audit_fit(

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from nbfa_fast import GammaPrior, State
-from nbfa_ref.samplers import HGNBP
 from nbfa_ref.types import SMALLEST_ETA, Counts, Floats
 
 from .restaurants import crt_moments, crt_total
@@ -35,7 +34,7 @@ def p(visit: Visit, afters: Iterable[State]) -> None:
     """Beta(a0 + n_j, b0 + θ_·j) in the hGNBP, and otherwise Beta(a0 + n_j, b0 + G(Ω))."""
     prior, data = visit.hyper.p, visit.data
     lengths = np.bincount(data.sample, data.count, data.n_samples)
-    shape = visit.theta_total if visit.model == HGNBP else visit.mass
+    shape = visit.theta_total if visit.model.has_c else visit.mass
     draws, axes = _by_sample(visit, afters, "log1m_p")
     score_betas(visit, "p", draws, prior.a + lengths, prior.b + shape, axes)
 

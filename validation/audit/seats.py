@@ -11,7 +11,6 @@ import numpy as np
 
 from nbfa_fast import State
 from nbfa_fast.kernels.compilation import kernel
-from nbfa_ref.samplers import DCMLDA, HGNBP
 from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
@@ -204,9 +203,9 @@ def _rule(visit: Visit, r: Floats, old_dishes: Counts, weighted: bool) -> _Rule:
     if not weighted:
         scale, r_star = scale / (state.c0[0] + visit.q), state.gamma0[0] * adaptive
     else:
-        scale = 1 / visit.theta_rate if visit.model == HGNBP else scale
+        scale = 1 / visit.theta_rate if visit.model.has_c else scale
         r_star = (state.r_star[0] + np.delete(state.r, old_dishes).sum()) * adaptive
-    pulls = float(visit.model != DCMLDA), float(not weighted)
+    pulls = float(visit.model.has_scores), float(not weighted)
     kinds = visit.bursty, weighted and adaptive, visit.ours or not visit.bursty, visit.ours
     return _Rule(scale, r, float(r_star), float(state.eta[0]), *pulls, *kinds)
 
@@ -267,7 +266,7 @@ def _successive_tokens(visit: Visit) -> list[tuple[Counts, Counts]]:
         (first[data.count > 1], first[data.count > 1] + 1),
         (first[early[alike]], first[late[alike]]),
         (first[data.cell_start[:-1][two]], first[data.cell_start[:-1][two] + 1]),
-    ][: 2 if visit.model == DCMLDA else 3]
+    ][: 3 if visit.model.has_scores else 2]
 
 
 def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) -> bool:

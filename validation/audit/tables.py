@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import SparseCounts, State
-from nbfa_ref.samplers import DCMLDA
 from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
@@ -184,7 +183,7 @@ def top_tables(visit: Visit, afters: Iterable[State]) -> None:
     for after in afters:
         found = after.top_tables
         require(found.shape == r.shape, "ℓ̃ has the wrong number of entries")
-        if visit.model == DCMLDA:
+        if not visit.model.has_scores:
             require(found == most, "ℓ̃ is not the number of each factor's tables")
             continue
         require((fewest <= found) & (found <= most), "ℓ̃ does not fit the tables")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import Hyperparameters, SparseCounts, State
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..joint.regimes import Listing, listing_of
@@ -33,7 +33,7 @@ def require(holds: Any, otherwise: str) -> None:
 class Visit:
     """One update, about to be drawn from one state of one chain."""
 
-    model: str
+    model: Model
     hyper: Hyperparameters
     data: SparseCounts
     state: State
@@ -48,7 +48,7 @@ class Visit:
 
     @property
     def bursty(self) -> bool:
-        return self.model != PFA
+        return self.model.bursty
 
     @property
     def n_factors(self) -> int:
@@ -61,7 +61,7 @@ class Visit:
     @property
     def scores(self) -> Floats:
         """θ_kj, as (J, K)."""
-        if self.model == DCMLDA:
+        if not self.model.has_scores:
             return np.tile(self.state.r, (self.data.n_samples, 1))
         return np.ascontiguousarray(self.state.theta)
 
@@ -77,7 +77,7 @@ class Visit:
     @property
     def theta_rate(self) -> Floats:
         """(J,) of θ_kj given the tables."""
-        if self.model == HGNBP:
+        if self.model.has_c:
             return self.state.c[0] - self.state.log1m_p[0]
         return 1 / np.maximum(-np.expm1(self.state.log1m_p[0]), 1e-300)
 
@@ -85,9 +85,7 @@ class Visit:
     def q(self) -> float:
         """The rate that the data add to G's own."""
         exposure = -self.state.log1m_p[0]
-        return float(
-            np.sum(np.log1p(exposure / self.state.c[0]) if self.model == HGNBP else exposure)
-        )
+        return float(np.sum(np.log1p(exposure / self.state.c[0]) if self.model.has_c else exposure))
 
     @property
     def atom_mass(self) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from nbfa_ref.samplers import REGISTRY, Sampler
+from nbfa_ref.declarations import REGISTRY, Sampler
 
 from ..audit.own import audit_fit
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from nbfa_ref import Probability, State
-from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Counts, Floats
 
 from .example import Example, J, K, V
@@ -48,7 +47,7 @@ def seat_choices(e: Example, seats: State, i: int, share: float, *, weighted: bo
 
     mates = cell_mates(e, i)
     joints = np.full(len(mates) + len(seats.r) + 2, -np.inf)
-    for mate in {seats.b[m]: m for m in mates if e.model != PFA}.values():
+    for mate in {seats.b[m]: m for m in mates if e.model.bursty}.values():
         joints[seats.b[mate]] = joint(factors[mate], tables[mate], [r_star])
     joints[len(mates) + 1 + used] = [joint(k, -1, [r_star]) for k in range(len(used))]
     if not e.fixed:

@@ -10,7 +10,7 @@ from scipy import special, stats
 import nbfa_ref
 from nbfa_fast import SparseCounts
 from nbfa_ref import Probability
-from nbfa_ref.samplers import DCMLDA, PFA, SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_ref.types import Counts, Floats
 
 from ..joint.replicates import pack
@@ -67,9 +67,9 @@ def poisson_rates(backend: Backend) -> Iterator[Identity]:
     """Table 2's first row. For any mixed Poisson count, E[λ | n] = (n + 1) P(n + 1)/P(n)."""
     state = nbfa_ref.State(gamma0=1.0, c0=1.0, eta=1.0, p=_P, r=_R, phi=_PHI, theta=_THETA)
     for model in SAMPLERS:
-        rate = _PHI @ (np.outer(_R, np.ones(4)) if model == DCMLDA else _THETA)
+        rate = _PHI @ (_THETA if model.has_scores else np.outer(_R, np.ones(4)))
         now, after = (
-            stats.poisson.pmf(n, rate) if model == PFA else oracles.nb(n, rate, _P.log_complement)
+            oracles.nb(n, rate, _P.log_complement) if model.bursty else stats.poisson.pmf(n, rate)
             for n in (_DATA, _DATA + 1)
         )
         expected, rates = (_DATA + 1) * after / now, backend.model(model).model.poisson_rates

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import ExactTail, FixedK, Probability, State
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import UPDATES, Model
 from nbfa_ref.types import Counts, Rng
 
 from ..mcmc_tests.exact import Identity
@@ -32,7 +32,7 @@ def _varying(name: str, remainder: Callable[[Example], Any]) -> Remainders:
 
 
 def _p(e: Example) -> float:
-    return (e.joint() if e.model == HGNBP else e.theta_out()) - e.p_law().log_pdf(e.state.p).sum()
+    return (e.joint() if e.model.has_c else e.theta_out()) - e.p_law().log_pdf(e.state.p).sum()
 
 
 def _gamma0(e: Example) -> float:
@@ -127,38 +127,37 @@ def _seats(e: Example, rng: Rng, *, weighted: bool = True) -> Iterator[float]:
         yield from joints[possible] - law.log_pmf(possible)
 
 
-_ALL, _BURSTY = tuple(SAMPLERS), (HGNBP, DCMLDA)
-CONDITIONALS: dict[str, tuple[tuple[str, ...], Remainders]] = {
-    "z": (_BURSTY, _z),
-    "tables_given_z": (_BURSTY, _tables_given_z),
-    "tables": (_BURSTY, _tables),
-    "assignments": ((PFA,), _assignments),
-    "seats": (_ALL, _seats),
-    "seats_without_weights": ((DCMLDA,), partial(_seats, weighted=False)),
-    "p": (_ALL, _varying("p", _p)),
-    "c": ((HGNBP,), _varying("c", lambda e: e.joint() - e.c_law().log_pdf(e.state.c).sum())),
-    "c0": (_ALL, _varying("c0", lambda e: e.joint() - e.c0_law().log_pdf(e.state.c0))),
-    "gamma0": (_ALL, _varying("gamma0", _gamma0)),
-    "r": (_ALL, _varying("r", Example.weights_out)),
-    "eta": (_ALL, _varying("eta", _eta)),
-    "phi": (_ALL, _varying("phi", lambda e: e.joint() - e.log_phi_conditional())),
-    "theta": ((HGNBP, PFA), _varying("theta", Example.theta_out)),
-    "theta_total": ((HGNBP,), _theta_total),
+CONDITIONALS: dict[str, Remainders] = {
+    "z": _z,
+    "tables_given_z": _tables_given_z,
+    "tables": _tables,
+    "assignments": _assignments,
+    "seats": _seats,
+    "seats_without_weights": partial(_seats, weighted=False),
+    "p": _varying("p", _p),
+    "c": _varying("c", lambda e: e.joint() - e.c_law().log_pdf(e.state.c).sum()),
+    "c0": _varying("c0", lambda e: e.joint() - e.c0_law().log_pdf(e.state.c0)),
+    "gamma0": _varying("gamma0", _gamma0),
+    "r": _varying("r", Example.weights_out),
+    "eta": _varying("eta", _eta),
+    "phi": _varying("phi", lambda e: e.joint() - e.log_phi_conditional()),
+    "theta": _varying("theta", Example.theta_out),
+    "theta_total": _theta_total,
 }
 
 
-def _identities(backend: Backend, model: str, name: str) -> Iterator[Identity]:
+def _identities(backend: Backend, model: Model, name: str) -> Iterator[Identity]:
     rng = np.random.default_rng(0)  # only picks the points at which an identity is evaluated
     for truncation in (FixedK(K), ExactTail()) * 3:
         example = Example.make(backend, model, truncation, rng)
-        remainders = np.array(list(CONDITIONALS[name][1](example, rng)))
+        remainders = np.array(list(CONDITIONALS[name](example, rng)))
         with np.errstate(invalid="ignore"):  # a joint of −∞ must fail, not agree with itself
             gaps = remainders[1:] - remainders[0]
         yield Identity(f"the conditional of {name} under {truncation}", gaps, 0.0)
 
 
 def conditional_checks(backend: Backend) -> Iterator[Check]:
-    for name, (models, _) in CONDITIONALS.items():
-        for model in models:
+    for name in CONDITIONALS:
+        for model in (model for model in Model if UPDATES[model][name].applies):
             identities = partial(_identities, backend, model, name)
             yield exact_check(f"conditional/{model}/{name}/{backend.name}", identities, name)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import SparseCounts
-from nbfa_ref.samplers import Sampler
+from nbfa_ref.declarations import Sampler
 from nbfa_ref.types import Rng
 
 _THEMES = 5

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import Probability
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 from ..mcmc_tests.exact import Identity
 from ..subjects.backend import Backend

@@ -15,8 +15,8 @@ from nbfa_ref import (
     NewAtoms,
     Probability,
 )
+from nbfa_ref.declarations import HGNBP, SAMPLERS
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import HGNBP, SAMPLERS
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..joint.likelihood import Batch

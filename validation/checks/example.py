@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, Probability, State
+from nbfa_ref.declarations import Model
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..joint.regimes import listing_of
@@ -45,13 +45,13 @@ def random_parameters(rng: Rng) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Example:
     backend: Backend
-    model: str
+    model: Model
     hyper: Hyperparameters
     state: State
     tokens: Counts
 
     @classmethod
-    def make(cls, backend: Backend, model: str, truncation: Truncation, rng: Rng) -> Self:
+    def make(cls, backend: Backend, model: Model, truncation: Truncation, rng: Rng) -> Self:
         hyper = Hyperparameters(
             p=BetaPrior(1.7, 2.9),
             c=GammaPrior(2.3, 0.6),
@@ -61,7 +61,7 @@ class Example:
             truncation=truncation,
         )
         tokens = _TOKENS.copy()
-        if model == PFA:
+        if not model.bursty:
             tokens[:, 3] = np.arange(len(tokens))
         return cls(backend, model, hyper, State(**random_parameters(rng)), tokens)
 
@@ -115,19 +115,19 @@ class Example:
     @property
     def weights(self) -> Floats:
         """φ_vk θ_kj, as (V, J, K)."""
-        scores = self.forms.scores(self.state) if self.model == DCMLDA else self.state.theta
+        scores = self.state.theta if self.model.has_scores else self.forms.scores(self.state)
         return self.state.phi[:, None, :] * scores.T
 
     @property
     def q(self) -> float:
-        if self.model == HGNBP:
+        if self.model.has_c:
             return float(self.own.data_rate(self.state.c, self.state.p))
         return float(self.shared.gnbp_data_rate(self.state.p))
 
     @property
     def top_tables_kj(self) -> Counts:
         """A possible value of ℓ̃."""
-        return self.tables_kj if self.model == DCMLDA else (self.tables_kj + 1) // 2
+        return (self.tables_kj + 1) // 2 if self.model.has_scores else self.tables_kj
 
     def log_joint(self, latent: Any) -> float:
         return float(self.forms.log_joint(self.state, latent, self.hyper))
@@ -139,13 +139,13 @@ class Example:
     def joint(self) -> float:
         """Of everything, with z and b."""
         x, z, b = self.sequences()
-        if self.model == PFA:
+        if not self.model.bursty:
             return self.log_joint(self.forms.MultinomialMembership(self.n_vjk, x, z))
         return self.log_joint(self.forms.TableFirst(self.n_vjk, x, z, b))
 
     def likelihood(self, latent: Any) -> float:
         """It serves for the joint where the prior is constant, as every atom of G is held."""
-        scores = self.forms.scores(self.state) if self.model == DCMLDA else self.state.theta
+        scores = self.state.theta if self.model.has_scores else self.forms.scores(self.state)
         return float(latent.log_likelihood(self.state.phi, scores, self.state.p))
 
     def phi_law(self) -> Any:
@@ -153,7 +153,7 @@ class Example:
 
     def theta_law(self) -> Any:
         state = self.state
-        rest = (state.c, state.p) if self.model == HGNBP else (state.p,)
+        rest = (state.c, state.p) if self.model.has_c else (state.p,)
         return self.own.theta_conditional(state.r, self.tables_kj, *rest)
 
     def theta_total_law(self) -> Any:
@@ -161,7 +161,7 @@ class Example:
         return self.own.theta_total_conditional(state.r.sum(), self.tables_kj, state.c, state.p)
 
     def p_law(self) -> Any:
-        shape = self.state.theta.sum(axis=0) if self.model == HGNBP else self.state.r.sum()
+        shape = self.state.theta.sum(axis=0) if self.model.has_c else self.state.r.sum()
         return self.shared.p_conditional(self.hyper.p, self.n_vjk.sum(axis=(0, 2)), shape)
 
     def c_law(self) -> Any:
@@ -199,14 +199,14 @@ class Example:
         return float(self.phi_law().log_pdf(self.state.phi.T)[self.listed].sum())
 
     def theta_out(self) -> float:
-        if self.model == DCMLDA:
+        if not self.model.has_scores:
             return self.joint()
         return self.joint() - float(self.theta_law().log_pdf(self.state.theta).sum())
 
     def weights_out(self) -> float:
         """With ℓ̃, and with Θ and G out."""
         total = self.theta_out()
-        if self.model != DCMLDA:
+        if self.model.has_scores:
             total += self.top_tables_law().log_pmf(self.top_tables_kj).sum()
         return total - float(self.r_law().log_pdf(self.state.r).sum())
 

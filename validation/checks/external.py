@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from nbfa_ref.declarations import most_alike
+
 from ..joint.selection import TooRare
 from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome, UnsoundState
 from ..mcmc_tests.sequential import Probe, Run
@@ -19,7 +21,6 @@ from ..subjects.external.priors import (
     fitting_regimes,
 )
 from ..subjects.external.remote import Remote
-from ..subjects.roles import most_alike
 from ..subjects.subject import Subject
 from .check import Check, sampled_check, skipped_check, unrunnable_check
 from .discrete import CASES, Case, case_probe

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import FixedK, Hyperparameters, SparseCounts
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 from ..mcmc_tests.exact import Identity
 from ..subjects.backend import Backend

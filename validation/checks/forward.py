@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats, Rng
 
 from ..joint.likelihood import Batch
@@ -36,7 +37,7 @@ def _experiment(backend: Backend, problem: NBFAProblem, n: int, rng: Rng) -> Evi
     return welch_evidence(n, bounded.names, theirs, ours, ours.std(axis=0), shares)
 
 
-def forward_check(backend: Backend, model: str) -> Check:
+def forward_check(backend: Backend, model: Model) -> Check:
     subject = builtin_subject(backend, model, "blocked")
     probes = [
         Probe(regime.name, 1000, partial(_experiment, backend, NBFAProblem(subject, regime)))

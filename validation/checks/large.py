@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCounts, State
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA, Model
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..mcmc_tests.chi_squared import chi_squared
@@ -31,7 +31,7 @@ def _counts(shape: tuple[int, int]) -> SparseCounts:
 
 
 def _after_two_sweeps(
-    backend: Backend, model: str, sampler: str, data: SparseCounts, threads: int
+    backend: Backend, model: Model, sampler: str, data: SparseCounts, threads: int
 ) -> State:
     hyper = Hyperparameters(eta=GammaPrior(1.0, 1.0), truncation=LiveAtoms())
     rng = np.random.default_rng(0)
@@ -41,7 +41,7 @@ def _after_two_sweeps(
     return chain.state
 
 
-def _same_on_threads(backend: Backend, model: str, sampler: str) -> Iterator[Identity]:
+def _same_on_threads(backend: Backend, model: Model, sampler: str) -> Iterator[Identity]:
     for data in map(_counts, _SHAPES):
         alone = _after_two_sweeps(backend, model, sampler, data, 1)
         for threads in (2, 5):
@@ -51,7 +51,7 @@ def _same_on_threads(backend: Backend, model: str, sampler: str) -> Iterator[Ide
                 yield Identity(f"the sameness of {part.name} on {threads} threads", same, 1.0)
 
 
-def threads_check(backend: Backend, model: str, sampler: str) -> Check:
+def threads_check(backend: Backend, model: Model, sampler: str) -> Check:
     identities = partial(_same_on_threads, backend, model, sampler)
     return exact_check(f"threads/{model}/{sampler}/{backend.name}", identities, "threads")
 

@@ -13,14 +13,13 @@ from scipy import special, stats
 
 from nbfa_fast import Hyperparameters, LiveAtoms, SparseCounts, State
 from nbfa_fast.fitting.chain import Chain
-from nbfa_ref.samplers import HGNBP, PFA, Sampler
+from nbfa_ref.declarations import UPDATES, Model, Sampler, update_name
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ..mcmc_tests.chi_squared import binned, chi_squared
 from ..mcmc_tests.outcome import FAIL, Outcome
 from ..mcmc_tests.sequential import Probe, Run, judge
 from ..subjects.backend import Backend
-from ..subjects.builtin import update_name
 from . import oracles
 from .check import Check
 from .textbook import QUANTILES
@@ -34,7 +33,6 @@ _SEATINGS = [
 ]
 _TABLES = np.array([np.bincount(dishes, minlength=len(_WEIGHTS)) for _, dishes in _SEATINGS])
 _CELLS, _TAILS = 20_000, 1500
-_TABLE_STEP = ("z", "tables_given_z", "tables", "assignments")
 _TABLES_PROBE = "the tables of a cell"
 
 
@@ -44,15 +42,20 @@ def _chain(backend: Backend, row: Sampler, counts: Counts, rng: Rng) -> Chain:
     return backend.chain(row.model, row.name, data, hyper, len(_WEIGHTS), rng)
 
 
+def _table_step(model: Model) -> list[str]:
+    """The updates that deal the tokens to the factors, given Φ."""
+    return [name for name, update in UPDATES[model].items() if "phi" in update.given]
+
+
 def _apply(chain: Chain, state: State, *names: str) -> State:
     updates = [u for u in chain.sampler.module.SWEEP if update_name(u) in names]
     return chain.sampler.apply(updates, state, chain.rng)
 
 
-def _seating_law(model: str) -> Floats:
+def _seating_law(model: Model) -> Floats:
     """Proposition 3: each table weighs Γ(n_t) times its dish's φθ. A PFA token sits alone."""
     sizes = np.array([special.gamma(np.bincount(b)).prod() for b, _ in _SEATINGS])
-    allowed = (_TABLES.sum(axis=1) == _TOKENS) | (model != PFA)
+    allowed = (_TABLES.sum(axis=1) == _TOKENS) | (model.bursty)
     weights = sizes * allowed * (_WEIGHTS**_TABLES).prod(axis=1)
     return weights / weights.sum()
 
@@ -66,15 +69,15 @@ def _tables_after(backend: Backend, row: Sampler, n: int, rng: Rng) -> Counts:
     theta = np.tile(_WEIGHTS, (n, 1))
     state = replace(chain.state, r=_WEIGHTS, theta=theta, live=_LIVE, z=z)
     state = replace(state, table_cell=cell, table_factor=factor)
-    return _apply(chain, state, *_TABLE_STEP).tables_jk
+    return _apply(chain, state, *_table_step(row.model)).tables_jk
 
 
 def _after_r(backend: Backend, row: Sampler, n: int, rng: Rng) -> Iterator[tuple[Floats, Counts]]:
     """r (c0 + q) and the live marks, after each of n updates of r from one active atom."""
     chain = _chain(backend, row, np.array([[1, 0]]), rng)
-    state = _apply(chain, chain.state, *_TABLE_STEP, "top_tables")
+    state = _apply(chain, chain.state, *_table_step(row.model), "top_tables")
     state = replace(state, gamma0=np.array([_GAMMA0]))
-    rate = 1 + 2 * (math.log1p(math.log(2)) if row.model == HGNBP else math.log(2))
+    rate = 1 + 2 * (math.log1p(math.log(2)) if row.model.has_c else math.log(2))
     for _ in range(n):
         after = _apply(chain, state, "r")
         yield after.r * rate, after.live
@@ -115,7 +118,7 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     if outcome.verdict != FAIL:
         return outcome
     updates = map(update_name, backend.sampler(row.model, row.name).SWEEP)
-    suspects = _TABLE_STEP if outcome.setting == _TABLES_PROBE else ("r",)
+    suspects = _table_step(row.model) if outcome.setting == _TABLES_PROBE else ["r"]
     return replace(outcome, culprits=tuple(name for name in updates if name in suspects))
 
 

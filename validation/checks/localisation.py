@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from nbfa_ref import ExactTail
+from nbfa_ref.declarations import UPDATES, Update
 
 from ..joint.regimes import Regime
 from ..mcmc_tests.chains import Chains
@@ -26,12 +27,12 @@ def invariance_probe(subject: Subject, regime: Regime, rounds: tuple[int, ...], 
     return Probe(regime.name, n, Chains(problem, rounds, n_fresh), subject.allowance)
 
 
-def regime_of_update(name: str, regime: Regime) -> Regime:
+def regime_of_update(update: Update, regime: Regime) -> Regime:
     """Which atoms are live depends on p, c and c0, so the list is stale after an update of one.
 
     Those updates do not depend on the truncation, so they are tested with every atom listed.
     """
-    moves_threshold = name in ("p", "c", "c0") and regime.live_above
+    moves_threshold = "live" in update.outdates and "r" not in update.voids and regime.live_above
     return regime.under(ExactTail()) if moves_threshold else regime
 
 
@@ -49,7 +50,9 @@ def localise(subject: Subject, failure: Outcome, run: Run) -> Outcome:
     for n in (size // 5, *sizes) if subject.budget.rounds and size >= _FEWEST else sizes:
         culprits = []
         for name, update in subject.updates.items():
-            probe = invariance_probe(update, regime_of_update(name, regime), (1,), n)
+            probe = invariance_probe(
+                update, regime_of_update(UPDATES[subject.model][name], regime), (1,), n
+            )
             own = replace(run, level="quick").within("update", name, n)
             if judge([probe], own).verdict == FAIL:
                 culprits.append(name)

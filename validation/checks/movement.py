@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nbfa_fast import State
+from nbfa_ref.declarations import PARTS, UPDATES
 from nbfa_ref.types import Counts, Floats
 
 from ..joint.likelihood import Batch
@@ -16,21 +17,15 @@ from ..subjects.subject import Subject
 
 LEAST_SHARE = 0.05
 _LEAST_STRIDE = 0.01
-_BY_FACTOR = ("r", "phi", "theta")
-_CONTINUOUS = ("gamma0", "c0", "eta", "p", "c", "theta_total", *_BY_FACTOR)
-_UPDATED_BY = {
-    "r": ("r", "r_and_r_star"),
-    "z": ("z", "seats", "seats_without_weights"),
-    "b": ("seats", "seats_without_weights"),
-}
+_CONTINUOUS = [name for name, part in PARTS.items() if part.continuous]
 
 
 def _fingerprints(state: State, part: str) -> tuple[Counts, Counts]:
     """Each value with its replicate, to nine digits. Values near 0 or 1 recur by chance."""
-    values = np.abs(getattr(state, "log1m_p" if part == "p" else part))
-    chain = chain_of_factor(state) if part in _BY_FACTOR else np.arange(state.n_chains)
-    chain = np.broadcast_to(chain, (values if part in _BY_FACTOR else values.T).shape)
-    values = values if part in _BY_FACTOR else values.T
+    values = np.abs(getattr(state, PARTS[part].fast_fields[0]))
+    chain = chain_of_factor(state) if PARTS[part].by_factor else np.arange(state.n_chains)
+    chain = np.broadcast_to(chain, (values if PARTS[part].by_factor else values.T).shape)
+    values = values if PARTS[part].by_factor else values.T
     telling = (values > 1e-6) & (values < 1e6) & (np.abs(values - 1) > 1e-4)
     digits = np.round(np.log(values[telling]) * 1e9).astype(np.int64)
     return chain[telling], (chain[telling] << 36) + digits
@@ -57,8 +52,8 @@ def _creeping(subject: Subject, before: State, after: State) -> Iterator[str]:
     """The continuous parts whose size, in nine replicates of ten, has all but stayed."""
 
     def size(state: State, part: str) -> Floats:
-        squares = np.square(getattr(state, "log1m_p" if part == "p" else part))
-        if part in _BY_FACTOR:
+        squares = np.square(getattr(state, PARTS[part].fast_fields[0]))
+        if PARTS[part].by_factor:
             return np.bincount(
                 chain_of_factor(state), np.atleast_2d(squares).sum(axis=0), state.n_chains
             )
@@ -69,6 +64,14 @@ def _creeping(subject: Subject, before: State, after: State) -> Iterator[str]:
         strides = np.abs(np.log((new + 1e-300) / (old + 1e-300)))
         if 0 < np.quantile(strides, 0.9) < _LEAST_STRIDE:
             yield part
+
+
+def _owners(subject: Subject, part: str) -> list[str]:
+    """The subject's updates that should move the part. One that only revisits it comes second."""
+    updates = [UPDATES[subject.model][name] for name in subject.updates]
+    drawing = [update for update in updates if part in update.draws]
+    afresh = [update for update in drawing if part not in update.given]
+    return [update.name for update in afresh or drawing]
 
 
 def movement(subject: Subject, run: Run) -> Outcome:
@@ -94,7 +97,7 @@ def movement(subject: Subject, run: Run) -> Outcome:
     if least >= LEAST_SHARE:
         return Outcome(PASS, n * len(subject.varied_regimes), detail=f"the least: {detail}")
     frozen = list(dict.fromkeys(name for (name, _), share in shares.items() if share < LEAST_SHARE))
-    owners = [u for name in frozen for u in _UPDATED_BY.get(name, (name,)) if u in subject.updates]
+    owners = [name for part in frozen for name in _owners(subject, part)]
     return Outcome(
         FAIL,
         n * len(subject.varied_regimes),

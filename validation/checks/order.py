@@ -6,13 +6,11 @@ The rule: what one update marginalises must be drawn again before another is giv
 from collections.abc import Iterator
 from functools import partial
 
-from nbfa_ref.samplers import DCMLDA, TABLES, Sampler
+from nbfa_ref.declarations import TABLES, UPDATES, Model, Sampler, update_name
 
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import Run
 from ..subjects.backend import Backend
-from ..subjects.builtin import update_name
-from ..subjects.roles import role
 from .check import Check
 from .localisation import ORDER
 
@@ -25,8 +23,8 @@ def breaches(row: Sampler, sweep: list[str], then: list[str]) -> Iterator[str]:
 
     def walk(names: list[str], wanted: frozenset[str]) -> Iterator[str]:
         for name in names:
-            own = role(row.model, name)
-            given = own.given - ({"live"} - carried)
+            own = UPDATES[row.model][name]
+            given = set(own.given) - ({"live"} - carried)
             if "theta" in given and "theta_total" in carried:
                 given = given - {"theta"} | {"theta_total"}
             yield from (
@@ -41,7 +39,7 @@ def breaches(row: Sampler, sweep: list[str], then: list[str]) -> Iterator[str]:
     yield from walk(sweep, carried | TABLES)
     yield from (f"no update draws {part}" for part in sorted(never_drawn))
     if "phi" not in carried:
-        yield from walk(then, frozenset({"atoms", "phi", "r" if row.model == DCMLDA else "theta"}))
+        yield from walk(then, frozenset({"atoms", "phi", row.model.scores}))
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
@@ -59,7 +57,7 @@ def order_check(backend: Backend, row: Sampler) -> Check:
     return Check(name, partial(_test, backend, row), statistical=False, cost=0.0, blames=ORDER)
 
 
-def same_order_check(model: str, sampler: str, *backends: Backend) -> Check:
+def same_order_check(model: Model, sampler: str, *backends: Backend) -> Check:
     """Several orders are valid, and the back ends must share one."""
 
     def test(run: Run) -> Outcome:

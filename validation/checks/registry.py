@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from nbfa_ref.samplers import BACKENDS, DEFAULT_SAMPLER, SAMPLERS
+from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Model
 
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -64,7 +64,7 @@ def _reference_checks(ref: Backend) -> Iterator[Check]:
     yield from conditional_checks(ref)
 
 
-def _model_checks(model: str, fast: Backend, ref: Backend) -> Iterator[Check]:
+def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
     samplers = SAMPLERS[model]
     subjects = {(s, b.name): builtin_subject(b, model, s) for s in samplers for b in (fast, ref)}
     for (sampler, backend), subject in subjects.items():

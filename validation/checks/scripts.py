@@ -13,7 +13,6 @@ import numpy as np
 from scipy import special
 
 from nbfa_ref import GammaPrior, State
-from nbfa_ref.samplers import DCMLDA, PFA
 from nbfa_ref.types import Counts, Floats, absent
 
 from ..joint.regimes import listing_of
@@ -63,7 +62,7 @@ def _tables_given_z(e: Example, before: State, take: Take) -> Changes:
 def _tables(e: Example, before: State, take: Take) -> Changes:
     weights, tables = e.weights[_cells(e)] * _live(before), before.tables_vjk * ~_live(before)
     totals = e.n_vjk[_cells(e)].sum(axis=1)
-    if e.model != PFA:
+    if e.model.bursty:
         drawn = take(e.shared.cell_tables_conditional(totals, weights))
         totals = np.where(tables.any(axis=1), before.tables_vjk.sum(axis=1), drawn)
     free = totals - tables.sum(axis=1)
@@ -87,12 +86,12 @@ def _seats(e: Example, before: State, take: Take, *, weighted: bool = True) -> C
             share = take(e.shared.stick_conditional(before.gamma0))
             r, r_star = np.append(r, share.value * r_star), r_star * np.exp(share.log_complement)
     seated = replace(e, tokens=np.column_stack([e.tokens[:, :2], z, b])).changed(r=r)
-    labels = {"z": z} if e.model == PFA else {"z": z, "b": b}
+    labels = {"z": z, "b": b} if e.model.bursty else {"z": z}
     return _margins(e, seated.tables_vjk[_cells(e)]) | labels | {"r": r, "r_star": r_star}
 
 
 def _top_tables(e: Example, before: State, take: Take) -> Changes:
-    if e.model == DCMLDA:
+    if not e.model.has_scores:
         return {"top_tables": before.tables_kj.sum(axis=1)}
     law = e.top_tables_law()
     return {"top_tables": take(_part(law, len(before.r))).sum(axis=1)}

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import ExactTail, FixedK, LiveAtoms, NewAtoms, State
+from nbfa_ref.declarations import PARTS, UPDATES, Sampler, update_name
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import Sampler
 from nbfa_ref.types import Rng
 
 from ..joint.regimes import listing_of
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import Run
 from ..subjects.backend import Backend
-from ..subjects.builtin import update_name
-from ..subjects.roles import role
 from .check import Check
 from .example import Example, K
 from .recording import Miswired, Recording, recordable, require_same
@@ -27,7 +25,6 @@ from .scripts import SCRIPTS
 _TRUNCATIONS: tuple[Truncation, ...] = (FixedK(K), ExactTail(), NewAtoms(3), LiveAtoms(0.7))
 _LIVE = np.array([True, True, False, False])
 _POINTS = 4  # under each truncation
-_FIELDS = {"tables": ("tables_vk", "tables_kj", "tables_vjk"), "r": ("r", "r_star")}
 
 
 def _examples(backend: Backend, row: Sampler, rng: Rng) -> Iterator[tuple[Example, State]]:
@@ -44,10 +41,13 @@ def _examples(backend: Backend, row: Sampler, rng: Rng) -> Iterator[tuple[Exampl
 def _follow(e: Example, before: State, step: Any, update: Any, rng: Rng) -> None:
     name, recording, given = update_name(update), Recording(rng), deepcopy(before)
     after = step(given, e.n_vjk.sum(axis=2), e.hyper, recording, sweep=(update,))
-    changes, own = SCRIPTS[name](e, before, recording.take), role(e.model, name)
+    changes, own = SCRIPTS[name](e, before, recording.take), UPDATES[e.model][name]
     recording.require_all_taken()
     # An update may drop or keep what it marginalises, and what it draws but does not carry.
-    free = {field for part in own.voids | own.draws for field in _FIELDS.get(part, (part,))}
+    free_parts = {*own.voids, *own.draws}
+    if "tables" in free_parts:
+        free_parts.add("each_table")
+    free = {field for part in free_parts for field in PARTS[part].ref_fields}
     for part in (field.name for field in fields(State)):
         require_same(f"the {part} that it was given", getattr(given, part), getattr(before, part))
         if part in changes or part not in free:

@@ -11,7 +11,7 @@ from ..studies.reproduction import EXPERIMENTS, SCALES
 from . import values
 from .fit_arguments import add_fit, add_transform
 from .reading import add_file
-from .sampler_arguments import add_model, add_sampler, add_schedule, add_seed, eta, registry
+from .sampler_arguments import add_model, add_sampler, add_schedule, add_seed, eta, model, registry
 from .values import option
 
 BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
@@ -138,7 +138,7 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
 def _add_audit(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
     about = "default: the subject's own, or hgnbp-nbfa"
-    parser.add_argument("--model", choices=registry().SAMPLERS, help=about)
+    parser.add_argument("--model", type=model, choices=registry().SAMPLERS, help=about)
     add_sampler(parser, None)
     about = "sweeps to audit (default: 30, or 8 for a subject)"
     option(parser, "--iterations", values.count, None, "N", about)
@@ -162,7 +162,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sampler", action="append", metavar="NAME[/ref]", help=about)
     _add_subjects(group, "append")
     about = "default: the subjects' own, or hgnbp-nbfa"
-    parser.add_argument("--model", choices=registry().SAMPLERS, help=about)
+    parser.add_argument("--model", type=model, choices=registry().SAMPLERS, help=about)
     option(parser, "--eta", eta, None, "X|infer", "default: the subjects' own, or 0.5")
     option(parser, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
     option(parser, "--chains", values.count, 4, "N", "chains for each subject")

@@ -14,7 +14,7 @@ from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.settings import Settings, choose_sampler
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.declarations import HGNBP
 
 from ..audit import outside, own
 from ..gate.auditing import AUDIT, audit_outsider, audit_own, converse

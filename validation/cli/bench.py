@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.settings import choose_sampler
-from nbfa_ref.samplers import HGNBP, SAMPLERS, Sampler
+from nbfa_ref.declarations import HGNBP, SAMPLERS, Model, Sampler
 
 from ..reports.perplexity import write_curves
 from ..reports.terminal import table
@@ -81,8 +81,8 @@ def _sampler(flag: str, studies: list[str]) -> Sampler:
     model, name = flag.split("/", 1) if "/" in flag else (HGNBP, flag)
     if model not in SAMPLERS:
         raise UsageError(f"no model is named {model!r}; use {', '.join(SAMPLERS)}")
-    row = SAMPLERS[model][choose_sampler(model, name)]
-    if "mixing" in studies and model != HGNBP:
+    row = SAMPLERS[Model(model)][choose_sampler(Model(model), name)]
+    if "mixing" in studies and not row.model.has_c:
         raise UsageError(f"--study mixing takes only samplers of {HGNBP}, and not {flag}")
     if "exact" in studies and "atoms" not in row.carries:
         raise UsageError(f"--study exact takes only samplers that list atoms, and not {flag}")

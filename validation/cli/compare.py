@@ -10,6 +10,7 @@ from typing import Any
 
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
+from nbfa_ref.declarations import Model
 
 from ..gate.verdict import EXIT_STATUS
 from ..joint.regimes import listing_of
@@ -63,7 +64,7 @@ class _Broken(Exception):
         self.outcome = outcome
 
 
-def _entrants(options: Namespace) -> tuple[str, Entrants]:
+def _entrants(options: Namespace) -> tuple[Model, Entrants]:
     named = [(command_for(text), ("--subject", text)) for text in options.subject or ()]
     named += [(split_command(text), ("--command", text)) for text in options.command or ()]
     if len(named) + len(options.sampler or ()) < 2:
@@ -89,7 +90,7 @@ def _entrants(options: Namespace) -> tuple[str, Entrants]:
     return model, entrants
 
 
-def _terms(options: Namespace, model: str, entrants: Entrants) -> tuple[Terms, list[str]]:
+def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms, list[str]]:
     """Also the notes on them."""
     iterations = options.iterations or _FIRST_LENGTH
     burn_in = iterations // 5 if options.burn_in is None else options.burn_in

@@ -22,7 +22,7 @@ from nbfa_fast.fitting.scoring import SCORE_SWEEPS
 from nbfa_fast.fitting.sealing import fingerprint
 from nbfa_fast.fitting.settings import Settings, choose_sampler
 from nbfa_fast.limits import InputError
-from nbfa_ref.samplers import DCMLDA, HGNBP
+from nbfa_ref.declarations import HGNBP
 from nbfa_ref.types import Floats
 
 from ..reports.annotated import Input, require_anndata, write_h5ad
@@ -158,7 +158,7 @@ def _write(
     """Returns notes on the results."""
     n_sweeps = options.score_sweeps or SCORE_SWEEPS
     scores = None
-    if model.settings.model != DCMLDA:
+    if model.settings.model.has_scores:
         scores = scores_of(model, data.counts, n_sweeps, options.threads)
     save_model(folder / MODEL, model)
     files = FitFiles(folder, model, factors, data.samples, scores)

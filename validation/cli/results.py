@@ -8,7 +8,6 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.scoring import score
 from nbfa_fast.limits import InputError, require_memory
-from nbfa_ref.samplers import PFA
 from nbfa_ref.types import Floats
 
 
@@ -19,7 +18,7 @@ def say(text: str) -> None:
 def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int | None) -> Floats:
     progress = Progress(n_samples := counts.n_samples)
     require_memory(24 * n_samples * len(model.r), f"the scores of {n_samples:,} samples")
-    if model.settings.model == PFA:
+    if not model.settings.model.bursty:
         try:
             require_few_tokens(counts)
         except ValueError as error:

@@ -11,7 +11,7 @@ from nbfa_fast.fitting.checkpoint import StoredRun, can_move_burn_in, require_sa
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.fitting.storage import opened
 from nbfa_fast.limits import InputError
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 
 from ..reports.fit_files import H5AD, MODEL, PHI, results_in
 from .fit_arguments import add_fit

@@ -13,16 +13,23 @@ def eta(text: str) -> float | str:
 
 
 def registry() -> Any:
-    return import_module("nbfa_ref.samplers")
+    return import_module("nbfa_ref.declarations")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     option(parser, "--seed", values.whole, 0, "N", "the same seed gives the same result")
 
 
+def model(name: str) -> Any:
+    """An unknown name stays as it is, for argparse to list the choices."""
+    return {known: known for known in registry().Model}.get(name, name)
+
+
 def add_model(parser: argparse.ArgumentParser) -> None:
     models = list(registry().SAMPLERS)
-    parser.add_argument("--model", choices=models, default=models[0], help="default: %(default)s")
+    parser.add_argument(
+        "--model", type=model, choices=models, default=models[0], help="default: %(default)s"
+    )
 
 
 def add_schedule(

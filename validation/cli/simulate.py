@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast.fitting.replacement import replacing, staging
-from nbfa_ref.samplers import HGNBP
 from nbfa_ref.types import Counts
 
 from ..joint.simulation import Design, simulate
@@ -27,7 +26,7 @@ def run(options: Namespace) -> int:
             raise UsageError(f"{path} exists; remove it, or choose another folder with --out")
     design = Design(**{field.name: getattr(options, field.name) for field in fields(Design)})
     counts, truth = simulate(design, np.random.default_rng(options.seed))
-    names = ("model", "eta", "gamma0", "c0", "p", *(["c"] if design.model == HGNBP else []))
+    names = ("model", "eta", "gamma0", "c0", "p", *(["c"] if design.model.has_c else []))
     stored: dict[str, Any] = {name: asdict(design)[name] for name in names} | truth
     prepare_folder(options.out)
     try:

@@ -17,7 +17,7 @@ from nbfa_fast.fitting.alignment import (
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.model_file import EstimatorState, load_model
 from nbfa_fast.limits import InputError
-from nbfa_ref.samplers import DCMLDA
+from nbfa_ref.declarations import DCMLDA
 
 from ..reports.annotated import Input, require_anndata, write_h5ad
 from ..reports.fit_files import FILES, H5AD, MODEL, is_result, score_rows
@@ -33,7 +33,7 @@ def _load(path: Path) -> tuple[Fitted, EstimatorState]:
         model, state = load_model(path)
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
-    if model.settings.model == DCMLDA:
+    if not model.settings.model.has_scores:
         raise UsageError(f"{DCMLDA} gives all samples the same scores; fit another --model")
     return model, state
 

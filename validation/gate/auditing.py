@@ -7,6 +7,7 @@ from dataclasses import replace
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.settings import Settings
+from nbfa_ref.declarations import Model
 
 from ..audit import outside
 from ..audit.own import audit_fit
@@ -78,7 +79,7 @@ def audit_outsider(
     data: SparseCounts,
     settings: Settings,
     command: Command,
-    model: str | None,
+    model: Model | None,
     report: GateReport,
     recipe: Callable[[int], bytes],
     progress: Callable[[int], object] = id,

@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from nbfa_fast import SparseCounts, State
 from nbfa_fast.kernels.compilation import kernel
-from nbfa_ref.samplers import DCMLDA, PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
 
@@ -20,9 +20,9 @@ class Batch:
     data: SparseCounts
 
 
-def scores(model: str, state: State) -> Floats:
+def scores(model: Model, state: State) -> Floats:
     """(J, F)."""
-    return np.tile(state.r, (state.log1m_p.shape[1], 1)) if model == DCMLDA else state.theta
+    return state.theta if model.has_scores else np.tile(state.r, (state.log1m_p.shape[1], 1))
 
 
 @kernel
@@ -38,14 +38,14 @@ def _rates(factor_start: Counts, phi: Floats, theta: Floats) -> Floats:
     return out
 
 
-def rates(model: str, state: State) -> Floats:
+def rates(model: Model, state: State) -> Floats:
     """Σ_k φ_vk θ_kj, as (R, J, V)."""
     return _rates(state.factor_start, state.phi, scores(model, state))
 
 
-def draw_counts(model: str, state: State, rng: Rng) -> Counts:
+def draw_counts(model: Model, state: State, rng: Rng) -> Counts:
     rate = rates(model, state)
-    if model != PFA:
+    if model.bursty:
         rate = rng.standard_gamma(rate) * np.expm1(-state.log1m_p)[:, :, None]
     return rng.poisson(np.minimum(rate, 1e12))  # only a draw that is dropped comes near
 
@@ -65,10 +65,10 @@ def _log_rising_factorials(rate: Floats, counts: Counts, step: float) -> Floats:
     return out
 
 
-def log_likelihood(model: str, rate: Floats, log1m_p: Floats, counts: Counts) -> Floats:
+def log_likelihood(model: Model, rate: Floats, log1m_p: Floats, counts: Counts) -> Floats:
     """ln P(counts | rates, p), as (R,), without the term −Σ ln n_vj!."""
     counts = np.ascontiguousarray(counts)
-    if model == PFA:
+    if not model.bursty:
         return _log_rising_factorials(rate, counts, 0.0) - np.einsum("rjv->r", rate)
     by_sample = xlogy(np.einsum("rjv->rj", counts), -np.expm1(log1m_p))
     by_sample += np.einsum("rjv->rj", rate) * log1m_p
@@ -112,11 +112,11 @@ def _seat(
     return z, b, tables_vk, tables_jk, top_tables, listed[:, :n_listed]
 
 
-def seat(model: str, state: State, counts: Counts, rng: Rng) -> Batch:
+def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
     """Draws z, b and all the tables from their law given the parameters and the counts."""
     theta, uniforms = scores(model, state), rng.random((counts.sum(), 3))
     factors = (state.factor_start, state.phi, theta, state.r, rates(model, state))
-    z, b, tables_vk, tables_jk, top_tables, listed = _seat(counts, *factors, model != PFA, uniforms)
+    z, b, tables_vk, tables_jk, top_tables, listed = _seat(counts, *factors, model.bursty, uniforms)
     state = replace(
         state,
         table_cell=listed[0],
@@ -126,7 +126,7 @@ def seat(model: str, state: State, counts: Counts, rng: Rng) -> Batch:
         b=b,
         tables_vk=tables_vk,
         tables_jk=tables_jk,
-        top_tables=tables_jk.sum(axis=0) if model == DCMLDA else top_tables,
+        top_tables=top_tables if model.has_scores else tables_jk.sum(axis=0),
         theta_total=np.add.reduceat(theta, state.factor_start[:-1], axis=1).T.copy(),
     )
     return Batch(state, counts, SparseCounts._from_stack(counts))

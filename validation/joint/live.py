@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nbfa_fast import State
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .parts import chain_of_factor
@@ -13,11 +13,11 @@ from .prior import draw_phi
 from .regimes import Regime
 
 
-def list_live(model: str, regime: Regime, state: State, n_tokens: Counts, rng: Rng) -> State:
+def list_live(model: Model, regime: Regime, state: State, n_tokens: Counts, rng: Rng) -> State:
     """Keeps the atoms that are active or live. The others become each chain's last: their r and
     θ are summed, and the φ of that sum is a new draw from the prior. `n_tokens` is (R,)."""
     chain, n = chain_of_factor(state), state.n_chains
-    exposure = np.log1p(-state.log1m_p / state.c) if model == HGNBP else -state.log1m_p
+    exposure = np.log1p(-state.log1m_p / state.c) if model.has_c else -state.log1m_p
     live = state.r * (state.c0 + exposure.sum(axis=1))[chain] > regime.live_above
     stays = live | (state.top_tables > 0)
     earlier = np.append(0, stays.cumsum())

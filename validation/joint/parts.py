@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import State
+from nbfa_ref.declarations import PARTS
 from nbfa_ref.types import Counts, absent
-
-_FIELDS: dict[str, tuple[str, ...]] = {
-    "tables": ("tables_vk", "tables_jk"),
-    "atoms": ("live", "table_cell", "table_factor"),
-}
-_FIELDS |= {name: (name,) for name in ("c", "phi", "theta", "theta_total", "z", "b", "top_tables")}
 
 
 def keep(state: State, parts: frozenset[str]) -> State:
     """Empties the other parts, so that a sampler cannot lean on what it does not carry."""
-    dropped = [field for part, fields in _FIELDS.items() if part not in parts for field in fields]
-    empty: dict[str, Any] = {field: absent() for field in dropped}
+    kept = parts | {"live", "each_table"} if "atoms" in parts else parts
+    dropped = [part for name, part in PARTS.items() if name not in kept and not part.always_held]
+    empty: dict[str, Any] = {field: absent() for part in dropped for field in part.fast_fields}
     return replace(state, **empty)
 
 

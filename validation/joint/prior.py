@@ -8,7 +8,7 @@ import numpy as np
 
 from nbfa_fast import GammaPrior, State
 from nbfa_fast.kernels.compilation import kernel
-from nbfa_ref.samplers import DCMLDA, HGNBP
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats, Rng, absent
 
 from .parts import chain_of_factor
@@ -34,7 +34,7 @@ def sticks(total: Floats, gamma0: Floats, rng: Rng) -> tuple[Floats, Counts]:
     return np.repeat(total, sizes) * left * -np.expm1(-gaps), sizes
 
 
-def _top(model: str, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
+def _top(model: Model, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
     hyper, by_sample = regime.hyper, (n, regime.n_samples)
 
     def under(prior: GammaPrior, size: int | tuple[int, int]) -> Floats:
@@ -45,7 +45,7 @@ def _top(model: str, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
         gamma0=under(hyper.gamma0, n),
         c0=under(hyper.c0, n),
         log1m_p=np.log(beta(hyper.p.b, hyper.p.a, by_sample)),
-        c=under(hyper.c, by_sample) if model == HGNBP else absent(),
+        c=under(hyper.c, by_sample) if model.has_c else absent(),
         factor_start=np.zeros(n + 1, dtype=np.int64),
         r=absent(),
         r_star=np.zeros(n),
@@ -58,12 +58,12 @@ def _top(model: str, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
     )
 
 
-def draw_top(model: str, regime: Regime, n: int, rng: Rng) -> State:
+def draw_top(model: Model, regime: Regime, n: int, rng: Rng) -> State:
     """γ0, c0, η, p and c, with no factors yet."""
     return _top(model, regime, n, rng.gamma, rng.beta)
 
 
-def mean_top(model: str, regime: Regime, n: int) -> State:
+def mean_top(model: Model, regime: Regime, n: int) -> State:
     return _top(
         model,
         regime,
@@ -116,13 +116,13 @@ def _scores(r: Floats, chain: Counts, scale: Floats, rng: Rng) -> Floats:
     return theta
 
 
-def draw_theta(model: str, state: State, rng: Rng) -> State:
-    if model == DCMLDA:
+def draw_theta(model: Model, state: State, rng: Rng) -> State:
+    if not model.has_scores:
         return state
-    scale = 1 / state.c if model == HGNBP else np.expm1(-state.log1m_p)
+    scale = 1 / state.c if model.has_c else np.expm1(-state.log1m_p)
     return replace(state, theta=_scores(state.r, chain_of_factor(state), scale, rng))
 
 
-def draw_parameters(model: str, regime: Regime, n: int, rng: Rng) -> State:
+def draw_parameters(model: Model, regime: Regime, n: int, rng: Rng) -> State:
     state = draw_weights(draw_top(model, regime, n, rng), regime, rng)
     return draw_theta(model, draw_phi(state, regime, rng), rng)

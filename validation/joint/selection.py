@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from nbfa_fast import State
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .likelihood import draw_counts, rates
@@ -82,7 +82,7 @@ def _log_chance_of_totals(regime: Regime, shape: Floats) -> Floats:
     return np.asarray(special.betaln(prior.a + n, prior.b + shape) - special.betaln(n, shape))
 
 
-def _top_given_totals(model: str, regime: Regime, rng: Rng) -> tuple[State, Floats, Floats]:
+def _top_given_totals(model: Model, regime: Regime, rng: Rng) -> tuple[State, Floats, Floats]:
     """By rejection: the hyperparameters, G(Ω) as (R,), and each total's NB shape as (R, J)."""
     pinned = dict(regime.pinned)
     with np.errstate(all="ignore"):  # the draws that underflow have no tokens, and are rejected
@@ -91,9 +91,9 @@ def _top_given_totals(model: str, regime: Regime, rng: Rng) -> tuple[State, Floa
         if "r" in pinned:
             mass[:] = pinned["r"] * (regime.fixed_k or 0)
         shape = np.repeat(mass[:, None], regime.n_samples, axis=1)
-        if model == HGNBP:
+        if model.has_c:
             shape = rng.standard_gamma(shape) / top.c
-        possible = shape[:1] if "r" in pinned and model != HGNBP else _SHAPES[:, None]
+        possible = shape[:1] if "r" in pinned and not model.has_c else _SHAPES[:, None]
         highest = _log_chance_of_totals(regime, possible).max(axis=0) + 1e-3
         log_chance = (_log_chance_of_totals(regime, shape) - highest).sum(axis=1)
     kept = np.flatnonzero(-rng.standard_exponential(_CANDIDATES) < log_chance)[:_MOST_AT_ONCE]
@@ -107,7 +107,7 @@ def _top_given_totals(model: str, regime: Regime, rng: Rng) -> tuple[State, Floa
     return top, mass[kept], shape
 
 
-def _given_totals(model: str, regime: Regime, rng: Rng) -> Draws | None:
+def _given_totals(model: Model, regime: Regime, rng: Rng) -> Draws | None:
     """The shares of G and of each θ_j are independent of their sums, and so of the totals."""
     state, mass, shape = _top_given_totals(model, regime, rng)
     if not len(mass):
@@ -122,19 +122,19 @@ def _given_totals(model: str, regime: Regime, rng: Rng) -> Draws | None:
         r, sizes = sticks(mass, state.gamma0, rng)
         state = replace(state, factor_start=starts_of(sizes))
     state = draw_phi(replace(state, r=r), regime, rng)
-    if model == PFA:
+    if not model.bursty:
         shape = rng.standard_gamma(shape + regime.totals) * -np.expm1(state.log1m_p)
-    if model != DCMLDA:
+    if model.has_scores:
         shares = _shares(np.tile(r, (regime.n_samples, 1)), state, rng)
         state = replace(state, theta=shares * np.repeat(shape.T, state.n_factors, axis=1))
     rate = rates(model, state)
     shares = rate / rate.sum(axis=2, keepdims=True)
-    if model != PFA:
+    if model.bursty:
         shares = special.softmax(_log_gammas(rate, rng), axis=2)
     return state, rng.multinomial(regime.totals, shares)
 
 
-def draw_selected(model: str, regime: Regime, n: int, rng: Rng) -> Draws:
+def draw_selected(model: Model, regime: Regime, n: int, rng: Rng) -> Draws:
     def unconditioned() -> Draws:
         state = draw_parameters(model, regime, n, rng)
         return state, draw_counts(model, state, rng)
@@ -153,7 +153,7 @@ def draw_selected(model: str, regime: Regime, n: int, rng: Rng) -> Draws:
 
 
 def redraw_selected(
-    model: str, regime: Regime, state: State, complete: Callable[[State], State], rng: Rng
+    model: Model, regime: Regime, state: State, complete: Callable[[State], State], rng: Rng
 ) -> Draws:
     """Counts given the state, drawn until the regime selects them.
 

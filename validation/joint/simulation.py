@@ -6,9 +6,9 @@ import numpy as np
 
 from nbfa_fast.limits import LARGEST_COUNT
 from nbfa_ref import ExactTail, FixedK, Probability
+from nbfa_ref.declarations import HGNBP, Model
 from nbfa_ref.distributions import NB
 from nbfa_ref.processes import gamma_process
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.standard import Dirichlet, Gamma, Poisson
 from nbfa_ref.types import Counts, Floats, Rng
 
@@ -19,7 +19,7 @@ _MOST_NUMBERS = 10**8
 
 @dataclass(frozen=True)
 class Design:
-    model: str = HGNBP
+    model: Model = HGNBP
     covariates: int = 100
     samples: int = 50
     factors: int | None = None  # None draws from the process
@@ -39,10 +39,10 @@ def simulate(design: Design, rng: Rng) -> tuple[Counts, dict[str, Floats]]:
     r = gamma_process(design.gamma0, design.c0, truncation, rng=rng)
     phi = Dirichlet(np.full(design.covariates, design.eta)).draw(rng=rng, size=len(r)).T
     theta = np.outer(r, np.ones(design.samples))
-    if design.model != DCMLDA:
-        rate = design.c if design.model == HGNBP else (1 - design.p) / design.p
+    if design.model.has_scores:
+        rate = design.c if design.model.has_c else (1 - design.p) / design.p
         theta = Gamma(theta, rate).draw(rng=rng)
-    law = Poisson(phi @ theta) if design.model == PFA else NB(phi @ theta, Probability.of(design.p))
+    law = NB(phi @ theta, Probability.of(design.p)) if design.model.bursty else Poisson(phi @ theta)
     try:
         counts = law.draw(rng=rng)
     except OverflowError:

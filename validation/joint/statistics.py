@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import digamma
 
 from nbfa_fast import GammaPrior
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
 from nbfa_ref.types import Floats
 
 from .likelihood import log_likelihood
@@ -34,7 +33,7 @@ def _eta(v: View) -> Floats:
 
 
 def _p_residual(v: View) -> Floats:
-    shape = v.theta_total if v.model == HGNBP else v.mass[:, None]
+    shape = v.theta_total if v.model.has_c else v.mass[:, None]
     return across((v.hyper.p.a + v.data.lengths) * (1 - v.p) - (v.hyper.p.b + shape) * v.p)
 
 
@@ -68,7 +67,7 @@ def _unused_r_residual(v: View) -> Floats:
 
 
 def _top_tables_residual(v: View) -> Floats:
-    v.require(v.model != DCMLDA)
+    v.require(v.model.has_scores)
     return v.over_active(v.of_active("top_tables")) - v.expected_top_tables
 
 
@@ -78,14 +77,14 @@ def _theta_residual(v: View) -> Floats:
 
 
 def _tables_residual(v: View) -> Floats:
-    v.require(v.model != PFA)
+    v.require(v.model.bursty)
     return v.n_tables - v.expected_cell_tables
 
 
 def _z_residual(v: View) -> Floats:
     """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
-    v.require(v.model != PFA)
-    theta = np.tile(v.part("r"), (v.regime.n_samples, 1)) if v.model == DCMLDA else v.part("theta")
+    v.require(v.model.bursty)
+    theta = v.part("theta") if v.model.has_scores else np.tile(v.part("r"), (v.regime.n_samples, 1))
     cells = (v.data.token_start, v.data.covariate, v.data.sample % v.regime.n_samples)
     expected = expected_tables_given_z(*cells, v.token_factor, v.part("phi"), theta)
     return v.total(v.cell_chain, expected) - v.expected_cell_tables
@@ -93,15 +92,15 @@ def _z_residual(v: View) -> Floats:
 
 def _sample_tables_residual(v: View) -> Floats:
     """The score of a common factor in the weights r_k, given each sample's number of tables."""
-    v.require(v.model != DCMLDA)
+    v.require(v.model.has_scores)
     by_sample = np.ascontiguousarray(v.tables_j.T, dtype=np.int64)
     return v.expected_top_tables - expected_tables_by_column(by_sample, v.mass)
 
 
 def _marginal_tables_residual(v: View) -> Floats:
     """The score of a common factor in the weight of a new table, with Θ out."""
-    v.require(v.model != PFA)
-    if v.model == DCMLDA:
+    v.require(v.model.bursty)
+    if not v.model.has_scores:
         return (v.n_tables - v.mass * v.q) / np.sqrt(v.n_tables + 1)
     expected = across((v.mass[:, None] + v.tables_j) * -v.log1m_p / v.theta_rate)
     return (v.n_tables - expected) / np.sqrt(v.n_tables + 1)

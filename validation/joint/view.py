@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats
 
 from .likelihood import Batch, rates
@@ -29,7 +29,7 @@ def across(by_sample: Floats) -> Floats:
 class View:
     """Shapes: R replicates, F listed factors and A active ones."""
 
-    def __init__(self, model: str, regime: Regime, batch: Batch, parts: frozenset[str]) -> None:
+    def __init__(self, model: Model, regime: Regime, batch: Batch, parts: frozenset[str]) -> None:
         self.model, self.regime, self.hyper = model, regime, regime.hyper
         self.counts, self.data, self._state, self._parts = (
             batch.counts,
@@ -82,7 +82,7 @@ class View:
 
     @cached_property
     def q(self) -> Floats:
-        if self.model == HGNBP:
+        if self.model.has_c:
             return across(np.log1p(-self.log1m_p / self.part("c")))
         return across(-self.log1m_p)
 
@@ -93,8 +93,8 @@ class View:
     @cached_property
     def theta_rate(self) -> Floats:
         """(R, J), given the tables."""
-        self.require(self.model != DCMLDA)
-        return 1 / (self.p + TINY) if self.model == PFA else self.part("c") - self.log1m_p
+        self.require(self.model.has_scores)
+        return self.part("c") - self.log1m_p if self.model.bursty else 1 / (self.p + TINY)
 
     @cached_property
     def theta_total(self) -> Floats:
@@ -105,7 +105,7 @@ class View:
     @cached_property
     def rates(self) -> Floats:
         self.part("phi")
-        self.part("r" if self.model == DCMLDA else "theta")
+        self.part(self.model.scores)
         return rates(self.model, self._state)
 
     @cached_property

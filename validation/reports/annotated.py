@@ -88,7 +88,8 @@ def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | Non
     cells.obsm.pop("X_nbfa", None)  # an earlier fit's would not match these loadings
     if scores is not None:
         cells.obsm["X_nbfa"] = scores
-    settings = asdict(model.settings) | {"layer": source.layer, "seed": str(model.settings.seed)}
+    settings = asdict(model.settings) | {"layer": source.layer}
+    settings |= {name: str(settings[name]) for name in ("model", "seed")}
     cells.uns["nbfa"] = {
         "params": {name: value for name, value in settings.items() if value is not None},
         "factor_share": model.factor_shares,

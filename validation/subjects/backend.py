@@ -9,7 +9,7 @@ from typing import Any
 import nbfa_ref
 from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
-from nbfa_ref.samplers import PACKAGES, SAMPLERS, Sampler
+from nbfa_ref.declarations import SAMPLERS, Model, Sampler
 from nbfa_ref.types import Counts, Rng
 
 from ..joint.replicates import pack, unpack_states
@@ -59,10 +59,10 @@ class Backend:
     def module(self, path: str) -> Any:
         return import_module(f"{self.package.__name__}.{path}")
 
-    def model(self, model: str) -> Any:
-        return self.module(PACKAGES[model])
+    def model(self, model: Model) -> Any:
+        return self.module(model.package)
 
-    def sampler(self, model: str, sampler: str) -> Any:
+    def sampler(self, model: Model, sampler: str) -> Any:
         return self.module(SAMPLERS[model][sampler].module)
 
     @property
@@ -85,7 +85,13 @@ class Backend:
         return self.driver.module("fitting.fit").Fit.start(data, settings, self.bound)
 
     def chain(
-        self, model: str, sampler: str, data: SparseCounts, hyper: Hyperparameters, k: int, rng: Rng
+        self,
+        model: Model,
+        sampler: str,
+        data: SparseCounts,
+        hyper: Hyperparameters,
+        k: int,
+        rng: Rng,
     ) -> Chain:
         """From the start of a fit, with k factors and nothing held out."""
         bound = self.bound(SAMPLERS[model][sampler], hyper, data, data)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
-from nbfa_ref.samplers import HGNBP, SAMPLERS, TABLES, marginalised
+from nbfa_ref.declarations import HGNBP, SAMPLERS, TABLES, UPDATES, Model, update_name
 from nbfa_ref.types import Rng
 
 from ..joint.regimes import KEPT_CELLS_REGIME, OWN_REGIMES, TUNED_REGIMES, Regime
@@ -64,12 +64,8 @@ def _run_each(
     return pack([_run_batch(step, *one, regime, n_sweeps, rng) for one in unpack(state, data)])
 
 
-def update_name(update: Callable[..., Any]) -> str:
-    return update.__name__.removeprefix("sample_")
-
-
 def builtin_subject(
-    backend: Backend, model: str, sampler: str, sweep: Sequence[Any] | None = None
+    backend: Backend, model: Model, sampler: str, sweep: Sequence[Any] | None = None
 ) -> Subject:
     """The sampler, or the sampler with another list of updates."""
     module = backend.sampler(model, sampler)
@@ -84,7 +80,7 @@ def builtin_subject(
         update_name(update): replace(
             whole,
             carries=whole.returns,
-            returns=whole.returns - marginalised(model, update_name(update)),
+            returns=whole.returns - UPDATES[model][update_name(update)].integrates_out,
             run=partial(run, partial(module.step, sweep=(update,))),
         )
         for update in sweep or module.SWEEP

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from nbfa_fast import SparseCounts, State
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Rng
 
 from ..joint.regimes import Regime
@@ -44,7 +45,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class Subject:
-    model: str
+    model: Model
     carries: frozenset[str]  # the parts of the state that it is given
     returns: frozenset[str]  # the parts that are valid afterwards
     run: Callable[[State, SparseCounts, Regime, int, Rng], State]  # that many sweeps of each chain

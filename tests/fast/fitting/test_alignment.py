@@ -28,7 +28,9 @@ def model_of(data, kept=None, *, old=False):
         data = keep_covariates(data, np.isin(np.arange(len(data.covariates)), kept))
     phi = np.full((len(data.covariates), 1), 1 / len(data.covariates))
     parts = data.covariates, phi, np.ones(1), np.ones(1), {}, data.covariate_ids
-    model = Fitted(Settings(model="", sampler=""), *parts, None if old else Origin.of(data))
+    model = Fitted(
+        Settings(model="hgnbp-nbfa", sampler=""), *parts, None if old else Origin.of(data)
+    )
     return replace(model, kept_share=data.counts.n_tokens / n_tokens)
 
 

@@ -76,7 +76,7 @@ def test_chains_that_never_move():
 def test_only_what_the_settings_may_fix_may_rest(rng, factors, resting, settled):
     traces = {name: rng.normal(size=(1, 1000)) for name in TRACED}
     traces |= {name: np.ones((1, 1000)) for name in resting.split()}
-    settings = Settings(model="", sampler="", factors=factors)
+    settings = Settings(model="hgnbp-nbfa", sampler="", factors=factors)
     assert Fitted(settings, None, None, None, None, traces).diagnostics.settled is settled
 
 

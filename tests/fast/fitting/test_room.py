@@ -11,7 +11,7 @@ from nbfa_fast import SparseCounts, limits
 from nbfa_fast.estimators import NBFA
 from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 DEEP = SparseCounts.from_matrix(np.full((300, 300), 100))
 WIDE = SparseCounts.from_matrix(np.ones((50_000, 1)))

@@ -12,7 +12,7 @@ from nbfa_fast.fitting import progress
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, REGISTRY, SAMPLERS
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, REGISTRY, SAMPLERS
 
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 

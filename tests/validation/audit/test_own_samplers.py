@@ -9,14 +9,13 @@ import pytest
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.estimators import PFA
-from nbfa_ref.samplers import REGISTRY, SAMPLERS
+from nbfa_ref.declarations import REGISTRY, SAMPLERS, update_name
 from nbfa_validation.audit.auditor import Auditor
 from nbfa_validation.audit.laws import LAWS
 from nbfa_validation.audit.own import audit_fit
 from nbfa_validation.gate import auditing
 from nbfa_validation.studies.power.mutation import Edit, mutated
 from nbfa_validation.subjects.backend import Backend
-from nbfa_validation.subjects.builtin import update_name
 
 NOTES = Path(__file__).parents[3] / "docs/examples/notes.csv"
 COUNTS = np.random.default_rng(0).negative_binomial(0.2, 0.3, (150, 100))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nbfa_ref.samplers import REGISTRY
+from nbfa_ref.declarations import REGISTRY
 from nbfa_ref.standard import Gamma
 from nbfa_validation.audit.laws import LAWS
 from nbfa_validation.audit.ledger import FALSE_ALARMS_PER_UPDATE

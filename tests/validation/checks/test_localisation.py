@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from nbfa_ref.samplers import SAMPLERS
+from nbfa_ref.declarations import SAMPLERS, UPDATES
 from nbfa_validation.checks.localisation import regime_of_update
 from nbfa_validation.mcmc_tests.invariance import invariance
 from nbfa_validation.mcmc_tests.sequential import Probe, Run, judge
@@ -20,7 +20,11 @@ def test_a_correct_update_is_never_blamed(model, sampler):
             Probe(
                 regime.name,
                 4000,
-                partial(invariance, NBFAProblem(update, regime_of_update(name, regime)), 1),
+                partial(
+                    invariance,
+                    NBFAProblem(update, regime_of_update(UPDATES[subject.model][name], regime)),
+                    1,
+                ),
             )
             for regime in (subject.regimes[0], *subject.varied_regimes)
         ]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast import LiveAtoms, NewAtoms
-from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
+from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS
 from nbfa_validation.cli import bench
 from nbfa_validation.cli.arguments import BENCH_STUDIES
 from nbfa_validation.runtime import cleanup

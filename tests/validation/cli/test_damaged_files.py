@@ -18,7 +18,7 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.fitting.stored_state import stored_state
 from nbfa_fast.limits import InputError
 from nbfa_fast.readers import read_counts
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.declarations import HGNBP
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 COUNTS = FIXTURES / "format-1/counts.csv"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast.readers import read_counts
-from nbfa_ref.samplers import PFA, SAMPLERS
+from nbfa_ref.declarations import PFA, SAMPLERS
 from nbfa_validation.joint.simulation import Design, simulate
 
 FILE = "nbfa-simulation/counts.dat"

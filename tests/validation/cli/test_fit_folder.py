@@ -21,7 +21,7 @@ from nbfa_fast.fitting import replacement
 from nbfa_fast.fitting.checkpoint import StoredRun, load_checkpoint
 from nbfa_fast.fitting.storage import FORMAT_VERSION
 from nbfa_fast.readers import read_counts
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.reports.spreadsheet import as_text
 
 RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")

@@ -55,7 +55,7 @@ def test_a_covariate_that_all_factors_share_is_not_distinctive():
     tables = np.array([[50, 900], [30, 0], [0, 80], [0, 0]])
     phi = (tables + 0.05) / (tables + 0.05).sum(axis=0)
     parts = as_names(["the", "a", "b", "unseen"]), phi, np.ones(2), tables.sum(axis=0), {}
-    first, _ = ranked_factors(Fitted(Settings(model="", sampler=""), *parts))
+    first, _ = ranked_factors(Fitted(Settings(model="hgnbp-nbfa", sampler=""), *parts))
     assert (first.likeliest[:2].tolist(), first.distinctive.tolist()) == ([0, 1], [1, 0])
 
 

@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from nbfa_ref.samplers import REGISTRY
+from nbfa_ref.declarations import REGISTRY
 from nbfa_validation.checks.check import Check
 from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli import verify

@@ -14,7 +14,7 @@ import numpy as np
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.model_file import load_model
-from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS, Model
 
 from ...joint.simulation import Design, simulate
 from ...mcmc_tests.exact import Identity
@@ -46,7 +46,7 @@ _PARAMETERS = {"iterations": "n_iter", "chains": "n_chains", "seed": "random_sta
 _PARAMETERS |= {"factors": "n_components"}
 
 
-def _fitted(backend: Backend, model: str, data: SparseCounts, **options: Any) -> tuple[Any, Any]:
+def _fitted(backend: Backend, model: Model, data: SparseCounts, **options: Any) -> tuple[Any, Any]:
     row = SAMPLERS[model][options.pop("sampler", DEFAULT_SAMPLER[model])]
     fit = backend.fit(row, data, **options)
     list(fit.legs())
@@ -99,7 +99,7 @@ def command_identities() -> Iterator[Identity]:
         yield Identity("factors.csv", ratios, 1.0, 1e-5)
 
 
-def estimator_identities(backend: Backend, model: str) -> Iterator[Identity]:
+def estimator_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     estimators, scoring = backend.module("estimators"), backend.module("fitting.scoring")
     rng, (kind, own) = np.random.default_rng(0), _ESTIMATORS[model]
     counts = rng.poisson(rng.gamma(0.3, 3.0, (3, 140, 40)))
@@ -120,5 +120,5 @@ def estimator_identities(backend: Backend, model: str) -> Iterator[Identity]:
         expected = scoring.perplexity(fitted, scores, seen, unseen)
         yield Identity(f"{whose} perplexity", one.perplexity(*counts[1:]), expected)
         yield Identity(f"{whose} score", one.score(counts[1]), -np.log(halved))
-        if model != DCMLDA:
+        if model.has_scores:
             yield Identity(f"{whose} transform", one.transform(counts[1]), scores.shares, 0.0)

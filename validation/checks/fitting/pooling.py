@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 from nbfa_fast import Hyperparameters, SparseCounts, State
-from nbfa_ref.samplers import DCMLDA, PFA, REGISTRY, Sampler
+from nbfa_ref.declarations import DCMLDA, PFA, REGISTRY, Model, Sampler
 from nbfa_ref.types import Floats
 
 from ...audit.own import requested
@@ -27,12 +27,12 @@ _DEFAULTS = {"iterations": 1000, "burn_in": 500, "thin": 1, "eta": 0.05, "initia
 _DEFAULTS |= {"train_fraction": 1.0, "chains": 1, "seed": 0}
 
 
-def _rates(model: str, state: State, train: SparseCounts, test: SparseCounts) -> list[Floats]:
+def _rates(model: Model, state: State, train: SparseCounts, test: SparseCounts) -> list[Floats]:
     """Table 2's, at the held-out cells and summed over each sample."""
-    theta = np.tile(state.r, (train.n_samples, 1)) if model == DCMLDA else state.theta
+    theta = state.theta if model.has_scores else np.tile(state.r, (train.n_samples, 1))
     at_cells = np.sum(state.phi[test.covariate] * theta[test.sample], axis=1)
     totals, seen = theta @ state.phi.sum(axis=0), train.to_matrix()
-    if model == PFA:
+    if not model.bursty:
         return [at_cells, totals]
     p = -np.expm1(state.log1m_p[0])
     at_cells += seen[test.covariate, test.sample]
@@ -60,7 +60,7 @@ class _ByHand:
     traces: list[list[dict[str, float]]] = field(default_factory=list)  # by chain and sweep
     rates: list[list[Floats]] = field(default_factory=list)  # of each kept sweep
 
-    def follow(self, chain: Any, model: str) -> None:
+    def follow(self, chain: Any, model: Model) -> None:
         sampler, state, trace = chain.sampler, chain.state, []
         rng, side_rng = deepcopy((chain.rng, chain.side_rng))
         for sweep in range(1, _SCHEDULE["iterations"] + 1):
@@ -110,7 +110,7 @@ def _model_identities(model: Any, by_hand: _ByHand) -> Iterator[Identity]:
     yield Identity("the model's Φ, as a ratio,", model.phi * smoothed.sum(axis=0) / smoothed, 1.0)
     top = np.take_along_axis(model.phi.T, model.top_covariates(4), axis=1)
     yield _same("the likeliest covariates", top, -np.sort(-model.phi.T)[:, :4])
-    constant = {"tables": settings.model == PFA, "eta": settings.eta != "infer"}
+    constant = {"tables": not settings.model.bursty, "eta": settings.eta != "infer"}
     names = [name for name in by_hand.traces[0][0] if not constant.get(name)]
     yield _same("the names of the traces", list(model.traces), names)
     for name in names:

@@ -5,7 +5,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from nbfa_ref.samplers import DCMLDA, REGISTRY, SAMPLERS
+from nbfa_ref.declarations import REGISTRY, SAMPLERS
 
 from ...subjects.backend import Backend
 from ..check import Check, exact_check, sampled_check, skipped_check
@@ -27,7 +27,7 @@ def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
             yield exact(name, pooling.fit_identities, backend, row)
     for model in SAMPLERS:
         yield exact(f"transform/{model}/exact/fast", transform.transform_identities, fast, model)
-        if model != DCMLDA:
+        if model.has_scores:
             yield sampled(f"transform/{model}/means/fast", transform.transform_probes, fast, model)
         yield sampled(f"simulate/{model}/ref", simulated.simulation_probes, model)
         name = f"estimator/{model}/fast"

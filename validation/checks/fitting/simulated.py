@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats, Rng
 
 from ...joint.simulation import Design, simulate
@@ -26,13 +26,13 @@ def _quantiles(design: Design, part: str, rng: Rng) -> Floats:
     if part == "Φ":  # the entries of one factor are not independent
         entries = phi[rng.integers(len(phi), size=len(r)), np.arange(len(r))]
         return special.betainc(design.eta, design.eta * (len(phi) - 1), entries)
-    if part == "Θ" and design.model == DCMLDA:
+    if part == "Θ" and not design.model.has_scores:
         return np.where(theta == r[:, None], rng.random(theta.shape), np.nan)
     if part == "Θ":  # a small shape underflows
-        rate = design.c if design.model == HGNBP else 1 / design.p - 1
+        rate = design.c if design.model.has_c else 1 / design.p - 1
         return special.gammainc(r[r > 0.05, None], theta[r > 0.05] * rate)
     mean = np.maximum(np.einsum("vk,kj->vj", phi, theta), 1e-300)
-    law = stats.poisson(mean) if design.model == PFA else stats.nbinom(mean, 1 - design.p)
+    law = stats.nbinom(mean, 1 - design.p) if design.model.bursty else stats.poisson(mean)
     return law.cdf(counts) - rng.random(counts.shape) * law.pmf(counts)
 
 
@@ -43,7 +43,7 @@ def _draws(design: Design, part: str, n: int, rng: Rng) -> Floats:
     return found[:n]
 
 
-def simulation_probes(model: str) -> list[Probe]:
+def simulation_probes(model: Model) -> list[Probe]:
     return [
         Probe(
             f"{part}, under {f'K = {factors}' if factors else 'the process'}",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import SparseCounts
-from nbfa_ref.samplers import DCMLDA, DEFAULT_SAMPLER, HGNBP, PFA
+from nbfa_ref.declarations import DEFAULT_SAMPLER, Model
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ...mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
@@ -29,22 +29,22 @@ _SAMPLES = _SAMPLES[_SAMPLES.max(axis=1) > 1][:140]
 _PARTS = [*(f"the {x} of factor {k}" for x in ("share", "rate") for k in range(len(_R))), "p"]
 
 
-def _model(backend: Backend, model: str, phi: Floats, r: Floats, seed: int = 0) -> Any:
+def _model(backend: Backend, model: Model, phi: Floats, r: Floats, seed: int = 0) -> Any:
     settings = backend.module("fitting.settings").Settings
     chosen = settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed)
     fitted = backend.module("fitting.fitted").Fitted
     return fitted(chosen, np.arange(len(phi)), phi, r, np.ones(len(r), int), {})
 
 
-def _joined(scores: Any, model: str) -> Floats:
+def _joined(scores: Any, model: Model) -> Floats:
     """(J, 2K + 1), as `posterior_means` gives them."""
-    rates = scores.rates / (scores.rates.sum(axis=1, keepdims=True) if model == PFA else 1.0)
+    rates = scores.rates / (1.0 if model.bursty else scores.rates.sum(axis=1, keepdims=True))
     return np.column_stack([scores.shares, rates, scores.own])
 
 
 @cache
-def _truth(model: str) -> Floats:
-    return np.array([posterior_means(_PHI, _R, counts, model == HGNBP) for counts in _SAMPLES])
+def _truth(model: Model) -> Floats:
+    return np.array([posterior_means(_PHI, _R, counts, model.has_c) for counts in _SAMPLES])
 
 
 @cache
@@ -55,7 +55,7 @@ def _short_samples() -> tuple[Floats, SparseCounts]:
     return phi, SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
 
 
-def _errors(backend: Backend, model: str, n: int, rng: Rng) -> Evidence:
+def _errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     """Over n seeds. Each statistic is a weighted mean of one part's error over the samples."""
     (phi, data), truth = _short_samples(), _truth(model)
     contrasts = {
@@ -76,7 +76,7 @@ def _errors(backend: Backend, model: str, n: int, rng: Rng) -> Evidence:
     return welch_evidence(n * len(truth), names, np.array(means), exact, spread, weights)
 
 
-def transform_probes(backend: Backend, model: str) -> list[Probe]:
+def transform_probes(backend: Backend, model: Model) -> list[Probe]:
     return [Probe(f"{len(_SAMPLES)} short samples", 20, partial(_errors, backend, model))]
 
 
@@ -87,10 +87,10 @@ def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Float
     return phi / phi.sum(axis=0), owner
 
 
-def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
+def transform_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     """Where each covariate has one factor, and each token one table, the scores have no noise."""
     rng, scoring = np.random.default_rng(0), backend.module("fitting.scoring")
-    if model == PFA:  # a mean over the last 4 of 7 sweeps counts tokens in quarters
+    if not model.bursty:  # a mean over the last 4 of 7 sweeps counts tokens in quarters
         phi, data = _short_samples()
         shares = scoring.score(_model(backend, model, phi, _R), data, 7).shares
         quarters = 4 * (shares * (_R.sum() + data.lengths.T) - _R)
@@ -98,10 +98,10 @@ def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
         yield Identity("the use of all of them", (np.round(quarters) % 2).any(), True)
     for shape in (SHAPES["fast"][0], SHAPES["fast"][2]):
         counts, r = shape.counts(rng).to_matrix(), rng.uniform(0.1, 3.0, shape.factors)
-        seen = SparseCounts.from_matrix(counts > 0 if model == HGNBP else counts)
+        seen = SparseCounts.from_matrix(counts > 0 if model.has_c else counts)
         phi, owner = _one_factor_each(shape.covariates, shape.factors, rng)
         fitted, shapes = _model(backend, model, phi, r), np.tile(r, (shape.samples, 1))
-        np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count * (model != DCMLDA))
+        np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count * (model.has_scores))
         scores, shared = (scoring.score(fitted, seen, 5, threads) for threads in (1, 2))
         expected = shapes / shapes.sum(axis=1, keepdims=True)
         yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
@@ -110,7 +110,7 @@ def transform_identities(backend: Backend, model: str) -> Iterator[Identity]:
         )
 
         # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
-        rates, own = (scores.rates, scores.own) if model == HGNBP else (shapes, model == DCMLDA)
+        rates, own = (scores.rates, scores.own) if model.has_c else (shapes, not model.has_scores)
         own, unseen = np.broadcast_to(own, shape.samples), shape.counts(rng)
         (v, j), matrix = (unseen.covariate, unseen.sample), seen.to_matrix()
         at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]

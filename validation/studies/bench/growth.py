@@ -7,7 +7,7 @@ from scipy import sparse
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.chain import Chain
-from nbfa_ref.samplers import HGNBP, SAMPLERS
+from nbfa_ref.declarations import HGNBP, SAMPLERS
 
 from .baseline import BASELINE
 from .measures import peak_bytes

@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_fast import Hyperparameters, LiveAtoms, SparseCounts
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
-from nbfa_ref.samplers import Sampler
+from nbfa_ref.declarations import Sampler
 from nbfa_ref.types import Floats
 
 from .peers import add_documents

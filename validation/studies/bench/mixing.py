@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_fast import LiveAtoms, NewAtoms
 from nbfa_fast.fitting.chain import Chain
 from nbfa_fast.fitting.progress import Progress
-from nbfa_ref.samplers import HGNBP, SAMPLERS
+from nbfa_ref.declarations import HGNBP, SAMPLERS
 from nbfa_ref.types import Floats
 
 from ..comparison.agreement import Estimate, import_arviz

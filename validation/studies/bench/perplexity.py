@@ -14,7 +14,7 @@ from nbfa_fast import heldout
 from nbfa_fast.fitting.chain import Rates
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
 
 from ...runtime.errors import UsageError
 from . import learners

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from nbfa_fast import LiveAtoms, NewAtoms, State
+from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, Sampler
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS, Sampler
 from nbfa_ref.types import Floats
 
 from .baseline import BASELINE

@@ -8,8 +8,8 @@ import numpy as np
 
 from nbfa_fast import FixedK, Hyperparameters, SparseCounts
 from nbfa_fast.fitting.chain import Chain
+from nbfa_ref.declarations import HGNBP, SAMPLERS, Sampler
 from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.samplers import HGNBP, SAMPLERS, Sampler
 
 from ...subjects.backend import Backend
 from .baseline import Baseline, BaselineChain

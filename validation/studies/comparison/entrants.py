@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.samplers import BACKENDS, HGNBP, SAMPLERS
+from nbfa_ref.declarations import BACKENDS, HGNBP, SAMPLERS, Model
 
 from ...runtime.errors import UsageError
 from ...subjects.backend import Backend
@@ -41,7 +41,9 @@ class Entrant:
             return declared
 
     @contextmanager
-    def running(self, model: str, new_atoms: int) -> Iterator[tuple[Subject, Callable[[], float]]]:
+    def running(
+        self, model: Model, new_atoms: int
+    ) -> Iterator[tuple[Subject, Callable[[], float]]]:
         """The subject, and a clock that runs at least while it sweeps."""
         if self.command is None:
             subject = builtin_subject(Backend.named(self.backend), model, self.sampler)
@@ -53,7 +55,7 @@ class Entrant:
             yield subject, lambda: link.subject_seconds
 
 
-def own_sampler(name: str, model: str) -> Entrant:
+def own_sampler(name: str, model: Model) -> Entrant:
     sampler, _, backend = name.partition("/")
     if sampler not in SAMPLERS[model] or backend not in ("", *BACKENDS):
         known = ", ".join(SAMPLERS[model])
@@ -69,14 +71,14 @@ def _agreed(what: str, wishes: Sequence[tuple[str, Any]], default: Any) -> Any:
     return stated[0][1] if stated else default
 
 
-def common_model(declared: Sequence[Declaration], option: str | None) -> str:
+def common_model(declared: Sequence[Declaration], option: Model | None) -> Model:
     for one in declared:
         if one.model is None or one.held_constant:
             cause = (
                 f"never updates {', '.join(one.held_constant)}" if one.model else "has no sampler"
             )
             raise UsageError(f"{one.name} {cause}, so it cannot be compared")
-    return str(
+    return Model(
         _agreed("Model", [("--model", option), *((d.name, d.model) for d in declared)], HGNBP)
     )
 
@@ -110,7 +112,7 @@ def common_priors(
 
 
 def common_truncation(
-    model: str, entrants: Mapping[Entrant, Declaration | None]
+    model: Model, entrants: Mapping[Entrant, Declaration | None]
 ) -> tuple[LiveAtoms | NewAtoms, list[str]]:
     """For an adaptive K. Ours are exact, unless a subject approximates: then all who take a K*
     get the one that makes the approximations most alike. Also returns a note on that."""

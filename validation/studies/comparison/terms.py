@@ -10,6 +10,7 @@ from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.settings import Schedule
 from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
+from nbfa_ref.declarations import Model
 
 from ...joint.regimes import Listing, Regime, listing_of
 from ...joint.simulation import Design, simulate
@@ -21,7 +22,7 @@ _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0
 
 @dataclass(frozen=True)
 class Terms:
-    model: str
+    model: Model
     hyper: Hyperparameters
     schedule: Schedule
     seed: int
@@ -62,4 +63,6 @@ class Terms:
             eta=GammaPrior(**eta) if isinstance(eta, Mapping) else eta,
             truncation=FixedK(listing.fixed_k) if listing.fixed_k else adaptive,
         )
-        return cls(**{**stored, "hyper": hyper, "schedule": Schedule(**stored["schedule"])})
+        schedule = Schedule(**stored["schedule"])
+        model = Model(stored["model"])
+        return cls(**{**stored, "model": model, "hyper": hyper, "schedule": schedule})

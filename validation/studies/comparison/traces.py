@@ -8,7 +8,7 @@ import numpy as np
 from nbfa_fast import SparseCounts, State
 from nbfa_fast.fitting.chain import BoundSampler, Chain
 from nbfa_fast.fitting.settings import Schedule
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DEFAULT_SAMPLER, SAMPLERS, Model
 from nbfa_ref.types import Floats, Rng
 
 from ...joint.likelihood import Batch
@@ -27,7 +27,7 @@ Task = tuple[Entrant, int]  # with the number of its chain
 
 @dataclass(frozen=True)
 class Contest:
-    model: str
+    model: Model
     regime: Regime
     train: SparseCounts
     test: SparseCounts
@@ -64,7 +64,7 @@ def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng
         phi=np.ascontiguousarray(rng.dirichlet(np.ones(train.n_covariates), k).T),
         theta=np.tile(r, (n_samples, 1)),
     )
-    if problem.subject.model == HGNBP:
+    if problem.subject.model.has_c:
         state = replace(state, c=np.ones((1, n_samples)))
     return problem.seated(state, train.to_matrix().toarray().T[None].copy(), rng)
 
@@ -72,9 +72,9 @@ def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng
 def _summaries(view: View) -> dict[str, Floats]:
     summaries = {"K⁺": view.n_active, "ln γ0": np.log(view.part("gamma0") + 1e-300)}
     summaries |= {"ln c0": np.log(view.part("c0")), "mean p": view.p.mean(axis=1)}
-    if view.model != PFA:
+    if view.model.bursty:
         summaries["tables"] = view.n_tables
-    if view.model == HGNBP:
+    if view.model.has_c:
         summaries["mean ln c"] = np.log(view.part("c")).mean(axis=1)
     if view.regime.infers_eta:
         summaries["ln η"] = np.log(view.part("eta"))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import stats
 
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
 
 from ...checks.samplers import invariance_probes
@@ -47,7 +48,7 @@ class Scaling:
     def probes(self, epsilon: float) -> list[Probe]:
         model, sampler, _ = self.place.split("/")
         backend = mutated("fast", self.fault(epsilon).edit)
-        return invariance_probes(builtin_subject(backend, model, sampler))
+        return invariance_probes(builtin_subject(backend, Model(model), sampler))
 
 
 # fmt: off

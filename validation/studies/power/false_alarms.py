@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_ref.samplers import REGISTRY, Sampler
+from nbfa_ref.declarations import REGISTRY, Sampler
 from nbfa_ref.types import Counts
 
 from ...audit.own import SWEEPS, audit_fit

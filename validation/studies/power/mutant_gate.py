@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from nbfa_ref.samplers import PACKAGES
+from nbfa_ref.declarations import Model
 
 from ...checks.check import Check
 from ...checks.registry import builtin_checks
@@ -54,8 +54,9 @@ class Fate:
 def _ordered(file: str, level: str, *, whole: bool) -> list[Check]:
     """The nearest checks, and then, if `whole`, the rest of the gate."""
     tiers = next(tiers for pattern, tiers in _NEAREST.items() if re.search(pattern, file))
-    others = [model for model, folder in PACKAGES.items() if f"/{folder}/" not in file]
-    others *= len(others) < len(PACKAGES)
+    others = [model for model in Model if f"/{model.package}/" not in file]
+    if len(others) == len(Model):  # the file serves them all
+        others = []
     backend = file.split("/")[0].removeprefix("nbfa_")
     checks = [check for check in builtin_checks() if level == "full" or not check.on_request]
     own = [c for c in checks if backend in c.id and not any(model in c.id for model in others)]

@@ -17,7 +17,10 @@ from ...runtime.errors import UsageError
 from ...subjects.backend import Backend
 
 # A copy must take and return the gate's own types, so it shares their modules.
-_SHARED = {"fast": ("counts", "state"), "ref": ("hyperparameters", "samplers", "state", "types")}
+_SHARED = {
+    "fast": ("counts", "state"),
+    "ref": ("hyperparameters", "declarations", "state", "types"),
+}
 _COMPILER = "kernels.compilation"
 _UNCACHED_KERNELS = """
 from functools import partial

@@ -10,7 +10,7 @@ REAL_USE_FAULTS = [
     *faults_of_kind(
         "the numbers that users read",
         (FITTING, "pfa-scored-as-negative-binomial", "transform", "fitting.scoring:score",
-         "settings.model == HGNBP", "True"),
+         "settings.model.has_c", "True"),
         (FITTING, "held-out-tokens-trained-on", "fit", "fitting.fit:Fit.start",
          "*halves", "data, halves[1]"),
     ),

@@ -37,7 +37,7 @@ class BadCheckpoint(UsageError):
 
 def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
     settings = Settings(
-        model=job.model,
+        model=Model(job.model),
         sampler=job.sampler,
         eta=job.eta or "infer",
         factors=job.factors if job.experiment == CLASSIFICATION else None,

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
 
 from .job import (
     BASELINES,
@@ -68,7 +68,7 @@ def _short_samples() -> Iterator[Job]:
 
 
 def _traces(corpus: str, sweeps: int, trials: int, models: Sequence[str] = MODELS) -> Iterator[Job]:
-    for model, sampler in ((m, s) for m in models for s in SAMPLERS[m] if s in _COMPARED):
+    for model, sampler in ((m, s) for m in models for s in SAMPLERS[Model(m)] if s in _COMPARED):
         # The paper starts a collapsed chain with no factor, which our states cannot hold.
         for factors in (SMALL_START, LARGE_START):
             names = TRACES, corpus, model, sampler

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, fields
 from typing import Any
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
 from . import EXPERIMENTS
 
@@ -14,7 +14,11 @@ RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
 # The paper's choices (§5.1, Appendix F), whatever the defaults of `nbfa fit` are.
 PAPER_NEW_ATOMS = 20
 PAPER_CLASSIFICATION_SWEEPS = 2000
-PAPER_SAMPLER = {HGNBP: "compound-poisson", PFA: "collapsed", DCMLDA: "compound-poisson"}
+PAPER_SAMPLER: dict[str, str] = {
+    HGNBP: "compound-poisson",
+    PFA: "collapsed",
+    DCMLDA: "compound-poisson",
+}
 # The default is the valid order, with the paper's K*.
 PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
 # The same sampler with the exact truncation, which `nbfa fit` takes by default.

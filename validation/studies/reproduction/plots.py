@@ -1,6 +1,6 @@
 """The paper's figures, from the means over the trials."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from math import log10
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 from ...mcmc_tests.outcome import Plot
 from .fits import POINTS_PER_TRACE
@@ -58,7 +58,7 @@ def _by_share(results: ResultGrid, jobs: list[Job], names: tuple[str, ...]) -> I
         yield from _by_model(results, title, group, "percent", names)
 
 
-def _along_chains(title: str, sweeps: int, traces: dict[str, Any]) -> Plot:
+def _along_chains(title: str, sweeps: int, traces: Mapping[Any, Any]) -> Plot:
     middles = (np.arange(POINTS_PER_TRACE) + 0.5) * sweeps / POINTS_PER_TRACE
     lines = {name: trace.tolist() for name, trace in traces.items()}
     return Plot(title, "sweep", "K⁺", middles.tolist(), lines)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from nbfa_ref.samplers import PFA
+from nbfa_ref.declarations import PFA
 
 from .job import EXACT, PAPER_SAMPLER, Job, JobResult
 

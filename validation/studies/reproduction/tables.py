@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from nbfa_ref.samplers import HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import HGNBP, PFA, SAMPLERS
 
 from .claims import CLAIMS
 from .claims.convergence import start_gap

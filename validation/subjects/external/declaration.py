@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
 
 from ...mcmc_tests.outcome import SubjectError
 from ..backend import DISTRIBUTIONS
@@ -36,7 +36,7 @@ _STATES = {
 @dataclass(frozen=True)
 class Declaration:
     name: str = "subject"
-    model: str | None = None  # None if it only draws from distributions
+    model: Model | None = None  # None if it only draws from distributions
     truncation: str = "fixed"
     carries: frozenset[str] = frozenset()
     first_index: int = 0
@@ -47,6 +47,12 @@ class Declaration:
     updates: tuple[str, ...] = ()
     distributions: tuple[str, ...] = ()
     keeps_counts: bool = False
+
+    @property
+    def own_model(self) -> Model:
+        """Of a subject that samples."""
+        assert self.model
+        return self.model
 
     @property
     def adaptive(self) -> bool:
@@ -64,13 +70,14 @@ class Declaration:
     @property
     def holds_r(self) -> bool:
         """DCMLDA's collapsed samplers marginalise r, unless they make it a constant."""
-        marginalised = self.model == DCMLDA and "b" in self.carries and "r" not in self.constants
+        shares_scores = self.model is not None and not self.model.has_scores
+        marginalised = shares_scores and "b" in self.carries and "r" not in self.constants
         return "r" not in self.carries and not marginalised
 
     @property
     def held_constant(self) -> list[str]:
         """The parameters that it reads and never updates, η aside."""
-        has = _HYPERPARAMETERS - {"eta"} - (set() if self.model == HGNBP else {"c"})
+        has = _HYPERPARAMETERS - {"eta"} - (set() if self.model and self.model.has_c else {"c"})
         return sorted(has - self.carries) + ["r"] * self.holds_r
 
 
@@ -128,7 +135,7 @@ def _ties(value: Any) -> tuple[tuple[str, ...], ...]:
 
 _READERS: dict[str, Any] = {
     "name": lambda value: " ".join(printable(str(value)).split())[:100] or "subject",
-    "model": lambda value: _choice("model", value, SAMPLERS),
+    "model": lambda value: Model(_choice("model", value, SAMPLERS)),
     "truncation": lambda value: _choice("truncation", value, ("fixed", "adaptive")),
     "carries": lambda value: frozenset(_names("carries", value, PARTS)),
     "first_index": lambda value: int(_choice("first_index", value, (0, 1))),
@@ -164,13 +171,13 @@ def _require_coherent(declared: Declaration, given: Collection[str]) -> None:
         raise _refuse("carries", f"{expected} (without r, if r is fixed)", sorted(declared.carries))
     both = sorted(declared.carries & set(declared.constants))
     for impossible, cause in [
-        ("c" in declared.carries and declared.model != HGNBP, f"{declared.model} has no c"),
+        ("c" in declared.carries and not declared.model.has_c, f"{declared.model} has no c"),
         (
             "K" in declared.constants and declared.adaptive,
             "an adaptive truncation has no constant K",
         ),
         (both, f"a carried {' or '.join(both)} is no constant"),
-        ("c" in declared.constants and declared.model != HGNBP, f"{declared.model} has no c"),
+        ("c" in declared.constants and not declared.model.has_c, f"{declared.model} has no c"),
         (declared.constants.get("p", 0) >= 1, "a constant p must be below 1"),
         (declared.holds_r and declared.adaptive, "a fixed r needs the truncation 'fixed'"),
         (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.declarations import Model
 
 from ...joint.likelihood import draw_counts
 from ...joint.prior import draw_parameters
@@ -74,13 +74,18 @@ def new_atoms(declared: Declaration, requested: int) -> NewAtoms | None:
 def _tiny_shapes(declared: Declaration, regime: Regime) -> list[str]:
     """Under these, draws from the prior underflow or their counts explode."""
     values, pinned = prior_values(regime.hyper), dict(regime.pinned)
-    unused = {*pinned, *["eta"] * (not regime.infers_eta), *["c"] * (declared.model != HGNBP)}
-    unused |= {"gamma0", "c0"} if "r" in pinned else set()
+    unused = set(pinned)
+    if not regime.infers_eta:
+        unused.add("eta")
+    if not declared.own_model.has_c:
+        unused.add("c")
+    if "r" in pinned:
+        unused |= {"gamma0", "c0"}
     shapes = (n for n in PRIORS if not n.endswith("rate") and n.split("_")[0] not in unused)
     return [f"{n} fixed at {values[n]:g}" for n in shapes if values[n] < _SMALLEST_SHAPE]
 
 
-def _with_limit(model: str, regime: Regime) -> Regime | None:
+def _with_limit(model: Model, regime: Regime) -> Regime | None:
     """Limits the tokens if the tails are heavy. None if too few replicates would be of use."""
     if regime.mean_gamma0 > _LARGEST_MEAN_GAMMA0:
         return None
@@ -94,7 +99,7 @@ def _with_limit(model: str, regime: Regime) -> Regime | None:
     return regime if light else replace(regime, selection=Selection(scale * _MOST_TOKENS))
 
 
-def _with_totals(model: str, regime: Regime) -> Regime | None:
+def _with_totals(model: Model, regime: Regime) -> Regime | None:
     """None if the protocol could not carry too many of its states."""
     assert regime.selection
     try:
@@ -119,7 +124,7 @@ def fitting_regimes(declared: Declaration) -> tuple[Regime, ...]:
             if bool(regime.fixed_k) != declared.adaptive
         ]
 
-    model, regimes = str(declared.model), fitted((*NEARLY_EMPTY_REGIMES, *AMPLE_REGIMES, *REGIMES))
+    model, regimes = declared.own_model, fitted((*NEARLY_EMPTY_REGIMES, *AMPLE_REGIMES, *REGIMES))
     if not (declared.constants or declared.ties):
         return tuple(regimes)
     tiny = _tiny_shapes(declared, regimes[-1])

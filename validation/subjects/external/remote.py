@@ -11,7 +11,7 @@ import numpy as np
 import nbfa_ref
 from nbfa_fast import SparseCounts, State
 from nbfa_ref import ExactTail
-from nbfa_ref.samplers import TABLES, marginalised
+from nbfa_ref.declarations import TABLES, UPDATES
 from nbfa_ref.types import Counts, Rng
 
 from ...joint.regimes import Regime
@@ -85,7 +85,7 @@ class Remote:
         declared = self.declared
         parts, named = set(declared.carries), {}
         if update:
-            parts = (parts | TABLES) - marginalised(str(declared.model), update)
+            parts = (parts | TABLES) - UPDATES[declared.own_model][update].integrates_out
             named = {"update": update}
         parts, started = parts if wanted is None else set(wanted), time.perf_counter()
         states = sent
@@ -119,10 +119,10 @@ class Remote:
             states += self.sweeps(sent[start : start + size], regime, n, rng, update)
         if update:
             return pack(states)
-        return with_tables(str(declared.model), pack(states), data, declared.carries, rng)
+        return with_tables(declared.own_model, pack(states), data, declared.carries, rng)
 
     def subject(self, regimes: tuple[Regime, ...], effort: float) -> Subject:
-        model, budget = str(self.declared.model), budget_for(self.declared, effort)
+        model, budget = self.declared.own_model, budget_for(self.declared, effort)
         approximation = new_atoms(self.declared, self.requested_new_atoms)
         whole_sweep = Subject(
             model,
@@ -139,7 +139,7 @@ class Remote:
             name: replace(
                 whole_sweep,
                 carries=self.given | TABLES,
-                returns=whole_sweep.returns - marginalised(model, name),
+                returns=whole_sweep.returns - UPDATES[model][name].integrates_out,
                 run=partial(self.run, name),
                 new_atoms=whole_sweep.new_atoms if name == "r" else None,
             )

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from nbfa_ref.declarations import PARTS
+
 from ...runtime.errors import UsageError
 from .declaration import Declaration
 from .link import Link
 from .preflight import require_unchanged
 from .replies import read_draws, read_list, read_state
-from .requests import FIELDS_OF, kept_data
+from .requests import kept_data
 
-_PART_OF = {field: part for part, fields in FIELDS_OF.items() for field in fields}
+_PART_OF = {field: part for part in PARTS for field in PARTS[part].ref_fields}
 
 
 def _require_fitting(request: Mapping[str, Any], declared: Declaration) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import nbfa_ref
-from nbfa_ref.samplers import PFA
+from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats
 
 from ...mcmc_tests.outcome import OutsideSupport, SubjectError, UnsoundState
@@ -82,14 +82,14 @@ def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
     return table.ravel() - np.searchsorted(tables[:, 0], cell)
 
 
-def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: object) -> None:
+def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: Model) -> None:
     by_v, by_j = values["tables_vk"], values["tables_kj"]
     if (by_v.sum(axis=0) != by_j.sum(axis=1)).any():
         raise OutsideSupport(
             "tables_vk and tables_kj do not add up to the same tables for each factor"
         )
     for name, tables, axis in [("tables_vk", by_v, 1), ("tables_kj", by_j, 0)]:
-        fewest = counts.sum(axis) if model == PFA else (counts > 0).sum(axis)
+        fewest = (counts > 0).sum(axis) if model.bursty else counts.sum(axis)
         if ((tables.sum(axis) < fewest) | (tables.sum(axis) > counts.sum(axis))).any():
             raise OutsideSupport(
                 f"{name} does not add up to a number of tables that the counts allow"
@@ -115,7 +115,7 @@ def _require_sound(
             f"first_index is declared as {declared.first_index}"
         )
     if "tables_vk" in values:
-        _require_tables_add_up(values, counts, declared.model)
+        _require_tables_add_up(values, counts, declared.own_model)
     elif values.keys() >= declared.carries >= {"phi"}:  # the end of a sweep
         if not k:
             raise OutsideSupport("it has no factor, not even an unused one")

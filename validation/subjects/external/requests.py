@@ -7,20 +7,19 @@ import numpy as np
 
 from nbfa_fast import SparseCounts, State
 from nbfa_ref import GammaPrior, Hyperparameters
+from nbfa_ref.declarations import PARTS
 from nbfa_ref.types import Counts
 
 from ...joint.regimes import listing_of
 from ...joint.replicates import unpack
 from .priors import prior_values
 
-# The fields of each part of a state, where they are not just the part's name.
-FIELDS_OF = {"tables": ("tables_vk", "tables_kj"), "r": ("r", "r_star"), "atoms": ()}
 LABELS = ("z", "b")
 DATA_FIELDS = ("counts", "token_sample", "token_covariate")
 
 
 def fields_of(parts: Collection[str]) -> list[str]:
-    return sorted(name for part in parts for name in FIELDS_OF.get(part, (part,)))
+    return sorted(name for part in parts for name in PARTS[part].ref_fields)
 
 
 def hyper_message(hyper: Hyperparameters) -> dict[str, float]:

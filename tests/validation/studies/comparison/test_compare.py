@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nbfa_ref import LiveAtoms, NewAtoms
-from nbfa_ref.samplers import HGNBP
+from nbfa_ref.declarations import HGNBP
 from nbfa_validation.cli import compare
 from nbfa_validation.studies.comparison.agreement import Estimate, differences, overall
 from nbfa_validation.studies.comparison.entrants import Entrant, common_truncation, own_sampler

@@ -3,7 +3,7 @@ import xml.etree.ElementTree as ElementTree
 
 import pytest
 
-from nbfa_ref.samplers import SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.mcmc_tests.sequential import Run
 from nbfa_validation.reports.svg import svg
 from nbfa_validation.studies.power.catalogue import CONTROLS, FAULTS

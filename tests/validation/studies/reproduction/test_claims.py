@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 from nbfa_validation.reports.reproduction import pages
 from nbfa_validation.studies.reproduction import tables
 from nbfa_validation.studies.reproduction.claims import CLAIMS

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nbfa_fast import ExactTail, NewAtoms, hgnbp
-from nbfa_ref.samplers import DEFAULT_SAMPLER, HGNBP
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.runtime.errors import UsageError
 from nbfa_validation.studies.reproduction import fits, sources
 from nbfa_validation.studies.reproduction.classification import baseline_features, classify

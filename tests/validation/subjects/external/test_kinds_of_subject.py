@@ -12,7 +12,7 @@ import nbfa_ref
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.settings import Settings
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_ref.samplers import HGNBP, REGISTRY, SAMPLERS
+from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, update_name
 from nbfa_validation import assert_verified, verify_subject
 from nbfa_validation.checks import samplers
 from nbfa_validation.checks.fixed_data import cross_check
@@ -23,7 +23,7 @@ from nbfa_validation.joint.regimes import FIXED_TOTALS_REGIMES, Selection
 from nbfa_validation.mcmc_tests.outcome import Outcome
 from nbfa_validation.reports.terminal import summary
 from nbfa_validation.subjects.backend import Backend
-from nbfa_validation.subjects.builtin import builtin_subject, update_name
+from nbfa_validation.subjects.builtin import builtin_subject
 from nbfa_validation.subjects.external.declaration import Declaration
 from nbfa_validation.subjects.external.priors import fitting_regimes
 from nbfa_validation.subjects.external.python_subject import PythonSubject

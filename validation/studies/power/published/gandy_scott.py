@@ -8,7 +8,7 @@ from scipy import stats
 
 from nbfa_ref.types import Floats, Rng
 
-from ....any_model.model import Model
+from ....any_model.model import UserModel
 
 WIDER = {"sd-times-1.05": 1.05, "sd-times-1.1": 1.1}
 FAULTS = ("wrong-mean", "wrong-variance", "truncated", *WIDER)
@@ -43,11 +43,13 @@ def _data(theta: Floats, rng: Rng) -> Any:
     return rng.normal(theta.sum(axis=-1), _NOISE**0.5)
 
 
-def model(fault: str) -> Model:
+def model(fault: str) -> UserModel:
     def draw(rng: Rng) -> tuple[Floats, float]:
         return (theta := rng.normal(0, _PRIOR_SD, 2)), _data(theta, rng)
 
-    return Model(draw, lambda *given: _step(fault, *given), _statistics, _data, None, batched=True)
+    return UserModel(
+        draw, lambda *given: _step(fault, *given), _statistics, _data, None, batched=True
+    )
 
 
 def _joint(n: int, rng: Rng) -> tuple[Floats, Floats]:

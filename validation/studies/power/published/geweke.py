@@ -6,7 +6,7 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ....any_model.model import Model
+from ....any_model.model import UserModel
 
 FAULTS = (
     "flat-prior-of-p",
@@ -21,7 +21,7 @@ _CENTRES = np.array([-1.0, 1.0])
 _State = dict[str, Any]
 
 
-def model(fault: str) -> Model:
+def model(fault: str) -> UserModel:
     def data(s: _State, rng: Rng, fresh: bool = fault == "fresh-scales-in-the-data") -> Floats:
         omega = rng.chisquare(_DEGREES, _SIZE) / _DEGREES if fresh else s["ω"]
         return rng.normal(s["μ"][s["s"]], np.sqrt(s["σ²"][s["s"]] / omega))
@@ -70,4 +70,4 @@ def model(fault: str) -> Model:
     def statistics(s: _State, y: Floats) -> dict[str, Any]:
         return {name: s[name] for name in ("p", "μ", "σ²")}
 
-    return Model(draw, step, statistics, data, None, batched=True)
+    return UserModel(draw, step, statistics, data, None, batched=True)

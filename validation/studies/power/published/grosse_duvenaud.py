@@ -6,7 +6,7 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ....any_model.model import Model
+from ....any_model.model import UserModel
 
 FAULTS = ("0.51-for-a-half",)
 _POINTS, _DIMENSIONS, _COMPONENTS, _SHAPE, _SCALE = 20, 2, 3, 3.0, 2.0
@@ -37,7 +37,7 @@ def _statistics(s: _State, x: Floats) -> dict[str, float]:
     }
 
 
-def model(fault: str) -> Model:
+def model(fault: str) -> UserModel:
     def step(s: _State, x: Floats, rng: Rng) -> _State:
         """For a batch, along the first axis."""
         labels, noise = np.arange(_COMPONENTS), s["noise"][:, None, None]
@@ -58,4 +58,4 @@ def model(fault: str) -> Model:
         s["noise"] = (_SCALE + (0.51 if fault in FAULTS else 0.5) * squares) / rng.gamma(shape)
         return s
 
-    return Model(_draw, step, _statistics, _data, None, batched=True)
+    return UserModel(_draw, step, _statistics, _data, None, batched=True)

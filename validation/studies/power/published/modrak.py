@@ -5,7 +5,7 @@ from scipy import special
 
 from nbfa_ref.types import Floats, Rng
 
-from ....any_model.model import Model
+from ....any_model.model import UserModel
 
 FAULTS = ("prior-only", "one-point-ignored", "no-correlation", "small-bias", "warped-margins")
 _SIZE, _COVARIANCE = 3, np.array([[1.0, 0.8], [0.8, 1.0]])
@@ -24,7 +24,7 @@ def _statistics(mu: Floats, y: Floats) -> dict[str, Floats]:
     }
 
 
-def model(fault: str) -> Model:
+def model(fault: str) -> UserModel:
     def step(mu: Floats, y: Floats, rng: Rng) -> Floats:
         """An independent draw for each of a batch: μ (n, 2) and y (n, 3, 2)."""
         used = y[:, {"prior-only": _SIZE, "one-point-ignored": 1}.get(fault, 0) :]
@@ -38,4 +38,4 @@ def model(fault: str) -> Model:
     def draw(rng: Rng) -> tuple[Floats, Floats]:
         return (mu := rng.standard_normal(2) @ _ROOT), _data(mu, rng)
 
-    return Model(draw, step, _statistics, _data, None, batched=True)
+    return UserModel(draw, step, _statistics, _data, None, batched=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
 from ..grid import LARGE_START, SMALL_START
 from ..job import TRACES, Job

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 from ..job import PERPLEXITY
 from ..result_grid import TIME, ResultGrid, ratio

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
 from ..grid import SHARES
 from ..job import PERPLEXITY

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from nbfa_ref.samplers import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP, PFA
 
 from ..job import CLASSIFICATION, ETA_FROM_ONE, PAPER_CLASSIFICATION_SWEEPS, Job
 from ..published import BASELINE_ACCURACY, SIZES

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from nbfa_ref.samplers import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
 from ..job import PERPLEXITY
 from ..published import SIZES

@@ -1,34 +1,30 @@
 """The registry of samplers. Plain data: every command, and both back ends, go by these rows."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
-__all__: list[str] = []
+from .models import DCMLDA, HGNBP, PFA, Model
+from .parts import PARTS
 
-HGNBP, PFA, DCMLDA = "hgnbp-nbfa", "gnbp-pfa", "gnbp-dcmlda"
-PACKAGES = {HGNBP: "hgnbp", PFA: "pfa", DCMLDA: "dcmlda"}
 BACKENDS = ("fast", "ref")
-
-# The parts of a state are named as in `State`. "tables" is ℓ, and "atoms" means that r lists the
-# unused atoms one by one, and not as their sum r*. "each_table" is ℓ_vjk, whatever the truncation.
-TABLES = frozenset({"tables", "top_tables"})
 
 
 @dataclass(frozen=True)
 class Sampler:
-    model: str
+    model: Model
     name: str  # on the command line
     module: str  # in each back end
-    parts: str  # what it carries from sweep to sweep, beside γ0, c0, η, p and r
+    parts: str  # what it carries from sweep to sweep, beside the parts that are always held
 
     @property
     def carries(self) -> frozenset[str]:
-        return frozenset({"gamma0", "c0", "eta", "p", "r", *self.parts.split()})
+        always = (name for name, part in PARTS.items() if part.always_held)
+        return frozenset({*always, *self.parts.split()})
 
     @property
     def visits_tokens(self) -> bool:
-        return "z" in self.carries or self.model == PFA
+        return "z" in self.carries or not self.model.bursty
 
     def lists_tables(self, *, live_atoms: bool) -> bool:
         """Whether it remembers each table. Under `LiveAtoms`, any sampler without z must."""
@@ -48,28 +44,13 @@ REGISTRY = (
     Sampler(DCMLDA, "collapsed", "dcmlda.collapsed", "z b"),
     Sampler(DCMLDA, "fully-collapsed", "dcmlda.fully_collapsed", "z b"),
 )
-SAMPLERS = {model: {row.name: row for row in REGISTRY if row.model == model} for model in PACKAGES}
+SAMPLERS = {model: {row.name: row for row in REGISTRY if row.model == model} for model in Model}
 DEFAULT_SAMPLER = {model: next(iter(rows)) for model, rows in SAMPLERS.items()}
 
-_SCORES = {"theta", "theta_total"}
-_MARGINALISED = {
-    "z": {"b", *TABLES},
-    "tables_given_z": {"b", "top_tables"},
-    "tables": {"z", "b", "top_tables"},
-    "assignments": {"z", "top_tables"},
-    "seats": {"top_tables", *_SCORES},
-    "seats_without_weights": {"top_tables", "r"},
-    "gamma0": {"r", "atoms", *_SCORES},
-    "r": {"phi", *_SCORES},
-    "r_and_r_star": _SCORES,
-    "leading_factors": {"phi", *_SCORES},
-    "eta": {"phi"},
-}
 
-
-def marginalised(model: str, update: str) -> set[str]:
-    """The parts that an update leaves void. It keeps the joint law of all the others."""
-    return _SCORES if (model, update) == (PFA, "p") else _MARGINALISED.get(update, set())
+def most_alike(model: Model, carries: Set[str]) -> Sampler:
+    """Our sampler whose state is most like one with these parts."""
+    return min(SAMPLERS[model].values(), key=lambda row: len(row.carries ^ carries))
 
 
 def publish(step: Any, sweep: Sequence[Any], module: str) -> None:
