@@ -16,9 +16,9 @@ from nbfa_ref.types import Rng
 
 from .any_model.checks import ModelChecks
 from .any_model.model import UserModel
-from .checks.external import SubjectChecks
+from .checks.external import SubjectChecks, subject_plan
 from .gate.auditing import AUDIT, audit_own
-from .gate.plan import plan, subject_plan
+from .gate.plan import plan
 from .gate.verdict import GateReport
 from .mcmc_tests.outcome import PASS
 from .mcmc_tests.sequential import ROUNDS

@@ -1,22 +1,23 @@
 """The checks of a user's model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
-from ..checks.check import Check, skipped_check
-from ..mcmc_tests.chains import Chains, geweke
-from ..mcmc_tests.forgetting import judge_from_a_start
+from ..mcmc_tests.check import Check, skipped_check
+from ..mcmc_tests.joint_checks import calibration_check, geweke_check, invariance_check
 from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome
-from ..mcmc_tests.ranks import calibration, reversible_ranks
-from ..mcmc_tests.sequential import ROUNDS, Experiment, Probe, Run, judge
+from ..mcmc_tests.ranks import reversible_ranks
+from ..mcmc_tests.sequential import ROUNDS, Probe, Run, judge
+from ..mcmc_tests.target import Setting
 from .model import UserModel
 from .movement import PACE_CHAINS, Pace, movement
 from .problem import ModelProblem
 from .swaps import Sight, sight
 
 _REPLICATES, _GEWEKE_CHAINS, _DATA_SETS, _RANKED_CHAINS = 20_000, 1000, 400, 2000
-_GEWEKE_LENGTH, _CALIBRATION_DRAWS, _RANKED_DRAWS = 20, 3, 9
+_GEWEKE_LENGTH, _RANKED_DRAWS = 20, 9
 _MOST_SWAPS, _MOST_NAMED = 50_000, 6
 _BLIND = (
     "it could not have failed a step that ignores the data: no statistic, and no product of two, "
@@ -27,6 +28,8 @@ _BLIND = (
 
 @dataclass(frozen=True)
 class ModelChecks:
+    """A user's model as a `Target` of the engine, and the catalogue of its checks."""
+
     model: UserModel
     burn_in: int = 50
     effort: float = 1.0
@@ -34,6 +37,7 @@ class ModelChecks:
     thin: int = 1
     reversible: bool = False
     false_alarm: float = 1e-4  # of the whole run
+    may_mix_slowly: bool = True
 
     @property
     def screen_steps(self) -> int:
@@ -43,8 +47,8 @@ class ModelChecks:
     def _size(self, usual: int) -> int:
         return max(int(usual * self.effort), usual // 10)
 
-    def _probe(self, usual: int, experiment: Experiment) -> Probe:
-        return Probe("the given model", self._size(usual), experiment)
+    def _setting(self, problem: ModelProblem, usual_size: int, **design: Any) -> Setting:
+        return Setting("the given model", problem, self._size(usual_size), **design)
 
     @cached_property
     def _problem(self) -> ModelProblem:
@@ -61,15 +65,28 @@ class ModelChecks:
     def _pace(self) -> Pace:
         return Pace(self._problem, self.thin, self._size(_REPLICATES) * self.steps)
 
-    def _invariance_probe(self, _setting: str = "") -> Probe:
+    def invariance_settings(self) -> list[Setting]:
         rounds = (self.thin * self._pace.thinning,) * self.steps
-        return self._probe(_REPLICATES, Chains(self._problem, rounds, 2 * self.steps))
+        return [self._setting(self._problem, _REPLICATES, rounds=rounds, n_fresh=2 * self.steps)]
+
+    def geweke_settings(self) -> list[Setting]:
+        # Our summaries go by how the data are packed, in which `draw_data` may differ from `draw`.
+        plain = ModelProblem(self.model)
+        problem = plain if self._sight_of(plain).sees_the_data else self._problem
+        return [self._setting(problem, _GEWEKE_CHAINS, rounds=(self.thin,) * _GEWEKE_LENGTH)]
+
+    def calibration_settings(self) -> list[Setting]:
+        return [self._setting(self._problem, _DATA_SETS)]
+
+    def update_settings(self, setting: str) -> dict[str, Setting]:
+        """A user's step comes whole."""
+        return {}
 
     def _movement(self, run: Run) -> Outcome:
         return movement(self._pace, run)
 
     def _invariance(self, run: Run) -> Outcome:
-        outcome = judge([self._invariance_probe()], run)
+        outcome = invariance_check("invariance", self).test(run)
         factor, unlinked = self._pace.thinning, self._sight.unlinked
         listed = ", ".join(unlinked[:_MOST_NAMED]) + ", ..." * (len(unlinked) > _MOST_NAMED)
         told = [f"the steps are small, so it took {factor} times as many"] * (factor > 1)
@@ -80,23 +97,9 @@ class ModelChecks:
         passed = replace(outcome, detail="; ".join(told), noteworthy=True)
         return passed if outcome.verdict == PASS else outcome
 
-    def _geweke(self, run: Run) -> Outcome:
-        # Our summaries go by how the data are packed, in which `draw_data` may differ from `draw`.
-        plain = ModelProblem(self.model)
-        problem = plain if self._sight_of(plain).sees_the_data else self._problem
-        chains = geweke(problem, _GEWEKE_LENGTH, self.thin)
-        return judge([self._probe(_GEWEKE_CHAINS, chains)], run)
-
-    def _calibration(self, run: Run) -> Outcome:
-        def probes_at(burn_in: int) -> Sequence[Probe]:
-            ranks = partial(calibration, self._problem, _CALIBRATION_DRAWS, burn_in)
-            return [self._probe(_DATA_SETS, ranks)]
-
-        return judge_from_a_start(probes_at, self.burn_in, self._invariance_probe, run)
-
     def _ranks(self, run: Run) -> Outcome:
         ranks = partial(reversible_ranks, self._problem, _RANKED_DRAWS, self.thin)
-        outcome = judge([self._probe(_RANKED_CHAINS, ranks)], run)
+        outcome = judge([Probe("the given model", self._size(_RANKED_CHAINS), ranks)], run)
         if outcome.verdict == PASS:
             return outcome
         cause = "The step is wrong, or it is not reversible, as a scan in a fixed order is not"
@@ -112,8 +115,8 @@ class ModelChecks:
     def __call__(self) -> list[Check]:
         tests = {
             "invariance": self._invariance,
-            "geweke": self._geweke,
-            "calibration": self._calibration,
+            "geweke": geweke_check("geweke", self).test,
+            "calibration": calibration_check("calibration", self).test,
         }
         tests |= {"ranks": self._ranks} if self.reversible else {}
         lacks = {"geweke": "" if self.model.data_given else "draw_data"}

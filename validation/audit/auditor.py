@@ -16,7 +16,8 @@ from ..mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Outcome, UnsoundState
 from .close_ups import close_up
 from .laws import LAWS
 from .ledger import Ledger
-from .visit import AIMS, SHIFT, Impossible, Visit, require
+from .scoring import Impossible, require
+from .visit import AIMS, SHIFT, Visit
 
 # Work is counted in entries of arrays and never by the clock, so that a seed repeats a run.
 _REPEATS_WORK, _CLOSE_UP_WORK, _CLOSE_UP_ROUNDS, _MOST_AT_ONCE = 8e7, 8e7, 16, 400
@@ -73,6 +74,15 @@ def _checked(update: Update, before: State, afters: Iterable[State]) -> Iterator
         yield after
 
 
+def _new_ledger(data: SparseCounts) -> Ledger:
+    return Ledger(
+        {
+            "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
+            "sample": np.bincount(data.sample, data.count, data.n_samples),
+        }
+    )
+
+
 def _amount(name: str, error: float) -> str:
     if name == SHIFT:
         return f"{error:.2g} sd in a summary of the rounds"
@@ -114,7 +124,7 @@ class Auditor:
         if name not in LAWS:
             raise LookupError(f"the audit knows no law for the update {name!r}")
         if name not in self._records:
-            self._records[name] = _Record(Ledger(self.data))
+            self._records[name] = _Record(_new_ledger(self.data))
         who, ledger = self.auditee, self._records[name].ledger
         return Visit(
             who.model, who.hyper, self.data, state, ledger, self.rng, who.resolution, who.ours
@@ -173,7 +183,7 @@ class Auditor:
                     break
 
     def outcome(self, name: str) -> Outcome:
-        record = self._records.get(name) or _Record(Ledger(self.data))
+        record = self._records.get(name) or _Record(_new_ledger(self.data))
         ledger, n, blamed = record.ledger, record.ledger.draws, (name,)
         if record.impossible:
             detail = f"the update of {name} is impossible under its law: {record.impossible}"

@@ -13,8 +13,9 @@ from nbfa_fast import State
 from nbfa_ref.types import Counts, Floats
 
 from .scores import log_gammas, ranked, score_gammas
+from .scoring import require
 from .tables import require_listed_tables
-from .visit import SHIFT, Visit, require
+from .visit import SHIFT, Visit
 
 _LEADERS, _REFERENCE_RUNS = 4, 5
 _MOST_RANKED_TABLES, _MOST_RANKED_ROWS = 1000, 2000

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbfa_fast import SparseCounts
 from nbfa_ref.types import Counts, Floats, Integers, Reals
 
 FALSE_ALARMS_PER_UPDATE = 1e-7
@@ -74,11 +73,8 @@ def _binned(values: Floats, index: Counts, size: int) -> Floats:
 
 
 class Ledger:
-    def __init__(self, data: SparseCounts) -> None:
-        tokens = {
-            "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
-            "sample": np.bincount(data.sample, data.count, data.n_samples),
-        }
+    def __init__(self, tokens: Mapping[str, Floats]) -> None:
+        """`tokens` gives, for each axis of the data, how much of them lies at each place."""
         self._by_tokens = {axis: np.argsort(n, kind="stable") for axis, n in tokens.items()}
         self._sizes = {_WHOLE: 1, "factor": _FACTOR_PLACES, "size": _SIZE_CLASSES}
         self._sizes |= {axis: len(n) for axis, n in tokens.items()}

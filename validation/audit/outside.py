@@ -35,10 +35,11 @@ from ..subjects.external.requests import state_messages
 from .auditor import Auditee, Auditor, faults_as_impossible
 from .close_ups import paired_tokens
 from .own import requested
+from .scoring import Impossible
 from .seats import can_be_replayed
 from .tables import margins, token_cells
 from .urns import from_the_urns
-from .visit import Impossible, Visit
+from .visit import Visit
 
 SWEEPS, FACTORS, NEW_ATOMS = 8, 50, 20
 _BURN_IN, _MOST_PILOT_SCANS = 20, 20

@@ -13,7 +13,8 @@ from nbfa_ref.types import SMALLEST_ETA, Counts, Floats
 
 from .restaurants import crt_moments, crt_total
 from .scores import log_gammas, score_betas, score_gammas, score_ranks
-from .visit import CRT_R, ETA, RATE, Visit, require
+from .scoring import RATE, require
+from .visit import CRT_R, ETA, Visit
 
 
 def _stacked(afters: Iterable[State], part: str, width: int = 1) -> Floats:

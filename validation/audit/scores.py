@@ -13,7 +13,7 @@ from scipy import special
 from nbfa_ref.types import Counts, Floats, Reals, Rng
 
 from .ledger import size_class
-from .visit import BETA_B, RATE, SHAPE, Visit, require
+from .scoring import BETA_B, RATE, SHAPE, Scoring, require
 
 Axes = Mapping[str, Counts]  # each broadcasts against the (rows, columns) of the draws
 
@@ -40,9 +40,9 @@ def _normal(quantiles: Floats) -> Floats:
     return special.ndtri(np.clip(quantiles, 1e-16, 1 - 1e-16))
 
 
-def score_quantiles(visit: Visit, what: str, quantiles: Floats, axes: Axes) -> None:
+def score_quantiles(scoring: Scoring, what: str, quantiles: Floats, axes: Axes) -> None:
     """For (rows, columns) of independent uniforms."""
-    z, add = _normal(quantiles), visit.ledger.add
+    z, add = _normal(quantiles), scoring.ledger.add
     add(f"the level of {what}", _STRETCH * z, _STRETCH**2, axes=axes)
     add(f"the spread of {what}", (z**2 - 1) / 2, 1 / 2, axes=axes)
     add(f"the skew of {what}", np.cos(3 * np.pi * quantiles), 1 / 2)
@@ -61,7 +61,7 @@ def _some_rows(shape: tuple[int, ...], rng: Rng) -> slice | Counts:
 
 
 def score_gammas(
-    visit: Visit,
+    scoring: Scoring,
     what: str,
     draws: Floats,
     shape: tuple[Reals, Reals],
@@ -78,13 +78,13 @@ def score_gammas(
     if not draws.size:
         return
     prior, counts = shape
-    log_resolution, total_shape = math.log(visit.resolution), None
+    log_resolution, total_shape = math.log(scoring.resolution), None
     if names[0] is None:
         # A Dirichlet draw times an independent gamma total is a set of independent gammas.
         total_shape = np.sum(counts, axis=0) + len(draws) * np.asarray(prior)
         log_rate, resolved = (
-            log_gammas(total_shape, visit.rng),
-            total_shape * visit.resolution < 1e-4,
+            log_gammas(total_shape, scoring.rng),
+            total_shape * scoring.resolution < 1e-4,
         )
     else:
         log_rate = np.log(rate)
@@ -94,10 +94,10 @@ def score_gammas(
         """The shapes, ln(draw × rate) but at least the resolution's, which are below, and axes."""
         part = draws[rows]
         shapes = np.broadcast_to(_rows_of(prior, rows) + _rows_of(counts, rows), part.shape)
-        log_x = np.log(np.maximum(part, visit.resolution)) + _rows_of(log_rate, rows)
+        log_x = np.log(np.maximum(part, scoring.resolution)) + _rows_of(log_rate, rows)
         places = {name: _rows_of(index, rows) for name, index in axes.items()}
         log_x = np.where(_rows_of(resolved, rows), np.minimum(log_x, 300.0), 0.0)
-        return shapes, log_x, part < visit.resolution, places | {"size": size_class(shapes)}
+        return shapes, log_x, part < scoring.resolution, places | {"size": size_class(shapes)}
 
     step = max(1, _CHUNK // draws.shape[1])
     for rows in (slice(start, start + step) for start in range(0, len(draws), step)):
@@ -106,7 +106,7 @@ def score_gammas(
         variance = shapes * counted
         slopes = {names[0]: -variance.sum()} if names[0] else {}
         x = np.exp(log_x) * np.where(below, shapes / (shapes + 1), 1.0)  # its mean, if below
-        visit.ledger.add(f"the sum of {what}", (x - shapes) * counted, variance, slopes, places)
+        scoring.ledger.add(f"the sum of {what}", (x - shapes) * counted, variance, slopes, places)
 
         # Given that it is below the resolution, shape × ln x lies an exponential below that limit.
         above = -np.expm1(shapes * log_resolution)
@@ -120,29 +120,31 @@ def score_gammas(
             lost = np.square(prior) * len(draws) * special.polygamma(1, total_shape)
             slope -= np.sum(lost * counted)
         statistic = f"the sum of ln {what}"
-        visit.ledger.add(
+        scoring.ledger.add(
             statistic, share * log_scores, share**2 * variance, {names[1]: slope}, places
         )
         if np.any(_rows_of(counts, rows)):
             share = counted - share
             statistic += ", weighted by its counts"
-            visit.ledger.add(statistic, share * log_scores, share**2 * variance, axes=places)
+            scoring.ledger.add(statistic, share * log_scores, share**2 * variance, axes=places)
 
-    some = _some_rows(draws.shape, visit.rng)
+    some = _some_rows(draws.shape, scoring.rng)
     shapes, log_x, below, places = standardised(some)
     near_zero = np.exp(shapes * np.minimum(log_x, 0.0) - special.gammaln(shapes + 1))
     quantiles = np.where(log_x < -30, near_zero, special.gammainc(shapes, np.exp(log_x)))
-    noise = visit.rng.random(quantiles.shape)
+    noise = scoring.rng.random(quantiles.shape)
     quantiles = np.where(_rows_of(resolved, some), np.where(below, noise, 1) * quantiles, noise)
-    score_quantiles(visit, what, quantiles, places)
-    visit.ledger.draws += draws.size
+    score_quantiles(scoring, what, quantiles, places)
+    scoring.ledger.draws += draws.size
 
 
-def score_betas(visit: Visit, what: str, log1m_p: Floats, a: Reals, b: Reals, axes: Axes) -> None:
+def score_betas(
+    scoring: Scoring, what: str, log1m_p: Floats, a: Reals, b: Reals, axes: Axes
+) -> None:
     """For ln(1 − p), as (rows, columns), of Beta(a, b) draws p."""
     require(log1m_p <= 0, f"{what} holds a negative number")
-    p, rest, least = -np.expm1(log1m_p), np.exp(log1m_p), visit.resolution
-    low, noise = p < rest, visit.rng.random(p.shape)
+    p, rest, least = -np.expm1(log1m_p), np.exp(log1m_p), scoring.resolution
+    low, noise = p < rest, scoring.rng.random(p.shape)
     nearer = np.minimum(p, rest)
     tail = special.betainc(np.where(low, a, b), np.where(low, b, a), np.maximum(nearer, least))
     tail *= np.where(nearer < least, noise, 1.0)
@@ -151,13 +153,13 @@ def score_betas(visit: Visit, what: str, log1m_p: Floats, a: Reals, b: Reals, ax
     information = np.broadcast_to(np.maximum(information, 0.0), p.shape)
     directed = np.sqrt(information) * _normal(quantiles)
     slopes = {BETA_B: -_RANK_EFFICIENCY * information}
-    visit.ledger.add(f"the sum of the log odds of {what}", directed, information, slopes, axes)
-    score_quantiles(visit, what, quantiles, axes)
-    visit.ledger.draws += p.size
+    scoring.ledger.add(f"the sum of the log odds of {what}", directed, information, slopes, axes)
+    score_quantiles(scoring, what, quantiles, axes)
+    scoring.ledger.draws += p.size
 
 
 def score_ranks(
-    visit: Visit,
+    scoring: Scoring,
     what: str,
     draws: Floats,
     simulate: Callable[[tuple[int, int]], Floats],
@@ -167,7 +169,7 @@ def score_ranks(
 
     The draws are logarithms. `slopes` gives how far one moves with the logarithm of each parameter.
     """
-    quantiles = ranked(draws, simulate((len(draws), _REFERENCE_DRAWS)), visit.rng)[:, None]
+    quantiles = ranked(draws, simulate((len(draws), _REFERENCE_DRAWS)), scoring.rng)[:, None]
     spread = max(float(simulate((1, 200)).std()), 1e-9)  # from fresh draws, as a weight must be
     weight = 1 / spread
     moves = {
@@ -175,9 +177,9 @@ def score_ranks(
         for name, slope in slopes.items()
     }
     axes = {"size": size_class(weight)}
-    visit.ledger.add(f"the rank of {what}", weight * _normal(quantiles), weight**2, moves, axes)
-    score_quantiles(visit, what, quantiles, axes)
-    visit.ledger.draws += len(draws)
+    scoring.ledger.add(f"the rank of {what}", weight * _normal(quantiles), weight**2, moves, axes)
+    score_quantiles(scoring, what, quantiles, axes)
+    scoring.ledger.draws += len(draws)
 
 
 def ranked(draws: Floats, others: Floats, rng: Rng) -> Floats:

@@ -15,8 +15,9 @@ from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
 from .scores import score_quantiles
+from .scoring import require
 from .tables import margins, require_margins, token_cells
-from .visit import ETA, WEIGHT, Visit, require
+from .visit import ETA, WEIGHT, Visit
 
 # What is scored of a token's choice, and the parameter with which each score moves.
 _FEATURES = (

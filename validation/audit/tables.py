@@ -10,7 +10,8 @@ from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
 from .restaurants import crt_moments
-from .visit import CRT_R, Visit, require
+from .scoring import require
+from .visit import CRT_R, Visit
 
 Margins = tuple[Floats, Floats]  # by covariate (V, K), and by sample (J, K)
 

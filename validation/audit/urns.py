@@ -15,8 +15,9 @@ from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
+from .scoring import require
 from .tables import cell_rates, expected_dishes, margins, score_dishes
-from .visit import WEIGHT, Visit, require
+from .visit import WEIGHT, Visit
 
 # A valid scan may be lazier than Gibbs's among the tokens of one cell, but not by more than this.
 _LEAST_MOVES = 0.25

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,21 +11,13 @@ from nbfa_ref.types import Counts, Floats, Rng
 
 from ..joint.regimes import Listing, listing_of
 from .ledger import Ledger
+from .scoring import BETA_B, RATE
 
 # The parameters that a pass speaks of, and the relative error that the audit aims to show in each.
-RATE, TAIL_RATE, CRT_R, ETA = "the rate", "the unused atoms' rate", "the CRT's r", "η"
-WEIGHT, SHAPE, BETA_B, SHIFT = "the weight of a new table", "the shape", "the beta's b", "sd"
+TAIL_RATE, CRT_R, ETA = "the unused atoms' rate", "the CRT's r", "η"
+WEIGHT, SHIFT = "the weight of a new table", "sd"
 AIMS = {RATE: 0.007, TAIL_RATE: 0.007, BETA_B: 0.007, CRT_R: 0.035, ETA: 0.035, WEIGHT: 0.035}
 AIMS |= {SHIFT: 0.5}
-
-
-class Impossible(Exception):
-    """An update returned what its law gives no chance. The message says what."""
-
-
-def require(holds: Any, otherwise: str) -> None:
-    if not np.all(holds):
-        raise Impossible(otherwise)
 
 
 @dataclass(frozen=True)

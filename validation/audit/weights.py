@@ -11,7 +11,8 @@ from nbfa_ref.types import Counts, Floats
 
 from .ledger import size_class
 from .scores import score_gammas
-from .visit import RATE, TAIL_RATE, Visit, require
+from .scoring import RATE, require
+from .visit import TAIL_RATE, Visit
 
 _SIZES = (0.02, 0.1, 0.5, 1.0, 2.0, 4.0, np.inf)  # of unused atoms, as r_k (c0 + q)
 _ROUNDING = 1e-9

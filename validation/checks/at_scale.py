@@ -8,10 +8,10 @@ import numpy as np
 from nbfa_ref.declarations import REGISTRY, Sampler
 
 from ..audit.own import audit_fit
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import ROUNDS, Run
 from ..subjects.backend import Backend
-from .check import Check
 from .corpora import shapes_for
 
 # A gate has hundreds of audited updates, so a finding must recur on a fresh chain.

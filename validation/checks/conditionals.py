@@ -15,10 +15,10 @@ from nbfa_ref import ExactTail, FixedK, Probability, State
 from nbfa_ref.declarations import UPDATES, Model
 from nbfa_ref.types import Counts, Rng
 
+from ..mcmc_tests.check import Check, exact_check
 from ..mcmc_tests.exact import Identity
 from ..subjects.backend import Backend
 from . import oracles
-from .check import Check, exact_check
 from .choices import seat_choices, z_choices
 from .example import Example, K, random_parameters
 

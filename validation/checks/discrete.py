@@ -12,12 +12,12 @@ from scipy import stats
 from nbfa_ref import Probability
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ..mcmc_tests.check import Check, exact_check, sampled_check
 from ..mcmc_tests.chi_squared import chi_squared
 from ..mcmc_tests.exact import Identity
 from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import DISTRIBUTIONS, Backend
 from . import oracles
-from .check import Check, exact_check, sampled_check
 
 DRAWS = 200_000
 _SMALLEST_COMPARED = 1e-250

@@ -9,9 +9,9 @@ import numpy as np
 from nbfa_ref import Probability
 from nbfa_ref.declarations import HGNBP, PFA
 
+from ..mcmc_tests.check import Check, exact_check
 from ..mcmc_tests.exact import Identity
 from ..subjects.backend import Backend
-from .check import Check, exact_check
 
 _N, _HALF = 200_000, Probability.of(0.5)
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ..mcmc_tests.check import Check, exact_check, sampled_check
 from ..mcmc_tests.chi_squared import chi_squared
 from ..mcmc_tests.exact import Identity
 from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import Backend
-from .check import Check, exact_check, sampled_check
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from nbfa_ref.types import Counts, Floats, Rng
 from ..joint.likelihood import Batch
 from ..joint.regimes import tiny
 from ..joint.view import View
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.evidence import Evidence, paired_evidence
 from ..mcmc_tests.exact import Identity, judge_identities, largest_error
 from ..mcmc_tests.invariance import invariance
@@ -32,7 +33,6 @@ from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from ..subjects.problem import NBFAProblem
 from . import oracles
-from .check import Check
 from .claims import hgnbp_count_pmf, mean_tables, variance_to_mean
 
 CONVICTION_LEVEL = 1e-6

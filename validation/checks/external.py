@@ -6,8 +6,11 @@ from functools import partial
 
 from nbfa_ref.declarations import most_alike
 
+from ..gate.plan import Plan, cut_short, plan
+from ..gate.verdict import GateReport
 from ..joint.selection import TooRare
-from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome, UnsoundState
+from ..mcmc_tests.check import Check, sampled_check, skipped_check, unrunnable_check
+from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome, SubjectError, UnsoundState, broken
 from ..mcmc_tests.sequential import Probe, Run
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -22,7 +25,6 @@ from ..subjects.external.priors import (
 )
 from ..subjects.external.remote import Remote
 from ..subjects.subject import Subject
-from .check import Check, sampled_check, skipped_check, unrunnable_check
 from .discrete import CASES, Case, case_probe
 from .fixed_data import cross_check, posterior_check
 from .samplers import sampler_checks
@@ -147,3 +149,12 @@ class SubjectChecks:
 
     def __call__(self) -> list[Check]:
         return self.describe()[-1]
+
+
+def subject_plan(catalogue: SubjectChecks, report: GateReport) -> Plan:
+    """If the first exchange breaks, the report already holds that error and nothing is to run."""
+    try:
+        name, notes, checks = catalogue.describe()
+    except SubjectError as error:
+        return Plan(list, [], cut_short(report, broken(error)))
+    return plan(catalogue, replace(report, subject=name, notes=notes), checks)

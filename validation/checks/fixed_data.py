@@ -12,15 +12,16 @@ from nbfa_ref.types import Counts, Floats, Rng
 from ..joint.likelihood import log_likelihood, rates
 from ..joint.prior import draw_parameters
 from ..joint.regimes import Regime
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
+from ..mcmc_tests.joint_checks import check_from_a_start
 from ..mcmc_tests.outcome import Plot
 from ..mcmc_tests.problem import BATCH, batch_sizes
 from ..mcmc_tests.sequential import Probe
 from ..mcmc_tests.statistics import Bounded
 from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
-from .check import Check
-from .samplers import check_from_a_start
+from ..subjects.target import NBFATarget
 
 KEPT, THIN = 20, 3
 _GROUPS = 40
@@ -117,9 +118,9 @@ def _probes(
 
 def cross_check(name: str, first: Subject, second: Subject) -> Check:
     probes_at = partial(_probes, first, partial(_cross, first, second), first.mixing_regimes)
-    return check_from_a_start(f"cross/{name}", first, probes_at)
+    return check_from_a_start(f"cross/{name}", NBFATarget(first), probes_at)
 
 
 def posterior_check(name: str, subject: Subject) -> Check:
     probes_at = partial(_probes, subject, partial(_posterior, subject), subject.varied_regimes[-1:])
-    return check_from_a_start(f"posterior/{name}", subject, probes_at)
+    return check_from_a_start(f"posterior/{name}", NBFATarget(subject), probes_at)

@@ -9,13 +9,13 @@ from nbfa_ref.types import Floats, Rng
 
 from ..joint.likelihood import Batch
 from ..joint.replicates import pack
+from ..mcmc_tests.check import Check, sampled_check
 from ..mcmc_tests.evidence import Evidence, equal_shares, welch_evidence
 from ..mcmc_tests.problem import batch_sizes
 from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from ..subjects.problem import NBFAProblem
-from .check import Check, sampled_check
 
 
 def _experiment(backend: Backend, problem: NBFAProblem, n: int, rng: Rng) -> Evidence:

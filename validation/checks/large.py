@@ -11,12 +11,12 @@ from nbfa_fast import FixedK, GammaPrior, Hyperparameters, LiveAtoms, SparseCoun
 from nbfa_ref.declarations import HGNBP, PFA, Model
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ..mcmc_tests.check import Check, exact_check, sampled_check
 from ..mcmc_tests.chi_squared import chi_squared
 from ..mcmc_tests.exact import Identity
 from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import Backend
 from . import kernels, oracles
-from .check import Check, exact_check, sampled_check
 from .forced import forced_identities
 
 _FACTORS = 83  # five vectors and a remainder

@@ -16,12 +16,12 @@ from nbfa_fast.fitting.chain import Chain
 from nbfa_ref.declarations import UPDATES, Model, Sampler, update_name
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.chi_squared import binned, chi_squared
 from ..mcmc_tests.outcome import FAIL, Outcome
 from ..mcmc_tests.sequential import Probe, Run, judge
 from ..subjects.backend import Backend
 from . import oracles
-from .check import Check
 from .textbook import QUANTILES
 
 _THRESHOLD, _GAMMA0, _TOKENS = 0.8, 6.5, 4

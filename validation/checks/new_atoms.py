@@ -9,11 +9,11 @@ from nbfa_ref import NewAtoms
 from nbfa_ref.types import Floats, Rng
 
 from ..joint.view import View
+from ..mcmc_tests.check import Check, sampled_check
 from ..mcmc_tests.chi_squared import binned
 from ..mcmc_tests.sequential import Probe
 from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
-from .check import Check, sampled_check
 from .textbook import QUANTILES
 
 _COUNT = 6

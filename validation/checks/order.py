@@ -8,11 +8,11 @@ from functools import partial
 
 from nbfa_ref.declarations import TABLES, UPDATES, Model, Sampler, update_name
 
+from ..mcmc_tests.check import Check
+from ..mcmc_tests.localisation import ORDER
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import Run
 from ..subjects.backend import Backend
-from .check import Check
-from .localisation import ORDER
 
 
 def breaches(row: Sampler, sweep: list[str], then: list[str]) -> Iterator[str]:

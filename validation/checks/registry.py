@@ -8,11 +8,11 @@ from itertools import combinations
 
 from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Model
 
+from ..mcmc_tests.check import Check, exact_check, sampled_check
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
 from . import claims, forms, propositions, theorems
 from .at_scale import audit_check
-from .check import Check, exact_check, sampled_check
 from .conditionals import conditional_checks
 from .discrete import DRAWS, discrete_checks
 from .edges import edge_checks

@@ -1,80 +1,35 @@
 """The joint-distribution checks of one subject."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from ..mcmc_tests.chains import geweke
-from ..mcmc_tests.forgetting import judge_from_a_start
+from ..mcmc_tests.check import Check
+from ..mcmc_tests.joint_checks import calibration_check, geweke_check, invariance_check
 from ..mcmc_tests.outcome import FAIL, Outcome
-from ..mcmc_tests.ranks import calibration
-from ..mcmc_tests.sequential import Probe, Run, judge
-from ..subjects.problem import NBFAProblem
+from ..mcmc_tests.sequential import Run
 from ..subjects.subject import Subject
-from .check import Check, sampled_check
-from .localisation import invariance_probe, localise
+from ..subjects.target import NBFATarget
 from .movement import movement
 
-SWEEPS = 2  # the second shows what the first left stale
-CALIBRATION_DRAWS = 3
+_DECLARE_UPDATES = "Declare the subject's single `updates`, and the gate will name the one at fault"
 
 
-def invariance_probes(subject: Subject) -> list[Probe]:
-    budget = subject.budget
-    rounds = budget.rounds or (SWEEPS,)
-    return [invariance_probe(subject, r, rounds, budget.replicates_in(r)) for r in subject.regimes]
-
-
-def _invariance(subject: Subject, run: Run) -> Outcome:
-    outcome = judge(invariance_probes(subject), run)
-    return localise(subject, outcome, run) if outcome.verdict == FAIL else outcome
-
-
-def _geweke_probes(subject: Subject) -> list[Probe]:
-    length, n_chains = subject.budget.geweke_length, subject.budget.geweke_chains
-    return [
-        Probe(
-            regime.name, n_chains, geweke(NBFAProblem(subject, regime), length), subject.allowance
-        )
-        for regime in subject.regimes
-        if not (regime.crowded or regime.nearly_empty)
-    ]
-
-
-def _calibration_probes(subject: Subject, burn_in: int) -> list[Probe]:
-    return [
-        Probe(
-            regime.name,
-            subject.budget.data_sets,
-            partial(calibration, NBFAProblem(subject, regime), CALIBRATION_DRAWS, burn_in),
-            subject.allowance / 2,  # a shift of one standard deviation moves no ECDF further
-        )
-        for regime in subject.mixing_regimes
-    ]
-
-
-def check_from_a_start(
-    name: str, subject: Subject, probes_at: Callable[[int], Sequence[Probe]]
-) -> Check:
-    """`probes_at` takes the burn-in."""
-    burn_in = subject.budget.burn_in
-    check = sampled_check(name, partial(probes_at, burn_in), cost=3.0)
-    if not subject.may_mix_slowly:
-        return check
-
-    def control(setting: str) -> Probe:
-        return next(probe for probe in invariance_probes(subject) if probe.name == setting)
-
-    return replace(check, test=partial(judge_from_a_start, probes_at, burn_in, control))
+def _advising(check: Check, run: Run) -> Outcome:
+    outcome = check.test(run)
+    if outcome.verdict != FAIL:
+        return outcome
+    return replace(outcome, detail=f"{outcome.detail}. {_DECLARE_UPDATES}")
 
 
 def sampler_checks(name: str, subject: Subject) -> Iterator[Check]:
     """`name` ends each id: model/sampler/backend."""
+    target = NBFATarget(subject)
     yield Check(f"movement/{name}", partial(movement, subject), statistical=False)
-    probes = partial(invariance_probes, subject)
-    yield Check(f"invariance/{name}", partial(_invariance, subject), cost=10.0, probes=probes)
-    yield sampled_check(f"geweke/{name}", partial(_geweke_probes, subject), cost=3.0)
-    ranks = check_from_a_start(
-        f"calibration/{name}", subject, partial(_calibration_probes, subject)
-    )
-    yield replace(ranks, full_only=not subject.budget.calibrates_quickly)
+    invariance = invariance_check(f"invariance/{name}", target)
+    if not subject.updates:
+        invariance = replace(invariance, test=partial(_advising, invariance))
+    yield invariance
+    yield geweke_check(f"geweke/{name}", target)
+    calibration = calibration_check(f"calibration/{name}", target)
+    yield replace(calibration, full_only=not subject.budget.calibrates_quickly)

@@ -10,12 +10,12 @@ from scipy import special, stats
 from nbfa_ref import Probability
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ..mcmc_tests.check import Check, exact_check, sampled_check
 from ..mcmc_tests.chi_squared import binned, chi_squared
 from ..mcmc_tests.exact import Identity
 from ..mcmc_tests.sequential import Probe
 from ..subjects.backend import Backend
 from . import oracles
-from .check import Check, exact_check, sampled_check
 from .discrete import DRAWS
 
 _TAILS = np.array([1e-4, 1e-3, 1e-2])

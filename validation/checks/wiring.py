@@ -14,10 +14,10 @@ from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.types import Rng
 
 from ..joint.regimes import listing_of
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.outcome import FAIL, PASS, Outcome
 from ..mcmc_tests.sequential import Run
 from ..subjects.backend import Backend
-from .check import Check
 from .example import Example, K
 from .recording import Miswired, Recording, recordable, require_same
 from .scripts import SCRIPTS

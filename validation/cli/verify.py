@@ -6,9 +6,9 @@ from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
-from ..checks.external import SubjectChecks
+from ..checks.external import SubjectChecks, subject_plan
 from ..checks.registry import builtin_checks
-from ..gate.plan import Plan, plan, subject_plan
+from ..gate.plan import Plan, plan
 from ..gate.verdict import EXIT_STATUS, GateReport, Result
 from ..mcmc_tests.outcome import AGAINST, ERROR
 from ..reports.gate_files import write_gate_files

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
-from ..checks.check import Check
-from ..checks.external import SubjectChecks
-from ..mcmc_tests.outcome import ERROR, INCONCLUSIVE, SKIPPED, Outcome, SubjectError, broken
+from ..mcmc_tests.check import Check
+from ..mcmc_tests.outcome import ERROR, INCONCLUSIVE, SKIPPED, Outcome
 from ..runtime.workers import Workers
 from .running import Catalogue, run_checks, select
 from .verdict import BROKEN_PROTOCOL, BROKEN_STATE, GateReport, Result
@@ -75,12 +74,3 @@ def plan(catalogue: Catalogue, report: GateReport, checks: Sequence[Check] | Non
 def cut_short(report: GateReport, outcome: Outcome) -> GateReport:
     name = BROKEN_PROTOCOL if outcome.verdict == ERROR else BROKEN_STATE
     return replace(report, results=[Result(name, outcome, 0.0)])
-
-
-def subject_plan(catalogue: SubjectChecks, report: GateReport) -> Plan:
-    """If the first exchange breaks, the report already holds that error and nothing is to run."""
-    try:
-        name, notes, checks = catalogue.describe()
-    except SubjectError as error:
-        return Plan(list, [], cut_short(report, broken(error)))
-    return plan(catalogue, replace(report, subject=name, notes=notes), checks)

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from nbfa_fast.extras import MissingExtra
 
-from ..checks.check import Check
+from ..mcmc_tests.check import Check
 from ..mcmc_tests.outcome import ERROR, SKIPPED, Outcome, SubjectError, broken
 from ..runtime.errors import UsageError
 from ..runtime.heartbeat import heartbeat

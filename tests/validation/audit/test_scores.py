@@ -8,7 +8,8 @@ from nbfa_fast import SparseCounts
 from nbfa_validation.audit.ledger import Ledger
 from nbfa_validation.audit.restaurants import crt_moments, crt_total
 from nbfa_validation.audit.scores import score_betas, score_gammas
-from nbfa_validation.audit.visit import RATE, Visit
+from nbfa_validation.audit.scoring import RATE
+from nbfa_validation.audit.visit import Visit
 from nbfa_validation.checks import oracles
 
 ROWS, COLUMNS = 64, 20
@@ -17,7 +18,16 @@ AXES = {"sample": np.arange(ROWS)[:, None], "factor": np.arange(COLUMNS)[None]}
 
 
 def visit_with(rng, resolution=1e-250):
-    return Visit("", None, DATA, None, Ledger(DATA), rng, resolution, True)
+    return Visit(
+        "",
+        None,
+        DATA,
+        None,
+        Ledger({"covariate": DATA.to_matrix().sum(axis=1), "sample": DATA.lengths[0]}),
+        rng,
+        resolution,
+        True,
+    )
 
 
 def gammas(rng, shapes, error=1.0, resolution=1e-250):

@@ -3,12 +3,12 @@ from functools import partial
 import pytest
 
 from nbfa_ref.declarations import SAMPLERS, UPDATES
-from nbfa_validation.checks.localisation import regime_of_update
 from nbfa_validation.mcmc_tests.invariance import invariance
 from nbfa_validation.mcmc_tests.sequential import Probe, Run, judge
 from nbfa_validation.subjects.backend import Backend
 from nbfa_validation.subjects.builtin import builtin_subject
 from nbfa_validation.subjects.problem import NBFAProblem
+from nbfa_validation.subjects.target import regime_of_update
 
 
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])

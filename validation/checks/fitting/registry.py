@@ -7,8 +7,8 @@ from typing import Any
 
 from nbfa_ref.declarations import REGISTRY, SAMPLERS
 
+from ...mcmc_tests.check import Check, exact_check, sampled_check, skipped_check
 from ...subjects.backend import Backend
-from ..check import Check, exact_check, sampled_check, skipped_check
 from . import front_ends, held_out, pooling, settling, simulated, transform
 
 

@@ -13,10 +13,11 @@ from scipy import stats
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
 
-from ...checks.samplers import invariance_probes
+from ...mcmc_tests.joint_checks import invariance_probes
 from ...mcmc_tests.outcome import FAIL
 from ...mcmc_tests.sequential import ROUNDS, SCREEN_LEVEL, Probe, Run, judge
 from ...subjects.builtin import builtin_subject
+from ...subjects.target import NBFATarget
 from .fault import Fault
 from .mutation import Edit, mutated
 from .places import D_COLLAPSED, D_FULLY, H_BLOCKED, H_COLLAPSED, H_CP, P_BLOCKED, P_COLLAPSED
@@ -48,7 +49,7 @@ class Scaling:
     def probes(self, epsilon: float) -> list[Probe]:
         model, sampler, _ = self.place.split("/")
         backend = mutated("fast", self.fault(epsilon).edit)
-        return invariance_probes(builtin_subject(backend, Model(model), sampler))
+        return invariance_probes(NBFATarget(builtin_subject(backend, Model(model), sampler)))
 
 
 # fmt: off

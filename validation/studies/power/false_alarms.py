@@ -13,9 +13,9 @@ from nbfa_ref.types import Counts
 
 from ...audit.own import SWEEPS, audit_fit
 from ...checks.at_scale import audit_at_scale
-from ...checks.check import Check
 from ...checks.corpora import Shape, shapes_for
 from ...checks.registry import builtin_checks
+from ...mcmc_tests.check import Check
 from ...mcmc_tests.outcome import Outcome
 from ...mcmc_tests.sequential import CONFIRMATION_LEVEL, Run, adjusted_p
 from ...subjects.backend import Backend

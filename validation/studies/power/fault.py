@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...checks.check import Check
 from ...checks.registry import builtin_checks
 from ...gate.running import run_check, select
 from ...gate.verdict import Result
+from ...mcmc_tests.check import Check
 from ...mcmc_tests.outcome import AGAINST, ERROR, Outcome
 from .mutation import BrokenEdit, Edit, mutated
 from .places import FITTING

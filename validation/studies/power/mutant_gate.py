@@ -19,9 +19,9 @@ from pathlib import Path
 
 from nbfa_ref.declarations import Model
 
-from ...checks.check import Check
 from ...checks.registry import builtin_checks
 from ...gate.running import run_check
+from ...mcmc_tests.check import Check
 from ...mcmc_tests.outcome import AGAINST, ERROR
 from ...runtime import cleanup
 from .harmless import HARMLESS

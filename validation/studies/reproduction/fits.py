@@ -13,6 +13,7 @@ from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.limits import InputError
+from nbfa_ref.declarations import Model
 
 from ...runtime.errors import UsageError
 from .job import (

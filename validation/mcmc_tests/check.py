@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ..mcmc_tests.exact import Identity, judge_identities
-from ..mcmc_tests.outcome import FAIL, SKIPPED, Outcome
-from ..mcmc_tests.sequential import Probe, Run, judge
+from .exact import Identity, judge_identities
+from .outcome import FAIL, SKIPPED, Outcome
+from .sequential import Probe, Run, judge
 
 
 @dataclass(frozen=True)
