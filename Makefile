@@ -39,7 +39,7 @@ extras: | $(BIN)/pip
 	$(BIN)/python .ci/extras $(OPTIONS)
 
 kernels: .venv/core
-	$(BIN)/python -c 'from nbfa_validation.subjects.builtin import warm_up; warm_up()'
+	$(BIN)/python -c 'from nbfa_validation.nbfa.subjects.builtin import warm_up; warm_up()'
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ from hypothesis import HealthCheck, settings
 
 from nbfa_ref.declarations import BACKENDS
 from nbfa_validation.cli import main
-from nbfa_validation.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.backend import Backend
 
 settings.register_profile(
     "seeded",

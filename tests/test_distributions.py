@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 import nbfa_fast
 import nbfa_ref
 from nbfa_ref import Probability, standard
-from nbfa_validation.checks import oracles
+from nbfa_validation.nbfa.models import oracles
 
 weights = st.floats(-6, 3).map(lambda exponent: 10.0**exponent)
 probabilities = st.floats(-8, 1.5).map(lambda exponent: Probability(-(10.0**exponent)))

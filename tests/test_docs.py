@@ -22,10 +22,10 @@ import pytest
 
 from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation import verify_subject
-from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli.arguments import build_parser
-from nbfa_validation.gate.running import select
-from nbfa_validation.subjects.backend import Backend
+from nbfa_validation.engine.gate.running import select
+from nbfa_validation.nbfa.checks.registry import builtin_checks
+from nbfa_validation.nbfa.subjects.backend import Backend
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from nbfa_ref.declarations import REGISTRY
-from nbfa_validation.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.backend import Backend
 
 ROOT = Path(__file__).parents[1]
 SOURCES = {
@@ -37,7 +37,7 @@ def test_each_package_asks_for_the_kind_of_a_truncation_in_one_place():
     assert {path for path, source in SOURCES.items() if asks.search(source)} == {
         "nbfa_ref/truncations.py",
         "nbfa_fast/common/truncations.py",
-        "validation/joint/regimes.py",
+        "validation/nbfa/models/regimes.py",
     }
 
 

@@ -9,9 +9,9 @@ import pytest
 from nbfa_fast.dataset import keep_frequent
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import SAMPLERS
-from nbfa_validation.audit.own import SWEEPS, audit_fit
+from nbfa_validation.nbfa.audit.own import SWEEPS, audit_fit
+from nbfa_validation.nbfa.subjects.mutation import mutated
 from nbfa_validation.studies.power.curves import SCALINGS
-from nbfa_validation.studies.power.mutation import mutated
 from nbfa_validation.studies.reproduction.store import Store
 
 DATA = Path(os.environ.get("NBFA_DATA", Path(__file__).parents[2] / "shared/data")).resolve()

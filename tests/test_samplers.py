@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from nbfa_fast import SparseCounts
 from nbfa_ref import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.declarations import PFA, SAMPLERS
-from nbfa_validation.joint.replicates import pack
+from nbfa_validation.nbfa.models.replicates import pack
 
 every_sampler = pytest.mark.parametrize(
     ("model", "sampler"), [(model, sampler) for model in SAMPLERS for sampler in SAMPLERS[model]]

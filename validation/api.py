@@ -16,19 +16,19 @@ from nbfa_ref.types import Rng
 
 from .any_model.checks import ModelChecks
 from .any_model.model import UserModel
-from .checks.external import SubjectChecks, subject_plan
-from .gate.auditing import AUDIT, audit_own
-from .gate.plan import plan
-from .gate.verdict import GateReport
-from .mcmc_tests.outcome import PASS
-from .mcmc_tests.sequential import ROUNDS
+from .engine.gate.plan import plan
+from .engine.gate.verdict import GateReport
+from .engine.outcome import PASS
+from .engine.sequential import ROUNDS
+from .nbfa.audit.auditing import AUDIT, audit_own
+from .nbfa.checks.external import SubjectChecks, subject_plan
+from .nbfa.subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from .nbfa.subjects.external.python_subject import PythonSubject
+from .nbfa.subjects.external.serve import spec_of
 from .reports.gate_files import with_saved_requests, write_gate_files
 from .reports.ownership import GATE_FILES, GATE_REQUESTS, require_ours
 from .reports.terminal import summary
 from .runtime.files import prepare_folder
-from .subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
-from .subjects.external.python_subject import PythonSubject
-from .subjects.external.serve import spec_of
 
 
 class Report:

@@ -8,8 +8,8 @@ import pytest
 from nbfa_fast import extras
 from nbfa_fast.extras import MissingExtra, import_extra
 from nbfa_fast.inference_data import inference_data
-from nbfa_validation.gate.running import run_check
-from nbfa_validation.mcmc_tests.check import exact_check
+from nbfa_validation.engine.check import exact_check
+from nbfa_validation.engine.gate.running import run_check
 
 
 @pytest.fixture

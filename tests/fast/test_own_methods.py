@@ -9,7 +9,7 @@ from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms,
 from nbfa_fast.hgnbp import focused
 from nbfa_fast.parallel.bulk import crt_each
 from nbfa_ref.declarations import HGNBP, REGISTRY
-from nbfa_validation.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.backend import Backend
 
 # Twelve groups of samples, each with five covariates of its own.
 BLOCKS = np.kron(np.eye(12, dtype=int), np.random.default_rng(0).poisson(2.0, (5, 4)))

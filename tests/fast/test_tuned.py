@@ -17,8 +17,8 @@ from nbfa_fast.parallel.blocks import map_blocks, using_threads
 from nbfa_fast.parallel.walk import walk_of
 from nbfa_fast.standard import Multinomial
 from nbfa_ref.declarations import SAMPLERS
-from nbfa_validation.studies.power.mutation import Edit, mutated
-from nbfa_validation.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
 sampler, HYPER = hgnbp.compound_poisson, Hyperparameters()
 HUGE = SparseCounts.from_matrix([[10**9, 0, 2], [3, 1, 0]])
@@ -98,8 +98,8 @@ def test_the_gamma_loops_are_vectorised(rng):
 def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     script = (
-        "from nbfa_validation.checks.large import kernel_checks\n"
-        "from nbfa_validation.subjects.backend import Backend\n"
+        "from nbfa_validation.nbfa.checks.large import kernel_checks\n"
+        "from nbfa_validation.nbfa.subjects.backend import Backend\n"
         "print(*{c.run('quick', 0).verdict for c in kernel_checks(Backend.named('fast'))})"
     )
     environment = {**os.environ, **generic, "NUMBA_CACHE_DIR": str(tmp_path)}

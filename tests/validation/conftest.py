@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_validation.audit import auditor
 from nbfa_validation.cli import compare, power
-from nbfa_validation.gate import running
+from nbfa_validation.engine.gate import running
+from nbfa_validation.nbfa.audit import auditor
 from nbfa_validation.runtime.workers import run_tasks
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from ..mcmc_tests.check import Check, skipped_check
-from ..mcmc_tests.joint_checks import calibration_check, geweke_check, invariance_check
-from ..mcmc_tests.outcome import INCONCLUSIVE, PASS, Outcome
-from ..mcmc_tests.ranks import reversible_ranks
-from ..mcmc_tests.sequential import ROUNDS, Probe, Run, judge
-from ..mcmc_tests.target import Setting
+from ..engine.check import Check, skipped_check
+from ..engine.joint_checks import calibration_check, geweke_check, invariance_check
+from ..engine.outcome import INCONCLUSIVE, PASS, Outcome
+from ..engine.ranks import reversible_ranks
+from ..engine.sequential import ROUNDS, Probe, Run, judge
+from ..engine.target import Setting
 from .model import UserModel
 from .movement import PACE_CHAINS, Pace, movement
 from .problem import ModelProblem

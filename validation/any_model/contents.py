@@ -10,7 +10,7 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ..mcmc_tests.outcome import SubjectError
+from ..engine.outcome import SubjectError
 
 _NUMBERS = (float, np.number, np.bool_)
 

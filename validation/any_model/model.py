@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 from nbfa_ref.types import Floats, Rng
 
-from ..mcmc_tests.outcome import SubjectError
+from ..engine.outcome import SubjectError
 from ..runtime.errors import their_traceback
 from .contents import stacked, unstacked
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ..mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Outcome
-from ..mcmc_tests.sequential import Run
+from ..engine.outcome import FAIL, INCONCLUSIVE, PASS, Outcome
+from ..engine.sequential import Run
 from .contents import fingerprint
 from .model import Pairs
 from .pinned import is_pinned

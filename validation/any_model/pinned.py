@@ -8,7 +8,7 @@ from scipy import spatial, stats
 
 from nbfa_ref.types import Floats, Rng
 
-from ..mcmc_tests.outcome import SubjectError
+from ..engine.outcome import SubjectError
 from .contents import fingerprint, leaves
 from .model import Pairs
 from .problem import ModelProblem

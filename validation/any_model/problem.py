@@ -8,9 +8,9 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
-from ..mcmc_tests.outcome import SubjectError
-from ..mcmc_tests.problem import pilot
-from ..mcmc_tests.statistics import Bounded
+from ..engine.outcome import SubjectError
+from ..engine.problem import pilot
+from ..engine.statistics import Bounded
 from .contents import fingerprint, jittered, leaves
 from .model import Pairs, UserModel
 from .scales import JITTERS, Scale

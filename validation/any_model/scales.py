@@ -7,7 +7,7 @@ from scipy import stats
 
 from nbfa_ref.types import Floats
 
-from ..mcmc_tests.statistics import SINGLE_PRECISION
+from ..engine.statistics import SINGLE_PRECISION
 
 # The relative error of a 32-bit float, and a larger one that shows whether a statistic is smooth.
 JITTERS = (2.0**-23, 2.0**-16)

@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from ..mcmc_tests.outcome import SubjectError
-from ..mcmc_tests.problem import batch_sizes
+from ..engine.outcome import SubjectError
+from ..engine.problem import batch_sizes
 from .contents import leaves
 from .model import Pairs
 from .problem import ModelProblem

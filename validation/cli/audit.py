@@ -16,11 +16,11 @@ from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.settings import Settings, choose_sampler
 from nbfa_ref.declarations import HGNBP
 
-from ..audit import outside, own
-from ..gate.auditing import AUDIT, audit_outsider, audit_own, converse
-from ..gate.verdict import GateReport
+from ..engine.gate.verdict import GateReport
+from ..nbfa.audit import outside, own
+from ..nbfa.audit.auditing import AUDIT, audit_outsider, audit_own, converse
+from ..nbfa.subjects.external.link import Command, Link
 from ..runtime.errors import UsageError
-from ..subjects.external.link import Command, Link
 from .inputs import (
     describe,
     given_flags,

@@ -12,9 +12,13 @@ from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 from nbfa_ref.declarations import Model
 
-from ..gate.verdict import EXIT_STATUS
-from ..joint.regimes import listing_of
-from ..mcmc_tests.outcome import ERROR, Outcome, SubjectError, broken, broken_on_data
+from ..engine.gate.verdict import EXIT_STATUS
+from ..engine.outcome import ERROR, Outcome, SubjectError, broken, broken_on_data
+from ..nbfa.models.regimes import listing_of
+from ..nbfa.subjects.builtin import warm_up
+from ..nbfa.subjects.external.declaration import Declaration
+from ..nbfa.subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..nbfa.subjects.external.serve import command_for
 from ..reports.comparison import Comparison
 from ..reports.no_verdict import NoVerdict
 from ..reports.ownership import COMPARE_FILES
@@ -32,10 +36,6 @@ from ..studies.comparison.entrants import (
 )
 from ..studies.comparison.terms import Terms
 from ..studies.comparison.traces import Task, Trace, run_chain, trace_or_error
-from ..subjects.builtin import warm_up
-from ..subjects.external.declaration import Declaration
-from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..subjects.external.serve import command_for
 from .inputs import (
     describe,
     read_dataset,

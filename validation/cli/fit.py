@@ -25,13 +25,13 @@ from nbfa_fast.limits import InputError
 from nbfa_ref.declarations import HGNBP
 from nbfa_ref.types import Floats
 
+from ..nbfa.subjects.backend import Backend
 from ..reports.annotated import Input, require_anndata, write_h5ad
 from ..reports.factors import Factor, ranked_factors, times_leading
 from ..reports.fit_files import H5AD, MODEL, NAMES, NEXT_CHECKPOINT, PAGE, FitFiles
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, finite_or_none
 from ..runtime.provenance import environment
-from ..subjects.backend import Backend
 from . import fit_folder
 from .inputs import (
     describe,

@@ -13,9 +13,9 @@ from nbfa_fast.fitting.settings import Schedule
 from nbfa_fast.limits import InputError, NotApplicable, memory_bytes, require_memory
 from nbfa_fast.readers import read_counts
 
+from ..nbfa.subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
+from ..nbfa.subjects.external.serve import command_for
 from ..runtime.errors import UsageError
-from ..subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..subjects.external.serve import command_for
 from .reading import FILTER_OPTIONS, READING_OPTIONS
 
 

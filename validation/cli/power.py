@@ -10,9 +10,10 @@ from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
-from ..gate.running import select
-from ..gate.verdict import EXIT_STATUS
-from ..mcmc_tests.outcome import ERROR
+from ..engine.gate.running import select
+from ..engine.gate.verdict import EXIT_STATUS
+from ..engine.outcome import ERROR
+from ..nbfa.subjects.builtin import warm_up
 from ..reports import html
 from ..reports.no_verdict import NoVerdict
 from ..reports.ownership import POWER_FILES
@@ -25,7 +26,6 @@ from ..runtime.provenance import origin
 from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.power.studies import Findings, Study, study
-from ..subjects.builtin import warm_up
 
 
 def _words(options: Namespace) -> list[str]:

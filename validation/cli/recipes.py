@@ -9,8 +9,8 @@ from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.sealing import fingerprint
 
+from ..nbfa.subjects.external.recipe import Recipe
 from ..runtime.errors import UsageError
-from ..subjects.external.recipe import Recipe
 from .inputs import read_dataset, reading_arguments
 from .reading import add_file
 

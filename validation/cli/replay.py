@@ -3,12 +3,12 @@
 from argparse import Namespace
 from contextlib import suppress
 
-from ..gate.verdict import EXIT_STATUS
-from ..mcmc_tests.outcome import SubjectError, broken
-from ..subjects.external.link import Command, Link
-from ..subjects.external.recipe import CommandUpTo, Reached, Recipe
-from ..subjects.external.replay import replay
-from ..subjects.external.saved import open_saved
+from ..engine.gate.verdict import EXIT_STATUS
+from ..engine.outcome import SubjectError, broken
+from ..nbfa.subjects.external.link import Command, Link
+from ..nbfa.subjects.external.recipe import CommandUpTo, Reached, Recipe
+from ..nbfa.subjects.external.replay import replay
+from ..nbfa.subjects.external.saved import open_saved
 from . import audit, compare
 from .inputs import subject_command
 from .recipes import read_data

@@ -8,6 +8,7 @@ from pathlib import Path
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.progress import Progress
 
+from ..nbfa.subjects.builtin import warm_up
 from ..reports.ownership import require_ours
 from ..reports.reproduction import page_names, status, write_pages
 from ..reports.terminal import table
@@ -21,7 +22,6 @@ from ..studies.reproduction.result_grid import ResultGrid
 from ..studies.reproduction.sources import verified_checksums
 from ..studies.reproduction.store import Store
 from ..studies.reproduction.verdicts import verdict
-from ..subjects.builtin import warm_up
 
 
 def _require_inputs(jobs: list[Job], options: Namespace) -> None:

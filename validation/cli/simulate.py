@@ -9,7 +9,7 @@ import numpy as np
 from nbfa_fast.fitting.replacement import replacing, staging
 from nbfa_ref.types import Counts
 
-from ..joint.simulation import Design, simulate
+from ..nbfa.models.simulation import Design, simulate
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, prepare_folder
 

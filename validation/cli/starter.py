@@ -8,7 +8,7 @@ from ..runtime.errors import UsageError
 from ..runtime.files import prepare_folder
 from ..runtime.shell import command_line
 
-_STARTERS = Path(__file__).parents[1] / "subjects/starters"
+_STARTERS = Path(__file__).parents[1] / "nbfa/subjects/starters"
 _SUFFIXES = {"python": ".py", "octave": ".m", "matlab": ".m", "r": ".R"}
 
 

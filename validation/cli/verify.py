@@ -6,15 +6,15 @@ from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
 
-from ..checks.external import SubjectChecks, subject_plan
-from ..checks.registry import builtin_checks
-from ..gate.plan import Plan, plan
-from ..gate.verdict import EXIT_STATUS, GateReport, Result
-from ..mcmc_tests.outcome import AGAINST, ERROR
+from ..engine.gate.plan import Plan, plan
+from ..engine.gate.verdict import EXIT_STATUS, GateReport, Result
+from ..engine.outcome import AGAINST, ERROR
+from ..nbfa.checks.external import SubjectChecks, subject_plan
+from ..nbfa.checks.registry import builtin_checks
+from ..nbfa.subjects.builtin import warm_up
 from ..reports.gate_files import write_gate_files
 from ..reports.terminal import summary
 from ..runtime.errors import UsageError
-from ..subjects.builtin import warm_up
 from .inputs import given_flags, subject_command, subject_flags
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_fast.heldout import perplexity
 from nbfa_ref.types import Floats
 
-from ..mcmc_tests.outcome import Plot
+from ..engine.outcome import Plot
 from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import environment
 from ..runtime.shell import command_line

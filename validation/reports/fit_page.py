@@ -10,7 +10,7 @@ from nbfa_fast.dataset import Labels
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_ref.types import Counts, Floats
 
-from ..mcmc_tests.outcome import Plot
+from ..engine.outcome import Plot
 from . import html
 from .factors import Factor, times_leading
 

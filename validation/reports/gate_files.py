@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from ..gate.verdict import GateReport
-from ..mcmc_tests.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
+from ..engine.gate.verdict import GateReport
+from ..engine.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
+from ..nbfa.subjects.external.process import printable
 from ..runtime.files import json_text
-from ..subjects.external.process import printable
 from . import html
 from .publishing import publish, save_requests
 from .terminal import audit_lines, coverage, diagnosis, family_rows

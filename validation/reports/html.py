@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from ..mcmc_tests.outcome import Plot
+from ..engine.outcome import Plot
 from ..runtime.provenance import environment
 from .svg import svg
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..gate.verdict import GateReport, Result
-from ..mcmc_tests.outcome import INCONCLUSIVE, Outcome
+from ..engine.gate.verdict import GateReport, Result
+from ..engine.outcome import INCONCLUSIVE, Outcome
 from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import environment
 from ..runtime.shell import command_line

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..mcmc_tests.outcome import Plot
+from ..engine.outcome import Plot
 from ..runtime.files import finite_or_none, json_text
 from ..studies.bench.perplexity import PerplexityCurve, best_curves
 from .publishing import publish

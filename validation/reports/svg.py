@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mcmc_tests.outcome import Plot
+from ..engine.outcome import Plot
 
 WIDTH, HEIGHT, _ROW = 440, 280, 18
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 14, 46, 42

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..gate.verdict import VERDICTS, GateReport
-from ..mcmc_tests.exact import LARGEST_ERROR, TOLERANCE
-from ..mcmc_tests.outcome import PASS, SKIPPED, STANDARD_DEVIATIONS
+from ..engine.exact import LARGEST_ERROR, TOLERANCE
+from ..engine.gate.verdict import VERDICTS, GateReport
+from ..engine.outcome import PASS, SKIPPED, STANDARD_DEVIATIONS
 
 _MOST_LISTED = 6
 

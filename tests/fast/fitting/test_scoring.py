@@ -8,7 +8,7 @@ from scipy import stats
 
 from nbfa_fast.kernels import scores
 from nbfa_fast.kernels.streams import new_streams
-from nbfa_validation.studies.power.mutation import Edit, mutated
+from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
 PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
 R, COUNTS, PRIOR = np.array([1.5, 0.4, 0.9]), np.array([6, 0, 2]), (2.0, 3.0, 1.5, 2.5)

@@ -7,7 +7,7 @@ import pytest
 
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import PFA, SAMPLERS
-from nbfa_validation.joint.simulation import Design, simulate
+from nbfa_validation.nbfa.models.simulation import Design, simulate
 
 FILE = "nbfa-simulation/counts.dat"
 SMALL = ("--covariates=30", "--samples=12", "--factors=3", "--gamma0=6", "--c0=0.3")

@@ -12,7 +12,7 @@ from nbfa_validation.cli import compare
 
 ROOT = Path(__file__).parents[3]
 RELEASED = ROOT / "tests/fixtures/reports-9366146/request-state-subject.jsonl"
-MOCK = [sys.executable, str(ROOT / "tests/validation/subjects/external/mock_subject.py")]
+MOCK = [sys.executable, str(ROOT / "tests/validation/nbfa/subjects/external/mock_subject.py")]
 # It breaks on one state in twenty. It quotes the data, and a number that identifies the request.
 FAULT = """def c0(s: State, hyper: Hyper, rng: Rng) -> None:
     if int(s["r"].sum() * 1e9) % 20 == 0:

@@ -11,7 +11,7 @@ import pytest
 
 from nbfa_validation import Report
 from nbfa_validation.cli import verify
-from nbfa_validation.gate.verdict import GateReport
+from nbfa_validation.engine.gate.verdict import GateReport
 from nbfa_validation.reports import ownership
 from nbfa_validation.reports.reproduction import page_names
 

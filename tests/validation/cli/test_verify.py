@@ -5,13 +5,13 @@ import shlex
 import pytest
 
 from nbfa_ref.declarations import REGISTRY
-from nbfa_validation.checks.registry import builtin_checks
 from nbfa_validation.cli import verify
-from nbfa_validation.gate import plan as verification
-from nbfa_validation.gate.running import run_checks
-from nbfa_validation.gate.verdict import overall_verdict
-from nbfa_validation.mcmc_tests.check import Check
-from nbfa_validation.studies.power.mutation import Edit, mutated
+from nbfa_validation.engine.check import Check
+from nbfa_validation.engine.gate import plan as verification
+from nbfa_validation.engine.gate.running import run_checks
+from nbfa_validation.engine.gate.verdict import overall_verdict
+from nbfa_validation.nbfa.checks.registry import builtin_checks
+from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
 GEWEKE = "geweke/hgnbp-nbfa/collapsed/fast"
 

@@ -1,6 +1,6 @@
 from xml.etree import ElementTree
 
-from nbfa_validation.mcmc_tests.outcome import Plot
+from nbfa_validation.engine.outcome import Plot
 from nbfa_validation.reports.svg import svg
 
 

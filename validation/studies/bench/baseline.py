@@ -15,9 +15,9 @@ from scipy import sparse
 from nbfa_fast import SparseCounts
 from nbfa_ref.types import Floats
 
-from ...mcmc_tests.outcome import SubjectError
+from ...engine.outcome import SubjectError
+from ...nbfa.subjects.external.process import Program
 from ...runtime.errors import UsageError
-from ...subjects.external.process import Program
 
 BASELINE = "baseline"  # in the names of figures
 _PACKAGES = ("nbfa_ref", "nbfa_fast", "validation")

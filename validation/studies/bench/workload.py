@@ -11,7 +11,7 @@ from nbfa_fast.fitting.chain import Chain
 from nbfa_ref.declarations import HGNBP, SAMPLERS, Sampler
 from nbfa_ref.hyperparameters import Truncation
 
-from ...subjects.backend import Backend
+from ...nbfa.subjects.backend import Backend
 from .baseline import Baseline, BaselineChain
 
 PAPERS_SAMPLER = SAMPLERS[HGNBP]["compound-poisson"]

@@ -9,14 +9,14 @@ from typing import Any
 from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.declarations import BACKENDS, HGNBP, SAMPLERS, Model
 
+from ...nbfa.subjects.backend import Backend
+from ...nbfa.subjects.builtin import builtin_subject
+from ...nbfa.subjects.external.declaration import Declaration
+from ...nbfa.subjects.external.link import Command, Link
+from ...nbfa.subjects.external.priors import REQUESTED_NEW_ATOMS, constrained
+from ...nbfa.subjects.external.remote import Remote
+from ...nbfa.subjects.subject import Subject
 from ...runtime.errors import UsageError
-from ...subjects.backend import Backend
-from ...subjects.builtin import builtin_subject
-from ...subjects.external.declaration import Declaration
-from ...subjects.external.link import Command, Link
-from ...subjects.external.priors import REQUESTED_NEW_ATOMS, constrained
-from ...subjects.external.remote import Remote
-from ...subjects.subject import Subject
 
 _DEFAULT_ETA = 0.5
 _UNIT = GammaPrior(1.0, 1.0)

@@ -12,8 +12,8 @@ from nbfa_fast.fitting.settings import Schedule
 from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.declarations import Model
 
-from ...joint.regimes import Listing, Regime, listing_of
-from ...joint.simulation import Design, simulate
+from ...nbfa.models.regimes import Listing, Regime, listing_of
+from ...nbfa.models.simulation import Design, simulate
 from .part import Part, pick_part
 from .traces import Contest
 

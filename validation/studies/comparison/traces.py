@@ -11,13 +11,13 @@ from nbfa_fast.fitting.settings import Schedule
 from nbfa_ref.declarations import DEFAULT_SAMPLER, SAMPLERS, Model
 from nbfa_ref.types import Floats, Rng
 
-from ...joint.likelihood import Batch
-from ...joint.regimes import Regime, listing_of
-from ...joint.view import View
-from ...mcmc_tests.outcome import SubjectError
-from ...mcmc_tests.sequential import Run
+from ...engine.outcome import SubjectError
+from ...engine.sequential import Run
+from ...nbfa.models.likelihood import Batch
+from ...nbfa.models.regimes import Regime, listing_of
+from ...nbfa.models.view import View
+from ...nbfa.subjects.problem import NBFAProblem
 from ...runtime.heartbeat import heartbeat, now_doing
-from ...subjects.problem import NBFAProblem
 from .entrants import Entrant
 
 DISCRETE = ("K⁺", "tables", "effective factors")

@@ -13,13 +13,13 @@ from scipy import stats
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
 
-from ...mcmc_tests.joint_checks import invariance_probes
-from ...mcmc_tests.outcome import FAIL
-from ...mcmc_tests.sequential import ROUNDS, SCREEN_LEVEL, Probe, Run, judge
-from ...subjects.builtin import builtin_subject
-from ...subjects.target import NBFATarget
+from ...engine.joint_checks import invariance_probes
+from ...engine.outcome import FAIL
+from ...engine.sequential import ROUNDS, SCREEN_LEVEL, Probe, Run, judge
+from ...nbfa.subjects.builtin import builtin_subject
+from ...nbfa.subjects.mutation import Edit, mutated
+from ...nbfa.subjects.target import NBFATarget
 from .fault import Fault
-from .mutation import Edit, mutated
 from .places import D_COLLAPSED, D_FULLY, H_BLOCKED, H_COLLAPSED, H_CP, P_BLOCKED, P_COLLAPSED
 
 _PILOT_EPSILON, _PILOT_SHARE = 0.25, 8

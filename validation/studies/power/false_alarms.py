@@ -11,14 +11,14 @@ import numpy as np
 from nbfa_ref.declarations import REGISTRY, Sampler
 from nbfa_ref.types import Counts
 
-from ...audit.own import SWEEPS, audit_fit
-from ...checks.at_scale import audit_at_scale
-from ...checks.corpora import Shape, shapes_for
-from ...checks.registry import builtin_checks
-from ...mcmc_tests.check import Check
-from ...mcmc_tests.outcome import Outcome
-from ...mcmc_tests.sequential import CONFIRMATION_LEVEL, Run, adjusted_p
-from ...subjects.backend import Backend
+from ...engine.check import Check
+from ...engine.outcome import Outcome
+from ...engine.sequential import CONFIRMATION_LEVEL, Run, adjusted_p
+from ...nbfa.audit.own import SWEEPS, audit_fit
+from ...nbfa.checks.at_scale import audit_at_scale
+from ...nbfa.checks.corpora import Shape, shapes_for
+from ...nbfa.checks.registry import builtin_checks
+from ...nbfa.subjects.backend import Backend
 
 LEVELS = np.array([0.1, 0.01, 0.001, CONFIRMATION_LEVEL])
 AUDITS = GATE_AUDIT, WHOLE_AUDIT = "audit", "whole-audit"

@@ -4,12 +4,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...checks.registry import builtin_checks
-from ...gate.running import run_check, select
-from ...gate.verdict import Result
-from ...mcmc_tests.check import Check
-from ...mcmc_tests.outcome import AGAINST, ERROR, Outcome
-from .mutation import BrokenEdit, Edit, mutated
+from ...engine.check import Check
+from ...engine.gate.running import run_check, select
+from ...engine.gate.verdict import Result
+from ...engine.outcome import AGAINST, ERROR, Outcome
+from ...nbfa.checks.registry import builtin_checks
+from ...nbfa.subjects.mutation import BrokenEdit, Edit, mutated
 from .places import FITTING
 
 _SAMPLER_CHECKS = "order wiring movement new-atoms threads live-atoms audit invariance geweke"

@@ -19,10 +19,10 @@ from pathlib import Path
 
 from nbfa_ref.declarations import Model
 
-from ...checks.registry import builtin_checks
-from ...gate.running import run_check
-from ...mcmc_tests.check import Check
-from ...mcmc_tests.outcome import AGAINST, ERROR
+from ...engine.check import Check
+from ...engine.gate.running import run_check
+from ...engine.outcome import AGAINST, ERROR
+from ...nbfa.checks.registry import builtin_checks
 from ...runtime import cleanup
 from .harmless import HARMLESS
 from .mutants import FOLDERS, Mutant

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ...audit.ledger import FALSE_ALARMS_PER_UPDATE
-from ...mcmc_tests.outcome import FAIL, INCONCLUSIVE, PASS, Plot
-from ...mcmc_tests.sequential import ROUNDS
+from ...engine.audit.ledger import FALSE_ALARMS_PER_UPDATE
+from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Plot
+from ...engine.sequential import ROUNDS
 from .catalogue import CONTROL, CONTROLS, FAULTS
 from .curves import CHANCES, SCALINGS, Curve, measure_curve
 from .false_alarms import AUDITS, LEVELS, Tally, by_family, studied, tally_check

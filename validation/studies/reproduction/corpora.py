@@ -9,7 +9,7 @@ from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import keep_frequent
 from nbfa_fast.readers import read_counts
 
-from ...joint.simulation import Design, simulate
+from ...nbfa.models.simulation import Design, simulate
 from .newsgroups import Labelled, read_newsgroups
 from .sources import HARDWARE, NEWSGROUPS, RELIGION, SIMULATED, SIMULATED_CLASSES, SOURCES
 

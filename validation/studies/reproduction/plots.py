@@ -10,7 +10,7 @@ import numpy as np
 
 from nbfa_ref.declarations import HGNBP, PFA
 
-from ...mcmc_tests.outcome import Plot
+from ...engine.outcome import Plot
 from .fits import POINTS_PER_TRACE
 from .grid import LARGE_START, MODELS, SHARES
 from .job import CLASSIFICATION, ETA_FROM_ONE, PERPLEXITY, STARTING_ETA, TRACES, Job

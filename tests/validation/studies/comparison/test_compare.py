@@ -9,9 +9,9 @@ import pytest
 from nbfa_ref import LiveAtoms, NewAtoms
 from nbfa_ref.declarations import HGNBP
 from nbfa_validation.cli import compare
+from nbfa_validation.nbfa.subjects.external.declaration import Declaration
 from nbfa_validation.studies.comparison.agreement import Estimate, differences, overall
 from nbfa_validation.studies.comparison.entrants import Entrant, common_truncation, own_sampler
-from nbfa_validation.subjects.external.declaration import Declaration
 
 pytestmark = pytest.mark.usefixtures("no_workers")
 

@@ -8,10 +8,10 @@ from typing import Any
 from nbfa_ref.types import Floats, Rng
 
 from ....any_model.checks import ModelChecks
-from ....gate.plan import plan
-from ....gate.verdict import GateReport
-from ....mcmc_tests.outcome import FAIL
-from ....mcmc_tests.sequential import Run
+from ....engine.gate.plan import plan
+from ....engine.gate.verdict import GateReport
+from ....engine.outcome import FAIL
+from ....engine.sequential import Run
 from . import gandy_scott, geweke, grosse_duvenaud, modrak
 
 RIGHT, EQUAL_STEPS = "right", "equal-steps"

@@ -1,0 +1,3 @@
+"""The tests of MCMC, their error control, localisation and verdicts. It knows no model."""
+
+__all__: list[str] = []

@@ -1,0 +1,73 @@
+"""Selects checks and runs them."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache, partial
+from uuid import uuid4
+
+from nbfa_fast.extras import MissingExtra
+
+from ...runtime.errors import UsageError
+from ...runtime.heartbeat import heartbeat
+from ...runtime.workers import Workers, run_tasks
+from ..check import Check
+from ..outcome import ERROR, SKIPPED, Outcome, SubjectError, broken
+from .verdict import Result
+
+# Each worker builds the checks anew from this, so it must pickle and compare by value.
+Catalogue = Callable[[], Sequence[Check]]
+
+
+def select(ids: Iterable[str], globs: Sequence[str] | None) -> list[str]:
+    """A glob selects the ids that it matches, and those beneath a path that it matches."""
+
+    def matches(name: str, glob: str) -> bool:
+        return fnmatchcase(name, glob) or fnmatchcase(name, f"{glob.rstrip('/')}/*")
+
+    ids = list(ids)
+    for glob in globs or ():
+        if not any(matches(name, glob) for name in ids):
+            raise UsageError(f"--only {glob!r} matches nothing; --list prints the ids")
+    return [name for name in ids if not globs or any(matches(name, glob) for glob in globs)]
+
+
+def run_check(check: Check, level: str, seed: int) -> Result:
+    started = time.perf_counter()
+    try:
+        with heartbeat(check.id):
+            outcome = check.run(level, seed)
+    except SubjectError as error:
+        outcome = broken(error)
+    except MissingExtra as error:
+        outcome = Outcome(SKIPPED, detail=str(error))
+    except Exception as error:  # one broken check must not cost the report of all the others
+        outcome = Outcome(ERROR, detail=f"{type(error).__name__}: {error}")
+    return Result(check.id, outcome, time.perf_counter() - started)
+
+
+@lru_cache(maxsize=1)
+def _by_id(catalogue: Catalogue, _run: object) -> dict[str, Check]:
+    """A cluster's worker outlives a run, and the subject may change before the next."""
+    return {check.id: check for check in catalogue()}
+
+
+def run_listed(catalogue: Catalogue, run: object, level: str, seed: int, name: str) -> Result:
+    try:
+        check = _by_id(catalogue, run)[name]
+    except (SubjectError, KeyError) as error:
+        cause = f"the subject behaved otherwise when it was started again: {error}"
+        return Result(name, Outcome(ERROR, detail=cause), 0.0)
+    return run_check(check, level, seed)
+
+
+def run_checks(
+    catalogue: Catalogue, checks: Sequence[Check], level: str, seed: int, jobs: Workers
+) -> Iterator[Result]:
+    """The results of some of the catalogue's checks, as they come. No `jobs` means no workers."""
+    if jobs is None:
+        catalogue = partial(list, checks)
+    longest_first = [check.id for check in sorted(checks, key=lambda check: -check.cost)]
+    work = partial(run_listed, catalogue, uuid4(), level, seed)
+    for name, result in run_tasks(work, longest_first, jobs):
+        yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)

@@ -1,3 +1,0 @@
-"""Tests of samplers, with their error control. Nothing here knows of NBFA."""
-
-__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""This paper's models and samplers, as a client of the engine."""
+
+__all__: list[str] = []

@@ -1,0 +1,183 @@
+"""The errata as checks: the printed form must fail, and the corrected one pass (docs/errata.md)."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from nbfa_ref import ExactTail, FixedK, NewAtoms, Probability
+from nbfa_ref.declarations import HGNBP, SAMPLERS
+from nbfa_ref.hyperparameters import Truncation
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ...engine.check import Check
+from ...engine.evidence import Evidence, paired_evidence
+from ...engine.exact import Identity, judge_identities, largest_error
+from ...engine.invariance import invariance
+from ...engine.outcome import ERRATUM_CONFIRMED, FAIL, PASS, Outcome
+from ...engine.problem import batch_sizes
+from ...engine.sequential import Experiment, Probe, Run, judge
+from ..models import oracles
+from ..models.likelihood import Batch
+from ..models.regimes import tiny
+from ..models.view import View
+from ..subjects.backend import Backend
+from ..subjects.builtin import builtin_subject
+from ..subjects.problem import NBFAProblem
+from .claims import hgnbp_count_pmf, mean_tables, variance_to_mean
+
+CONVICTION_LEVEL = 1e-6
+
+# Weak priors on c0, c and p, so that a stale value in their conditionals matters.
+ORDER_REGIME = tiny(2, 4, FixedK(3), (3, 4), (4, 4), (3, 1.5), (4.5, 4), 0.7)
+# About six active factors: the bias of K* grows with γ0/K*.
+NEW_ATOMS_REGIME = tiny(6, 2, ExactTail(), (8, 12), (9, 10), (25, 2.5), (12, 11), 0.3)
+NEW_ATOMS_SWEEPS = 10
+
+
+def _by_sampling(printed: Experiment, corrected: Probe, run: Run) -> Outcome:
+    """Each experiment stakes everything on one statistic, which was named in advance."""
+    evidence = printed(corrected.size, run.rng("printed"))
+    index = int(np.argmax(evidence.weights))
+    name, effect, p = evidence.names[index], evidence.effect[index], evidence.strict_p[index]
+    found = f"as printed, {name} is off by {effect:+.3g} {evidence.unit} "
+    found += f"(z = {evidence.z[index]:.1f}, n = {evidence.n:,})"
+    outcome = Outcome(FAIL, evidence.n, float(p), statistic=name, effect=float(effect))
+    if p > CONVICTION_LEVEL:
+        return replace(outcome, detail=f"the erratum was not reproduced: {found}")
+    mended = judge([corrected], replace(run, level="quick"))
+    if mended.verdict != PASS:
+        return replace(mended, detail=f"the corrected form fails: {mended.detail}")
+    detail = f"{found}; corrected, p = {mended.p_value:.2g}"
+    return replace(outcome, verdict=ERRATUM_CONFIRMED, n=evidence.n + mended.n, detail=detail)
+
+
+def order_experiment(backend: Backend, sampler: str, sweep: Any, statistic: str) -> Experiment:
+    problem = NBFAProblem(builtin_subject(backend, HGNBP, sampler, sweep), ORDER_REGIME)
+    return lambda n, rng: invariance(problem, 2, n, rng).only(statistic)
+
+
+def _order_check(
+    name: str, backend: Backend, sampler: str, sweep: Any, statistic: str, size: int
+) -> Check:
+    corrected = Probe("the valid order", size, order_experiment(backend, sampler, None, statistic))
+    test = partial(_by_sampling, order_experiment(backend, sampler, sweep, statistic), corrected)
+    return Check(f"erratum/{name}/{sampler}/{backend.name}", test, cost=4.0)
+
+
+def active_factors(backend: Backend, truncation: Truncation, n: int, rng: Rng) -> Evidence:
+    """The mean change of K⁺, capped at 16, from exact draws of the joint."""
+    subject, exact = builtin_subject(backend, HGNBP, "compound-poisson"), NEW_ATOMS_REGIME
+    regime = exact.under(truncation)
+
+    def scaled(batch: Batch) -> Floats:
+        return np.minimum(View(HGNBP, exact, batch, subject.returns).n_active, 16) / 8
+
+    sums = np.zeros((3, 1))
+    for size in batch_sizes(n, 1000):
+        start = NBFAProblem(subject, exact).draw(size, rng)
+        end = NBFAProblem(subject, regime).step(start, NEW_ATOMS_SWEEPS, rng)
+        change = scaled(end) - scaled(start)
+        sums[:, 0] += change.sum(), change @ change, scaled(start).sum()
+    evidence = paired_evidence(n, ["K⁺"], sums[0], sums[1], sums[2] / n / 100, np.ones(1))
+    return replace(evidence, unit="per cent")
+
+
+def _by_formula(values: Callable[[Any], tuple[Any, Any, Any]], package: Any, run: Run) -> Outcome:
+    truth, printed, corrected = values(package.distributions)
+    outcome = judge_identities([Identity("the corrected formula", corrected, truth)])
+    if outcome.verdict == FAIL:
+        return outcome
+    error = largest_error(Identity("the printed formula", printed, truth))
+    true_value, printed_value = (np.round(np.ravel(x)[:3], 4).tolist() for x in (truth, printed))
+    detail = f"true and corrected {true_value}; as printed {printed_value}"
+    return replace(outcome, verdict=ERRATUM_CONFIRMED if error > 1e-3 else FAIL, detail=detail)
+
+
+def _variance_ratio(d: Any) -> tuple[float, float, float]:
+    r, c, p = 2.0, 1.5, 0.6
+    printed, corrected = (1 / (1 - p) + p / (c * (1 - p) ** power) for power in (2, 1))
+    return variance_to_mean(hgnbp_count_pmf(d, r, c, p)), printed, corrected
+
+
+def _expected_tables(d: Any) -> tuple[float, Floats, float]:
+    n, weights = 9, np.array([0.5, 2.0])
+    printed, corrected = (
+        weights.sum() * (special.digamma(n + x) - special.digamma(x))
+        for x in (weights, weights.sum())
+    )
+    return mean_tables(d, n, weights.sum()), printed, corrected
+
+
+def _covariate_per_table(d: Any) -> tuple[float, float, float]:
+    """P(two tokens of a single factor both take covariate 0)."""
+    phi, theta = np.array([0.3, 0.7]), 1.5
+    together, apart = (math.exp(d.CRP(2, theta).log_pmf(np.array(b))) for b in ([0, 0], [0, 1]))
+    truth = math.exp(d.DirCat(2, phi * theta).log_pmf(np.array([0, 0])))
+    return truth, (together + apart) * phi[0], together * phi[0] + apart * phi[0] ** 2
+
+
+def _dcmlda_marginal(d: Any) -> tuple[Floats, Floats, Floats]:
+    """P(n) for V = J = 1 and n ≤ 2: Appendix D.2's formula summed over seatings, and quadrature."""
+    gamma0, c0, p = 2.5, 1.5, 0.4
+    rate = c0 - math.log1p(-p)
+
+    def seatings(n: int) -> Iterator[tuple[Counts, Counts]]:
+        for b in oracles.partitions(n):
+            for dishes in oracles.partitions(len(set(b))):
+                yield np.bincount(np.array(b, int)), np.bincount(np.array(dishes, int))
+
+    def term(sizes: Counts, tables: Counts) -> float:
+        by_dish = gamma0 * special.gamma(tables) / rate**tables
+        return (
+            p ** sizes.sum()
+            / math.factorial(sizes.sum())
+            * special.gamma(sizes).prod()
+            * by_dish.prod()
+        )
+
+    def given_mass(n: int, mass: float) -> float:
+        return math.exp(d.NB(mass, Probability.of(p)).log_pmf(n))
+
+    mass = stats.gamma(gamma0, scale=1 / c0)
+    truth = np.array([mass.expect(partial(given_mass, n), epsabs=1e-12) for n in range(3)])
+    sums = np.array([sum(term(*seating) for seating in seatings(n)) for n in range(3)])
+    return truth, sums * (c0 / rate), sums * (c0 / rate) ** gamma0
+
+
+def _moved(sweep: tuple[Any, ...], update: Any, *, after: Any) -> list[Any]:
+    rest = [other for other in sweep if other is not update]
+    rest.insert(rest.index(after) + 1, update)
+    return rest
+
+
+def sampler_errata(backend: Backend) -> Iterator[Check]:
+    hgnbp, c0 = backend.model(HGNBP), backend.package.common.updates.sample_c0
+    for sampler in SAMPLERS[HGNBP]:
+        module = backend.sampler(HGNBP, sampler)
+        if not (printed := getattr(module, "PRINTED_SWEEP", None)):
+            continue
+        if sampler == "collapsed":  # its printed order has both errata, which are shown apart
+            printed = _moved(module.SWEEP, c0, after=hgnbp.updates.sample_gamma0)
+        yield _order_check("stale-mass", backend, sampler, printed, "γ0 × c0", 60_000)
+    stale = _moved(hgnbp.collapsed.PRINTED_SWEEP, c0, after=hgnbp.updates.sample_c)
+    statistic = "neighbours on one factor at two tables × residual of c"
+    check = _order_check("stale-theta", backend, "collapsed", stale, statistic, 1_500_000)
+    yield replace(check, full_only=True)
+    exact = Probe("the exact tail", 30_000, partial(active_factors, backend, ExactTail()))
+    test = partial(_by_sampling, partial(active_factors, backend, NewAtoms(20)), exact)
+    yield Check(
+        f"erratum/new-atoms/compound-poisson/{backend.name}", test, cost=4.0, full_only=True
+    )
+
+
+def formula_errata(backend: Backend) -> Iterator[Check]:
+    for values in (_variance_ratio, _expected_tables, _covariate_per_table, _dcmlda_marginal):
+        name = f"erratum/{values.__name__[1:].replace('_', '-')}/{backend.name}"
+        yield Check(
+            name, partial(_by_formula, values, backend.package), statistical=False, cost=0.0
+        )

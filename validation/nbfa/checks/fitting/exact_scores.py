@@ -1,0 +1,58 @@
+"""§6.2's posterior means of one short sample, by enumeration and one integral.
+
+Write θ = t s, with shares s ~ Dir(r). Given the number of tables ℓ_k on each factor, s is
+Dir(r + ℓ). Under the paper's priors, t has the density R t^(R−1)/(1 + t)^(R+1), where R = Σ r,
+and p integrates out to B(a0 + n, b0 + t).
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import signal, special
+
+from nbfa_ref.types import Counts, Floats
+
+from ...models import oracles
+
+_A0 = _B0 = 0.01
+_LOG_T = np.linspace(-60.0, 60.0, 2401)  # the integrands are smooth, and vanish at both ends
+
+
+def _ways(phi: Floats, counts: Counts, bursty: bool) -> Floats:
+    """The coefficient of Π θ_k^ℓ_k in the likelihood, with an axis for each ℓ_k."""
+    total = np.ones((1,) * phi.shape[1])
+    for row, n in zip(phi, counts.tolist(), strict=True):
+        dealt = oracles.count_vectors(len(row), n)
+        tables, cell = dealt.sum(axis=1), np.zeros((n + 1,) * len(row))
+        seatings = np.array(oracles.stirling_row(n))[tables] if bursty else tables == n
+        orders = special.factorial(tables) / special.factorial(dealt).prod(axis=1)
+        cell[tuple(dealt.T)] = seatings * orders * (row**dealt).prod(axis=1)
+        total = signal.convolve(total, cell, method="direct")
+    return total
+
+
+@cache
+def _over_the_total(mass: float, length: int) -> Floats:
+    """For each number of tables L, the integrals of t^L, t^L t p and t^L p, as (3, length + 1)."""
+    t, tables = np.exp(_LOG_T), np.arange(length + 1)[:, None]
+    log_density = (mass + tables) * _LOG_T - (mass + 1) * np.log1p(t)
+    weights = np.exp(log_density + special.betaln(_A0 + length, _B0 + t))
+    p = (_A0 + length) / (_A0 + length + _B0 + t)
+    return np.array([weights.sum(axis=1), weights @ (t * p), weights @ p])
+
+
+def posterior_means(phi: Floats, r: Floats, counts: Counts, bursty: bool) -> Floats:
+    """θ/θ_· (K,), θp (K,) and p, joined. `phi` has a row for each of the `counts`.
+
+    Unless `bursty`, the rates are known only up to a factor. They are given as shares, and p as 0.
+    """
+    ways = _ways(phi, counts, bursty)
+    dealt = np.argwhere(ways)
+    tables = dealt.sum(axis=1)
+    weights = ways[ways > 0] * special.poch(r, dealt).prod(axis=1) / special.poch(r.sum(), tables)
+    shares = (r + dealt) / (r.sum() + tables[:, None])
+    one, rate, p = np.array([[1.0], [1.0], [0.0]])
+    if bursty:
+        one, rate, p = _over_the_total(float(r.sum()), int(counts.sum()))[:, tables]
+    means = [(weights * one) @ shares, (weights * rate) @ shares, np.sum(weights * p)]
+    return np.hstack(means) / np.sum(weights * one)

@@ -1,0 +1,126 @@
+"""On fixed data: samplers against each other, and against a posterior found without MCMC."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from ...engine.check import Check
+from ...engine.evidence import Evidence, equal_shares, welch_evidence
+from ...engine.joint_checks import check_from_a_start
+from ...engine.outcome import Plot
+from ...engine.problem import BATCH, batch_sizes
+from ...engine.sequential import Probe
+from ...engine.statistics import Bounded
+from ..models.likelihood import log_likelihood, rates
+from ..models.prior import draw_parameters
+from ..models.regimes import Regime
+from ..subjects.problem import NBFAProblem
+from ..subjects.subject import Subject
+from ..subjects.target import NBFATarget
+
+KEPT, THIN = 20, 3
+_GROUPS = 40
+_PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS = 150, 20_000
+
+# (J, V). A regime takes the corner of its own size.
+_CROSS_DATA = np.array([[4, 0, 2, 0, 1], [1, 3, 0, 1, 2], [0, 2, 3, 0, 0], [2, 0, 0, 1, 0]])
+_TINY_DATA = np.array([[3, 0, 1, 0, 0], [1, 1, 0, 0, 0], [0, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
+
+
+def _repeated(data: Counts, regime: Regime, n: int) -> Counts:
+    return np.tile(data[: regime.n_samples, : regime.n_covariates], (n, 1, 1))
+
+
+def _chain_means(
+    problem: NBFAProblem, bounded: Bounded, data: Counts, burn_in: int, n_chains: int, rng: Rng
+) -> tuple[Floats, Floats]:
+    """Each chain's means (chains, S), and the posterior standard deviations (S,)."""
+    means, squares = [], []
+    for size in batch_sizes(n_chains):
+        batch = problem.start(_repeated(data, problem.regime, size), rng)
+        batch, kept = problem.step(batch, burn_in - THIN, rng), []
+        for _ in range(KEPT):
+            batch = problem.step(batch, THIN, rng)
+            kept.append(bounded(problem.statistics(batch))[:-1].T)
+        means.append(np.mean(kept, axis=0))
+        squares.append(np.mean(np.square(kept), axis=0))
+    mean, square = np.vstack(means), np.vstack(squares)
+    return mean, np.sqrt(np.maximum(square.mean(axis=0) - mean.mean(axis=0) ** 2, 0.0))
+
+
+def _importance_means(problem: NBFAProblem, bounded: Bounded, n: int, rng: Rng) -> Floats:
+    """Prior draws weighted by the likelihood, as independent pseudo-values (groups, S)."""
+    model, sums = problem.subject.model, np.zeros((len(bounded.names) + 1, _GROUPS))
+    for per_group in batch_sizes(n // _GROUPS, BATCH // _GROUPS):
+        state = draw_parameters(model, problem.regime, per_group * _GROUPS, rng)
+        counts = _repeated(_TINY_DATA, problem.regime, state.n_chains)
+        weights = np.exp(log_likelihood(model, rates(model, state), state.log1m_p, counts))
+        rows = bounded(problem.statistics(problem.seated(state, counts, rng)))
+        sums += (rows * weights).reshape(len(rows), per_group, _GROUPS).sum(axis=1)
+    mean = sums[:-1].sum(axis=1, keepdims=True) / sums[-1].sum()
+    return (mean + (sums[:-1] - mean * sums[-1]) / sums[-1].mean()).T
+
+
+def _compared(bounded: Bounded, first: Floats, second: Floats, spread: Floats) -> Evidence:
+    shares = equal_shares(len(bounded.names))
+    evidence = welch_evidence(len(first) * KEPT, bounded.names, first, second, spread, shares)
+
+    def plot(i: int) -> Plot:
+        chains = np.arange(1, len(first) + 1)
+        variance = first[:, i].var() / chains + second[:, i].var() / len(second)
+        shown = np.unique(np.linspace(0, len(first) - 1, 200).astype(int))
+        centre, limit = second[:, i].mean(), 3 * np.sqrt(variance[shown])
+        return Plot(
+            f"Posterior mean of {bounded.names[i]}",
+            "chains",
+            "mean over the chains so far",
+            list(chains[shown]),
+            {"sampler": list((first[:, i].cumsum() / chains)[shown])},
+            band=(list(centre - limit), list(centre + limit)),
+        )
+
+    return replace(evidence, plot=plot)
+
+
+def _cross(
+    first: Subject, second: Subject, regime: Regime, burn_in: int, n: int, rng: Rng
+) -> Evidence:
+    """The second subject runs as many more chains as its budget is larger, up to four times."""
+    shared = first.returns & second.returns
+    problems = [NBFAProblem(subject, regime) for subject in (first, second)]
+    bounded = NBFAProblem(replace(first, returns=shared), regime).bounded
+    more = int(np.clip(second.budget.chains // first.budget.chains, 1, 4))
+    means, spread = _chain_means(problems[0], bounded, _CROSS_DATA, burn_in, n, rng)
+    burn_in = max(burn_in, second.budget.burn_in)
+    others, _ = _chain_means(problems[1], bounded, _CROSS_DATA, burn_in, more * n, rng)
+    return _compared(bounded, means, others, spread)
+
+
+def _posterior(subject: Subject, regime: Regime, burn_in: int, n: int, rng: Rng) -> Evidence:
+    problem = NBFAProblem(subject, regime)
+    bounded = problem.bounded
+    means, spread = _chain_means(problem, bounded, _TINY_DATA, burn_in, n, rng)
+    n_draws = max(n * _PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS)
+    return _compared(bounded, means, _importance_means(problem, bounded, n_draws, rng), spread)
+
+
+def _probes(
+    subject: Subject, experiment: Any, regimes: Iterable[Regime], burn_in: int
+) -> list[Probe]:
+    n, allowance = subject.budget.chains, subject.allowance
+    return [Probe(r.name, n, partial(experiment, r, burn_in), allowance) for r in regimes]
+
+
+def cross_check(name: str, first: Subject, second: Subject) -> Check:
+    probes_at = partial(_probes, first, partial(_cross, first, second), first.mixing_regimes)
+    return check_from_a_start(f"cross/{name}", NBFATarget(first), probes_at)
+
+
+def posterior_check(name: str, subject: Subject) -> Check:
+    probes_at = partial(_probes, subject, partial(_posterior, subject), subject.varied_regimes[-1:])
+    return check_from_a_start(f"posterior/{name}", NBFATarget(subject), probes_at)

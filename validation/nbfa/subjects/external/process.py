@@ -1,0 +1,152 @@
+"""A subject's program: started without a shell, spoken to in JSON Lines, and always ended."""
+
+import os
+import queue
+import re
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from ....engine.outcome import SubjectError
+from ....runtime import cleanup
+from ....runtime.errors import UsageError
+from ....runtime.process_group import ProcessGroup
+from .lines import from_line, to_line
+
+_LOOPS = Path(__file__).parents[1] / "loops"  # the protocol, for Octave, MATLAB and R
+_MOST_STRAY_BYTES, _LONGEST_LINE = 2**23, 2**28
+_TAIL_BYTES, _TAIL_LINES = 4000, 15
+_CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """A subject's words must not drive the terminal."""
+    return _CONTROL.sub("", text.encode(errors="replace").decode())
+
+
+def _reply_in(line: bytes, packed: bool) -> dict[str, Any] | None:
+    """Progress marks may precede a reply on its line."""
+    with suppress(ValueError, RecursionError):
+        message = from_line(line[line.index(b"{") :], packed)
+        return message if "id" in message else None
+    return None
+
+
+class Program:
+    def __init__(self, command: Sequence[str], timeout: float, packed: bool = False) -> None:
+        pipe, self._packed = subprocess.PIPE, packed
+        try:
+            self._process = ProcessGroup(
+                command,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                env={**os.environ, "NBFA_LOOPS": str(_LOOPS)},
+            )
+        except OSError as error:
+            raise UsageError(f"cannot run {command[0]!r}: {error.strerror}") from None
+        cleanup.PENDING.add(self._process.kill_all)
+        self._timeout, self._errors = timeout, b""
+        self._last_stray, self._stray_bytes = b"", 0
+        # Each item is a reply, or the reason why none will come.
+        self._replies: queue.Queue[dict[str, Any] | str] = queue.Queue()
+        self._requests: queue.Queue[bytes] = queue.Queue()
+        self._threads = [
+            self._start(self._write, self._process.stdin),
+            self._start(self._read_replies, self._process.stdout),
+            self._start(self._read_errors, self._process.stderr),
+        ]
+
+    def _start(self, work: Callable[[Any], None], stream: Any) -> threading.Thread:
+        def run() -> None:
+            with suppress(OSError), stream:
+                work(stream)
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        return thread
+
+    def _write(self, stream: IO[bytes]) -> None:
+        for line in iter(self._requests.get, b""):
+            stream.write(line)
+            stream.flush()
+
+    def _read_errors(self, stream: Any) -> None:
+        while chunk := stream.read1(2**16):
+            self._errors = (self._errors + chunk)[-_TAIL_BYTES:]
+
+    def _read_replies(self, stream: IO[bytes]) -> None:
+        while line := stream.readline(_LONGEST_LINE):
+            if (reply := _reply_in(line, self._packed)) is None:
+                self._last_stray = line.strip()[:200] or self._last_stray
+                self._stray_bytes += max(len(line), 64)
+                if self._stray_bytes > _MOST_STRAY_BYTES:
+                    return self._stop("flooded its standard output")
+            elif self._replies.qsize() > 8:
+                return self._stop("flooded its standard output with replies")
+            else:
+                self._last_stray, self._stray_bytes = b"", 0
+                self._replies.put(reply)
+        return self._replies.put("closed its standard output")
+
+    def _stop(self, reason: str) -> None:
+        self._replies.put(reason)
+        self._process.kill_all()  # or its complaint of a broken pipe would bury its last words
+
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        self._requests.put(to_line(request, self._packed))
+        deadline, ended = time.monotonic() + self._timeout, False
+        while True:
+            with suppress(queue.Empty):
+                reply = self._replies.get(timeout=0.5)
+                break
+            if ended:  # a child of the subject holds the pipe open
+                reply = "ended"
+                break
+            ended = self._process.poll() is not None
+            if time.monotonic() > deadline:
+                reply = (
+                    f"gave no reply within {self._timeout:g} s. It must flush each reply, and "
+                    "not read past the end of a request; a slow one needs a larger --timeout"
+                )
+                break
+        if isinstance(reply, str):
+            raise SubjectError(f"the subject {self._cause(reply)}", self._last_output())
+        return reply
+
+    def _cause(self, silence: str) -> str:
+        if silence.startswith(("closed", "ended")):
+            with suppress(subprocess.TimeoutExpired):
+                status = self._process.wait(2)
+                silence = f"exited with status {status}"
+                if status < 0:
+                    silence = f"was killed by signal {-status} ({signal.strsignal(-status)})"
+        return silence
+
+    def _last_output(self) -> str:
+        if not self._last_stray:
+            return ""
+        stray = printable(self._last_stray.decode(errors="replace"))
+        return f"\nIts last output was no reply (one line of JSON with an 'id'): {stray}"
+
+    def close(self) -> str:
+        """Ends the program and its children. Returns the end of its standard error."""
+        self._requests.put(b"")
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(1)
+        finally:
+            self._process.kill_all()
+            cleanup.PENDING.discard(self._process.kill_all)
+        self._process.wait()
+        for thread in self._threads:
+            thread.join(1)
+        lines = self._errors.decode(errors="replace").splitlines()
+        if len(self._errors) == _TAIL_BYTES and len(lines) > 1:
+            del lines[0]  # it was cut, perhaps inside a path that would then pass for none
+        return printable("\n".join(lines[-_TAIL_LINES:])).strip()

@@ -1,0 +1,77 @@
+"""Runs a Python subject in a process of its own, so that a crash or a hang cannot take the gate."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from ....runtime.errors import UsageError, their_traceback
+from .lines import from_line, to_line
+from .link import SERVER
+from .python_subject import PythonSubject
+
+
+def command_for(spec: str) -> tuple[str, ...]:
+    where, _, name = spec.rpartition(":")
+    if not (where and name.isidentifier()):
+        raise UsageError(f"--subject takes MODULE:NAME or FILE.py:NAME, not {spec!r}")
+    if where.endswith(".py"):
+        if not Path(where).is_file():
+            raise UsageError(f"{where}: no such file")
+    else:
+        top = where.split(".")[0]
+        local = Path(top).is_dir() or Path(f"{top}.py").is_file()
+        if not (top.isidentifier() and (local or importlib.util.find_spec(top))):
+            raise UsageError(f"no module {top!r} is installed or lies in this folder")
+    # -P keeps a user's json.py or random.py from standing in for a module that we import.
+    return (sys.executable, "-P", "-m", SERVER, where, name)
+
+
+def spec_of(subject: Any) -> str:
+    """What `--subject` would call it, or its class. A placeholder if it has no such name."""
+    named = subject if isinstance(subject, type) else type(subject)
+    module = sys.modules.get(named.__module__)
+    found = getattr(module, named.__name__, None) is named and hasattr(named, "sweep")
+    file = getattr(module, "__file__", None)
+    return f"{file}:{named.__name__}" if found and file else "FILE.py:NAME"
+
+
+def _load(where: str, name: str) -> Any:
+    if not where.endswith(".py"):
+        sys.path.insert(0, os.getcwd())
+        return getattr(importlib.import_module(where), name)
+    path = Path(where).resolve()
+    sys.path.insert(0, str(path.parent))
+    module_name = f"_{path.stem}" if path.stem in sys.modules else path.stem
+    spec = importlib.util.spec_from_file_location(module_name, path)
+    assert spec and spec.loader
+    sys.modules[module_name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return getattr(module, name)
+
+
+def main(where: str, name: str) -> int:
+    # The subject's own prints, from Python or from C, go to standard error.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    try:
+        subject = PythonSubject(_load(where, name), name)
+    except Exception as error:
+        print(their_traceback(error), file=sys.stderr)
+        return 1
+    for line in sys.stdin.buffer:
+        reply = subject.ask(from_line(line, packed=True))
+        try:
+            replies.write(to_line(reply, packed=True))
+        except (AttributeError, TypeError, ValueError) as error:
+            cause = f"it returned something that is no number, list or array ({error})"
+            replies.write(to_line({"id": reply["id"], "error": cause}))
+        replies.flush()
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(*sys.argv[1:]))

@@ -1,0 +1,150 @@
+"""Loads a copy of a back end with one definition changed. The back end itself is never touched."""
+
+import ast
+import builtins
+import importlib.util
+import itertools
+import re
+import symtable
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from pathlib import Path
+from typing import Any
+
+from ...runtime.errors import UsageError
+from .backend import Backend
+
+# A copy must take and return the gate's own types, so it shares their modules.
+_SHARED = {
+    "fast": ("counts", "state"),
+    "ref": ("hyperparameters", "declarations", "state", "types"),
+}
+_COMPILER = "kernels.compilation"
+_UNCACHED_KERNELS = """
+from functools import partial
+from nbfa_fast.kernels.compilation import INNER_OPTIONS, OPTIONS, uncached
+kernel, inner_kernel = partial(uncached, **OPTIONS), partial(uncached, **OPTIONS, **INNER_OPTIONS)
+"""
+_copies = itertools.count()
+
+
+class BrokenEdit(UsageError):
+    """An edit that does not do what it says. It must not count as caught, nor as harmless."""
+
+
+def _defines(node: Any, name: str) -> bool:
+    targets = getattr(node, "targets", [getattr(node, "target", None)])
+    return name in (getattr(node, "name", None), *(getattr(one, "id", None) for one in targets))
+
+
+def _globals_read(table: symtable.SymbolTable) -> Iterator[str]:
+    yield from (s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced())
+    for child in table.get_children():
+        yield from _globals_read(child)
+
+
+def _undefined(source: str) -> set[str]:
+    top = symtable.symtable(source, "edited", "exec")
+    defined = {s.get_name() for s in top.get_symbols() if s.is_assigned() or s.is_imported()}
+    return set(_globals_read(top)) - defined - set(dir(builtins))
+
+
+@dataclass(frozen=True)
+class Edit:
+    """`target` is module:function, module:Class.method or module:CONSTANT, within a back end.
+
+    `old` must stand exactly once in its code, as whole words; spaces and line breaks do not count.
+    """
+
+    target: str
+    old: str
+    new: str
+    tripwire: bool = False  # in place of the edit, an error wherever its statement would run
+
+    def _definition(self, source: str) -> Any:
+        node: Any = ast.parse(source)
+        for name in self.target.partition(":")[2].split("."):
+            node = next((child for child in node.body if _defines(child, name)), None)
+            if node is None:
+                raise BrokenEdit(f"{self.target} is not defined")
+        return node
+
+    def applied_to(self, source: str) -> str:
+        node, lines = self._definition(source), source.splitlines(keepends=True)
+        function = isinstance(node, ast.FunctionDef)
+        first = node.body[bool(ast.get_docstring(node))] if function else node
+        begin, end = (len("".join(lines[:n])) for n in (first.lineno - 1, node.end_lineno))
+        words = (
+            re.sub(r"^\w+", r"\\b\g<0>\\b", re.escape(w)) for w in re.findall(r"\w+|\S", self.old)
+        )
+        found = list(re.compile(r"\s*".join(words)).finditer(source, begin, end))
+        if len(found) != 1:
+            raise BrokenEdit(f"{self.target} holds {self.old!r} {len(found)} times, and not once")
+        if self.tripwire:
+            return _tripped(node, lines, source.count("\n", 0, found[0].start()) + 1)
+        edited = source[: found[0].start()] + self.new + source[found[0].end() :]
+        if unknown := _undefined(edited) - _undefined(source):
+            raise BrokenEdit(f"the edit of {self.target} uses {', '.join(unknown)}: no such name")
+        return edited
+
+
+def _tripped(definition: Any, lines: list[str], line: int) -> str:
+    """A constant becomes None. A statement gets a raise, in a loop that numba cannot prune."""
+    if not isinstance(definition, ast.FunctionDef):
+        name = ast.unparse(definition).split()[0].rstrip(":")
+        lines.insert(definition.end_lineno, f"{name} = None\n")
+        return "".join(lines)
+    statements = (node for node in ast.walk(definition) if isinstance(node, ast.stmt))
+    spot = max((node for node in statements if node.lineno <= line), key=lambda node: node.lineno)
+    lines.insert(spot.lineno - 1, " " * spot.col_offset + "for _ in range(1): raise LookupError\n")
+    return "".join(lines)
+
+
+class _Loader(SourceFileLoader):
+    source: str | None = None
+
+    def get_code(self, name: str) -> Any:
+        return compile(self.source, self.path, "exec") if self.source else super().get_code(name)
+
+
+@dataclass
+class _Copy:
+    """Finds the modules of the copy in the original's folder."""
+
+    name: str
+    folder: Path
+    sources: dict[str, str]
+
+    def path(self, module: str) -> Path:
+        path = self.folder.joinpath(*module.split("."))
+        return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        top, _, module = name.partition(".")
+        if top != self.name:
+            return None
+        loader = _Loader(name, str(self.path(module)))
+        loader.source = self.sources.get(module)
+        return importlib.util.spec_from_file_location(name, loader.path, loader=loader)
+
+    def reaches(self, edited: str, module: str) -> bool:
+        """Whether a kernel module imports the edited one, directly or through others."""
+        siblings = re.findall(r"^from \.(\w+) import", self.path(module).read_text("utf-8"), re.M)
+        return module == edited or any(self.reaches(edited, f"kernels.{s}") for s in siblings)
+
+
+def mutated(backend_name: str, edit: Edit) -> Backend:
+    original, module = Backend.named(backend_name), edit.target.partition(":")[0]
+    name = f"_{original.package.__name__}_copy_{next(_copies)}"
+    copy = _Copy(name, Path(original.package.__file__).parent, {_COMPILER: _UNCACHED_KERNELS})
+    if module in (_COMPILER, *_SHARED[backend_name]) or not copy.path(module).exists():
+        raise BrokenEdit(f"{edit.target} is in no module that a copy has of its own")
+    copy.sources[module] = edit.applied_to(copy.path(module).read_text("utf-8"))
+    kernels = {f"kernels.{path.stem}" for path in copy.folder.glob("kernels/[!_]*.py")}
+    compiled = [kernel for kernel in kernels - {_COMPILER} if not copy.reaches(module, kernel)]
+    for shared in (*_SHARED[backend_name], *compiled):
+        sys.modules[f"{name}.{shared}"] = original.module(shared)
+    sys.meta_path.insert(0, copy)
+    return Backend(backend_name, importlib.import_module(name))
