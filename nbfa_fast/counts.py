@@ -32,17 +32,17 @@ def are_whole_up_to(values: NDArray[Any], largest: int) -> bool:
 
 def _ordered(cells: sparse.coo_array) -> tuple[Counts, Counts, Counts]:
     """The last three fields of `SparseCounts`. The counts are widened, so that no sum wraps."""
-    counts, (n_covariates, n_samples) = (
-        cells.data.astype(np.int64, copy=False),
-        map(int, cells.shape),
-    )
-    count_bits, covariate_bits = int(counts.max(initial=0)).bit_length(), n_covariates.bit_length()
+    counts = cells.data.astype(np.int64, copy=False)
+    (n_covariates, n_samples) = map(int, cells.shape)
+    count_bits = int(counts.max(initial=0)).bit_length()
+    covariate_bits = n_covariates.bit_length()
     if n_samples.bit_length() + covariate_bits + count_bits < 64 and counts.all():
         # Sorting one number for each cell is several times faster than SciPy's conversion.
         keys = np.left_shift(cells.col, covariate_bits, dtype=np.int64)
         keys |= cells.row
         if (keys[1:] > keys[:-1]).all():
-            counts, distinct = counts.copy(), True
+            counts = counts.copy()
+            distinct = True
         else:
             keys <<= count_bits
             keys |= counts

@@ -90,14 +90,16 @@ def made_unique(labels: Labels) -> Labels:
     """As anndata does: the second `a` is `a-1`, or `a-2` if that name is taken."""
     if not are_names(labels) or len(taken := set(labels)) == len(labels):
         return labels
-    unique, suffix = [], Counter[str]()
+    unique = []
+    suffix = Counter[str]()
     for name in labels:
         if name in suffix:
             while (new := f"{name}-{suffix[name]}") in taken:
                 suffix[name] += 1
             taken.add(new)
         else:
-            new, suffix[name] = name, 1
+            new = name
+            suffix[name] = 1
         unique.append(new)
     return as_names(unique)
 
@@ -145,7 +147,8 @@ def _pandas() -> Any:
 
 def _as_numbers(array: NDArray[Any], first: int) -> NDArray[Any]:
     if array.dtype.kind in "OUS":
-        numbers, missing = np.empty(array.shape), getattr(_pandas(), "NA", None)
+        numbers = np.empty(array.shape)
+        missing = getattr(_pandas(), "NA", None)
         for (i, j), value in np.ndenumerate(array):
             try:
                 numbers[i, j] = math.nan if value is None or value is missing else float(value)

@@ -30,7 +30,8 @@ __all__ = ["CRP", "CRT", "NB", "DirCat", "DirMult", "Logarithmic", "PoissonLogar
 
 def _p_power(n: Integers, p: Probability) -> Floats:
     """n ln p, for n ≥ 0. Next to 1, p has lost the digits that a large n needs."""
-    power, log1m_p = np.maximum(n, 0.0), np.asarray(p.log_complement)
+    power = np.maximum(n, 0.0)
+    log1m_p = np.asarray(p.log_complement)
     return np.where(
         log1m_p < -8, xlog1py(power, -np.exp(log1m_p)), xlogy(power, -np.expm1(log1m_p))
     )
@@ -47,7 +48,8 @@ def _checked(log_pmf: Floats, largest_term: Reals = 0.0) -> Floats:
 
 def _stirling_error(x: Floats) -> Floats:
     """ln x! − (x ln x − x), for x ≥ 0."""
-    small, large = np.minimum(x, 100.0), np.maximum(x, 100.0)
+    small = np.minimum(x, 100.0)
+    large = np.maximum(x, 100.0)
     series = (np.log(large) + np.log(2 * np.pi)) / 2 + (1 / 12 - large**-2 / 360) / large
     return np.where(x < 100, gammaln(small + 1) - xlogy(small, small) + small, series)
 
@@ -55,7 +57,9 @@ def _stirling_error(x: Floats) -> Floats:
 def _log_multiset(r: Reals, n: Integers) -> Floats:
     """ln Γ(n + r)/(n! Γ(r)), as r/(n + r) times a binomial coefficient, with no large terms."""
     positive = np.maximum(n, 1.0)
-    less, more, total = np.minimum(positive, r), np.maximum(positive, r), positive + r
+    less = np.minimum(positive, r)
+    more = np.maximum(positive, r)
+    total = positive + r
     entropy = total * np.log1p(less / more) + less * np.log(more / np.maximum(less, 1.0))
     entropy -= xlogy(less, np.minimum(less, 1.0))
     binomial = entropy + _stirling_error(total) - _stirling_error(less) - _stirling_error(more)
@@ -66,7 +70,8 @@ def _log_multiset(r: Reals, n: Integers) -> Floats:
 def _log_cycles(n: Integers, cycles: Integers) -> Floats:
     """ln(|s(n, ℓ)| / n!)."""
     possible = np.greater_equal(cycles, 0) & np.less_equal(cycles, n)
-    rows, columns = np.where(possible, n, 0), np.where(possible, cycles, 0)
+    rows = np.where(possible, n, 0)
+    columns = np.where(possible, cycles, 0)
     table = log_cycle_probabilities(int(rows.max(initial=0)), int(columns.max(initial=0)))
     return np.where(possible, table[rows, columns], -np.inf)
 
@@ -79,7 +84,8 @@ def _log_table_weight(n: Integers, tables: Integers, r: Reals) -> Floats:
 
 
 def _urn(n: Integers, weights: Reals, size: Size, rng: Rng, *, crp: bool) -> Counts:
-    batch, longest = batch_shape(size, n), int(np.max(n))
+    batch = batch_shape(size, n)
+    longest = int(np.max(n))
     weights = flat(weights, np.shape(weights))
     if not crp:
         weights = clear_of_underflow(weights)
@@ -139,7 +145,8 @@ class SumLog:
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
         batch = batch_shape(size, self.tables, self.p.log_complement)
-        tables, log1m_p = flat(self.tables, batch, np.int64), flat(self.p.log_complement, batch)
+        tables = flat(self.tables, batch, np.int64)
+        log1m_p = flat(self.p.log_complement, batch)
         return sum_logarithmic_each(tables, log1m_p, rng).reshape(batch)
 
     def log_pmf(self, n: Integers) -> Floats:
@@ -222,7 +229,8 @@ class DirCat(_Urn):
     def log_pmf(self, z: Counts) -> float:
         if len(z) != self.n or not all(0 <= k < len(self.r) for k in z):
             return -np.inf
-        urn, total = np.array(self.r, dtype=float), 0.0
+        urn = np.array(self.r, dtype=float)
+        total = 0.0
         for k in z:
             total += xlogy(1, urn[k]) - np.log(urn.sum())
             urn[k] += 1

@@ -98,7 +98,8 @@ def _header(names: Any) -> pd.DataFrame:
 
 def _require_same_ids(columns: Any, fitted: Labels) -> None:
     """scikit-learn compares only names that are text, and many ids of genes or items are not."""
-    known, names = set(fitted), made_unique(as_names(columns))
+    known = set(fitted)
+    names = made_unique(as_names(columns))
     for i, (column, now, then) in enumerate(zip(columns, names, fitted, strict=True)):
         if now != then and (now in known or not isinstance(column, str)):
             raise ValueError(f"column {i} is {quoted(now)}, and was {quoted(then)} in fit")
@@ -176,7 +177,8 @@ class _Estimator(BaseEstimator):
         return hasattr(self, "_fitted")
 
     def _settings(self) -> Settings:
-        n_iter, fixed = require_integer("n_iter", self.n_iter, 1), self.n_components
+        n_iter = require_integer("n_iter", self.n_iter, 1)
+        fixed = self.n_components
         burn_in = (
             n_iter // 2 if self.burn_in is None else require_integer("burn_in", self.burn_in, 0)
         )
@@ -267,7 +269,8 @@ class _Estimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """X is (samples, covariates) counts, and is left as it is."""
-        chosen, threads = self._settings(), self._threads()
+        chosen = self._settings()
+        threads = self._threads()
         self.__dict__.pop("_fitted", None)
         data = self._read_to_fit(X)
         _require_fittable(data.counts, chosen)
@@ -293,10 +296,15 @@ class _Estimator(BaseEstimator):
 
     def _adopt(self, fitted: Fitted) -> None:
         self._fitted = fitted
-        self.components_, self.weights_, self.traces_ = fitted.phi.T, fitted.r, fitted.traces
+        self.components_ = fitted.phi.T
+        self.weights_ = fitted.r
+        self.traces_ = fitted.traces
         self.n_components_ = self._n_features_out = len(fitted.r)
-        self.covariates_, found = fitted.covariates, fitted.diagnostics
-        self.r_hat_, self.ess_, self.settled_ = found.r_hat, found.ess, found.settled
+        self.covariates_ = fitted.covariates
+        found = fitted.diagnostics
+        self.r_hat_ = found.r_hat
+        self.ess_ = found.ess
+        self.settled_ = found.settled
 
     def _score_sweeps(self, data: SparseCounts) -> int:
         if not self._model.bursty:

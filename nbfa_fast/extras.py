@@ -31,7 +31,8 @@ def _release(version: str) -> list[int]:
 def _too_old(distribution: str) -> str:
     """pip holds to an extra's floor only if asked for that extra, so an older copy may be here."""
     try:
-        installed, declared = metadata.version(distribution), metadata.requires("nbfa")
+        installed = metadata.version(distribution)
+        declared = metadata.requires("nbfa")
     except metadata.PackageNotFoundError:
         return ""
     floor = re.search(rf"(?m)^{distribution}(?:<.*)?>=([\d.]+)", "\n".join(declared or ()))
@@ -51,7 +52,8 @@ def _import(module: str) -> Any:
 
 def import_extra(module: str, extra: str) -> Any:
     top = module.partition(".")[0]
-    distribution, wanted = _DISTRIBUTIONS.get(top, top), f'".[{extra}]"'
+    distribution = _DISTRIBUTIONS.get(top, top)
+    wanted = f'".[{extra}]"'
 
     def refusal(cause: str, arguments: str) -> MissingExtra:
         advice = f"In the project's folder: pip install {arguments}"

@@ -58,7 +58,8 @@ def perplexity(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) ->
     """From each draw's `poisson_rates` at the held-out cells."""
     if heldout.n_tokens == 0:
         raise ValueError("heldout holds no tokens")
-    at_cells, totals = np.zeros(len(heldout.count)), np.zeros(heldout.n_samples)
+    at_cells = np.zeros(len(heldout.count))
+    totals = np.zeros(heldout.n_samples)
     for draw_at_cells, draw_totals in rates:
         at_cells += draw_at_cells
         totals += draw_totals

@@ -109,7 +109,8 @@ class Multinomial:
     weights: Floats
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
-        batch, weights = batch_shape(size, self.n), flat(self.weights, np.shape(self.weights))
+        batch = batch_shape(size, self.n)
+        weights = flat(self.weights, np.shape(self.weights))
         weights = clear_of_underflow(weights)
         counts = multinomial_each(flat(self.n, batch, np.int64), weights, new_stream(rng))
         return counts.reshape(*batch, len(weights))

@@ -32,7 +32,8 @@ def log_gamma(x: Reals) -> Floats:
 
 def _log_gamma_ratio(x: Reals, step: Reals) -> Floats:
     """ln Γ(x + step)/Γ(x)."""
-    low, high = np.minimum(x, _SERIES_FROM), np.maximum(x, _SERIES_FROM)
+    low = np.minimum(x, _SERIES_FROM)
+    high = np.maximum(x, _SERIES_FROM)
     series = (high - 0.5) * np.log1p(step / high) + step * (np.log(high + step) - 1)
     series += (1 / (high + step) - 1 / high) / 12
     return np.where(x < _SERIES_FROM, log_gamma(low + step) - log_gamma(low), series)
@@ -40,7 +41,8 @@ def _log_gamma_ratio(x: Reals, step: Reals) -> Floats:
 
 def log_beta(a: Reals, b: Reals) -> Floats:
     """ln B(a, b). SciPy's loses digits where one is much the larger."""
-    smaller, larger = np.minimum(a, b), np.maximum(a, b)
+    smaller = np.minimum(a, b)
+    larger = np.maximum(a, b)
     return log_gamma(smaller) - _log_gamma_ratio(larger, smaller)
 
 

@@ -89,7 +89,8 @@ class CRT:
 
     def log_pmf(self, tables: Integers) -> Floats:
         """f(ℓ) = Γ(r) r^ℓ |s(n, ℓ)| / Γ(n + r), with one factor r cancelled."""
-        later_tables, later_customers = np.maximum(tables, 1.0) - 1, np.maximum(self.n, 1) - 1
+        later_tables = np.maximum(tables, 1.0) - 1
+        later_customers = np.maximum(self.n, 1) - 1
         return (
             log_stirling(self.n, tables)
             + xlogy(later_tables, self.r)
@@ -140,7 +141,8 @@ class SumLog:
     def log_pmf(self, n: Integers) -> Floats:
         """f(n) = pⁿ ℓ! |s(n, ℓ)| / (n! [−ln(1 − p)]^ℓ)."""
         require_positive("p", np.where(self.tables, self.p.value, 1))
-        size, tables = np.maximum(n, 0.0), np.asarray(self.tables, dtype=float)
+        size = np.maximum(n, 0.0)
+        tables = np.asarray(self.tables, dtype=float)
         return (
             xlogy_p(size, self.p)
             + gammaln(tables + 1)
@@ -195,7 +197,8 @@ class DirMult:
         return Multinomial(self.n, theta).draw(rng=rng)
 
     def log_pmf(self, counts: Counts) -> Floats:
-        counts, total = np.asarray(counts), np.sum(self.r)
+        counts = np.asarray(counts)
+        total = np.sum(self.r)
         log_pmf = log_multiset(np.asarray(self.r), counts).sum(-1) - log_multiset(total, self.n)
         log_pmf = np.where(add_up_to(counts, self.n), log_pmf, -np.inf)
         require_digits(log_pmf, log_multiset(total, self.n), gammaln(np.minimum(self.n, total) + 1))
@@ -215,7 +218,8 @@ class DirCat:
         require_finite("the sum of r", np.sum(self.r))
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
-        shape, longest = batch_shape(size, self.n), np.max(self.n)
+        shape = batch_shape(size, self.n)
+        longest = np.max(self.n)
         theta = Dirichlet(self.r).draw(rng=rng, size=shape)
         uniform = rng.random((*shape, longest, 1))
         z = (uniform >= theta.cumsum(axis=-1)[..., None, :-1]).sum(axis=-1)
@@ -245,7 +249,8 @@ class CRP:
         require_finite("r", self.r)
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
-        shape, longest = batch_shape(size, self.n), np.max(self.n)
+        shape = batch_shape(size, self.n)
+        longest = np.max(self.n)
         b = np.zeros((*shape, longest), dtype=np.int64)
         for i in range(1, longest):
             # Joining a uniformly chosen customer picks a table in proportion to its size.
@@ -259,6 +264,7 @@ class CRP:
         if len(b) != self.n:
             return -np.inf
         sizes = np.unique(b, return_counts=True)[1]
-        later_tables, later_customers = max(len(sizes) - 1, 0), max(len(b) - 1, 0)
+        later_tables = max(len(sizes) - 1, 0)
+        later_customers = max(len(b) - 1, 0)
         normaliser = log_rising(self.r + 1, later_customers)
         return float(xlogy(later_tables, self.r) - normaliser + gammaln(sizes).sum())

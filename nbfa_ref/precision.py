@@ -33,7 +33,8 @@ def add_up_to(counts: Counts, n: Integers) -> Counts:
 
 def xlogy_p(x: Reals, p: Probability) -> Floats:
     """x ln p, even where p itself rounds to 1."""
-    x, complement = np.asarray(x, dtype=float), np.exp(p.log_complement)
+    x = np.asarray(x, dtype=float)
+    complement = np.exp(p.log_complement)
     return np.where(complement < 0.5, xlog1py(x, -complement), xlogy(x, p.value))
 
 

@@ -58,7 +58,8 @@ class Gamma:
             return np.log(boosted) - np.log(self.rate) + log_power
 
     def log_pdf(self, x: Reals) -> Floats:
-        a, b = self.shape, self.rate
+        a = self.shape
+        b = self.rate
         power = xlogy(a - 1, x)
         log_pdf = a * np.log(b) - log_gamma(a) + power - b * x
         require_digits(log_pdf, log_gamma(a), power, b * x)
@@ -84,7 +85,8 @@ class Beta:
         return Probability(-np.logaddexp(0.0, log_x - log_y))
 
     def log_pdf(self, p: Probability) -> Floats:
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         power = xlogy_p(a - 1, p)
         log_pdf = power + (b - 1) * p.log_complement - log_beta(a, b)
         require_digits(log_pdf, power, log_beta(a, b), log_gamma(np.minimum(a, b)))
@@ -126,7 +128,8 @@ class Poisson:
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
         require_64_bits(self.rate)
-        shape, large = batch_shape(size, self.rate), np.greater(self.rate, _LARGEST_DIRECT_RATE)
+        shape = batch_shape(size, self.rate)
+        large = np.greater(self.rate, _LARGEST_DIRECT_RATE)
         if not large.any():
             return rng.poisson(self.rate, shape)
         # A Poisson process has its m-th arrival at a Gamma(m) time, and then starts afresh.
@@ -181,7 +184,8 @@ class Multinomial:
 
     def log_pmf(self, counts: Counts) -> Floats:
         terms = xlogy(np.maximum(counts, 0.0), self.weights) - gammaln(counts + 1.0)
-        orders, normaliser = gammaln(self.n + 1.0), self.n * np.log(np.sum(self.weights, axis=-1))
+        orders = gammaln(self.n + 1.0)
+        normaliser = self.n * np.log(np.sum(self.weights, axis=-1))
         log_pmf = orders + terms.sum(axis=-1) - normaliser
         log_pmf = np.where(add_up_to(counts, self.n), log_pmf, -np.inf)
         require_digits(log_pmf, orders, normaliser)

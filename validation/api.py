@@ -97,7 +97,8 @@ def verify_subject(
     start: Callable[[], Any]
     if isinstance(subject, str | list | tuple):
         text = subject if isinstance(subject, str) else shlex.join(map(str, subject))
-        start, flags = Command(split_command(text), timeout), ["--command", text]
+        start = Command(split_command(text), timeout)
+        flags = ["--command", text]
     else:
         start = partial(
             PythonSubject, subject, getattr(subject, "__name__", type(subject).__name__)

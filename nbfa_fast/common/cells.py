@@ -47,14 +47,16 @@ def count_tables(
 ) -> tuple[Counts, Counts, list[Any]]:
     """ℓ_v·k (V, F), ℓ_·jk (J, F), and what `deal` returns for each block."""
     blocks = with_streams(walk_of(data).blocks, rng)
-    by_own, results = zeros(factors.own.size), [None] * len(blocks)
+    by_own = zeros(factors.own.size)
+    results = [None] * len(blocks)
 
     def add(i: int, by_other: Counts) -> None:
         cells, stream = blocks[i]
         results[i] = deal(cells, factors, stream, by_own, by_other, *arguments)
 
     by_other = count_over_blocks(add, range(len(blocks)), factors.other.size)
-    own, other = by_own.reshape(factors.own.shape), by_other.reshape(factors.other.shape)
+    own = by_own.reshape(factors.own.shape)
+    other = by_other.reshape(factors.other.shape)
     return (own, other, results) if walk_of(data).owns_covariates else (other, own, results)
 
 
@@ -62,7 +64,8 @@ def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Flo
     """Σ_k φ_vk θ_kj at the non-zero cells of `cells`, and its sum over all covariates (J,)."""
     if state.n_chains != 1 or cells.n_chains != 1:
         raise ValueError("rates are defined for one chain at a time")
-    factors, rates = factors_of(cells, state, scores), np.empty(len(cells.count))
+    factors = factors_of(cells, state, scores)
+    rates = np.empty(len(cells.count))
     map_blocks(lambda block: cell_rates(block, factors, rates), walk_of(cells).blocks)
     return rates, scores.sum(axis=1)
 

@@ -48,13 +48,15 @@ def _unlisted(state: State) -> State:
 
 
 def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    z, factors = _z(state, data).copy(), factors_of(data, state, _live_scores(state, scores))
+    z = _z(state, data).copy()
+    factors = factors_of(data, state, _live_scores(state, scores))
     visit_cells(scan_z, data, factors, rng, data.token_start, z, live_atoms(state))
     return replace(state, z=z)
 
 
 def redraw_tables_given_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    tokens, factors = (data.token_start, _z(state, data)), factors_of(data, state, scores)
+    tokens = (data.token_start, _z(state, data))
+    factors = factors_of(data, state, scores)
     by_v, by_j, _ = count_tables(tables_from_z, data, factors, rng, *tokens)
     return replace(_unlisted(state), tables_vk=by_v, tables_jk=by_j)
 

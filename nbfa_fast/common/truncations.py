@@ -34,7 +34,8 @@ def _relabel(
     r = np.empty(n_factors)
     is_unused = np.ones(n_factors, dtype=bool)
     is_unused[target] = False
-    r[target], r[is_unused] = active_r, unused_r
+    r[target] = active_r
+    r[is_unused] = unused_r
     z = state.z
     if z.size:
         new_label = np.zeros(len(state.r), dtype=np.int64)

@@ -82,7 +82,8 @@ def sample_eta(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rn
     """(E.2): η | − ~ Gamma(a0 + Σ t_vk, b0 − V Σ_k ln(1 − q_k)), unless η is fixed."""
     if not isinstance(hyper.eta, GammaPrior):
         return state
-    eta, tables_k = per_factor(state, state.eta), state.tables_vk.sum(axis=0)
+    eta = per_factor(state, state.eta)
+    tables_k = state.tables_vk.sum(axis=0)
     active = tables_k > 0
     log1m_q = np.zeros(len(eta))
     q = Beta(tables_k[active], data.n_covariates * eta[active]).draw(rng=rng)

@@ -35,7 +35,8 @@ class HardlyKnown(InputError):
 
 def places(wanted: Labels, among: Labels) -> Counts:
     """Where each label is, or -1. Repeated names pair off in their order."""
-    ours, theirs = made_unique(wanted).tolist(), made_unique(among).tolist()
+    ours = made_unique(wanted).tolist()
+    theirs = made_unique(among).tolist()
     index = {label: i for i, label in enumerate(theirs)}
     if are_names(wanted) and are_names(among) and not index.keys() >= set(ours):
         # Two files may spell one name with different spaces.
@@ -47,7 +48,8 @@ def places(wanted: Labels, among: Labels) -> Counts:
 
 def _repeats(model: Fitted, data: Dataset, labels: Labels, found: Counts) -> list[str]:
     """Their order is all that tells them apart, so it must be the order of the fit."""
-    times, used = Counter(labels.tolist()), Counter(labels[found[found >= 0]].tolist())
+    times = Counter(labels.tolist())
+    used = Counter(labels[found[found >= 0]].tolist())
     if not (repeated := [name for name in used if times[name] > 1]):
         return []
     same_width = model.origin is not None and model.origin.width == Origin.of(data).width
@@ -73,8 +75,11 @@ def _by_name(model: Fitted, data: Dataset) -> Match:
 
 
 def _by_number(model: Fitted, data: Dataset, from_one: bool) -> Match:
-    ids, then, now = model.covariates, model.origin, Origin.of(data)
-    notes, shift = [], 0
+    ids = model.covariates
+    then = model.origin
+    now = Origin.of(data)
+    notes = []
+    shift = 0
     first = then.first if then else 0 if ids.min() == 0 else None
     if first is None:
         if now.first == 0 and np.array_equal(ids, data.covariates + 1):
@@ -100,7 +105,9 @@ def _by_number(model: Fitted, data: Dataset, from_one: bool) -> Match:
 def _are_its_ids(model: Fitted, names: Labels) -> bool:
     if not all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in names):
         return False
-    ids, ours, origin = np.sort(names.astype(np.int64)), model.covariates, model.origin
+    ids = np.sort(names.astype(np.int64))
+    ours = model.covariates
+    origin = model.origin
     # The model's covariates, counted from the other of 0 and 1, must not pass for its ids.
     if not np.diff(ids).all() or any(np.array_equal(ids, ours + step) for step in (-1, 1)):
         return False
@@ -111,7 +118,8 @@ def _are_its_ids(model: Fitted, names: Labels) -> bool:
 
 
 def _by_label(model: Fitted, data: Dataset, from_one: bool) -> Match:
-    ours, theirs = model.covariates, data.covariates
+    ours = model.covariates
+    theirs = data.covariates
     if are_names(ours) == are_names(theirs):
         return _by_name(model, data) if are_names(ours) else _by_number(model, data, from_one)
     if are_names(ours):
@@ -123,7 +131,9 @@ def _by_label(model: Fitted, data: Dataset, from_one: bool) -> Match:
 
 def _by_position(model: Fitted, data: Dataset) -> Match:
     """The columns are those of the model, or those that the fit read before its filter."""
-    ids, origin, width = model.covariates, model.origin, len(data.covariates)
+    ids = model.covariates
+    origin = model.origin
+    width = len(data.covariates)
     if width == len(ids):
         if model.names is not None or not model.is_filtered:
             return np.arange(width), []

@@ -33,7 +33,8 @@ class BoundSampler:
     def __post_init__(self) -> None:
         self.module = import_module(f"{self.package}.{self.row.module}")
         self.model = import_module(f"{self.package}.{self.row.model.package}")
-        self.sweep, self.clock = self.module.SWEEP, time.perf_counter
+        self.sweep = self.module.SWEEP
+        self.clock = time.perf_counter
 
     def start(self, n_factors: int, rng: Rng) -> State:
         return self.module.initial_state(self.train, self.hyper, n_factors, rng)
@@ -93,7 +94,8 @@ class Chain:
         """Yields every `stride` sweeps, and as the burn-in ends: the rates, if it predicted."""
         while True:
             left = schedule.burn_in - self.sweeps
-            n_sweeps, rates = min(stride, left) if left > 0 else stride, None
+            n_sweeps = min(stride, left) if left > 0 else stride
+            rates = None
             if self.sweeps + n_sweeps > schedule.iterations:
                 return
             self.sweep(n_sweeps)

@@ -37,7 +37,8 @@ def _normal_scores_r_hat(draws: Floats) -> float:
     if not np.ptp(draws, axis=1).any():
         return math.inf if np.ptp(draws) else 1.0
     scores = _normal_scores(draws)
-    n, within = draws.shape[1], scores.var(axis=1, ddof=1).mean()
+    n = draws.shape[1]
+    within = scores.var(axis=1, ddof=1).mean()
     return math.sqrt((n - 1) / n + scores.mean(axis=1).var(ddof=1) / within)
 
 
@@ -52,7 +53,8 @@ def ess(draws: Floats) -> float:
     scores = _normal_scores(_halves(draws))
     if not np.ptp(scores):
         return float(scores.size)
-    n, means = scores.shape[1], scores.mean(axis=1, keepdims=True)
+    n = scores.shape[1]
+    means = scores.mean(axis=1, keepdims=True)
     power = abs(np.fft.rfft(scores - means, 2 * n)) ** 2
     covariance = np.fft.irfft(power.mean(axis=0))[:n] / n
     rho = 1 - (covariance[0] * n / (n - 1) - covariance) / (covariance[0] + means.var(ddof=1))

@@ -67,7 +67,8 @@ class Fit:
         """The split, and each chain, is the same however many chains there are."""
         split_rng, *rngs = generators(settings)
         halves = heldout.split(data, settings.train_fraction, rng=split_rng)
-        sampler, sizes = kind(settings.row, settings.hyper, *halves), settings.starting_factors
+        sampler = kind(settings.row, settings.hyper, *halves)
+        sizes = settings.starting_factors
         starts = [(sampler.start(sizes(i), rng), rng) for i, rng in enumerate(rngs)]
         return cls(settings, [Chain.at(sampler, *start) for start in starts])
 
@@ -81,7 +82,8 @@ class Fit:
 
     def leg(self, number: int, seconds: float = math.inf) -> Chain:
         """A copy of that chain, about so much later. So an interruption loses only this leg."""
-        chain, deadline = self.chains[number], time.perf_counter() + seconds
+        chain = self.chains[number]
+        deadline = time.perf_counter() + seconds
         chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
         for _ in chain.follow(self.settings):
             self.traces[number, chain.sweeps - 1] = _traced(chain.state)
@@ -94,7 +96,8 @@ class Fit:
 
         Threads go to the chains first, and then to each sweep. The default is one for each chain.
         """
-        n_chains, iterations = len(self.chains), self.settings.iterations
+        n_chains = len(self.chains)
+        iterations = self.settings.iterations
         threads = threads or min(n_chains, cores())
         self.sampler.threads = max(1, threads // n_chains)
         if self.settings.backend == "fast" and self.sweeps_done < n_chains * iterations:

@@ -38,8 +38,10 @@ class Fitted:
 
     @classmethod
     def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
-        settings, state = fit.settings, fit.chains[0].state
-        tables, eta = state.tables_vk.sum(axis=0), state.eta[0]
+        settings = fit.settings
+        state = fit.chains[0].state
+        tables = state.tables_vk.sum(axis=0)
+        eta = state.eta[0]
         order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
         phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
         constant = {"tables": not settings.model.bursty, "eta": settings.eta != "infer"}

@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-_PREFIX, _SUFFIX = ".nbfa-", ".partial"
+_PREFIX = ".nbfa-"
+_SUFFIX = ".partial"
 
 
 def remove_leftovers(folder: Path) -> None:

@@ -36,7 +36,9 @@ def score(
     progress: Callable[[int], object] = id,
 ) -> Scores:
     """A sample's draws follow from the seed and its own counts, whatever is scored with it."""
-    settings, r, hyper = model.settings, model.r, model.settings.hyper
+    settings = model.settings
+    r = model.r
+    hyper = model.settings.hyper
     if data.n_covariates != len(model.phi):
         raise ValueError(f"the model has {len(model.phi)} covariates, not {data.n_covariates}")
     prior = SamplePrior(hyper.p.a, hyper.p.b, hyper.c.shape, hyper.c.rate)
@@ -46,7 +48,8 @@ def score(
 
     def score_one(j: int) -> None:
         cells = slice(*data.cell_start[j : j + 2])
-        covariates, counts = data.covariate[cells], data.count[cells]
+        covariates = data.covariate[cells]
+        counts = data.count[cells]
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
         scores.shares[j], scores.rates[j], scores.own[j] = score_sample(

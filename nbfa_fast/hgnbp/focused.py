@@ -36,11 +36,13 @@ def sample_leading_factors(
     entries = max(data.n_covariates, data.n_samples) * data.n_chains * MOST_LEADERS
     if max(entries, len(state.table_cell)) >= 2**32:
         raise ValueError("this sampler takes fewer than 2^32 tables; use the compound Poisson one")
-    rule, rate = rule_of(hyper.truncation), state.c0 + own.data_rate(state)
+    rule = rule_of(hyper.truncation)
+    rate = state.c0 + own.data_rate(state)
     candidates = state.r * live_atoms(state)
     factors, floor = choose_leaders(candidates, state.factor_start, rule.least_live(rate))
     filled = np.flatnonzero(factors >= 0)
-    source, column = factors[filled], np.full(len(state.r), -1)
+    source = factors[filled]
+    column = np.full(len(state.r), -1)
     column[source] = filled
 
     def of_leaders(values: Floats) -> Floats:

@@ -17,7 +17,9 @@ _LEVELS = 1024  # uniforms that are drawn ahead
 @kernel
 def add_crt(n: Counts, r: Floats, sums: Counts, stream: Stream) -> None:
     """Adds Σ_i CRT(n[i, k], r[k]) to sums[k]."""
-    levels, used, crowded = np.zeros(_LEVELS + LANES), _LEVELS, np.empty(n.shape[1], np.uint64)
+    levels = np.zeros(_LEVELS + LANES)
+    used = _LEVELS
+    crowded = np.empty(n.shape[1], np.uint64)
     for i in range(n.shape[0]):
         n_crowded = np.uint64(0)
         for k in range(n.shape[1]):
@@ -60,10 +62,12 @@ def break_live_sticks(
     pieces = []
     sizes = np.ones(len(total), dtype=np.int64)
     for chain in range(len(total)):
-        left, lump = total[chain], 0.0
+        left = total[chain]
+        lump = 0.0
         while left > threshold:
             log_remainder = log_stick_remainder(gamma0[chain], stream)
-            piece, left = -math.expm1(log_remainder) * left, math.exp(log_remainder) * left
+            piece = -math.expm1(log_remainder) * left
+            left = math.exp(log_remainder) * left
             if piece > threshold:
                 pieces.append(piece)
                 sizes[chain] += 1
@@ -87,10 +91,12 @@ def look_up(values: Counts, places: Counts) -> Counts:
 @kernel
 def sum_segments(values: Floats, start: Counts) -> Floats:
     """Sums each row of `values` over each segment of columns, as (segments, rows)."""
-    out, room = np.empty((len(start) - 1, values.shape[0])), np.empty(LANES)
+    out = np.empty((len(start) - 1, values.shape[0]))
+    room = np.empty(LANES)
     for row in range(values.shape[0]):
         for segment in range(len(start) - 1):
-            at, n = row * values.shape[1] + start[segment], start[segment + 1] - start[segment]
+            at = row * values.shape[1] + start[segment]
+            n = start[segment + 1] - start[segment]
             whole = n & -LANES
             total = load_first(values, at + whole, n - whole)
             for k in range(0, whole, LANES):

@@ -26,7 +26,8 @@ from .lanes import (
 from .streams import Stream, uniform
 
 # A set of sums holds zeros, the sums across the lanes, zeros again, and the running sums.
-ACROSS, RUNNING = LANES, 3 * LANES
+ACROSS = LANES
+RUNNING = 3 * LANES
 _SMALLEST_TOTAL = 2.0**-1022  # a subnormal one has too few bits to be shared out
 NO_SHIFT = -0.0  # adding −0 changes no float, so the compiler drops it
 
@@ -45,12 +46,14 @@ def weigh(
     a: Floats, a_at: int, shift: float, b: Floats, b_at: int, n: int, sums: Floats, row: int
 ) -> None:
     """Fills a row of `sums` for the n weights (a[a_at + k] + shift) · b[b_at + k]."""
-    at, whole = row * sums.shape[1], n & -LANES
+    at = row * sums.shape[1]
+    whole = n & -LANES
     running = load(sums, at)
     for k in range(0, whole, LANES):
         running = multiply_add(load(a, a_at + k) + shift, load(b, b_at + k), running)
         store(sums, at + RUNNING + k, running)
-    last_a, last_b = load_first(a, a_at + whole, n - whole), load_first(b, b_at + whole, n - whole)
+    last_a = load_first(a, a_at + whole, n - whole)
+    last_b = load_first(b, b_at + whole, n - whole)
     store(sums, at + ACROSS, cumulate(multiply_add(last_a + shift, last_b, running)))
 
 
@@ -69,7 +72,8 @@ def total_weight(sums: Floats, row: int) -> float:
 @inner_kernel
 def quantile(sums: Floats, row: int, n: int, level: float) -> int:
     """An index below n. For a uniform level, it has the chance of its weight up to rounding."""
-    at, total = row * sums.shape[1], total_weight(sums, row)
+    at = row * sums.shape[1]
+    total = total_weight(sums, row)
     if not _SMALLEST_TOTAL <= total < math.inf:
         raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
     target = level * total

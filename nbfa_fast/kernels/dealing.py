@@ -62,15 +62,19 @@ def _with_levels(work: _Pass, used: int, needed: int) -> int:
 
 @inner_kernel
 def _rough_places(work: _Pass, group: _Group, row: int, start: int) -> tuple[int, int, int]:
-    cell, width = np.uint64(group.first + min(row, group.size - 1)), work.rough.own.shape[1]
-    own, other = work.cells.own[cell] * width + start, work.cells.other[cell] * width + start
+    cell = np.uint64(group.first + min(row, group.size - 1))
+    width = work.rough.own.shape[1]
+    own = work.cells.own[cell] * width + start
+    other = work.cells.other[cell] * width + start
     return own, other, row * work.sums.shape[1]
 
 
 @inner_kernel
 def _weigh_roughly(work: _Pass, first: int) -> _Group:
-    cells, rough = work.cells, work.rough
-    chain, size = cells.chain[first], min(_GROUP, len(cells.size) - first)
+    cells = work.cells
+    rough = work.rough
+    chain = cells.chain[first]
+    size = min(_GROUP, len(cells.size) - first)
     while cells.chain[first + size - 1] != chain:
         size -= 1
     start = rough.start[chain]
@@ -97,7 +101,8 @@ def _weigh_exactly(work: _Pass, cell: int) -> int:
 @inner_kernel
 def _exact_tables(work: _Pass, cell: int, used: int) -> int:
     _weigh_exactly(work, cell)
-    size, r = work.cells.size[cell], total_weight(work.exact_sums, 0)
+    size = work.cells.size[cell]
+    r = total_weight(work.exact_sums, 0)
     if size > _MOST_ASKED:
         return crt(size, r, work.stream)
     return crt_at_levels(size, r, work.levels, used, 0.0)[0]
@@ -108,8 +113,12 @@ def _queue_tables(
     work: _Pass, group: _Group, used: int, bursty: bool, kept: Counts
 ) -> tuple[int, int]:
     """ℓ_vj ~ CRT(n_vj, Σ_k φ_vk θ_kj). How many tables are to be dealt, and the levels used."""
-    cells, queue, n_tables, turn = work.cells, work.queue, 0, np.uint64(0)
-    used, width = _with_levels(work, used, _GROUP * _MOST_ASKED), work.factors.own.shape[1]
+    cells = work.cells
+    queue = work.queue
+    n_tables = 0
+    turn = np.uint64(0)
+    used = _with_levels(work, used, _GROUP * _MOST_ASKED)
+    width = work.factors.own.shape[1]
     start = work.factors.start[cells.chain[group.first]]
     for row in range(group.size):
         cell = np.uint64(group.first + row)
@@ -125,7 +134,8 @@ def _queue_tables(
         if len(kept) and kept[np.uint64(cells.place[cell])]:
             tables = kept[cells.place[cell]] - 1
         n_tables += tables
-        queue[_ROW, turn], queue[_END, turn] = row, n_tables
+        queue[_ROW, turn] = row
+        queue[_END, turn] = n_tables
         queue[_OWN, turn] = cells.own[cell] * width + start
         queue[_OTHER, turn] = cells.other[cell] * width + start
         turn += np.uint64(tables > 0)  # only a kept cell may have none to deal
@@ -144,18 +154,23 @@ def _deal_queue(
     n_listed: int,
 ) -> int:
     """Each table takes factor k with weight φ_vk θ_kj. It returns the levels used."""
-    queue, dealt, turn = work.queue, work.dealt, np.uint64(0)
+    queue = work.queue
+    dealt = work.dealt
+    turn = np.uint64(0)
     start = work.factors.start[work.cells.chain[group.first]]
     for done in range(0, n_tables, _BATCH):
-        used, n_dealt = _with_levels(work, used, _BATCH), min(_BATCH, n_tables - done)
+        used = _with_levels(work, used, _BATCH)
+        n_dealt = min(_BATCH, n_tables - done)
         for i in range(n_dealt):
             turn += np.uint64(done + i == queue[_END, turn])
-            row, level = queue[_ROW, turn], work.rough_levels[np.uint64(used + i)]
+            row = queue[_ROW, turn]
+            level = work.rough_levels[np.uint64(used + i)]
             k = rough_quantile(work.sums, work.bits, row, group.length, level)
             if k == UNDECIDED:
                 n_factors = _weigh_exactly(work, group.first + row)
                 k = quantile(work.exact_sums, 0, n_factors, work.levels[used + i])
-            dealt[0, i], dealt[1, i] = turn, k
+            dealt[0, i] = turn
+            dealt[1, i] = k
             prefetch(by_own, queue[_OWN, turn] + k)
             prefetch(by_other, queue[_OTHER, turn] + k)
         used += n_dealt
@@ -165,7 +180,8 @@ def _deal_queue(
         for i in range(n_dealt if listed.size else 0):
             cell = group.first + queue[_ROW, np.uint64(dealt[0, i])]
             at = np.uint64(n_listed + done + i)
-            listed[0, at], listed[1, at] = work.cells.place[np.uint64(cell)], start + dealt[1, i]
+            listed[0, at] = work.cells.place[np.uint64(cell)]
+            listed[1, at] = start + dealt[1, i]
     return used
 
 
@@ -214,13 +230,17 @@ def deal_tables(
     leaves it, and then each table's cell and factor are returned, as (2, tables). Or it is empty.
     `rough` is the 32-bit copy of `factors`.
     """
-    sums, exact_sums = new_sums(factors.most, _GROUP, np.float32), new_sums(factors.most, 1)
+    sums = new_sums(factors.most, _GROUP, np.float32)
+    exact_sums = new_sums(factors.most, 1)
     levels = np.zeros(_LEVELS + LANES), np.zeros(_LEVELS + LANES, np.float32)
     queues = np.empty((4, _GROUP), np.int64), np.empty((2, _BATCH), np.int64)
     work = _Pass(
         cells, factors, rough, stream, sums, sums.view(np.uint32), exact_sums, *levels, *queues
     )
-    n_cells, first, used, n_listed = len(cells.size), 0, _LEVELS, 0
+    n_cells = len(cells.size)
+    first = 0
+    used = _LEVELS
+    n_listed = 0
     listed = np.empty((2, 2 * n_cells * (len(kept) > 0)), np.int32)
     while first < n_cells:
         group = _weigh_roughly(work, first)
@@ -228,5 +248,6 @@ def deal_tables(
         if len(kept) and n_listed + n_tables > listed.shape[1]:
             listed = _lengthened(listed, n_listed + n_tables)
         used = _deal_queue(work, group, n_tables, used, by_own, by_other, listed, n_listed)
-        first, n_listed = first + group.size, n_listed + n_tables
+        first = first + group.size
+        n_listed = n_listed + n_tables
     return listed[:, :n_listed]

@@ -34,7 +34,8 @@ def crt(n: int, r: float, stream: Stream) -> int:
     """Appendix B. The first customer opens a table even where r has underflowed to 0."""
     if n <= 1:
         return n
-    tables, crowd = 1, SKIP_FROM * (r + 1.0)
+    tables = 1
+    crowd = SKIP_FROM * (r + 1.0)
     asked = int(crowd) if crowd < n else n
     for seated in range(1, asked):
         tables += uniform(stream) * (r + seated) < r
@@ -47,11 +48,14 @@ def crt_at_levels(n: int, r: float, levels: Floats, at: int, bound: float) -> tu
 
     It also says whether any customer's choice would turn on an error of `bound` in r.
     """
-    tables, close, seated = 1, 0, lane_numbers(r) + 1
+    tables = 1
+    close = 0
+    seated = lane_numbers(r) + 1
     for asked in range(0, max(n - 1, 1), LANES):
         present = (1 << min(n - 1 - asked, LANES)) - 1
         gap = load(levels, at + asked) * (seated + r) - r
-        opens, joins = mask_bits(gap < -bound), mask_bits(gap > bound)
+        opens = mask_bits(gap < -bound)
+        joins = mask_bits(gap > bound)
         tables += count_ones(opens & present)
         close |= present & ~(opens | joins)
         seated = seated + LANES

@@ -16,7 +16,8 @@ _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
 
 _LN2 = math.log(2)
 # ln 2 in two parts. The first is short enough to be multiplied exactly.
-_LN2_HIGH, _LN2_LOW = 2977044472 / 2**32, -4.2009150726810846e-11
+_LN2_HIGH = 2977044472 / 2**32
+_LN2_LOW = -4.2009150726810846e-11
 _BITS_OF_ONE, _BITS_OF_ROOT_HALF, _BITS_OF_2_52 = (
     int(bits) for bits in np.array([1.0, math.sqrt(0.5), 2.0**52]).view(np.int64)
 )
@@ -24,7 +25,8 @@ _BITS_OF_ONE, _BITS_OF_ROOT_HALF, _BITS_OF_2_52 = (
 _LIFT = 64
 # Adding this rounds to a whole number, which then stands in the lowest bits, lifted.
 _ROUNDER = 1.5 * 2.0**52 + _LIFT
-_UNDERFLOW, _CEILING = -746.0, 660.0
+_UNDERFLOW = -746.0
+_CEILING = 660.0
 
 
 @inner_kernel

@@ -55,7 +55,8 @@ def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts) -> Non
 
     The shapes move to `shapes`, and a bit of `left` marks each trial that goes on.
     """
-    whole, left[:] = len(values) & -LANES, 0
+    whole = len(values) & -LANES
+    left[:] = 0
     for i in range(0, whole, LANES):
         shape = load(values, i)
         store(shapes, i, shape)
@@ -88,7 +89,9 @@ def _new_queue(size: int) -> _Queue:
 @inner_kernel
 def _put(queue: _Queue, at: int, place: int, shape: float, word: int) -> None:
     i = np.uint64(at)
-    queue.place[i], queue.shape[i], queue.word[i] = place, shape, word
+    queue.place[i] = place
+    queue.shape[i] = shape
+    queue.word[i] = word
 
 
 @inner_kernel
@@ -102,10 +105,8 @@ def _try_queue(
         spare = whole_number(load(queue.word, i) & (SPARE - 1))
         store(noise, i, 0.0 - log((spare + load(noise, i)) / SPARE))
     for i in range(0, n, LANES):
-        stretched, third = (
-            _stretched(load(queue.shape, i), load(queue.word, i)),
-            load(noise, padded + i),
-        )
+        stretched = _stretched(load(queue.shape, i), load(queue.word, i))
+        third = load(noise, padded + i)
         store(noise, padded + i, log(where(stretched < 1.0, stretched, third) if small else third))
     for i in range(0, n, LANES):
         trial = load(queue.shape, i), load(queue.word, i), load(noise, i), load(noise, padded + i)
@@ -124,9 +125,15 @@ def _try_queue(
 def replace_with_gammas(values: Floats, stream: Stream) -> None:
     """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float."""
     size = min(len(values), _FULL + CHUNK) + WIDTH
-    words, shapes, noise = np.empty(size, np.int64), np.empty(size), np.empty(2 * size)
-    left, one = np.empty(CHUNK // _MASK_BITS, np.uint64), np.uint64(1)
-    small, large, n_small, n_large = _new_queue(size), _new_queue(size), 0, 0
+    words = np.empty(size, np.int64)
+    shapes = np.empty(size)
+    noise = np.empty(2 * size)
+    left = np.empty(CHUNK // _MASK_BITS, np.uint64)
+    one = np.uint64(1)
+    small = _new_queue(size)
+    large = _new_queue(size)
+    n_small = 0
+    n_large = 0
     for start in range(0, len(values), CHUNK):
         chunk = values[start : start + CHUNK]
         fill_words(words, len(chunk), stream)
@@ -141,7 +148,8 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
                 # Both queues get it and one keeps it, since a branch here is hard to foresee.
                 _put(small, n_small, start + offset, shapes[i], words[i])
                 _put(large, n_large, start + offset, shapes[i], words[i])
-                n_small, n_large = n_small + (shapes[i] < 1.0), n_large + (shapes[i] >= 1.0)
+                n_small = n_small + (shapes[i] < 1.0)
+                n_large = n_large + (shapes[i] >= 1.0)
                 bits &= bits - one
         most = _FULL if start + CHUNK < len(values) else 0
         while n_small > most:

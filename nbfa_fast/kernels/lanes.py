@@ -18,7 +18,8 @@ from numba.extending import intrinsic, models, overload, register_model
 LANES = 16
 Lanes: TypeAlias = Any
 
-_INT, _LONG = ir.IntType(32), ir.IntType(64)
+_INT = ir.IntType(32)
+_LONG = ir.IntType(64)
 _ELEMENTS = {
     types.float64: ir.DoubleType(),
     types.float32: ir.FloatType(),

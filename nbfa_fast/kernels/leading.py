@@ -44,10 +44,12 @@ class LeadingTables(NamedTuple):
 @kernel
 def choose_leaders(r: Floats, start: Counts, least: Floats) -> tuple[Counts, Floats]:
     """Each column's factor or −1, and its floor: the next largest weight, or `least` (R,)."""
-    factors, floors = np.full((len(least), MOST_LEADERS), -1), np.empty((len(least), MOST_LEADERS))
+    factors = np.full((len(least), MOST_LEADERS), -1)
+    floors = np.empty((len(least), MOST_LEADERS))
     largest = np.empty(MOST_LEADERS + 1)
     for chain in range(len(least)):
-        largest[:], n_leaders = least[chain], 0
+        largest[:] = least[chain]
+        n_leaders = 0
         for weight in r[start[chain] : start[chain + 1]]:
             for rank in range(len(largest)):
                 largest[rank], weight = max(largest[rank], weight), min(largest[rank], weight)
@@ -69,22 +71,28 @@ def leading_tables(
 ) -> LeadingTables:
     """`listed` has each table's cell and factor, and `cells` each cell's covariate and sample.
     `column` (F,) is each factor's among the `width` columns, or −1."""
-    (table_cell, table_factor), (covariate, sample) = listed, cells
-    place, n = np.empty(len(table_cell) + 1, np.uint32), 0
+    (table_cell, table_factor) = listed
+    (covariate, sample) = cells
+    place = np.empty(len(table_cell) + 1, np.uint32)
+    n = 0
     for i in range(len(table_cell)):
         if not (0 <= table_factor[i] < len(column) and 0 <= table_cell[i] < len(sample)):
             raise ValueError("the state's tables are of other data; use this sampler's own state")
         place[np.uint64(n)] = i
         n += column[np.uint64(table_factor[i])] >= 0
-    at, leader = np.empty((3, n), np.uint32), np.empty(n, np.uint8)
+    at = np.empty((3, n), np.uint32)
+    leader = np.empty(n, np.uint8)
     for i in range(n):
-        cell, own = np.uint64(table_cell[place[i]]), column[np.uint64(table_factor[place[i]])]
+        cell = np.uint64(table_cell[place[i]])
+        own = column[np.uint64(table_factor[place[i]])]
         chain, leader[i] = divmod(own, MOST_LEADERS)
         j = sample[cell] - chain * n_samples
         if not 0 <= j < n_samples:
             raise ValueError("the state's tables lie on the factors of another chain")
         first = chain * MOST_LEADERS
-        at[0, i], at[1, i], at[2, i] = first, covariate[cell] * width + first, j * width + first
+        at[0, i] = first
+        at[1, i] = covariate[cell] * width + first
+        at[2, i] = j * width + first
     return LeadingTables(place[:n], at[0], at[1], at[2], leader)
 
 
@@ -99,13 +107,18 @@ def _deal(
     stream: Stream,
 ) -> None:
     """Each table takes leader k with weight φ_vk θ_kj. The four arrays are flat."""
-    by_v[:], by_j[:] = 0, 0
+    by_v[:] = 0
+    by_j[:] = 0
     for first in range(0, len(tables.leader), _BATCH):
         size = min(_BATCH, len(tables.leader) - first)
         fill_uniform(levels, size, stream)
         for row in range(size):
             i = np.uint64(first + row)
-            a, b, total, running, k = tables.phi_at[i], tables.theta_at[i], -0.0, -0.0, np.uint64(0)
+            a = tables.phi_at[i]
+            b = tables.theta_at[i]
+            total = -0.0
+            running = -0.0
+            k = np.uint64(0)
             for other in range(MOST_LEADERS):
                 total += phi[a + np.uint64(other)] * theta[b + np.uint64(other)]
             for other in range(MOST_LEADERS - 1):
@@ -121,8 +134,11 @@ def _deal(
 @kernel
 def run_rounds(leaders: Leaders, tables: LeadingTables, n_rounds: int, stream: Stream) -> None:
     r, by_v, by_j, top_tables = leaders[:4]
-    draws, proposed, levels = np.empty(by_v.size + by_j.size), np.empty(len(r)), np.empty(_BATCH)
-    phi, theta = draws[: by_v.size].reshape(by_v.shape), draws[by_v.size :].reshape(by_j.shape)
+    draws = np.empty(by_v.size + by_j.size)
+    proposed = np.empty(len(r))
+    levels = np.empty(_BATCH)
+    phi = draws[: by_v.size].reshape(by_v.shape)
+    theta = draws[by_v.size :].reshape(by_j.shape)
     for _ in range(n_rounds):
         add_to_rows(by_v, leaders.eta, phi)
         add_to_rows(by_j, r, theta)

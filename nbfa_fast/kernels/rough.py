@@ -30,7 +30,8 @@ from .lanes import (
 UNDECIDED = -1
 # A smaller entry becomes 0, so that no product is subnormal, which is slow. A larger one becomes
 # infinite, which leaves its cells undecided. So a weight that is dropped is below their product.
-SMALLEST, LARGEST = 2.0**-63, 2.0**20
+SMALLEST = 2.0**-63
+LARGEST = 2.0**20
 
 
 @inner_kernel
@@ -43,7 +44,8 @@ def round_rows(values: Floats, start: Counts, out: Floats, out_start: Counts) ->
     """Copies each chain's columns to 32 bits, and fills up its last vector with zeros."""
     for row in range(len(values)):
         for chain in range(len(start) - 1):
-            at, to = row * values.shape[1] + start[chain], row * out.shape[1] + out_start[chain]
+            at = row * values.shape[1] + start[chain]
+            to = row * out.shape[1] + out_start[chain]
             n = start[chain + 1] - start[chain]
             last = (n - 1) & -LANES
             for k in range(0, last, LANES):
@@ -65,8 +67,10 @@ def weigh_four(a: Floats, b: Floats, places: Any, n: int, sums: Floats) -> None:
     first, second, third, fourth = places
     w = x = y = z = load(sums, 0)
     for k in range(0, n, LANES):
-        w, x = _step(a, b, first, k, w, sums), _step(a, b, second, k, x, sums)
-        y, z = _step(a, b, third, k, y, sums), _step(a, b, fourth, k, z, sums)
+        w = _step(a, b, first, k, w, sums)
+        x = _step(a, b, second, k, x, sums)
+        y = _step(a, b, third, k, y, sums)
+        z = _step(a, b, fourth, k, z, sums)
     store(sums, first[2] + ACROSS, cumulate(w))
     store(sums, second[2] + ACROSS, cumulate(x))
     store(sums, third[2] + ACROSS, cumulate(y))
@@ -89,11 +93,13 @@ def rough_quantile(sums: Floats, bits: Counts, row: int, n: int, level: float) -
 
     `bits` is `sums` seen as unsigned integers, which keep the order and compare faster.
     """
-    at, total = row * sums.shape[1], total_weight(sums, row)
+    at = row * sums.shape[1]
+    total = total_weight(sums, row)
     target = level * total
     lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))
     within = np.float32(target - load_one(sums, at + ACROSS + lane - 1))
-    passed, at = 0, at + RUNNING + lane
+    passed = 0
+    at = at + RUNNING + lane
     for k in range(0, n - LANES, LANES):
         passed += load_one(bits, at + k) < within.view(np.uint32)
     at += passed * LANES

@@ -39,10 +39,19 @@ def score_sample(
     tables, which removes the noise of its own draw. Under a Poisson likelihood (not `bursty`), θ
     is needed only up to a factor, so p is left at 1.
     """
-    n_factors, length, mass = len(r), counts.sum(), r.sum()
-    sums, shapes, draws = new_sums(n_factors, 1), np.empty(n_factors), np.empty(n_factors + 3)
-    shares, rates, mean_p = np.zeros(n_factors), np.zeros(n_factors), 0.0
-    theta, p, scale, n_kept = r / mass, 1.0, 1.0, n_sweeps - n_sweeps // 2
+    n_factors = len(r)
+    length = counts.sum()
+    mass = r.sum()
+    sums = new_sums(n_factors, 1)
+    shapes = np.empty(n_factors)
+    draws = np.empty(n_factors + 3)
+    shares = np.zeros(n_factors)
+    rates = np.zeros(n_factors)
+    mean_p = 0.0
+    theta = r / mass
+    p = 1.0
+    scale = 1.0
+    n_kept = n_sweeps - n_sweeps // 2
     for sweep in range(n_sweeps):
         shapes[:] = r
         for cell in range(len(counts)):
@@ -52,11 +61,9 @@ def score_sample(
                 shapes[categorical(sums, 0, n_factors, stream)] += 1.0
         total = theta.sum()
         draws[:n_factors] = shapes
-        draws[-3], draws[-2], draws[-1] = (
-            prior.a + length,
-            prior.b + total + 1.0,
-            prior.shape + mass,
-        )
+        draws[-3] = prior.a + length
+        draws[-2] = prior.b + total + 1.0
+        draws[-1] = prior.shape + mass
         replace_with_gammas(draws, stream)
         if bursty:
             # Gamma(s) is Gamma(s + 1) U^(1/s), whose logarithm is finite however small s is.
@@ -65,7 +72,8 @@ def score_sample(
             )
             minus_log1m_p = max(log_odds, 0.0) + math.log1p(math.exp(-abs(log_odds)))
             c = draws[-1] / (prior.rate + total)
-            p, scale = -math.expm1(-minus_log1m_p), 1.0 / (c + minus_log1m_p)
+            p = -math.expm1(-minus_log1m_p)
+            scale = 1.0 / (c + minus_log1m_p)
         for k in range(n_factors):
             theta[k] = draws[k] * scale
         if sweep >= n_sweeps - n_kept:

@@ -88,18 +88,30 @@ def _scan_until_full(
     The rows of `work`, by factor slot, are ℓ_v·k, ℓ_·jk, ℓ_··k, r_k and the present sample's
     attraction.
     """
-    (chain, resume_at, n_slots), capacity = start, work.shape[1]
+    (chain, resume_at, n_slots) = start
+    capacity = work.shape[1]
     all_cells, covariate, token_start, n_covariates, n_samples = tokens
-    cell_start, z, b, r_star = all_cells[chain * n_samples :], seats.z, seats.b, seats.r_star[chain]
-    gamma0, eta, scale, rule = prior.gamma0[chain], prior.eta[chain], prior.scale[chain], prior.rule
-    tables_k, r, attraction = work[-3], work[-2], work[-1]
-    smoothing, sums = n_covariates * eta, new_sums(capacity, 1)
+    cell_start = all_cells[chain * n_samples :]
+    z = seats.z
+    b = seats.b
+    r_star = seats.r_star[chain]
+    gamma0 = prior.gamma0[chain]
+    eta = prior.eta[chain]
+    scale = prior.scale[chain]
+    rule = prior.rule
+    tables_k = work[-3]
+    r = work[-2]
+    attraction = work[-1]
+    smoothing = n_covariates * eta
+    sums = new_sums(capacity, 1)
     for j in range(n_samples):
         tables_jk = work[n_covariates + j]
         for k in range(n_slots):
             attraction[k] = _attraction(r[k], tables_jk[k], tables_k[k], smoothing, rule)
         for cell in range(cell_start[j], cell_start[j + 1]):
-            v, begin, end = covariate[cell], token_start[cell], token_start[cell + 1]
+            v = covariate[cell]
+            begin = token_start[cell]
+            end = token_start[cell + 1]
             coming = covariate[min(cell + 2, len(covariate) - 1)] * capacity
             for k in range(0, n_slots, 8):
                 prefetch(work, coming + k)
@@ -129,7 +141,8 @@ def _scan_until_full(
                 if position < others:
                     other = begin + int(position)
                     other += other >= i
-                    z[i], b[i] = z[other], b[other]
+                    z[i] = z[other]
+                    b[i] = b[other]
                     table_size[begin + b[i]] += 1
                     continue
 
@@ -160,14 +173,19 @@ def _scan_until_full(
 def scan_seats(tokens: Tokens, old: Seats, prior: SeatPrior, stream: Stream) -> Seats:
     """An emptied factor stays listed, with weight 0 if the rule breaks sticks."""
     cell_start, covariate, token_start, n_covariates, n_samples = tokens
-    z, b, r_star, factor_start = old.z.copy(), old.b.copy(), old.r_star.copy(), old.factor_start
-    seats, n_chains = Seats(z, b, old.r, r_star, factor_start), len(r_star)
+    z = old.z.copy()
+    b = old.b.copy()
+    r_star = old.r_star.copy()
+    factor_start = old.factor_start
+    seats = Seats(z, b, old.r, r_star, factor_start)
+    n_chains = len(r_star)
     table_size = np.zeros(len(z), dtype=np.int64)
     new_start = np.zeros(n_chains + 1, dtype=np.int64)
     new_r = []
     for chain in range(n_chains):
         own_cells = cell_start[chain * n_samples : (chain + 1) * n_samples + 1]
-        first, n_slots = factor_start[chain], factor_start[chain + 1] - factor_start[chain]
+        first = factor_start[chain]
+        n_slots = factor_start[chain + 1] - factor_start[chain]
         work = np.zeros((n_covariates + n_samples + 3, n_slots + 2))
         for j in range(n_samples):
             for cell in range(own_cells[j], own_cells[j + 1]):
@@ -205,7 +223,8 @@ def tables_from_seats(
     tables_jk = np.zeros((n_samples, factor_start[-1]), dtype=np.int64)
     counted = np.zeros(len(z), dtype=np.bool_)
     for row in range(len(cell_start) - 1):
-        first, j = factor_start[row // n_samples], row % n_samples
+        first = factor_start[row // n_samples]
+        j = row % n_samples
         for cell in range(cell_start[row], cell_start[row + 1]):
             for i in range(token_start[cell], token_start[cell + 1]):
                 if not counted[token_start[cell] + b[i]]:

@@ -43,7 +43,9 @@ def uniform_of(word: Any) -> Any:
 
 @inner_kernel
 def _next_word(stream: Stream, copy: int) -> Any:
-    b, c, counter = stream[_B + copy], stream[_C + copy], stream[_COUNTER + copy]
+    b = stream[_B + copy]
+    c = stream[_C + copy]
+    counter = stream[_COUNTER + copy]
     word = stream[_A + copy] + b + counter
     stream[_A + copy] = b ^ (b >> np.uint64(11))
     stream[_B + copy] = c + (c << np.uint64(3))

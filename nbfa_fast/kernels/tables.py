@@ -39,7 +39,8 @@ class Factors(NamedTuple):
 def locate(cells: CellBlock, cell: int, factors: Factors) -> tuple[int, int, int]:
     """The flat places of the cell's two rows, and their length."""
     i = np.uint64(cell)  # an unsigned index spares numba's test for a negative one
-    chain, width = np.uint64(np.uint32(cells.chain[i])), factors.own.shape[1]
+    chain = np.uint64(np.uint32(cells.chain[i]))
+    width = factors.own.shape[1]
     first = factors.start[chain]
     n_factors = factors.start[chain + np.uint64(1)] - first
     return cells.own[i] * width + first, cells.other[i] * width + first, n_factors
@@ -63,11 +64,14 @@ def scan_z(
 
     That is a mixture: copy the factor of another such token of the cell, or draw from φ_vk θ_kj.
     """
-    sums, free = new_sums(factors.most, _GROUP), np.empty(cells.size.max(), np.int64)
+    sums = new_sums(factors.most, _GROUP)
+    free = np.empty(cells.size.max(), np.int64)
     for first in range(0, len(cells.size), _GROUP):
         for row in range(_weigh_group(cells, first, factors, sums)):
-            cell, others = first + row, -1
-            begin, first_factor = token_start[cells.place[cell]], factors.start[cells.chain[cell]]
+            cell = first + row
+            others = -1
+            begin = token_start[cells.place[cell]]
+            first_factor = factors.start[cells.chain[cell]]
             for i in range(begin, begin + cells.size[cell]):
                 free[others + 1] = i
                 others += live[first_factor + z[i]]
@@ -91,7 +95,8 @@ def tables_from_z(
     z: Counts,
 ) -> None:
     """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj), added to the flat ℓ_v·k and ℓ_·jk."""
-    own, other = factors.own.reshape(-1), factors.other.reshape(-1)
+    own = factors.own.reshape(-1)
+    other = factors.other.reshape(-1)
     n_vjk = np.zeros(factors.most, dtype=np.int64)
     for cell in range(len(cells.size)):
         own_at, other_at, _ = locate(cells, cell, factors)

@@ -56,7 +56,8 @@ def gamma_each(shape: Floats, rng: Rng) -> Floats:
 
 def gamma_rows(counts: Counts, prior: Floats, start: Counts, scale: Floats, rng: Rng) -> Floats:
     """Gamma draws of shapes `counts` (J, F) + `prior` (F,), times their chain's `scale` (R, J)."""
-    out, by_row = _aligned(counts.size).reshape(counts.shape), np.ascontiguousarray(scale.T)
+    out = _aligned(counts.size).reshape(counts.shape)
+    by_row = np.ascontiguousarray(scale.T)
 
     def draw(block: tuple[slice, Stream]) -> None:
         rows, stream = block
@@ -79,7 +80,8 @@ def log_gamma_each(shape: Floats, rng: Rng) -> Floats:
 
 def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
     """A Dirichlet draw for each column of `counts` (V, F) + `prior` (F,)."""
-    out, blocks = _aligned(counts.size).reshape(counts.shape), row_blocks(*counts.shape)
+    out = _aligned(counts.size).reshape(counts.shape)
+    blocks = row_blocks(*counts.shape)
 
     def draw(block: tuple[slice, Stream]) -> Floats:
         rows, stream = block

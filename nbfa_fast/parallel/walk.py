@@ -13,7 +13,8 @@ import numpy as np
 from ..counts import SparseCounts
 from ..kernels.tables import CellBlock
 
-BLOCK_ROWS, BLOCK_CELLS = 256, 32768
+BLOCK_ROWS = 256
+BLOCK_CELLS = 32768
 
 
 class Walk(NamedTuple):
@@ -22,12 +23,12 @@ class Walk(NamedTuple):
 
 
 def _plan_walk(data: SparseCounts) -> Walk:
-    n_chains, n_samples, n_covariates = data.n_chains, data.n_samples, data.n_covariates
-    (chain, sample), covariate, count = (
-        np.divmod(data.sample, n_samples),
-        data.covariate,
-        data.count,
-    )
+    n_chains = data.n_chains
+    n_samples = data.n_samples
+    n_covariates = data.n_covariates
+    (chain, sample) = np.divmod(data.sample, n_samples)
+    covariate = data.covariate
+    count = data.count
     owns_covariates = n_covariates > n_samples
     own, other = (covariate, sample) if owns_covariates else (sample, covariate)
     n_other, n_own = sorted((n_samples, n_covariates))

@@ -16,7 +16,8 @@ from .content import parsing, require_room
 from .request import Grid, Request
 
 # The Topic Modeling Toolbox's names for each token's word, each token's document, and the words.
-_TOKENS, WORDS = "WS,DS", "WO"
+_TOKENS = "WS,DS"
+WORDS = "WO"
 
 
 def _is_numeric(value: Any) -> bool:
@@ -73,7 +74,8 @@ def choose_grid(arrays: Mapping[str, Any], kind: str, request: Request) -> Grid:
     if name in arrays:
         return Grid(arrays[name], f"{kind}, variable {quoted(name)}")
     words, documents = name.split(",", 1)
-    matrix, axes = _token_matrix(arrays, [words, documents]), (quoted(documents), quoted(words))
+    matrix = _token_matrix(arrays, [words, documents])
+    axes = (quoted(documents), quoted(words))
     names = strings_in(arrays.get(WORDS))
     if names is not None and len(names) >= matrix.shape[1]:
         matrix.resize((matrix.shape[0], len(names)))

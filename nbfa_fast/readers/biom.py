@@ -51,7 +51,8 @@ def is_biom(file: Any) -> bool:
 
 
 def read_biom_hdf5(file: Any) -> Grid:
-    rows, columns = hdf5.strings(file["observation/ids"]), hdf5.strings(file["sample/ids"])
+    rows = hdf5.strings(file["observation/ids"])
+    columns = hdf5.strings(file["sample/ids"])
     first, second = (
         hdf5.array(file[f"{axis}/matrix/data"]).sum() for axis in ("observation", "sample")
     )

@@ -9,7 +9,10 @@ from ..dataset import Labels, as_names, listed
 from ..spaces import as_seen
 from .request import Request
 
-SAMPLE, COVARIATE, COUNT, ID = "sample", "covariate", "count", "id"
+SAMPLE = "sample"
+COVARIATE = "covariate"
+COUNT = "count"
+ID = "id"
 
 # docs/formats.md lists these words.
 _NOUNS = {

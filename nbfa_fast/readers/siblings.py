@@ -15,7 +15,8 @@ from .names import COVARIATE, SAMPLE, words_in
 from .orientation import samples_in_rows
 from .request import Grid, Request
 
-ROW, COLUMN = "row", "column"
+ROW = "row"
+COLUMN = "column"
 # The words by which a file's name says what it lists. The earlier, the surer.
 _SIDES = dict.fromkeys(("barcode", "cell", "spot", "obs", "sample", "document", "doc"), SAMPLE)
 _SIDES |= dict.fromkeys(("feature", "gene", "peak", "var", "vocabulary", "vocab"), COVARIATE)

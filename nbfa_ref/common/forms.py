@@ -86,7 +86,8 @@ class MixedMembership(FactorCounts):
 
     @classmethod
     def draw(cls, phi: Floats, theta: Floats, p: Probability, *, rng: Rng) -> Self:
-        x, z = [], []
+        x = []
+        z = []
         for j, n_j in enumerate(NB(theta.sum(axis=0), p).draw(rng=rng)):
             x_j, z_j = np.zeros((2, n_j), dtype=np.int64)
             if n_j:
@@ -118,7 +119,9 @@ class TableFirst(FactorCounts):
 
     @classmethod
     def draw(cls, phi: Floats, theta: Floats, p: Probability, *, rng: Rng) -> Self:
-        x, z, b = [], [], []
+        x = []
+        z = []
+        b = []
         for j, n_j in enumerate(NB(theta.sum(axis=0), p).draw(rng=rng)):
             b_j = CRP(n_j, theta[:, j].sum()).draw(rng=rng)
             s = [Categorical(theta[:, j]).draw(rng=rng) for _ in np.unique(b_j)]
@@ -132,7 +135,8 @@ class TableFirst(FactorCounts):
         total = _log_lengths(self.x, theta, p)
         for j, (x_j, z_j, b_j) in enumerate(zip(self.x, self.z, self.b, strict=True)):
             _, first, table = np.unique(b_j, return_index=True, return_inverse=True)
-            w, s = x_j[first], z_j[first]
+            w = x_j[first]
+            s = z_j[first]
             if np.any(w[table] != x_j) or np.any(s[table] != z_j):
                 return -np.inf
             total += CRP(len(b_j), theta[:, j].sum()).log_pmf(b_j)
@@ -160,7 +164,8 @@ class CompoundPoisson:
         return cls(SumLog(tables, p).draw(rng=rng), tables_vjk)
 
     def log_likelihood(self, phi: Floats, theta: Floats, p: Probability) -> float:
-        weights, tables = factor_weights(phi, theta), self.tables_vjk.sum(axis=2)
+        weights = factor_weights(phi, theta)
+        tables = self.tables_vjk.sum(axis=2)
         used = tables > 0
         return float(
             Poisson(-weights.sum(axis=2) * p.log_complement).log_pmf(tables).sum()

@@ -50,7 +50,8 @@ def start_shared(
     rule_of(hyper.truncation).require_start(n_factors)
     n_covariates, n_samples = data.shape
     mass = max(np.minimum(data, STARTING_COUNT).sum() / n_samples, 1.0)
-    z, b = absent(), absent()
+    z = absent()
+    b = absent()
     if with_tokens:
         cells = Cells.of(data)
         z = rng.integers(n_factors, size=cells.n.sum())

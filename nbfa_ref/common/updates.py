@@ -53,7 +53,8 @@ def redraw_z(state: State, data: Counts, scores: Floats, rng: Rng) -> State:
 
     A token on an atom that is not live stays there, and the others choose among the live atoms.
     """
-    cells, live = Cells.of(data), live_atoms(state)
+    cells = Cells.of(data)
+    live = live_atoms(state)
     weights = cell_weights(cells, state.phi, scores)
     n_vjk = cells.count_by_factor(state.z, len(state.r))
     z = state.z.copy()
@@ -163,12 +164,16 @@ def redraw_seats(
     """
     cells = Cells.of(data)
     cell = cells.cell_of_token()
-    v, j, first = cells.v[cell], cells.j[cell], cells.first_token()[cell]
+    v = cells.v[cell]
+    j = cells.j[cell]
+    first = cells.first_token()[cell]
     # A cell has as many table slots as tokens, so slot t has token t's covariate and sample.
     table = first + state.b.astype(np.int64)
     dish = np.zeros(len(table), dtype=np.int64)
     dish[table] = state.z
-    r, r_star, rule = state.r.copy(), state.r_star, rule_of(hyper.truncation)
+    r = state.r.copy()
+    r_star = state.r_star
+    rule = rule_of(hyper.truncation)
 
     for i in range(len(table)):
         sizes = np.bincount(table, minlength=len(table))
@@ -314,7 +319,9 @@ def redraw_r(state: State, q: float, hyper: Hyperparameters, rng: Rng, *, collap
     Those are a gamma process of mass γ0 and rate c0 + q. They are listed as the truncation says
     or, if collapsed, kept as their sum r* ~ Gamma(γ0, c0 + q).
     """
-    rule, gamma0, c0 = rule_of(hyper.truncation), state.gamma0, state.c0
+    rule = rule_of(hyper.truncation)
+    gamma0 = state.gamma0
+    c0 = state.c0
     staying = rule.staying(state.top_tables > 0)
     r = r_conditional(state.top_tables[staying], rule.atom_mass(gamma0), c0, q).draw(rng=rng)
     tail = r_conditional(0, rule.diffuse_mass(gamma0), c0, q)

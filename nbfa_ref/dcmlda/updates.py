@@ -59,7 +59,8 @@ def sample_seats(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -
 def marginal_seat_conditional(
     seen: Restaurant, state: State, truncation: Truncation
 ) -> Categorical:
-    rule, rate = rule_of(truncation), state.c0 + shared.gnbp_data_rate(state.p)
+    rule = rule_of(truncation)
+    rate = state.c0 + shared.gnbp_data_rate(state.p)
     shape = seen.tables_k + rule.atom_mass(state.gamma0)
     return shared.seat_choices(
         join=seen.table_sizes,

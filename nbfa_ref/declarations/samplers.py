@@ -57,4 +57,5 @@ def publish(step: Any, sweep: Sequence[Any], module: str) -> None:
     """Makes `step` a function of the sampler's module, which pickles and lists its updates."""
     lines = (f"    {u.__name__}: {(u.__doc__ or ' ').splitlines()[0]}" for u in sweep)
     step.__doc__ = "\n".join([f"{step.__doc__}\n\n    The default sweep, in order:\n", *lines])
-    step.__module__, step.__qualname__ = module, "step"
+    step.__module__ = module
+    step.__qualname__ = "step"

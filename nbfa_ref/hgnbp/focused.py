@@ -30,13 +30,15 @@ def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, r
     Given the other factors, each cell's number of tables, γ0, c0, c, p and η.
     It marginalises Φ and Θ.
     """
-    rule, cells = rule_of(hyper.truncation), Cells.of(data)
+    rule = rule_of(hyper.truncation)
+    cells = Cells.of(data)
     state, q = replace(state, phi=absent(), theta=absent()), own.data_rate(state.c, state.p)
     candidates = state.r * shared.live_atoms(state)
     floor = np.sort(candidates)[:-MOST_LEADERS].max(initial=rule.least_live(state.c0 + q))
     leads = candidates > floor
     tables = shared.cell_tables(state, cells)
-    r, top_tables = state.r.copy(), state.top_tables.copy()
+    r = state.r.copy()
+    top_tables = state.top_tables.copy()
     on_leaders = tables[:, leads].sum(axis=1)
     served = on_leaders > 0
 

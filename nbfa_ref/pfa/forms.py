@@ -33,7 +33,8 @@ class MultinomialMembership(FactorCounts):
 
     @classmethod
     def draw(cls, phi: Floats, theta: Floats, p: Probability, *, rng: Rng) -> Self:
-        x, z = [], []
+        x = []
+        z = []
         for j, n_j in enumerate(Poisson(theta.sum(axis=0)).draw(rng=rng)):
             z_j = [Categorical(theta[:, j]).draw(rng=rng) for _ in range(n_j)]
             x_j = [Categorical(phi[:, k]).draw(rng=rng) for k in z_j]

@@ -16,9 +16,14 @@ from .movement import PACE_CHAINS, Pace, movement
 from .problem import ModelProblem
 from .swaps import Sight, sight
 
-_REPLICATES, _GEWEKE_CHAINS, _DATA_SETS, _RANKED_CHAINS = 20_000, 1000, 400, 2000
-_GEWEKE_LENGTH, _RANKED_DRAWS = 20, 9
-_MOST_SWAPS, _MOST_NAMED = 50_000, 6
+_REPLICATES = 20_000
+_GEWEKE_CHAINS = 1000
+_DATA_SETS = 400
+_RANKED_CHAINS = 2000
+_GEWEKE_LENGTH = 20
+_RANKED_DRAWS = 9
+_MOST_SWAPS = 50_000
+_MOST_NAMED = 6
 _BLIND = (
     "it could not have failed a step that ignores the data: no statistic, and no product of two, "
     "changes its mean when each state is given another replicate's data. Add a statistic of both "
@@ -87,7 +92,8 @@ class ModelChecks:
 
     def _invariance(self, run: Run) -> Outcome:
         outcome = invariance_check("invariance", self).test(run)
-        factor, unlinked = self._pace.thinning, self._sight.unlinked
+        factor = self._pace.thinning
+        unlinked = self._sight.unlinked
         listed = ", ".join(unlinked[:_MOST_NAMED]) + ", ..." * (len(unlinked) > _MOST_NAMED)
         told = [f"the steps are small, so it took {factor} times as many"] * (factor > 1)
         told += [

@@ -17,7 +17,8 @@ from .contents import stacked, unstacked
 
 Pairs = list[tuple[Any, Any]]  # each is a state and its data
 # Each share of a batch has a generator of its own, so no result depends on the number of jobs.
-_SHARE, _BATCHED_SHARE = 50, 1000
+_SHARE = 50
+_BATCHED_SHARE = 1000
 
 
 @contextmanager

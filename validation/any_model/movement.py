@@ -15,13 +15,21 @@ from .pinned import is_pinned
 from .problem import ModelProblem
 from .swaps import swap
 
-_REPLICATES, _FIRST_STEPS, _MORE_STEPS = 1000, 3, 100
+_REPLICATES = 1000
+_FIRST_STEPS = 3
+_MORE_STEPS = 100
 _OFTEN = 0.03
-PACE_CHAINS, _LONG_CHAINS, _SHORT_LAG, _LONG_LAG = 200, 64, 2, 64
+PACE_CHAINS = 200
+_LONG_CHAINS = 64
+_SHORT_LAG = 2
+_LONG_LAG = 64
 _STILL_SPREADING = 2.3  # a random walk goes 4 times as far in 16 times the steps
 # In crossings of a statistic's range by all of a test's steps together. A walk that heeds no target
 # shows half of the time after the second figure, and always after the third.
-_HARDLY, _BARELY, _ENOUGH, _MOST_THINNING = 1.0, 40.0, 200.0, 25
+_HARDLY = 1.0
+_BARELY = 40.0
+_ENOUGH = 200.0
+_MOST_THINNING = 25
 
 
 def _gaps(problem: ModelProblem, before: Pairs, after: Pairs) -> dict[str, Floats]:
@@ -125,11 +133,14 @@ def _frozen(
 
 
 def movement(pace: Pace, run: Run) -> Outcome:
-    problem, rng, n = pace.problem, run.rng(), _REPLICATES
+    problem = pace.problem
+    rng = run.rng()
+    n = _REPLICATES
     batch = problem.draw(n, rng)
     after = problem.step(batch, _FIRST_STEPS * pace.thin, rng)
     shares = _swap_shares(problem, batch)
-    frozen, names = _frozen(problem, batch, after, shares, rng), problem.own_names
+    frozen = _frozen(problem, batch, after, shares, rng)
+    names = problem.own_names
     unmoved = _never_moved(problem, batch, after, names) == names
     if unmoved:
         after = problem.step(after, _MORE_STEPS, rng)

@@ -16,7 +16,8 @@ from .swaps import swap
 
 _TOLERANCE = 1e-4  # in standard deviations
 _ENOUGH_REPEATS = 200
-_FEW_DIMENSIONS, _LOOSE = 3, 0.25
+_FEW_DIMENSIONS = 3
+_LOOSE = 0.25
 _MOST_TERMS = 300
 
 
@@ -60,7 +61,8 @@ def _differs_between_neighbours(data: Floats, values: Floats) -> bool:
     """In few dimensions, nearly equal data stand in for equal ones."""
     if not 1 <= data.shape[1] <= _FEW_DIMENSIONS:
         return False
-    points, order = stats.rankdata(data, axis=0), stats.rankdata(values)
+    points = stats.rankdata(data, axis=0)
+    order = stats.rankdata(values)
     nearest = spatial.KDTree(points).query(points, 2)[1][:, 1]
     return bool(np.mean((order - order[nearest]) ** 2) > _LOOSE * 2 * order.var())
 
@@ -73,7 +75,8 @@ def is_pinned(
     def values_in(pairs: Pairs) -> Floats:
         return problem.statistics(pairs)[name]
 
-    values, data = values_in(batch), _data_matrix(batch)
+    values = values_in(batch)
+    data = _data_matrix(batch)
     if (known := _among_equal_data(batch, values)) is not None:
         return known
     terms = np.column_stack([data, *of_data.values()])

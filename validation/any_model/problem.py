@@ -17,8 +17,12 @@ from .scales import JITTERS, Scale
 
 Columns = dict[str, Floats]
 _INFINITE = "the number of infinite statistics"
-_MOST_LEAVES, _MOST_SPREADS = 4, 30
-_MOST_COMBINED, _MOST_COMBINATIONS, _TIGHT, _EXACT = 200, 3, 0.02, 1e-11
+_MOST_LEAVES = 4
+_MOST_SPREADS = 30
+_MOST_COMBINED = 200
+_MOST_COMBINATIONS = 3
+_TIGHT = 0.02
+_EXACT = 1e-11
 _MOST_ENTRIES = 6
 
 
@@ -42,10 +46,12 @@ def _summaries(leaf: Floats, n_entries: int) -> Columns:
 
 def _data_columns(batch: Pairs, sizes: Sequence[int]) -> Columns:
     """`sizes` are those of the parts of the pilot's first data."""
-    found, columns = [leaves(data) for _, data in batch], dict[str, Floats]()
+    found = [leaves(data) for _, data in batch]
+    columns = dict[str, Floats]()
     for i, size in enumerate(sizes):
         own = [one[i] if i < len(one) else np.zeros(0) for one in found]
-        lengths, whose = np.array(list(map(len, own))), f"part {i + 1} of " * (len(sizes) > 1)
+        lengths = np.array(list(map(len, own)))
+        whose = f"part {i + 1} of " * (len(sizes) > 1)
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
             for name, values in _summaries(np.array([own[row] for row in rows]), size).items():
@@ -135,7 +141,8 @@ class ModelProblem:
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        plain, rng = self._unscaled(self._pilot), np.random.default_rng(0)
+        plain = self._unscaled(self._pilot)
+        rng = np.random.default_rng(0)
         try:
             with np.errstate(all="ignore"):
                 fine, coarse = (

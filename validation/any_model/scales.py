@@ -12,9 +12,11 @@ from ..engine.statistics import SINGLE_PRECISION
 # The relative error of a 32-bit float, and a larger one that shows whether a statistic is smooth.
 JITTERS = (2.0**-23, 2.0**-16)
 _DOUBLE_TO_SINGLE = 2.0**-29
-_LARGEST_RESIDUE, _MOST_ROUNDING = 1e-5, 1e-4
+_LARGEST_RESIDUE = 1e-5
+_MOST_ROUNDING = 1e-4
 _SKEWED = 0.25  # the interquartile range, in standard deviations
-_FAR, _INFINITE = 1e6, 6.0  # an infinity must not squeeze the finite values together
+_FAR = 1e6
+_INFINITE = 6.0  # an infinity must not squeeze the finite values together
 
 
 def _size(values: Floats) -> float:
@@ -38,11 +40,9 @@ class Scale:
         finite = pilot[np.isfinite(pilot)] if np.isfinite(pilot).any() else np.zeros(1)
         centre = float(np.quantile(finite, 0.5, method="lower"))
         with np.errstate(invalid="ignore", over="ignore"):
-            spread, blur, wide_blur = (
-                _size(finite - centre),
-                _size(fine - pilot),
-                _size(coarse - pilot),
-            )
+            spread = _size(finite - centre)
+            blur = _size(fine - pilot)
+            wide_blur = _size(coarse - pilot)
         blur *= wide_blur > 10 * blur  # a jump is no rounding error
         residue = 30 * blur * (1 if spread < _LARGEST_RESIDUE else _DOUBLE_TO_SINGLE)
         if spread <= max(residue, 1e-13 * abs(centre)):

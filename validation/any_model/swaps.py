@@ -12,7 +12,9 @@ from .contents import leaves
 from .model import Pairs
 from .problem import ModelProblem
 
-_SEEN_Z, _FEWEST_SWAPS, _ENOUGH_BATCHES = 4.5, 30, 4
+_SEEN_Z = 4.5
+_FEWEST_SWAPS = 30
+_ENOUGH_BATCHES = 4
 
 
 def _accepted(problem: ModelProblem, batch: Pairs) -> bool:
@@ -61,7 +63,9 @@ def sight(problem: ModelProblem, n: int) -> Sight:
     """
     if not problem.has_data:
         return Sight(True)
-    bounded, rng, n_own = problem.bounded, np.random.default_rng(1), len(problem.own_names)
+    bounded = problem.bounded
+    rng = np.random.default_rng(1)
+    n_own = len(problem.own_names)
     total, squares = np.zeros((2, len(bounded.pair_names)))
     for done, size in enumerate(batch_sizes(n, 1000)):
         found = swap(problem, problem.draw(size, rng))
@@ -70,7 +74,8 @@ def sight(problem: ModelProblem, n: int) -> Sight:
         old, new = (
             bounded.stretched(bounded(problem.statistics(x))) for x in (found.own, found.swapped)
         )
-        total, squares = total + (new - old).sum(axis=1), squares + ((new - old) ** 2).sum(axis=1)
+        total = total + (new - old).sum(axis=1)
+        squares = squares + ((new - old) ** 2).sum(axis=1)
         shown = np.abs(total) > (_SEEN_Z + np.log(len(total)) / 4) * np.sqrt(squares) + 1e-3
         linked = np.isin(np.arange(n_own), np.concatenate([rows[shown] for rows in bounded.pairs]))
         unlinked = ~linked & (squares[:n_own] > 0)

@@ -75,7 +75,8 @@ def _allow_escapes() -> None:
     if sys.platform == "win32" and sys.stderr and sys.stderr.isatty():
         import msvcrt
 
-        console, mode = ctypes.c_void_p(msvcrt.get_osfhandle(2)), ctypes.c_ulong()
+        console = ctypes.c_void_p(msvcrt.get_osfhandle(2))
+        mode = ctypes.c_ulong()
         if ctypes.windll.kernel32.GetConsoleMode(console, ctypes.byref(mode)):
             ctypes.windll.kernel32.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL)
 

@@ -72,7 +72,8 @@ def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -
 
 def run(options: Namespace) -> int:
     command = subject_command(options)
-    settings, data = _settings(options, ours=not command), read_dataset(options)
+    settings = _settings(options, ours=not command)
+    data = read_dataset(options)
     require_room(data.counts, settings)
     print(describe(data), file=sys.stderr, flush=True)
     arguments = [*given_flags(options, _REPEATED), "--seed", str(options.seed)]

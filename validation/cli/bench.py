@@ -90,7 +90,8 @@ def _sampler(flag: str, studies: list[str]) -> Sampler:
 
 
 def _grid(options: Namespace) -> tuple[tuple[int, ...], tuple[float, ...]]:
-    k, eta = options.factors, options.eta
+    k = options.factors
+    eta = options.eta
     factors = options.grid_factors or (max(2, k // 2), k, 2 * k)
     return tuple(sorted(set(factors))), tuple(sorted(set(options.grid_eta or (eta / 5, eta))))
 
@@ -142,7 +143,8 @@ def _workload(options: Namespace, studies: list[str], baseline: Baseline | None)
 
 
 def _measure(options: Namespace, studies: list[str], work: Workload) -> None:
-    figures, about = [], _about(options, studies)
+    figures = []
+    about = _about(options, studies)
     for study in studies:
         print(f"measuring: {study}", file=sys.stderr, flush=True)
         with threadpool_limits(1):

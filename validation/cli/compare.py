@@ -82,7 +82,8 @@ def _entrants(options: Namespace) -> tuple[Model, Entrants]:
         *((own_sampler(name, model), None) for name in options.sampler or ()),
         *((replace(entrant, name=d.name), d) for entrant, d in zip(theirs, declared, strict=True)),
     ]
-    entrants, seen = {}, Counter[str]()
+    entrants = {}
+    seen = Counter[str]()
     for entrant, declaration in listed:
         seen[entrant.name] += 1
         suffix = f" ({seen[entrant.name]})" * (seen[entrant.name] > 1)

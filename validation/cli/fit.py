@@ -49,7 +49,8 @@ from .resumption import (
     run_to_resume,
 )
 
-_PRINTED_FACTORS, _PRINTED_COVARIATES = 20, 8
+_PRINTED_FACTORS = 20
+_PRINTED_COVARIATES = 8
 _BACKGROUND_LEADS = 0.8  # in this share of the samples
 
 
@@ -99,7 +100,9 @@ def _say_whether_settled(found: Diagnostics) -> None:
 
 
 def _summary(fit: Fit, model: Fitted, factors: list[Factor], data: Dataset) -> dict[str, Any]:
-    settings, perplexity, found = model.settings, fit.perplexity(), model.diagnostics
+    settings = model.settings
+    perplexity = fit.perplexity()
+    found = model.diagnostics
     if perplexity == math.inf:
         say("warning: a held-out token has rate 0, so the perplexity is infinite")
     _say_whether_settled(found)

@@ -71,7 +71,10 @@ def _run(chosen: Study, options: Namespace) -> int:
         print("\n".join(ids.values()))
         return 0
     warm_up()
-    progress, results, about, started = Progress(len(ids)), {}, origin(), time.perf_counter()
+    progress = Progress(len(ids))
+    results = {}
+    about = origin()
+    started = time.perf_counter()
     for task, result in run_tasks(chosen.work, list(ids), options.scheduler or options.jobs):
         if result is None:
             cause = f"a worker process died before {ids[task]} ended"

@@ -20,7 +20,8 @@ def _ldac_line(sample: Counts) -> str:
 
 
 def run(options: Namespace) -> int:
-    counts_path, truth_path = options.out / "counts.dat", options.out / "truth.npz"
+    counts_path = options.out / "counts.dat"
+    truth_path = options.out / "truth.npz"
     for path in (counts_path, truth_path):
         if path.exists():
             raise UsageError(f"{path} exists; remove it, or choose another folder with --out")

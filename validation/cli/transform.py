@@ -86,7 +86,8 @@ def _match(options: Namespace, model: Fitted, data: Dataset) -> Match:
 
 
 def run(options: Namespace) -> int:
-    path, out = options.model / MODEL if options.model.is_dir() else options.model, options.out
+    path = options.model / MODEL if options.model.is_dir() else options.model
+    out = options.out
     if options.overwrite and not out:
         raise UsageError("--overwrite needs --out")
     model, state = _load(path)
@@ -102,7 +103,8 @@ def run(options: Namespace) -> int:
         notes.append("--min-samples and --max-share are ignored: the model's covariates decide")
     say(describe(data, [*notes, *changes]))
     scores = scores_of(model, counts, options.score_sweeps or state.transform_iter, options.threads)
-    rows, marked = score_rows(made_unique(data.samples), scores), set()
+    rows = score_rows(made_unique(data.samples), scores)
+    marked = set()
     if not out:
         marked = print_csv(sys.stdout, rows, exact=options.exact_names)
     else:

@@ -17,7 +17,9 @@ from .invariance import pp_plot
 from .outcome import Plot
 from .problem import Problem, batch_sizes
 
-_AT_ONCE, _FIRST_GROUP, _LARGEST_GROUP = 1000, 16, 128
+_AT_ONCE = 1000
+_FIRST_GROUP = 16
+_LARGEST_GROUP = 128
 _MOST_PLOTTED = 2 * 10**6
 
 
@@ -41,7 +43,8 @@ class _Changes:
         self.total, self.squares, self._cross, self._gaps, self._widest = np.zeros((5, size))
 
     def add(self, start: Floats, along: Floats, fresh: Floats) -> None:
-        change, gap = along - start, start - fresh
+        change = along - start
+        gap = start - fresh
         # A few rare events must not shift the baseline: they may be the slow ones.
         fresh_share = np.clip(ratio(-self._cross, self._gaps + 2 * self._widest**2), 0, 1)
         self._cross += np.einsum("ij,ij->i", change, gap)
@@ -74,7 +77,8 @@ class Chains:
 
     def _rows(self, size: int, rng: Rng) -> tuple[list[Floats], list[Floats]]:
         """The bounded statistics of the start and of each round, and those of the fresh draws."""
-        problem, bounded = self.problem, self.problem.bounded
+        problem = self.problem
+        bounded = self.problem.bounded
         batch = problem.draw(size, rng)
         path = [bounded(problem.statistics(batch))]
         for done, n_sweeps in enumerate(self.rounds):
@@ -86,8 +90,10 @@ class Chains:
         return path, [bounded(problem.statistics(draws)) for draws in fresh]
 
     def __call__(self, n: int, rng: Rng) -> Evidence:
-        bounded, done = self.problem.bounded, 0
-        changes, plotted = _Changes(len(bounded.pair_names)), list[Floats]()
+        bounded = self.problem.bounded
+        done = 0
+        changes = _Changes(len(bounded.pair_names))
+        plotted = list[Floats]()
 
         def mean(visits: list[Floats], group: slice) -> Floats:
             return np.asarray(
@@ -102,14 +108,16 @@ class Chains:
                 plotted.append(np.array(path, dtype=np.float32))
             done += size
 
-        names, spread = bounded.pair_names, bounded.stretched(bounded(bounded.pilot)).std(axis=1)
+        names = bounded.pair_names
+        spread = bounded.stretched(bounded(bounded.pilot)).std(axis=1)
         spread = np.where(spread > 1e-6, spread, 1.0)
         sums = (changes.total, changes.squares)
         evidence = paired_evidence(
             n, names, *sums, spread, bounded.pair_weights, bounded.pair_rounding
         )
         # A statistic that never changed cannot be flagged, so its share goes to those like it.
-        weights, changed = evidence.weights.copy(), changes.squares > n * bounded.pair_rounding**2
+        weights = evidence.weights.copy()
+        changed = changes.squares > n * bounded.pair_rounding**2
         given = np.arange(len(names)) < (bounded.n_given or len(bounded.names))
         for kind in (given, ~given):
             if (kind & changed).any():
@@ -117,7 +125,8 @@ class Chains:
                 weights[kind & ~changed] = 0.0
 
         def plot(index: int) -> Plot:
-            rows, (first, second) = np.concatenate(plotted, axis=2), bounded.pairs
+            rows = np.concatenate(plotted, axis=2)
+            (first, second) = bounded.pairs
             values = rows[:, first[index]] * rows[:, second[index]]
             if not self.redraws_data:
                 return pp_plot(names[index], values[0], values[-1])

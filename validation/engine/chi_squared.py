@@ -23,7 +23,8 @@ def pool(probabilities: Floats, n: int) -> Counts:
     if there are more than 200 outcomes. What is left at the end joins the last cell.
     """
     least = max(SMALLEST_EXPECTED / n, 1 / _MOST_CELLS if len(probabilities) > _MOST_CELLS else 0)
-    cumulative, cells = np.cumsum(probabilities), np.zeros(len(probabilities), dtype=np.int64)
+    cumulative = np.cumsum(probabilities)
+    cells = np.zeros(len(probabilities), dtype=np.int64)
     end = np.searchsorted(cumulative, least)
     while end < len(cumulative) and cumulative[-1] - cumulative[end] >= least:
         cells[end + 1 :] += 1
@@ -33,8 +34,10 @@ def pool(probabilities: Floats, n: int) -> Counts:
 
 def locate(support: Counts, draws: Counts) -> Counts:
     """Each draw's row in `support`, or its length for a draw that it lacks. Rows are vectors."""
-    support, draws = support.reshape(len(support), -1), np.reshape(draws, (len(draws), -1))
-    low, sizes = support.min(axis=0), np.ptp(support, axis=0) + 1
+    support = support.reshape(len(support), -1)
+    draws = np.reshape(draws, (len(draws), -1))
+    low = support.min(axis=0)
+    sizes = np.ptp(support, axis=0) + 1
     inside = ((draws >= low) & (draws < low + sizes)).all(axis=1)
     known = np.ravel_multi_index(tuple((support - low).T), sizes)
     keys = np.ravel_multi_index(tuple((draws - low).T), sizes, mode="clip")
@@ -52,9 +55,11 @@ def chi_squared(
     for size in batch_sizes(n, 20_000):
         observed += np.bincount(locate(support, draw(size, rng)), minlength=len(observed))
     cells = pool(probabilities, n)
-    expected, pooled = np.bincount(cells, probabilities) * n, np.bincount(cells, observed)
+    expected = np.bincount(cells, probabilities) * n
+    pooled = np.bincount(cells, observed)
     residuals = (pooled - expected) / np.sqrt(expected)
-    statistic, freedom = float(residuals @ residuals), max(len(expected) - 1, 1)
+    statistic = float(residuals @ residuals)
+    freedom = max(len(expected) - 1, 1)
     # Pooling would hide outcomes that all but never happen, so they get a binomial test.
     rare = probabilities < _IMPOSSIBLE
     rare_mass = probabilities[rare].sum() + _IMPOSSIBLE

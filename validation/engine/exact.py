@@ -27,7 +27,8 @@ def largest_error(identity: Identity) -> float:
 
 
 def judge_identities(identities: Iterable[Identity]) -> Outcome:
-    n, worst = 0, 0.0
+    n = 0
+    worst = 0.0
     for identity in identities:
         try:
             n += np.broadcast(identity.left, identity.right).size

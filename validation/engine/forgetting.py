@@ -14,12 +14,14 @@ from .outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from .sequential import GLARING, Probe, Run, adjusted_p, judge, with_detectable
 
 LONGER = (4, 16)
-_CLEAR_Z, _CLEARED_Z = 8.0, 3.0
+_CLEAR_Z = 8.0
+_CLEARED_Z = 3.0
 
 
 def _at_a_longer_burn_in(probes: Sequence[Probe], found: Outcome, size: int, run: Run) -> Outcome:
     """The suspect's probe gets the size at which its effect, if unchanged, would be clear."""
-    screens, n = [], 0
+    screens = []
+    n = 0
     for probe in sorted(probes, key=lambda probe: probe.name != found.setting):
         suspected = probe.name == found.setting
         evidence = probe.evidence(size if suspected else probe.size, run.rng(probe.name))
@@ -48,7 +50,8 @@ def judge_from_a_start(
         return found
     assert found.setting and found.z
     in_place = judge([control(found.setting)], replace(run, level="quick").within("control"))
-    n, tried = found.n + in_place.n, burn_in
+    n = found.n + in_place.n
+    tried = burn_in
     if in_place.verdict == FAIL:
         cause = "Slow mixing is not the cause: chains that start in the posterior leave it"
         return replace(found, verdict=FAIL, n=n, detail=f"{found.detail}. {cause}")

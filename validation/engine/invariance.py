@@ -41,8 +41,11 @@ def invariance(problem: Problem, n_sweeps: int, n: int, rng: Rng) -> Evidence:
         before = bounded(problem.statistics(start))
         after = bounded(problem.statistics(problem.step(start, n_sweeps, rng)))
         # Sums over all the products come from matrix products, without forming each one.
-        before_squared, after_squared, both = before**2, after**2, before * after
-        first_moment, second_moment = before @ before.T, before_squared @ before_squared.T
+        before_squared = before**2
+        after_squared = after**2
+        both = before * after
+        first_moment = before @ before.T
+        second_moment = before_squared @ before_squared.T
         change = after @ after.T - first_moment
         squared_change = after_squared @ after_squared.T + second_moment - 2 * (both @ both.T)
         sums += [change, squared_change, first_moment, second_moment]

@@ -3,8 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-PASS, FAIL, ERROR, SKIPPED = "pass", "fail", "error", "skipped"
-ERRATUM_CONFIRMED, INCONCLUSIVE = "erratum-confirmed", "inconclusive"
+PASS = "pass"
+FAIL = "fail"
+ERROR = "error"
+SKIPPED = "skipped"
+ERRATUM_CONFIRMED = "erratum-confirmed"
+INCONCLUSIVE = "inconclusive"
 AGAINST = (INCONCLUSIVE, FAIL, ERROR)  # the verdicts that keep a run from passing
 STANDARD_DEVIATIONS = "sd"
 

@@ -90,7 +90,8 @@ def reversible_ranks(problem: Problem, n_draws: int, thin: int, n: int, rng: Rng
     """
 
     def draws(joint: list[Any], size: int) -> Iterator[Floats]:
-        turns, batch = rng.integers(n_draws + 1, size=size), joint
+        turns = rng.integers(n_draws + 1, size=size)
+        batch = joint
         for done in range(n_draws):
             batch = [(joint if turn == done else batch)[i] for i, turn in enumerate(turns)]
             batch = problem.step(batch, thin, rng)

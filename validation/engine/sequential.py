@@ -27,14 +27,16 @@ STAGES = ((4, 0.05), (4, 0.02), (8, 0.005), (16, 0.001))
 FALSE_ALARMS_PER_ROUND = 1.1 * CONFIRMATION_LEVEL**CONFIRMATIONS
 # An adjusted p-value this small is followed up, or named, even beside another suspect.
 GLARING = 1e-4
-_MOST_SUSPECTS, _MOST_NAMED = 2, 3
+_MOST_SUSPECTS = 2
+_MOST_NAMED = 3
 
 # Each level's rounds, as multiples of a probe's size. The full level starts with the quick one.
 ROUNDS = {"quick": (1,), "full": (1, 9)}
 
 # A screen stops at the first probe with this −ln p. A stage is sized to reach the second figure, if
 # the effect last seen is real.
-_CLEAR_SURPRISE, _AIMED_SURPRISE = 45.0, 25.0
+_CLEAR_SURPRISE = 45.0
+_AIMED_SURPRISE = 25.0
 _SMALLEST_CUT = (500, 20_000)  # a stage draws a quarter of a screen or more, within these bounds
 
 
@@ -117,7 +119,8 @@ def _screen(probe: Probe, scale: int, n_probes: int, rng: Rng) -> list[_Suspect]
     They differ where steps are minute. A drift then has a huge z that no bound can confirm.
     """
     evidence = replace(probe.evidence(probe.size * scale, rng), plot=None)
-    adjusted, size = adjusted_p(evidence, n_probes), np.abs(evidence.z)
+    adjusted = adjusted_p(evidence, n_probes)
+    size = np.abs(evidence.z)
     order = np.lexsort((-size, evidence.strict_p, adjusted > SCREEN_LEVEL, evidence.weights == 0))
     chosen = (int(order[0]), int(np.lexsort((-size, adjusted))[0]))
     return [_Suspect(probe, evidence, index, min(1.0, float(adjusted[index]))) for index in chosen]
@@ -125,8 +128,11 @@ def _screen(probe: Probe, scale: int, n_probes: int, rng: Rng) -> list[_Suspect]
 
 def _finding(suspect: _Suspect, evidence: Evidence, size: int) -> Outcome:
     """A failure, from the last stage's evidence."""
-    index, setting = suspect.index, suspect.probe.name
-    name, effect, z = evidence.names[index], float(evidence.effect[index]), float(evidence.z[index])
+    index = suspect.index
+    setting = suspect.probe.name
+    name = evidence.names[index]
+    effect = float(evidence.effect[index])
+    z = float(evidence.z[index])
     detail = f"{name} is off by {effect:+.3g} {evidence.unit} (z = {z:.1f}, n = {evidence.n:,}) "
     detail += f"with {setting}"
     adjusted = adjusted_p(evidence)
@@ -141,10 +147,15 @@ def _finding(suspect: _Suspect, evidence: Evidence, size: int) -> Outcome:
 
 
 def _follow_up(suspect: _Suspect, scale: int, run: Run) -> Outcome:
-    probe, index, evidence = suspect.probe, suspect.index, suspect.evidence
-    (convicting, clearing), direction = run.levels, np.sign(evidence.z[index])
+    probe = suspect.probe
+    index = suspect.index
+    evidence = suspect.evidence
+    (convicting, clearing) = run.levels
+    direction = np.sign(evidence.z[index])
     size = screened = probe.size * scale
-    least, n, convictions = min(screened, int(np.clip(screened / 4, *_SMALLEST_CUT))), 0, 0
+    least = min(screened, int(np.clip(screened / 4, *_SMALLEST_CUT)))
+    n = 0
+    convictions = 0
     beyond_chance = _surprise(evidence, index) > _CLEAR_SURPRISE
     for stage, (most, _) in enumerate(STAGES):
         aimed = size * _AIMED_SURPRISE / _surprise(evidence, index)
@@ -178,12 +189,14 @@ def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
             break
     first = max((best for best, _ in screens), key=lambda suspect: suspect.suspicion)
     second = min((least for _, least in screens), key=lambda one: (one.adjusted_p, -one.size))
-    outcome, n = Outcome(PASS), sum(best.evidence.n for best, _ in screens)
+    outcome = Outcome(PASS)
+    n = sum(best.evidence.n for best, _ in screens)
     if first.adjusted_p <= SCREEN_LEVEL:
         outcome = _follow_up(first, scale, run)
     same = second.probe is first.probe and second.index == first.index
     if outcome.verdict == PASS and second.adjusted_p <= GLARING and not same:
-        n, outcome = n + outcome.n, _follow_up(second, scale, run.within("second suspect"))
+        n = n + outcome.n
+        outcome = _follow_up(second, scale, run.within("second suspect"))
     outcome = replace(outcome, n=n + outcome.n, p_value=second.adjusted_p)
     screened = [(best.probe, best.evidence) for best, _ in screens]
     return with_detectable(outcome, screened) if outcome.verdict == PASS else outcome
@@ -191,7 +204,8 @@ def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
 
 def with_detectable(outcome: Outcome, screens: Sequence[tuple[Probe, Evidence]]) -> Outcome:
     """Adds the effect that the screens flag nine times in ten, for the median leading statistic."""
-    level, unit = SCREEN_LEVEL / len(screens), screens[0][1].unit
+    level = SCREEN_LEVEL / len(screens)
+    unit = screens[0][1].unit
     alike = [(probe, evidence) for probe, evidence in screens if evidence.unit == unit]
     effects = np.concatenate([p.allowance + evidence.detectable(level) for p, evidence in alike])
     return (
@@ -203,7 +217,8 @@ def with_detectable(outcome: Outcome, screens: Sequence[tuple[Probe, Evidence]])
 
 def judge(probes: Sequence[Probe], run: Run) -> Outcome:
     """The p-value is the screens', adjusted for every statistic, probe and round."""
-    rounds, outcomes = ROUNDS[run.level], list[Outcome]()
+    rounds = ROUNDS[run.level]
+    outcomes = list[Outcome]()
     for scale in rounds:
         outcomes.append(_round(probes, scale, run.within(scale)))
         if outcomes[-1].verdict == FAIL:

@@ -72,7 +72,8 @@ class Bounded:
             closeness = np.abs(rows @ rows.T)
             np.fill_diagonal(closeness, np.inf)
             kept = np.sort(np.argsort(-closeness[first, second])[: size + _MOST_PRODUCTS])
-            first, second = first[kept], second[kept]
+            first = first[kept]
+            second = second[kept]
         return np.append(np.arange(size), first), np.append(np.full(size, size), second)
 
     @cached_property
@@ -82,17 +83,21 @@ class Bounded:
 
     @cached_property
     def _stretch(self) -> tuple[Floats, Floats]:
-        rows, (first, second) = self(self.pilot), self.pairs
+        rows = self(self.pilot)
+        (first, second) = self.pairs
         products = rows[first] * rows[second]
         reach = np.maximum(3 * products.std(axis=1, keepdims=True), _LEAST_REACH)
         centre = products.mean(axis=1, keepdims=True)
-        centre[: len(self.names)], reach[: len(self.names)] = 0.0, 1.0
+        centre[: len(self.names)] = 0.0
+        reach[: len(self.names)] = 1.0
         return centre.astype(np.float32), (1 / reach).astype(np.float32)
 
     def stretched(self, rows: Floats) -> Floats:
         """Every statistic and product, (P, n), in 32 bits. The products are stretched to fill
         [−1, 1], because a bound on their range is then a tight one."""
-        rows, (first, second), (centre, gain) = rows.astype(np.float32), self.pairs, self._stretch
+        rows = rows.astype(np.float32)
+        (first, second) = self.pairs
+        (centre, gain) = self._stretch
         values = rows[first]
         values *= rows[second]
         values -= centre
@@ -102,7 +107,8 @@ class Bounded:
     @property
     def pair_rounding(self) -> Floats:
         """`rounding`, for what `stretched` returns."""
-        rounding, (first, second) = np.append(self.rounding, 0.0), self.pairs
+        rounding = np.append(self.rounding, 0.0)
+        (first, second) = self.pairs
         return (rounding[first] + rounding[second]) * self._stretch[1][:, 0]
 
     @property

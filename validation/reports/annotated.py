@@ -66,9 +66,12 @@ def _reopened(source: Input) -> tuple[Any, Any]:
 
 def _put_loadings(holder: Any, phi: Floats, at: Counts) -> None:
     """`at` is the row of each of the model's covariates, or -1."""
-    loadings, fitted = np.zeros((holder.n_vars, phi.shape[1])), np.zeros(holder.n_vars, bool)
-    loadings[at[at >= 0]], fitted[at[at >= 0]] = phi[at >= 0], True
-    holder.varm["nbfa_loadings"], holder.var["nbfa_fitted"] = loadings, fitted
+    loadings = np.zeros((holder.n_vars, phi.shape[1]))
+    fitted = np.zeros(holder.n_vars, bool)
+    loadings[at[at >= 0]] = phi[at >= 0]
+    fitted[at[at >= 0]] = True
+    holder.varm["nbfa_loadings"] = loadings
+    holder.var["nbfa_fitted"] = fitted
 
 
 def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | None) -> Any:

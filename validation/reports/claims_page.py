@@ -102,7 +102,8 @@ def _plot(claim: Claim, found: list[Contrast]) -> str:
 def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
     if not exact:
         return ""
-    before, after = verdict(paper), verdict(exact)
+    before = verdict(paper)
+    after = verdict(exact)
     if before != after:
         return f"changes from {before} to {after}"
     return "undecided with either" if after == UNDECIDED else "unchanged"
@@ -138,7 +139,8 @@ def claim_file_names() -> list[str]:
 
 def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterator[tuple[str, str]]:
     """Each file's name and text."""
-    overview, sections = [["Claim", "Verdict", "With the exact sampler"]], list[str]()
+    overview = [["Claim", "Verdict", "With the exact sampler"]]
+    sections = list[str]()
     for claim in CLAIMS:
         found, paper, exact = map(claim.comparisons, (results, *both))
         change = _change(paper, exact)

@@ -74,12 +74,11 @@ class Comparison:
 
     def performance(self, subject: str) -> dict[str, Any]:
         """Each figure is the worst over the summaries."""
-        chains, estimates, test = (
-            self.traces[subject],
-            self.estimates[subject].values(),
-            self.contest.test,
-        )
-        ess, seconds = float(np.min([e.ess for e in estimates])), sum(t.seconds for t in chains)
+        chains = self.traces[subject]
+        estimates = self.estimates[subject].values()
+        test = self.contest.test
+        ess = float(np.min([e.ess for e in estimates]))
+        seconds = sum(t.seconds for t in chains)
         return {
             "r_hat": float(np.max([e.r_hat for e in estimates])),
             "ess": ess,

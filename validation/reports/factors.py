@@ -35,7 +35,8 @@ def _by_relevance(phi: Floats, mean_phi: Floats, among: Counts) -> Counts:
 
 
 def ranked_factors(model: Fitted) -> list[Factor]:
-    factors, shares = [], model.factor_shares.tolist()
+    factors = []
+    shares = model.factor_shares.tolist()
     for k, likeliest in enumerate(model.top_covariates(TOP_COVARIATES)):
         phi = model.phi[:, k]
         # Smoothing alone would give a rare covariate a high lift in every small factor.

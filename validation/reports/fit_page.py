@@ -14,9 +14,15 @@ from ..engine.outcome import Plot
 from . import html
 from .factors import Factor, times_leading
 
-_MOST_POINTS, _MOST_BARS, _MOST_ROWS, _OPEN_CARDS, _MOST_CARDS = 1000, 300, 200, 12, 500
-_LISTED, _LONGEST_LIST = 10, 160
-_HEAD, _TAIL = 14, 24  # of a long name; in a taxonomy or a path, the end says most
+_MOST_POINTS = 1000
+_MOST_BARS = 300
+_MOST_ROWS = 200
+_OPEN_CARDS = 12
+_MOST_CARDS = 500
+_LISTED = 10
+_LONGEST_LIST = 160
+_HEAD = 14
+_TAIL = 24  # of a long name; in a taxonomy or a path, the end says most
 # Paul Tol's muted palette, which colour-blind readers can tell apart.
 _COLOURS = "#332288 #88ccee #cc6677 #117733 #ddcc77 #aa4499 #44aa99 #882255 #999933".split()  # noqa: SIM905
 _GREY = "#c8c8c8"
@@ -65,7 +71,8 @@ def _folded(title: str, content: str) -> str:
 
 
 def _card(model: Fitted, factor: Factor, samples: Labels, scores: Floats | None) -> str:
-    k, width = factor.number, factor.share / model.factor_shares[0]
+    k = factor.number
+    width = factor.share / model.factor_shares[0]
     parts = [
         f"<h3>Factor {k} <small>{factor.share:.1%}</small></h3>",
         f'<div class="bar" style="width: {width:.1%}; background: {_colour(k)}"></div>',
@@ -107,7 +114,8 @@ def _bars(scores: Floats) -> Floats:
 
 def _score_chart(bars: Floats) -> str:
     # Each colour is drawn from its top to the floor, and the next one covers its lower part.
-    tops, shapes = 1000 * (1 - bars.cumsum(axis=1)), []
+    tops = 1000 * (1 - bars.cumsum(axis=1))
+    shapes = []
     for k in reversed(range(bars.shape[1])):
         steps = "".join(f"V{top:.0f}h1" for top in np.maximum(tops[:, k], 0))
         colour = _GREY if k == bars.shape[1] - 1 else _colour(k)
@@ -130,7 +138,8 @@ def _score_table(samples: Labels, scores: Floats) -> str:
 
 
 def _scores(model: Fitted, factors: list[Factor], samples: Labels, scores: Floats) -> Iterator[str]:
-    bars, leads = _bars(scores), times_leading(scores)
+    bars = _bars(scores)
+    leads = times_leading(scores)
     each = "a sample" if len(bars) == len(scores) else "the mean of a few samples"
     yield html.heading("Scores")
     yield html.paragraph(

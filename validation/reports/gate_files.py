@@ -77,7 +77,8 @@ def junit_xml(report: GateReport) -> str:
         time=f"{sum(result.seconds for result in report.results):.3f}",
     )
     for result in report.results:
-        family, outcome = result.family, result.outcome
+        family = result.family
+        outcome = result.outcome
         case = ElementTree.SubElement(
             suite, "testcase", classname=family, name=result.id, time=f"{result.seconds:.3f}"
         )

@@ -10,8 +10,13 @@ import numpy as np
 
 from ..engine.outcome import Plot
 
-WIDTH, HEIGHT, _ROW = 440, 280, 18
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 14, 46, 42
+WIDTH = 440
+HEIGHT = 280
+_ROW = 18
+_LEFT = 64
+_RIGHT = 14
+_TOP = 46
+_BOTTOM = 42
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
@@ -25,7 +30,8 @@ def _ticks(low: float, high: float) -> list[float]:
 
 def _span(values: Sequence[float], margin: float) -> tuple[float, float]:
     finite = [value for value in values if math.isfinite(value)] or [0.0]
-    low, high = min(finite), max(finite)
+    low = min(finite)
+    high = max(finite)
     pad = (
         margin * (high - low)
         if high - low > 1e-12 * max(abs(high), 1e-9)
@@ -48,7 +54,8 @@ def _body(plot: Plot, colours: dict[str, str]) -> str:
     x_span = _span(plot.x, 0.0)
     heights = [y for line in (*plot.lines.values(), *(plot.band or ())) for y in line]
     y_span = _span(heights + [y for dots in (plot.dots or {}).values() for _, y in dots], 0.05)
-    across, up = (_LEFT, WIDTH - _RIGHT), (HEIGHT - _BOTTOM, _TOP)
+    across = (_LEFT, WIDTH - _RIGHT)
+    up = (HEIGHT - _BOTTOM, _TOP)
 
     def points(ys: Sequence[float]) -> list[str]:
         pairs = zip(np.interp(plot.x, x_span, across), np.interp(ys, y_span, up), strict=True)
@@ -67,12 +74,14 @@ def _body(plot: Plot, colours: dict[str, str]) -> str:
         parts.append(f'<polygon points="{outline}" fill="#888" opacity=".25"/>')
         parts.append(_text(across[1], _TOP - 8, "grey: where a correct one stays", "end"))
     for i, (name, ys) in enumerate(plot.lines.items()):
-        colour, path = colours[name], " ".join(points(ys))
+        colour = colours[name]
+        path = " ".join(points(ys))
         parts.append(
             f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.6"/>'
         )
         for dot in (plot.dots or {}).get(name, ()):
-            cx, cy = np.interp(dot[0], x_span, across), np.interp(dot[1], y_span, up)
+            cx = np.interp(dot[0], x_span, across)
+            cy = np.interp(dot[1], y_span, up)
             parts.append(f'<circle cx="{cx:.1f}" cy="{cy:.1f}" r="3" fill="{colour}"/>')
         left = _LEFT + i * (across[1] - across[0]) / len(plot.lines)
         parts.append(
@@ -87,7 +96,8 @@ def _body(plot: Plot, colours: dict[str, str]) -> str:
 
 def svg(*plots: Plot, columns: int = 1) -> str:
     """The plots in a grid, as one image."""
-    width, height = WIDTH * columns, HEIGHT * math.ceil(len(plots) / columns)
+    width = WIDTH * columns
+    height = HEIGHT * math.ceil(len(plots) / columns)
     cells = (
         f'<g transform="translate({i % columns * WIDTH} {i // columns * HEIGHT})">'
         f"{_body(plot, _colours(plot, plots))}</g>"
@@ -115,15 +125,18 @@ def intervals(title: str, rows: Sequence[PlotRow]) -> str:
     bounds = [value for row in rows for value in (row.mean, row.low, row.high)]
     span = _span(bounds, 0.25)
     left = 12 + round(5.7 * max(len(row.label) for row in rows))
-    across, bottom = (left, left + 280), 6 + _ROW * len(rows)
-    width, height = across[1] + 70, bottom + 22
+    across = (left, left + 280)
+    bottom = 6 + _ROW * len(rows)
+    width = across[1] + 70
+    height = bottom + 22
 
     def x(value: float) -> float:
         return float(np.interp(value, span, across))
 
     parts = [f'<rect width="{width}" height="{height}" fill="#fff"/>']
     for i, row in enumerate(rows):
-        y, band = 6 + _ROW * (i + 0.5), (x(row.low), x(row.high))
+        y = 6 + _ROW * (i + 0.5)
+        band = (x(row.low), x(row.high))
         parts += [
             f'<path d="M{band[0]:.1f} {y}H{band[1]:.1f}" stroke="#dcf2e3" stroke-width="{_ROW}"/>',
             f'<path d="M{x(row.mean - row.margin):.1f} {y}H{x(row.mean + row.margin):.1f}" '

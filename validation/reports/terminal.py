@@ -42,7 +42,8 @@ def _smallest_error(report: GateReport) -> str:
         )
     least = min(result.outcome.detectable or 0.0 for result in keenest)
     figure = " to ".join(dict.fromkeys(f"{x:.2g}" for x in (least, report.detectable)))
-    family, unit = keenest[0].family, keenest[0].outcome.unit
+    family = keenest[0].family
+    unit = keenest[0].outcome.unit
     where = (
         f"The {family} check shows"
         if len(keenest) == 1
@@ -104,7 +105,8 @@ def audit_lines(report: GateReport) -> list[str]:
     """One paragraph, if it is an audit: each update's draws, and what a pass would have shown."""
     if report.tool == "verify":
         return []
-    rows, shown = [["update", "verdict", "draws"]], [""]
+    rows = [["update", "verdict", "draws"]]
+    shown = [""]
     for result in report.results:
         outcome = result.outcome
         rows.append([result.id.rpartition("/")[2], outcome.verdict, f"{outcome.n:,}"])

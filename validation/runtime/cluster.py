@@ -21,7 +21,8 @@ from .provenance import source_digest
 
 # Thread limits and the working folder belong to the whole process.
 _ONE_TASK_AT_A_TIME = threading.Lock()
-_SECONDS_PER_TICK, _TICKS_PER_NOTICE = 0.02, 1000
+_SECONDS_PER_TICK = 0.02
+_TICKS_PER_NOTICE = 1000
 
 
 def _as_the_client_would(work: Callable[[Any], Any], task: Any, source: str, folder: str) -> Any:

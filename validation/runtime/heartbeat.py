@@ -16,7 +16,8 @@ def now_doing(text: str) -> None:
 
 @contextmanager
 def heartbeat(name: str) -> Iterator[None]:
-    started, ended = time.monotonic(), threading.Event()
+    started = time.monotonic()
+    ended = threading.Event()
 
     def beat() -> None:
         with suppress(OSError, ValueError):  # a closed stream must not end the check

@@ -84,7 +84,8 @@ class Body:
         if not is_bad.any() or (request.round and is_amount.all()):
             return
         first = np.argmax(is_bad) if is_amount.all() else np.argmin(is_amount)
-        row, column = rows[first], columns[first]
+        row = rows[first]
+        column = columns[first]
         code = self.codes[row, column]
         cause = why_no_count(self.strings[code], entries.data[first])
         where = self.table.at(self.lines[row], column)

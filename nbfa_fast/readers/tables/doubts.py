@@ -94,7 +94,8 @@ def _is_among_words(name: str, names: Labels) -> bool:
 
 
 def _has_telling_name(block: Block, i: int, known: str) -> bool:
-    name, names = block.names[i], block.names
+    name = block.names[i]
+    names = block.names
     others = [words_in(other) for other in spread(names) if other != name]
     own = [word for word in words_in(name) if 2 * sum(word in one for one in others) <= len(others)]
     if not any(re.fullmatch(known, word) for word in own):

@@ -23,7 +23,10 @@ _COMMON_BETS = 0.25 ** np.arange(0.5, 6)
 _NINE_IN_TEN = 1.2816  # the normal quantile
 
 # The axes along which draws are grouped. A draw's size class is from `size_class`.
-_WHOLE, _FACTOR_PLACES, _SIZE_CLASSES, _SMALLEST_SIZE = "", 1024, 64, -24
+_WHOLE = ""
+_FACTOR_PLACES = 1024
+_SIZE_CLASSES = 64
+_SMALLEST_SIZE = -24
 
 
 def size_class(values: Reals) -> Counts:
@@ -97,7 +100,8 @@ class Ledger:
         assert len(self._accounts) <= _MOST_STATISTICS, "the false alarms allow for no more"
         both = scores, np.broadcast_to(np.maximum(variances, 0.0), scores.shape)
         for axis, index in {_WHOLE: 0, **(axes or {})}.items() if scores.size else ():
-            size, index = self._sizes[axis], np.asarray(index)
+            size = self._sizes[axis]
+            index = np.asarray(index)
             if axis not in account.sums:
                 account.sums[axis] = np.zeros((2, size))
             for sums, values in zip(account.sums[axis], both, strict=True):
@@ -133,7 +137,8 @@ class Ledger:
             i = int(wealth.argmax())
             yield Finding(wealth[i], statistic, list(bands)[i], total[i], variance[i])
 
-        total, variance = np.maximum(account.sums[axis][0], least), account.sums[axis][1]
+        total = np.maximum(account.sums[axis][0], least)
+        variance = account.sums[axis][1]
         far = np.abs(total)
         i = int(np.argmax(far - variance * np.log1p(far / np.maximum(variance, 1e-100))))
         wealth = _log_wealth(total[[i]], variance[[i]])[0] - math.log(len(total))
@@ -152,7 +157,8 @@ class Ledger:
                 if axis == _WHOLE:
                     total = np.maximum(total, 0.0) if account.one_sided else total
                     wealth = _log_wealth(total, variance)[0]
-                    found, ways = [Finding(wealth, statistic, "", total[0], variance[0])], 1
+                    found = [Finding(wealth, statistic, "", total[0], variance[0])]
+                    ways = 1
                 else:
                     found = list(self._along(statistic, axis, account)) if by_axis else []
                     ways = 3 * 4

@@ -17,7 +17,8 @@ from .scoring import BETA_B, RATE, SHAPE, Scoring, require
 
 Axes = Mapping[str, Counts]  # each broadcasts against the (rows, columns) of the draws
 
-_CHUNK, _MOST_QUANTILES = 2**16, 20_000
+_CHUNK = 2**16
+_MOST_QUANTILES = 20_000
 _TAIL = 1e-3
 _REFERENCE_DRAWS = 31
 # A normal score keeps its bound at any scale, and this one lets a few gross draws fail.
@@ -42,7 +43,8 @@ def _normal(quantiles: Floats) -> Floats:
 
 def score_quantiles(scoring: Scoring, what: str, quantiles: Floats, axes: Axes) -> None:
     """For (rows, columns) of independent uniforms."""
-    z, add = _normal(quantiles), scoring.ledger.add
+    z = _normal(quantiles)
+    add = scoring.ledger.add
     add(f"the level of {what}", _STRETCH * z, _STRETCH**2, axes=axes)
     add(f"the spread of {what}", (z**2 - 1) / 2, 1 / 2, axes=axes)
     add(f"the skew of {what}", np.cos(3 * np.pi * quantiles), 1 / 2)
@@ -78,14 +80,13 @@ def score_gammas(
     if not draws.size:
         return
     prior, counts = shape
-    log_resolution, total_shape = math.log(scoring.resolution), None
+    log_resolution = math.log(scoring.resolution)
+    total_shape = None
     if names[0] is None:
         # A Dirichlet draw times an independent gamma total is a set of independent gammas.
         total_shape = np.sum(counts, axis=0) + len(draws) * np.asarray(prior)
-        log_rate, resolved = (
-            log_gammas(total_shape, scoring.rng),
-            total_shape * scoring.resolution < 1e-4,
-        )
+        log_rate = log_gammas(total_shape, scoring.rng)
+        resolved = total_shape * scoring.resolution < 1e-4
     else:
         log_rate = np.log(rate)
         resolved = log_rate + log_resolution < math.log(1e-4)
@@ -143,8 +144,11 @@ def score_betas(
 ) -> None:
     """For ln(1 − p), as (rows, columns), of Beta(a, b) draws p."""
     require(log1m_p <= 0, f"{what} holds a negative number")
-    p, rest, least = -np.expm1(log1m_p), np.exp(log1m_p), scoring.resolution
-    low, noise = p < rest, scoring.rng.random(p.shape)
+    p = -np.expm1(log1m_p)
+    rest = np.exp(log1m_p)
+    least = scoring.resolution
+    low = p < rest
+    noise = scoring.rng.random(p.shape)
     nearer = np.minimum(p, rest)
     tail = special.betainc(np.where(low, a, b), np.where(low, b, a), np.maximum(nearer, least))
     tail *= np.where(nearer < least, noise, 1.0)

@@ -23,7 +23,8 @@ from ..outcome import (
 VERDICTS = (PASS, ERRATUM_CONFIRMED, SKIPPED, *AGAINST)
 EXIT_STATUS = {PASS: 0, FAIL: 1, INCONCLUSIVE: 1, ERROR: 3}
 # The ids of a run that ended before its checks.
-BROKEN_PROTOCOL, BROKEN_STATE = "protocol/subject", "state/subject"
+BROKEN_PROTOCOL = "protocol/subject"
+BROKEN_STATE = "state/subject"
 
 
 @dataclass(frozen=True)

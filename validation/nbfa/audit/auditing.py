@@ -44,10 +44,8 @@ def audit_own(
     report: GateReport,
     progress: Callable[[int], object] = id,
 ) -> GateReport:
-    started, fit = (
-        time.perf_counter(),
-        Fit.start(data, settings, Backend.named(settings.backend).bound),
-    )
+    started = time.perf_counter()
+    fit = Fit.start(data, settings, Backend.named(settings.backend).bound)
     fit.sampler.threads = threads
     place = f"{settings.model}/{settings.sampler}/{settings.backend}"
     try:

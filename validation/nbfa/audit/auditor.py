@@ -20,7 +20,10 @@ from ..updates.laws import LAWS
 from ..updates.visit import AIMS, SHIFT, Visit
 
 # Work is counted in entries of arrays and never by the clock, so that a seed repeats a run.
-_REPEATS_WORK, _CLOSE_UP_WORK, _CLOSE_UP_ROUNDS, _MOST_AT_ONCE = 8e7, 8e7, 16, 400
+_REPEATS_WORK = 8e7
+_CLOSE_UP_WORK = 8e7
+_CLOSE_UP_ROUNDS = 16
+_MOST_AT_ONCE = 400
 _FIELDS = tuple(part.name for part in fields(State))
 
 
@@ -65,7 +68,8 @@ def _checked(update: Update, before: State, afters: Iterable[State]) -> Iterator
         if after is None:
             return
         for part in _FIELDS:
-            old, new = getattr(before, part), getattr(after, part)
+            old = getattr(before, part)
+            new = getattr(after, part)
             if new is old or not (new.size or old.size):
                 continue
             require(part in changes or np.array_equal(old, new), f"it changed {part}")
@@ -125,17 +129,16 @@ class Auditor:
             raise LookupError(f"the audit knows no law for the update {name!r}")
         if name not in self._records:
             self._records[name] = _Record(_new_ledger(self.data))
-        who, ledger = self.auditee, self._records[name].ledger
+        who = self.auditee
+        ledger = self._records[name].ledger
         return Visit(
             who.model, who.hyper, self.data, state, ledger, self.rng, who.resolution, who.ours
         )
 
     def _test(self, name: str, visit: Visit, afters: Iterable[State], n: int) -> None:
         """Of n results. With n = 0, only their form is tested."""
-        record, checked = (
-            self._records[name],
-            _checked(UPDATES[visit.model][name], visit.state, afters),
-        )
+        record = self._records[name]
+        checked = _checked(UPDATES[visit.model][name], visit.state, afters)
         try:
             LAWS[name].test(visit, checked) if n else list(checked)
             record.visits += n
@@ -153,7 +156,8 @@ class Auditor:
     def audit(self, name: str, state: State, step: Iterable[State] | None, n_sweeps: int) -> None:
         """Tests the chain's own step from this state, if there is one, and then repeats the update
         from the same state as often as the aims need and its share of the work allows."""
-        visit, law = self.visit(name, state), LAWS[name]
+        visit = self.visit(name, state)
+        law = LAWS[name]
         record = self._records[name]
         if step is not None:
             self._test(name, visit, step, 0 if law.prepare else 1)
@@ -184,7 +188,9 @@ class Auditor:
 
     def outcome(self, name: str) -> Outcome:
         record = self._records.get(name) or _Record(_new_ledger(self.data))
-        ledger, n, blamed = record.ledger, record.ledger.draws, (name,)
+        ledger = record.ledger
+        n = record.ledger.draws
+        blamed = (name,)
         if record.impossible:
             detail = f"the update of {name} is impossible under its law: {record.impossible}"
             return Outcome(FAIL, n, 0.0, detail, culprits=blamed)
@@ -196,7 +202,8 @@ class Auditor:
             detail += f" (z = {finding.z:.1f}, from {n:,} draws)"
             causes = [f"{error:+.2%} in {x}" for x, error in errors.items() if x != SHIFT]
             detail += f". An error of {' or '.join(causes)} would do that" * bool(causes)
-            statistic, effect = finding.statistic, next(iter(errors.values()), None)
+            statistic = finding.statistic
+            effect = next(iter(errors.values()), None)
             return Outcome(
                 FAIL, n, p_value, detail, None, statistic, effect, finding.z, n, culprits=blamed
             )

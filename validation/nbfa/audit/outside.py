@@ -35,11 +35,16 @@ from ..updates.visit import Visit
 from .auditor import Auditee, Auditor, faults_as_impossible
 from .own import requested
 
-SWEEPS, FACTORS, NEW_ATOMS = 8, 50, 20
-_BURN_IN, _MOST_PILOT_SCANS = 20, 20
+SWEEPS = 8
+FACTORS = 50
+NEW_ATOMS = 20
+_BURN_IN = 20
+_MOST_PILOT_SCANS = 20
 # Octave writes what lies below 2 × 10⁻¹⁶ as 0, and some writers keep 15 decimal places.
 _RESOLUTION = 1e-10
-_CALL, _ENTRIES_AT_ONCE, _TEXT_SLOWNESS = 4000, 2e6, 4
+_CALL = 4000
+_ENTRIES_AT_ONCE = 2e6
+_TEXT_SLOWNESS = 4
 _BYTES_PER_ENTRY = 40
 
 
@@ -49,7 +54,8 @@ def require_auditable(declared: Declaration, settings: Settings) -> None:
             f"{declared.name} declares no 'updates', and the audit tests one update at a time. "
             "Declare them as docs/your-sampler.md shows, or test whole sweeps with nbfa verify"
         )
-    fixed_k, own_atoms = declared.constants.get("K"), new_atoms(declared, settings.new_atoms or 1)
+    fixed_k = declared.constants.get("K")
+    own_atoms = new_atoms(declared, settings.new_atoms or 1)
     for contradiction, cause in [
         (
             declared.pinned,
@@ -103,7 +109,9 @@ class _Outsider:
 
     def draw(self, name: str, visit: Visit, n: int) -> Iterator[State]:
         """Only what the update draws is asked for."""
-        data, before, declared = visit.data, visit.state, self.remote.declared
+        data = visit.data
+        before = visit.state
+        declared = self.remote.declared
         update = UPDATES[visit.model][name]
         drawn = set(update.draws)
         if update.relabels:
@@ -158,7 +166,8 @@ class _Outsider:
 
 def _as_sent(visit: Visit, parts: frozenset[str]) -> State:
     """Our chain's state, with the subject's parts, and with p as the protocol rounds it."""
-    state, data = visit.state, visit.data
+    state = visit.state
+    data = visit.data
     p = np.clip(-np.expm1(state.log1m_p), _RESOLUTION, 1 - _RESOLUTION)
     dropped: dict[str, Any] = dict.fromkeys({"theta_total", "z", "b"} - parts, absent())
     state = replace(state, log1m_p=np.log1p(-p), **dropped)
@@ -203,9 +212,11 @@ def audit_subject(
     progress: Callable[[int], object] = id,
 ) -> dict[str, Outcome]:
     """Each update's outcome. `as_text` says that every number travels as JSON text."""
-    declared, model = remote.declared, remote.declared.own_model
+    declared = remote.declared
+    model = remote.declared.own_model
     hyper = hyper_for(declared, settings)
-    outsider, row = _Outsider(remote, hyper, as_text), most_alike(model, remote.given)
+    outsider = _Outsider(remote, hyper, as_text)
+    row = most_alike(model, remote.given)
     require_memory(
         _BYTES_PER_ENTRY * data.n_covariates * data.n_samples,
         "a subject gets the counts as a dense matrix, which",

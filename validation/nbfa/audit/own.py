@@ -26,12 +26,15 @@ from .auditor import Auditee, Auditor
 
 SWEEPS = 30
 _RESOLUTION = 1e-250
-_CALL, _REFERENCE_SLOWNESS, _REFERENCE_TOKEN = 3000, 5, 2000  # as entries of an array
+_CALL = 3000
+_REFERENCE_SLOWNESS = 5
+_REFERENCE_TOKEN = 2000  # as entries of an array
 
 
 def requested(settings: Settings) -> Hyperparameters:
     """§6's priors, and what the options say. They are restated, so that a fit's own are tested."""
-    vague, unit = GammaPrior(0.01, 0.01), GammaPrior(1.0, 1.0)
+    vague = GammaPrior(0.01, 0.01)
+    unit = GammaPrior(1.0, 1.0)
     adaptive = NewAtoms(settings.new_atoms) if settings.new_atoms else LiveAtoms(0.5)
     return Hyperparameters(
         p=BetaPrior(0.01, 0.01),
@@ -67,9 +70,11 @@ def audit_fit(
     fit: Fit, rng: Rng, effort: float = 1.0, progress: Callable[[int], object] = id
 ) -> dict[str, Outcome]:
     """Each update's outcome, over all the sweeps of the fit's first chain."""
-    chain, n_sweeps = fit.chains[0], fit.settings.iterations
+    chain = fit.chains[0]
+    n_sweeps = fit.settings.iterations
     names = [update_name(update) for update in fit.sampler.sweep]
-    auditor, state = Auditor(_auditee(fit), fit.sampler.train, rng, effort), chain.state
+    auditor = Auditor(_auditee(fit), fit.sampler.train, rng, effort)
+    state = chain.state
     start = state
 
     def step(states: Iterator[State]) -> Iterator[State]:

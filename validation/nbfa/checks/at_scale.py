@@ -16,11 +16,14 @@ from .corpora import shapes_for
 
 # A gate has hundreds of audited updates, so a finding must recur on a fresh chain.
 RECURRENCE_LEVEL = 1e-3
-_SWEEPS, _EFFORT = {"fast": 3, "ref": 2}, 0.01
+_SWEEPS = {"fast": 3, "ref": 2}
+_EFFORT = 0.01
 
 
 def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
-    shape, rng, scale = shapes_for(backend.name, row)[turn], run.rng(turn), ROUNDS[run.level][-1]
+    shape = shapes_for(backend.name, row)[turn]
+    rng = run.rng(turn)
+    scale = ROUNDS[run.level][-1]
     fit = backend.fit(
         row,
         shape.counts(rng),
@@ -30,7 +33,8 @@ def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[
         seed=int(rng.integers(2**32)),
         **shape.options(turn + REGISTRY.index(row)),
     )
-    fit.sampler.threads, chain = 2, fit.chains[0]
+    fit.sampler.threads = 2
+    chain = fit.chains[0]
     if chain.state.z.size and turn == 1:  # a fit takes many sweeps to build a very large table
         train = fit.sampler.train
         z = np.repeat(chain.state.z[train.token_start[:-1]], train.count)

@@ -19,7 +19,8 @@ from ..models.replicates import pack
 from ..subjects.backend import Backend
 
 _PHI = np.array([[0.2, 0.6], [0.7, 0.1], [0.1, 0.3]])
-_THETA, _R = np.array([[0.6, 2.2, 0.1, 1.0], [1.5, 0.4, 0.9, 3.0]]), np.array([1.3, 0.45])
+_THETA = np.array([[0.6, 2.2, 0.1, 1.0], [1.5, 0.4, 0.9, 3.0]])
+_R = np.array([1.3, 0.45])
 _P = Probability.of([0.45, 0.7, 0.2, 0.55])
 _DATA = np.array([[3, 0, 1, 0], [0, 5, 0, 2], [1, 1, 0, 7]])
 
@@ -31,7 +32,8 @@ def variance_to_mean(pmf: Floats) -> float:
 
 def hgnbp_count_pmf(d: Any, r: float, c: float, p: float) -> Floats:
     """P(n_·jk | r_k, c_j, p_j), through the tables (Appendix B)."""
-    n, tables = np.arange(400), np.arange(150)[:, None]
+    n = np.arange(400)
+    tables = np.arange(150)[:, None]
     p_tilde = Probability(math.log(c / (c - math.log1p(-p))))
     log_terms = d.NB(r, p_tilde).log_pmf(tables) + d.SumLog(tables, Probability.of(p)).log_pmf(n)
     return np.exp(log_terms).sum(axis=0)
@@ -72,7 +74,8 @@ def poisson_rates(backend: Backend) -> Iterator[Identity]:
             oracles.nb(n, rate, _P.log_complement) if model.bursty else stats.poisson.pmf(n, rate)
             for n in (_DATA, _DATA + 1)
         )
-        expected, rates = (_DATA + 1) * after / now, backend.model(model).model.poisson_rates
+        expected = (_DATA + 1) * after / now
+        rates = backend.model(model).model.poisson_rates
         if backend.name == "ref":
             yield Identity(f"the rates of {model}", rates(state, _DATA), expected)
         else:
@@ -84,15 +87,19 @@ def poisson_rates(backend: Backend) -> Iterator[Identity]:
 
 def related_models(backend: Backend) -> Iterator[Identity]:
     """§3.3: DCMLDA is NBFA with θ_j = r, and Table 1's predictive distributions."""
-    package, x, z = backend.package, np.array([0, 2, 0, 1, 0]), np.array([1, 0, 1, 1, 0])
-    p, theta = Probability.of([0.45]), _THETA[:, :1]
+    package = backend.package
+    x = np.array([0, 2, 0, 1, 0])
+    z = np.array([1, 0, 1, 1, 0])
+    p = Probability.of([0.45])
+    theta = _THETA[:, :1]
     n_vk = package.common.forms.count_tokens([x], [z], _PHI)[:, 0]
 
     def log_likelihood(form: Any, scores: Floats, x: Counts, z: Counts) -> float:
         latent = form(package.common.forms.count_tokens([x], [z], _PHI), [x], [z])
         return float(latent.log_likelihood(_PHI, scores, p))
 
-    dmmm, multinomial = package.hgnbp.model.MixedMembership, package.pfa.model.MultinomialMembership
+    dmmm = package.hgnbp.model.MixedMembership
+    multinomial = package.pfa.model.MultinomialMembership
     shared = package.dcmlda.model.scores(nbfa_ref.State(gamma0=1.0, c0=1.0, eta=1.0, p=p, r=_R))
     orders = special.factorial(len(x)) / special.factorial(n_vk).prod()
     nbfa = np.log(oracles.nb(n_vk, _PHI * _R, p.log_complement)).sum()

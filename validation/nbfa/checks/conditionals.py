@@ -36,7 +36,8 @@ def _p(e: Example) -> float:
 
 
 def _gamma0(e: Example) -> float:
-    top_tables, total = e.top_tables_kj.sum(axis=1), e.weights_out()
+    top_tables = e.top_tables_kj.sum(axis=1)
+    total = e.weights_out()
     base_tables = (top_tables + 1) // 2 if e.fixed else top_tables > 0
     if e.fixed:
         total += e.base_tables_law().log_pmf(base_tables).sum()
@@ -45,7 +46,8 @@ def _gamma0(e: Example) -> float:
 
 def _eta(e: Example) -> float:
     q_law, t_law = e.eta_helper_laws()
-    q, t = Probability.of([0.3, 0.55, 0.8]), (t_law.n + 1) // 2
+    q = Probability.of([0.3, 0.55, 0.8])
+    t = (t_law.n + 1) // 2
     total = e.joint() - e.log_phi_conditional() + q_law.log_pdf(q).sum() + t_law.log_pmf(t).sum()
     return total - e.shared.eta_conditional(e.hyper.eta, t, q).log_pdf(e.state.eta)
 
@@ -86,7 +88,8 @@ def _with_first_cell(counts: Counts, first: Counts) -> Counts:
 
 
 def _tables(e: Example, rng: Rng) -> Iterator[float]:
-    data, weights = e.n_vjk.sum(axis=2), e.weights[0, 0]
+    data = e.n_vjk.sum(axis=2)
+    weights = e.weights[0, 0]
     for tables in oracles.count_vectors(K, data[0, 0])[1::5]:
         latent = e.forms.CompoundPoisson(data, _with_first_cell(e.tables_vjk, tables))
         log_total = e.shared.cell_tables_conditional(data[0, 0], weights).log_pmf(tables.sum())
@@ -96,7 +99,8 @@ def _tables(e: Example, rng: Rng) -> Iterator[float]:
 
 def _assignments(e: Example, rng: Rng) -> Iterator[float]:
     n = e.n_vjk[0, 0].sum()
-    law, splits = e.shared.dishes_conditional(n, e.weights[0, 0]), oracles.count_vectors(K, n)
+    law = e.shared.dishes_conditional(n, e.weights[0, 0])
+    splits = oracles.count_vectors(K, n)
     for split in splits[splits.sum(axis=1) == n]:
         yield e.likelihood(e.forms.PFA(_with_first_cell(e.n_vjk, split))) - law.log_pmf(split)
 

@@ -13,11 +13,13 @@ from ...engine.check import Check, exact_check
 from ...engine.exact import Identity
 from ..subjects.backend import Backend
 
-_N, _HALF = 200_000, Probability.of(0.5)
+_N = 200_000
+_HALF = Probability.of(0.5)
 
 
 def _off_the_support(backend: Backend) -> Iterator[Identity]:
-    d, r = backend.package.distributions, np.array([0.5, 1.25])
+    d = backend.package.distributions
+    r = np.array([0.5, 1.25])
     cases: list[tuple[Any, list[Any]]] = [
         (d.NB(1.5, _HALF), [[-1], [-3]]),
         (d.CRT(4, 1.5), [[-1], [0], [5]]),
@@ -38,8 +40,11 @@ def _off_the_support(backend: Backend) -> Iterator[Identity]:
 
 def _large(backend: Backend) -> Iterator[Identity]:
     """Each draw has a relative standard deviation below 0.6%, so 5% cannot be chance."""
-    d, standard = backend.package.distributions, backend.module("standard")
-    rng, even, ln2 = np.random.default_rng(0), np.array([1e7, 1e7]), math.log(2)
+    d = backend.package.distributions
+    standard = backend.module("standard")
+    rng = np.random.default_rng(0)
+    even = np.array([1e7, 1e7])
+    ln2 = math.log(2)
     cases: list[tuple[str, Any, Any]] = [
         ("Poisson", standard.Poisson(float(_N)).draw(rng=rng), _N),
         ("Multinomial", standard.Multinomial(_N, even).draw(rng=rng), _N / 2),
@@ -66,11 +71,9 @@ def _large(backend: Backend) -> Iterator[Identity]:
 
 def _large_forms(backend: Backend) -> Iterator[Identity]:
     """One factor, which lies wholly on the last of many covariates, in one sample."""
-    rng, nb, poisson = (
-        np.random.default_rng(0),
-        backend.model(HGNBP).model,
-        backend.model(PFA).model,
-    )
+    rng = np.random.default_rng(0)
+    nb = backend.model(HGNBP).model
+    poisson = backend.model(PFA).model
     phi = np.eye(1, 70_000, 69_999).T
     one_by_one = (nb.TableFirst, poisson.MultinomialMembership)  # these loop over the tokens
     for form in (nb.NBFA, nb.MixedMembership, nb.CompoundPoisson, poisson.PFA, *one_by_one):
@@ -87,7 +90,8 @@ def _large_forms(backend: Backend) -> Iterator[Identity]:
 
 def _impossible_seatings(backend: Backend) -> Iterator[Identity]:
     """Two tokens at one table cannot differ in their covariate, nor in their factor."""
-    form, halves = backend.model(HGNBP).model.TableFirst, np.full((2, 2), 0.5)
+    form = backend.model(HGNBP).model.TableFirst
+    halves = np.full((2, 2), 0.5)
     for x, z in np.array([[[0, 1], [0, 0]], [[0, 0], [0, 1]]]):
         latent = form(np.zeros((2, 1, 2), int), [x], [z], [np.zeros(2, int)])
         found = latent.log_likelihood(halves, halves[:, :1], Probability.of([0.5]))

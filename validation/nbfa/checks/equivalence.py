@@ -40,7 +40,8 @@ def summed(support: Counts, paths: Iterable[tuple[Sequence[int] | Counts, Any]])
 
 def _identities(theorem: Theorem, backend: Backend) -> Iterator[Identity]:
     for way in theorem(backend.package):
-        possible, enumerated = way.claimed > 0, way.enumerated()
+        possible = way.claimed > 0
+        enumerated = way.enumerated()
         yield Identity(way.name, enumerated / np.where(possible, way.claimed, 1.0), possible * 1.0)
 
 

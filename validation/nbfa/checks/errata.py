@@ -43,7 +43,9 @@ def _by_sampling(printed: Experiment, corrected: Probe, run: Run) -> Outcome:
     """Each experiment stakes everything on one statistic, which was named in advance."""
     evidence = printed(corrected.size, run.rng("printed"))
     index = int(np.argmax(evidence.weights))
-    name, effect, p = evidence.names[index], evidence.effect[index], evidence.strict_p[index]
+    name = evidence.names[index]
+    effect = evidence.effect[index]
+    p = evidence.strict_p[index]
     found = f"as printed, {name} is off by {effect:+.3g} {evidence.unit} "
     found += f"(z = {evidence.z[index]:.1f}, n = {evidence.n:,})"
     outcome = Outcome(FAIL, evidence.n, float(p), statistic=name, effect=float(effect))
@@ -71,7 +73,8 @@ def _order_check(
 
 def active_factors(backend: Backend, truncation: Truncation, n: int, rng: Rng) -> Evidence:
     """The mean change of K⁺, capped at 16, from exact draws of the joint."""
-    subject, exact = builtin_subject(backend, HGNBP, "compound-poisson"), NEW_ATOMS_REGIME
+    subject = builtin_subject(backend, HGNBP, "compound-poisson")
+    exact = NEW_ATOMS_REGIME
     regime = exact.under(truncation)
 
     def scaled(batch: Batch) -> Floats:
@@ -99,13 +102,16 @@ def _by_formula(values: Callable[[Any], tuple[Any, Any, Any]], package: Any, run
 
 
 def _variance_ratio(d: Any) -> tuple[float, float, float]:
-    r, c, p = 2.0, 1.5, 0.6
+    r = 2.0
+    c = 1.5
+    p = 0.6
     printed, corrected = (1 / (1 - p) + p / (c * (1 - p) ** power) for power in (2, 1))
     return variance_to_mean(hgnbp_count_pmf(d, r, c, p)), printed, corrected
 
 
 def _expected_tables(d: Any) -> tuple[float, Floats, float]:
-    n, weights = 9, np.array([0.5, 2.0])
+    n = 9
+    weights = np.array([0.5, 2.0])
     printed, corrected = (
         weights.sum() * (special.digamma(n + x) - special.digamma(x))
         for x in (weights, weights.sum())
@@ -115,7 +121,8 @@ def _expected_tables(d: Any) -> tuple[float, Floats, float]:
 
 def _covariate_per_table(d: Any) -> tuple[float, float, float]:
     """P(two tokens of a single factor both take covariate 0)."""
-    phi, theta = np.array([0.3, 0.7]), 1.5
+    phi = np.array([0.3, 0.7])
+    theta = 1.5
     together, apart = (math.exp(d.CRP(2, theta).log_pmf(np.array(b))) for b in ([0, 0], [0, 1]))
     truth = math.exp(d.DirCat(2, phi * theta).log_pmf(np.array([0, 0])))
     return truth, (together + apart) * phi[0], together * phi[0] + apart * phi[0] ** 2
@@ -123,7 +130,9 @@ def _covariate_per_table(d: Any) -> tuple[float, float, float]:
 
 def _dcmlda_marginal(d: Any) -> tuple[Floats, Floats, Floats]:
     """P(n) for V = J = 1 and n ≤ 2: Appendix D.2's formula summed over seatings, and quadrature."""
-    gamma0, c0, p = 2.5, 1.5, 0.4
+    gamma0 = 2.5
+    c0 = 1.5
+    p = 0.4
     rate = c0 - math.log1p(-p)
 
     def seatings(n: int) -> Iterator[tuple[Counts, Counts]]:
@@ -156,7 +165,8 @@ def _moved(sweep: tuple[Any, ...], update: Any, *, after: Any) -> list[Any]:
 
 
 def sampler_errata(backend: Backend) -> Iterator[Check]:
-    hgnbp, c0 = backend.model(HGNBP), backend.package.common.updates.sample_c0
+    hgnbp = backend.model(HGNBP)
+    c0 = backend.package.common.updates.sample_c0
     for sampler in SAMPLERS[HGNBP]:
         module = backend.sampler(HGNBP, sampler)
         if not (printed := getattr(module, "PRINTED_SWEEP", None)):

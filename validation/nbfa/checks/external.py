@@ -90,7 +90,8 @@ def _notes(declared: Declaration, subject: Subject) -> Iterator[str]:
 
 
 def _sampler_checks(remote: Remote, effort: float) -> tuple[list[str], list[Check]]:
-    declared, name = remote.declared, f"{remote.declared.model}/subject"
+    declared = remote.declared
+    name = f"{remote.declared.model}/subject"
     try:
         subject = remote.subject(fitting_regimes(declared), effort)
     except Untestable as reason:

@@ -23,9 +23,11 @@ from ..subjects.problem import NBFAProblem
 from ..subjects.subject import Subject
 from ..subjects.target import NBFATarget
 
-KEPT, THIN = 20, 3
+KEPT = 20
+THIN = 3
 _GROUPS = 40
-_PRIOR_DRAWS_PER_CHAIN, _FEWEST_PRIOR_DRAWS = 150, 20_000
+_PRIOR_DRAWS_PER_CHAIN = 150
+_FEWEST_PRIOR_DRAWS = 20_000
 
 # (J, V). A regime takes the corner of its own size.
 _CROSS_DATA = np.array([[4, 0, 2, 0, 1], [1, 3, 0, 1, 2], [0, 2, 3, 0, 0], [2, 0, 0, 1, 0]])
@@ -40,22 +42,26 @@ def _chain_means(
     problem: NBFAProblem, bounded: Bounded, data: Counts, burn_in: int, n_chains: int, rng: Rng
 ) -> tuple[Floats, Floats]:
     """Each chain's means (chains, S), and the posterior standard deviations (S,)."""
-    means, squares = [], []
+    means = []
+    squares = []
     for size in batch_sizes(n_chains):
         batch = problem.start(_repeated(data, problem.regime, size), rng)
-        batch, kept = problem.step(batch, burn_in - THIN, rng), []
+        batch = problem.step(batch, burn_in - THIN, rng)
+        kept = []
         for _ in range(KEPT):
             batch = problem.step(batch, THIN, rng)
             kept.append(bounded(problem.statistics(batch))[:-1].T)
         means.append(np.mean(kept, axis=0))
         squares.append(np.mean(np.square(kept), axis=0))
-    mean, square = np.vstack(means), np.vstack(squares)
+    mean = np.vstack(means)
+    square = np.vstack(squares)
     return mean, np.sqrt(np.maximum(square.mean(axis=0) - mean.mean(axis=0) ** 2, 0.0))
 
 
 def _importance_means(problem: NBFAProblem, bounded: Bounded, n: int, rng: Rng) -> Floats:
     """Prior draws weighted by the likelihood, as independent pseudo-values (groups, S)."""
-    model, sums = problem.subject.model, np.zeros((len(bounded.names) + 1, _GROUPS))
+    model = problem.subject.model
+    sums = np.zeros((len(bounded.names) + 1, _GROUPS))
     for per_group in batch_sizes(n // _GROUPS, BATCH // _GROUPS):
         state = draw_parameters(model, problem.regime, per_group * _GROUPS, rng)
         counts = _repeated(_TINY_DATA, problem.regime, state.n_chains)
@@ -74,7 +80,8 @@ def _compared(bounded: Bounded, first: Floats, second: Floats, spread: Floats) -
         chains = np.arange(1, len(first) + 1)
         variance = first[:, i].var() / chains + second[:, i].var() / len(second)
         shown = np.unique(np.linspace(0, len(first) - 1, 200).astype(int))
-        centre, limit = second[:, i].mean(), 3 * np.sqrt(variance[shown])
+        centre = second[:, i].mean()
+        limit = 3 * np.sqrt(variance[shown])
         return Plot(
             f"Posterior mean of {bounded.names[i]}",
             "chains",
@@ -112,7 +119,8 @@ def _posterior(subject: Subject, regime: Regime, burn_in: int, n: int, rng: Rng)
 def _probes(
     subject: Subject, experiment: Any, regimes: Iterable[Regime], burn_in: int
 ) -> list[Probe]:
-    n, allowance = subject.budget.chains, subject.allowance
+    n = subject.budget.chains
+    allowance = subject.allowance
     return [Probe(r.name, n, partial(experiment, r, burn_in), allowance) for r in regimes]
 
 

@@ -13,7 +13,8 @@ from nbfa_ref.declarations import HGNBP, PFA
 from ...engine.exact import Identity
 from ..subjects.backend import Backend
 
-_FACTORS, _SURE = 3, 1e30
+_FACTORS = 3
+_SURE = 1e30
 
 
 def _matrices() -> Iterator[SparseCounts]:
@@ -26,10 +27,12 @@ def _matrices() -> Iterator[SparseCounts]:
 
 
 def forced_identities(backend: Backend) -> Iterator[Identity]:
-    rng, hyper = np.random.default_rng(0), Hyperparameters(truncation=FixedK(_FACTORS))
+    rng = np.random.default_rng(0)
+    hyper = Hyperparameters(truncation=FixedK(_FACTORS))
     for data in _matrices():
         wanted = 1 + np.arange(data.n_samples) % 2  # each sample's only factor
-        theta, lengths = _SURE * np.eye(_FACTORS)[wanted], data.lengths[0]
+        theta = _SURE * np.eye(_FACTORS)[wanted]
+        lengths = data.lengths[0]
         for model, name, n_updates in [
             (HGNBP, "blocked", 2),
             (PFA, "blocked", 1),

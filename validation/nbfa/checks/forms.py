@@ -19,7 +19,8 @@ from .equivalence import Construction, summed
 from .textbook import QUANTILES
 
 # V = 3, K = 2 and one sample.
-_PHI, _THETA = np.array([[0.2, 0.6], [0.7, 0.1], [0.1, 0.3]]), np.array([[0.6], [1.5]])
+_PHI = np.array([[0.2, 0.6], [0.7, 0.1], [0.1, 0.3]])
+_THETA = np.array([[0.6], [1.5]])
 _P = Probability(np.log([0.55]))
 _LONGEST = 3
 _WEIGHTS = (_PHI * _THETA[:, 0]).ravel()
@@ -68,7 +69,8 @@ def _construction(package: Any, form: Any, pmf: Callable[..., Any]) -> Construct
 
 def nb_forms(package: Any) -> Iterator[Construction]:
     """§3.1, §3.2, §5.2 and §5.3 all give NB(φ_vk θ_kj, p_j) counts."""
-    model, pmf = package.hgnbp.model, partial(oracles.nb, log1m_p=_P.log_complement)
+    model = package.hgnbp.model
+    pmf = partial(oracles.nb, log1m_p=_P.log_complement)
     for form in (model.NBFA, model.MixedMembership, model.TableFirst, model.CompoundPoisson):
         yield _construction(package, form, pmf)
 
@@ -81,9 +83,15 @@ def poisson_forms(package: Any) -> Iterator[Construction]:
 
 def process_probes(package: Any) -> list[Probe]:
     """§4 and Appendix B: total masses, table counts, and the Poisson number of active atoms."""
-    processes, gamma0, c0, size = package.processes, 2.5, 1.5, 1500
-    c, p, base = np.array([0.8, 2.0]), Probability.of([0.6, 0.3]), np.array([0.25, 1.5, 0.5])
-    one_p, pairs = Probability(math.log(0.5)), np.indices((15, 15)).reshape(2, -1).T
+    processes = package.processes
+    gamma0 = 2.5
+    c0 = 1.5
+    size = 1500
+    c = np.array([0.8, 2.0])
+    p = Probability.of([0.6, 0.3])
+    base = np.array([0.25, 1.5, 0.5])
+    one_p = Probability(math.log(0.5))
+    pairs = np.indices((15, 15)).reshape(2, -1).T
 
     def each(draw: Callable[[Rng], Any]) -> Callable[[int, Rng], Any]:
         return lambda n, rng: np.array([draw(rng) for _ in range(n)])

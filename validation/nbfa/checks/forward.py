@@ -19,7 +19,8 @@ from ..subjects.problem import NBFAProblem
 
 
 def _experiment(backend: Backend, problem: NBFAProblem, n: int, rng: Rng) -> Evidence:
-    regime, bounded = problem.regime, problem.bounded
+    regime = problem.regime
+    bounded = problem.bounded
     forward = backend.model(problem.subject.model).model.forward
 
     def reference(size: int) -> Batch:

@@ -27,8 +27,11 @@ def _module(fast: Any, name: str) -> Any:
 
 
 def _each(fast: Any, name: str, values: Floats) -> Floats:
-    lanes, function = _module(fast, "lanes"), getattr(_module(fast, "elementary"), name)
-    load, store, width = lanes.load, lanes.store, lanes.LANES
+    lanes = _module(fast, "lanes")
+    function = getattr(_module(fast, "elementary"), name)
+    load = lanes.load
+    store = lanes.store
+    width = lanes.LANES
 
     def loop(values: Floats) -> None:
         for i in range(0, len(values), width):
@@ -40,7 +43,8 @@ def _each(fast: Any, name: str, values: Floats) -> Floats:
 
 
 def elementary_functions(fast: Any) -> Iterator[Identity]:
-    rng, n = np.random.default_rng(0), 200_001
+    rng = np.random.default_rng(0)
+    n = 200_001
     near_one = 1 + rng.choice([-1, 1], n) * 2.0 ** rng.uniform(-53, -1, n)
     small = rng.choice([-1, 1], n) * 2.0 ** rng.uniform(-60, 0, n)
     for name, values in {
@@ -56,10 +60,12 @@ def elementary_functions(fast: Any) -> Iterator[Identity]:
 
 def sfc64(fast: Any) -> Iterator[Identity]:
     """Each copy in a stream gives the very numbers that NumPy's SFC64 gives from its state."""
-    streams, n = _module(fast, "streams"), 1000
+    streams = _module(fast, "streams")
+    n = 1000
     stream = streams.new_stream(np.random.default_rng(0))
     states = stream[: 4 * streams.WIDTH].reshape(4, -1).T.copy()
-    one_by_one, in_bulk = np.empty(n * streams.WIDTH), np.empty(n * streams.WIDTH)
+    one_by_one = np.empty(n * streams.WIDTH)
+    in_bulk = np.empty(n * streams.WIDTH)
     _module(fast, "laws").uniform_each(one_by_one, True, stream.copy())
     _module(fast, "laws").uniform_each(in_bulk, False, stream)
     for copy, state in enumerate(states):
@@ -81,7 +87,8 @@ def independence(name: str, size: int, draw: Callable[[int, Rng], Floats]) -> Pr
 
 
 def stream_probes(fast: Any) -> list[Probe]:
-    streams, blocks = _module(fast, "streams"), fast.parallel.blocks
+    streams = _module(fast, "streams")
+    blocks = fast.parallel.blocks
 
     def uniforms(stream: Counts, n: int) -> Floats:
         out = np.empty(n)

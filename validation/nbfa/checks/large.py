@@ -60,7 +60,8 @@ def threads_check(backend: Backend, model: Model, sampler: str) -> Check:
 def _margins(backend: Backend) -> Iterator[Identity]:
     """In the PFA every token is a table, so no block may lose one or count it twice."""
     for data in map(_counts, _SHAPES):
-        state, counts = _after_two_sweeps(backend, PFA, "blocked", data, 2), data.to_matrix()
+        state = _after_two_sweeps(backend, PFA, "blocked", data, 2)
+        counts = data.to_matrix()
         yield Identity("each covariate's tables", state.tables_vk.sum(axis=1), counts.sum(axis=1))
         yield Identity("each sample's tables", state.tables_jk.sum(axis=1), counts.sum(axis=0))
         yield Identity("each factor's tables", state.tables_vk.sum(0), state.tables_jk.sum(0))
@@ -109,7 +110,8 @@ def _deal(
     size = max(n, 4)
     cells = sparse.coo_array((np.full(size, count), (np.arange(size), np.arange(size) % 3)))
     data = SparseCounts.from_matrix(cells if by_covariate else cells.T)
-    own, other = np.tile(rows[0], (size, 1)), np.tile(rows[1], (3, 1))
+    own = np.tile(rows[0], (size, 1))
+    other = np.tile(rows[1], (3, 1))
     phi, theta = (own, other) if by_covariate else (other, own)
     state = _after_tables(backend, data, phi, theta, rng)
     return np.asarray(state.tables_vk if by_covariate else state.tables_jk)[:n]
@@ -122,7 +124,9 @@ def _table_probes(backend: Backend) -> list[Probe]:
     def tables(rows: Floats, count: int, n: int, rng: Rng) -> Counts:
         return _deal(backend, rows, count, True, n, rng).sum(axis=1)
 
-    fixed, draws, probes = np.random.default_rng(0), 100_000, []
+    fixed = np.random.default_rng(0)
+    draws = 100_000
+    probes = []
     for n_factors, eta in [
         (15, 1.0),
         (16, 1.0),

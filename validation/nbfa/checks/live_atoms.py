@@ -24,15 +24,19 @@ from ..models import oracles
 from ..subjects.backend import Backend
 from .textbook import QUANTILES
 
-_THRESHOLD, _GAMMA0, _TOKENS = 0.8, 6.5, 4
-_WEIGHTS, _LIVE = np.array([0.9, 0.35, 1.6, 0.2]), np.array([True, False, True, False])
+_THRESHOLD = 0.8
+_GAMMA0 = 6.5
+_TOKENS = 4
+_WEIGHTS = np.array([0.9, 0.35, 1.6, 0.2])
+_LIVE = np.array([True, False, True, False])
 _SEATINGS = [
     (np.array(b), dishes)
     for b in oracles.partitions(_TOKENS)
     for dishes in oracles.sequences(max(b) + 1, len(_WEIGHTS))
 ]
 _TABLES = np.array([np.bincount(dishes, minlength=len(_WEIGHTS)) for _, dishes in _SEATINGS])
-_CELLS, _TAILS = 20_000, 1500
+_CELLS = 20_000
+_TAILS = 1500
 _TABLES_PROBE = "the tables of a cell"
 
 

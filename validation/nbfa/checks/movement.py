@@ -33,7 +33,8 @@ def _fingerprints(state: State, part: str) -> tuple[Counts, Counts]:
 
 def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[str, Floats]]:
     """For each carried part, the replicates in which it moved. Relabelling is no move."""
-    n, carried = before.state.n_chains, problem.subject.carries - problem.subject.held_constant
+    n = before.state.n_chains
+    carried = problem.subject.carries - problem.subject.held_constant
     for part in _CONTINUOUS:
         if part in carried and (part != "eta" or problem.regime.infers_eta):
             chain, keys = _fingerprints(before.state, part)
@@ -60,7 +61,8 @@ def _creeping(subject: Subject, before: State, after: State) -> Iterator[str]:
         return np.reshape(squares, (state.n_chains, -1)).sum(axis=1)
 
     for part in sorted(set(_CONTINUOUS) & (subject.carries - subject.held_constant)):
-        old, new = size(before, part), size(after, part)
+        old = size(before, part)
+        new = size(after, part)
         strides = np.abs(np.log((new + 1e-300) / (old + 1e-300)))
         if 0 < np.quantile(strides, 0.9) < _LEAST_STRIDE:
             yield part
@@ -76,11 +78,13 @@ def _owners(subject: Subject, part: str) -> list[str]:
 
 def movement(subject: Subject, run: Run) -> Outcome:
     """A continuous part has moved once none of its values is left."""
-    n, shares = subject.budget.movement_replicates, {}
+    n = subject.budget.movement_replicates
+    shares = {}
     creeping: list[str] = []
     n_sweeps = max(subject.budget.burn_in // 10, 3)
     for regime in subject.varied_regimes:
-        problem, rng = NBFAProblem(subject, regime), run.rng(regime.name)
+        problem = NBFAProblem(subject, regime)
+        rng = run.rng(regime.name)
         before = problem.draw(n, rng)
         after = problem.step(before, n_sweeps, rng)
         creeping += _creeping(subject, before.state, after.state) if subject.may_mix_slowly else ()

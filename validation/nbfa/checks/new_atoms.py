@@ -21,14 +21,16 @@ _COUNT = 6
 
 def _quantiles(subject: Subject, n: int, rng: Rng) -> Floats:
     """Where each new weight lies in Gamma(γ0/K*, c0 + q). NaN if their number is not K*."""
-    regime, update = subject.varied_regimes[-1], subject.updates["r"]
+    regime = subject.varied_regimes[-1]
+    update = subject.updates["r"]
     start = NBFAProblem(update, regime).draw(-(-n // _COUNT), rng)
     approximate = regime.under(NewAtoms(_COUNT))
     end = NBFAProblem(update, approximate).step(start, 1, rng)
     view = View(subject.model, regime, end, update.returns)
     if (end.state.n_factors - view.n_active != _COUNT).any():
         return np.full(n, np.nan)
-    chain, r = np.delete(view.factor_chain, view.active), np.delete(end.state.r, view.active)
+    chain = np.delete(view.factor_chain, view.active)
+    r = np.delete(end.state.r, view.active)
     return special.gammainc(end.state.gamma0[chain] / _COUNT, r * view.weight_rate[chain])[:n]
 
 

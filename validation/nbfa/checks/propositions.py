@@ -14,7 +14,8 @@ from nbfa_ref.types import Counts, Floats, Rng
 from ..models import oracles
 from .equivalence import Construction, summed
 
-PHI, THETA = np.array([[0.25, 0.625], [0.75, 0.375]]), np.array([0.75, 2.0])
+PHI = np.array([[0.25, 0.625], [0.75, 0.375]])
+THETA = np.array([0.75, 2.0])
 LOG1M_P = math.log(0.65)
 P = Probability(LOG1M_P)
 Paths = Iterator[tuple[Sequence[int] | Counts, float]]
@@ -26,7 +27,9 @@ def _count(labels: Counts, n_labels: int) -> Counts:
 
 def proposition_2(package: Any) -> Iterator[Construction]:
     """The DMMM model with NB lengths is NBFA. An outcome is n_vk, for V = K = 2."""
-    d, weights, longest = package.distributions, PHI * THETA, 5
+    d = package.distributions
+    weights = PHI * THETA
+    longest = 5
     n_vk = oracles.count_vectors(4, longest)
     claimed = oracles.nb(n_vk, weights.ravel(), LOG1M_P).prod(axis=1)
 
@@ -83,7 +86,8 @@ def _dishes_first(d: Any, lengths: Counts, rng: Rng) -> tuple[Counts, Counts]:
 
 
 def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
-    d, seatings = package.distributions, list(_seatings(length))
+    d = package.distributions
+    seatings = list(_seatings(length))
     support = np.array([[*_first_at_table(b), *z] for b, z, _ in seatings])
     terms = [(THETA[dishes] * special.gamma(np.bincount(b))).prod() for b, _, dishes in seatings]
     claimed = np.array(terms) / special.poch(THETA.sum(), length)
@@ -101,7 +105,8 @@ def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
         return np.exp([_log_dishes_first(d, b, z) for b, z, _ in seatings])
 
     def tables_first_law() -> Floats:
-        crp, shares = d.CRP(length, THETA.sum()), THETA / THETA.sum()
+        crp = d.CRP(length, THETA.sum())
+        shares = THETA / THETA.sum()
         return np.array([np.exp(crp.log_pmf(b)) * shares[s].prod() for b, _, s in seatings])
 
     yield Construction("dishes, then tables", support, claimed, dishes_first, dishes_first_law)
@@ -110,7 +115,8 @@ def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
 
 def _random_length(package: Any, longest: int) -> Iterator[Construction]:
     """An outcome is (n_1, n_2, ℓ_1, ℓ_2)."""
-    d, totals = package.distributions, oracles.count_vectors(2, longest)
+    d = package.distributions
+    totals = oracles.count_vectors(2, longest)
     support = np.array(
         [[*n, *m] for n in totals for m in product(range(n[0] + 1), range(n[1] + 1))]
     )

@@ -89,7 +89,8 @@ def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
 def builtin_checks(*replacements: Backend) -> list[Check]:
     """A replacement stands in for the back end of its name."""
     backends = {name: Backend.named(name) for name in BACKENDS} | {b.name: b for b in replacements}
-    fast, ref = backends["fast"], backends["ref"]
+    fast = backends["fast"]
+    ref = backends["ref"]
     checks = [
         *_law_checks(ref),
         *_law_checks(fast),

@@ -30,7 +30,8 @@ def _draws(law: Any, pick: Callable[[Any], Floats] = np.asarray) -> Callable[[in
 
 def _gamma(standard: Any) -> Iterator[Probe]:
     for shape in _SHAPES:
-        law, truth = standard.Gamma(shape, _RATE), stats.gamma(shape, scale=1 / _RATE)
+        law = standard.Gamma(shape, _RATE)
+        truth = stats.gamma(shape, scale=1 / _RATE)
         cuts = np.unique(np.maximum(truth.ppf(QUANTILES), 1e-300))
         yield Probe(f"shape {shape:g}", DRAWS, partial(binned, _draws(law), cuts, truth.cdf(cuts)))
 
@@ -85,7 +86,9 @@ def _multinomial(standard: Any) -> Iterator[Probe]:
 
 def _densities(standard: Any) -> Iterator[Identity]:
     """The checks of the conditionals rely on these being normalised."""
-    x, alpha, n = np.array([0.1, 0.25, 0.65]), np.array([0.4, 2.0, 7.5]), np.array([0, 2, 5])
+    x = np.array([0.1, 0.25, 0.65])
+    alpha = np.array([0.4, 2.0, 7.5])
+    n = np.array([0, 2, 5])
     yield Identity(
         "Gamma", standard.Gamma(alpha, 3.0).log_pdf(x), stats.gamma.logpdf(x, alpha, 0, 1 / 3)
     )
@@ -107,7 +110,8 @@ def _listed(probes: Callable[[Any], Iterator[Probe]], standard: Any) -> list[Pro
 def textbook_checks(backend: Backend) -> Iterator[Check]:
     standard = backend.package.standard
     for probes in (_gamma, _beta, _dirichlet, _poisson, _multinomial):
-        name, listed = probes.__name__[1:], partial(_listed, probes, standard)
+        name = probes.__name__[1:]
+        listed = partial(_listed, probes, standard)
         yield sampled_check(f"distribution/{name}/draws/{backend.name}", listed, name)
     if backend.name == "ref":
         yield exact_check("distribution/textbook/pmf/ref", partial(_densities, standard))

@@ -20,7 +20,8 @@ P = Probability(LOG1M_P)
 
 def poisson_multinomial(package: Any) -> Iterator[Construction]:
     """§2.1: independent Poisson counts are a Poisson total, dealt by a multinomial."""
-    standard, x = package.standard, oracles.count_vectors(3, 14)
+    standard = package.standard
+    x = oracles.count_vectors(3, 14)
     claimed = stats.poisson.pmf(x, R).prod(axis=1)
 
     def dealt(n: int, rng: Rng) -> Counts:
@@ -37,8 +38,10 @@ def poisson_multinomial(package: Any) -> Iterator[Construction]:
 
 def theorem_1(package: Any) -> Iterator[Construction]:
     """Independent NB counts are an NB total, dealt by a Dirichlet-multinomial."""
-    d, x = package.distributions, oracles.count_vectors(3, 18)
-    claimed, totals = oracles.nb(x, R, LOG1M_P).prod(axis=1), x.sum(axis=1)
+    d = package.distributions
+    x = oracles.count_vectors(3, 18)
+    claimed = oracles.nb(x, R, LOG1M_P).prod(axis=1)
+    totals = x.sum(axis=1)
     yield Construction(
         "independent NB counts",
         x,
@@ -57,7 +60,8 @@ def theorem_1(package: Any) -> Iterator[Construction]:
 
 def theorem_4(package: Any) -> Iterator[Construction]:
     """Tables after a Dirichlet-multinomial are CRT tables of the total, dealt by a multinomial."""
-    d, customers = package.distributions, 7
+    d = package.distributions
+    customers = 7
     tables = oracles.count_vectors(3, customers)
     totals = tables.sum(axis=1)
     orders = special.factorial(totals) / special.factorial(tables).prod(axis=1)
@@ -86,8 +90,11 @@ def theorem_4(package: Any) -> Iterator[Construction]:
 
 def poisson_logarithmic(package: Any) -> Iterator[Construction]:
     """Appendix B: an NB count with its CRT tables is a Poisson number of logarithmic counts."""
-    d, r, pairs = package.distributions, 2.25, np.indices((25, 25)).reshape(2, -1).T
-    claimed, rate = oracles.poisson_logarithmic(pairs, r, LOG1M_P), -r * LOG1M_P
+    d = package.distributions
+    r = 2.25
+    pairs = np.indices((25, 25)).reshape(2, -1).T
+    claimed = oracles.poisson_logarithmic(pairs, r, LOG1M_P)
+    rate = -r * LOG1M_P
     counts, tables = pairs.T
 
     def count_first(n: int, rng: Rng) -> Counts:
@@ -113,7 +120,10 @@ def appendix_b(package: Any) -> Iterator[Construction]:
 
     The conditionals of G and Θ in Appendix B are this law, read backwards.
     """
-    d, standard, r, c = package.distributions, package.standard, 1.75, 0.8
+    d = package.distributions
+    standard = package.standard
+    r = 1.75
+    c = 0.8
     rate = c - LOG1M_P
     p_tilde = Probability(math.log(c / rate))
     triples = np.array(

@@ -39,9 +39,12 @@ def _examples(backend: Backend, row: Sampler, rng: Rng) -> Iterator[tuple[Exampl
 
 
 def _follow(e: Example, before: State, step: Any, update: Any, rng: Rng) -> None:
-    name, recording, given = update_name(update), Recording(rng), deepcopy(before)
+    name = update_name(update)
+    recording = Recording(rng)
+    given = deepcopy(before)
     after = step(given, e.n_vjk.sum(axis=2), e.hyper, recording, sweep=(update,))
-    changes, own = SCRIPTS[name](e, before, recording.take), UPDATES[e.model][name]
+    changes = SCRIPTS[name](e, before, recording.take)
+    own = UPDATES[e.model][name]
     recording.require_all_taken()
     # An update may drop or keep what it marginalises, and what it draws but does not carry.
     free_parts = {*own.voids, *own.draws}
@@ -56,8 +59,10 @@ def _follow(e: Example, before: State, step: Any, update: Any, rng: Rng) -> None
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
-    rng, module = np.random.default_rng(0), backend.sampler(row.model, row.name)
-    examples, found = list(_examples(backend, row, rng)), {}
+    rng = np.random.default_rng(0)
+    module = backend.sampler(row.model, row.name)
+    examples = list(_examples(backend, row, rng))
+    found = {}
     with recordable(backend):
         for update in dict.fromkeys(module.SWEEP):
             for e, before in examples:

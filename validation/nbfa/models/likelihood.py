@@ -60,7 +60,8 @@ def _log_rising_factorials(rate: Floats, counts: Counts, step: float) -> Floats:
             for seated in range(counts[chain, j, v]):
                 product *= rate[chain, j, v] + seated * step
                 if not 1e-20 < product < 1e100:
-                    out[chain], product = out[chain] + np.log(product), 1.0
+                    out[chain] = out[chain] + np.log(product)
+                    product = 1.0
         out[chain] += np.log(product)
     return out
 
@@ -87,25 +88,36 @@ def _seat(
     uniforms: Floats,
 ) -> tuple[Counts, Counts, Counts, Counts, Counts, Counts]:
     """Proposition 3: a CRP for each cell, a dish for each table, and a CRT above each dish."""
-    z, b = np.zeros(len(uniforms), np.int64), np.zeros(len(uniforms), np.int64)
-    tables_vk, tables_jk = np.zeros(phi.shape, np.int64), np.zeros(theta.shape, np.int64)
+    z = np.zeros(len(uniforms), np.int64)
+    b = np.zeros(len(uniforms), np.int64)
+    tables_vk = np.zeros(phi.shape, np.int64)
+    tables_jk = np.zeros(theta.shape, np.int64)
     top_tables = np.zeros(len(r), np.int64)
-    listed, n_listed, cell, i = np.empty((2, len(uniforms)), np.int32), 0, -1, -1
+    listed = np.empty((2, len(uniforms)), np.int32)
+    n_listed = 0
+    cell = -1
+    i = -1
     for chain, j, v in np.ndindex(counts.shape):
-        n_tables, cell = 0, cell + int(counts[chain, j, v] > 0)
+        n_tables = 0
+        cell = cell + int(counts[chain, j, v] > 0)
         for seated in range(counts[chain, j, v]):
             i += 1
             position = uniforms[i, 0] * (seated + rate[chain, j, v])
             if bursty and position < seated:
-                z[i], b[i] = z[i - 1 - int(position)], b[i - 1 - int(position)]
+                z[i] = z[i - 1 - int(position)]
+                b[i] = b[i - 1 - int(position)]
                 continue
-            k, left = factor_start[chain], uniforms[i, 1] * rate[chain, j, v]
+            k = factor_start[chain]
+            left = uniforms[i, 1] * rate[chain, j, v]
             while k + 1 < factor_start[chain + 1] and left >= phi[v, k] * theta[j, k]:
                 left -= phi[v, k] * theta[j, k]
                 k += 1
-            z[i], b[i] = k - factor_start[chain], n_tables
-            listed[0, n_listed], listed[1, n_listed] = cell, k
-            n_tables, n_listed = n_tables + 1, n_listed + 1
+            z[i] = k - factor_start[chain]
+            b[i] = n_tables
+            listed[0, n_listed] = cell
+            listed[1, n_listed] = k
+            n_tables = n_tables + 1
+            n_listed = n_listed + 1
             top_tables[k] += uniforms[i, 2] * (tables_jk[j, k] + r[k]) >= tables_jk[j, k]
             tables_vk[v, k] += 1
             tables_jk[j, k] += 1
@@ -114,7 +126,8 @@ def _seat(
 
 def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
     """Draws z, b and all the tables from their law given the parameters and the counts."""
-    theta, uniforms = scores(model, state), rng.random((counts.sum(), 3))
+    theta = scores(model, state)
+    uniforms = rng.random((counts.sum(), 3))
     factors = (state.factor_start, state.phi, theta, state.r, rates(model, state))
     z, b, tables_vk, tables_jk, top_tables, listed = _seat(counts, *factors, model.bursty, uniforms)
     state = replace(

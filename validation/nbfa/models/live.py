@@ -16,17 +16,21 @@ from .regimes import Regime
 def list_live(model: Model, regime: Regime, state: State, n_tokens: Counts, rng: Rng) -> State:
     """Keeps the atoms that are active or live. The others become each chain's last: their r and
     θ are summed, and the φ of that sum is a new draw from the prior. `n_tokens` is (R,)."""
-    chain, n = chain_of_factor(state), state.n_chains
+    chain = chain_of_factor(state)
+    n = state.n_chains
     exposure = np.log1p(-state.log1m_p / state.c) if model.has_c else -state.log1m_p
     live = state.r * (state.c0 + exposure.sum(axis=1))[chain] > regime.live_above
     stays = live | (state.top_tables > 0)
     earlier = np.append(0, stays.cumsum())
-    place, start = earlier[:-1] + chain, earlier[state.factor_start] + np.arange(n + 1)
-    source, lumps = np.flatnonzero(stays), start[1:] - 1
+    place = earlier[:-1] + chain
+    start = earlier[state.factor_start] + np.arange(n + 1)
+    source = np.flatnonzero(stays)
+    lumps = start[1:] - 1
 
     def listed(values: Floats, lump: Floats | int = 0) -> Floats:
         out = np.empty((*values.shape[:-1], start[-1]), values.dtype)
-        out[..., place[source]], out[..., lumps] = values.take(source, axis=-1), lump
+        out[..., place[source]] = values.take(source, axis=-1)
+        out[..., lumps] = lump
         return out
 
     def with_sums(values: Floats) -> Floats:

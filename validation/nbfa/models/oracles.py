@@ -55,7 +55,8 @@ def poisson_logarithmic(pairs: Counts, r: float, log1m_p: float) -> Floats:
 
 def urn(z: Sequence[int], r: Sequence[float]) -> float:
     """P(z) under a Pólya urn."""
-    balls, probability = [Fraction(weight) for weight in r], Fraction(1)
+    balls = [Fraction(weight) for weight in r]
+    probability = Fraction(1)
     for k in z:
         probability *= balls[k] / sum(balls)
         balls[k] += 1

@@ -24,7 +24,8 @@ def chain_of_factor(state: State) -> Counts:
 
 def lump_unused(state: State, tokens_per_chain: Counts) -> State:
     """Lists only the active atoms, with the others' weight in r*. Φ and Θ are dropped."""
-    active, chain = state.top_tables > 0, chain_of_factor(state)
+    active = state.top_tables > 0
+    chain = chain_of_factor(state)
     active_before = np.append(0, active.cumsum())
     factor_start = active_before[state.factor_start]
     z = active_before[state.z + np.repeat(state.factor_start[:-1], tokens_per_chain)]

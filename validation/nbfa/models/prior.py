@@ -35,7 +35,8 @@ def sticks(total: Floats, gamma0: Floats, rng: Rng) -> tuple[Floats, Counts]:
 
 
 def _top(model: Model, regime: Regime, n: int, gamma: _Law, beta: _Law) -> State:
-    hyper, by_sample = regime.hyper, (n, regime.n_samples)
+    hyper = regime.hyper
+    by_sample = (n, regime.n_samples)
 
     def under(prior: GammaPrior, size: int | tuple[int, int]) -> Floats:
         return gamma(prior.shape, 1 / prior.rate, size)
@@ -110,7 +111,8 @@ def _scores(r: Floats, chain: Counts, scale: Floats, rng: Rng) -> Floats:
     """Gamma(r) = Gamma(r + 1) · U^(1/r), which is 0 for most of the tail's atoms."""
     theta = rng.standard_exponential((scale.shape[1], len(r)))
     for j, k in np.ndindex(theta.shape):
-        log_shrink, theta[j, k] = -theta[j, k] / r[k], 0.0
+        log_shrink = -theta[j, k] / r[k]
+        theta[j, k] = 0.0
         if log_shrink > -746:
             theta[j, k] = rng.standard_gamma(r[k] + 1) * np.exp(log_shrink) * scale[chain[k], j]
     return theta

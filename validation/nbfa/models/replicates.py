@@ -33,7 +33,8 @@ def _cell_tables(state: State) -> Iterator[Counts]:
 
 def _listed_tables(states: Sequence[nbfa_ref.State]) -> Counts:
     """Each table's cell and factor among those of all the replicates, as (2, tables)."""
-    listed, first = [np.empty((2, 0))], np.zeros((2, 1))
+    listed = [np.empty((2, 0))]
+    first = np.zeros((2, 1))
     for state in states:
         if state.tables_vjk.size:
             places = np.nonzero(state.tables_vjk)

@@ -19,8 +19,11 @@ from .prior import draw_parameters, draw_phi, draw_top, starts_of, sticks
 from .regimes import Regime
 
 Draws = tuple[State, Counts]  # the parameters of R replicates, and their counts (R, J, V)
-_BY_CHAIN, _BY_FACTOR = ("gamma0", "c0", "eta", "log1m_p", "r_star", "c"), ("r", "phi", "theta")
-_CANDIDATES, _MOST_AT_ONCE, _MOST_TRIES = 20_000, 1000, 2000
+_BY_CHAIN = ("gamma0", "c0", "eta", "log1m_p", "r_star", "c")
+_BY_FACTOR = ("r", "phi", "theta")
+_CANDIDATES = 20_000
+_MOST_AT_ONCE = 1000
+_MOST_TRIES = 2000
 _SHAPES = np.geomspace(1e-12, 1e9, 4000)
 
 
@@ -67,14 +70,18 @@ def _log_gammas(shape: Floats, rng: Rng) -> Floats:
 
 def _shares(shape: Floats, state: State, rng: Rng) -> Floats:
     """A Dirichlet draw over each replicate's factors, which lie on the last axis."""
-    logs, starts, chain = _log_gammas(shape, rng), state.factor_start[:-1], chain_of_factor(state)
+    logs = _log_gammas(shape, rng)
+    starts = state.factor_start[:-1]
+    chain = chain_of_factor(state)
     gammas = np.exp(logs - np.maximum.reduceat(logs, starts, axis=-1)[..., chain])
     return gammas / np.add.reduceat(gammas, starts, axis=-1)[..., chain]
 
 
 def _log_chance_of_totals(regime: Regime, shape: Floats) -> Floats:
     """Each n_j is NB(shape_j, p_j). Its log PMF with p_j out, less a constant, as (·, J)."""
-    n, prior, p = np.array(regime.totals), regime.hyper.p, dict(regime.pinned).get("p")
+    n = np.array(regime.totals)
+    prior = regime.hyper.p
+    p = dict(regime.pinned).get("p")
     if p:
         from scipy import stats  # `nbfa fit` loads this module, and must not wait for that
 
@@ -97,7 +104,8 @@ def _top_given_totals(model: Model, regime: Regime, rng: Rng) -> tuple[State, Fl
         highest = _log_chance_of_totals(regime, possible).max(axis=0) + 1e-3
         log_chance = (_log_chance_of_totals(regime, shape) - highest).sum(axis=1)
     kept = np.flatnonzero(-rng.standard_exponential(_CANDIDATES) < log_chance)[:_MOST_AT_ONCE]
-    top, shape = _taken(top, kept), shape[kept]
+    top = _taken(top, kept)
+    shape = shape[kept]
     if "p" not in pinned:
         prior = regime.hyper.p
         log_odds = _log_gammas(np.full_like(shape, prior.a) + regime.totals, rng) - _log_gammas(
@@ -139,7 +147,8 @@ def draw_selected(model: Model, regime: Regime, n: int, rng: Rng) -> Draws:
         state = draw_parameters(model, regime, n, rng)
         return state, draw_counts(model, state, rng)
 
-    pieces, found = [], 0
+    pieces = []
+    found = 0
     for tries in range(1, _MOST_TRIES * n):
         draws = _given_totals(model, regime, rng) if regime.totals else unconditioned()
         if draws and (wanted := _wanted(regime, draws[1])[: n - found]).size:
@@ -159,7 +168,9 @@ def redraw_selected(
 
     `complete` draws anew the parameters that the sampler marginalises.
     """
-    pending, pieces, places = np.arange(state.n_chains), list[Draws](), []
+    pending = np.arange(state.n_chains)
+    pieces = list[Draws]()
+    places = []
     for _ in range(_MOST_TRIES):
         # The last few get many tries at once.
         tries = np.repeat(pending, max(1, _MOST_AT_ONCE // len(pending)) if pieces else 1)
@@ -175,5 +186,6 @@ def redraw_selected(
             break
     else:
         raise TooRare
-    (drawn, counts), order = _joined(pieces), np.argsort(np.concatenate(places))
+    (drawn, counts) = _joined(pieces)
+    order = np.argsort(np.concatenate(places))
     return _taken(drawn, order), counts[order]

@@ -32,7 +32,8 @@ class Design:
 
 def simulate(design: Design, rng: Rng) -> tuple[Counts, dict[str, Floats]]:
     """The (V, J) counts, and r (K,), phi (V, K) and theta (K, J)."""
-    n_factors, size = design.factors or 24 * design.gamma0, design.covariates + design.samples
+    n_factors = design.factors or 24 * design.gamma0
+    size = design.covariates + design.samples
     if max(design.covariates * design.samples, size * n_factors) > _MOST_NUMBERS:
         raise UsageError(f"the counts or the factors would exceed {_MOST_NUMBERS:,} numbers")
     truncation = FixedK(design.factors) if design.factors else ExactTail()

@@ -108,7 +108,8 @@ def _marginal_tables_residual(v: View) -> Floats:
 
 def _eta_score(v: View) -> Floats:
     """The derivative in ln η of the log posterior, with Φ out."""
-    eta, size = v.part("eta"), v.regime.n_covariates
+    eta = v.part("eta")
+    size = v.regime.n_covariates
     totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(size * eta)
     score = v.over_active(v.expected_eta_tables) - size * eta * totals
     prior = v.hyper.eta
@@ -116,13 +117,15 @@ def _eta_score(v: View) -> Floats:
 
 
 def _phi_residual(v: View) -> Floats:
-    tables, eta = v.tables_vk, v.active_eta
+    tables = v.tables_vk
+    eta = v.active_eta
     means = (tables + eta) / (v.tables_k + v.regime.n_covariates * eta)
     return v.over_active(np.einsum("vk,vk->k", tables, v.active_phi - means))
 
 
 def _phi_log_residual(v: View) -> Floats:
-    log_phi, eta = np.log(v.active_phi + TINY).sum(axis=0), v.part("eta")
+    log_phi = np.log(v.active_phi + TINY).sum(axis=0)
+    eta = v.part("eta")
     totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(eta)
     residual = v.over_active(log_phi) + v.regime.n_covariates * totals
     return residual * eta - v.over_active(v.expected_eta_tables)

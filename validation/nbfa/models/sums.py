@@ -9,7 +9,8 @@ from nbfa_ref.types import Counts, Floats
 @kernel
 def _expected_tables(n: int, r: float) -> float:
     """E[CRT(n, r)], for n ≥ 1. An integral stands in for the terms after the first 256."""
-    total, summed = 1.0, min(n, 256)
+    total = 1.0
+    summed = min(n, 256)
     for seated in range(1, summed):
         total += r / (r + seated)
     return total + r * np.log((r + n - 0.5) / (r + summed - 0.5)) if summed < n else total
@@ -36,7 +37,8 @@ def expected_tables_by_column(n: Counts, r: Floats) -> Floats:
 @kernel
 def sum_by(group: Counts, values: Floats, n_groups: int) -> Floats:
     """`np.bincount`, for groups that come in runs."""
-    out, total = np.zeros(n_groups), 0.0
+    out = np.zeros(n_groups)
+    total = 0.0
     for i in range(len(group)):
         total += values[i]
         if i + 1 == len(group) or group[i + 1] != group[i]:
@@ -50,7 +52,8 @@ def expected_tables_given_z(
     token_start: Counts, v: Counts, j: Counts, factor: Counts, phi: Floats, theta: Floats
 ) -> Floats:
     """Σ_k E[ℓ_vjk | n_vjk, Φ, Θ] for each cell, whose covariate and sample are `v` and `j`."""
-    out, seated = np.zeros(len(v)), np.zeros(phi.shape[1], np.int64)
+    out = np.zeros(len(v))
+    seated = np.zeros(phi.shape[1], np.int64)
     for cell in range(len(v)):
         for k in factor[token_start[cell] : token_start[cell + 1]]:
             weight = phi[v[cell], k] * theta[j[cell], k]

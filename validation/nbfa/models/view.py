@@ -30,13 +30,13 @@ class View:
     """Shapes: R replicates, F listed factors and A active ones."""
 
     def __init__(self, model: Model, regime: Regime, batch: Batch, parts: frozenset[str]) -> None:
-        self.model, self.regime, self.hyper = model, regime, regime.hyper
-        self.counts, self.data, self._state, self._parts = (
-            batch.counts,
-            batch.data,
-            batch.state,
-            parts,
-        )
+        self.model = model
+        self.regime = regime
+        self.hyper = regime.hyper
+        self.counts = batch.counts
+        self.data = batch.data
+        self._state = batch.state
+        self._parts = parts
 
     def require(self, condition: object) -> None:
         if not condition:

@@ -72,7 +72,8 @@ class Edit:
         return node
 
     def applied_to(self, source: str) -> str:
-        node, lines = self._definition(source), source.splitlines(keepends=True)
+        node = self._definition(source)
+        lines = source.splitlines(keepends=True)
         function = isinstance(node, ast.FunctionDef)
         first = node.body[bool(ast.get_docstring(node))] if function else node
         begin, end = (len("".join(lines[:n])) for n in (first.lineno - 1, node.end_lineno))
@@ -136,7 +137,8 @@ class _Copy:
 
 
 def mutated(backend_name: str, edit: Edit) -> Backend:
-    original, module = Backend.named(backend_name), edit.target.partition(":")[0]
+    original = Backend.named(backend_name)
+    module = edit.target.partition(":")[0]
     name = f"_{original.package.__name__}_copy_{next(_copies)}"
     copy = _Copy(name, Path(original.package.__file__).parent, {_COMPILER: _UNCACHED_KERNELS})
     if module in (_COMPILER, *_SHARED[backend_name]) or not copy.path(module).exists():

@@ -39,7 +39,8 @@ class NBFAProblem:
     def seated(self, state: State, counts: Counts, rng: Rng) -> Batch:
         """Adds the latent variables, and lists the atoms as the subject does."""
         batch = seat(self.subject.model, state, counts, rng)
-        state, n_tokens = batch.state, batch.data.lengths.sum(axis=1)
+        state = batch.state
+        n_tokens = batch.data.lengths.sum(axis=1)
         if self._lumps:
             state = lump_unused(state, n_tokens)
         elif self.regime.live_above:
@@ -52,7 +53,8 @@ class NBFAProblem:
         return self.seated(state, draw_counts(self.subject.model, state, rng), rng)
 
     def draw(self, n: int, rng: Rng) -> Batch:
-        model, regime = self.subject.model, self.regime
+        model = self.subject.model
+        regime = self.regime
         if regime.selection:
             return self.seated(*draw_selected(model, regime, n, rng), rng)
         return self._with_data(prior.draw_parameters(model, regime, n, rng), rng)
@@ -70,7 +72,8 @@ class NBFAProblem:
         """What the subject marginalises is drawn anew from its prior, together with the data."""
         complete = partial(self._completed, rng=rng)
         if self.regime.selection:
-            model, regime = self.subject.model, self.regime
+            model = self.subject.model
+            regime = self.regime
             return self.seated(*redraw_selected(model, regime, batch.state, complete, rng), rng)
         return self._with_data(complete(batch.state), rng)
 
@@ -78,7 +81,8 @@ class NBFAProblem:
         kept = self.subject.returns
         if state.live.size:  # the small atoms cannot be told from their sum and the large ones
             state = lump_unused(replace(state, z=np.zeros(0, int)), np.zeros(state.n_chains, int))
-            state, kept = prior.list_unused(state, rng), kept - {"phi", "theta"}
+            state = prior.list_unused(state, rng)
+            kept = kept - {"phi", "theta"}
         elif "r" not in kept:
             state = prior.draw_weights(state, self.regime, rng)
         elif self._lumps:

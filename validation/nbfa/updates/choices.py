@@ -15,7 +15,8 @@ def z_choices(e: Example, z: Counts, i: int) -> Floats:
     joints = []
     for k in range(K):
         moved = replace(e, tokens=e.tokens.copy())
-        moved.tokens[:, 2], moved.tokens[i, 2] = z, k
+        moved.tokens[:, 2] = z
+        moved.tokens[i, 2] = k
         joints.append(e.likelihood(e.forms.MixedMembership(moved.n_vjk, *moved.sequences()[:2])))
     return np.array(joints)
 
@@ -33,8 +34,10 @@ def seat_choices(e: Example, seats: State, i: int, share: float, *, weighted: bo
     """
     cell = np.unique(e.tokens[:, :2], return_inverse=True, axis=0)[1].ravel()
     used = np.arange(K) if e.fixed else np.unique(np.delete(seats.z, i))
-    r, r_star = seats.r[used], seats.r_star + np.delete(seats.r, used).sum()
-    factors, tables = np.searchsorted(used, seats.z), cell * len(cell) + seats.b
+    r = seats.r[used]
+    r_star = seats.r_star + np.delete(seats.r, used).sum()
+    factors = np.searchsorted(used, seats.z)
+    tables = cell * len(cell) + seats.b
 
     def joint(k: int, table: int, unused: list[float]) -> float:
         tokens = np.column_stack([e.tokens[:, :2], factors, tables])

@@ -14,7 +14,9 @@ from nbfa_ref.types import Counts, absent
 from .tables import margins
 from .visit import Visit
 
-_COVARIATES, _SAMPLES, _PAIRS = 7, 3, 60
+_COVARIATES = 7
+_SAMPLES = 3
+_PAIRS = 60
 _MOST_STICKS = 5000  # under the exact tail, which lists about 23 γ0 atoms
 
 
@@ -39,14 +41,16 @@ def paired_tokens(visit: Visit) -> Visit:
     Whichever a scan takes first is drawn to the other's factor, which shows the scan's order.
     Factor 0 has one token, so a scan mostly empties it.
     """
-    pairs, shape = np.arange(_PAIRS), (3 + _PAIRS, 4 * _PAIRS)
+    pairs = np.arange(_PAIRS)
+    shape = (3 + _PAIRS, 4 * _PAIRS)
     sample = np.hstack([0 * pairs, 0 * pairs + 1, np.full(2 * _PAIRS, 2), np.repeat(3 + pairs, 2)])
     apart = 2 * _PAIRS + np.arange(2 * _PAIRS)
     covariate = np.hstack([pairs, pairs, np.repeat(_PAIRS + pairs, 2), apart])
     both = np.column_stack([1 + pairs % 2, 2 - pairs % 2])
     z = np.hstack([both.T.ravel(), both.ravel(), both.ravel()])
     z[0] = 0
-    design, place = CloseUp(3, len(z), gamma0=0.1, eta=0.05), sample * shape[1] + covariate
+    design = CloseUp(3, len(z), gamma0=0.1, eta=0.05)
+    place = sample * shape[1] + covariate
     made = _made_up(visit, design, shape, place, z % (visit.listing.fixed_k or 3))
     # Small weights, so that the pairs decide. They differ, as a factor is known by its weight.
     r = made.state.r * np.where(np.isin(np.arange(made.n_factors), (1, 2)), 1e-2, 1e-4)
@@ -57,13 +61,18 @@ def _made_up(
     visit: Visit, design: CloseUp, shape: tuple[int, int], place: Counts, z: Counts
 ) -> Visit:
     """With the parts of the visit's own state. `place` is each token's, in a (J, V) matrix."""
-    rng, listing, real, n_active = visit.rng, visit.listing, visit.state, int(z.max()) + 1
+    rng = visit.rng
+    listing = visit.listing
+    real = visit.state
+    n_active = int(z.max()) + 1
     n_factors = listing.fixed_k or n_active + bool(real.phi.size or real.live.size)
     n_samples, n_covariates = shape
     counts = np.bincount(place, minlength=n_samples * n_covariates).reshape(shape)
-    data, cell = SparseCounts.from_matrix(counts.T), np.unique(place, return_inverse=True)[1]
+    data = SparseCounts.from_matrix(counts.T)
+    cell = np.unique(place, return_inverse=True)[1]
     by_v, by_j = margins(data, cell, z, n_factors)
-    r, gamma0 = rng.uniform(0.5, 8.0, n_factors), design.gamma0
+    r = rng.uniform(0.5, 8.0, n_factors)
+    gamma0 = design.gamma0
     if not any(listing):
         gamma0 = min(gamma0, _MOST_STICKS / 23)
     made = State(

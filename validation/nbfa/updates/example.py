@@ -17,7 +17,9 @@ from nbfa_ref.types import Counts, Floats, Rng, absent
 from ..models.regimes import listing_of
 from ..subjects.backend import Backend
 
-V, J, K = 3, 2, 4
+V = 3
+J = 2
+K = 4
 # Rows of (sample, covariate, factor, table). Factor 3 is unused: under the process it is r*.
 # Factor 2 has one token, so a scan empties it.
 _TOKENS = np.array(
@@ -212,7 +214,8 @@ class Example:
 
     def as_carried(self, *, collapsed: bool) -> State:
         """The same, in the form in which a sampler holds it."""
-        state, tables = self.state, self.tables_vjk
+        state = self.state
+        tables = self.tables_vjk
         n_listed = K - (collapsed and not self.fixed)
         by_factor = {
             "r": state.r,

@@ -17,8 +17,10 @@ from ...engine.audit.scoring import require
 from .tables import require_listed_tables
 from .visit import SHIFT, Visit
 
-_LEADERS, _REFERENCE_RUNS = 4, 5
-_MOST_RANKED_TABLES, _MOST_RANKED_ROWS = 1000, 2000
+_LEADERS = 4
+_REFERENCE_RUNS = 5
+_MOST_RANKED_TABLES = 1000
+_MOST_RANKED_ROWS = 2000
 _RANK_EFFICIENCY = 0.8  # of a normal score from a rank among so few
 _SUMMARIES = (
     *("the first leader's tables", "the second leader's tables", "the leaders' ℓ̃"),
@@ -37,10 +39,13 @@ def _counts(row: Counts, leader: Counts, n_rows: int, n_leaders: int) -> Counts:
 
 class _Rounds:
     def __init__(self, visit: Visit) -> None:
-        state, data = visit.state, visit.data
-        self.visit, self.rate = visit, float(state.c0[0]) + visit.q
+        state = visit.state
+        data = visit.data
+        self.visit = visit
+        self.rate = float(state.c0[0]) + visit.q
         weights = state.r * visit.live
-        order, least = np.argsort(-weights), (visit.listing.live_above or 0.0) / self.rate
+        order = np.argsort(-weights)
+        least = (visit.listing.live_above or 0.0) / self.rate
         self.floor = weights[order[_LEADERS:]].max(initial=least)
         self.leaders = order[weights[order] > self.floor]
         self.n_rounds = data.n_tokens.bit_length() // 2
@@ -63,7 +68,9 @@ class _Rounds:
 
     def run(self, n_runs: int) -> tuple[Counts, Counts, Floats]:
         """Each run's leader of each table, ℓ̃ and r."""
-        visit, rng, ((v, _), (j, _)) = self.visit, self.visit.rng, self.rows
+        visit = self.visit
+        rng = self.visit.rng
+        ((v, _), (j, _)) = self.rows
         leader = np.tile(self.first, (n_runs, 1))
         r, top = (
             np.tile(x[self.leaders], (n_runs, 1)) for x in (visit.state.r, visit.state.top_tables)
@@ -76,7 +83,8 @@ class _Rounds:
             leader = (weights < rng.random((*leader.shape, 1)) * weights[..., -1:]).sum(axis=2)
             n = self.margins(leader)[1].transpose(0, 2, 1).ravel()  # by run, leader and sample
             owner = np.repeat(np.arange(n.size) // visit.data.n_samples, n)
-            seated, weight = np.arange(n.sum()) - np.repeat(n.cumsum() - n, n), r.ravel()[owner]
+            seated = np.arange(n.sum()) - np.repeat(n.cumsum() - n, n)
+            weight = r.ravel()[owner]
             opens = rng.random(len(owner)) * (weight + seated) <= weight
             top = np.bincount(owner[opens], minlength=r.size).reshape(r.shape)
             proposed = rng.standard_gamma(top + visit.atom_mass) / self.rate
@@ -86,26 +94,31 @@ class _Rounds:
     def summaries(self, leader: Counts, top: Counts, r: Floats) -> Floats:
         """(runs, summaries)."""
         by_v, by_j = self.margins(leader)
-        tables, second = by_j.sum(axis=1), min(1, len(self.leaders) - 1)
+        tables = by_j.sum(axis=1)
+        second = min(1, len(self.leaders) - 1)
         stay = np.minimum(by_v, self.margins(self.first[None])[0]).sum(axis=(1, 2))
         columns = [tables[:, 0], tables[:, second], top.sum(1), r.sum(1), r[:, 0], r[:, -1], stay]
         return np.column_stack([*columns, *((x**2).sum(axis=(1, 2)) for x in (by_v, by_j))])
 
 
 def _require_only_leaders_moved(rounds: _Rounds, after: State) -> None:
-    before, rest = rounds.visit.state, rounds.place < 0
+    before = rounds.visit.state
+    rest = rounds.place < 0
     for part in ("r", "top_tables", "tables_vk", "tables_jk"):
-        old, new = getattr(before, part), getattr(after, part)
+        old = getattr(before, part)
+        new = getattr(after, part)
         same = old.shape == new.shape and np.array_equal(old[..., rest], new[..., rest])
         require(same, f"it changed {part} beyond the leaders")
     require_listed_tables(rounds.visit.data, after)
     require(after.r[rounds.leaders] > rounds.floor * (1 - 1e-12), "a leader fell behind")
-    tables, top = after.tables_jk[:, rounds.leaders], after.top_tables[rounds.leaders]
+    tables = after.tables_jk[:, rounds.leaders]
+    top = after.top_tables[rounds.leaders]
     require((np.count_nonzero(tables, 0) <= top) & (top <= tables.sum(0)), "ℓ̃ does not fit")
 
 
 def leading_factors(visit: Visit, afters: Iterable[State]) -> None:
-    rounds, found = _Rounds(visit), []
+    rounds = _Rounds(visit)
+    found = []
     for after in afters:
         _require_only_leaders_moved(rounds, after)
         cell, leader = rounds.tables_of(after)

@@ -33,7 +33,8 @@ def _by_sample(
 
 def p(visit: Visit, afters: Iterable[State]) -> None:
     """Beta(a0 + n_j, b0 + θ_·j) in the hGNBP, and otherwise Beta(a0 + n_j, b0 + G(Ω))."""
-    prior, data = visit.hyper.p, visit.data
+    prior = visit.hyper.p
+    data = visit.data
     lengths = np.bincount(data.sample, data.count, data.n_samples)
     shape = visit.theta_total if visit.model.has_c else visit.mass
     draws, axes = _by_sample(visit, afters, "log1m_p")
@@ -42,7 +43,8 @@ def p(visit: Visit, afters: Iterable[State]) -> None:
 
 def c(visit: Visit, afters: Iterable[State]) -> None:
     """Gamma(e0 + G(Ω), f0 + θ_·j)."""
-    prior, (draws, axes) = visit.hyper.c, _by_sample(visit, afters, "c")
+    prior = visit.hyper.c
+    (draws, axes) = _by_sample(visit, afters, "c")
     shape = prior.shape + visit.mass, 0
     score_gammas(visit, "c", draws, shape, prior.rate + visit.theta_total, axes)
 
@@ -60,11 +62,9 @@ def _log(visit: Visit, values: Floats) -> Floats:
 
 def gamma0(visit: Visit, afters: Iterable[State]) -> None:
     """Gamma(a0 + K⁺, b0 + ln(1 + q/c0)). For a fixed K, Σ_k CRT(ℓ̃_·k, γ0/K) stands for K⁺."""
-    prior, top_tables, draws = (
-        visit.hyper.gamma0,
-        visit.state.top_tables,
-        _stacked(afters, "gamma0"),
-    )
+    prior = visit.hyper.gamma0
+    top_tables = visit.state.top_tables
+    draws = _stacked(afters, "gamma0")
     rate = prior.rate + math.log1p(visit.q / visit.state.c0[0])
     if not visit.listing.fixed_k:
         shape = prior.shape + int(np.count_nonzero(top_tables)), 0
@@ -82,16 +82,18 @@ def gamma0(visit: Visit, afters: Iterable[State]) -> None:
 def eta(visit: Visit, afters: Iterable[State]) -> None:
     """(E.2): Gamma(a0 + Σ t_vk, b0 − V Σ_k ln(1 − q_k)), where t_vk ~ CRT(ℓ_v·k, η) and
     q_k ~ Beta(ℓ_··k, Vη)."""
-    prior, draws, rng = visit.hyper.eta, _stacked(afters, "eta")[:, 0], visit.rng
+    prior = visit.hyper.eta
+    draws = _stacked(afters, "eta")[:, 0]
+    rng = visit.rng
     if not isinstance(prior, GammaPrior):
         return require(draws == prior, f"η is fixed at {prior:g}, but is {draws[0]:g}")
-    old, tables_vk, n_covariates = (
-        visit.state.eta[0],
-        visit.state.tables_vk,
-        visit.data.n_covariates,
-    )
-    counts, by_factor = tables_vk[tables_vk > 0], tables_vk.sum(axis=0)
-    by_factor, tables = by_factor[by_factor > 0], crt_total(counts, old, rng)
+    old = visit.state.eta[0]
+    tables_vk = visit.state.tables_vk
+    n_covariates = visit.data.n_covariates
+    counts = tables_vk[tables_vk > 0]
+    by_factor = tables_vk.sum(axis=0)
+    by_factor = by_factor[by_factor > 0]
+    tables = crt_total(counts, old, rng)
     mean, variance = (x.sum() for x in crt_moments(counts, old))
 
     def simulate(size: tuple[int, int]) -> Floats:
@@ -108,7 +110,8 @@ def eta(visit: Visit, afters: Iterable[State]) -> None:
 
 def phi(visit: Visit, afters: Iterable[State]) -> None:
     """Dir(η + ℓ_1·k, …, η + ℓ_V·k)."""
-    tables, axes = visit.state.tables_vk, visit.grid("covariate", visit.data.n_covariates)
+    tables = visit.state.tables_vk
+    axes = visit.grid("covariate", visit.data.n_covariates)
     for after in afters:
         require(after.phi.shape == tables.shape, "Φ has the wrong shape")
         slack = 1e-9 if visit.ours else 1e-5
@@ -118,7 +121,8 @@ def phi(visit: Visit, afters: Iterable[State]) -> None:
 
 def theta(visit: Visit, afters: Iterable[State]) -> None:
     """Gamma(r_k + ℓ_·jk, c_j − ln(1 − p_j)). In the PFA the rate is 1/p_j."""
-    shape, rate = (visit.state.r, visit.state.tables_jk), visit.theta_rate[:, None]
+    shape = (visit.state.r, visit.state.tables_jk)
+    rate = visit.theta_rate[:, None]
     axes = visit.grid("sample", visit.data.n_samples)
     for after in afters:
         require(after.theta.shape == shape[1].shape, "Θ has the wrong shape")

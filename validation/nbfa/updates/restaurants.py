@@ -14,9 +14,11 @@ def crt_moments(n: Counts, r: Reals) -> tuple[Floats, Floats]:
 
     After the first, customer i + 1 opens a table with the chance r/(r + i).
     """
-    mean, variance = np.minimum(n, 1).astype(float), np.zeros(n.shape)
+    mean = np.minimum(n, 1).astype(float)
+    variance = np.zeros(n.shape)
     crowded = n > 1
-    n, r = n[crowded], np.broadcast_to(r, crowded.shape)[crowded]
+    n = n[crowded]
+    r = np.broadcast_to(r, crowded.shape)[crowded]
     chances = r * (special.digamma(r + n) - special.digamma(r + 1))
     squares = r**2 * (special.zeta(2, r + 1) - special.zeta(2, r + n))
     mean[crowded] += chances
@@ -32,9 +34,11 @@ def crt_total(n: Counts, r: float, rng: Rng) -> Callable[[tuple[int, ...]], Coun
     half = int(12 * math.sqrt(repeats @ variances)) + 16
     least = max(0, int(repeats @ (means - 1)) - half)
     angles = 2 * np.pi * np.arange(half + 1) / (2 * half + 1)
-    rz, sizes = r * np.exp(1j * angles), sizes[:, None]
+    rz = r * np.exp(1j * angles)
+    sizes = sizes[:, None]
     log_pgf = special.loggamma(rz + sizes) - special.loggamma(rz + 1)
     log_pgf -= special.gammaln(r + sizes) - special.gammaln(r + 1)
     pmf = np.fft.irfft(np.exp(repeats @ log_pgf - 1j * angles * least).conj(), 2 * half + 1)
-    cumulative, least = np.cumsum(np.maximum(pmf, 0.0)), least + int(np.count_nonzero(n))
+    cumulative = np.cumsum(np.maximum(pmf, 0.0))
+    least = least + int(np.count_nonzero(n))
     return lambda shape: least + np.searchsorted(cumulative, rng.random(shape) * cumulative[-1])

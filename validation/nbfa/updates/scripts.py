@@ -23,7 +23,8 @@ Take = Callable[..., Any]
 Changes = dict[str, Any]
 
 # docs/models.md states both. They are restated, so that the reference's own are tested.
-_TAIL_REMAINDER, _LEADERS = 1e-10, 4
+_TAIL_REMAINDER = 1e-10
+_LEADERS = 4
 
 
 def _live(before: State) -> Counts:
@@ -48,7 +49,8 @@ def _choose(e: Example, joints: Floats, take: Take) -> int:
 
 
 def _z(e: Example, before: State, take: Take) -> Changes:
-    z, live = before.z.copy(), _live(before)
+    z = before.z.copy()
+    live = _live(before)
     for i in np.flatnonzero(live[z]).tolist():
         z[i] = _choose(e, np.where(live, z_choices(e, z, i), -np.inf), take)
     return {"z": z}
@@ -60,7 +62,8 @@ def _tables_given_z(e: Example, before: State, take: Take) -> Changes:
 
 
 def _tables(e: Example, before: State, take: Take) -> Changes:
-    weights, tables = e.weights[_cells(e)] * _live(before), before.tables_vjk * ~_live(before)
+    weights = e.weights[_cells(e)] * _live(before)
+    tables = before.tables_vjk * ~_live(before)
     totals = e.n_vjk[_cells(e)].sum(axis=1)
     if e.model.bursty:
         drawn = take(e.shared.cell_tables_conditional(totals, weights))
@@ -71,20 +74,27 @@ def _tables(e: Example, before: State, take: Take) -> Changes:
 
 
 def _seats(e: Example, before: State, take: Take, *, weighted: bool = True) -> Changes:
-    z, b, r, r_star = before.z.copy(), before.b.copy(), before.r.copy(), before.r_star
+    z = before.z.copy()
+    b = before.b.copy()
+    r = before.r.copy()
+    r_star = before.r_star
     for i in range(len(z)):
         if not e.fixed:
             emptied = ~np.isin(np.arange(len(r)), np.delete(z, i))
             r, r_star = r * ~emptied, r_star + r[emptied].sum()
-        seats, mates = replace(before, z=z, b=b, r=r, r_star=r_star), cell_mates(e, i)
+        seats = replace(before, z=z, b=b, r=r, r_star=r_star)
+        mates = cell_mates(e, i)
         choice = _choose(e, seat_choices(e, seats, i, 0.3, weighted=weighted), take)
         if choice <= len(mates):
-            z[i], b[i] = z[mates[b[mates] == choice][0]], choice
+            z[i] = z[mates[b[mates] == choice][0]]
+            b[i] = choice
             continue
-        z[i], b[i] = choice - len(mates) - 1, min({*range(len(mates) + 1)} - {*b[mates]})
+        z[i] = choice - len(mates) - 1
+        b[i] = min({*range(len(mates) + 1)} - {*b[mates]})
         if z[i] == len(r):
             share = take(e.shared.stick_conditional(before.gamma0))
-            r, r_star = np.append(r, share.value * r_star), r_star * np.exp(share.log_complement)
+            r = np.append(r, share.value * r_star)
+            r_star = r_star * np.exp(share.log_complement)
     seated = replace(e, tokens=np.column_stack([e.tokens[:, :2], z, b])).changed(r=r)
     labels = {"z": z, "b": b} if e.model.bursty else {"z": z}
     return _margins(e, seated.tables_vjk[_cells(e)]) | labels | {"r": r, "r_star": r_star}
@@ -112,11 +122,13 @@ def _sticks(e: Example, least: float, take: Take) -> Floats:
 
     A uniform gives the quantile of what a stick leaves, under the stick's own conditional.
     """
-    stick, left = e.shared.stick_conditional(e.state.gamma0), 1.0
+    stick = e.shared.stick_conditional(e.state.gamma0)
+    left = 1.0
     shares: list[float] = []
     while left > least:
         kept = special.betaincinv(stick.b, stick.a, take(None))
-        shares, left = [*shares, left * (1 - kept)], left * kept
+        shares = [*shares, left * (1 - kept)]
+        left = left * kept
     return np.array([*shares, left])
 
 
@@ -134,8 +146,10 @@ def _unused(e: Example, tail: Any, take: Take) -> Floats:
 
 
 def _r(e: Example, before: State, take: Take, *, listed: bool = True) -> Changes:
-    law, n_staying = e.r_law(), K - (not e.fixed)
-    r, tail = take(_part(law, n_staying)), replace(law, shape=law.shape[-1] * (not e.fixed))
+    law = e.r_law()
+    n_staying = K - (not e.fixed)
+    r = take(_part(law, n_staying))
+    tail = replace(law, shape=law.shape[-1] * (not e.fixed))
     r_star = 0.0 if listed else take(tail)
     if listed and not e.fixed:
         r = np.append(r, _unused(e, tail, take))
@@ -148,10 +162,13 @@ def _r(e: Example, before: State, take: Take, *, listed: bool = True) -> Changes
 
 
 def _leading_factors(e: Example, before: State, take: Take) -> Changes:
-    tables, r, top_tables = before.tables_vjk.copy(), before.r.copy(), before.top_tables.copy()
+    tables = before.tables_vjk.copy()
+    r = before.r.copy()
+    top_tables = before.top_tables.copy()
     least = (listing_of(e.hyper.truncation).live_above or 0.0) / e.r_law().rate
     floor = max([least, *np.sort(r * _live(before))[::-1][_LEADERS:]])
-    leads, (v, j) = r * _live(before) > floor, _cells(e)
+    leads = r * _live(before) > floor
+    (v, j) = _cells(e)
     totals = tables[:, leads].sum(axis=1)
     for _ in range(len(e.tokens).bit_length() // 2):
         tables_vk, tables_kj = _margins(e, tables[:, leads]).values()

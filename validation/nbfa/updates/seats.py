@@ -68,21 +68,34 @@ class _Scan(NamedTuple):
 @kernel
 def _new_tables(scan: _Scan, rule: _Rule, cell: int, weights: Floats, moments: Floats) -> float:
     """Fills each factor's weight, and the weighted sums of features 2 to 4 and of their squares."""
-    v, j, smoothing = scan.v[cell], scan.j[cell], len(scan.by_v) * rule.eta
+    v = scan.v[cell]
+    j = scan.j[cell]
+    smoothing = len(scan.by_v) * rule.eta
     total = a = b = c = aa = bb = cc = 0.0
     for k in range(len(weights)):
         pull = rule.r[k] + rule.own * scan.by_j[j, k] + rule.everyone * scan.by_k[k]
         if pull == 0 or (rule.sticks and scan.by_k[k] == 0):
             weights[k] = 0.0
             continue
-        top, bottom = scan.by_v[v, k] + rule.eta, 1 / (scan.by_k[k] + smoothing)
+        top = scan.by_v[v, k] + rule.eta
+        bottom = 1 / (scan.by_k[k] + smoothing)
         weights[k] = w = rule.scale[j] * top * bottom * pull
-        y, x = smoothing * bottom, rule.r[k] / pull
+        y = smoothing * bottom
+        x = rule.r[k] / pull
         s = (rule.eta / top - y) / 2
-        total, a, b, c = total + w, a + w * s, b + w * y, c + w * x
-        aa, bb, cc = aa + w * s * s, bb + w * y * y, cc + w * x * x
-    moments[0, 2], moments[0, 3], moments[0, 4] = a, b, c
-    moments[1, 2], moments[1, 3], moments[1, 4] = aa, bb, cc
+        total = total + w
+        a = a + w * s
+        b = b + w * y
+        c = c + w * x
+        aa = aa + w * s * s
+        bb = bb + w * y * y
+        cc = cc + w * x * x
+    moments[0, 2] = a
+    moments[0, 3] = b
+    moments[0, 4] = c
+    moments[1, 2] = aa
+    moments[1, 3] = bb
+    moments[1, 4] = cc
     return total
 
 
@@ -97,11 +110,18 @@ def _count(scan: _Scan, cell: int, k: int, change: int) -> None:
 def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: Floats) -> int:
     """Fills Σd and Σv of each feature in each cell, each factor's tokens and their mean, and each
     new factor's share of r*. Returns the first token whose choice is impossible, or −1."""
-    weights, in_cell = np.zeros(len(rule.r)), np.zeros(len(rule.r))
-    moments, found = np.zeros((2, _N_FEATURES)), np.zeros(_N_FEATURES)
-    r_star, smoothing, knows_r_star = rule.r_star, len(scan.by_v) * rule.eta, True
+    weights = np.zeros(len(rule.r))
+    in_cell = np.zeros(len(rule.r))
+    moments = np.zeros((2, _N_FEATURES))
+    found = np.zeros(_N_FEATURES)
+    r_star = rule.r_star
+    smoothing = len(scan.by_v) * rule.eta
+    knows_r_star = True
     for cell in range(len(scan.v)):
-        v, j, first, end = scan.v[cell], scan.j[cell], scan.start[cell], scan.start[cell + 1]
+        v = scan.v[cell]
+        j = scan.j[cell]
+        first = scan.start[cell]
+        end = scan.start[cell + 1]
         squares = cubes = 0.0  # of the sizes of the cell's tables
         for i in range(first, end):
             in_cell[scan.old_z[i]] += rule.bursty
@@ -109,10 +129,13 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
             cubes += float(scan.size[scan.old_table[i]]) ** 2
         others = (end - first - 1) * rule.bursty
         for i in range(first, end):
-            old, new = scan.old_z[i], scan.new_z[i]
+            old = scan.old_z[i]
+            new = scan.new_z[i]
             scan.size[scan.old_table[i]] -= 1
-            left, joined = float(scan.size[scan.old_table[i]]), float(scan.size[scan.new_table[i]])
-            squares, cubes = squares - 2 * left - 1, cubes - 3 * left * (left + 1) - 1
+            left = float(scan.size[scan.old_table[i]])
+            joined = float(scan.size[scan.new_table[i]])
+            squares = squares - 2 * left - 1
+            cubes = cubes - 3 * left * (left + 1) - 1
             in_cell[old] -= rule.bursty
             if left == 0:
                 _count(scan, cell, old, -1)
@@ -122,19 +145,25 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
             if rule.every_token or i == end - 1:
                 listed = _new_tables(scan, rule, cell, weights, moments)
                 unlisted = rule.scale[j] * max(r_star, 0.0) / len(scan.by_v)
-                total, opens = others + listed + unlisted, joined == 0
+                total = others + listed + unlisted
+                opens = joined == 0
                 born = opens and scan.by_k[new] == 0 and weights[new] == 0
                 if (in_cell[new] if not opens else unlisted if born else weights[new]) == 0:
                     return i
                 per_other = 1 / max(others, 1) * rule.bursty
                 for power in range(2):
-                    moments[power, 0], moments[power, 1] = listed + unlisted, unlisted
+                    moments[power, 0] = listed + unlisted
+                    moments[power, 1] = unlisted
                     moments[power, 4] += unlisted
                     moments[power, 5] = in_cell[old] + weights[old]
-                moments[0, 6], moments[1, 6] = squares * per_other, cubes * per_other**2
+                moments[0, 6] = squares * per_other
+                moments[1, 6] = cubes * per_other**2
                 found[:] = 0.0
-                found[0], found[1], found[4] = opens, born, born
-                found[5], found[6] = new == old and not born, joined * per_other
+                found[0] = opens
+                found[1] = born
+                found[4] = born
+                found[5] = new == old and not born
+                found[6] = joined * per_other
                 if opens and not born:
                     found[3] = smoothing / (scan.by_k[new] + smoothing)
                     found[2] = (rule.eta / (scan.by_v[v, new] + rule.eta) - found[3]) / 2
@@ -154,7 +183,8 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
                 r_star -= rule.r[new] * (rule.sticks and scan.by_k[new] == 0)
                 _count(scan, cell, new, 1)
             scan.size[scan.new_table[i]] += 1
-            squares, cubes = squares + 2 * joined + 1, cubes + 3 * joined * (joined + 1) + 1
+            squares = squares + 2 * joined + 1
+            cubes = cubes + 3 * joined * (joined + 1) + 1
             in_cell[new] += rule.bursty
         for i in range(first, end):
             in_cell[scan.new_z[i]] = 0.0
@@ -163,14 +193,16 @@ def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: F
 
 def _tables(visit: Visit, state: State) -> tuple[Counts, Counts, Counts]:
     """Each token's table, and each table's cell and factor."""
-    data, z = visit.data, state.z
+    data = visit.data
+    z = state.z
     cell = token_cells(data)
     require(z.shape == cell.shape and ((z >= 0) & (z < len(state.r))).all(), "z is no labelling")
     if not visit.bursty:
         return np.arange(len(z)), cell, z
     b = state.b
     require(b.shape == z.shape and ((b >= 0) & (b < data.count[cell])).all(), "b is no labelling")
-    table, dish = (np.cumsum(data.count) - data.count)[cell] + b, np.full(len(z), -1)
+    table = (np.cumsum(data.count) - data.count)[cell] + b
+    dish = np.full(len(z), -1)
     dish[table] = z
     require(dish[table] == z, "two tokens at one table have different factors")
     return table, cell[dish >= 0], dish[dish >= 0]
@@ -200,9 +232,12 @@ def _relabelled(visit: Visit, after: State, weighted: bool) -> tuple[Counts, Flo
 
 
 def _rule(visit: Visit, r: Floats, old_dishes: Counts, weighted: bool) -> _Rule:
-    state, adaptive, scale = visit.state, not visit.listing.fixed_k, np.ones(visit.data.n_samples)
+    state = visit.state
+    adaptive = not visit.listing.fixed_k
+    scale = np.ones(visit.data.n_samples)
     if not weighted:
-        scale, r_star = scale / (state.c0[0] + visit.q), state.gamma0[0] * adaptive
+        scale = scale / (state.c0[0] + visit.q)
+        r_star = state.gamma0[0] * adaptive
     else:
         scale = 1 / visit.theta_rate if visit.model.has_c else scale
         r_star = (state.r_star[0] + np.delete(state.r, old_dishes).sum()) * adaptive
@@ -213,7 +248,8 @@ def _rule(visit: Visit, r: Floats, old_dishes: Counts, weighted: bool) -> _Rule:
 
 def _score_sticks(visit: Visit, shares: Floats) -> None:
     """A new factor takes a Beta(1, γ0) share of r*. Near 1, rounding hides the exact share."""
-    rest, least = 1 - shares[np.isfinite(shares)], 1e-6
+    rest = 1 - shares[np.isfinite(shares)]
+    least = 1e-6
     require(rest > -1e-3, "a new factor's weight exceeds r*")
     quantiles = np.maximum(rest, least) ** visit.state.gamma0[0]
     quantiles *= np.where(rest < least, visit.rng.random(len(rest)), 1.0)
@@ -222,7 +258,9 @@ def _score_sticks(visit: Visit, shares: Floats) -> None:
 
 def seats(visit: Visit, afters: Iterable[State], *, weighted: bool = True) -> None:
     """Unless `weighted`, G is marginalised too: Appendix D.2's second rule."""
-    data, before, n_old = visit.data, visit.state, visit.n_factors
+    data = visit.data
+    before = visit.state
+    n_old = visit.n_factors
     old_table, old_cell, old_dish = _tables(visit, before)
     start = np.append(0, np.cumsum(data.count))
     axes = {"covariate": data.covariate, "sample": data.sample, "size": size_class(data.count)}
@@ -241,7 +279,8 @@ def seats(visit: Visit, afters: Iterable[State], *, weighted: bool = True) -> No
         tokens = before.z, labels[after.z], old_table, new_table + start[-1] * (not visit.ours)
         counts = by_v, by_j, by_j.sum(axis=0), np.bincount(old_table, minlength=2 * start[-1])
         scan = _Scan(data.covariate, data.sample, start, *tokens, *counts)
-        sums, by_factor = np.zeros((_N_FEATURES, 2, len(data.count))), np.zeros((2, len(r)))
+        sums = np.zeros((_N_FEATURES, 2, len(data.count)))
+        by_factor = np.zeros((2, len(r)))
         shares = np.full(len(r), np.nan)
         token = _replay(scan, rule, sums, by_factor, shares)
         require(token < 0, f"token {token:,} took a seat of weight 0")
@@ -261,8 +300,10 @@ def _successive_tokens(visit: Visit) -> list[tuple[Counts, Counts]]:
     data = visit.data
     first = np.cumsum(data.count) - data.count
     order = np.argsort(data.covariate, kind="stable")
-    early, late = order[:-1:2], order[1::2]
-    alike, two = data.covariate[early] == data.covariate[late], np.diff(data.cell_start) == 2
+    early = order[:-1:2]
+    late = order[1::2]
+    alike = data.covariate[early] == data.covariate[late]
+    two = np.diff(data.cell_start) == 2
     return [
         (first[data.count > 1], first[data.count > 1] + 1),
         (first[early[alike]], first[late[alike]]),
@@ -275,8 +316,10 @@ def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) ->
 
     Then a token often takes the old factor of a later one, and seldom that of an earlier one.
     """
-    old, pairs = visit.state.z, _successive_tokens(visit)
-    lead, gaps = np.zeros((len(pairs), 2)), False
+    old = visit.state.z
+    pairs = _successive_tokens(visit)
+    lead = np.zeros((len(pairs), 2))
+    gaps = False
     for after in afters:
         new = _relabelled(visit, after, weighted)[0][after.z]
         gaps |= len(np.unique(after.z)) < len(after.r)

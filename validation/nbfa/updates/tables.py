@@ -40,7 +40,8 @@ def require_margins(state: State, expected: Margins, of: str) -> None:
 
 
 def require_listed_tables(data: SparseCounts, state: State) -> None:
-    cell, factor = state.table_cell, state.table_factor
+    cell = state.table_cell
+    factor = state.table_factor
     inside = (cell >= 0) & (cell < len(data.count)), (factor >= 0) & (factor < len(state.r))
     require(cell.shape == factor.shape and all(map(np.all, inside)), "a listed table lies nowhere")
     require_margins(state, margins(data, cell, factor, len(state.r)), "their list")
@@ -48,7 +49,8 @@ def require_listed_tables(data: SparseCounts, state: State) -> None:
 
 def cell_rates(visit: Visit, scores: Floats) -> Floats:
     """(cells,) Σ_k φ_vk θ_kj."""
-    data, step = visit.data, max(1, _CHUNK // visit.n_factors)
+    data = visit.data
+    step = max(1, _CHUNK // visit.n_factors)
     parts = (slice(start, start + step) for start in range(0, len(data.count), step))
     sums = (
         np.einsum("ck,ck->c", visit.state.phi[data.covariate[cells]], scores[data.sample[cells]])
@@ -59,7 +61,8 @@ def cell_rates(visit: Visit, scores: Floats) -> Floats:
 
 def expected_dishes(visit: Visit, scores: Floats, rates: Floats, tables: Floats) -> Margins:
     """If each cell deals so many tables on average, in proportion to φ_vk θ_kj."""
-    data, phi = visit.data, visit.state.phi
+    data = visit.data
+    phi = visit.state.phi
     per_weight = np.divide(tables, rates, out=np.zeros(len(rates)), where=rates > 1e-290)
     shape = data.n_covariates, data.n_samples
     matrix = sparse.csc_array((per_weight, data.covariate, data.cell_start), shape)
@@ -90,20 +93,24 @@ def _score_totals(visit: Visit, found: Margins, cell: Counts, mean: Floats, spre
     """`mean` and `spread` are the moments of independent numbers of tables, each in a cell."""
     data = visit.data
     for rows, counts in zip(("covariate", "sample"), found, strict=True):
-        row, totals = getattr(data, rows)[cell], counts.sum(axis=1)
+        row = getattr(data, rows)[cell]
+        totals = counts.sum(axis=1)
         expected, variance = (np.bincount(row, x, len(counts)) for x in (mean, spread))
-        statistic, axes = f"the number of tables of a {rows}", {rows: np.arange(len(counts))}
+        statistic = f"the number of tables of a {rows}"
+        axes = {rows: np.arange(len(counts))}
         visit.ledger.add(statistic, totals - expected, variance, {CRT_R: variance}, axes)
 
 
 def _counted(visit: Visit, after: State) -> Margins:
-    data, found = visit.data, (after.tables_vk, after.tables_jk)
+    data = visit.data
+    found = (after.tables_vk, after.tables_jk)
     for row, n, counts in zip(
         (data.covariate, data.sample), (data.n_covariates, data.n_samples), found, strict=True
     ):
         require(counts.shape == (n, visit.n_factors), "the counts of the tables have a wrong shape")
         most = np.bincount(row, data.count, n)
-        fewest, totals = np.bincount(row, minlength=n) if visit.bursty else most, counts.sum(axis=1)
+        fewest = np.bincount(row, minlength=n) if visit.bursty else most
+        totals = counts.sum(axis=1)
         possible = (counts >= 0).all() and ((fewest <= totals) & (totals <= most)).all()
         require(possible, "a covariate or a sample has a number of tables that its counts forbid")
     require(found[0].sum(axis=0) == found[1].sum(axis=0), "a factor has two numbers of tables")
@@ -119,22 +126,24 @@ def tables(visit: Visit, afters: Iterable[State]) -> None:
 
     A cell with a table on another atom keeps that table, and its ℓ_vj. In the PFA, ℓ_vj = n_vj.
     """
-    data, before, scores = visit.data, visit.state, visit.scores * visit.live
-    cells, rates = np.arange(len(data.count)), cell_rates(visit, scores)
+    data = visit.data
+    before = visit.state
+    scores = visit.scores * visit.live
+    cells = np.arange(len(data.count))
+    rates = cell_rates(visit, scores)
     mean, variance = _moments(visit, data.count, rates)
     old_cell, old_factor = (x.astype(np.int64) for x in (before.table_cell, before.table_factor))
     stays = ~visit.live[old_factor]
     held = margins(data, old_cell[stays], old_factor[stays], visit.n_factors)
     n_held = np.bincount(old_cell[stays], minlength=len(cells))
     kept = n_held > 0
-    mean[kept], variance[kept] = np.bincount(old_cell, minlength=len(cells))[kept], 0.0
+    mean[kept] = np.bincount(old_cell, minlength=len(cells))[kept]
+    variance[kept] = 0.0
     dishes = expected_dishes(visit, scores, rates, mean - n_held)
     k = int(dishes[1].sum(axis=0).argmax())
     share = before.phi[data.covariate, k] * scores[data.sample, k] / np.maximum(rates, 1e-290)
-    on_largest, slopes = (
-        dishes[1][:, k],
-        {"the largest factor's weight": (mean - n_held) @ (share - share**2)},
-    )
+    on_largest = dishes[1][:, k]
+    slopes = {"the largest factor's weight": (mean - n_held) @ (share - share**2)}
     for after in afters:
         found = _counted(visit, after)
         dealt = found[0] - held[0], found[1] - held[1]
@@ -158,7 +167,8 @@ def tables(visit: Visit, afters: Iterable[State]) -> None:
 
 def tables_given_z(visit: Visit, afters: Iterable[State]) -> None:
     """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj)."""
-    data, n_factors = visit.data, visit.n_factors
+    data = visit.data
+    n_factors = visit.n_factors
     cell = token_cells(data)
     places, n = np.unique(cell * n_factors + visit.state.z, return_counts=True)
     cell, k = np.divmod(places, n_factors)
@@ -178,8 +188,10 @@ def tables_given_z(visit: Visit, afters: Iterable[State]) -> None:
 
 def top_tables(visit: Visit, afters: Iterable[State]) -> None:
     """Appendix C.1: Σ_j CRT(ℓ_·jk, r_k). In DCMLDA it is ℓ_··k."""
-    counts, r = visit.state.tables_jk, visit.state.r
-    fewest, most = np.count_nonzero(counts, axis=0), counts.sum(axis=0)
+    counts = visit.state.tables_jk
+    r = visit.state.r
+    fewest = np.count_nonzero(counts, axis=0)
+    most = counts.sum(axis=0)
     mean, variance = (x.sum(axis=0) for x in crt_moments(counts, r))
     for after in afters:
         found = after.top_tables

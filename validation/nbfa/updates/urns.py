@@ -39,7 +39,8 @@ def _fill(urns: Urns, step: float, z: Counts, levels: Floats) -> None:
             left = levels[i] * total
             for k in range(len(balls)):
                 if balls[k] > 0:
-                    z[i], left = k, left - balls[k]
+                    z[i] = k
+                    left = left - balls[k]
                     if left < 0:
                         break
             balls[z[i]] += step
@@ -50,15 +51,18 @@ def _fill(urns: Urns, step: float, z: Counts, levels: Floats) -> None:
 def _later_tokens(urns: Urns, step: float, z: Counts, sums: Floats) -> None:
     """For each cell, Σd and Σv of the share of φ_vk θ_kj in the weight that drew each token."""
     v, j, start, phi, scores = urns
-    weights, seen = np.empty(phi.shape[1]), np.empty(phi.shape[1])
+    weights = np.empty(phi.shape[1])
+    seen = np.empty(phi.shape[1])
     for cell in range(len(v)):
         total = 0.0
         for k in range(len(weights)):
-            weights[k], seen[k] = phi[v[cell], k] * scores[j[cell], k], 0.0
+            weights[k] = phi[v[cell], k] * scores[j[cell], k]
+            seen[k] = 0.0
             total += weights[k]
         for i in range(start[cell], start[cell + 1]):
             if i > start[cell]:
-                squares, whole = 0.0, total + step * (i - start[cell])
+                squares = 0.0
+                whole = total + step * (i - start[cell])
                 for k in range(len(weights)):
                     squares += weights[k] ** 2 / max(weights[k] + seen[k], 1e-300)
                 share = weights[z[i]] / (weights[z[i]] + seen[z[i]]) if seen[z[i]] else 1.0
@@ -69,14 +73,16 @@ def _later_tokens(urns: Urns, step: float, z: Counts, sums: Floats) -> None:
 
 def _free_tokens(visit: Visit) -> tuple[Counts, Urns]:
     """The tokens on live atoms, and the urns that they draw from."""
-    data, free = visit.data, visit.live[visit.state.z]
+    data = visit.data
+    free = visit.live[visit.state.z]
     start = np.append(0, np.cumsum(free))[np.append(0, np.cumsum(data.count))]
     phi = np.ascontiguousarray(visit.state.phi)
     return free, (data.covariate, data.sample, start, phi, visit.scores * visit.live)
 
 
 def from_the_urns(visit: Visit) -> State:
-    (free, urns), z = _free_tokens(visit), visit.state.z.astype(np.int64)
+    (free, urns) = _free_tokens(visit)
+    z = visit.state.z.astype(np.int64)
     drawn = z[free]
     _fill(urns, float(visit.bursty), drawn, visit.rng.random(len(drawn)))
     z[free] = drawn
@@ -85,13 +91,17 @@ def from_the_urns(visit: Visit) -> State:
 
 def z(visit: Visit, afters: Iterable[State]) -> None:
     """P(z = k) ∝ n_vjk^(−ji) + φ_vk θ_kj, for each token on a live atom."""
-    data, old, (free, urns) = visit.data, visit.state.z, _free_tokens(visit)
+    data = visit.data
+    old = visit.state.z
+    (free, urns) = _free_tokens(visit)
     start, phi, scores = urns[2:]
-    rates, n = cell_rates(visit, scores), np.diff(start)
+    rates = cell_rates(visit, scores)
+    n = np.diff(start)
     cells = np.flatnonzero((n > 0) & (rates > 1e-150))
     dishes = expected_dishes(visit, scores, rates, (n > 0) * (rates > 1e-150))
     squared = replace(visit, state=replace(visit.state, phi=phi**2))
-    rate, others = rates[cells], (n[cells] - 1) * visit.bursty
+    rate = rates[cells]
+    others = (n[cells] - 1) * visit.bursty
     # The chance that a token draws another factor than its own, over the urn's law of the rest.
     moves = np.maximum(1 - cell_rates(squared, scores**2)[cells] / rate**2, 0.0)
     moves *= 1 - others / ((1 + rate) * (others + rate))
@@ -100,7 +110,8 @@ def z(visit: Visit, afters: Iterable[State]) -> None:
         require(after.z.shape == old.shape, "z has the wrong number of entries")
         require((after.z >= 0) & (after.z < visit.n_factors), "z names a factor that is not listed")
         require(after.z[~free] == old[~free], "it moved a token off an atom that is not live")
-        new, sums = after.z[free].astype(np.int64), np.zeros((2, len(n)))
+        new = after.z[free].astype(np.int64)
+        sums = np.zeros((2, len(n)))
         require(visit.live[new], "it moved a token to an atom that is not live")
         _later_tokens(urns, float(visit.bursty), new, sums)
         statistic = "the number of tokens that do not follow their cell"
@@ -108,9 +119,11 @@ def z(visit: Visit, afters: Iterable[State]) -> None:
 
         one = start[cells] + visit.rng.integers(n[cells])
         score_dishes(visit, "tokens", margins(data, cells, new[one], visit.n_factors), dishes)
-        least, moved = np.where(others, _LEAST_MOVES, 1.0) * moves, new[one] != old[free][one]
+        least = np.where(others, _LEAST_MOVES, 1.0) * moves
+        moved = new[one] != old[free][one]
         for what, among in {"lone": others == 0, "crowded": others > 0}.items():
             places = {axis: index[cells[among]] for axis, index in axes.items()}
-            statistic, stays = f"the number of {what} tokens that stay", (least - moved)[among]
+            statistic = f"the number of {what} tokens that stay"
+            stays = (least - moved)[among]
             visit.ledger.add(statistic, stays, least[among], axes=places, one_sided=what != "lone")
         visit.ledger.draws += len(new)

@@ -14,8 +14,11 @@ from ...engine.audit.scoring import BETA_B, RATE
 from ..models.regimes import Listing, listing_of
 
 # The parameters that a pass speaks of, and the relative error that the audit aims to show in each.
-TAIL_RATE, CRT_R, ETA = "the unused atoms' rate", "the CRT's r", "η"
-WEIGHT, SHIFT = "the weight of a new table", "sd"
+TAIL_RATE = "the unused atoms' rate"
+CRT_R = "the CRT's r"
+ETA = "η"
+WEIGHT = "the weight of a new table"
+SHIFT = "sd"
 AIMS = {RATE: 0.007, TAIL_RATE: 0.007, BETA_B: 0.007, CRT_R: 0.035, ETA: 0.035, WEIGHT: 0.035}
 AIMS |= {SHIFT: 0.5}
 

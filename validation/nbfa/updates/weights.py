@@ -28,18 +28,22 @@ def _matched(visit: Visit, old: Counts, after: State, keys: list[Counts]) -> tup
 
     A sampler may relabel by the new weights, so factors of equal counts are matched at random.
     """
-    before, shape = visit.state, (visit.data.n_covariates, len(after.r))
+    before = visit.state
+    shape = (visit.data.n_covariates, len(after.r))
     fits = after.tables_vk.shape == shape and after.top_tables.shape == after.r.shape
     require(fits and after.tables_jk.shape[1:] == after.r.shape, "the counts do not match r")
     require(after.factor_start.tolist() == [0, len(after.r)], "the factors are miscounted")
-    new, fixed = _fingerprints(after, keys), bool(visit.listing.fixed_k)
-    staying, order = np.flatnonzero((old != 0) | fixed), visit.rng.permutation(len(new))
+    new = _fingerprints(after, keys)
+    fixed = bool(visit.listing.fixed_k)
+    staying = np.flatnonzero((old != 0) | fixed)
+    order = visit.rng.permutation(len(new))
     kept = order[(new[order] != 0) | fixed]
     require(np.array_equal(np.sort(old[staying]), np.sort(new[kept])), "it changed the tables")
     labels = np.empty(len(staying), dtype=np.int64)
     labels[np.argsort(old[staying], kind="stable")] = kept[np.argsort(new[kept], kind="stable")]
     for part in ("z", "table_factor"):
-        was, now = getattr(before, part), getattr(after, part)
+        was = getattr(before, part)
+        now = getattr(after, part)
         if was.size:
             require(now.shape == was.shape and 0 <= now.min() <= now.max() < len(new), "bad labels")
             require(old[was] == new[now], f"it relabelled {part} otherwise than the tables")
@@ -53,7 +57,8 @@ def _require_live_marks(visit: Visit, after: State, rate: float) -> None:
     require(
         not (after.live[-1] or after.top_tables[-1]), "the last atom is not the small ones' sum"
     )
-    sizes, live = after.r[:-1] * rate, after.live[:-1]
+    sizes = after.r[:-1] * rate
+    live = after.live[:-1]
     right = (live == (sizes > threshold)) | (abs(sizes - threshold) < _ROUNDING)
     require(right, "the live atoms are not those above the threshold")
     return require(live | (after.top_tables[:-1] > 0), "it lists an unused atom that is not live")
@@ -61,7 +66,9 @@ def _require_live_marks(visit: Visit, after: State, rate: float) -> None:
 
 def _score_unused(visit: Visit, unused: list[Floats], rate: float, listed: bool) -> None:
     """They are a gamma process of mass γ0 and rate c0 + q, or the paper's K* stand-ins for it."""
-    gamma0, listing, names = float(visit.state.gamma0[0]), visit.listing, (TAIL_RATE, "γ0")
+    gamma0 = float(visit.state.gamma0[0])
+    listing = visit.listing
+    names = (TAIL_RATE, "γ0")
     if listed and (count := listing.new_atoms):
         require([len(r) == count for r in unused], f"it does not list K* = {count} new atoms")
         draws = visit.rng.permuted(np.array(unused), axis=1)
@@ -82,10 +89,14 @@ def _score_unused(visit: Visit, unused: list[Floats], rate: float, listed: bool)
 
 def r(visit: Visit, afters: Iterable[State], *, listed: bool = True) -> None:
     """Appendix C: r_k ~ Gamma(ℓ̃_·k + G0(φ_k), c0 + q). Unless `listed`, the rest is one sum r*."""
-    before, data, fixed = visit.state, visit.data, bool(visit.listing.fixed_k)
+    before = visit.state
+    data = visit.data
+    fixed = bool(visit.listing.fixed_k)
     rate = float(before.c0[0]) + visit.q
     keys = [visit.rng.integers(2**63, size=n) for n in (data.n_covariates, data.n_samples, 1)]
-    old, staying, unused = _fingerprints(before, keys), [], []
+    old = _fingerprints(before, keys)
+    staying = []
+    unused = []
     for after in afters:
         labels, others = _matched(visit, old, after, keys)
         require(after.r >= 0, "r holds a negative number")
@@ -95,7 +106,8 @@ def r(visit: Visit, afters: Iterable[State], *, listed: bool = True) -> None:
         staying.append(after.r[labels])
         unused.append(after.r[others] if listed else np.append(after.r[others], after.r_star))
     places = np.flatnonzero((old != 0) | fixed)
-    shape, axes = (visit.atom_mass, before.top_tables[places]), {"factor": places[None]}
+    shape = (visit.atom_mass, before.top_tables[places])
+    axes = {"factor": places[None]}
     score_gammas(visit, "r", np.array(staying), shape, rate, axes, (RATE, "γ0/K"))
     if not fixed:
         _score_unused(visit, unused, rate, listed)

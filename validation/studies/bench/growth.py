@@ -30,13 +30,15 @@ def _tables_ratio(name: str, base: Chain, grown: Chain) -> Figure:
 
 def _peak_bytes(work: Workload) -> int:
     """Of all that a chain allocates, a copy of its data included."""
-    matrix, short = work.data.to_matrix(), replace(work, burn_in=_TRACED_SWEEPS)
+    matrix = work.data.to_matrix()
+    short = replace(work, burn_in=_TRACED_SWEEPS)
     row = work.first_sampler
     return peak_bytes(lambda: replace(short, data=SparseCounts.from_matrix(matrix)).chain(row))
 
 
 def _more_samples(work: Workload, more: Workload) -> Iterator[Figure]:
-    name, sizes = "10 × the samples", {"base": work, "grown": more}
+    name = "10 × the samples"
+    sizes = {"base": work, "grown": more}
     contenders: dict[str, Contender] = {
         size: w.chain(w.first_sampler).sweep for size, w in sizes.items()
     }
@@ -65,14 +67,16 @@ def growth(work: Workload) -> Iterator[Figure]:
     yield _time_ratio("4 × the factors", work.chain(), wider.chain(), work.rounds)
 
     heavier = replace(work, data=SparseCounts.from_matrix(10 * matrix))
-    base, grown = work.chain(), heavier.chain()
+    base = work.chain()
+    grown = heavier.chain()
     yield _time_ratio("10 × each count", base, grown, work.rounds)
     yield _tables_ratio("10 × each count", base, grown)
     base, grown = (w.chain(SAMPLERS[HGNBP]["blocked"]) for w in (work, heavier))
     yield _time_ratio("10 × each count, regular blocked sampler", base, grown, work.rounds)
 
     matrix.data[0] = _HUGE_COUNT
-    base, grown = work.chain(), replace(work, data=SparseCounts.from_matrix(matrix)).chain()
+    base = work.chain()
+    grown = replace(work, data=SparseCounts.from_matrix(matrix)).chain()
     yield _time_ratio("one cell of 10⁹", base, grown, work.rounds)
     yield _tables_ratio("one cell of 10⁹", base, grown)
     yield Figure.of(

@@ -24,7 +24,8 @@ _PAPERS_DEFAULT = f"{PAPERS_SAMPLER.name} with K* = {PAPERS_NEW_ATOMS}"
 _SWEEPS_PER_TURN = 50
 _MOST_DROPPED = 5000  # of the first half of a chain
 # Past these, an ESS says more of the number of chains than of the sampler.
-_ROUGH_R_HAT, _ROUGH_ESS = 1.05, 100
+_ROUGH_R_HAT = 1.05
+_ROUGH_ESS = 100
 
 Tracer = Callable[[int], Floats]  # a row for each of that many sweeps: seconds, then summaries
 
@@ -60,9 +61,11 @@ def kept_traces(work: Workload) -> dict[str, Floats]:
     """Each one's (chains, kept sweeps, seconds and summaries)."""
     chains = [_tracers(start) for start in _starts(work)]
     turns: dict[str, list[Floats]] = {name: [] for name in chains[0]}
-    sweeps, done = dict.fromkeys(turns, 0), dict.fromkeys(turns, 0.0)
+    sweeps = dict.fromkeys(turns, 0)
+    done = dict.fromkeys(turns, 0.0)
     total = work.mixing_sweeps + min(work.mixing_sweeps, _MOST_DROPPED)
-    total, progress = sys.maxsize if work.mixing_seconds else total, Progress(1000)
+    total = sys.maxsize if work.mixing_seconds else total
+    progress = Progress(1000)
     # The one furthest behind goes next, so that all are spread over the whole run.
     while done[name := min(done, key=done.__getitem__)] < 1:
         length = min(_SWEEPS_PER_TURN, total - sweeps[name])

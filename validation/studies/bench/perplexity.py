@@ -68,19 +68,23 @@ class TimedRun:
     def __init__(
         self, name: str, make: Callable[[LearningTask], Learner], task: LearningTask
     ) -> None:
-        self.learner, self.test = make(task), task.test
+        self.learner = make(task)
+        self.test = task.test
         self.curve = PerplexityCurve(name, task.factors, task.eta)
-        self.sweeps, self.seconds = 0, 0.0
+        self.sweeps = 0
+        self.seconds = 0.0
         self.strides: deque[tuple[int, Rates]] = deque()  # the last sweep of each, and its sums
 
     def _stride(self, budget: float) -> Rates:
-        at_cells, totals = np.zeros(len(self.test.count)), np.zeros(self.test.n_samples)
+        at_cells = np.zeros(len(self.test.count))
+        totals = np.zeros(self.test.n_samples)
         for _ in range(1 + self.learner.averages * self.sweeps // _SWEEPS_PER_STRIDE):
             self.seconds += seconds_per_sweep(lambda _: self.learner.sweep(), 1)
             self.sweeps += 1
             started = time.perf_counter()
             rates = self.learner.rates()
-            at_cells, totals = at_cells + rates[0], totals + rates[1]
+            at_cells = at_cells + rates[0]
+            totals = totals + rates[1]
             self.curve.predicting_seconds += time.perf_counter() - started
             if self.seconds >= budget:
                 break
@@ -140,7 +144,8 @@ def _of_curve(curve: PerplexityCurve) -> Iterator[tuple[str, str, float | None]]
 
 
 def _of_race(own: PerplexityCurve, peer: PerplexityCurve) -> Iterator[tuple[str, str, float]]:
-    seconds, theirs = own.time_to(peer.best), peer.time_to(peer.best)
+    seconds = own.time_to(peer.best)
+    theirs = peer.time_to(peer.best)
     yield f"reaches the best of {peer.name} (1 is yes)", "", seconds is not None
     if seconds and theirs:
         yield f"time to the best of {peer.name}", "s", seconds

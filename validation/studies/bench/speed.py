@@ -26,10 +26,8 @@ def _name(row: Sampler) -> str:
 
 def against_peers(work: Workload) -> Iterator[Figure]:
     lda, hdp, hdp_model = peers(work)
-    paper, rows = (
-        _name(PAPERS_SAMPLER),
-        dict.fromkeys([PAPERS_SAMPLER, *(work.samplers or REGISTRY)]),
-    )
+    paper = _name(PAPERS_SAMPLER)
+    rows = dict.fromkeys([PAPERS_SAMPLER, *(work.samplers or REGISTRY)])
     chains = {_name(row): work.chain(row) for row in rows}
     ours = {name: chain.sweep for name, chain in chains.items()}
     # Those of the main ratios run next to each other.
@@ -96,13 +94,15 @@ def by_update(work: Workload) -> Iterator[Figure]:
 
 
 def _against_new_atoms(work: Workload, row: Sampler) -> Iterator[Figure]:
-    name, paper = _name(row), f"K* = {PAPERS_NEW_ATOMS}"
+    name = _name(row)
+    paper = f"K* = {PAPERS_NEW_ATOMS}"
     truncations: dict[str, Truncation] = {"exact": LiveAtoms(), paper: NewAtoms(PAPERS_NEW_ATOMS)}
     chains = {k: work.chain(row, truncation=t) for k, t in truncations.items()}
     counted: dict[str, list[Floats]] = {kind: [] for kind in chains}
 
     def turn(kind: str, n_sweeps: int) -> float:
-        chain, counts = chains[kind], np.zeros(2)
+        chain = chains[kind]
+        counts = np.zeros(2)
         before = chain.seconds
         for _ in range(n_sweeps):
             chain.sweep()

@@ -13,9 +13,12 @@ from nbfa_ref.types import Floats
 
 from .traces import DISCRETE
 
-AGREE, DIFFER, INCONCLUSIVE = "agree", "differ", "inconclusive"
+AGREE = "agree"
+DIFFER = "differ"
+INCONCLUSIVE = "inconclusive"
 # The limits that Vehtari et al. (arXiv:1903.08008) advise.
-LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
 LEVEL = 1e-4
 
 
@@ -35,7 +38,8 @@ class Estimate:
     def of(cls, name: str, draws: Floats) -> "Estimate":
         """From (chains, draws)."""
         # A count may rightly rest at one value, with others too rare for these chains to show.
-        mean, least_error = float(draws.mean()), (name in DISCRETE) / SMALLEST_ESS
+        mean = float(draws.mean())
+        least_error = (name in DISCRETE) / SMALLEST_ESS
         if least_error and not np.ptp(draws):
             return cls(mean, 0.0, least_error, 1.0, float(draws.size))
         arviz = import_arviz()
@@ -64,13 +68,15 @@ Estimates = Mapping[str, Mapping[str, Estimate]]  # by subject, then by summary
 
 def differences(estimates: Estimates) -> list[Difference]:
     """A subject with one summary unmixed has not mixed, so all of its pairs are inconclusive."""
-    pairs, found = list(combinations(estimates, 2)), []
+    pairs = list(combinations(estimates, 2))
+    found = []
     for a, b in pairs:
         mixed = all(e.mixed for subject in (a, b) for e in estimates[subject].values())
         z = stats.norm.isf(LEVEL / 2 / len(pairs) / len(estimates[a]))
         for name, first in estimates[a].items():
             second = estimates[b][name]
-            value, mcse = first.mean - second.mean, float(np.hypot(first.mcse, second.mcse))
+            value = first.mean - second.mean
+            mcse = float(np.hypot(first.mcse, second.mcse))
             limit = z * mcse
             verdict = (DIFFER if abs(value) > limit else AGREE) if mixed else INCONCLUSIVE
             found.append(Difference(name, (a, b), value, mcse, float(limit), verdict))

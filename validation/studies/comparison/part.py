@@ -8,7 +8,9 @@ from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset, quoted
 from nbfa_ref.types import Rng
 
-SAMPLES, COVARIATES, MOST_TOKENS = 6, 10, 120
+SAMPLES = 6
+COVARIATES = 10
+MOST_TOKENS = 120
 _LARGEST_WHOLE = 500  # in tokens
 
 

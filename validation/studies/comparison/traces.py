@@ -47,7 +47,8 @@ class Trace:
 def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng: Rng) -> Batch:
     """Chains start far apart, in the number of factors and in every scale, or R-hat is blind."""
     k = problem.regime.fixed_k or _STARTING_FACTORS[number % len(_STARTING_FACTORS)]
-    n_samples, eta = train.n_samples, problem.regime.hyper.eta
+    n_samples = train.n_samples
+    eta = problem.regime.hyper.eta
 
     def scattered(*shape: int) -> Floats:
         return np.exp(rng.uniform(-1.5, 1.5, shape))
@@ -95,8 +96,13 @@ def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | 
     """From a start of its own, or else as many sweeps again as `earlier` has run."""
     names = ("compare", entrant.name, str(number), *([str(earlier.sweeps)] if earlier else []))
     rng = Run("quick", contest.seed, names).rng()
-    model, regime, schedule, test = contest.model, contest.regime, contest.schedule, contest.test
-    row, rows, burnt = SAMPLERS[model][DEFAULT_SAMPLER[model]], [], 0.0
+    model = contest.model
+    regime = contest.regime
+    schedule = contest.schedule
+    test = contest.test
+    row = SAMPLERS[model][DEFAULT_SAMPLER[model]]
+    rows = []
+    burnt = 0.0
     sampler = _BoundSubject(row, regime.hyper, contest.train, test)
     new_atoms = listing_of(regime.hyper.truncation).new_atoms or 1
     with entrant.running(model, new_atoms) as (subject, sampler.clock):

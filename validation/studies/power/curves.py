@@ -22,7 +22,8 @@ from ...nbfa.subjects.target import NBFATarget
 from .fault import Fault
 from .places import D_COLLAPSED, D_FULLY, H_BLOCKED, H_COLLAPSED, H_CP, P_BLOCKED, P_COLLAPSED
 
-_PILOT_EPSILON, _PILOT_SHARE = 0.25, 8
+_PILOT_EPSILON = 0.25
+_PILOT_SHARE = 8
 _MEASURED_AT_Z = 15.0
 CHANCES = (0.5, 0.9)  # where the real runs meet the curve
 
@@ -113,7 +114,8 @@ class Curve:
 
 def _fit_curve(scaling: Scaling, run: Run) -> Curve:
     """A pilot picks the regime and the statistic, and fresh draws measure the slope."""
-    probes, candidates = scaling.probes(_PILOT_EPSILON), []
+    probes = scaling.probes(_PILOT_EPSILON)
+    candidates = []
     for i, probe in enumerate(probes):
         pilot = probe.experiment(probe.size // _PILOT_SHARE, run.rng("pilot", i))
         thresholds = stats.norm.isf(SCREEN_LEVEL * pilot.weights / len(probes) / 2)
@@ -131,7 +133,8 @@ def _fit_curve(scaling: Scaling, run: Run) -> Curve:
 
 def measure_curve(level: str, seed: int, repeats: int, scaling: Scaling) -> Curve:
     run = Run(level, seed, ("curve", scaling.id))
-    curve, caught = _fit_curve(scaling, run), {}
+    curve = _fit_curve(scaling, run)
+    caught = {}
     for chance in CHANCES if repeats else ():
         probes = scaling.probes(curve.epsilon(level, chance))
         verdicts = [judge(probes, run.within(level, chance, i)).verdict for i in range(repeats)]

@@ -78,15 +78,18 @@ def gate_audits(backend: Backend, row: Sampler, runs: list[Run]) -> Iterator[PVa
 def whole_audits(backend: Backend, row: Sampler, runs: list[Run]) -> Iterator[PValues]:
     """`nbfa audit`, at its own length and effort."""
     for turn, run in enumerate(runs, REGISTRY.index(row)):
-        shape, rng = _USERS_SHAPES[turn % len(_USERS_SHAPES)], run.rng()
-        counts, seed = shape.counts(rng), int(rng.integers(2**32))
+        shape = _USERS_SHAPES[turn % len(_USERS_SHAPES)]
+        rng = run.rng()
+        counts = shape.counts(rng)
+        seed = int(rng.integers(2**32))
         options = {"iterations": SWEEPS, "burn_in": 0, "seed": seed, **shape.options(turn)}
         yield _of_updates(audit_fit(backend.fit(row, counts, **options), rng).values())
 
 
 @cache
 def studied() -> dict[str, Callable[[list[Run]], Iterator[PValues]]]:
-    fast, ref = Backend.named("fast"), Backend.named("ref")
+    fast = Backend.named("fast")
+    ref = Backend.named("ref")
     kinds = (WHOLE_AUDIT, whole_audits, fast), *((GATE_AUDIT, gate_audits, b) for b in (fast, ref))
     audits = {
         f"{family}/{row.model}/{row.name}/{backend.name}": partial(audit, backend, row)
@@ -107,16 +110,19 @@ def tally_of(family: str, runs: Iterable[PValues]) -> Tally:
 
 
 def tally_check(seed: int, repeats: int, name: str) -> Tally:
-    family, backend = name.split("/")[0], "fast" if name.endswith("/fast") else "ref"
+    family = name.split("/")[0]
+    backend = "fast" if name.endswith("/fast") else "ref"
     if family not in _BY_CHAINS + AUDITS:
-        family, repeats = _CHI_SQUARED, repeats * _MORE_SEEDS_IF_CHEAP
+        family = _CHI_SQUARED
+        repeats = repeats * _MORE_SEEDS_IF_CHEAP
     runs = [Run("quick", seed, ("false alarms", name, str(repeat))) for repeat in range(repeats)]
     return tally_of(f"{family}/{backend}", studied()[name](runs))
 
 
 def _summed(unit: str, counts: Counts) -> dict[str, Any]:
     """A run's p-values are correlated, so the standard errors treat each run as one cluster."""
-    below, n = counts[:, :-1], counts[:, -1:]
+    below = counts[:, :-1]
+    n = counts[:, -1:]
     total = max(int(n.sum()), 1)
     residuals = below - n * below.sum(axis=0) / total
     return {

@@ -92,7 +92,8 @@ class Trial:
 
 def try_fault(level: str, seed: int, fault: Fault) -> Trial:
     """A sampler's checks stop at the first failure, which already turns the gate red."""
-    started, failures = time.perf_counter(), []
+    started = time.perf_counter()
+    failures = []
     for check in (c for c in fault.checks() if level == "full" or not c.on_request):
         result = run_check(check, level, seed)
         if result.outcome.verdict == ERROR and result.outcome.detail.startswith(_MISTYPED):

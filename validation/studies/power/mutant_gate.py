@@ -27,8 +27,11 @@ from ...runtime import cleanup
 from .harmless import HARMLESS
 from .mutants import FOLDERS, Mutant
 
-CAUGHT, CRASHED, SURVIVED = "caught", "crashed", "survived"
-_SECONDS_PER_CHECK, _MOST_BYTES = 150, 8 * 2**30  # several times what any check needs
+CAUGHT = "caught"
+CRASHED = "crashed"
+SURVIVED = "survived"
+_SECONDS_PER_CHECK = 150
+_MOST_BYTES = 8 * 2**30  # several times what any check needs
 
 _LAWS = "kernel|distribution|theorem|proposition|poisson|appendix|claim|forms|processes|forward"
 _UPDATES = "order|same-order|conditional|wiring|audit|threads|live-atoms|new-atoms"
@@ -118,7 +121,8 @@ def _own_copy(root: Path) -> Path:
 
 @contextmanager
 def _edited(path: Path, mutant: Mutant) -> Iterator[None]:
-    source, stamp = path.read_bytes(), path.stat()
+    source = path.read_bytes()
+    stamp = path.stat()
     path.write_bytes(mutant.applied_to(source))
     try:
         yield
@@ -130,7 +134,8 @@ def _edited(path: Path, mutant: Mutant) -> Iterator[None]:
 
 def try_mutant(root: Path, level: str, seed: int, mutant: Mutant) -> Fate:
     """One that is labelled harmless meets only the nearest checks, as a test of its label."""
-    folder, started = _own_copy(root), time.perf_counter()
+    folder = _own_copy(root)
+    started = time.perf_counter()
     with _edited(folder / mutant.file, mutant):
         end, check, detail = _in_child(folder, mutant.file, level, seed, mutant.id not in HARMLESS)
     return Fate(mutant, end, check, detail, time.perf_counter() - started)

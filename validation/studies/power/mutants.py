@@ -132,7 +132,8 @@ def _sites(
 
 
 def _mutants_of(file: str, source: bytes) -> Iterator[Mutant]:
-    lines, seen = source.splitlines(keepends=True), Counter[str]()
+    lines = source.splitlines(keepends=True)
+    seen = Counter[str]()
     for node, where, kind, new in _sites(ast.parse(source), "", False, set()):
         ends = [(node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)]
         start, end = (sum(map(len, lines[: line - 1])) + column for line, column in ends)

@@ -3,7 +3,8 @@
 from .fault import faults_of_kind
 from .places import D_BLOCKED, D_CP, H_CP, H_FOCUSED, P_BLOCKED
 
-_LEADING, _ROUNDS = "hgnbp.focused:sample_leading_factors", "kernels.leading:run_rounds"
+_LEADING = "hgnbp.focused:sample_leading_factors"
+_ROUNDS = "kernels.leading:run_rounds"
 
 # fmt: off
 OWN_METHOD_FAULTS = [

@@ -23,7 +23,8 @@ from .mutants import sample
 from .published.trials import EQUAL_STEPS, IDS, RIGHT, Runs, try_published
 
 LEAST_CAUGHT = {"quick": 0.9, "full": 1.0}
-LEAST_LOCATED, LEAST_MUTANTS_CAUGHT = 0.8, 0.95
+LEAST_LOCATED = 0.8
+LEAST_MUTANTS_CAUGHT = 0.95
 _NO_MUTANT = "Inconclusive: every mutant crashed or is harmless, so none tested the gate. Run more."
 _NO_RUN = "Inconclusive: no selected sampler has a verdict that it must get. Select more."
 
@@ -82,7 +83,8 @@ def _faults(level: str, trials: list[Trial]) -> Findings:
 
     kinds = dict.fromkeys(trial.fault.kind for trial in faults)
     rows = [[kind, *counts([t for t in faults if t.fault.kind == kind])] for kind in kinds]
-    (n, caught, located), alarms = counts(faults), [t for t in controls if t.caught]
+    (n, caught, located) = counts(faults)
+    alarms = [t for t in controls if t.caught]
     notes = [f"Missed: {t.fault.id}" for t in faults if not t.caught]
     for trial in faults:
         if trial.caught and not trial.located:
@@ -131,7 +133,8 @@ def _curve_json(curve: Curve) -> dict[str, Any]:
 
 
 def _curves(level: str, curves: list[Curve]) -> Findings:
-    runs, found = sum(curve.runs for curve in curves), []
+    runs = sum(curve.runs for curve in curves)
+    found = []
     for chance in CHANCES:
         caught = sum(curve.caught.get(chance, 0) for curve in curves)
         low, high = _interval(caught, runs)
@@ -158,7 +161,8 @@ def _curves(level: str, curves: list[Curve]) -> Findings:
 
 
 def _shares(unit: str, family: dict[str, Any]) -> list[str]:
-    n, pairs = family[unit], zip(family[f"{unit}_below"], family[f"{unit}_errors"], strict=True)
+    n = family[unit]
+    pairs = zip(family[f"{unit}_below"], family[f"{unit}_errors"], strict=True)
     shares = (f"{below / n:.2g} ± {error:.1g}" if below else "0" for below, error in pairs)
     return [f"{unit}: {family['id']}", f"{n:,}", *shares]
 
@@ -213,9 +217,11 @@ def _mutants(level: str, fates: list[Fate]) -> Findings:
     rows = [[kind, *counts([f for f in fates if f.mutant.kind == kind])] for kind in kinds]
     _, harmless, crashed, caught, missed = total = counts(fates)
     interval = _interval(caught, caught + missed)
-    notes, details = [], []
+    notes = []
+    details = []
     for fate in fates:
-        mutant, reason = fate.mutant, HARMLESS.get(fate.mutant.id)
+        mutant = fate.mutant
+        reason = HARMLESS.get(fate.mutant.id)
         edit = f"line {mutant.line}: {mutant.old} to {mutant.new}"
         details.append([mutant.id, edit, fate.end, fate.check, reason or fate.detail])
         if fate.end == SURVIVED and not reason:

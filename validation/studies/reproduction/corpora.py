@@ -27,7 +27,8 @@ def _paths(corpus: str, folder: Path | None) -> list[Path]:
 
 def _simulated_classes() -> tuple[Labelled, Labelled]:
     """Three classes, each with factors of its own."""
-    rng, design = np.random.default_rng(0), Design(covariates=60, samples=60, eta=0.05, c0=0.1)
+    rng = np.random.default_rng(0)
+    design = Design(covariates=60, samples=60, eta=0.05, c0=0.1)
     counts = sparse.csr_array(np.vstack([simulate(design, rng)[0].T for _ in range(3)]))
     labels = np.repeat(np.arange(3), design.samples)
     return Labelled(counts[::2], labels[::2]), Labelled(counts[1::2], labels[1::2])

@@ -76,7 +76,8 @@ def run_fit(
         except (InputError, OSError) as error:
             raise BadCheckpoint(f"{error}. Delete {checkpoint} to run its job anew") from None
         # A checkpoint does not know a variant's order or truncation.
-        fit.chains, fit.traces = [replace(stored.chains[0], sampler=fit.sampler)], stored.traces
+        fit.chains = [replace(stored.chains[0], sampler=fit.sampler)]
+        fit.traces = stored.traces
     fit.sampler.clock = time.thread_time
     while fit.sweeps_done < job.sweeps:
         fit.chains = [fit.leg(0, SECONDS_PER_CHECKPOINT)]
@@ -87,7 +88,8 @@ def run_fit(
 
 def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
     trace = dict(zip(TRACED, fit.traces[0].T, strict=True))
-    kept, active = fit.settings.kept, trace["active_factors"]
+    kept = fit.settings.kept
+    active = trace["active_factors"]
     names = ("active_factors", "effective_factors", "gamma0", *["eta"] * (not job.eta))
     values = {name: trace[name][kept].mean() for name in names}
     values["quarters"] = {

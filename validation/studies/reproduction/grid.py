@@ -35,7 +35,8 @@ from .sources import (
 )
 
 MODELS = (HGNBP, DCMLDA, PFA)
-SMALL_START, LARGE_START = 10, 500
+SMALL_START = 10
+LARGE_START = 500
 SHARES = (2, 5, 10, 20, 30, 50)  # per cent of each sample, for training
 _COMPARED = ("compound-poisson", "blocked", "collapsed")  # in Appendix F
 ERRATA_VARIANTS = [
@@ -144,7 +145,8 @@ def _long() -> Iterator[Job]:
 
 def _paper() -> Iterator[Job]:
     yield from (Job(DATA, corpus) for corpus in SOURCES)
-    etas, sizes = (0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005), (25, 50, 100, 200, 400, 600, 800, 1000)
+    etas = (0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005)
+    sizes = (25, 50, 100, 200, 400, 600, 800, 1000)
     for corpus in (JACM, PSYREVIEW, NIPS12):
         yield from _perplexity(corpus, etas, SHARES, sweeps=5000, trials=5)
         yield from _traces(corpus, sweeps=5000, trials=5)

@@ -20,7 +20,9 @@ PAPER_SAMPLER: dict[str, str] = {
     DCMLDA: "compound-poisson",
 }
 # The default is the valid order, with the paper's K*.
-PRINTED, MORE_ATOMS, EXACT_TAIL = "printed-order", "200-atoms", "exact-tail"
+PRINTED = "printed-order"
+MORE_ATOMS = "200-atoms"
+EXACT_TAIL = "exact-tail"
 # The same sampler with the exact truncation, which `nbfa fit` takes by default.
 EXACT = "exact"
 # The paper does not say where an inferred η starts, so we try two starts.

@@ -29,9 +29,11 @@ def _values(
     if job.experiment == DATA:
         sizes = counts.n_covariates, counts.n_samples, counts.n_tokens
         return dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
-    values, features = {}, partial[Any](baseline_features, job.model)
+    values = {}
+    features = partial[Any](baseline_features, job.model)
     if fit:
-        values, features = fit_values(job, fit), partial(learned_features, fit)
+        values = fit_values(job, fit)
+        features = partial(learned_features, fit)
     if sets:
         train, test = ((features(part), part.labels) for part in sets)
         values |= classify(train, test, job.c_step, seeds["split"])
@@ -51,7 +53,8 @@ def checkpoint_of(job: Job, seed: int, out: Path) -> Path:
 
 
 def measure(folder: Path | None, seed: int, job: Job, out: Path | None = None) -> JobResult:
-    checksums, seeds = verified_checksums([job.corpus], folder), job.seeds(seed)
+    checksums = verified_checksums([job.corpus], folder)
+    seeds = job.seeds(seed)
     packages = ["scikit-learn"] * (job.experiment == CLASSIFICATION)
     about = origin(*packages) | {"data_sha256": checksums}
     counts = corpus_counts(job.corpus, folder)

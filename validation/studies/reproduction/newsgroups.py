@@ -65,7 +65,8 @@ def read_newsgroups(
     counts, paths, words = _messages(archive, vocabulary)
     part, group = np.array([path.split("/")[:2] for path in paths]).T
     chosen = np.flatnonzero(np.isin(group, groups or group))
-    counts, training = counts[chosen], part[chosen] == "train"
+    counts = counts[chosen]
+    training = part[chosen] == "train"
     labels = np.unique(group[chosen], return_inverse=True)[1]
     stopped = np.isin(words, stop_words.read_text("latin-1").split())
     counts = counts[:, np.flatnonzero((counts.sum(axis=0) >= _LEAST_OCCURRENCES) & ~stopped)]

@@ -69,7 +69,8 @@ def _setting(job: Job) -> str:
 
 
 def perplexity(results: ResultGrid) -> Iterator[Plot]:
-    jobs, names = results.settings(PERPLEXITY), ("perplexity", "active_factors", "seconds")
+    jobs = results.settings(PERPLEXITY)
+    names = ("perplexity", "active_factors", "seconds")
     for title, group in _grouped(jobs, lambda j: f"{j.corpus}, {j.percent:2}% for training"):
         yield from _by_model(results, title, group, "eta", names)
     yield from _by_share(results, jobs, names)

@@ -10,9 +10,14 @@ from pathlib import Path
 from ...runtime.errors import UsageError
 from .newsgroups import messages_sha256
 
-JACM, PSYREVIEW, NIPS12 = "jacm", "psyreview", "nips12"
-RELIGION, HARDWARE, NEWSGROUPS = "atheism-religion", "pc-mac", "20news"
-SIMULATED, SIMULATED_CLASSES = "simulated", "simulated-classes"
+JACM = "jacm"
+PSYREVIEW = "psyreview"
+NIPS12 = "nips12"
+RELIGION = "atheism-religion"
+HARDWARE = "pc-mac"
+NEWSGROUPS = "20news"
+SIMULATED = "simulated"
+SIMULATED_CLASSES = "simulated-classes"
 
 
 @dataclass(frozen=True)

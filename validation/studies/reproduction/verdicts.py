@@ -10,14 +10,13 @@ from scipy import stats
 
 from .result_grid import ResultGrid, Trials
 
-REPRODUCED, PARTLY, NOT_REPRODUCED, UNDECIDED, NOT_RUN = (
-    "reproduced",
-    "partly reproduced",
-    "not reproduced",
-    "undecided",
-    "not run",
-)
-HOLDS, FAILS = "holds", "fails"
+REPRODUCED = "reproduced"
+PARTLY = "partly reproduced"
+NOT_REPRODUCED = "not reproduced"
+UNDECIDED = "undecided"
+NOT_RUN = "not run"
+HOLDS = "holds"
+FAILS = "fails"
 _LEVEL = 0.95  # one-sided
 MOST_TRIALS = 100
 
@@ -56,7 +55,8 @@ class Contrast:
         return 0.0 if self.is_fixed else math.inf
 
     def _within(self, margin: float) -> str:
-        least, most = self.mean - margin, self.mean + margin
+        least = self.mean - margin
+        most = self.mean + margin
         if self.low < least and most < self.high:
             return HOLDS
         return FAILS if most <= self.low or least >= self.high else UNDECIDED
@@ -117,7 +117,8 @@ def verdict(comparisons: list[Contrast]) -> str:
     """Nine in ten reproduce a claim. Half is what a coin would do."""
     if not comparisons:
         return NOT_RUN
-    findings, total = Counter(one.finding for one in comparisons), len(comparisons)
+    findings = Counter(one.finding for one in comparisons)
+    total = len(comparisons)
     if findings[HOLDS] >= 0.9 * total:
         return REPRODUCED
     if 2 * findings[FAILS] >= total:

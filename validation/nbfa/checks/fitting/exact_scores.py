@@ -23,7 +23,8 @@ def _ways(phi: Floats, counts: Counts, bursty: bool) -> Floats:
     total = np.ones((1,) * phi.shape[1])
     for row, n in zip(phi, counts.tolist(), strict=True):
         dealt = oracles.count_vectors(len(row), n)
-        tables, cell = dealt.sum(axis=1), np.zeros((n + 1,) * len(row))
+        tables = dealt.sum(axis=1)
+        cell = np.zeros((n + 1,) * len(row))
         seatings = np.array(oracles.stirling_row(n))[tables] if bursty else tables == n
         orders = special.factorial(tables) / special.factorial(dealt).prod(axis=1)
         cell[tuple(dealt.T)] = seatings * orders * (row**dealt).prod(axis=1)
@@ -34,7 +35,8 @@ def _ways(phi: Floats, counts: Counts, bursty: bool) -> Floats:
 @cache
 def _over_the_total(mass: float, length: int) -> Floats:
     """For each number of tables L, the integrals of t^L, t^L t p and t^L p, as (3, length + 1)."""
-    t, tables = np.exp(_LOG_T), np.arange(length + 1)[:, None]
+    t = np.exp(_LOG_T)
+    tables = np.arange(length + 1)[:, None]
     log_density = (mass + tables) * _LOG_T - (mass + 1) * np.log1p(t)
     weights = np.exp(log_density + special.betaln(_A0 + length, _B0 + t))
     p = (_A0 + length) / (_A0 + length + _B0 + t)

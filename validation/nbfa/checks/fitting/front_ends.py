@@ -68,14 +68,16 @@ def _numbers(path: Path) -> Any:
 
 def command_identities() -> Iterator[Identity]:
     """Another process imports the installed code, so this check takes no faulty copy."""
-    backend, design = Backend.named("fast"), Design(**_DESIGN)
+    backend = Backend.named("fast")
+    design = Design(**_DESIGN)
     counts, truth = simulate(design, np.random.default_rng(5))
     data = SparseCounts.from_matrix(counts[: np.flatnonzero(counts.any(axis=1))[-1] + 1])
     options = _OPTIONS | {"thin": 2, "train_fraction": 0.7, "eta": 0.004}
     fit, model = _fitted(backend, HGNBP, data, **options)
     shares = backend.module("fitting.scoring").score(model, data, _SCORE_SWEEPS).shares
     with tempfile.TemporaryDirectory() as name:
-        made, out = Path(name, "made"), Path(name, "fit")
+        made = Path(name, "made")
+        out = Path(name, "fit")
         _run("simulate", seed=5, out=made, **_DESIGN)
         _run("fit", made / "counts.dat", out=out, **options)
         with np.load(made / "truth.npz") as stored:
@@ -94,14 +96,17 @@ def command_identities() -> Iterator[Identity]:
         traces = np.column_stack([trace.ravel() for trace in model.traces.values()])
         yield Identity("traces.csv", _numbers(out / "traces.csv")[:, 2:], traces, 0.0)
         k, share, _, v, phi = _numbers(out / "factors.csv").T
-        k, v = k.astype(int), v.astype(int)
+        k = k.astype(int)
+        v = v.astype(int)
         ratios = [phi / model.phi[v, k], share * model.tables.sum() / model.tables[k]]
         yield Identity("factors.csv", ratios, 1.0, 1e-5)
 
 
 def estimator_identities(backend: Backend, model: Model) -> Iterator[Identity]:
-    estimators, scoring = backend.module("estimators"), backend.module("fitting.scoring")
-    rng, (kind, own) = np.random.default_rng(0), _ESTIMATORS[model]
+    estimators = backend.module("estimators")
+    scoring = backend.module("fitting.scoring")
+    rng = np.random.default_rng(0)
+    (kind, own) = _ESTIMATORS[model]
     counts = rng.poisson(rng.gamma(0.3, 3.0, (3, 140, 40)))
     train, seen, unseen = (SparseCounts.from_matrix(x.T) for x in counts)
     fitted = _fitted(backend, model, train, **_OPTIONS, **own)[1]

@@ -19,7 +19,8 @@ from ...subjects.backend import Backend
 from ..corpora import SHAPES
 from ..textbook import QUANTILES
 
-_SAMPLE, _HUGE_SAMPLE = np.array([3, 0, 1, 5]), np.array([2 * 10**9, 5, 10**9])
+_SAMPLE = np.array([3, 0, 1, 5])
+_HUGE_SAMPLE = np.array([2 * 10**9, 5, 10**9])
 
 
 def _split(backend: Backend, data: SparseCounts, fraction: float, rng: Rng) -> list[SparseCounts]:
@@ -30,7 +31,8 @@ def _split(backend: Backend, data: SparseCounts, fraction: float, rng: Rng) -> l
 
 
 def halves_identities(data: SparseCounts, fraction: float, *halves: Any) -> Iterator[Identity]:
-    whole, (train, test) = data.to_matrix(), (half.to_matrix() for half in halves)
+    whole = data.to_matrix()
+    (train, test) = (half.to_matrix() for half in halves)
     yield Identity(
         "training plus held-out counts, less the data,", abs(train + test - whole).sum(), 0
     )
@@ -80,7 +82,8 @@ def perplexity_of(test: SparseCounts, rates: Sequence[Sequence[Floats]]) -> floa
 
 
 def perplexity_identities(backend: Backend) -> Iterator[Identity]:
-    rng, perplexity = np.random.default_rng(0), backend.module("heldout").perplexity
+    rng = np.random.default_rng(0)
+    perplexity = backend.module("heldout").perplexity
     for shape in SHAPES["ref"]:
         test = shape.counts(rng)
         draws = rng.gamma(0.5, size=(3, shape.covariates, shape.samples))

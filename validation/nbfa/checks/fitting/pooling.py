@@ -21,7 +21,8 @@ from ...subjects.backend import Backend
 from ..corpora import SHAPES
 from .held_out import halves_identities, perplexity_of
 
-_SCHEDULE, _KEPT = {"iterations": 5, "burn_in": 1, "thin": 2}, (3, 5)  # numbered from 1
+_SCHEDULE = {"iterations": 5, "burn_in": 1, "thin": 2}
+_KEPT = (3, 5)  # numbered from 1
 _TRAIN_FRACTION = 0.7
 _DEFAULTS = {"iterations": 1000, "burn_in": 500, "thin": 1, "eta": 0.05, "initial_factors": 100}
 _DEFAULTS |= {"train_fraction": 1.0, "chains": 1, "seed": 0}
@@ -31,7 +32,8 @@ def _rates(model: Model, state: State, train: SparseCounts, test: SparseCounts) 
     """Table 2's, at the held-out cells and summed over each sample."""
     theta = state.theta if model.has_scores else np.tile(state.r, (train.n_samples, 1))
     at_cells = np.sum(state.phi[test.covariate] * theta[test.sample], axis=1)
-    totals, seen = theta @ state.phi.sum(axis=0), train.to_matrix()
+    totals = theta @ state.phi.sum(axis=0)
+    seen = train.to_matrix()
     if not model.bursty:
         return [at_cells, totals]
     p = -np.expm1(state.log1m_p[0])
@@ -61,7 +63,9 @@ class _ByHand:
     rates: list[list[Floats]] = field(default_factory=list)  # of each kept sweep
 
     def follow(self, chain: Any, model: Model) -> None:
-        sampler, state, trace = chain.sampler, chain.state, []
+        sampler = chain.sampler
+        state = chain.state
+        trace = []
         rng, side_rng = deepcopy((chain.rng, chain.side_rng))
         for sweep in range(1, _SCHEDULE["iterations"] + 1):
             state = whole = sampler.apply(sampler.module.SWEEP, state, rng)
@@ -79,14 +83,16 @@ def _same(name: str, left: Any, right: Any) -> Identity:
 
 
 def _start_identities(fit: Any, data: SparseCounts) -> Iterator[Identity]:
-    settings, sampler = fit.settings, fit.sampler
+    settings = fit.settings
+    sampler = fit.sampler
     yield from halves_identities(data, _TRAIN_FRACTION, sampler.train, sampler.test)
     yield Identity("the choice of the priors", sampler.hyper == requested(settings), True)
     quarters = np.array([4, 1, 2, 3, 4][: settings.chains])
     sizes = settings.factors or np.maximum(settings.initial_factors * quarters // 4, 1)
     yield Identity("the starting K", [len(chain.state.r) for chain in fit.chains], sizes)
     mass = max(np.minimum(sampler.train.count, 100).sum() / data.n_samples, 1.0)
-    start, inferred = fit.chains[-1].state, settings.eta == "infer"
+    start = fit.chains[-1].state
+    inferred = settings.eta == "infer"
     for part, value in {
         **dict.fromkeys(("gamma0", "c0", "c"), 1.0),
         **dict.fromkeys(("r", "theta"), mass / len(start.r)),
@@ -100,7 +106,8 @@ def _start_identities(fit: Any, data: SparseCounts) -> Iterator[Identity]:
 
 def _model_identities(model: Any, by_hand: _ByHand) -> Iterator[Identity]:
     """§6.2: the first chain's last sweep, with the largest factor first."""
-    settings, state = model.settings, by_hand.last_states[0]
+    settings = model.settings
+    state = by_hand.last_states[0]
     tables = state.tables_vk.sum(axis=0)
     order = sorted(range(len(tables)), key=lambda k: -tables[k])
     order = [k for k in order if tables[k] or settings.factors]
@@ -143,7 +150,8 @@ def _resumed(backend: Backend, fit: Any, data: SparseCounts, path: Path) -> Any:
 
 def schedule_identities(backend: Backend) -> Iterator[Identity]:
     """Where a chain stops and predicts, if it strides from one kept sweep to the next."""
-    rng, data = np.random.default_rng(0), SparseCounts.from_matrix([[2, 1], [0, 3]])
+    rng = np.random.default_rng(0)
+    data = SparseCounts.from_matrix([[2, 1], [0, 3]])
     schedule = backend.module("fitting.settings").Schedule
     for n, burn_in, thin in product((9, 10, 11), range(5), (1, 2, 3)):
         chain = backend.chain(DCMLDA, "collapsed", data, Hyperparameters(), 2, rng)
@@ -155,7 +163,8 @@ def schedule_identities(backend: Backend) -> Iterator[Identity]:
 
 def default_identities(backend: Backend) -> Iterator[Identity]:
     """§6's priors, the exact truncation, and the schedule of docs/fitting.md."""
-    package, settings = backend.package, backend.module("fitting.settings").Settings
+    package = backend.package
+    settings = backend.module("fitting.settings").Settings
     fit = {name: getattr(settings, name) for name in _DEFAULTS}
     yield Identity("the defaults of a fit", fit == _DEFAULTS, True)
     exact = requested(settings(model=PFA, sampler="blocked"))
@@ -164,15 +173,18 @@ def default_identities(backend: Backend) -> Iterator[Identity]:
 
 def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
     """The samplers of a model take the shapes and the truncations in turn."""
-    place, shapes = REGISTRY.index(row), SHAPES[backend.name]
+    place = REGISTRY.index(row)
+    shapes = SHAPES[backend.name]
     shape = shapes[place % len(shapes)]
-    data, options = shape.counts(np.random.default_rng(0)), shape.options(place + place // 3)
+    data = shape.counts(np.random.default_rng(0))
+    options = shape.options(place + place // 3)
     chains = 5 if (place, backend.name) == (2, "fast") else 2  # five reach every starting K
     fit = backend.fit(
         row, data, train_fraction=_TRAIN_FRACTION, chains=chains, **_SCHEDULE, **options
     )
     yield from _start_identities(fit, data)
-    by_hand, test = _ByHand(), fit.sampler.test
+    by_hand = _ByHand()
+    test = fit.sampler.test
     for chain in fit.chains:
         by_hand.follow(chain, row.model)
     with tempfile.TemporaryDirectory() as folder:

@@ -17,7 +17,8 @@ def _check(make: Any, name: str, work: Any, *arguments: Any) -> Check:
 
 
 def fitting_checks(fast: Backend, ref: Backend) -> Iterator[Check]:
-    exact, sampled = partial(_check, exact_check), partial(_check, sampled_check)
+    exact = partial(_check, exact_check)
+    sampled = partial(_check, sampled_check)
     for backend in (fast, ref):
         yield exact(f"split/exact/{backend.name}", held_out.split_identities, backend)
         yield sampled(f"split/chi-squared/{backend.name}", held_out.split_probes, backend)

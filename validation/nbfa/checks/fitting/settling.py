@@ -30,24 +30,31 @@ def _r_hat(split: Floats) -> float:
 
 
 def _ess(split: Floats) -> float:
-    (z, within, whole), n = _variances(split), split.shape[1]
+    (z, within, whole) = _variances(split)
+    n = split.shape[1]
     z = z - z.mean(axis=1, keepdims=True)
     lagged = [np.sum(z[:, lag:] * z[:, : n - lag]) / z.size for lag in range(n)]
     rho = [1.0, *(1 - (within - x) / whole for x in lagged[1:])]
-    tau, smallest, lag = -1.0, np.inf, 0
+    tau = -1.0
+    smallest = np.inf
+    lag = 0
     while rho[lag] + rho[lag + 1] > 0 and lag + 4 < n:
         smallest = min(smallest, rho[lag] + rho[lag + 1])
-        tau, lag = tau + 2 * smallest, lag + 2
+        tau = tau + 2 * smallest
+        lag = lag + 2
     tau += rho[lag] if rho[lag] + rho[lag + 1] >= 0 else max(rho[lag], 0.0)
     return float(z.size / max(tau, 1 / np.log10(z.size)))
 
 
 def diagnostics_identities(backend: Backend) -> Iterator[Identity]:
-    rng, of = np.random.default_rng(0), backend.module("fitting.diagnostics").Diagnostics.of
+    rng = np.random.default_rng(0)
+    of = backend.module("fitting.diagnostics").Diagnostics.of
     for chains, n, memory, _ in product((1, 4), (9, 14, 61, 400), (-0.8, 0.0, 0.6, 0.97), range(3)):
         walk = signal.lfilter([1.0], [1.0, -memory], rng.normal(size=(chains, n)))
         for draws in (walk, np.round(3 * walk), walk * np.linspace(0.3, 3.0, n)):
-            found, r_hat, ess = of({"x": draws}), _r_hat(_split(draws)), _ess(_split(draws))
+            found = of({"x": draws})
+            r_hat = _r_hat(_split(draws))
+            ess = _ess(_split(draws))
             if np.isfinite(r_hat):
                 yield Identity(f"R-hat of {chains} × {n} draws", found.r_hat["x"], r_hat)
                 yield Identity(f"the effective size of {chains} × {n} draws", found.ess["x"], ess)

@@ -19,7 +19,9 @@ _DESIGN = Design(covariates=23, samples=31, eta=0.4, gamma0=3.5, c0=0.2, c=1.7, 
 
 def _quantiles(design: Design, part: str, rng: Rng) -> Floats:
     counts, truth = simulate(design, rng)
-    r, phi, theta = truth["r"], truth["phi"], truth["theta"]
+    r = truth["r"]
+    phi = truth["phi"]
+    theta = truth["theta"]
     if part == "G":
         shape = design.gamma0 / (design.factors or 1)
         return special.gammainc(shape, design.c0 * (r if design.factors else r.sum(keepdims=True)))

@@ -19,7 +19,8 @@ from ..corpora import SHAPES
 from .exact_scores import posterior_means
 from .held_out import perplexity_of
 
-_COVARIATES, _SWEEPS = 70_000, 1000
+_COVARIATES = 70_000
+_SWEEPS = 1000
 _USED = np.array([0, 300, 66_000, _COVARIATES - 1])
 _PHI = np.array([[0.55, 0.05, 0.1], [0.1, 0.1, 0.6], [0.05, 0.7, 0.1], [0.2, 0.05, 0.1]])
 _R = np.array([1.5, 0.4, 0.9])
@@ -51,13 +52,15 @@ def _truth(model: Model) -> Floats:
 def _short_samples() -> tuple[Floats, SparseCounts]:
     """Φ, and the counts."""
     phi = np.full((_COVARIATES, len(_R)), (1 - _PHI.sum(axis=0)) / (_COVARIATES - len(_USED)))
-    phi[_USED], (j, v) = _PHI, np.nonzero(_SAMPLES)
+    phi[_USED] = _PHI
+    (j, v) = np.nonzero(_SAMPLES)
     return phi, SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
 
 
 def _errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     """Over n seeds. Each statistic is a weighted mean of one part's error over the samples."""
-    (phi, data), truth = _short_samples(), _truth(model)
+    (phi, data) = _short_samples()
+    truth = _truth(model)
     contrasts = {
         "all the samples": np.ones(truth.shape),
         "the samples where it is large, less the others": np.sign(truth - np.median(truth, axis=0)),
@@ -71,7 +74,8 @@ def _errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
         )
         means.append(np.hstack([np.mean(errors * c, axis=0) for c in contrasts.values()]))
     names = [f"{part}, in {among}," for among in contrasts for part in _PARTS]
-    spread, exact = np.tile(truth.std(axis=0), len(contrasts)), np.zeros((2, len(names)))
+    spread = np.tile(truth.std(axis=0), len(contrasts))
+    exact = np.zeros((2, len(names)))
     weights = equal_shares(len(names))
     return welch_evidence(n * len(truth), names, np.array(means), exact, spread, weights)
 
@@ -82,14 +86,16 @@ def transform_probes(backend: Backend, model: Model) -> list[Probe]:
 
 def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Floats, Counts]:
     """Φ, and the only factor on which each covariate has weight."""
-    owner, phi = np.arange(n_covariates) % n_factors, np.zeros((n_covariates, n_factors))
+    owner = np.arange(n_covariates) % n_factors
+    phi = np.zeros((n_covariates, n_factors))
     phi[np.arange(n_covariates), owner] = rng.uniform(0.5, 2.0, n_covariates)
     return phi / phi.sum(axis=0), owner
 
 
 def transform_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     """Where each covariate has one factor, and each token one table, the scores have no noise."""
-    rng, scoring = np.random.default_rng(0), backend.module("fitting.scoring")
+    rng = np.random.default_rng(0)
+    scoring = backend.module("fitting.scoring")
     if not model.bursty:  # a mean over the last 4 of 7 sweeps counts tokens in quarters
         phi, data = _short_samples()
         shares = scoring.score(_model(backend, model, phi, _R), data, 7).shares
@@ -97,10 +103,12 @@ def transform_identities(backend: Backend, model: Model) -> Iterator[Identity]:
         yield Identity("the number of kept sweeps", quarters, np.round(quarters))
         yield Identity("the use of all of them", (np.round(quarters) % 2).any(), True)
     for shape in (SHAPES["fast"][0], SHAPES["fast"][2]):
-        counts, r = shape.counts(rng).to_matrix(), rng.uniform(0.1, 3.0, shape.factors)
+        counts = shape.counts(rng).to_matrix()
+        r = rng.uniform(0.1, 3.0, shape.factors)
         seen = SparseCounts.from_matrix(counts > 0 if model.has_c else counts)
         phi, owner = _one_factor_each(shape.covariates, shape.factors, rng)
-        fitted, shapes = _model(backend, model, phi, r), np.tile(r, (shape.samples, 1))
+        fitted = _model(backend, model, phi, r)
+        shapes = np.tile(r, (shape.samples, 1))
         np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count * (model.has_scores))
         scores, shared = (scoring.score(fitted, seen, 5, threads) for threads in (1, 2))
         expected = shapes / shapes.sum(axis=1, keepdims=True)
@@ -111,8 +119,10 @@ def transform_identities(backend: Backend, model: Model) -> Iterator[Identity]:
 
         # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
         rates, own = (scores.rates, scores.own) if model.has_c else (shapes, not model.has_scores)
-        own, unseen = np.broadcast_to(own, shape.samples), shape.counts(rng)
-        (v, j), matrix = (unseen.covariate, unseen.sample), seen.to_matrix()
+        own = np.broadcast_to(own, shape.samples)
+        unseen = shape.counts(rng)
+        (v, j) = (unseen.covariate, unseen.sample)
+        matrix = seen.to_matrix()
         at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
         by_hand = perplexity_of(unseen, [(at_cells, rates.sum(axis=1) + own * matrix.sum(axis=0))])
         found = scoring.perplexity(fitted, scores, seen, unseen)

@@ -123,7 +123,8 @@ def _constants(value: Any) -> dict[str, float]:
 
 def _ties(value: Any) -> tuple[tuple[str, ...], ...]:
     """Groups that share a name are merged."""
-    given, merged = _listed(value), list[set[str]]()
+    given = _listed(value)
+    merged = list[set[str]]()
     for group in [given] if all(isinstance(name, str) for name in given) else given:
         names = set(_names("ties", group, PRIORS))
         merged = [

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-_PACKED, _FEWEST_PACKED = "packed array", 64
+_PACKED = "packed array"
+_FEWEST_PACKED = 64
 
 
 def _plain(packed: bool, value: Any) -> Any:

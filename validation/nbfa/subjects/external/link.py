@@ -47,7 +47,8 @@ class Command:
 def split_command(text: str) -> tuple[str, ...]:
     """Quotes group words as in a shell, and nothing else is special. It undoes `shlex.join`."""
     reader = shlex.shlex(text, posix=True)
-    reader.whitespace_split, reader.commenters = True, ""
+    reader.whitespace_split = True
+    reader.commenters = ""
     if sys.platform == "win32":
         reader.escape = ""  # there a backslash belongs to a path
     try:
@@ -63,7 +64,8 @@ class Link:
     """Each conversation starts the subject anew, so that no check depends on those before it."""
 
     def __init__(self, start: Callable[[], Speaker]) -> None:
-        self._start, self._ids = start, itertools.count()
+        self._start = start
+        self._ids = itertools.count()
         self._speaker: Speaker | None = None
         self._asked: dict[str, dict[str, Any]] = {}  # the last request of each type
         self._kept: Counts | None = None
@@ -71,16 +73,15 @@ class Link:
 
     @contextmanager
     def conversation(self) -> Iterator[Declaration]:
-        self._speaker, self._ids, self._asked, self._kept = (
-            self._start(),
-            itertools.count(),
-            {},
-            None,
-        )
+        self._speaker = self._start()
+        self._ids = itertools.count()
+        self._asked = {}
+        self._kept = None
         try:
             yield read_declaration(self.ask("hello", protocol=PROTOCOL))
         except SubjectError as error:
-            tail, self._speaker = self._speaker.close(), None
+            tail = self._speaker.close()
+            self._speaker = None
             told = (
                 f"\nThe end of its standard error:\n{textwrap.indent(tail, '  ')}" if tail else ""
             )

@@ -28,7 +28,8 @@ def require_unchanged(
         for name in [
             n for n in names if isinstance(after, dict) and n in after and n not in LABELS
         ]:
-            old, new = np.sort(np.ravel(before[name])), np.sort(numbers(name, after[name]).ravel())
+            old = np.sort(np.ravel(before[name]))
+            new = np.sort(numbers(name, after[name]).ravel())
             if old.shape == new.shape and not np.allclose(new, old, _RELATIVE, _ABSOLUTE):
                 i = np.abs(new - old).argmax()
                 rounded = np.allclose(new, old, 1e-2, 1e-2)
@@ -41,9 +42,11 @@ def require_unchanged(
 
 def preflight(remote: Remote, subject: Subject) -> None:
     """Zero sweeps must return the states as they are, which shows rounding. Then one sweep."""
-    regime, rng = subject.regimes[-1], np.random.default_rng(0)
+    regime = subject.regimes[-1]
+    rng = np.random.default_rng(0)
     problem = NBFAProblem(subject, regime)
-    batch, carried = problem.draw(_REPLICATES, rng), sorted(remote.declared.carries)
+    batch = problem.draw(_REPLICATES, rng)
+    carried = sorted(remote.declared.carries)
     sent = list(state_messages(batch.state, batch.data, remote.given, remote.declared.first_index))
     request = {"hyper": remote.hyper_message(regime), "returns": carried, "states": sent}
     require_unchanged(sent, remote.link.ask("sweep", seed=1, sweeps=0, **request), carried)

@@ -23,10 +23,15 @@ from ...models.selection import TooRare, draw_selected
 from .declaration import PRIORS, Declaration
 
 REQUESTED_NEW_ATOMS = 100
-_SMALLEST_SHAPE, _LARGEST_MEAN_GAMMA0 = 0.5, 20.0
-_MOST_TOKENS, _LEAST_USABLE_SHARE = 200, 0.25
-_LIGHT_MEAN, _LIGHT_MAXIMUM = 60, 1500
-_PILOT, _DIGITS, _MOST_UNWRITABLE = 1000, 13, 0.02
+_SMALLEST_SHAPE = 0.5
+_LARGEST_MEAN_GAMMA0 = 20.0
+_MOST_TOKENS = 200
+_LEAST_USABLE_SHARE = 0.25
+_LIGHT_MEAN = 60
+_LIGHT_MAXIMUM = 1500
+_PILOT = 1000
+_DIGITS = 13
+_MOST_UNWRITABLE = 0.02
 USE_THE_AUDIT = (
     "To test each update under those very priors, declare `updates` and run nbfa audit on your data"
 )
@@ -73,7 +78,8 @@ def new_atoms(declared: Declaration, requested: int) -> NewAtoms | None:
 
 def _tiny_shapes(declared: Declaration, regime: Regime) -> list[str]:
     """Under these, draws from the prior underflow or their counts explode."""
-    values, pinned = prior_values(regime.hyper), dict(regime.pinned)
+    values = prior_values(regime.hyper)
+    pinned = dict(regime.pinned)
     unused = set(pinned)
     if not regime.infers_eta:
         unused.add("eta")
@@ -91,7 +97,8 @@ def _with_limit(model: Model, regime: Regime) -> Regime | None:
         return None
     rng = np.random.default_rng(0)  # a pilot that defines the regime, the same in every run
     state = draw_parameters(model, regime, 2_000_000 // max(regime.fixed_k or 0, 400), rng)
-    tokens, scale = draw_counts(model, state, rng).sum(axis=(1, 2)), 5 if regime.ample else 1
+    tokens = draw_counts(model, state, rng).sum(axis=(1, 2))
+    scale = 5 if regime.ample else 1
     usable = ((tokens >= 2) | regime.nearly_empty) & (tokens <= scale * _MOST_TOKENS)
     if usable.mean() < _LEAST_USABLE_SHARE:
         return None
@@ -124,7 +131,8 @@ def fitting_regimes(declared: Declaration) -> tuple[Regime, ...]:
             if bool(regime.fixed_k) != declared.adaptive
         ]
 
-    model, regimes = declared.own_model, fitted((*NEARLY_EMPTY_REGIMES, *AMPLE_REGIMES, *REGIMES))
+    model = declared.own_model
+    regimes = fitted((*NEARLY_EMPTY_REGIMES, *AMPLE_REGIMES, *REGIMES))
     if not (declared.constants or declared.ties):
         return tuple(regimes)
     tiny = _tiny_shapes(declared, regimes[-1])

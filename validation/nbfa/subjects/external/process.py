@@ -19,8 +19,10 @@ from ....runtime.process_group import ProcessGroup
 from .lines import from_line, to_line
 
 _LOOPS = Path(__file__).parents[1] / "loops"  # the protocol, for Octave, MATLAB and R
-_MOST_STRAY_BYTES, _LONGEST_LINE = 2**23, 2**28
-_TAIL_BYTES, _TAIL_LINES = 4000, 15
+_MOST_STRAY_BYTES = 2**23
+_LONGEST_LINE = 2**28
+_TAIL_BYTES = 4000
+_TAIL_LINES = 15
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -39,7 +41,8 @@ def _reply_in(line: bytes, packed: bool) -> dict[str, Any] | None:
 
 class Program:
     def __init__(self, command: Sequence[str], timeout: float, packed: bool = False) -> None:
-        pipe, self._packed = subprocess.PIPE, packed
+        pipe = subprocess.PIPE
+        self._packed = packed
         try:
             self._process = ProcessGroup(
                 command,
@@ -51,8 +54,10 @@ class Program:
         except OSError as error:
             raise UsageError(f"cannot run {command[0]!r}: {error.strerror}") from None
         cleanup.PENDING.add(self._process.kill_all)
-        self._timeout, self._errors = timeout, b""
-        self._last_stray, self._stray_bytes = b"", 0
+        self._timeout = timeout
+        self._errors = b""
+        self._last_stray = b""
+        self._stray_bytes = 0
         # Each item is a reply, or the reason why none will come.
         self._replies: queue.Queue[dict[str, Any] | str] = queue.Queue()
         self._requests: queue.Queue[bytes] = queue.Queue()
@@ -90,7 +95,8 @@ class Program:
             elif self._replies.qsize() > 8:
                 return self._stop("flooded its standard output with replies")
             else:
-                self._last_stray, self._stray_bytes = b"", 0
+                self._last_stray = b""
+                self._stray_bytes = 0
                 self._replies.put(reply)
         return self._replies.put("closed its standard output")
 
@@ -100,7 +106,8 @@ class Program:
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
         self._requests.put(to_line(request, self._packed))
-        deadline, ended = time.monotonic() + self._timeout, False
+        deadline = time.monotonic() + self._timeout
+        ended = False
         while True:
             with suppress(queue.Empty):
                 reply = self._replies.get(timeout=0.5)

@@ -28,7 +28,8 @@ def _arrays(message: Mapping[str, Any]) -> dict[str, Any]:
 
 class PythonSubject:
     def __init__(self, subject: Any, name: str) -> None:
-        self.subject, self.name = subject, name
+        self.subject = subject
+        self.name = name
         self._data: Mapping[str, Any] = {}
 
     def _hello(self, request: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,7 +58,8 @@ class PythonSubject:
         sweep = self.subject.updates[update] if update else self.subject.sweep
         states = [_arrays(s if "counts" in s else {**self._data, **s}) for s in request["states"]]
         rng = np.random.default_rng(request["seed"])
-        first, started = getattr(self.subject, "first_index", 0), time.perf_counter()
+        first = getattr(self.subject, "first_index", 0)
+        started = time.perf_counter()
         for state in states:
             for _ in range(request["sweeps"]):
                 changes = sweep(state, dict(request["hyper"]), rng)

@@ -24,7 +24,9 @@ from .priors import new_atoms
 from .replies import LABELLED, read_draws, read_list, read_state
 from .requests import DATA_FIELDS, fields_of, hyper_message, state_messages
 
-_MOST_STATES, _MOST_SWEEPS, _MOST_DRAWS = 200, 1000, 5000
+_MOST_STATES = 200
+_MOST_SWEEPS = 1000
+_MOST_DRAWS = 5000
 _BURN_IN = 100
 
 
@@ -83,11 +85,13 @@ class Remote:
     ) -> list[nbfa_ref.State]:
         """By default, every part that is valid afterwards is wanted."""
         declared = self.declared
-        parts, named = set(declared.carries), {}
+        parts = set(declared.carries)
+        named = {}
         if update:
             parts = (parts | TABLES) - UPDATES[declared.own_model][update].integrates_out
             named = {"update": update}
-        parts, started = parts if wanted is None else set(wanted), time.perf_counter()
+        parts = parts if wanted is None else set(wanted)
+        started = time.perf_counter()
         states = sent
         if declared.keeps_counts and all(one["counts"] is sent[0]["counts"] for one in sent):
             self.link.share_counts(sent[0]["counts"], declared.first_index)
@@ -112,9 +116,11 @@ class Remote:
     def run(
         self, update: str | None, state: State, data: SparseCounts, regime: Regime, n: int, rng: Rng
     ) -> State:
-        declared, parts = self.declared, self.given | TABLES if update else self.given
+        declared = self.declared
+        parts = self.given | TABLES if update else self.given
         sent = list(state_messages(state, data, parts, declared.first_index))
-        size, states = int(np.clip(_MOST_SWEEPS // max(n, 1), 1, _MOST_STATES)), []
+        size = int(np.clip(_MOST_SWEEPS // max(n, 1), 1, _MOST_STATES))
+        states = []
         for start in range(0, len(sent), size):
             states += self.sweeps(sent[start : start + size], regime, n, rng, update)
         if update:
@@ -122,7 +128,8 @@ class Remote:
         return with_tables(declared.own_model, pack(states), data, declared.carries, rng)
 
     def subject(self, regimes: tuple[Regime, ...], effort: float) -> Subject:
-        model, budget = self.declared.own_model, budget_for(self.declared, effort)
+        model = self.declared.own_model
+        budget = budget_for(self.declared, effort)
         approximation = new_atoms(self.declared, self.requested_new_atoms)
         whole_sweep = Subject(
             model,

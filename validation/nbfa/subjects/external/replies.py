@@ -83,7 +83,8 @@ def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
 
 
 def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: Model) -> None:
-    by_v, by_j = values["tables_vk"], values["tables_kj"]
+    by_v = values["tables_vk"]
+    by_j = values["tables_kj"]
     if (by_v.sum(axis=0) != by_j.sum(axis=1)).any():
         raise OutsideSupport(
             "tables_vk and tables_kj do not add up to the same tables for each factor"
@@ -94,7 +95,8 @@ def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: 
             raise OutsideSupport(
                 f"{name} does not add up to a number of tables that the counts allow"
             )
-    top, total = values.get("top_tables"), by_j.sum(axis=1)
+    top = values.get("top_tables")
+    total = by_j.sum(axis=1)
     if top is not None and ((top > total) | (top < np.minimum(total, 1))).any():
         raise OutsideSupport("top_tables must lie between 1 and each active factor's tables")
 
@@ -138,7 +140,8 @@ def read_state(
     """
     if not isinstance(reply, Mapping):
         raise SubjectError("a state must be an object", f", not {reply!r:.80}")
-    names, counts = fields_of(parts), sent["counts"]
+    names = fields_of(parts)
+    counts = sent["counts"]
     if not declared.adaptive or declared.lists_atoms:
         names = [name for name in names if name != "r_star"]
     if missing := [name for name in names if name not in reply]:
@@ -179,7 +182,9 @@ def read_list(reply: Mapping[str, Any], key: str, n: int) -> list[Any]:
 def read_draws(request: Mapping[str, Any], reply: Mapping[str, Any]) -> Counts:
     if "draws" not in reply:
         raise SubjectError("the reply lacks 'draws'")
-    name, given, width = request["distribution"], request["parameters"], tuple[int, ...]()
+    name = request["distribution"]
+    given = request["parameters"]
+    width = tuple[int, ...]()
     if name in LABELLED or name == "poisson-logarithmic":
         width = (given.get("n", 2),)
     elif name in ("dir-mult", "multinomial"):

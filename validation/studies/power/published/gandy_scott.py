@@ -12,15 +12,20 @@ from ....any_model.model import UserModel
 
 WIDER = {"sd-times-1.05": 1.05, "sd-times-1.1": 1.1}
 FAULTS = ("wrong-mean", "wrong-variance", "truncated", *WIDER)
-_PRIOR_SD, _NOISE = 10.0, 0.1
+_PRIOR_SD = 10.0
+_NOISE = 0.1
 _SHRINK = _PRIOR_SD**2 / (_PRIOR_SD**2 + _NOISE)
-_STAGES, _GROWTH, _RANKED = 7, 4, 10
+_STAGES = 7
+_GROWTH = 4
+_RANKED = 10
 
 
 def _step(fault: str, theta: Floats, y: Floats, rng: Rng) -> Floats:
     """θ (n, 2) and y (n,)."""
-    rows, which = np.arange(len(y)), rng.integers(2, size=len(y))
-    other, noise = theta[rows, 1 - which], rng.standard_normal(len(y))
+    rows = np.arange(len(y))
+    which = rng.integers(2, size=len(y))
+    other = theta[rows, 1 - which]
+    noise = rng.standard_normal(len(y))
     variance = 1 / (1 / _PRIOR_SD + _NOISE**-0.5) if fault == "wrong-variance" else _SHRINK * _NOISE
     if fault == "truncated":  # a side for each coordinate and data set, from far digits of y
         noise = np.abs(noise) * (2 * (np.floor(y * 1e6 * 2**which) % 2) - 1)
@@ -61,7 +66,8 @@ def two_sample_p(fault: str, n_steps: int, rng: Rng, length: int = 1) -> Floats:
     theta, y = _joint(n_steps // length, rng)
     for _ in range(length):
         theta = _step(fault, theta, y, rng)
-    moved, fresh = _statistics(theta, y), _statistics(*_joint(len(y), rng))
+    moved = _statistics(theta, y)
+    fresh = _statistics(*_joint(len(y), rng))
     return np.array(
         [stats.ks_2samp(moved[name], fresh[name], method="asymp").pvalue for name in moved]
     )
@@ -70,15 +76,15 @@ def two_sample_p(fault: str, n_steps: int, rng: Rng, length: int = 1) -> Floats:
 def rank_p(fault: str, n_steps: int, rng: Rng) -> Floats:
     """Their rank test: Pearson's, on chains of ten states."""
     start, y = _joint(n_steps // (_RANKED - 1), rng)
-    truth, turns = (
-        np.array(list(_statistics(start, y).values())),
-        rng.integers(_RANKED, size=len(y)),
-    )
-    theta, (below, ties) = start, np.zeros((2, *truth.shape), dtype=int)
+    truth = np.array(list(_statistics(start, y).values()))
+    turns = rng.integers(_RANKED, size=len(y))
+    theta = start
+    (below, ties) = np.zeros((2, *truth.shape), dtype=int)
     for done in range(_RANKED - 1):
         theta = _step(fault, np.where((turns == done)[:, None], start, theta), y, rng)
         values = np.array(list(_statistics(theta, y).values()))
-        below, ties = below + (values < truth), ties + (values == truth)
+        below = below + (values < truth)
+        ties = ties + (values == truth)
     ranks = below + rng.integers(ties + 1)
     return np.array([stats.chisquare(np.bincount(row, minlength=_RANKED)).pvalue for row in ranks])
 

@@ -15,7 +15,10 @@ FAULTS = (
     "mean-not-drawn",
     "scales-drawn-late",
 )
-_SIZE, _DEGREES, _SHAPE, _SCALE = 6, 5, 5.0, 4.0
+_SIZE = 6
+_DEGREES = 5
+_SHAPE = 5.0
+_SCALE = 4.0
 _CENTRES = np.array([-1.0, 1.0])
 # p, and μ and σ² (2,); each draw's component s and precision factor ω (6,).
 _State = dict[str, Any]
@@ -39,10 +42,8 @@ def model(fault: str) -> UserModel:
         precision = 1 + weight.sum(axis=2) / s["σ²"]
         mean = (_CENTRES + (weight * y[:, None, :]).sum(axis=2) / s["σ²"]) / precision
         s["μ"] = rng.normal(mean, (fault != "mean-not-drawn") / np.sqrt(precision))
-        squares, n = (
-            (weight * (y[:, None, :] - s["μ"][:, :, None]) ** 2).sum(axis=2),
-            member.sum(axis=2),
-        )
+        squares = (weight * (y[:, None, :] - s["μ"][:, :, None]) ** 2).sum(axis=2)
+        n = member.sum(axis=2)
         s["σ²"] = (_SCALE + squares / 2) / rng.gamma(_SHAPE + n / 2)
         s["p"] = rng.beta(2 + n[:, 1], 2 + n[:, 0])
 

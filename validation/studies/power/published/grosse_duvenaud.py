@@ -9,7 +9,11 @@ from nbfa_ref.types import Floats, Rng
 from ....any_model.model import UserModel
 
 FAULTS = ("0.51-for-a-half",)
-_POINTS, _DIMENSIONS, _COMPONENTS, _SHAPE, _SCALE = 20, 2, 3, 3.0, 2.0
+_POINTS = 20
+_DIMENSIONS = 2
+_COMPONENTS = 3
+_SHAPE = 3.0
+_SCALE = 2.0
 # π (K,), z (N,), μ (K, D), and the variances of the means and of the noise.
 _State = dict[str, Any]
 
@@ -40,7 +44,8 @@ def _statistics(s: _State, x: Floats) -> dict[str, float]:
 def model(fault: str) -> UserModel:
     def step(s: _State, x: Floats, rng: Rng) -> _State:
         """For a batch, along the first axis."""
-        labels, noise = np.arange(_COMPONENTS), s["noise"][:, None, None]
+        labels = np.arange(_COMPONENTS)
+        noise = s["noise"][:, None, None]
         gammas = rng.gamma(1 + (s["z"][:, :, None] == labels).sum(axis=1))
         s["π"] = gammas / gammas.sum(axis=1, keepdims=True)
         logs = (

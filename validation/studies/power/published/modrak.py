@@ -8,8 +8,10 @@ from nbfa_ref.types import Floats, Rng
 from ....any_model.model import UserModel
 
 FAULTS = ("prior-only", "one-point-ignored", "no-correlation", "small-bias", "warped-margins")
-_SIZE, _COVARIANCE = 3, np.array([[1.0, 0.8], [0.8, 1.0]])
-_ROOT, _PRECISION = np.linalg.cholesky(_COVARIANCE).T, np.linalg.inv(_COVARIANCE)
+_SIZE = 3
+_COVARIANCE = np.array([[1.0, 0.8], [0.8, 1.0]])
+_ROOT = np.linalg.cholesky(_COVARIANCE).T
+_PRECISION = np.linalg.inv(_COVARIANCE)
 
 
 def _data(mu: Floats, rng: Rng) -> Floats:
@@ -30,7 +32,8 @@ def model(fault: str) -> UserModel:
         used = y[:, {"prior-only": _SIZE, "one-point-ignored": 1}.get(fault, 0) :]
         noise = rng.standard_normal(mu.shape) @ (np.eye(2) if fault == "no-correlation" else _ROOT)
         if fault == "warped-margins":
-            u, median = special.ndtr(noise), np.where(y.mean(axis=1) > 0, 0.75, 0.25)
+            u = special.ndtr(noise)
+            median = np.where(y.mean(axis=1) > 0, 0.75, 0.25)
             noise = special.ndtri(np.where(u < 0.5, 2 * u * median, 1 - 2 * (1 - u) * (1 - median)))
         bias = rng.normal(0, 0.3 * (fault == "small-bias"), mu.shape)
         return used.sum(axis=1) / (used.shape[1] + 1) + noise / np.sqrt(used.shape[1] + 1) + bias

@@ -14,7 +14,8 @@ from ....engine.outcome import FAIL
 from ....engine.sequential import Run
 from . import gandy_scott, geweke, grosse_duvenaud, modrak
 
-RIGHT, EQUAL_STEPS = "right", "equal-steps"
+RIGHT = "right"
+EQUAL_STEPS = "equal-steps"
 _SOURCES: dict[str, Any] = {
     **{"geweke": geweke, "gandy-scott": gandy_scott},
     **{"modrak": modrak, "grosse-duvenaud": grosse_duvenaud},
@@ -22,7 +23,8 @@ _SOURCES: dict[str, Any] = {
 IDS = [f"{name}/{fault}" for name, source in _SOURCES.items() for fault in (RIGHT, *source.FAULTS)]
 IDS += [f"{EQUAL_STEPS}/{fault}" for fault in (RIGHT, *gandy_scott.WIDER)]
 MORE_SEEDS = 20  # for equal steps, where a run is short and a share is wanted
-_THEIR_LEVEL, _LOW_EFFORT = 1e-5, 0.1
+_THEIR_LEVEL = 1e-5
+_LOW_EFFORT = 0.1
 _THEIR_TESTS: dict[str, Any] = {
     "their two-sample test after 1 step": gandy_scott.two_sample_p,
     "after 5 steps": partial(gandy_scott.two_sample_p, length=5),
@@ -51,7 +53,8 @@ def _at_the_defaults(name: str, level: str, seeds: range) -> Runs:
 
 def _at_equal_steps(name: str, seeds: range) -> Runs:
     """Their first stage gets the steps of our screen and of our pilot."""
-    fault, taken = name.split("/")[1], [0]
+    fault = name.split("/")[1]
+    taken = [0]
     model = gandy_scott.model(fault)
 
     def counted(theta: Floats, y: Floats, rng: Rng) -> Any:
@@ -61,7 +64,9 @@ def _at_equal_steps(name: str, seeds: range) -> Runs:
     checks = ModelChecks(
         replace(model, sweep=counted, data_given=None), effort=_LOW_EFFORT, false_alarm=_THEIR_LEVEL
     )
-    verdicts, failed, first_stage = Counter[str](), Counter[str](), checks.screen_steps
+    verdicts = Counter[str]()
+    failed = Counter[str]()
+    first_stage = checks.screen_steps
     for seed in seeds:
         verdicts[plan(checks, GateReport([], "quick", seed, ["invariance"])).run(None).verdict] += 1
         for label, test in _THEIR_TESTS.items():
