@@ -275,7 +275,7 @@ class _Estimator(BaseEstimator):
         data = self._read_to_fit(X)
         _require_fittable(data.counts, chosen)
         fit = Fit.start(data.counts, chosen)
-        list(fit.legs(threads, verbose=self.verbose))
+        fit.run(threads, verbose=self.verbose)
         self._adopt(Fitted.of_dataset(fit, data))
         if message := self._fitted.diagnostics.warning("n_iter"):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)

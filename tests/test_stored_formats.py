@@ -12,9 +12,9 @@ from nbfa_fast import NewAtoms
 from nbfa_fast.estimators import NBFA, load
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.outputs.folder import results_in
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
-from nbfa_validation.reports.fit_files import results_in
 from nbfa_validation.studies.reproduction.store import Store
 
 STORED = Path(__file__).parent / "fixtures/format-1"
@@ -106,7 +106,7 @@ def test_an_adaptive_checkpoint_resumes_with_its_own_sampler_and_new_atoms(
     fit, _ = load_checkpoint(ADAPTIVE / "checkpoint.npz", DATA.counts, settings)
     assert fit.sampler.hyper.truncation == NewAtoms(20)
     for _ in range(2):
-        fit.chains = [fit.leg(0, seconds=0)]
+        fit.chains = [fit.advanced_chain(0, seconds=0)]
     save_checkpoint(path, fit, DATA.counts)
     for sweep in (9, 12):
         status, _, err = nbfa(*COMMAND)
@@ -183,7 +183,7 @@ def test_a_folder_of_format_2_is_known_as_a_fits_and_keeps_its_options(nbfa):
     assert nbfa("fit", STORED / "counts.csv", "--out=out", "--resume")[0] == 0
     for name in ("phi.csv", "factors.csv", "traces.csv"):
         assert Path("out", name).read_bytes() == (SECOND / name).read_bytes()
-    assert "--exact-names" in header_of("out/checkpoint.npz")["flags"]
+    assert header_of("out/checkpoint.npz")["options"]["outputs"]["exact_names"]
 
 
 def test_one_kind_of_file_is_not_taken_for_another():

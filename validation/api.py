@@ -12,6 +12,7 @@ from typing import Any
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.outputs.locking import prepare_folder
 from nbfa_ref.types import Rng
 
 from .any_model.checks import ModelChecks
@@ -28,7 +29,6 @@ from .nbfa.subjects.external.serve import spec_of
 from .reports.gate_files import with_saved_requests, write_gate_files
 from .reports.ownership import GATE_FILES, GATE_REQUESTS, require_ours
 from .reports.terminal import summary
-from .runtime.files import prepare_folder
 
 
 class Report:

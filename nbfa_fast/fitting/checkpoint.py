@@ -1,7 +1,6 @@
 """Stores a fit, so that it goes on bit for bit as if it had never stopped."""
 
 import platform
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +17,7 @@ from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
 from .fit import TRACED, Fit, generators
+from .options import RunOptions
 from .sealing import fingerprint, sealed, unsealed
 from .settings import Settings
 from .storage import Arrays, Damage, entry, floats, integers, labels, opened, require, store
@@ -50,9 +50,9 @@ def save_checkpoint(
     fit: Fit,
     data: SparseCounts,
     labels: Identities | None = None,
-    flags: Sequence[str] = (),
+    options: RunOptions | None = None,
 ) -> None:
-    """`data` are the counts before the split. `flags` are the caller's, for `StoredRun`."""
+    """`data` are the counts before the split. `StoredRun` gives the last two back."""
     arrays = {}
     if fit.sampler.test.n_tokens:
         # The split is stored, as another release of NumPy may draw another from the same seed.
@@ -71,7 +71,7 @@ def save_checkpoint(
         "chains": chains,
         "software": _software(),
         "labels": labels,
-        "flags": list(flags),
+        "options": (options or RunOptions()).as_json(),
     }
     store(path, "checkpoint", *sealed(header, arrays, data))
 
@@ -87,7 +87,7 @@ class StoredRun:
     path: Path
     settings: Settings
     labels: Identities | None  # format 1 has none
-    flags: list[str] | None  # formats 1 and 2 have none
+    options: RunOptions | None  # formats 1 and 2 have none
 
     @classmethod
     def open(cls, path: Path) -> "StoredRun":
@@ -95,9 +95,9 @@ class StoredRun:
             stored_labels = entry(header, "labels", dict | None)
             for kind in stored_labels or ():
                 labels(stored_labels, kind)
-            flags = entry(header, "flags", list | None)
-            require(all(isinstance(flag, str) for flag in flags or ()), "its flags are not valid")
-            return cls(path, Settings.stored_in(header), stored_labels, flags)
+            stored_options = entry(header, "options", dict | None)
+            options = None if stored_options is None else RunOptions.stored_in(stored_options)
+            return cls(path, Settings.stored_in(header), stored_labels, options)
 
     def require_same_labels(self, data: Dataset) -> list[str]:
         """Returns notes. Names may be given to what had only numbers, but not changed or lost."""

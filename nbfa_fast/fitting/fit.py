@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -23,11 +24,18 @@ from .settings import Settings
 # None depends on the factors' labels, which change between sweeps and between chains.
 # Checkpoints hold them by position, so a new one goes last.
 TRACED = (
-    *("active_factors", "effective_factors", "tables", "mass", "gamma0", "c0", "eta", "mean_p"),
+    "active_factors",
+    "effective_factors",
+    "tables",
+    "mass",
+    "gamma0",
+    "c0",
+    "eta",
+    "mean_p",
     "largest_share",
 )
 # The most work that an interruption loses, and the time between reports of progress.
-_SECONDS_PER_LEG = 1.0
+_SECONDS_PER_BATCH = 1.0
 
 
 def _traced(state: State) -> list[float]:
@@ -65,12 +73,14 @@ class Fit:
         cls, data: SparseCounts, settings: Settings, kind: type[BoundSampler] = BoundSampler
     ) -> Self:
         """The split, and each chain, is the same however many chains there are."""
-        split_rng, *rngs = generators(settings)
+        split_rng, *chain_rngs = generators(settings)
         halves = heldout.split(data, settings.train_fraction, rng=split_rng)
         sampler = kind(settings.row, settings.hyper, *halves)
-        sizes = settings.starting_factors
-        starts = [(sampler.start(sizes(i), rng), rng) for i, rng in enumerate(rngs)]
-        return cls(settings, [Chain.at(sampler, *start) for start in starts])
+        chains = []
+        for number, rng in enumerate(chain_rngs):
+            state = sampler.start(settings.starting_factors(number), rng)
+            chains.append(Chain.at(sampler, state, rng))
+        return cls(settings, chains)
 
     @property
     def sweeps_done(self) -> int:
@@ -80,8 +90,8 @@ class Fit:
     def seconds_per_sweep(self) -> float:
         return sum(chain.seconds for chain in self.chains) / self.sweeps_done
 
-    def leg(self, number: int, seconds: float = math.inf) -> Chain:
-        """A copy of that chain, about so much later. So an interruption loses only this leg."""
+    def advanced_chain(self, number: int, seconds: float = math.inf) -> Chain:
+        """A copy of that chain, about so much later. An interruption leaves the chain as it was."""
         chain = self.chains[number]
         deadline = time.perf_counter() + seconds
         chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
@@ -91,36 +101,53 @@ class Fit:
                 break
         return chain
 
-    def legs(self, threads: int | None = None, *, verbose: bool = False) -> Iterator[None]:
-        """Runs to the end. It yields once the kernels are compiled, and after each leg.
+    def _compile(self) -> None:
+        """Runs a sweep that is thrown away, so that no chain's time includes the compilation."""
+        spare_rng = np.random.default_rng(0)
+        self.sampler.apply(self.sampler.sweep, self.chains[0].state, spare_rng)
+
+    def _status(self) -> str:
+        sweeps = self.sweeps_done // len(self.chains)
+        active = [str(np.count_nonzero(chain.state.top_tables)) for chain in self.chains]
+        return f"sweep {sweeps}/{self.settings.iterations}: {', '.join(active)} factors"
+
+    def run_in_batches(
+        self, threads: int | None = None, *, verbose: bool = False
+    ) -> Iterator[None]:
+        """Runs to the end. It yields once the kernels are compiled, and after each batch of sweeps.
 
         Threads go to the chains first, and then to each sweep. The default is one for each chain.
         """
         n_chains = len(self.chains)
-        iterations = self.settings.iterations
+        n_sweeps = n_chains * self.settings.iterations
         threads = threads or min(n_chains, cores())
         self.sampler.threads = max(1, threads // n_chains)
-        if self.settings.backend == "fast" and self.sweeps_done < n_chains * iterations:
-            compiling = np.random.default_rng(0)
-            self.sampler.apply(self.sampler.sweep, self.chains[0].state, compiling)
+        if self.settings.backend == "fast" and self.sweeps_done < n_sweeps:
+            self._compile()
         yield
-        progress = Progress(n_chains * iterations, self.sweeps_done)
-        pool = ThreadPoolExecutor(min(threads, n_chains))
-        each = pool.map if min(threads, n_chains) > 1 else map
+        progress = Progress(n_sweeps, self.sweeps_done)
+        advance = partial(self.advanced_chain, seconds=_SECONDS_PER_BATCH)
+        n_workers = min(threads, n_chains)
+        pool = ThreadPoolExecutor(n_workers)
         try:
-            while self.sweeps_done < progress.total:
-                self.chains = list(each(lambda i: self.leg(i, _SECONDS_PER_LEG), range(n_chains)))
+            while self.sweeps_done < n_sweeps:
+                if n_workers > 1:
+                    self.chains = list(pool.map(advance, range(n_chains)))
+                else:
+                    self.chains = [advance(number) for number in range(n_chains)]
                 yield
                 if verbose:
-                    active = ", ".join(
-                        str(np.count_nonzero(chain.state.top_tables)) for chain in self.chains
-                    )
-                    sweeps = f"{self.sweeps_done // n_chains}/{iterations}"
-                    progress.show(self.sweeps_done, f"sweep {sweeps}: {active} factors")
+                    progress.show(self.sweeps_done, self._status())
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def run(self, threads: int | None = None, *, verbose: bool = False) -> None:
+        for _ in self.run_in_batches(threads, verbose=verbose):
+            pass
 
     def perplexity(self) -> float | None:
         """§6.1, over the kept sweeps of all chains. Rates, unlike factors, have no labels."""
         test = self.sampler.test
-        return heldout.perplexity(test, (c.rates for c in self.chains)) if test.n_tokens else None
+        if not test.n_tokens:
+            return None
+        return heldout.perplexity(test, [chain.rates for chain in self.chains])

@@ -37,7 +37,7 @@ def _is_the_fit(model: Fitted, data: SparseCounts) -> bool:
 def _fitted_again(model: Fitted, seen: SparseCounts, threads: int) -> Fitted:
     settings = replace(model.settings, chains=1, train_fraction=1.0, backend="fast")
     fit = Fit.start(seen, settings)
-    list(fit.legs(threads))
+    fit.run(threads)
     return Fitted.of(fit, model.covariates)
 
 

@@ -6,6 +6,10 @@ import time
 _SECONDS_BETWEEN_LINES = 10.0
 
 
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 def duration(seconds: float) -> str:
     minutes = round(seconds / 60)
     if seconds < 90:

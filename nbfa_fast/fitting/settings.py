@@ -1,10 +1,11 @@
 """All that decides the result of a fit, beside the data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Model, Sampler
+from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, HGNBP, SAMPLERS, Model, Sampler
 from nbfa_ref.hyperparameters import FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 
 from ..limits import InputError
@@ -34,6 +35,15 @@ def choose_sampler(model: Model, sampler: str | None) -> str:
     return sampler or DEFAULT_SAMPLER[model]
 
 
+def require_one_truncation(factors: int | None, new_atoms: int | None) -> None:
+    if factors and new_atoms:
+        raise InputError("--new-atoms is for an adaptive K, and --factors fixes K; give one")
+
+
+def default_burn_in(iterations: int) -> int:
+    return iterations // 2
+
+
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
     """How long a chain runs, and which of its sweeps count."""
@@ -46,6 +56,13 @@ class Schedule:
     def kept(self) -> range:
         """The sweeps that count, numbered from 0."""
         return range(self.burn_in + self.thin - 1, self.iterations, self.thin)
+
+    def require_kept_sweep(self) -> None:
+        if self.burn_in + self.thin > self.iterations:
+            raise InputError(
+                f"no sweep would be kept: --iterations {self.iterations} is less than "
+                f"--burn-in {self.burn_in} plus --thin {self.thin}"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +82,18 @@ class Settings(Schedule):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "model", Model(self.model))  # a file holds its name
+
+    @classmethod
+    def chosen(cls, given: Mapping[str, Any]) -> Self:
+        """From some of the fields. The others get their defaults, which may depend on those."""
+        values = dict(given)
+        values.setdefault("model", HGNBP)
+        values.setdefault("iterations", cls.iterations)
+        values.setdefault("burn_in", default_burn_in(values["iterations"]))
+        values["sampler"] = choose_sampler(values["model"], given.get("sampler"))
+        settings = cls(**values)
+        settings.require_kept_sweep()
+        return settings
 
     @classmethod
     def stored_in(cls, header: dict[str, Any]) -> Self:

@@ -13,7 +13,8 @@ from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.room import require_room
-from nbfa_fast.fitting.settings import Settings, choose_sampler
+from nbfa_fast.fitting.settings import Settings, choose_sampler, require_one_truncation
+from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import HGNBP
 
 from ..engine.gate.verdict import GateReport
@@ -22,11 +23,9 @@ from ..nbfa.audit.auditing import AUDIT, audit_outsider, audit_own, converse
 from ..nbfa.subjects.external.link import Command, Link
 from ..runtime.errors import UsageError
 from .inputs import (
-    describe,
     given_flags,
     read_dataset,
     reading_arguments,
-    require_one_truncation,
     subject_command,
     subject_flags,
 )
@@ -41,7 +40,7 @@ _REPEATED = (
 
 
 def _settings(options: Namespace, ours: bool) -> Settings:
-    require_one_truncation(options)
+    require_one_truncation(options.factors, options.new_atoms)
     if not ours and (given := given_flags(options, _OURS)):
         raise UsageError(f"{given[0]} is for our own samplers, and not for a subject")
     model = options.model or HGNBP

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.settings import choose_sampler
+from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import HGNBP, SAMPLERS, Model, Sampler
 
 from ..reports.perplexity import write_curves
@@ -29,7 +30,6 @@ from ..studies.bench.timing import Figure
 from ..studies.bench.workload import Workload
 from . import main
 from .inputs import (
-    describe,
     read_dataset,
     reading_arguments,
     require_file_for_its_options,

@@ -9,7 +9,10 @@ from functools import partial
 from typing import Any
 
 from nbfa_fast.dataset import Dataset
+from nbfa_fast.fitting.options import Filters, Reading
 from nbfa_fast.fitting.progress import Progress
+from nbfa_fast.fitting.settings import Schedule
+from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import Model
 
 from ..engine.gate.verdict import EXIT_STATUS
@@ -37,21 +40,19 @@ from ..studies.comparison.entrants import (
 from ..studies.comparison.terms import Terms
 from ..studies.comparison.traces import Task, Trace, run_chain, trace_or_error
 from .inputs import (
-    describe,
+    given_flags,
     read_dataset,
-    read_schedule,
     reading_arguments,
     require_file_for_its_options,
     require_room,
 )
-from .reading import FILTER_OPTIONS, READING_OPTIONS
 from .recipes import data_flags, recipe_line
 
 _FEWEST_KEPT = 8
 # Without --iterations, the chains that have not mixed double in length.
 _FIRST_LENGTH = 10_000
 _DOUBLINGS = 3
-_NOT_REPEATED = ("subcommand", "file", "jobs", "out", *FILTER_OPTIONS, *READING_OPTIONS)
+_NOT_REPEATED = ("subcommand", "file", "jobs", "out", *Filters.names(), *Reading.names())
 
 Entrants = dict[Entrant, Declaration | None]
 
@@ -95,7 +96,8 @@ def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms,
     """Also the notes on them."""
     iterations = options.iterations or _FIRST_LENGTH
     burn_in = iterations // 5 if options.burn_in is None else options.burn_in
-    schedule = read_schedule(iterations, burn_in, options.thin)
+    schedule = Schedule(iterations=iterations, burn_in=burn_in, thin=options.thin)
+    schedule.require_kept_sweep()
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
     hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
@@ -108,12 +110,11 @@ def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms,
 
 
 def _words(options: Namespace) -> list[str]:
-    words = ["nbfa", "compare"]
-    for name, value in vars(options).items():
-        if name not in _NOT_REPEATED and value is not None:
-            for one in value if isinstance(value, list) else [value]:
-                words += [f"--{name.replace('_', '-')}", str(one)]
-    return [*words, *(reading_arguments(options) if options.file else [])]
+    repeated = [name for name in vars(options) if name not in _NOT_REPEATED]
+    words = ["nbfa", "compare", *given_flags(options, repeated)]
+    if options.file:
+        words += reading_arguments(options)
+    return words
 
 
 def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -> None:

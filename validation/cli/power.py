@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from nbfa_fast.fitting.progress import Progress
+from nbfa_fast.outputs.svg import svg
 
 from ..engine.gate.running import select
 from ..engine.gate.verdict import EXIT_STATUS
@@ -18,7 +19,6 @@ from ..reports import html
 from ..reports.no_verdict import NoVerdict
 from ..reports.ownership import POWER_FILES
 from ..reports.publishing import publish
-from ..reports.svg import svg
 from ..reports.terminal import table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, json_text

@@ -6,13 +6,6 @@ from pathlib import Path
 from . import values
 from .values import option
 
-READING_OPTIONS = (
-    *("format", "transpose", "samples_in", "variable", "layer", "sheet", "vocabulary", "encoding"),
-    *("header", "row_names", "skip", "keep", "empty_rows", "first_id", "feature_type"),
-    *("strand", "round"),
-)
-FILTER_OPTIONS = ("min_samples", "max_share")
-
 
 def add_file(parser: argparse.ArgumentParser, default: str = "") -> None:
     about = (

@@ -11,7 +11,7 @@ from nbfa_fast.fitting.sealing import fingerprint
 
 from ..nbfa.subjects.external.recipe import Recipe
 from ..runtime.errors import UsageError
-from .inputs import read_dataset, reading_arguments
+from .inputs import read_dataset, reading_flags
 from .reading import add_file
 
 
@@ -19,10 +19,14 @@ def recipe_line(
     options: Namespace, counts: SparseCounts, settings: Mapping[str, Any], request: int
 ) -> bytes:
     """It names no file. `data_flags` do that, on the command line."""
-    without_files = Namespace(**vars(options) | {"vocabulary": None})
-    words = reading_arguments(without_files)
-    reading = words[: words.index("--")]
-    return Recipe(options.subcommand, fingerprint(counts), reading, settings, request).to_line()
+    recipe = Recipe(
+        tool=options.subcommand,
+        data_sha256=fingerprint(counts),
+        reading=reading_flags(options, with_vocabulary=False),
+        options=settings,
+        request=request,
+    )
+    return recipe.to_line()
 
 
 def data_flags(options: Namespace) -> list[str]:

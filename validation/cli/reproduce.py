@@ -7,12 +7,12 @@ from pathlib import Path
 
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.progress import Progress
+from nbfa_fast.outputs.locking import alone_in
 
 from ..nbfa.subjects.builtin import warm_up
 from ..reports.ownership import require_ours
 from ..reports.reproduction import page_names, status, write_pages
 from ..reports.terminal import table
-from ..runtime.files import alone_in
 from ..runtime.workers import run_tasks
 from ..studies.reproduction.claims import CLAIMS
 from ..studies.reproduction.grid import grid

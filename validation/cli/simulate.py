@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast.fitting.replacement import replacing, staging
+from nbfa_fast.outputs.locking import prepare_folder
 from nbfa_ref.types import Counts
 
 from ..nbfa.models.simulation import Design, simulate
 from ..runtime.errors import UsageError
-from ..runtime.files import SCHEMA_VERSION, prepare_folder
+from ..runtime.files import SCHEMA_VERSION
 
 
 def _ldac_line(sample: Counts) -> str:

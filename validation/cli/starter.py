@@ -4,8 +4,9 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
+from nbfa_fast.outputs.locking import prepare_folder
+
 from ..runtime.errors import UsageError
-from ..runtime.files import prepare_folder
 from ..runtime.shell import command_line
 
 _STARTERS = Path(__file__).parents[1] / "nbfa/subjects/starters"

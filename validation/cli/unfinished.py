@@ -121,8 +121,7 @@ def without_verdict(words: Sequence[str], data: Path | None) -> Iterator[None]:
     """
     from nbfa_fast.extras import MissingExtra
     from nbfa_fast.limits import InputError
-
-    from ..runtime.files import prepare_folder
+    from nbfa_fast.outputs.locking import prepare_folder
 
     destination = _destination(words)
     if destination is None:
@@ -136,7 +135,7 @@ def without_verdict(words: Sequence[str], data: Path | None) -> Iterator[None]:
         destination.say(_UNDER_WAY, destination.reports)
         for path in destination.requests:
             path.unlink()
-    except UsageError as error:
+    except (UsageError, InputError) as error:
         withdraw_verdict(words, str(error))
         raise
     try:

@@ -1,7 +1,9 @@
 """What a check finds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+
+from nbfa_fast.outputs.plot import Plot
 
 PASS = "pass"
 FAIL = "fail"
@@ -37,19 +39,6 @@ class UnsoundState(SubjectError):
 
 class OutsideSupport(UnsoundState):
     """Its numbers were well formed, so this is a fault of the sampler and not of its glue."""
-
-
-@dataclass(frozen=True)
-class Plot:
-    """Lines over one x axis, and a band (lower, upper) in which a correct sampler stays."""
-
-    title: str
-    x_label: str
-    y_label: str
-    x: Sequence[float]
-    lines: dict[str, Sequence[float]]
-    band: tuple[Sequence[float], Sequence[float]] | None = None
-    dots: dict[str, Sequence[tuple[float, float]]] | None = None  # measured (x, y), by line
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from nbfa_fast.outputs.svg import svg
+
 from ..studies.reproduction import plots
 from ..studies.reproduction.claims import CLAIMS
 from ..studies.reproduction.result_grid import ByTruncation, ResultGrid
@@ -19,7 +21,7 @@ from ..studies.reproduction.verdicts import (
     verdict,
 )
 from .markdown import markdown
-from .svg import PlotRow, intervals, svg
+from .svg import PlotRow, intervals
 
 _INTRODUCTION = (
     "This page judges each empirical claim of arXiv:1604.07464, by runs of our own code. The paper "

@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nbfa_fast.outputs.svg import svg
+
 from ..engine.outcome import Plot
 from ..runtime.files import finite_or_none, json_text
 from ..studies.bench.perplexity import PerplexityCurve, best_curves
 from .publishing import publish
-from .svg import svg
 
 # The first sweeps lie so high that they would flatten the rest.
 _CEILING_OVER_WORST_BEST = 1.25

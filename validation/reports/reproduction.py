@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from nbfa_fast.outputs.svg import svg
+
 from ..studies.reproduction import plots, tables
 from ..studies.reproduction.cost import estimated_seconds
 from ..studies.reproduction.grid import grid
@@ -11,7 +13,6 @@ from ..studies.reproduction.store import Store
 from .claims_page import claim_file_names, claim_files
 from .markdown import markdown
 from .publishing import publish
-from .svg import svg
 
 _SECTIONS = [
     ("Data sets (Appendix G)", tables.data, None, 0),

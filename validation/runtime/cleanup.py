@@ -2,9 +2,20 @@
 
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 PENDING: set[Callable[[], None]] = set()
+
+
+@contextmanager
+def on_termination(action: Callable[[], None]) -> Iterator[None]:
+    """Runs the action if a signal ends the process inside this block."""
+    PENDING.add(action)
+    try:
+        yield
+    finally:
+        PENDING.discard(action)
 
 
 def exit_now(signal_number: int = signal.SIGTERM, *_: object) -> None:

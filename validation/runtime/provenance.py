@@ -5,10 +5,11 @@ import platform
 import re
 import subprocess
 from functools import cache
-from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+
+from nbfa_fast.outputs.json_fields import environment
 
 _PACKAGES = ("nbfa_ref", "nbfa_fast", "nbfa_validation")
 
@@ -35,19 +36,11 @@ def commit() -> str | None:
     try:
         if not ((root / ".git").exists() and (root / "validation").is_dir()):
             return None
-        changed = git("status", "--porcelain", "--", "nbfa_ref", "nbfa_fast", "validation")
-        return git("rev-parse", "HEAD") + "+changes" * bool(changed)
+        head = git("rev-parse", "HEAD")
+        changes = git("status", "--porcelain", "--", "nbfa_ref", "nbfa_fast", "validation")
+        return f"{head}+changes" if changes else head
     except (OSError, subprocess.CalledProcessError):
         return None
-
-
-def environment(*more: str) -> dict[str, str]:
-    packages = ("nbfa", "numpy", "scipy", "numba", "statsmodels", *more)
-    return {
-        "python": platform.python_version(),
-        "platform": f"{platform.system()} {platform.machine()}",
-        **{name: version(name) for name in packages},
-    }
 
 
 def _cpu() -> str:

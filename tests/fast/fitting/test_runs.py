@@ -18,7 +18,7 @@ DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 
 
 
 def outcome(fit):
-    list(fit.legs())
+    fit.run()
     return [
         (asdict(c.state), trace) for c, trace in zip(fit.chains, fit.traces, strict=True)
     ], fit.perplexity()
@@ -32,10 +32,10 @@ def test_a_run_goes_on_bit_for_bit(backend, model, sampler, new_atoms, tmp_path,
     schedule["new_atoms"] = new_atoms
     settings = Settings(model=model, sampler=sampler, eta="infer", initial_factors=4, **schedule)
     unbroken = outcome(Fit.start(DATA, settings, kind))
-    monkeypatch.setattr(fit_module, "_SECONDS_PER_LEG", 0)
+    monkeypatch.setattr(fit_module, "_SECONDS_PER_BATCH", 0)
     for n_sweeps in (0, 5):
         stopped = Fit.start(DATA, settings, kind)
-        list(itertools.islice(stopped.legs(), n_sweeps + 1))
+        list(itertools.islice(stopped.run_in_batches(), n_sweeps + 1))
         assert stopped.sweeps_done == 2 * n_sweeps
         save_checkpoint(tmp_path / "stored", stopped, DATA)
         resumed, changed = load_checkpoint(tmp_path / "stored", DATA, settings, kind)

@@ -34,6 +34,14 @@ ARRAY_EDITS = {
     "NaN": lambda x: x * np.nan,
     "of the other sign": lambda x: -1 - x.astype(float) if x.min() >= 0 else -x,
 }
+BAD_OPTIONS = [
+    {"filters": {"min_samples": "x"}},
+    {"filters": {"min_samples": 1, "max_share": -1}},
+    {"reading": {"help\n": True}},
+    {"reading": {"skip": [1]}},
+    {"reading": {"vocabulary": 1}},
+    {"outputs": {"phi": 1}},
+]
 
 
 def parts_of(path):
@@ -100,7 +108,7 @@ def use_checkpoint(path):
     stored = StoredRun.open(path)
     stored.require_same_labels(DATA)
     fit, _ = load_checkpoint(path, DATA.counts, stored.settings)
-    list(fit.legs())
+    fit.run()
     assert np.isfinite(fit.traces).all()
 
 
@@ -138,7 +146,8 @@ def test_any_edit_of_a_sealed_checkpoint_is_refused(nbfa, fitted):
         (header, arrays | {"chain0.r": flipped.view(float)}),
         (header | {"settings": header["settings"] | {"seed": 1}}, arrays),
         (header | {"format_version": 2}, arrays),
-        *((header | {"flags": flags}, arrays) for flags in (["--min-samples=x"], ["-h"], [1])),
+        *((header | {"options": options}, arrays) for options in (None, [1], {})),
+        *((header | {"options": header["options"] | edit}, arrays) for edit in BAD_OPTIONS),
         *((header | {"seal": value}, arrays) for value in (None, {}, {"salt": "\ud800"})),
     ]
     for edited in edits:
@@ -174,7 +183,7 @@ def test_any_edit_of_a_sealed_checkpoint_is_refused(nbfa, fitted):
 def test_a_state_that_the_model_does_not_allow_is_refused(sampler, part, change):
     settings = Settings(model=HGNBP, sampler=sampler, iterations=8, burn_in=0, initial_factors=3)
     fit = Fit.start(DATA.counts, settings)
-    list(fit.legs())
+    fit.run()
     parts = vars(fit.chains[0].state)
     np.testing.assert_equal(vars(stored_state(parts, DATA.counts, settings, True)), parts)
     edited = parts | {name: change(parts[name]) for name in part.split()}

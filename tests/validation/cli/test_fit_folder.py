@@ -20,9 +20,9 @@ from nbfa_fast.estimators import load
 from nbfa_fast.fitting import replacement
 from nbfa_fast.fitting.checkpoint import StoredRun, load_checkpoint
 from nbfa_fast.fitting.storage import FORMAT_VERSION
+from nbfa_fast.outputs.spreadsheet import as_text
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
-from nbfa_validation.reports.spreadsheet import as_text
 
 RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")
 RESULTS += ("distinctive.csv", "names.json", "fit.html")
@@ -33,10 +33,10 @@ FRAME = pd.DataFrame(
     ["=1+1", "007", "a;b", "José"],
     ["SEPT2", "NA", '=HYPERLINK("x")', "1e5", "<b>"],
 )
-# Legs of one sweep, so that a signal can land between any two.
+# Batches of one sweep, so that a signal can land between any two.
 SCRIPT = """
 import nbfa_fast.fitting.fit, nbfa_validation.cli
-nbfa_fast.fitting.fit._SECONDS_PER_LEG = 0
+nbfa_fast.fitting.fit._SECONDS_PER_BATCH = 0
 raise SystemExit(nbfa_validation.cli.command())
 """
 
@@ -145,7 +145,7 @@ def test_a_result_that_the_user_changed_or_saved_meanwhile_is_theirs(nbfa, monke
             file.write("my note")
         return []
 
-    monkeypatch.setattr("nbfa_validation.cli.fit._background_notes", edit_the_scores)
+    monkeypatch.setattr("nbfa_fast.outputs.results._background_notes", edit_the_scores)
     status, _, err = nbfa("fit", *QUICK, "--overwrite")
     assert status == 2 and "was changed since" in err and rows("scores.csv")[-1] == ["my note"]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from nbfa_fast.outputs.locking import alone_in
 from nbfa_validation.cli import main, reproduce
-from nbfa_validation.runtime.files import alone_in
 from nbfa_validation.runtime.workers import run_tasks
 from nbfa_validation.studies.reproduction import measure
 from nbfa_validation.studies.reproduction.grid import grid

@@ -19,8 +19,8 @@ from nbfa_fast.estimators import PFA, load
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.model_file import load_model, save_model
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.outputs.factors import ranked_factors
 from nbfa_fast.readers import read_counts
-from nbfa_validation.reports.factors import ranked_factors
 
 QUICK = ("--iterations=8", "--factors=3", "--out=out")
 HOSTILE = "<script>\x1b[2J a,b"

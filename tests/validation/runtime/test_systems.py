@@ -8,10 +8,10 @@ import sys
 import pytest
 
 from nbfa_fast.limits import memory_bytes
+from nbfa_fast.outputs.locking import alone_in
 from nbfa_fast.parallel.blocks import cores
 from nbfa_validation.cli.arguments import build_parser
 from nbfa_validation.nbfa.subjects.external.link import split_command
-from nbfa_validation.runtime.files import alone_in
 from nbfa_validation.runtime.shell import command_line
 
 AWKWARD = ["C:\\my runs\\", "O'Brien", 'say \\"x"', "", "#1", "a&b", "*/fast", "C:\\R\\Rscript.exe"]

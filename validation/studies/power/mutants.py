@@ -20,8 +20,8 @@ import nbfa_ref
 FOLDERS = {x.__name__: Path(str(x.__file__)).parent for x in (nbfa_ref, nbfa_fast)}
 # These read files, store them, check arguments, report progress or compile: they compute no result.
 _OTHER_FILES = re.compile(
-    r"readers/|(__init__|checkpoint|compilation|dataset|estimators|extras|inference_data|limits"
-    r"|progress|samplers|storage|alignment|spaces)\.py"
+    r"outputs/|readers/|runs/|(__init__|checkpoint|compilation|dataset|estimators|extras|inference_data|limits"
+    r"|options|progress|samplers|storage|alignment|spaces)\.py"
 )
 _OTHER_NAMES = re.compile(
     r"_?require_|__post_init__|bytes_for|_BYTES|_listed_tables|read_eta|warning"

@@ -80,7 +80,7 @@ def run_fit(
         fit.traces = stored.traces
     fit.sampler.clock = time.thread_time
     while fit.sweeps_done < job.sweeps:
-        fit.chains = [fit.leg(0, SECONDS_PER_CHECKPOINT)]
+        fit.chains = [fit.advanced_chain(0, SECONDS_PER_CHECKPOINT)]
         if checkpoint and fit.sweeps_done < job.sweeps:
             save_checkpoint(checkpoint, fit, counts)
     return fit

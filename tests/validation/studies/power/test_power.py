@@ -3,11 +3,11 @@ import xml.etree.ElementTree as ElementTree
 
 import pytest
 
+from nbfa_fast.outputs.svg import svg
 from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.engine.sequential import Run
 from nbfa_validation.nbfa.subjects.backend import Backend
 from nbfa_validation.nbfa.subjects.mutation import BrokenEdit, Edit, mutated
-from nbfa_validation.reports.svg import svg
 from nbfa_validation.studies.power.catalogue import CONTROLS, FAULTS
 from nbfa_validation.studies.power.curves import SCALINGS, Curve
 from nbfa_validation.studies.power.false_alarms import by_family, gate_audits, tally_of

@@ -49,7 +49,7 @@ _PARAMETERS |= {"factors": "n_components"}
 def _fitted(backend: Backend, model: Model, data: SparseCounts, **options: Any) -> tuple[Any, Any]:
     row = SAMPLERS[model][options.pop("sampler", DEFAULT_SAMPLER[model])]
     fit = backend.fit(row, data, **options)
-    list(fit.legs())
+    fit.run()
     return fit, backend.module("fitting.fitted").Fitted.of(fit, np.arange(data.n_covariates))
 
 

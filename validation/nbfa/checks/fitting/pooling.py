@@ -143,7 +143,7 @@ def _resumed(backend: Backend, fit: Any, data: SparseCounts, path: Path) -> Any:
     """The fit, stored and reopened after a sweep that was kept."""
     checkpoint = backend.driver.module("fitting.checkpoint")
     for _ in range(_KEPT[0]):
-        fit.chains = [fit.leg(number, 0.0) for number in range(len(fit.chains))]
+        fit.chains = [fit.advanced_chain(number, 0.0) for number in range(len(fit.chains))]
     checkpoint.save_checkpoint(path, fit, data)
     return checkpoint.load_checkpoint(path, data, fit.settings, backend.bound)[0]
 
@@ -189,7 +189,7 @@ def fit_identities(backend: Backend, row: Sampler) -> Iterator[Identity]:
         by_hand.follow(chain, row.model)
     with tempfile.TemporaryDirectory() as folder:
         fit = _resumed(backend, fit, data, Path(folder, "checkpoint.npz"))
-        list(fit.legs(2 if backend.name == "ref" else 2 * chains))
+        fit.run(2 if backend.name == "ref" else 2 * chains)
         for chain, state in zip(fit.chains, by_hand.last_states, strict=True):
             for part in (one.name for one in fields(State)):
                 yield _same(f"the last {part}", *(getattr(x, part) for x in (chain.state, state)))

@@ -1,7 +1,7 @@
 from xml.etree import ElementTree
 
-from nbfa_validation.engine.outcome import Plot
-from nbfa_validation.reports.svg import svg
+from nbfa_fast.outputs.plot import Plot
+from nbfa_fast.outputs.svg import svg
 
 
 def legends(*panels):

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from nbfa_fast.fitting.replacement import replacing
+from ..dataset import as_names, examples
+from ..fitting.replacement import replacing
 
 Rows = Iterable[Iterable[object]]
 
@@ -64,3 +65,11 @@ def write_csv(path: Path, rows: Rows, *, exact: bool) -> set[str]:
         marked = print_csv(text, rows, exact=exact, newline="\r\n")
         text.detach()
     return marked
+
+
+def marks_note(marked: set[str]) -> str:
+    return (
+        f"a spreadsheet would run or alter {len(marked):,} of the names "
+        f"({examples(as_names(sorted(marked)))}), so in CSV they start with an apostrophe; "
+        "--exact-names leaves it out"
+    )

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_fast.dataset import Labels
-from nbfa_fast.fitting.fitted import Fitted
 from nbfa_ref.types import Counts, Floats
 
-from ..engine.outcome import Plot
+from ..dataset import Labels
+from ..fitting.fitted import Fitted
 from . import html
 from .factors import Factor, times_leading
+from .plot import Plot
 
 _MOST_POINTS = 1000
 _MOST_BARS = 300

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nbfa_fast.dataset import Dataset, as_names, made_unique, quoted
-from nbfa_fast.extras import import_extra
-from nbfa_fast.fitting.alignment import places
-from nbfa_fast.fitting.fitted import Fitted
-from nbfa_fast.fitting.replacement import replacing_path
-from nbfa_fast.limits import InputError
-from nbfa_fast.readers.content import read_bytes
 from nbfa_ref.types import Counts, Floats
+
+from ..dataset import Dataset, as_names, made_unique, quoted
+from ..extras import import_extra
+from ..fitting.alignment import places
+from ..fitting.fitted import Fitted
+from ..fitting.replacement import replacing_path
+from ..limits import InputError
+from ..readers.content import read_bytes
 
 
 def require_anndata() -> Any:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_fast.fitting.fitted import Fitted
 from nbfa_ref.types import Counts, Floats
+
+from ..fitting.fitted import Fitted
 
 TOP_COVARIATES = 20
 # The weight of probability against lift in LDAvis's relevance.

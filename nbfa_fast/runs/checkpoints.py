@@ -1,0 +1,72 @@
+"""When a run stores its checkpoint, and what it advises if it cannot write."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+
+from ..dataset import Dataset
+from ..fitting.checkpoint import identities, save_checkpoint
+from ..fitting.fit import Fit
+from ..fitting.options import RunOptions
+from ..fitting.progress import say
+from ..fitting.replacement import copy_rights
+from ..limits import InputError
+from ..outputs.folder import CHECKPOINT
+
+# Gives a block within which a signal that ends the process first runs this action.
+OnTermination = Callable[[Callable[[], None]], AbstractContextManager[object]]
+
+_SECONDS_BETWEEN = 60.0
+_GO_ON = "repeat the command with --resume, and without --overwrite"
+
+
+@contextmanager
+def disk_errors(checkpoint: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None:
+            raise
+        cause = f"cannot write {error.filename}: {error.strerror}"
+        advice = _GO_ON if checkpoint.exists() else "repeat the command"
+        raise InputError(f"{cause}; mend that, and {advice}") from None
+
+
+def run_with_checkpoints(
+    fit: Fit,
+    data: Dataset,
+    options: RunOptions,
+    path: Path,
+    *,
+    threads: int | None,
+    on_termination: OnTermination,
+) -> None:
+    """Stores the run first and last, whenever it is due, and on Ctrl-C or SIGTERM."""
+    labels = identities(data)
+    seconds_between = options.outputs.checkpoint_every or _SECONDS_BETWEEN
+
+    def save() -> None:
+        save_checkpoint(path, fit, data.counts, labels, options)
+
+    def save_and_say() -> None:
+        try:
+            save()
+        except OSError as error:
+            say(f"\ncannot write {path}: {error.strerror}; the last one stands")
+        else:
+            say(f"\nstored {path}; to go on, {_GO_ON}")
+
+    save()
+    stored_at = time.monotonic()
+    copy_rights(path.with_name(CHECKPOINT), path)
+    with on_termination(save_and_say):
+        try:
+            for _ in fit.run_in_batches(threads, verbose=True):
+                if time.monotonic() >= stored_at + seconds_between:
+                    save()
+                    stored_at = time.monotonic()
+            save()
+        except KeyboardInterrupt:
+            save_and_say()
+            raise

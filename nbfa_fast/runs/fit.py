@@ -1,0 +1,205 @@
+"""A whole fit, from a file of counts to its results."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..dataset import Dataset
+from ..fitting.chain import BoundSampler
+from ..fitting.checkpoint import StoredRun
+from ..fitting.fit import Fit
+from ..fitting.fitted import Fitted
+from ..fitting.options import RunOptions, flag_of
+from ..fitting.progress import say
+from ..fitting.replacement import remove_leftovers
+from ..fitting.room import require_room
+from ..fitting.scoring import SCORE_SWEEPS
+from ..fitting.settings import Settings, require_one_truncation
+from ..limits import InputError
+from ..outputs import folder as files
+from ..outputs.annotated import require_anndata
+from ..outputs.factors import ranked_factors
+from ..outputs.locking import alone_in
+from ..outputs.results import FitResults, write_results
+from ..outputs.summary import summarise
+from . import resumption
+from .checkpoints import OnTermination, disk_errors, run_with_checkpoints
+from .scores import scores_of
+from .source import describe, filtered, is_among, read_unfiltered
+
+# The `BoundSampler` of each back end. The reference's is the caller's, since it shares no code.
+Backends = Mapping[str, type[BoundSampler]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest:
+    """What one call of `nbfa fit` asks for."""
+
+    file: Path
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the given fields of `Settings`
+    options: RunOptions = field(default_factory=RunOptions)
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    threads: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Prepared:
+    """A request with all that it left out filled in, and with its counts."""
+
+    request: FitRequest
+    stored: StoredRun | None
+    settings: Settings
+    options: RunOptions
+    unfiltered: Dataset
+    data: Dataset
+
+
+def _require_folder_for_its_options(request: FitRequest) -> None:
+    if request.out is not None:
+        return
+    given = {"resume": request.resume, "overwrite": request.overwrite}
+    given |= request.options.outputs.given()
+    for name, value in given.items():
+        if value:
+            raise InputError(f"{flag_of(name)} needs --out")
+
+
+def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace: bool) -> None:
+    """Refuses to put earlier results, or the user's own files, at risk."""
+    earlier = files.results_in(folder)
+    for name in earlier:
+        if is_among(folder / name, [file, options.reading.vocabulary]):
+            raise InputError(f"the results would replace the input {name}; choose another --out")
+    written = list(files.FILES)
+    if not options.outputs.phi:
+        written.remove(files.PHI)
+    if not options.outputs.h5ad:
+        written.remove(files.H5AD)
+    files.require_replaceable(folder, written, earlier)
+    if earlier and not may_replace:
+        ways = "--overwrite, or another --out"
+        if files.CHECKPOINT in earlier or files.NEXT_CHECKPOINT in earlier:
+            ways = f"--resume to go on, {ways}"
+        raise InputError(f"{folder} holds earlier results ({earlier[0]}); give {ways}")
+
+
+def _prepare(request: FitRequest) -> _Prepared:
+    """Refuses all that it can before the file is read, and changes nothing on the disk."""
+    require_one_truncation(request.settings.get("factors"), request.settings.get("new_atoms"))
+    _require_folder_for_its_options(request)
+    stored = None
+    if request.out and request.resume:
+        stored = resumption.run_to_resume(request.out, request.settings)
+    if stored:
+        settings = resumption.resumed_settings(stored, request.settings)
+        options = resumption.resumed_options(stored, request.options, request.file)
+    else:
+        settings = Settings.chosen(request.settings)
+        options = request.options
+
+    if settings.backend == "ref" and (request.threads or 1) > settings.chains:
+        raise InputError("the reference runs a chain on one thread; lower --threads")
+    if options.outputs.h5ad:
+        require_anndata()
+    if request.out:
+        may_replace = stored is not None or request.overwrite
+        _require_free(request.out, request.file, options, may_replace=may_replace)
+
+    from_checkpoint = options.reading.given().keys() - request.options.reading.given().keys()
+    unfiltered, reading = read_unfiltered(request.file, options.reading, presumed=from_checkpoint)
+    data = filtered(unfiltered, options.filters)
+    require_room(data.counts, settings)
+    return _Prepared(
+        request=request,
+        stored=stored,
+        settings=settings,
+        options=replace(options, reading=reading),
+        unfiltered=unfiltered,
+        data=data,
+    )
+
+
+def _begin(run: _Prepared, backends: Backends) -> Fit:
+    """Starts the chains or resumes them, and says what was read."""
+    request = run.request
+    kind = backends[run.settings.backend]
+    if run.stored:
+        fit, notes = resumption.resume(run.stored, run.data, run.settings, kind)
+        given = {**request.settings, **request.options.given()}
+        if taken := resumption.flags_taken(run.stored, run.options, given):
+            notes.append(f"it goes on as it began, with {' '.join(taken)}")
+    else:
+        fit = Fit.start(run.data.counts, run.settings, kind)
+        notes = []
+        if request.resume:
+            notes.append("there is no checkpoint yet, so the run starts from the beginning")
+    say("\n".join([describe(run.data), *notes]))
+    return fit
+
+
+def _results(run: _Prepared, fit: Fit) -> FitResults:
+    """Without the scores, which only a folder needs."""
+    kept_share = run.data.counts.n_tokens / run.unfiltered.counts.n_tokens
+    model = replace(Fitted.of_dataset(fit, run.data), kept_share=kept_share)
+    factors = ranked_factors(model)
+    return FitResults(
+        file=run.request.file,
+        options=run.options,
+        unfiltered=run.unfiltered,
+        data=run.data,
+        model=model,
+        factors=factors,
+        summary=summarise(fit, model, factors),
+        scores=None,
+        score_sweeps=run.options.outputs.score_sweeps or SCORE_SWEEPS,
+    )
+
+
+def _store(results: FitResults, checkpoint: Path, threads: int | None) -> None:
+    model = results.model
+    if model.settings.model.has_scores:
+        scores = scores_of(model, results.data.counts, results.score_sweeps, threads)
+        results = replace(results, scores=scores)
+    with files.new_results(checkpoint) as stage:
+        notes = write_results(stage, results)
+    if not model.diagnostics.settled:
+        notes.append("--resume with more --iterations extends this run")
+    for note in notes:
+        say(f"note: {note}")
+    folder = checkpoint.parent
+    say(
+        f"wrote the model, its {len(model.r)} factors and the traces in {folder}; "
+        f"open {folder / files.PAGE}"
+    )
+
+
+def fit_file(
+    request: FitRequest, backends: Backends, on_termination: OnTermination = nullcontext
+) -> dict[str, Any]:
+    """Runs the fit, writes any files, and returns the summary. It talks on standard error."""
+    run = _prepare(request)
+    if request.out is None:
+        fit = _begin(run, backends)
+        fit.run(request.threads, verbose=True)
+        return _results(run, fit).summary
+
+    with alone_in(request.out):
+        fit = _begin(run, backends)
+        remove_leftovers(request.out)
+        checkpoint = run.stored.path if run.stored else files.new_checkpoint(request.out)
+        with disk_errors(checkpoint):
+            run_with_checkpoints(
+                fit,
+                run.data,
+                run.options,
+                checkpoint,
+                threads=request.threads,
+                on_termination=on_termination,
+            )
+            results = _results(run, fit)
+            _store(results, checkpoint, request.threads)
+    return results.summary

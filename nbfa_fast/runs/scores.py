@@ -1,0 +1,29 @@
+"""Scores the samples of a file, and shows the progress."""
+
+from nbfa_ref.types import Floats
+
+from ..counts import SparseCounts, require_few_tokens
+from ..fitting.fitted import Fitted
+from ..fitting.progress import Progress
+from ..fitting.scoring import score
+from ..limits import InputError, require_memory
+
+_BYTES_PER_SCORE = 24
+
+
+def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int | None) -> Floats:
+    """(J, K) θ_kj / θ_·j."""
+    n_samples = counts.n_samples
+    n_bytes = _BYTES_PER_SCORE * n_samples * len(model.r)
+    require_memory(n_bytes, f"the scores of {n_samples:,} samples")
+    if not model.settings.model.bursty:
+        try:
+            require_few_tokens(counts)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    progress = Progress(n_samples)
+
+    def show(done: int) -> None:
+        progress.show(done, f"scored {done:,}/{n_samples:,} samples")
+
+    return score(model, counts, n_sweeps, threads or 1, show).shares
