@@ -4,7 +4,7 @@ Both back ends and the gate ask these declarations, and never compare names.
 """
 
 from .models import DCMLDA, HGNBP, PFA, Model
-from .parts import PARTS, TABLES, Part
+from .parts import PARTS, SCORES, TABLES, Part
 from .samplers import BACKENDS, DEFAULT_SAMPLER, REGISTRY, SAMPLERS, Sampler, most_alike, publish
 from .updates import UPDATES, Update, update_name
 

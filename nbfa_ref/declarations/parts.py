@@ -53,3 +53,5 @@ PARTS = {
 
 # Every sweep ends with these, whether or not the next one reads them.
 TABLES = frozenset({"tables", "top_tables"})
+# Θ, and the sums that a collapsed sampler holds in its place.
+SCORES = frozenset({"theta", "theta_total"})

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from .models import Model
+from .parts import PARTS, SCORES
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Update:
     # A Gibbs draw forgets the old value. A Metropolis move may keep it, so it is given it too.
     metropolis: bool = False
 
+    def __post_init__(self) -> None:
+        unknown = (self.draws | self.given | self.voids | self.rewrites) - PARTS.keys()
+        if unknown:
+            raise ValueError(f"the update {self.name!r} names unknown parts: {sorted(unknown)}")
+        if self.metropolis:
+            object.__setattr__(self, "given", self.given | self.draws)
+
     @property
     def voids(self) -> Set[str]:
         """What another update must draw again before it is used."""
@@ -36,8 +45,22 @@ class Update:
         """Whether it is a collapsed sampler's scan, which moves tokens between tables."""
         return self.scans_tokens and "tables" in self.draws
 
+    @property
+    def deals_tokens(self) -> bool:
+        """Whether it is a blocked sampler's step that gives tokens or tables a factor, given Φ."""
+        return "phi" in self.given and bool(self.draws & {"z", "tables"})
 
-_SCORES = frozenset({"theta", "theta_total"})
+    @property
+    def reads(self) -> Set[str]:
+        """What it is given, in either form: a collapsed sampler holds θ_·j in place of Θ."""
+        return self.given | SCORES if self.given & SCORES else self.given
+
+    def shares_target_with(self, other: "Update") -> bool:
+        """Whether both keep one conditional law, as neither reads what the other integrates out."""
+        apart = self.reads & other.integrates_out or other.reads & self.integrates_out
+        return self.draws == other.draws and not apart
+
+
 _BY_FACTOR = frozenset({"r", "live", "phi", "theta", "z", "tables", "each_table"})
 
 
@@ -84,7 +107,7 @@ def _updates_of_tokens(model: Model) -> Iterator[Update]:
         "seats",
         draws={"z", "b", "tables"},
         given={"z", "r", "gamma0", "eta", *_exposure(model)},
-        integrates_out={"top_tables", *_SCORES},
+        integrates_out={"top_tables", *SCORES},
         outdates={"phi"},
         rewrites={"theta_total", *_BY_FACTOR},
         relabels=True,
@@ -109,7 +132,7 @@ def _updates_of_weights(model: Model) -> Iterator[Update]:
         "p",
         draws={"p"},
         given={"theta"} if model.has_c else {"r"},
-        integrates_out=frozenset() if model.bursty else _SCORES,
+        integrates_out=frozenset() if model.bursty else SCORES,
         outdates={"live"},
     )
     yield Update("c", draws={"c"}, given={"r", "theta"}, outdates={"live"}, applies=model.has_c)
@@ -124,14 +147,14 @@ def _updates_of_weights(model: Model) -> Iterator[Update]:
         "gamma0",
         draws={"gamma0"},
         given=evidence_on_g,
-        integrates_out={"r", "atoms", *_SCORES},
+        integrates_out={"r", "atoms", *SCORES},
         outdates={"live"},
     )
     yield Update(
         "r",
         draws={"r", "atoms", "live"},
         given=evidence_on_g,
-        integrates_out={"phi", *_SCORES},
+        integrates_out={"phi", *SCORES},
         rewrites={"top_tables", *_BY_FACTOR},
         relabels=True,
     )
@@ -139,7 +162,7 @@ def _updates_of_weights(model: Model) -> Iterator[Update]:
         "r_and_r_star",
         draws={"r"},
         given=evidence_on_g,
-        integrates_out=_SCORES,
+        integrates_out=SCORES,
         rewrites={"top_tables", *_BY_FACTOR},
         relabels=True,
     )
@@ -150,7 +173,7 @@ def _updates_of_factors(model: Model) -> Iterator[Update]:
         "leading_factors",
         draws={"tables", "top_tables", "r"},
         given={"tables", "r", "live", "gamma0", "c0", "eta", *_exposure(model)},
-        integrates_out={"phi", *_SCORES},
+        integrates_out={"phi", *SCORES},
         rewrites={"phi", "theta", "each_table"},
         applies=model.has_c,
     )
@@ -161,21 +184,28 @@ def _updates_of_factors(model: Model) -> Iterator[Update]:
         "theta",
         draws={"theta"},
         given=evidence_on_scores,
-        rewrites=_SCORES,
+        rewrites=SCORES,
         applies=model.has_scores,
     )
     yield Update(
         "theta_total",
         draws={"theta_total"},
         given=evidence_on_scores,
-        rewrites=_SCORES,
+        rewrites=SCORES,
         applies=model.has_c,
     )
 
 
+class _ByName(dict[str, Update]):
+    def __missing__(self, name: str) -> Update:
+        raise KeyError(f"declare the update {name!r} in nbfa_ref/declarations/updates.py")
+
+
 def _updates_of(model: Model) -> dict[str, Update]:
-    updates = [*_updates_of_tokens(model), *_updates_of_weights(model), *_updates_of_factors(model)]
-    return {update.name: update for update in updates}
+    updates = chain(
+        _updates_of_tokens(model), _updates_of_weights(model), _updates_of_factors(model)
+    )
+    return _ByName((update.name, update) for update in updates)
 
 
 UPDATES = {model: _updates_of(model) for model in Model}

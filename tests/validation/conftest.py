@@ -27,8 +27,8 @@ def example(tmp_path):
 def few_repeats(monkeypatch):
     """An audit then repeats its updates an eightieth as often."""
     monkeypatch.setattr(auditor, "_REPEATS_WORK", 1e6)
-    monkeypatch.setattr(auditor, "_CLOSE_UP_WORK", 1e6)
-    monkeypatch.setattr(auditor, "_CLOSE_UP_ROUNDS", 4)
+    monkeypatch.setattr(auditor, "_MADE_UP_WORK", 1e6)
+    monkeypatch.setattr(auditor, "_MADE_UP_ROUNDS", 4)
 
 
 @pytest.fixture

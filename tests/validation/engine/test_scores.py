@@ -9,8 +9,8 @@ from nbfa_validation.engine.audit.ledger import Ledger
 from nbfa_validation.engine.audit.scores import score_betas, score_gammas
 from nbfa_validation.engine.audit.scoring import RATE
 from nbfa_validation.nbfa.models import oracles
-from nbfa_validation.nbfa.updates.restaurants import crt_moments, crt_total
-from nbfa_validation.nbfa.updates.visit import Visit
+from nbfa_validation.nbfa.updates.common.restaurants import crt_moments, crt_total
+from nbfa_validation.nbfa.updates.common.visit import Visit
 
 ROWS, COLUMNS = 64, 20
 DATA = SparseCounts.from_matrix(np.ones((3, ROWS), int))

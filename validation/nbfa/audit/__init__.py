@@ -1,6 +1,3 @@
-"""Each update against its conditional law, on a real chain. docs/audit.md has the method.
-
-The laws here are written anew from the paper, and share no arithmetic with either back end.
-"""
+"""Each update against its conditional law, on a real chain. docs/audit.md has the method."""
 
 __all__: list[str] = []

@@ -94,8 +94,10 @@ def audit_outsider(
     except SubjectError as error:
         return cut_short(report, broken_on_data(error, recipe))
     priors = prior_values(outside.hyper_for(declared, settings))
-    used = (
-        f"{name} = {x:g}" for name, x in priors.items() if name.split("_")[0] in declared.carries
-    )
+    used = []
+    for name, value in priors.items():
+        part = name.split("_")[0]  # the protocol names a prior's parameter so, as in c0_rate
+        if part in declared.carries:
+            used.append(f"{name} = {value:g}")
     report = replace(report, notes=[f"The priors were {', '.join(used)}."])
     return _filled(report, f"{declared.model}/subject", outcomes, started)

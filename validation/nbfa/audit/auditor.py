@@ -14,15 +14,16 @@ from nbfa_ref.types import Rng
 
 from ...engine.audit.ledger import Ledger
 from ...engine.audit.scoring import Impossible, require
-from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Outcome, UnsoundState
-from ..updates.close_ups import close_up
-from ..updates.laws import LAWS
-from ..updates.visit import AIMS, SHIFT, Visit
+from ...engine.outcome import Outcome, UnsoundState
+from ..updates.common.visit import Visit
+from ..updates.laws import law_of
+from .record import Record
 
 # Work is counted in entries of arrays and never by the clock, so that a seed repeats a run.
 _REPEATS_WORK = 8e7
-_CLOSE_UP_WORK = 8e7
-_CLOSE_UP_ROUNDS = 16
+_MADE_UP_WORK = 8e7
+_MADE_UP_ROUNDS = 16
+_WORK_PER_MASS = 5  # for the unused atoms, whose number grows with γ0
 _MOST_AT_ONCE = 400
 _FIELDS = tuple(part.name for part in fields(State))
 
@@ -53,58 +54,35 @@ def faults_as_impossible() -> Iterator[None]:
 
 
 def _writable_fields(update: Update) -> set[str]:
-    parts = {*update.draws, *update.rewrites}
+    parts = update.draws | update.rewrites
     writable = {name for part in parts for name in PARTS[part].fast_fields}
     listing = {"factor_start", "r_star"}
     return writable | listing if update.relabels else writable - listing
 
 
 def _checked(update: Update, before: State, afters: Iterable[State]) -> Iterator[State]:
-    changes = _writable_fields(update)
+    """The same results, each once its form has passed."""
+    writable = _writable_fields(update)
     source = iter(afters)
     while True:
         with faults_as_impossible():
             after = next(source, None)
         if after is None:
             return
-        for part in _FIELDS:
-            old = getattr(before, part)
-            new = getattr(after, part)
+        for name in _FIELDS:
+            old = getattr(before, name)
+            new = getattr(after, name)
             if new is old or not (new.size or old.size):
                 continue
-            require(part in changes or np.array_equal(old, new), f"it changed {part}")
+            require(name in writable or np.array_equal(old, new), f"it changed {name}")
             if new.dtype.kind == "f":
-                require(np.isfinite(new), f"{part} holds NaN or an infinity")
+                require(np.isfinite(new), f"{name} holds NaN or an infinity")
         yield after
 
 
-def _new_ledger(data: SparseCounts) -> Ledger:
-    return Ledger(
-        {
-            "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
-            "sample": np.bincount(data.sample, data.count, data.n_samples),
-        }
-    )
-
-
-def _amount(name: str, error: float) -> str:
-    if name == SHIFT:
-        return f"{error:.2g} sd in a summary of the rounds"
-    return f"{100 * error:.2g}% in {name}"
-
-
-@dataclass
-class _Record:
-    ledger: Ledger
-    visits: int = 0  # the results that were tested
-    last: Visit | None = None
-    impossible: str = ""
-
-    @property
-    def shortfall(self) -> float:
-        """How many times the present information it would take to reach every aim."""
-        shown = self.ledger.detectable()
-        return max((shown[name] / AIMS[name] for name in shown.keys() & AIMS), default=0.0) ** 2
+def _outline(state: State) -> State:
+    """The first entry of each part, which is enough to tell which parts the state has."""
+    return State(**{name: getattr(state, name).ravel()[:1].copy() for name in _FIELDS})
 
 
 @dataclass
@@ -113,7 +91,7 @@ class Auditor:
     data: SparseCounts
     rng: Rng
     effort: float = 1.0  # scales the repeats
-    _records: dict[str, _Record] = field(default_factory=dict)
+    _records: dict[str, Record] = field(default_factory=dict)
 
     @property
     def stopped(self) -> bool:
@@ -124,98 +102,84 @@ class Auditor:
     def found_a_fault(self) -> bool:
         return any(record.ledger.fails_as_a_whole for record in self._records.values())
 
-    def visit(self, name: str, state: State) -> Visit:
-        if name not in LAWS:
-            raise LookupError(f"the audit knows no law for the update {name!r}")
+    def _record(self, name: str) -> Record:
         if name not in self._records:
-            self._records[name] = _Record(_new_ledger(self.data))
-        who = self.auditee
-        ledger = self._records[name].ledger
+            data = self.data
+            tokens = {
+                "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
+                "sample": np.bincount(data.sample, data.count, data.n_samples),
+            }
+            model = self.auditee.model
+            self._records[name] = Record(UPDATES[model][name], law_of(model, name), Ledger(tokens))
+        return self._records[name]
+
+    def visit(self, name: str, state: State) -> Visit:
         return Visit(
-            who.model, who.hyper, self.data, state, ledger, self.rng, who.resolution, who.ours
+            model=self.auditee.model,
+            hyper=self.auditee.hyper,
+            data=self.data,
+            state=state,
+            ledger=self._record(name).ledger,
+            rng=self.rng,
+            resolution=self.auditee.resolution,
+            ours=self.auditee.ours,
         )
 
-    def _test(self, name: str, visit: Visit, afters: Iterable[State], n: int) -> None:
-        """Of n results. With n = 0, only their form is tested."""
-        record = self._records[name]
-        checked = _checked(UPDATES[visit.model][name], visit.state, afters)
-        try:
-            LAWS[name].test(visit, checked) if n else list(checked)
-            record.visits += n
-        except Impossible as error:
-            record.impossible = str(error)
+    def _test_step(self, record: Record, visit: Visit, step: Iterable[State]) -> None:
+        """Where the law cannot score a result from any state, only its form is tested."""
+        with record.noting_the_impossible():
+            results = list(_checked(record.update, visit.state, step))
+            if record.law.scores_any_state:
+                record.law.audit(visit, lambda visit, n: results, 1)
+                record.n_tested += 1
 
-    def _repeat(self, name: str, visit: Visit, n: int) -> None:
-        prepare = LAWS[name].prepare
-        while n > 0 and not (self.stopped or self._records[name].impossible):
-            size = 1 if prepare else min(n, _MOST_AT_ONCE)
-            visit = replace(visit, state=prepare(visit)) if prepare else visit
-            self._test(name, visit, self.auditee.draw(name, visit, size), size)
+    def _repeat(self, record: Record, visit: Visit, n: int) -> None:
+        def draw(visit: Visit, n: int) -> Iterator[State]:
+            results = self.auditee.draw(record.update.name, visit, n)
+            return _checked(record.update, visit.state, results)
+
+        while n > 0 and not (self.stopped or record.impossible):
+            size = min(n, _MOST_AT_ONCE)
+            with record.noting_the_impossible():
+                record.law.audit(visit, draw, size)
+                record.n_tested += size
             n -= size
 
     def audit(self, name: str, state: State, step: Iterable[State] | None, n_sweeps: int) -> None:
         """Tests the chain's own step from this state, if there is one, and then repeats the update
         from the same state as often as the aims need and its share of the work allows."""
         visit = self.visit(name, state)
-        law = LAWS[name]
-        record = self._records[name]
+        record = self._record(name)
         if step is not None:
-            self._test(name, visit, step, 0 if law.prepare else 1)
-        if step is None or law.prepare:
-            self._repeat(name, visit, 1)
-        work = self.effort * _REPEATS_WORK / n_sweeps / (2 if law.close_ups else 1)
-        needed = math.ceil(record.visits * record.shortfall / n_sweeps) - 1
-        self._repeat(
-            name, visit, min(needed, int(work / self.auditee.cost(name, self.data, state)))
-        )
-        if law.close_ups:  # they need only to know which parts the state has
-            shrunk = {part: getattr(state, part).ravel()[:1].copy() for part in _FIELDS}
-            record.last = replace(visit, state=State(**shrunk))
+            self._test_step(record, visit, step)
+        if step is None or not record.law.scores_any_state:
+            self._repeat(record, visit, 1)
+        work = self.effort * _REPEATS_WORK / n_sweeps
+        if record.law.made_up:
+            work /= 2
+            record.last_visit = replace(visit, state=_outline(state))
+        needed = math.ceil(record.n_tested * record.shortfall / n_sweeps) - 1
+        affordable = int(work / self.auditee.cost(name, self.data, state))
+        self._repeat(record, visit, min(needed, affordable))
 
-    def close_up(self) -> None:
-        n_rounds = math.ceil(_CLOSE_UP_ROUNDS * min(self.effort, 1.0) ** 0.5)
-        for name, record in self._records.items():
-            designs = LAWS[name].close_ups if record.last and record.ledger.draws else ()
-            for _ in range(n_rounds if designs else 0):
-                for design in designs:
-                    assert record.last
-                    visit = close_up(record.last, design)
-                    cost = self.auditee.cost(name, visit.data, visit.state) + 5 * design.gamma0
-                    work = self.effort * _CLOSE_UP_WORK / n_rounds / len(designs)
-                    self._repeat(name, visit, int(np.clip(work / cost, 1, _MOST_AT_ONCE)))
-                if record.shortfall <= 1 or self.stopped:
-                    break
+    def _audit_made_up(self, record: Record, last_visit: Visit) -> None:
+        n_rounds = math.ceil(_MADE_UP_ROUNDS * min(self.effort, 1.0) ** 0.5)
+        designs = record.law.made_up
+        work = self.effort * _MADE_UP_WORK / n_rounds / len(designs)
+        for _ in range(n_rounds):
+            for design in designs:
+                visit = design.like(last_visit)
+                cost = self.auditee.cost(record.update.name, visit.data, visit.state)
+                cost += _WORK_PER_MASS * design.gamma0
+                n = int(np.clip(work / cost, 1, _MOST_AT_ONCE))
+                self._repeat(record, visit, n * record.law.steps_per_draw)
+            if record.shortfall <= 1 or self.stopped:
+                return
+
+    def audit_made_up_states(self) -> None:
+        for record in self._records.values():
+            if record.last_visit and record.ledger.draws:
+                self._audit_made_up(record, record.last_visit)
 
     def outcome(self, name: str) -> Outcome:
-        record = self._records.get(name) or _Record(_new_ledger(self.data))
-        ledger = record.ledger
-        n = record.ledger.draws
-        blamed = (name,)
-        if record.impossible:
-            detail = f"the update of {name} is impossible under its law: {record.impossible}"
-            return Outcome(FAIL, n, 0.0, detail, culprits=blamed)
-        p_value, finding = ledger.verdict()
-        if finding:
-            errors = ledger.errors_behind(finding)
-            way = "high" if finding.total > 0 else "low"
-            detail = f"{finding.statistic} is too {way} {finding.where}".rstrip()
-            detail += f" (z = {finding.z:.1f}, from {n:,} draws)"
-            causes = [f"{error:+.2%} in {x}" for x, error in errors.items() if x != SHIFT]
-            detail += f". An error of {' or '.join(causes)} would do that" * bool(causes)
-            statistic = finding.statistic
-            effect = next(iter(errors.values()), None)
-            return Outcome(
-                FAIL, n, p_value, detail, None, statistic, effect, finding.z, n, culprits=blamed
-            )
-        if self.stopped:
-            detail = "the chain stopped early, at an impossible state. Mend the update that failed"
-            return Outcome(INCONCLUSIVE, n, detail=detail)
-        if not n:
-            return Outcome(PASS, record.visits, detail="it draws nothing, and its result is right")
-        shown = {x: error for x, error in ledger.detectable().items() if error < 1 or x == SHIFT}
-        detail = ", ".join(_amount(*item) for item in shown.items())
-        detail = f"would have shown {detail}" if shown else "would have shown only a gross error"
-        aimed = [error for x, error in shown.items() if x in AIMS and x != SHIFT]
-        return Outcome(
-            PASS, n, p_value, detail, detectable=max(aimed or shown.values(), default=None)
-        )
+        return self._record(name).outcome(stopped=self.stopped)

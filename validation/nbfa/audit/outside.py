@@ -14,24 +14,24 @@ import numpy as np
 from nbfa_fast import ExactTail, FixedK, GammaPrior, Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.limits import require_memory
-from nbfa_ref.declarations import PARTS, TABLES, UPDATES, Update, most_alike
+from nbfa_ref.declarations import PARTS, SCORES, TABLES, UPDATES, Update, most_alike
 from nbfa_ref.types import Rng, absent
 
 from ...engine.audit.scoring import Impossible
 from ...engine.outcome import INCONCLUSIVE, Outcome, SubjectError, UnsoundState
 from ...runtime.errors import UsageError
-from ..models.regimes import Regime
+from ..models.regimes import Regime, listing_of
 from ..models.replicates import pack
 from ..subjects.backend import Backend
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.priors import constrained, new_atoms
 from ..subjects.external.remote import Remote
 from ..subjects.external.requests import state_messages
-from ..updates.close_ups import paired_tokens
-from ..updates.seats import can_be_replayed
-from ..updates.tables import margins, token_cells
-from ..updates.urns import from_the_urns
-from ..updates.visit import Visit
+from ..updates.common.made_up import paired_tokens
+from ..updates.common.margins import margins, token_cells
+from ..updates.common.scans import can_be_replayed
+from ..updates.common.visit import Visit
+from ..updates.z import from_the_urns
 from .auditor import Auditee, Auditor, faults_as_impossible
 from .own import requested
 
@@ -54,30 +54,23 @@ def require_auditable(declared: Declaration, settings: Settings) -> None:
             f"{declared.name} declares no 'updates', and the audit tests one update at a time. "
             "Declare them as docs/your-sampler.md shows, or test whole sweeps with nbfa verify"
         )
+    if declared.pinned:
+        pinned = " and ".join(dict(declared.pinned))
+        raise UsageError(
+            f"the audit needs a subject that reads {pinned} from the state. "
+            "nbfa verify tests one that hard-codes it"
+        )
+    if settings.factors and declared.adaptive:
+        raise UsageError("--factors fixes K, but the subject adapts it")
     fixed_k = declared.constants.get("K")
-    own_atoms = new_atoms(declared, settings.new_atoms or 1)
-    for contradiction, cause in [
-        (
-            declared.pinned,
-            f"the audit needs a subject that reads {' and '.join(dict(declared.pinned))} from the "
-            "state. nbfa verify tests one that hard-codes it",
-        ),
-        (settings.factors and declared.adaptive, "--factors fixes K, but the subject adapts it"),
-        (
-            fixed_k and settings.factors not in (None, fixed_k),
-            f"--factors differs from the subject's constant K of {fixed_k}",
-        ),
-        (
-            settings.new_atoms and getattr(own_atoms, "count", None) != settings.new_atoms,
-            "the subject does not take that number of --new-atoms",
-        ),
-        (
-            settings.eta == "infer" and "eta" not in declared.carries,
-            "--eta infer needs a subject that carries eta",
-        ),
-    ]:
-        if contradiction:
-            raise UsageError(cause)
+    if fixed_k and settings.factors not in (None, fixed_k):
+        raise UsageError(f"--factors differs from the subject's constant K of {fixed_k}")
+    if settings.new_atoms:
+        own_atoms = new_atoms(declared, settings.new_atoms)
+        if own_atoms is None or own_atoms.count != settings.new_atoms:
+            raise UsageError("the subject does not take that number of --new-atoms")
+    if settings.eta == "infer" and "eta" not in declared.carries:
+        raise UsageError("--eta infer needs a subject that carries eta")
 
 
 def hyper_for(declared: Declaration, settings: Settings) -> Hyperparameters:
@@ -101,7 +94,9 @@ class _Outsider:
         return self.remote.given | TABLES
 
     def entries(self, data: SparseCounts, state: State) -> float:
-        arrays = (data.n_covariates + data.n_samples) * len(state.r) * (1 + bool(state.phi.size))
+        arrays = (data.n_covariates + data.n_samples) * len(state.r)  # of tables
+        if state.phi.size:
+            arrays *= 2
         return data.n_covariates * data.n_samples / 4 + arrays + 4 * state.z.size
 
     def cost(self, name: str, data: SparseCounts, state: State) -> float:
@@ -135,7 +130,8 @@ class _Outsider:
                 raise SubjectError(
                     f"in the update of {name}: {error.cause}", error.quoted
                 ) from None
-            for reply in (pack([one]) for one in replies):
+            for single in replies:
+                reply = pack([single])
                 changes = {field: getattr(reply, field) for field in fields}
                 if update.relabels:
                     changes |= {"r": reply.r, "factor_start": reply.factor_start}
@@ -144,19 +140,24 @@ class _Outsider:
     def obstacle(self, name: str) -> str | None:
         """Why a declared update cannot be tested, and the remedy."""
         model = self.remote.declared.own_model
-        has = self.parts | {"live", *["theta"] * ("theta_total" in self.parts)}
-        own = UPDATES[model][name]
-        lacks_c = "c" in own.draws and not model.has_c
-        lacks_scores = own.draws & {"theta", "theta_total"} and not model.has_scores
+        update = UPDATES[model][name]
+        lacks_c = "c" in update.draws and not model.has_c
+        lacks_scores = update.draws & SCORES and not model.has_scores
         if lacks_c or lacks_scores:
             return f"{model} has no such update. Take it out of `updates`"
-        needs = own.given | ({"b"} if own.seats_tokens and model.bursty else set())
-        if lacking := sorted(needs - has):
+        has = self.parts | {"live"}
+        if "theta_total" in has:
+            has |= {"theta"}
+        needs = set(update.given)
+        if update.seats_tokens and model.bursty:
+            needs.add("b")
+        lacking = sorted(needs - has)
+        if lacking:
             return (
                 f"its law is given {', '.join(lacking)}, which the subject does not carry. "
                 "Add that to `carries`, or test whole sweeps with nbfa verify"
             )
-        if not own.draws & self.parts:
+        if not update.draws & self.parts:
             return (
                 "the subject does not carry what this update draws. "
                 "Add that to `carries`, or take the update out of `updates`"
@@ -202,6 +203,19 @@ _NO_REPLAY = (
 )
 
 
+def _undrawn_parts(declared: Declaration) -> dict[str, Outcome]:
+    updates = UPDATES[declared.own_model]
+    covered = {part for name in declared.updates for part in updates[name].draws}
+    outcomes = {}
+    for part in sorted(declared.carries - covered):
+        detail = (
+            f"the subject carries {part}, but declares no update that draws it. "
+            "Add one to `updates`, or test whole sweeps with nbfa verify"
+        )
+        outcomes[part] = Outcome(INCONCLUSIVE, detail=detail)
+    return outcomes
+
+
 def audit_subject(
     remote: Remote,
     data: SparseCounts,
@@ -221,35 +235,34 @@ def audit_subject(
         _BYTES_PER_ENTRY * data.n_covariates * data.n_samples,
         "a subject gets the counts as a dense matrix, which",
     )
-    k = getattr(hyper.truncation, "count", 0) if not declared.adaptive else settings.initial_factors
-    chain = Backend.named("fast").chain(model, row.name, data, hyper, k, rng)
+    n_factors = listing_of(hyper.truncation).fixed_k or settings.initial_factors
+    chain = Backend.named("fast").chain(model, row.name, data, hyper, n_factors, rng)
     chain.sweep(_BURN_IN)
     auditee = Auditee(model, hyper, outsider.draw, outsider.cost, _RESOLUTION, ours=False)
     auditor = Auditor(auditee, data, rng)
-    untested = {name: why for name in declared.updates if (why := outsider.obstacle(name))}
+    untested = {}
+    for name in declared.updates:
+        obstacle = outsider.obstacle(name)
+        if obstacle:
+            untested[name] = obstacle
     for sweep in range(settings.iterations):
         progress(sweep)
         chain.sweep()
-        state = _as_sent(auditor.visit("p", chain.state), outsider.parts)
-        for name in (name for name in declared.updates if name not in untested):
+        state = _as_sent(auditor.visit(declared.updates[0], chain.state), outsider.parts)
+        for name in declared.updates:
+            if name in untested:
+                continue
             update = UPDATES[model][name]
-            scan = sweep == 0 and update.seats_tokens
-            if scan and not _replays(outsider, update, auditor.visit(name, state)):
+            first_scan = sweep == 0 and update.seats_tokens
+            if first_scan and not _replays(outsider, update, auditor.visit(name, state)):
                 untested[name] = _NO_REPLAY
             else:
                 auditor.audit(name, state, None, settings.iterations)
-    auditor.close_up()
-    covered = {part for name in declared.updates for part in UPDATES[model][name].draws}
-    undrawn = sorted(declared.carries - covered)
-    for part in undrawn:
-        untested[part] = (
-            f"the subject carries {part}, but declares no update that draws it. "
-            "Add one to `updates`, or test whole sweeps with nbfa verify"
-        )
+    auditor.audit_made_up_states()
     outcomes = {}
-    for name in (*declared.updates, *undrawn):
+    for name in declared.updates:
         if name in untested:
             outcomes[name] = Outcome(INCONCLUSIVE, detail=untested[name])
         else:
             outcomes[name] = auditor.outcome(name)
-    return outcomes
+    return outcomes | _undrawn_parts(declared)

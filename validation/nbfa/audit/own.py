@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import takewhile
 
 from nbfa_fast import (
     BetaPrior,
@@ -20,8 +19,8 @@ from nbfa_ref.declarations import UPDATES, update_name
 from nbfa_ref.types import Rng
 
 from ...engine.outcome import Outcome
-from ..updates.laws import LAWS
-from ..updates.visit import Visit
+from ..updates.common.visit import Visit
+from ..updates.laws import law_of
 from .auditor import Auditee, Auditor
 
 SWEEPS = 30
@@ -46,18 +45,24 @@ def requested(settings: Settings) -> Hyperparameters:
     )
 
 
+def _entries(data: SparseCounts, state: State) -> float:
+    """The work of an update that goes through the whole state."""
+    rows = data.n_covariates + data.n_samples + len(data.count) / 20
+    return rows * len(state.r) + state.z.size + state.table_cell.size / 4
+
+
 def _auditee(fit: Fit) -> Auditee:
     model = fit.settings.model
     updates = {update_name(update): update for update in fit.sampler.sweep}
 
     def draw(name: str, visit: Visit, n: int) -> Iterator[State]:
         sampler = fit.sampler
-        sampler = sampler if visit.data is sampler.train else replace(sampler, train=visit.data)
+        if visit.data is not sampler.train:
+            sampler = replace(sampler, train=visit.data)
         return (sampler.apply([updates[name]], visit.state, visit.rng) for _ in range(n))
 
     def cost(name: str, data: SparseCounts, state: State) -> float:
-        entries = (data.n_covariates + data.n_samples + len(data.count) / 20) * len(state.r)
-        entries = (entries + state.z.size + state.table_cell.size / 4) * (not LAWS[name].light)
+        entries = 0.0 if law_of(model, name).light else _entries(data, state)
         if fit.settings.backend == "fast":
             return _CALL + entries
         scanned = state.z.size if UPDATES[model][name].scans_tokens else 0
@@ -79,14 +84,21 @@ def audit_fit(
 
     def step(states: Iterator[State]) -> Iterator[State]:
         nonlocal state
-        yield (state := next(states))
+        state = next(states)
+        yield state
 
-    for sweep in takewhile(lambda _: not auditor.stopped, range(n_sweeps)):
-        # A faulty chain can grow until it fills the memory, so it repeats its last sweep.
-        states = fit.sampler.states(start if auditor.found_a_fault else state, 1, chain.rng)
-        start = state = next(states)  # without the last sweep's tables
+    for sweep in range(n_sweeps):
+        if auditor.stopped:
+            break
+        if auditor.found_a_fault:
+            # A faulty chain can grow until it fills the memory, so it repeats its last sweep.
+            state = start
+        states = fit.sampler.states(state, 1, chain.rng)
+        state = next(states)  # without the last sweep's tables
+        start = state
         progress(sweep)
-        for name in takewhile(lambda _: not auditor.stopped, names):
-            auditor.audit(name, state, step(states), n_sweeps)
-    auditor.close_up()
+        for name in names:
+            if not auditor.stopped:
+                auditor.audit(name, state, step(states), n_sweeps)
+    auditor.audit_made_up_states()
     return {name: auditor.outcome(name) for name in names}

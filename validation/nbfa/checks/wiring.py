@@ -1,6 +1,9 @@
-"""Each update of the reference, as its sweep calls it, against its script. Nothing is sampled."""
+"""Each update of the reference, as its sweep calls it. Nothing is tested by sampling.
 
-from collections.abc import Iterator
+A Gibbs update must follow its script. A Metropolis move has none, and must keep to its declaration.
+"""
+
+from collections.abc import Callable, Iterator, Set
 from copy import deepcopy
 from dataclasses import fields, replace
 from functools import partial
@@ -8,54 +11,135 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_ref import ExactTail, FixedK, LiveAtoms, NewAtoms, State
-from nbfa_ref.declarations import PARTS, UPDATES, Sampler, update_name
+from nbfa_ref import ExactTail, FixedK, GammaPrior, LiveAtoms, NewAtoms, Probability, State
+from nbfa_ref.declarations import PARTS, UPDATES, Sampler, Update, update_name
 from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.types import Rng
 
 from ...engine.check import Check
 from ...engine.outcome import FAIL, PASS, Outcome
 from ...engine.sequential import Run
-from ..models.regimes import listing_of
 from ..subjects.backend import Backend
-from ..updates.example import Example, K
-from ..updates.recording import Miswired, Recording, recordable, require_same
-from ..updates.scripts import SCRIPTS
+from ..updates.common.example import Example, K
+from ..updates.common.recording import (
+    Changes,
+    Miswired,
+    Recording,
+    Script,
+    plain_array,
+    recordable,
+    require_same,
+)
+from ..updates.laws import gibbs_law
 
-_TRUNCATIONS: tuple[Truncation, ...] = (FixedK(K), ExactTail(), NewAtoms(3), LiveAtoms(0.7))
+_TRUNCATIONS: tuple[Truncation, ...] = (FixedK(K), ExactTail())
+_WITH_LISTED_ATOMS: tuple[Truncation, ...] = (*_TRUNCATIONS, NewAtoms(3), LiveAtoms(0.7))
 _LIVE = np.array([True, True, False, False])
 _POINTS = 4  # under each truncation
+# A move's result shows what it read only where that turns an acceptance into a refusal.
+_SEEDS_OF_A_MOVE = 8
+
+Apply = Callable[[Example, State, Any], State]  # one update, with this generator
+Examples = list[tuple[Example, State]]  # each with the state that a sampler holds of it
 
 
 def _examples(backend: Backend, row: Sampler, rng: Rng) -> Iterator[tuple[Example, State]]:
     listed = "atoms" in row.carries
     for point in range(_POINTS):
-        for truncation in _TRUNCATIONS if listed else _TRUNCATIONS[:2]:
-            e = Example.make(backend, row.model, truncation, rng)
-            if not point:
-                e = replace(e, hyper=replace(e.hyper, eta=e.state.eta))
-            state = e.as_carried(collapsed=not listed)
-            yield e, replace(state, live=_LIVE) if listing_of(truncation).live_above else state
+        for truncation in _WITH_LISTED_ATOMS if listed else _TRUNCATIONS:
+            example = Example.make(backend, row.model, truncation, rng)
+            if point == 0:
+                example = replace(example, hyper=replace(example.hyper, eta=example.state.eta))
+            state = example.as_carried(collapsed=not listed)
+            if example.listing.live_above:
+                state = replace(state, live=_LIVE)
+            yield example, state
 
 
-def _follow(e: Example, before: State, step: Any, update: Any, rng: Rng) -> None:
-    name = update_name(update)
-    recording = Recording(rng)
+def _apply(module: Any, function: Any, example: Example, before: State, rng: Any) -> State:
     given = deepcopy(before)
-    after = step(given, e.n_vjk.sum(axis=2), e.hyper, recording, sweep=(update,))
-    changes = SCRIPTS[name](e, before, recording.take)
-    own = UPDATES[e.model][name]
+    data = example.data
+    after = module.step(given, data, example.hyper, rng, sweep=(function,))
+    require_same("the data that it was given", data, example.data)
+    for field in fields(State):
+        what = f"the {field.name} that it was given"
+        require_same(what, getattr(given, field.name), getattr(before, field.name))
+    return after
+
+
+def _fields_of(parts: Set[str]) -> set[str]:
+    if "tables" in parts:
+        parts = parts | {"each_table"}
+    return {field for part in parts for field in PARTS[part].ref_fields}
+
+
+def _require_changes(before: State, after: State, changes: Changes, free: Set[str]) -> None:
+    """Any other field must be as it was, unless it is of a free part."""
+    free_fields = _fields_of(free)
+    for name in (field.name for field in fields(State)):
+        if name in changes or name not in free_fields:
+            expected = changes.get(name, getattr(before, name))
+            require_same(f"the {name} that it returns", getattr(after, name), expected)
+
+
+def _follow_script(
+    update: Update, script: Script, apply: Apply, example: Example, before: State, rng: Rng
+) -> None:
+    recording = Recording(rng)
+    after = apply(example, before, recording)
+    changes = script(example, before, recording.take)
     recording.require_all_taken()
     # An update may drop or keep what it marginalises, and what it draws but does not carry.
-    free_parts = {*own.voids, *own.draws}
-    if "tables" in free_parts:
-        free_parts.add("each_table")
-    free = {field for part in free_parts for field in PARTS[part].ref_fields}
-    for part in (field.name for field in fields(State)):
-        require_same(f"the {part} that it was given", getattr(given, part), getattr(before, part))
-        if part in changes or part not in free:
-            expected = changes.get(part, getattr(before, part))
-            require_same(f"the {part} that it returns", getattr(after, part), expected)
+    _require_changes(before, after, changes, update.voids | update.draws)
+
+
+def _disturbed(value: Any) -> Any:
+    """Another value of the same form."""
+    if isinstance(value, Probability):
+        return Probability(3 * np.flip(value.log_complement))
+    if np.asarray(value).dtype == bool:
+        return ~value
+    return 3 * np.flip(value)
+
+
+def _same_in(names: Set[str], first: State, second: State) -> bool:
+    return all(
+        np.array_equal(plain_array(getattr(first, name)), plain_array(getattr(second, name)))
+        for name in names
+    )
+
+
+def _follow_declaration(
+    move: Update, apply: Apply, example: Example, before: State, rng: Rng
+) -> None:
+    drawn = _fields_of(move.draws)
+    not_given = sorted({field.name for field in fields(State)} - _fields_of(move.reads))
+    fixed = {} if isinstance(example.hyper.eta, GammaPrior) else {"eta": before.eta}
+    for seed in rng.integers(2**32, size=_SEEDS_OF_A_MOVE):
+        after = apply(example, before, np.random.default_rng(seed))
+        _require_changes(before, after, fixed, move.voids | move.draws | move.rewrites)
+        if not _same_in(drawn, after, apply(example, before, np.random.default_rng(seed))):
+            raise Miswired("one seed gives it two results")
+        for name in not_given:
+            other = replace(before, **{name: _disturbed(getattr(before, name))})
+            try:
+                same = _same_in(drawn, after, apply(example, other, np.random.default_rng(seed)))
+            except (ValueError, IndexError):  # it read the disturbed value, and could not use it
+                same = False
+            if not same:
+                raise Miswired(f"its result depends on {name}, which it is not given")
+
+
+def _fault_of(update: Update, apply: Apply, examples: Examples, rng: Rng) -> str | None:
+    for example, before in examples:
+        try:
+            if update.metropolis:
+                _follow_declaration(update, apply, example, before, rng)
+            else:
+                _follow_script(update, gibbs_law(update.name).script, apply, example, before, rng)
+        except Miswired as error:
+            return f"under {example.hyper.truncation}, {error}"
+    return None
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
@@ -64,13 +148,11 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     examples = list(_examples(backend, row, rng))
     found = {}
     with recordable(backend):
-        for update in dict.fromkeys(module.SWEEP):
-            for e, before in examples:
-                try:
-                    _follow(e, before, module.step, update, rng)
-                except Miswired as error:
-                    found[update_name(update)] = f"under {e.hyper.truncation}, {error}"
-                    break
+        for function in dict.fromkeys(module.SWEEP):
+            update = UPDATES[row.model][update_name(function)]
+            fault = _fault_of(update, partial(_apply, module, function), examples, rng)
+            if fault:
+                found[update.name] = fault
     detail = "; ".join(f"the update of {name}: {what}" for name, what in found.items())
     n = len(examples) * len(module.SWEEP)
     return Outcome(FAIL if found else PASS, n, detail=detail, culprits=tuple(found))

@@ -1,334 +1,296 @@
-"""The law of the collapsed scan (§5.2, Appendix D), by replaying it token by token.
+"""The collapsed scans (§5.2, Appendix D), which seat each token in turn with Φ and Θ marginalised.
 
-When a token was drawn, those before it had their new seats and those after it their old ones. So
-the two states give each token's conditional, if the scan takes the tokens in the listed order.
+A scan is `weighted` if it is given G. Appendix D.2's second rule marginalises that too.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import Any
 
 import numpy as np
 
-from nbfa_fast import State
-from nbfa_fast.kernels.compilation import kernel
-from nbfa_ref.types import Counts, Floats
+from nbfa_ref import Probability, State
+from nbfa_ref.types import Counts, Floats, Rng
 
-from ...engine.audit.ledger import size_class
-from ...engine.audit.scores import score_quantiles
-from ...engine.audit.scoring import require
-from .tables import margins, require_margins, token_cells
-from .visit import ETA, WEIGHT, Visit
+from ..subjects.fault import Fault
+from ..subjects.mutation import Edit
+from .common.example import Example, J, K, V
+from .common.law import GibbsLaw
+from .common.recording import Changes, Take
+from .common.scans import score_scans
 
-# What is scored of a token's choice, and the parameter with which each score moves.
-_FEATURES = (
-    ("the number of new tables", WEIGHT, 1.0),
-    ("the number of new factors", "the weight of a new factor", 1.0),
-    ("the number of new tables that η explains", ETA, 2.0),
-    ("the number of new tables on factors with few", "Vη", -1.0),
-    ("the number of new tables that r explains", "r", 1.0),
-    ("the number of tokens that keep their factor", None, 0.0),
-    ("the size of the tables that are joined", None, 0.0),
-)
-_N_FEATURES = len(_FEATURES)
-_CLEAR_Z = 5.0
+_NEW_TABLE = -1  # a label that no table has
+_ANY_SHARE = 0.3
 
 
-class _Rule(NamedTuple):
-    """A new table weighs scale_j (ℓ_v·k + η)/(ℓ_··k + Vη) (r_k + own ℓ_·jk + everyone ℓ_··k) at
-    factor k, and scale_j r*/V at a new factor."""
-
-    scale: Floats
-    r: Floats
-    r_star: float
-    eta: float
-    own: float
-    everyone: float
-    bursty: bool
-    sticks: bool  # whether a factor's weight comes from r*, and goes back there
-    every_token: bool  # if not, only the last of each cell, which needs no table's label
-    returns: bool  # whether it surely returns an emptied factor to r*. It may keep it listed
+def _cell_mates(example: Example, i: int) -> Counts:
+    """The other tokens of token i's cell."""
+    cell = example.cell_of_token
+    return np.setdiff1d(np.flatnonzero(cell == cell[i]), i)
 
 
-class _Scan(NamedTuple):
-    """Factors and tables are numbered alike in both states."""
+def _choices(example: Example, seats: State, i: int, share: float, *, weighted: bool) -> Floats:
+    """The marginal log joint of each of token i's choices, in the reference's order: each table of
+    the cell, a new table at each listed factor, and a new factor.
 
-    v: Counts
-    j: Counts
-    start: Counts
-    old_z: Counts
-    new_z: Counts
-    old_table: Counts
-    new_table: Counts
-    by_v: Counts  # (V, F), and the next two: the tables as the scan goes
-    by_j: Counts
-    by_k: Counts
-    size: Counts  # of each table
-
-
-@kernel
-def _new_tables(scan: _Scan, rule: _Rule, cell: int, weights: Floats, moments: Floats) -> float:
-    """Fills each factor's weight, and the weighted sums of features 2 to 4 and of their squares."""
-    v = scan.v[cell]
-    j = scan.j[cell]
-    smoothing = len(scan.by_v) * rule.eta
-    total = a = b = c = aa = bb = cc = 0.0
-    for k in range(len(weights)):
-        pull = rule.r[k] + rule.own * scan.by_j[j, k] + rule.everyone * scan.by_k[k]
-        if pull == 0 or (rule.sticks and scan.by_k[k] == 0):
-            weights[k] = 0.0
-            continue
-        top = scan.by_v[v, k] + rule.eta
-        bottom = 1 / (scan.by_k[k] + smoothing)
-        weights[k] = w = rule.scale[j] * top * bottom * pull
-        y = smoothing * bottom
-        x = rule.r[k] / pull
-        s = (rule.eta / top - y) / 2
-        total = total + w
-        a = a + w * s
-        b = b + w * y
-        c = c + w * x
-        aa = aa + w * s * s
-        bb = bb + w * y * y
-        cc = cc + w * x * x
-    moments[0, 2] = a
-    moments[0, 3] = b
-    moments[0, 4] = c
-    moments[1, 2] = aa
-    moments[1, 3] = bb
-    moments[1, 4] = cc
-    return total
-
-
-@kernel
-def _count(scan: _Scan, cell: int, k: int, change: int) -> None:
-    scan.by_v[scan.v[cell], k] += change
-    scan.by_j[scan.j[cell], k] += change
-    scan.by_k[k] += change
-
-
-@kernel
-def _replay(scan: _Scan, rule: _Rule, sums: Floats, by_factor: Floats, shares: Floats) -> int:
-    """Fills Σd and Σv of each feature in each cell, each factor's tokens and their mean, and each
-    new factor's share of r*. Returns the first token whose choice is impossible, or −1."""
-    weights = np.zeros(len(rule.r))
-    in_cell = np.zeros(len(rule.r))
-    moments = np.zeros((2, _N_FEATURES))
-    found = np.zeros(_N_FEATURES)
-    r_star = rule.r_star
-    smoothing = len(scan.by_v) * rule.eta
-    knows_r_star = True
-    for cell in range(len(scan.v)):
-        v = scan.v[cell]
-        j = scan.j[cell]
-        first = scan.start[cell]
-        end = scan.start[cell + 1]
-        squares = cubes = 0.0  # of the sizes of the cell's tables
-        for i in range(first, end):
-            in_cell[scan.old_z[i]] += rule.bursty
-            squares += scan.size[scan.old_table[i]]
-            cubes += float(scan.size[scan.old_table[i]]) ** 2
-        others = (end - first - 1) * rule.bursty
-        for i in range(first, end):
-            old = scan.old_z[i]
-            new = scan.new_z[i]
-            scan.size[scan.old_table[i]] -= 1
-            left = float(scan.size[scan.old_table[i]])
-            joined = float(scan.size[scan.new_table[i]])
-            squares = squares - 2 * left - 1
-            cubes = cubes - 3 * left * (left + 1) - 1
-            in_cell[old] -= rule.bursty
-            if left == 0:
-                _count(scan, cell, old, -1)
-                r_star += rule.r[old] * (rule.sticks and scan.by_k[old] == 0)
-                knows_r_star &= rule.returns or scan.by_k[old] > 0
-
-            if rule.every_token or i == end - 1:
-                listed = _new_tables(scan, rule, cell, weights, moments)
-                unlisted = rule.scale[j] * max(r_star, 0.0) / len(scan.by_v)
-                total = others + listed + unlisted
-                opens = joined == 0
-                born = opens and scan.by_k[new] == 0 and weights[new] == 0
-                if (in_cell[new] if not opens else unlisted if born else weights[new]) == 0:
-                    return i
-                per_other = 1 / max(others, 1) * rule.bursty
-                for power in range(2):
-                    moments[power, 0] = listed + unlisted
-                    moments[power, 1] = unlisted
-                    moments[power, 4] += unlisted
-                    moments[power, 5] = in_cell[old] + weights[old]
-                moments[0, 6] = squares * per_other
-                moments[1, 6] = cubes * per_other**2
-                found[:] = 0.0
-                found[0] = opens
-                found[1] = born
-                found[4] = born
-                found[5] = new == old and not born
-                found[6] = joined * per_other
-                if opens and not born:
-                    found[3] = smoothing / (scan.by_k[new] + smoothing)
-                    found[2] = (rule.eta / (scan.by_v[v, new] + rule.eta) - found[3]) / 2
-                    pull = rule.own * scan.by_j[j, new] + rule.everyone * scan.by_k[new]
-                    found[4] = rule.r[new] / (rule.r[new] + pull)
-                for f in range(_N_FEATURES):
-                    mean = moments[0, f] / total
-                    sums[f, 0, cell] += found[f] - mean
-                    sums[f, 1, cell] += moments[1, f] / total - mean * mean
-                by_factor[0, new] += not born
-                for k in range(len(weights)):
-                    by_factor[1, k] += (weights[k] + in_cell[k]) / total
-                if born and rule.sticks and knows_r_star:
-                    shares[new] = rule.r[new] / r_star
-
-            if joined == 0:
-                r_star -= rule.r[new] * (rule.sticks and scan.by_k[new] == 0)
-                _count(scan, cell, new, 1)
-            scan.size[scan.new_table[i]] += 1
-            squares = squares + 2 * joined + 1
-            cubes = cubes + 3 * joined * (joined + 1) + 1
-            in_cell[new] += rule.bursty
-        for i in range(first, end):
-            in_cell[scan.new_z[i]] = 0.0
-    return -1
-
-
-def _tables(visit: Visit, state: State) -> tuple[Counts, Counts, Counts]:
-    """Each token's table, and each table's cell and factor."""
-    data = visit.data
-    z = state.z
-    cell = token_cells(data)
-    require(z.shape == cell.shape and ((z >= 0) & (z < len(state.r))).all(), "z is no labelling")
-    if not visit.bursty:
-        return np.arange(len(z)), cell, z
-    b = state.b
-    require(b.shape == z.shape and ((b >= 0) & (b < data.count[cell])).all(), "b is no labelling")
-    table = (np.cumsum(data.count) - data.count)[cell] + b
-    dish = np.full(len(z), -1)
-    dish[table] = z
-    require(dish[table] == z, "two tokens at one table have different factors")
-    return table, cell[dish >= 0], dish[dish >= 0]
-
-
-def _identities(old: Floats, new: Floats) -> Counts:
-    """Each new label's old one, known by its weight. A new weight gets a new label."""
-    labels = len(old) + np.arange(len(new))
-    order = np.argsort(old)
-    if len(old):
-        nearest = order[np.minimum(np.searchsorted(old[order], new * (1 - 1e-9)), len(old) - 1)]
-        own = np.minimum(np.arange(len(new)), len(old) - 1)
-        for guess in (nearest, own):
-            labels = np.where(abs(old[guess] - new) <= 1e-9 * new, guess, labels)
-    return labels
-
-
-def _relabelled(visit: Visit, after: State, weighted: bool) -> tuple[Counts, Floats]:
-    """The labels of the new state's factors among those of both states, and all their weights."""
-    before = visit.state
-    if not weighted:
-        return np.arange(len(after.r)), np.full(max(len(after.r), len(before.r)), visit.atom_mass)
-    labels = _identities(before.r, after.r)
-    born = (labels >= len(before.r)) & (np.bincount(after.z, minlength=len(labels)) > 0)
-    labels = np.where(born, len(before.r) + np.cumsum(born) - 1, np.minimum(labels, len(before.r)))
-    return labels, np.append(before.r, after.r[born])
-
-
-def _rule(visit: Visit, r: Floats, old_dishes: Counts, weighted: bool) -> _Rule:
-    state = visit.state
-    adaptive = not visit.listing.fixed_k
-    scale = np.ones(visit.data.n_samples)
-    if not weighted:
-        scale = scale / (state.c0[0] + visit.q)
-        r_star = state.gamma0[0] * adaptive
-    else:
-        scale = 1 / visit.theta_rate if visit.model.has_c else scale
-        r_star = (state.r_star[0] + np.delete(state.r, old_dishes).sum()) * adaptive
-    pulls = float(visit.model.has_scores), float(not weighted)
-    kinds = visit.bursty, weighted and adaptive, visit.ours or not visit.bursty, visit.ours
-    return _Rule(scale, r, float(r_star), float(state.eta[0]), *pulls, *kinds)
-
-
-def _score_sticks(visit: Visit, shares: Floats) -> None:
-    """A new factor takes a Beta(1, γ0) share of r*. Near 1, rounding hides the exact share."""
-    rest = 1 - shares[np.isfinite(shares)]
-    least = 1e-6
-    require(rest > -1e-3, "a new factor's weight exceeds r*")
-    quantiles = np.maximum(rest, least) ** visit.state.gamma0[0]
-    quantiles *= np.where(rest < least, visit.rng.random(len(rest)), 1.0)
-    score_quantiles(visit, "what a new factor leaves of r*", quantiles[:, None], {})
-
-
-def seats(visit: Visit, afters: Iterable[State], *, weighted: bool = True) -> None:
-    """Unless `weighted`, G is marginalised too: Appendix D.2's second rule."""
-    data = visit.data
-    before = visit.state
-    n_old = visit.n_factors
-    old_table, old_cell, old_dish = _tables(visit, before)
-    start = np.append(0, np.cumsum(data.count))
-    axes = {"covariate": data.covariate, "sample": data.sample, "size": size_class(data.count)}
-    for after in afters:
-        new_table, cell, dish = _tables(visit, after)
-        require_margins(after, margins(data, cell, dish, len(after.r)), "the seats")
-        require(after.factor_start.tolist() == [0, len(after.r)], "the factors are miscounted")
-        labels, r = _relabelled(visit, after, weighted)
-        if visit.listing.fixed_k:
-            require(len(r) == len(after.r) == n_old, "it changed the K fixed factors' weights")
-        if weighted:
-            mass = after.r.sum() + after.r_star[0]
-            require(abs(mass - visit.mass) <= 1e-9 * visit.mass, "it changed G(Ω)")
-        rule = _rule(visit, r, old_dish, weighted)
-        by_v, by_j = margins(data, old_cell, old_dish, len(r))
-        tokens = before.z, labels[after.z], old_table, new_table + start[-1] * (not visit.ours)
-        counts = by_v, by_j, by_j.sum(axis=0), np.bincount(old_table, minlength=2 * start[-1])
-        scan = _Scan(data.covariate, data.sample, start, *tokens, *counts)
-        sums = np.zeros((_N_FEATURES, 2, len(data.count)))
-        by_factor = np.zeros((2, len(r)))
-        shares = np.full(len(r), np.nan)
-        token = _replay(scan, rule, sums, by_factor, shares)
-        require(token < 0, f"token {token:,} took a seat of weight 0")
-        for (statistic, name, slope), (scores, variances) in zip(_FEATURES, sums, strict=True):
-            slopes = {name: slope * variances.sum()} if name else {}
-            visit.ledger.add(statistic, scores, variances, slopes, axes)
-        found, mean = by_factor[:, :n_old]
-        places = {"factor": np.arange(n_old)}
-        visit.ledger.add("the number of tokens on a factor", found - mean, mean, axes=places)
-        _score_sticks(visit, shares)
-        visit.ledger.draws += len(before.z) if rule.every_token else len(data.count)
-
-
-def _successive_tokens(visit: Visit) -> list[tuple[Counts, Counts]]:
-    """Disjoint pairs of tokens in the listed order: in one cell, of one covariate, and in one
-    sample. In DCMLDA, a sample's tokens do not attract each other."""
-    data = visit.data
-    first = np.cumsum(data.count) - data.count
-    order = np.argsort(data.covariate, kind="stable")
-    early = order[:-1:2]
-    late = order[1::2]
-    alike = data.covariate[early] == data.covariate[late]
-    two = np.diff(data.cell_start) == 2
-    return [
-        (first[data.count > 1], first[data.count > 1] + 1),
-        (first[early[alike]], first[late[alike]]),
-        (first[data.cell_start[:-1][two]], first[data.cell_start[:-1][two] + 1]),
-    ][: 3 if visit.model.has_scores else 2]
-
-
-def can_be_replayed(visit: Visit, afters: Iterable[State], *, weighted: bool) -> bool:
-    """Whether these scans clearly take the tokens in the listed order, and keep the labels.
-
-    Then a token often takes the old factor of a later one, and seldom that of an earlier one.
+    A new factor is weighed where it takes this share of r*, over the stick's density there.
     """
-    old = visit.state.z
-    pairs = _successive_tokens(visit)
-    lead = np.zeros((len(pairs), 2))
-    gaps = False
-    for after in afters:
-        new = _relabelled(visit, after, weighted)[0][after.z]
-        gaps |= len(np.unique(after.z)) < len(after.r)
-        for sums, (early, late) in zip(lead, pairs, strict=True):
-            ahead = (new[early] == old[late]).astype(int) - (new[late] == old[early])
-            ahead = ahead[old[early] != old[late]]
-            sums += ahead.sum(), np.abs(ahead).sum()
-        # Without weights to know the factors by, closing the gaps between labels would hide them.
-        keeps_labels = weighted or bool(visit.listing.fixed_k) or gaps
-        if keeps_labels and (lead[:, 0] > _CLEAR_Z * np.sqrt(lead[:, 1])).all():
-            return True
-    return False
+    used = np.arange(K) if example.fixed else np.unique(np.delete(seats.z, i))
+    r = seats.r[used]
+    r_star = seats.r_star + np.delete(seats.r, used).sum()
+    factors = np.searchsorted(used, seats.z)
+    tables = example.cell_of_token * len(seats.z) + seats.b
+    is_moved = np.arange(len(seats.z)) == i
+
+    def joint(k: int, table: int, unused: list[float]) -> float:
+        weights = r if example.fixed else np.append(r, unused)
+        moved = example.seated(np.where(is_moved, k, factors), np.where(is_moved, table, tables))
+        any_phi = np.full((V, len(weights)), 1 / V)
+        any_theta = np.ones((len(weights), J))
+        moved = moved.changed(r=weights, phi=any_phi, theta=any_theta)
+        marginal = moved.theta_out() if weighted else moved.weights_out()
+        return marginal - moved.log_phi_conditional()
+
+    mates = _cell_mates(example, i)
+    joining = np.full(len(mates) + 1, -np.inf)
+    if example.model.bursty:
+        mate_at_table = {seats.b[mate]: mate for mate in mates}
+        for table, mate in mate_at_table.items():
+            joining[table] = joint(factors[mate], tables[mate], [r_star])
+    opening = np.full(len(seats.r), -np.inf)
+    opening[used] = [joint(k, _NEW_TABLE, [r_star]) for k in range(len(used))]
+    new_factor = -np.inf
+    if not example.fixed:
+        new_factor = joint(len(used), _NEW_TABLE, [share * r_star, (1 - share) * r_star])
+        if weighted:
+            # (r_k, r*) comes from (β, the old r*) with the Jacobian r*.
+            stick = example.shared.stick_conditional(example.state.gamma0)
+            new_factor -= stick.log_pdf(Probability.of(share)) - np.log(r_star)
+    return np.concatenate([joining, opening, [new_factor]])
+
+
+def _first_restaurant(example: Example, seats: State, rng: Rng) -> Any:
+    """What the reference's own scan shows the conditional, for the first token."""
+    restaurants = []
+
+    def record(restaurant: Any, state: State) -> Any:
+        restaurants.append(deepcopy(restaurant))
+        return example.own.seat_conditional(restaurant, state)
+
+    example.shared.redraw_seats(seats, example.data, example.hyper, rng, record)
+    return restaurants[0]
+
+
+def _remainders(example: Example, rng: Rng, *, weighted: bool) -> Iterator[float]:
+    """Of the first token's choices."""
+    seats = example.as_carried(collapsed=True)
+    restaurant = _first_restaurant(example, seats, rng)
+    if weighted:
+        law = example.own.seat_conditional(restaurant, seats)
+    else:
+        law = example.own.marginal_seat_conditional(restaurant, seats, example.hyper.truncation)
+    for share in (0.2, 0.7):
+        joints = _choices(example, seats, 0, share, weighted=weighted)
+        possible = np.flatnonzero(joints > -np.inf)
+        yield from joints[possible] - law.log_pmf(possible)
+
+
+def _script(example: Example, before: State, take: Take, *, weighted: bool) -> Changes:
+    z = before.z.copy()
+    b = before.b.copy()
+    r = before.r.copy()
+    r_star = before.r_star
+    for i in range(len(z)):
+        if not example.fixed:
+            emptied = ~np.isin(np.arange(len(r)), np.delete(z, i))
+            r_star = r_star + r[emptied].sum()
+            r = np.where(emptied, 0.0, r)
+        seats = replace(before, z=z, b=b, r=r, r_star=r_star)
+        mates = _cell_mates(example, i)
+        joints = _choices(example, seats, i, _ANY_SHARE, weighted=weighted)
+        choice = int(take(example.choice_law(joints)))
+        n_table_labels = len(mates) + 1
+        if choice < n_table_labels:
+            at_that_table = mates[b[mates] == choice]
+            z[i] = z[at_that_table[0]]
+            b[i] = choice
+            continue
+        z[i] = choice - n_table_labels
+        b[i] = next(label for label in count() if label not in b[mates])
+        if z[i] == len(r):
+            share = take(example.shared.stick_conditional(before.gamma0))
+            r = np.append(r, share.value * r_star)
+            r_star = r_star * np.exp(share.log_complement)
+    seated = example.seated(z, b).changed(r=r)
+    changes = example.margins(seated.tables_vjk[example.cells])
+    changes |= {"z": z, "r": r, "r_star": r_star}
+    if example.model.bursty:
+        changes["b"] = b
+    return changes
+
+
+def _law(update: str, *, weighted: bool) -> GibbsLaw:
+    return GibbsLaw(
+        update=update,
+        remainders=partial(_remainders, weighted=weighted),
+        script=partial(_script, weighted=weighted),
+        score=partial(score_scans, weighted=weighted),
+    )
+
+
+LAWS = [_law("seats", weighted=True), _law("seats_without_weights", weighted=False)]
+
+FAULTS = [
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="eta-floor",
+        kind="the paper's priors",
+        culprits=("seats",),
+        edit=Edit("common.tokens:redraw_seats", old="state.eta", new="np.maximum(state.eta, 0.01)"),
+    ),
+    Fault(
+        place="gnbp-dcmlda/fully-collapsed/fast",
+        name="base-mass-of-seats",
+        kind="γ0 for γ0/K",
+        culprits=("seats_without_weights",),
+        edit=Edit(
+            "dcmlda.updates:sample_seats_without_weights",
+            old="r=r,",
+            new="r=r if r_star.any() else np.repeat(state.gamma0, state.n_factors),",
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="stick-swapped",
+        kind="p for 1 − p",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full",
+            old="log_stick_remainder(gamma0, stream)",
+            new="math.log1p(-math.exp(log_stick_remainder(gamma0, stream)))",
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="eta-for-v-eta",
+        kind="a lost η or Vη",
+        culprits=("seats",),
+        edit=Edit("kernels.seats:_scan_until_full", old="n_covariates * eta", new="eta"),
+    ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="new-factor-loses-v",
+        kind="a lost η or Vη",
+        culprits=("seats",),
+        edit=Edit("kernels.seats:_scan_until_full", old="r_star / n_covariates", new="r_star"),
+    ),
+    Fault(
+        place="gnbp-dcmlda/fully-collapsed/fast",
+        name="numerator-loses-eta",
+        kind="a lost η or Vη",
+        culprits=("seats_without_weights",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full", old="v * capacity, eta,", new="v * capacity, 1.0,"
+        ),
+    ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="own-count-kept",
+        kind="a token not removed",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full",
+            old="tables_jk[k], tables_k[k], smoothing, rule) weighed = False  # closed",
+            new="tables_jk[k] + 1, tables_k[k], smoothing, rule); weighed = False",
+        ),
+    ),
+    Fault(
+        place="gnbp-dcmlda/collapsed/fast",
+        name="denominator-kept",
+        kind="a token not removed",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full",
+            old="smoothing, rule) weighed = False  # closed",
+            new="smoothing + 1, rule); weighed = False",
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="emptied-weight",
+        kind="an emptied factor's weight lost",
+        culprits=("seats",),
+        edit=Edit("kernels.seats:_scan_until_full", old="r_star += r[k]", new="pass"),
+    ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="stick-not-taken",
+        kind="an emptied factor's weight lost",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full", old="r_star *= math.exp(log_remainder)", new=""
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="scale-of-first-sample",
+        kind="a transposed index",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full",
+            old="prior.scale[chain]",
+            new="np.full(n_samples, prior.scale[chain, 0])",
+        ),
+    ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="seats-ignore-the-covariate",
+        kind="the data ignored",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full", old="weigh(work, v * capacity,", new="weigh(work, 0,"
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="sums-outlive-a-closed-table",
+        kind="cached sums",
+        culprits=("seats",),
+        edit=Edit("kernels.seats:_scan_until_full", old="weighed = False  # closed", new="pass"),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="sums-outlive-an-opened-table",
+        kind="cached sums",
+        culprits=("seats",),
+        edit=Edit("kernels.seats:_scan_until_full", old="weighed = False  # opened", new="pass"),
+    ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="attraction-of-the-first-sample",
+        kind="cached sums",
+        culprits=("seats",),
+        edit=Edit(
+            "kernels.seats:_scan_until_full",
+            old="for k in range(n_slots):\n            attraction",
+            new="for k in range(n_slots * (j == 0)):\n            attraction",
+        ),
+    ),
+    Fault(
+        place="conditional/ref",
+        name="predictive-loses-v",
+        kind="a lost η or Vη",
+        culprits=("seats", "seats_without_weights"),
+        edit=Edit("common.updates:Restaurant.predictive", old="self.n_covariates * eta", new="eta"),
+    ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/ref",
+        name="token-stays-seated",
+        kind="a token not removed",
+        culprits=("seats",),
+        edit=Edit("common.updates:redraw_seats", old="sizes[table[i]] -= 1", new="pass"),
+    ),
+]

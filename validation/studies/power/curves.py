@@ -17,10 +17,18 @@ from ...engine.joint_checks import invariance_probes
 from ...engine.outcome import FAIL
 from ...engine.sequential import ROUNDS, SCREEN_LEVEL, Probe, Run, judge
 from ...nbfa.subjects.builtin import builtin_subject
+from ...nbfa.subjects.fault import Fault
 from ...nbfa.subjects.mutation import Edit, mutated
 from ...nbfa.subjects.target import NBFATarget
-from .fault import Fault
-from .places import D_COLLAPSED, D_FULLY, H_BLOCKED, H_COLLAPSED, H_CP, P_BLOCKED, P_COLLAPSED
+from .fault import require_running
+
+H_CP = "hgnbp-nbfa/compound-poisson/fast"
+H_BLOCKED = "hgnbp-nbfa/blocked/fast"
+H_COLLAPSED = "hgnbp-nbfa/collapsed/fast"
+P_BLOCKED = "gnbp-pfa/blocked/fast"
+P_COLLAPSED = "gnbp-pfa/collapsed/fast"
+D_COLLAPSED = "gnbp-dcmlda/collapsed/fast"
+D_FULLY = "gnbp-dcmlda/fully-collapsed/fast"
 
 _PILOT_EPSILON = 0.25
 _PILOT_SHARE = 8
@@ -45,7 +53,7 @@ class Scaling:
     def fault(self, epsilon: float) -> Fault:
         scaled = re.sub("{(.*?)}", rf"((\1) * {1 + float(epsilon)!r})", self.line)
         edit = Edit(self.target, re.sub("[{}]", "", self.line), scaled)
-        return Fault(self.place, self.update, "a scaled parameter", frozenset(), edit)
+        return Fault(self.place, self.update, "a scaled parameter", (), edit)
 
     def probes(self, epsilon: float) -> list[Probe]:
         model, sampler, _ = self.place.split("/")
@@ -123,7 +131,7 @@ def _fit_curve(scaling: Scaling, run: Run) -> Curve:
         candidates.append((abs(pilot.z[best]) / thresholds[best], i, best, thresholds[best]))
     margin, i, best, threshold = max(candidates)
     if margin < 2:
-        scaling.fault(_PILOT_EPSILON).require_running()
+        require_running(scaling.fault(_PILOT_EPSILON))
     rough_slope = margin * threshold * np.sqrt(_PILOT_SHARE) / _PILOT_EPSILON
     epsilon = min(_MEASURED_AT_Z / rough_slope, 1.0)
     measured = scaling.probes(epsilon)[i].experiment(probes[i].size, run.rng("slope"))

@@ -1,4 +1,4 @@
-"""A seeded fault, and the gate's verdict on it."""
+"""Runs the gate on a seeded fault."""
 
 import time
 from collections.abc import Sequence
@@ -9,61 +9,49 @@ from ...engine.gate.running import run_check, select
 from ...engine.gate.verdict import Result
 from ...engine.outcome import AGAINST, ERROR, Outcome
 from ...nbfa.checks.registry import builtin_checks
-from ...nbfa.subjects.mutation import BrokenEdit, Edit, mutated
-from .places import FITTING
+from ...nbfa.subjects.fault import Fault
+from ...nbfa.subjects.mutation import BrokenEdit, mutated
 
-_SAMPLER_CHECKS = "order wiring movement new-atoms threads live-atoms audit invariance geweke"
-_SAMPLER_CHECKS += " calibration posterior"
+# The families of a sampler's checks, with those first that find a fault soonest.
+_SAMPLER_CHECKS = (
+    "order",
+    "wiring",
+    "movement",
+    "new-atoms",
+    "threads",
+    "live-atoms",
+    "audit",
+    "invariance",
+    "geweke",
+    "calibration",
+    "posterior",
+)
+_FITTING = "fitting/fast"
 _MISTYPED = ("AttributeError", "NameError", "TypeError", "TypingError", "UnboundLocalError")
 
 
-@dataclass(frozen=True)
-class Fault:
-    """`place` is model/sampler/backend or, for other checks, family/backend, as in kernel/fast."""
-
-    place: str
-    name: str
-    kind: str
-    culprits: frozenset[str]  # the updates or distributions that run the faulty line
-    edit: Edit
-
-    @property
-    def id(self) -> str:
-        return f"{self.place}/{self.name}"
-
-    @property
-    def in_sampler(self) -> bool:
-        return self.place.count("/") == 2
-
-    def checks(self) -> Sequence[Check]:
-        """The gate's own checks of this place, on the faulty copy."""
-        where, backend = self.place.rsplit("/", 1)
-        every = {check.id: check for check in builtin_checks(mutated(backend, self.edit))}
-        if not self.in_sampler:
-            return [every[name] for name in select(every, [f"{where}/*/{backend}"])]
-        ids = []
-        if backend == "ref":
-            exact = [f"same-order/{where}", f"conditional/{where.split('/')[0]}"]
-            ids = select(every, exact)
-        ids += [f"{family}/{self.place}" for family in _SAMPLER_CHECKS.split()]
-        return [every[name] for name in ids if name in every]
-
-    def require_running(self) -> None:
-        """For an edit that showed nothing: the checks must at least reach its statement."""
-        try:
-            checks = replace(self, edit=replace(self.edit, tripwire=True)).checks()
-        except (TypeError, LookupError):
-            return  # the import reached it
-        if not any(run_check(check, "quick", 0).outcome.verdict == ERROR for check in checks):
-            raise BrokenEdit(f"{self.id} edits {self.edit.target} where no check of it runs")
+def checks_of(fault: Fault) -> Sequence[Check]:
+    """The gate's own checks of the fault's place, on the faulty copy."""
+    where, backend = fault.place.rsplit("/", 1)
+    every = {check.id: check for check in builtin_checks(mutated(backend, fault.edit))}
+    if not fault.in_sampler:
+        return [every[name] for name in select(every, [f"{where}/*/{backend}"])]
+    ids = []
+    if backend == "ref":
+        model = where.split("/")[0]
+        ids = select(every, [f"same-order/{where}", f"conditional/{model}"])
+    ids += [f"{family}/{fault.place}" for family in _SAMPLER_CHECKS]
+    return [every[name] for name in ids if name in every]
 
 
-def faults_of_kind(kind: str, *rows: tuple[str, str, str, str, str, str]) -> list[Fault]:
-    """Each row: place, name, culprits, the edit's target, old text, new text."""
-    return [
-        Fault(place, name, kind, frozenset(culprits.split()), Edit(target, old, new))
-        for place, name, culprits, target, old, new in rows
-    ]
+def require_running(fault: Fault) -> None:
+    """For an edit that showed nothing: the checks must at least reach its statement."""
+    try:
+        checks = checks_of(replace(fault, edit=replace(fault.edit, tripwire=True)))
+    except (TypeError, LookupError):
+        return  # the import reached it
+    if not any(run_check(check, "quick", 0).outcome.verdict == ERROR for check in checks):
+        raise BrokenEdit(f"{fault.id} edits {fault.edit.target} where no check of it runs")
 
 
 @dataclass(frozen=True)
@@ -83,7 +71,7 @@ class Trial:
     @property
     def located(self) -> bool:
         """Something is blamed, and nothing innocent."""
-        return bool(self.blamed) and set(self.blamed) <= self.fault.culprits
+        return bool(self.blamed) and set(self.blamed) <= set(self.fault.culprits)
 
     @property
     def first(self) -> Outcome | None:
@@ -94,14 +82,16 @@ def try_fault(level: str, seed: int, fault: Fault) -> Trial:
     """A sampler's checks stop at the first failure, which already turns the gate red."""
     started = time.perf_counter()
     failures = []
-    for check in (c for c in fault.checks() if level == "full" or not c.on_request):
+    for check in checks_of(fault):
+        if check.on_request and level != "full":
+            continue
         result = run_check(check, level, seed)
         if result.outcome.verdict == ERROR and result.outcome.detail.startswith(_MISTYPED):
             raise BrokenEdit(f"{fault.id} is no longer valid code: {result.outcome.detail:.200}")
         if result.outcome.verdict in AGAINST:
             failures.append(result)
-            if fault.in_sampler or fault.place == FITTING:
+            if fault.in_sampler or fault.place == _FITTING:
                 break
     if not failures:
-        fault.require_running()
+        require_running(fault)
     return Trial(fault, tuple(failures), time.perf_counter() - started)

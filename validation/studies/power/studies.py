@@ -13,7 +13,8 @@ from scipy import stats
 from ...engine.audit.ledger import FALSE_ALARMS_PER_UPDATE
 from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Plot
 from ...engine.sequential import ROUNDS
-from .catalogue import CONTROL, CONTROLS, FAULTS
+from ...nbfa.faults.catalogue import CONTROLS, FAULTS
+from ...nbfa.subjects.fault import CONTROL
 from .curves import CHANCES, SCALINGS, Curve, measure_curve
 from .false_alarms import AUDITS, LEVELS, Tally, by_family, studied, tally_check
 from .fault import Trial, try_fault

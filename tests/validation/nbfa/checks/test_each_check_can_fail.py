@@ -10,10 +10,10 @@ from nbfa_validation.engine.sequential import FALSE_ALARMS_PER_ROUND, ROUNDS
 from nbfa_validation.nbfa.checks.at_scale import RECURRENCE_LEVEL
 from nbfa_validation.nbfa.checks.fitting import front_ends
 from nbfa_validation.nbfa.checks.registry import builtin_checks
+from nbfa_validation.nbfa.faults.catalogue import FAULTS
 from nbfa_validation.nbfa.models import simulation
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 from nbfa_validation.nbfa.updates.laws import LAWS
-from nbfa_validation.studies.power.catalogue import FAULTS
 
 CP, PRINTED = "hgnbp-nbfa/compound-poisson", "hgnbp.blocked:PRINTED_SWEEP"
 C0, NEW_C0 = ("fast", "common.updates:sample_c0"), "conditional.draw(rng=rng)"

@@ -6,12 +6,13 @@ import pytest
 from nbfa_fast.outputs.svg import svg
 from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.engine.sequential import Run
+from nbfa_validation.nbfa.faults.catalogue import CONTROLS, FAULTS
 from nbfa_validation.nbfa.subjects.backend import Backend
+from nbfa_validation.nbfa.subjects.fault import Fault
 from nbfa_validation.nbfa.subjects.mutation import BrokenEdit, Edit, mutated
-from nbfa_validation.studies.power.catalogue import CONTROLS, FAULTS
 from nbfa_validation.studies.power.curves import SCALINGS, Curve
 from nbfa_validation.studies.power.false_alarms import by_family, gate_audits, tally_of
-from nbfa_validation.studies.power.fault import Fault, Trial, try_fault
+from nbfa_validation.studies.power.fault import Trial, checks_of, try_fault
 from nbfa_validation.studies.power.studies import study
 
 SAMPLE = [
@@ -30,7 +31,7 @@ SAMPLE = [
 def test_every_fault_still_applies_to_the_source():
     assert len({fault.id for fault in FAULTS}) == len(FAULTS) >= 40
     for fault in (*FAULTS, *CONTROLS):
-        assert fault.checks(), fault.id
+        assert checks_of(fault), fault.id
     for scaling in SCALINGS:
         assert scaling.probes(0.01), scaling.id
 
@@ -70,7 +71,7 @@ def test_an_edit_survives_other_line_breaks():
 )
 def test_a_fault_that_never_runs_or_is_no_code_is_an_error(target, old, new, cause):
     with pytest.raises(BrokenEdit, match=cause):
-        try_fault("quick", 0, Fault("distribution/fast", "x", "", set(), Edit(target, old, new)))
+        try_fault("quick", 0, Fault("distribution/fast", "x", "", (), Edit(target, old, new)))
 
 
 def test_the_tripwire_goes_off_in_a_kernel_only_where_it_runs(rng):

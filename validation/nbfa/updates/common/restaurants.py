@@ -42,3 +42,9 @@ def crt_total(n: Counts, r: float, rng: Rng) -> Callable[[tuple[int, ...]], Coun
     cumulative = np.cumsum(np.maximum(pmf, 0.0))
     least = least + int(np.count_nonzero(n))
     return lambda shape: least + np.searchsorted(cumulative, rng.random(shape) * cumulative[-1])
+
+
+def log_rising_product(r: Floats, n: Counts) -> Floats:
+    """For each of the (points,) r, Σ_i ln Γ(r + n_i)/Γ(r): what normalises the CRT(n_i, r)."""
+    sizes, repeats = np.unique(n[n > 0], return_counts=True)
+    return (special.gammaln(sizes) - special.betaln(r[:, None], sizes)) @ repeats

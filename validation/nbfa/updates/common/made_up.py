@@ -1,0 +1,113 @@
+"""Small made-up states, on which an update can be repeated cheaply.
+
+A conditional law holds at every state. A scalar gives one draw a sweep, and a real state may hold
+too little to show a small error in its law. These hold much, or lie far from where a chain does.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from nbfa_fast import GammaPrior, SparseCounts, State
+from nbfa_ref.types import Counts, absent
+
+from .margins import margins
+from .visit import Visit
+
+_PAIRS = 60
+_MOST_STICKS = 5000
+_STICKS_PER_MASS = 23  # the exact tail lists about 23 γ0 atoms
+_ALWAYS_MADE = ("r", "tables_vk", "tables_jk", "top_tables")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MadeUp:
+    """The design of a state."""
+
+    factors: int  # active, at most
+    tables: int  # in all. Each seats one token
+    covariates: int = 7
+    samples: int = 3
+    gamma0: float = 2.5
+    eta: float = 0.4  # if it is inferred
+
+    def like(self, visit: Visit) -> Visit:
+        """A visit to a random state of this design, with the parts that the given one has."""
+        n_active = min(self.factors, visit.listing.fixed_k or self.factors)
+        place = np.sort(visit.rng.integers(self.samples * self.covariates, size=self.tables))
+        z = visit.rng.permutation(self.tables) % n_active
+        return self.with_tokens(visit, place, z)
+
+    def with_tokens(self, visit: Visit, place: Counts, z: Counts) -> Visit:
+        """`place` (tokens,) rises, and is each token's in the flattened (J, V) matrix."""
+        real = visit.state
+        n_active = int(z.max()) + 1
+        lists_unused_atoms = real.phi.size or real.live.size
+        n_factors = visit.listing.fixed_k or (n_active + 1 if lists_unused_atoms else n_active)
+        counts = np.bincount(place, minlength=self.samples * self.covariates)
+        data = SparseCounts.from_matrix(counts.reshape(self.samples, self.covariates).T)
+        cell = np.unique(place, return_inverse=True)[1]
+        by_v, by_j = margins(data, cell, z, n_factors)
+        r = visit.rng.uniform(0.5, 8.0, n_factors)
+        gamma0 = self.gamma0
+        if not any(visit.listing):
+            gamma0 = min(gamma0, _MOST_STICKS / _STICKS_PER_MASS)
+        infers_eta = isinstance(visit.hyper.eta, GammaPrior)
+        made = State(
+            gamma0=np.array([gamma0]),
+            c0=np.array([0.8]),
+            eta=np.array([self.eta]) if infers_eta else real.eta,
+            log1m_p=np.log1p(-np.resize([0.3, 0.9, 0.6], (1, self.samples))),
+            factor_start=np.array([0, n_factors]),
+            r=r,
+            r_star=np.where(real.r_star > 0, 0.7, 0.0),
+            c=np.resize([1.9, 0.4, 1.2], (1, self.samples)) if visit.model.has_c else absent(),
+            phi=np.full(by_v.shape, 1 / self.covariates),
+            theta=np.tile(r, (self.samples, 1)),
+            theta_total=np.full((1, self.samples), r.sum()),
+            z=z,
+            b=np.arange(len(place)) - np.searchsorted(place, place),
+            tables_vk=by_v,
+            tables_jk=by_j,
+            top_tables=by_j.sum(axis=0),
+            live=np.arange(n_factors) < n_active,
+            table_cell=cell.astype(np.int32),
+            table_factor=z[np.lexsort((z, cell))].astype(np.int32),  # the reference's order
+        )
+        lacking = {
+            field.name: absent()
+            for field in fields(State)
+            if not getattr(real, field.name).size and field.name not in _ALWAYS_MADE
+        }
+        return replace(visit, data=data, state=replace(made, **lacking))
+
+
+CROWDED = MadeUp(factors=12, tables=6000)
+NEARLY_EMPTY = MadeUp(factors=3, tables=6)
+
+
+def paired_tokens(visit: Visit) -> Visit:
+    """Pairs of tokens on different factors, alone in a covariate, in a cell or in a sample.
+
+    Whichever a scan takes first is drawn to the other's factor, which shows the scan's order.
+    Factor 0 has one token, so a scan mostly empties it.
+    """
+    pairs = np.arange(_PAIRS)
+    first_z = 1 + pairs % 2
+    second_z = 2 - pairs % 2
+    side_by_side = np.column_stack([first_z, second_z]).ravel()
+    # Each has the rows sample, covariate and factor.
+    in_a_covariate = [np.repeat([0, 1], _PAIRS), np.tile(pairs, 2), np.append(first_z, second_z)]
+    in_a_cell = [np.full(2 * _PAIRS, 2), np.repeat(_PAIRS + pairs, 2), side_by_side]
+    in_a_sample = [np.repeat(3 + pairs, 2), np.arange(2 * _PAIRS, 4 * _PAIRS), side_by_side]
+    sample, covariate, z = np.hstack([in_a_covariate, in_a_cell, in_a_sample])
+    z[0] = 0
+    design = MadeUp(
+        factors=3, tables=len(z), covariates=4 * _PAIRS, samples=3 + _PAIRS, gamma0=0.1, eta=0.05
+    )
+    place = sample * design.covariates + covariate
+    made = design.with_tokens(visit, place, z % (visit.listing.fixed_k or design.factors))
+    # Small weights, so that the pairs decide. They differ, as a factor is known by its weight.
+    paired = np.isin(np.arange(made.n_factors), (1, 2))
+    r = made.state.r * np.where(paired, 1e-2, 1e-4)
+    return replace(made, state=replace(made.state, r=r, r_star=1e-4 * made.state.r_star))
