@@ -26,14 +26,15 @@ def offsets(sizes: Counts) -> Counts:
 def are_whole_up_to(values: NDArray[Any], largest: int) -> bool:
     if not len(values):
         return True
-    within = values.min() >= 0 and values.max().item() <= largest
-    return bool(within and (values.dtype.kind != "f" or (values == np.floor(values)).all()))
+    if not (values.min() >= 0 and values.max().item() <= largest):
+        return False
+    return values.dtype.kind != "f" or bool((values == np.floor(values)).all())
 
 
 def _ordered(cells: sparse.coo_array) -> tuple[Counts, Counts, Counts]:
     """The last three fields of `SparseCounts`. The counts are widened, so that no sum wraps."""
     counts = cells.data.astype(np.int64, copy=False)
-    (n_covariates, n_samples) = map(int, cells.shape)
+    n_covariates, n_samples = map(int, cells.shape)
     count_bits = int(counts.max(initial=0)).bit_length()
     covariate_bits = n_covariates.bit_length()
     if n_samples.bit_length() + covariate_bits + count_bits < 64 and counts.all():
@@ -94,7 +95,9 @@ class SparseCounts:
             )
         if cells.data.sum(dtype=float) >= 2.0**62:
             raise ValueError("counts must add up to less than 2^62")
-        return cls(int(cells.shape[0]), int(cells.shape[1]), *_ordered(cells))
+        n_covariates, n_samples = map(int, cells.shape)
+        cell_start, covariate, count = _ordered(cells)
+        return cls(n_covariates, n_samples, cell_start, covariate, count)
 
     @classmethod
     def _from_stack(cls, stack: Counts) -> "SparseCounts":
@@ -109,6 +112,10 @@ class SparseCounts:
         """The counts as V × (R·J), the chains' matrices side by side."""
         shape = (self.n_covariates, len(self.cell_start) - 1)
         return sparse.csc_array((self.count, self.covariate, self.cell_start), shape, copy=True)
+
+    def cells_of(self, j: int) -> slice:
+        """Where sample j lies in `covariate` and `count`."""
+        return slice(self.cell_start[j], self.cell_start[j + 1])
 
     @property
     def n_chains(self) -> int:

@@ -73,9 +73,12 @@ class Origin:
 
 
 def _source_ids(data: Dataset) -> range:
-    if data.unfiltered or are_names(data.covariates):
-        return data.unfiltered or range(len(data.covariates))
-    return range(min(int(data.covariates.min()), 1), int(data.covariates.max()) + 1)
+    if data.unfiltered:
+        return data.unfiltered
+    if are_names(data.covariates):
+        return range(len(data.covariates))
+    first = min(int(data.covariates.min()), 1)
+    return range(first, int(data.covariates.max()) + 1)
 
 
 def as_names(values: Any) -> Labels:
@@ -88,14 +91,18 @@ def are_names(labels: Labels) -> bool:
 
 def made_unique(labels: Labels) -> Labels:
     """As anndata does: the second `a` is `a-1`, or `a-2` if that name is taken."""
-    if not are_names(labels) or len(taken := set(labels)) == len(labels):
+    if not are_names(labels):
+        return labels
+    taken = set(labels)
+    if len(taken) == len(labels):
         return labels
     unique = []
     suffix = Counter[str]()
     for name in labels:
         if name in suffix:
-            while (new := f"{name}-{suffix[name]}") in taken:
+            while f"{name}-{suffix[name]}" in taken:
                 suffix[name] += 1
+            new = f"{name}-{suffix[name]}"
             taken.add(new)
         else:
             new = name
@@ -106,7 +113,10 @@ def made_unique(labels: Labels) -> Labels:
 
 def quoted(text: object) -> str:
     """Short, on one line, and with no control character."""
-    return repr(str(text)[:40] + "..." * (len(str(text)) > 40))
+    shown = str(text)
+    if len(shown) > 40:
+        shown = shown[:40] + "..."
+    return repr(shown)
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
@@ -117,8 +127,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 
 
 def examples(labels: Labels) -> str:
-    shown = map(quoted if are_names(labels) else str, labels[:3])
-    return ", ".join(shown) + ", ..." * (len(labels) > 3)
+    spell = quoted if are_names(labels) else str
+    shown = [spell(label) for label in labels[:3]]
+    if len(labels) > 3:
+        shown.append("...")
+    return ", ".join(shown)
 
 
 def complaint(value: float) -> str:
@@ -276,9 +289,15 @@ def _frame_matrix(frame: Any) -> Any:
     return frame.to_numpy()
 
 
+def _axis_names(axis: Any) -> Labels | None:
+    """None for the numbers that pandas gives an axis without names."""
+    return None if isinstance(axis, _pandas().RangeIndex) else as_names(axis)
+
+
 def _has(source: Any, *attributes: str) -> bool:
     """Unlike `hasattr`, it does not take a data frame's column for an attribute."""
-    return all(inspect.getattr_static(source, name, _has) is not _has for name in attributes)
+    absent = object()
+    return all(inspect.getattr_static(source, name, absent) is not absent for name in attributes)
 
 
 def column_names(source: Any) -> Labels | None:
@@ -363,11 +382,18 @@ def kinds_in(features: Any) -> Labels | None:
 def _kinds_of_raw(source: Any) -> Labels | None:
     """`raw` may be older than the column of kinds."""
     kinds = kinds_in(source.raw.var)
-    if kinds is None and (later := kinds_in(source.var)) is not None:
-        kind_of = dict(zip(source.var_names, later, strict=True))
-        column = {"feature_types": [kind_of.get(name) for name in source.raw.var_names]}
-        return kinds_in(_pandas().DataFrame(column))
-    return kinds
+    if kinds is not None:
+        return kinds
+    later_kinds = kinds_in(source.var)
+    if later_kinds is None:
+        return None
+    kind_of = dict(zip(source.var_names, later_kinds, strict=True))
+    column = {"feature_types": [kind_of.get(name) for name in source.raw.var_names]}
+    return kinds_in(_pandas().DataFrame(column))
+
+
+def _about_layers(layers: list[str]) -> str:
+    return f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
 
 
 def chosen_layer(layer: str | None, layers: list[str]) -> str | None:
@@ -376,7 +402,7 @@ def chosen_layer(layer: str | None, layers: list[str]) -> str | None:
         return layer
     if layer in (None, "X"):
         return None
-    others = f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
+    others = _about_layers(layers)
     raise InputError(f"there is no layer {quoted(layer)}; {others}, and 'X' is its main matrix")
 
 
@@ -394,17 +420,21 @@ def from_anndata(
     has_raw = source.raw is not None and "raw" not in layers
     if has_raw:
         layers.append("raw")
-    others = f"its layers are {listed(layers, 20)}" if layers else "it has no layers"
+    others = _about_layers(layers)
     layer = chosen_layer(layer, layers)
     from_raw = has_raw and layer == "raw"
     holder = source.raw if from_raw else source
     matrix = holder.X if layer is None or from_raw else source.layers[layer]
     if matrix is None:
         raise InputError(f"X is empty; {others}")
-    names = as_names(source.obs_names), as_names(holder.var_names)
     try:
         data = labelled(
-            _in_memory(matrix), *names, first=first, samples_in_rows=not turned, rounded=rounded
+            _in_memory(matrix),
+            rows=as_names(source.obs_names),
+            columns=as_names(holder.var_names),
+            first=first,
+            samples_in_rows=not turned,
+            rounded=rounded,
         )
     except NotCounts as error:
         which = "X" if layer is None else f"layer {quoted(layer)}"
@@ -424,20 +454,17 @@ def as_dataset(source: Any, layer: str | None = None, feature_type: str | None =
         raise InputError(f"a layer applies to AnnData, not to {type(source).__name__}")
     if isinstance(source, Dataset):
         kind = source.feature_type
-        if (
-            kind
-            and feature_type
-            and feature_type != "all"
-            and not _kind_called(feature_type, [kind])
-        ):
+        asks_for_a_kind = feature_type and feature_type != "all"
+        if kind and asks_for_a_kind and not _kind_called(str(feature_type), [kind]):
             raise InputError(f"the Dataset was read with the feature type {quoted(kind)}")
         return source
     if feature_type not in (None, "all"):
         raise InputError(f"a feature type applies to AnnData, not to {type(source).__name__}")
     pd = _pandas()
     if pd and isinstance(source, pd.DataFrame):
-        axes = [None if isinstance(x, pd.RangeIndex) else as_names(x) for x in source.axes]
-        return labelled(_frame_matrix(source), *axes)
+        rows = _axis_names(source.index)
+        columns = _axis_names(source.columns)
+        return labelled(_frame_matrix(source), rows, columns)
     names = column_names(source)
     if names is not None and not _has(source, "__array__") and pd:
         source = pd.api.interchange.from_dataframe(source)
@@ -458,7 +485,10 @@ def keep_frequent(data: Dataset, min_samples: int, max_share: float = 1.0) -> Da
     found_in = np.bincount(data.counts.covariate, minlength=len(data.covariates))
     kept = (found_in >= min_samples) & (found_in / len(data.samples) <= max_share)
     if not found_in[kept].any():
-        bounds = [f"{min_samples} samples or more"] * bool(min_samples)
-        bounds += [f"at most {max_share:g} of the samples"] * (max_share < 1)
+        bounds = []
+        if min_samples:
+            bounds.append(f"{min_samples} samples or more")
+        if max_share < 1:
+            bounds.append(f"at most {max_share:g} of the samples")
         raise InputError(f"no covariate is found in {' and '.join(bounds)}")
     return keep_covariates(data, kept)

@@ -66,8 +66,9 @@ def import_extra(module: str, extra: str) -> Any:
     except BaseException as error:  # it may also exit, or panic in Rust
         if isinstance(error, ModuleNotFoundError) and error.name in (top, module):
             raise refusal("", wanted) from None
-        cause = f"{_too_old(distribution) or ', which is installed'} and fails on import"
-        raise refusal(f"{cause} ({_first_cause(error)})", f"{wanted} -U {distribution}") from error
+        installed = _too_old(distribution) or ", which is installed"
+        cause = f"{installed} and fails on import ({_first_cause(error)})"
+        raise refusal(cause, f"{wanted} -U {distribution}") from error
     if cause := _too_old(distribution):
         raise refusal(cause, wanted)
     return imported

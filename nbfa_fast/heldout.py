@@ -32,7 +32,9 @@ def _choose(counts: Counts, n: int, rng: Rng) -> Counts:
     excess = int(taken.sum()) - n
     if excess > 0:
         return taken - _choose(taken, excess, rng)
-    return taken + _choose(counts - taken, -excess, rng) if excess else taken
+    if excess < 0:
+        return taken + _choose(counts - taken, -excess, rng)
+    return taken
 
 
 def split(
@@ -49,7 +51,7 @@ def split(
         kept = max(1, int(np.floor(length * train_fraction + 0.5)))
         if kept >= length:
             continue
-        cells = slice(counts.cell_start[j], counts.cell_start[j + 1])
+        cells = counts.cells_of(j)
         train[cells] = _choose(counts.count[cells], kept, rng)
     return _with_counts(counts, train), _with_counts(counts, counts.count - train)
 

@@ -58,7 +58,8 @@ def memory_bytes() -> int:
 
 
 def require_memory(n_bytes: float, what: str) -> None:
-    if n_bytes > (memory := memory_bytes()):
+    memory = memory_bytes()
+    if n_bytes > memory:
         raise InputError(
             f"{what} would need about {n_bytes / 1e9:,.1f} GB; there are {memory / 1e9:.1f} GB"
         )

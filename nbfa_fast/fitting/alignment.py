@@ -50,7 +50,8 @@ def _repeats(model: Fitted, data: Dataset, labels: Labels, found: Counts) -> lis
     """Their order is all that tells them apart, so it must be the order of the fit."""
     times = Counter(labels.tolist())
     used = Counter(labels[found[found >= 0]].tolist())
-    if not (repeated := [name for name in used if times[name] > 1]):
+    repeated = [name for name in used if times[name] > 1]
+    if not repeated:
         return []
     same_width = model.origin is not None and model.origin.width == Origin.of(data).width
     all_used = all(used[name] == times[name] for name in repeated)
@@ -62,44 +63,66 @@ def _repeats(model: Fitted, data: Dataset, labels: Labels, found: Counts) -> lis
     return [f"repeated names, such as {quoted(repeated[0])}, are matched in their order"]
 
 
+def _name_lists(holder: Fitted | Dataset) -> list[Labels]:
+    """The stable ids first, if there are any."""
+    if holder.covariate_ids is None:
+        return [holder.covariates]
+    return [holder.covariate_ids, holder.covariates]
+
+
 def _by_name(model: Fitted, data: Dataset) -> Match:
-    ours, theirs = (
-        [labels for labels in (x.covariate_ids, x.covariates) if labels is not None]
-        for x in (model, data)
-    )
-    tries = [(places(wanted, among), among) for wanted in ours for among in theirs]
-    most = max((found >= 0).sum() for found, _ in tries)
+    pairings = []
+    for ours in _name_lists(model):
+        for theirs in _name_lists(data):
+            pairings.append((places(ours, theirs), theirs))
+    n_found = np.array([np.count_nonzero(found >= 0) for found, _ in pairings])
     # Stable ids come first, and give way only to names that match clearly more.
-    found, labels = next(one for one in tries if (one[0] >= 0).sum() >= 0.9 * most)
+    first_good = np.argmax(n_found >= 0.9 * n_found.max())
+    found, labels = pairings[first_good]
     return found, _repeats(model, data, labels, found)
 
 
-def _by_number(model: Fitted, data: Dataset, from_one: bool) -> Match:
-    ids = model.covariates
+def _id_shift(model: Fitted, data: Dataset, from_one: bool) -> tuple[int, list[str]]:
+    """What turns an id of the model into one of the data; and what was assumed."""
     then = model.origin
     now = Origin.of(data)
-    notes = []
-    shift = 0
-    first = then.first if then else 0 if ids.min() == 0 else None
-    if first is None:
-        if now.first == 0 and np.array_equal(ids, data.covariates + 1):
+    if then is None and model.covariates.min() > 0:
+        if now.first == 0 and np.array_equal(model.covariates, data.covariates + 1):
             raise OnlyByPosition("the model's ids start at 1, and those of the data at 0")
-        notes += [f"the model does not record its first id; it is taken to be {now.first}"]
-    elif first != now.first and then and then.format == now.format and not from_one:
-        notes += [f"only one {now.format} file has id 0; both are taken to count from 0"]
-    elif first != now.first:
-        shift = now.first - first
-        notes += [f"the model's ids count from {first}, and those of the data from {now.first}"]
-    if not _OPEN_ENDED.search(now.format):
-        width = then.width if then else int(ids.max()) + shift - now.first + 1
-        wider_will_do = not then or _OPEN_ENDED.search(then.format)
-        if now.width < width or (now.width > width and not wider_will_do):
-            raise OnlyByPosition(
-                f"the data have {now.width:,} unnamed covariates, and those of the fit had "
-                + f"{width:,}"
-                + " or more" * (not then)
-            )
-    return places(ids + shift, data.covariates), notes
+        return 0, [f"the model does not record its first id; it is taken to be {now.first}"]
+    first = then.first if then else 0
+    if first == now.first:
+        return 0, []
+    if then and then.format == now.format and not from_one:
+        return 0, [f"only one {now.format} file has id 0; both are taken to count from 0"]
+    note = f"the model's ids count from {first}, and those of the data from {now.first}"
+    return now.first - first, [note]
+
+
+def _require_fitted_width(model: Fitted, data: Dataset, shift: int) -> None:
+    then = model.origin
+    now = Origin.of(data)
+    if _OPEN_ENDED.search(now.format):
+        return
+    if then:
+        width = then.width
+        wider_will_do = bool(_OPEN_ENDED.search(then.format))
+        fitted_width = f"{width:,}"
+    else:
+        width = int(model.covariates.max()) + shift - now.first + 1
+        wider_will_do = True
+        fitted_width = f"{width:,} or more"
+    if now.width < width or (now.width > width and not wider_will_do):
+        raise OnlyByPosition(
+            f"the data have {now.width:,} unnamed covariates, and those of the fit had "
+            f"{fitted_width}"
+        )
+
+
+def _by_number(model: Fitted, data: Dataset, from_one: bool) -> Match:
+    shift, notes = _id_shift(model, data, from_one)
+    _require_fitted_width(model, data, shift)
+    return places(model.covariates + shift, data.covariates), notes
 
 
 def _are_its_ids(model: Fitted, names: Labels) -> bool:
@@ -120,8 +143,10 @@ def _are_its_ids(model: Fitted, names: Labels) -> bool:
 def _by_label(model: Fitted, data: Dataset, from_one: bool) -> Match:
     ours = model.covariates
     theirs = data.covariates
-    if are_names(ours) == are_names(theirs):
-        return _by_name(model, data) if are_names(ours) else _by_number(model, data, from_one)
+    if are_names(ours) and are_names(theirs):
+        return _by_name(model, data)
+    if not (are_names(ours) or are_names(theirs)):
+        return _by_number(model, data, from_one)
     if are_names(ours):
         raise OnlyByPosition(f"the model names its covariates ({examples(ours)}); the data do not")
     if _are_its_ids(model, theirs):
@@ -153,9 +178,8 @@ def match(
     """`from_one` says that the data are known to count from 1, and do not merely lack id 0."""
     if by_position:
         return _by_position(model, data)
-    if np.array_equal(model.covariates, made_unique(data.covariates)) and (
-        model.covariate_ids is None or data.covariate_ids is None
-    ):
+    both_have_ids = model.covariate_ids is not None and data.covariate_ids is not None
+    if not both_have_ids and np.array_equal(model.covariates, made_unique(data.covariates)):
         same_start = model.origin is None or model.origin.first == Origin.of(data).first
         if same_start or model.names is not None:
             return np.arange(len(model.covariates)), []
@@ -179,7 +203,10 @@ def of_fitted_kind(model: Fitted, read: Callable[[str | None], Dataset]) -> Data
             return read(model.feature_type)
     genes = read(None)
     has_other_kinds = genes.feature_type and genes.places is not None
-    if has_other_kinds and (n_genes := _n_shared(model, genes)) < len(model.covariates):
+    if not has_other_kinds:
+        return genes
+    n_genes = _n_shared(model, genes)
+    if n_genes < len(model.covariates):
         everything = read("all")
         if _n_shared(model, everything) > n_genes:
             return everything
@@ -225,23 +252,27 @@ def aligned(
     if np.array_equal(found, np.arange(counts.n_covariates)):
         return counts, []
     shared = found >= 0
-    choice = np.ones(shared.sum(), np.int64), (np.flatnonzero(shared), found[shared])
-    chooser = sparse.csr_array(choice, (len(found), counts.n_covariates))
+    ones = np.ones(shared.sum(), np.int64)
+    pairs = (np.flatnonzero(shared), found[shared])
+    chooser = sparse.csr_array((ones, pairs), shape=(len(found), counts.n_covariates))
     kept = SparseCounts.from_matrix(chooser @ counts.to_matrix())
     known_share = kept.n_tokens / counts.n_tokens if counts.n_tokens else 1.0
     _require_known(model, data, found, known_share, drop_unknown)
     notes = []
-    if len(unknown := np.delete(data.covariates, found[shared])):
+    unknown = np.delete(data.covariates, found[shared])
+    if len(unknown):
         notes.append(
             f"dropped {len(unknown):,} of the data's covariates, which the model lacks "
             f"({examples(unknown)}), with {percent(1 - known_share)} of the tokens"
         )
-    if len(missing := model.covariates[~shared]):
+    missing = model.covariates[~shared]
+    if len(missing):
         notes.append(
             f"filled in zeros for {len(missing):,} of the model's covariates, which the data lack "
             f"({examples(missing)}); it expects {percent(model.mean_phi[~shared].sum())} of the "
             "tokens there"
         )
-    if emptied := np.count_nonzero(counts.lengths) - np.count_nonzero(kept.lengths):
+    emptied = np.count_nonzero(counts.lengths) - np.count_nonzero(kept.lengths)
+    if emptied:
         notes.append(f"{emptied:,} of the samples have no token left, and get the prior's scores")
     return kept, notes

@@ -40,22 +40,24 @@ class BoundSampler:
         return self.module.initial_state(self.train, self.hyper, n_factors, rng)
 
     def apply(self, updates: Sequence[Any], state: State, rng: Rng) -> State:
-        options = {"sweep": updates, "threads": self.threads}
-        return self.module.step(state, self.train, self.hyper, rng, **options)
+        return self.module.step(
+            state, self.train, self.hyper, rng, sweep=updates, threads=self.threads
+        )
 
     def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
         """After each update, so that a caller need not keep an old state's arrays for a sweep."""
-        not_carried: dict[str, Any] = dict.fromkeys(
-            ("tables_vk", "tables_jk", "top_tables"), absent()
-        )
         for _ in range(n_sweeps):
-            yield (state := replace(state, **not_carried))
+            state = replace(state, tables_vk=absent(), tables_jk=absent(), top_tables=absent())
+            yield state
             for update in self.sweep:
-                yield (state := self.apply((update,), state, rng))
+                state = self.apply((update,), state, rng)
+                yield state
 
     def with_factors(self, state: State, rng: Rng) -> State:
         """§6.1: a collapsed chain draws Φ and Θ on the side, in order to predict."""
-        return state if state.phi.size else self.apply(self.model.updates.FACTOR_DRAWS, state, rng)
+        if state.phi.size:
+            return state
+        return self.apply(self.model.updates.FACTOR_DRAWS, state, rng)
 
     def rates(self, state: State) -> Rates:
         return self.model.model.poisson_rates(state, self.train, self.test)
@@ -75,8 +77,9 @@ class Chain:
 
     @classmethod
     def at(cls, sampler: BoundSampler, state: State, rng: Rng) -> Self:
-        rates = np.zeros(len(sampler.test.count)), np.zeros(sampler.test.n_samples)
-        return cls(sampler, state, rng, rng.spawn(1)[0], rates)
+        at_cells = np.zeros(len(sampler.test.count))
+        totals = np.zeros(sampler.test.n_samples)
+        return cls(sampler, state, rng, side_rng=rng.spawn(1)[0], rates=(at_cells, totals))
 
     def unpredicted(self, first_rng: Rng) -> Self:
         """As if no sweep so far had been kept. `first_rng` is a new copy of its generator."""
@@ -90,16 +93,23 @@ class Chain:
         self.seconds += self.sampler.clock() - started
         self.sweeps += n_sweeps
 
+    def _predict(self) -> Rates:
+        """The rates of this sweep, which it also adds to their sums."""
+        state = self.sampler.with_factors(self.state, self.side_rng)
+        at_cells, totals = self.sampler.rates(state)
+        summed_at_cells, summed_totals = self.rates
+        self.rates = (summed_at_cells + at_cells, summed_totals + totals)
+        return at_cells, totals
+
     def follow(self, schedule: Schedule, stride: int = 1) -> Iterator[Rates | None]:
         """Yields every `stride` sweeps, and as the burn-in ends: the rates, if it predicted."""
         while True:
             left = schedule.burn_in - self.sweeps
             n_sweeps = min(stride, left) if left > 0 else stride
-            rates = None
             if self.sweeps + n_sweeps > schedule.iterations:
                 return
             self.sweep(n_sweeps)
             if self.sweeps - 1 in schedule.kept and self.sampler.test.n_tokens:
-                rates = self.sampler.rates(self.sampler.with_factors(self.state, self.side_rng))
-                self.rates = self.rates[0] + rates[0], self.rates[1] + rates[1]
-            yield rates
+                yield self._predict()
+            else:
+                yield None

@@ -17,10 +17,21 @@ from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
 from .fit import TRACED, Fit, generators
-from .options import RunOptions
+from .options import RunOptions, flag_of
 from .sealing import fingerprint, sealed, unsealed
 from .settings import Settings
-from .storage import Arrays, Damage, entry, floats, integers, labels, opened, require, store
+from .storage import (
+    Arrays,
+    Damage,
+    entry,
+    floats,
+    integers,
+    labels,
+    opened,
+    require,
+    store,
+    with_prefix,
+)
 from .stored_state import stored_state
 
 Identities = dict[str, list[Any]]
@@ -31,6 +42,15 @@ _SPARSE_PARTS = ("count", "covariate", "cell_start")
 def _software() -> dict[str, str]:
     versions = {name: version(name) for name in ("nbfa", "numpy", "numba")}
     return versions | {"machine": platform.machine()}
+
+
+def _changed_software(stored: dict[str, Any]) -> list[str]:
+    changes = []
+    for name, now in _software().items():
+        then = entry(stored, name, str)
+        if then != now:
+            changes.append(f"{name} {then} is now {now}")
+    return changes
 
 
 def identities(data: Dataset) -> Identities:
@@ -73,7 +93,8 @@ def save_checkpoint(
         "labels": labels,
         "options": (options or RunOptions()).as_json(),
     }
-    store(path, "checkpoint", *sealed(header, arrays, data))
+    sealed_header, masked_arrays = sealed(header, arrays, data)
+    store(path, "checkpoint", sealed_header, masked_arrays)
 
 
 def _shown_label(label: str | int) -> str:
@@ -124,6 +145,10 @@ def can_move_burn_in(stored: Settings, burn_in: int) -> bool:
     return stored.train_fraction == 1 or burn_in >= stored.iterations
 
 
+def _shown(setting: object) -> object:
+    return "not given" if setting is None else setting
+
+
 def require_same_run(path: Path, stored: Settings, given: Settings) -> None:
     """The given settings must be the stored ones, or ask for a longer run."""
     if given.iterations > stored.iterations:
@@ -134,14 +159,11 @@ def require_same_run(path: Path, stored: Settings, given: Settings) -> None:
             )
         stored = replace(stored, iterations=given.iterations, burn_in=given.burn_in)
 
-    def shown(value: object) -> object:
-        return "not given" if value is None else value
-
-    differences = [
-        f"--{name.replace('_', '-')} was {shown(value)}, and is now {shown(getattr(given, name))}"
-        for name, value in asdict(stored).items()
-        if value != getattr(given, name)
-    ]
+    differences = []
+    for name, then in asdict(stored).items():
+        now = getattr(given, name)
+        if then != now:
+            differences.append(f"{flag_of(name)} was {_shown(then)}, and is now {_shown(now)}")
     if differences:
         raise InputError(f"{path} is of other options: {'; '.join(differences)}")
 
@@ -198,7 +220,7 @@ def _chain(
     )
     state = stored_state(parts, sampler.train, settings, has_begun=n_sweeps > 0)
     rng, side_rng = map(_generator, states)
-    return Chain(sampler, state, rng, side_rng, rates, n_sweeps, seconds)
+    return Chain(sampler, state, rng, side_rng, rates, sweeps=n_sweeps, seconds=seconds)
 
 
 def load_checkpoint(
@@ -212,22 +234,17 @@ def load_checkpoint(
             arrays = unsealed(header, arrays, data)
         stored = Settings.stored_in(header)
         require_same_run(path, stored, settings)
-        sampler = kind(settings.row, settings.hyper, *_split(arrays, data))
+        train, test = _split(arrays, data)
+        sampler = kind(settings.row, settings.hyper, train, test)
         about_chains = entry(header, "chains", list)
         require(len(about_chains) == stored.chains, "it has the wrong number of chains")
         chains = []
         traces = []
         for i, about in enumerate(about_chains):
-            prefix = f"chain{i}."
-            parts = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
+            parts = with_prefix(arrays, f"chain{i}.")
             traces.append(_trace(parts, stored, header["format_version"]))
             chains.append(_chain(sampler, stored, about, parts, len(traces[i])))
-        then = entry(header, "software", dict)
-        changed = [
-            f"{name} {entry(then, name, str)} is now {now}"
-            for name, now in _software().items()
-            if then.get(name) != now
-        ]
+        changed = _changed_software(entry(header, "software", dict))
     if settings.burn_in != stored.burn_in:  # so no sweep that predicts has been run yet
         rngs = generators(settings)[1:]
         chains = [chain.unpredicted(rng) for chain, rng in zip(chains, rngs, strict=True)]

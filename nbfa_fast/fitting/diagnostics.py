@@ -1,6 +1,7 @@
 """Whether a fit has settled, by R-hat and effective sample sizes (arXiv:1903.08008).
 
-They are written out, so that every fit has them without ArviZ. Draws are (chains, sweeps).
+They are written out, since arviz-stats has no R-hat for one chain, and takes a second to import.
+Draws are (chains, sweeps).
 """
 
 import math
@@ -29,7 +30,8 @@ def _halves(draws: Floats) -> Floats:
 def _normal_scores(draws: Floats) -> Floats:
     """Ties share their mean rank. scipy.stats would rank them too, but is slow to import."""
     _, place, ties = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(ties) - (ties - 1) / 2)[place].reshape(draws.shape)
+    mean_ranks = np.cumsum(ties) - (ties - 1) / 2
+    ranks = mean_ranks[place].reshape(draws.shape)
     return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 
@@ -45,7 +47,31 @@ def _normal_scores_r_hat(draws: Floats) -> float:
 def r_hat(draws: Floats) -> float:
     """Split, rank-normalised and folded."""
     split = _halves(draws)
-    return max(_normal_scores_r_hat(split), _normal_scores_r_hat(abs(split - np.median(split))))
+    folded = abs(split - np.median(split))
+    return max(_normal_scores_r_hat(split), _normal_scores_r_hat(folded))
+
+
+def _autocorrelations(scores: Floats) -> Floats:
+    """(sweeps,) by lag, over all the chains. A difference between their means raises each."""
+    n = scores.shape[1]
+    means = scores.mean(axis=1, keepdims=True)
+    power = abs(np.fft.rfft(scores - means, 2 * n)) ** 2
+    covariance = np.fft.irfft(power.mean(axis=0))[:n] / n
+    within = covariance[0] * n / (n - 1)
+    overall = covariance[0] + means.var(ddof=1)
+    rho = 1 - (within - covariance) / overall
+    rho[0] = 1.0
+    return rho
+
+
+def _autocorrelation_time(rho: Floats) -> float:
+    """Geyer's rule: sum the pairs of lags while they are positive, and let none exceed the last."""
+    n_pairs = max(1, (len(rho) - 1) // 2)
+    pairs = rho[: 2 * n_pairs].reshape(n_pairs, 2).sum(axis=1)
+    is_summed = np.append(pairs[:-1] > 0, False)
+    end = int(is_summed.argmin())
+    last = rho[2 * end] if pairs[end] >= 0 else max(rho[2 * end], 0.0)
+    return float(2 * np.minimum.accumulate(pairs[:end]).sum() - 1 + last)
 
 
 def ess(draws: Floats) -> float:
@@ -53,18 +79,9 @@ def ess(draws: Floats) -> float:
     scores = _normal_scores(_halves(draws))
     if not np.ptp(scores):
         return float(scores.size)
-    n = scores.shape[1]
-    means = scores.mean(axis=1, keepdims=True)
-    power = abs(np.fft.rfft(scores - means, 2 * n)) ** 2
-    covariance = np.fft.irfft(power.mean(axis=0))[:n] / n
-    rho = 1 - (covariance[0] * n / (n - 1) - covariance) / (covariance[0] + means.var(ddof=1))
-    rho[0] = 1.0
-    # Geyer's rule: sum the pairs of lags while they are positive, and let none exceed the last.
-    pairs = rho[: 2 * max(1, (n - 1) // 2)].reshape(-1, 2).sum(axis=1)
-    end = int(np.append(pairs[:-1] > 0, False).argmin())
-    last = rho[2 * end] if pairs[end] >= 0 else max(rho[2 * end], 0.0)
-    tau = 2 * np.minimum.accumulate(pairs[:end]).sum() - 1 + last
-    return float(scores.size / max(tau, 1 / math.log10(scores.size)))
+    time = _autocorrelation_time(_autocorrelations(scores))
+    shortest_time = 1 / math.log10(scores.size)
+    return scores.size / max(time, shortest_time)
 
 
 @dataclass(frozen=True)
@@ -88,10 +105,11 @@ class Diagnostics:
         for name, draws in kept.items():
             is_stuck = name not in may_rest and not np.ptp(draws, axis=1).all()
             sizes[name] = 0.0 if is_stuck else ess(draws)
-        return cls(n_chains, {name: r_hat(draws) for name, draws in kept.items()}, sizes)
+        r_hats = {name: r_hat(draws) for name, draws in kept.items()}
+        return cls(n_chains, r_hat=r_hats, ess=sizes)
 
     @property
-    def _apart(self) -> list[str]:
+    def _disagreeing(self) -> list[str]:
         names = (name for name, value in self.r_hat.items() if value > _LARGEST_R_HAT)
         return sorted(names, key=lambda name: -self.r_hat[name])
 
@@ -101,11 +119,15 @@ class Diagnostics:
 
     @property
     def settled(self) -> bool | None:
-        return not (self._apart or self._slow) if self.r_hat else None
+        if not self.r_hat:
+            return None
+        return not (self._disagreeing or self._slow)
 
     @property
     def chains_agree(self) -> bool | None:
-        return not self._apart if self.r_hat and self.n_chains > 1 else None
+        if not self.r_hat or self.n_chains == 1:
+            return None
+        return not self._disagreeing
 
     def warning(self, option: str) -> str | None:
         """`option` is the caller's name for the number of sweeps."""
@@ -117,13 +139,14 @@ class Diagnostics:
                 f"settled; fit again with a larger {option}"
             )
         stuck = [name for name, value in self.ess.items() if value == 0]
-        apart = [name for name in self._apart if name not in stuck]
+        apart = [name for name in self._disagreeing if name not in stuck]
         slow = [name for name in self._slow if name not in (*stuck, *apart)]
         found = []
         if stuck:
             found.append(f"{', '.join(stuck)} never moved")
         if apart:
-            found.append("R-hat of " + ", ".join(f"{n} {self.r_hat[n]:.2f}" for n in apart))
+            r_hats = ", ".join(f"{name} {self.r_hat[name]:.2f}" for name in apart)
+            found.append(f"R-hat of {r_hats}")
         if slow:
             sizes = ", ".join(f"{name} {self.ess[name]:.1f}" for name in slow)
             found.append(f"effective sample size of {sizes}")

@@ -14,6 +14,21 @@ from .seen_samples import SeenSamples
 from .settings import Settings
 
 
+def _telling_traces(fit: Fit) -> dict[str, Floats]:
+    """Without those that the settings fix."""
+    traces = {}
+    for i, name in enumerate(TRACED):
+        trace = fit.traces[:, :, i]
+        # A checkpoint from before a trace was added lacks its first sweeps.
+        if not np.isnan(trace[:, 0]).any():
+            traces[name] = trace.copy()
+    if not fit.settings.model.bursty:
+        del traces["tables"]
+    if fit.settings.eta != "infer":
+        del traces["eta"]
+    return traces
+
+
 @dataclass(frozen=True)
 class Fitted:
     """§6.2: r and the posterior mean of Φ at the last sweep, of the first chain alone.
@@ -42,17 +57,17 @@ class Fitted:
         state = fit.chains[0].state
         tables = state.tables_vk.sum(axis=0)
         eta = state.eta[0]
-        order = np.argsort(-tables, kind="stable")[: settings.factors or np.count_nonzero(tables)]
+        n_kept = settings.factors or np.count_nonzero(tables)
+        order = np.argsort(-tables, kind="stable")[:n_kept]
         phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
-        constant = {"tables": not settings.model.bursty, "eta": settings.eta != "infer"}
-        # A checkpoint from before a trace was added lacks its first sweeps.
-        traces = {
-            name: fit.traces[:, :, i].copy()
-            for i, name in enumerate(TRACED)
-            if not (constant.get(name) or np.isnan(fit.traces[:, 0, i]).any())
-        }
-        phi = np.ascontiguousarray(phi)
-        return cls(settings, covariates, phi, state.r[order], tables[order], traces)
+        return cls(
+            settings=settings,
+            covariates=covariates,
+            phi=np.ascontiguousarray(phi),
+            r=state.r[order],
+            tables=tables[order],
+            traces=_telling_traces(fit),
+        )
 
     @classmethod
     def of_dataset(cls, fit: Fit, data: Dataset) -> "Fitted":
@@ -103,8 +118,11 @@ class Fitted:
         """Whether the fit is known to have dropped some of its source's covariates."""
         if self.origin:
             return self.origin.width > len(self.covariates)
+        if self.names is not None:
+            return False
         ids = self.covariates
-        return self.names is None and bool(ids[-1] - min(ids[0], 1) >= len(ids))
+        first_id = min(ids[0], 1)
+        return bool(ids[-1] - first_id >= len(ids))
 
     @property
     def names(self) -> Labels | None:

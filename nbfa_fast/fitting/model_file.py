@@ -15,7 +15,7 @@ from .fitted import Fitted
 from .scoring import SCORE_SWEEPS
 from .seen_samples import SeenSamples
 from .settings import Settings
-from .storage import Arrays, entry, floats, integers, labels, opened, require, store
+from .storage import Arrays, entry, floats, integers, labels, opened, require, store, with_prefix
 
 _TRACE = "trace."
 _SUM_TOLERANCE = 1e-5  # of a factor's loadings, which someone may have stored as float32
@@ -53,7 +53,7 @@ def save_model(path: Path, model: Fitted, estimator: EstimatorState | None = Non
 
 
 def _traces(arrays: Arrays, settings: Settings) -> dict[str, Floats]:
-    stored = [name.removeprefix(_TRACE) for name in arrays if name.startswith(_TRACE)]
+    stored = with_prefix(arrays, _TRACE)
     needed = {"active_factors", "eta"} if settings.eta == "infer" else {"active_factors"}
     require(needed <= set(stored) <= set(TRACED), "its traces are not those of a fit")
     shape = (settings.chains, settings.iterations)
@@ -69,19 +69,27 @@ def _factors(header: dict[str, Any], arrays: Arrays) -> Fitted:
     r = floats(arrays, "r", (settings.factors,))
     require(0 < r.max(initial=0) < np.finfo(float).max / len(r), "r has an impossible value")
     phi = floats(arrays, "phi", (len(covariates), len(r)))
-    are_shares = (
-        0 < phi.min() <= phi.max() <= 1 and (abs(phi.sum(axis=0) - 1) < _SUM_TOLERANCE).all()
-    )
+    are_probabilities = 0 < phi.min() <= phi.max() <= 1
+    are_shares = are_probabilities and (abs(phi.sum(axis=0) - 1) < _SUM_TOLERANCE).all()
     require(are_shares, "a factor's loadings are not positive with the sum 1")
     tables = integers(arrays, "tables", r.shape)
     require(tables.any(), "no factor has a table")
-    return Fitted(settings, made_unique(covariates), phi, r, tables, _traces(arrays, settings))
+    return Fitted(
+        settings=settings,
+        covariates=made_unique(covariates),
+        phi=phi,
+        r=r,
+        tables=tables,
+        traces=_traces(arrays, settings),
+    )
 
 
 def _origin(header: dict[str, Any], model: Fitted) -> Origin:
     stored = entry(header, "origin", dict)
     origin = Origin(
-        entry(stored, "format", str), entry(stored, "first", int), entry(stored, "width", int)
+        format=entry(stored, "format", str),
+        first=entry(stored, "first", int),
+        width=entry(stored, "width", int),
     )
     ids = model.covariates
     is_valid = origin.first in (0, 1) and len(ids) <= origin.width <= LONGEST_AXIS
@@ -106,9 +114,9 @@ def _estimator_state(stored: dict[str, Any]) -> EstimatorState:
     if not stored:
         return EstimatorState()
     state = EstimatorState(
-        entry(stored, "transform_iter", int),
-        entry(stored, "named", bool),
-        entry(stored, "feature_type", str | None),
+        transform_iter=entry(stored, "transform_iter", int),
+        named=entry(stored, "named", bool),
+        feature_type=entry(stored, "feature_type", str | None),
     )
     require(0 < state.transform_iter < 2**62, "its transform_iter is not valid")
     return state

@@ -18,14 +18,14 @@ _FEWEST_EXPECTED_BREAKS = 20
 
 def _tables(model: Fitted) -> Floats:
     """(V,) ℓ_v·· of the fit."""
-    return np.round(sum(map(model.tables_of, range(len(model.r)))))
+    return np.round(sum(model.tables_of(k) for k in range(len(model.r))))
 
 
 def lies_within_fit(model: Fitted, data: SparseCounts) -> bool:
     """Whether the model was fitted to all these tokens. Each of their cells then had a table."""
     tables = _tables(model)
-    each = None if model.settings.model.bursty else data.count
-    fewest = np.bincount(data.covariate, each, data.n_covariates)
+    tables_per_cell = None if model.settings.model.bursty else data.count  # None counts 1
+    fewest = np.bincount(data.covariate, weights=tables_per_cell, minlength=data.n_covariates)
     if (fewest > tables).any():
         return False
     # Only the covariates that occur are counted, since a filter may have taken the others.
@@ -37,7 +37,7 @@ def lies_within_fit(model: Fitted, data: SparseCounts) -> bool:
 
 def covers_fit(model: Fitted, data: SparseCounts) -> bool:
     """Whether these tokens include all of the fit's. Each of its tables then has a token here."""
-    tokens = np.bincount(data.covariate, data.count, data.n_covariates)
+    tokens = np.bincount(data.covariate, weights=data.count, minlength=data.n_covariates)
     tables = _tables(model)
     shared = (tokens > 0) & (tables > 0)
     tokens = tokens[shared]
@@ -57,7 +57,7 @@ def lies_within(part: SparseCounts, whole: SparseCounts) -> bool:
     """
     if (whole.to_matrix() - part.to_matrix()).min() < 0:
         return False
-    alone = np.bincount(whole.sample, whole.count == 1, whole.n_samples)
+    alone = np.bincount(whole.sample, weights=whole.count == 1, minlength=whole.n_samples)
     new_cells = part.lengths[0] * alone / np.maximum(whole.lengths[0], 1)
     empty_cells = whole.n_covariates - np.diff(whole.cell_start)
     return bool(np.minimum(new_cells, empty_cells / 2).sum() >= _FEWEST_EXPECTED_BREAKS)

@@ -54,8 +54,9 @@ def _without_fitted_samples(
         return seen, unseen, []
     if not any(is_recognisable(whole, j, model.phi) for j in np.flatnonzero(~leaked).tolist()):
         raise InputError(_SEEN_ALREADY)  # the others are too short to tell, and none is surely new
-    others = sparse.diags_array(1.0 - leaked)
-    seen, unseen = (SparseCounts.from_matrix(x.to_matrix() @ others) for x in (seen, unseen))
+    keep_others = sparse.diags_array(np.where(leaked, 0.0, 1.0))
+    seen = SparseCounts.from_matrix(seen.to_matrix() @ keep_others)
+    unseen = SparseCounts.from_matrix(unseen.to_matrix() @ keep_others)
     return seen, unseen, [f"left out {leaked.sum():,} samples that the model was fitted to"]
 
 

@@ -1,48 +1,66 @@
-"""Progress and the time left, on standard error."""
+"""Messages, progress and the time left, on standard error."""
 
+import math
+import shutil
 import sys
 import time
 
+from tqdm import tqdm
+
 _SECONDS_BETWEEN_LINES = 10.0
+_CLEAR_LINE = "\r\033[K"
 
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def duration(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{minutes} min" if minutes < 90 else f"{minutes // 60} h {minutes % 60} min"
-
-
 class Progress:
-    """One line that is rewritten on a terminal, and a line every ten seconds in a log."""
+    """One line that is rewritten on a terminal, and a line every ten seconds in a log.
+
+    tqdm words the line, but does not print it: it would fill a log with carriage returns.
+    """
 
     def __init__(self, total: int, done: int = 0) -> None:
         self.total = total
         self.done = done
-        self.shown_at = -float("inf")
-        self.start = (time.monotonic(), done)
+        self._done_before = done
+        self._started_at = time.monotonic()
+        self._shown_at = -math.inf
 
-    def _print(self, line: str, now: float, keep: bool) -> None:
-        terminal = sys.stderr.isatty()
-        keep = keep or self.done == self.total
-        if keep or now > self.shown_at + (0.0 if terminal else _SECONDS_BETWEEN_LINES):
-            end = "" if terminal and not keep else "\n"
-            print("\r\033[K" * terminal + line, end=end, file=sys.stderr, flush=True)
-            self.shown_at = now
+    def _print(self, text: str, layout: str, *, keep: bool) -> None:
+        now = time.monotonic()
+        on_terminal = sys.stderr.isatty()
+        is_due = on_terminal or now > self._shown_at + _SECONDS_BETWEEN_LINES
+        if not (keep or is_due):
+            return
+        self._shown_at = now
+        is_rewritten = on_terminal and not keep
+        line = tqdm.format_meter(
+            n=self.done,
+            total=self.total,
+            elapsed=now - self._started_at,
+            # A line that wraps could not be cleared.
+            ncols=shutil.get_terminal_size().columns - 1 if is_rewritten else None,
+            prefix=text,
+            ascii=" =",
+            bar_format=layout,
+            initial=self._done_before,
+        )
+        if on_terminal:
+            line = _CLEAR_LINE + line
+        print(line, end="" if is_rewritten else "\n", file=sys.stderr, flush=True)
 
     def show(self, done: int, text: str) -> None:
         """For steps of like cost, from which the time left follows."""
         self.done = done
-        now = time.monotonic()
-        left = (now - self.start[0]) / max(done - self.start[1], 1) * (self.total - done)
-        self._print(text + f", about {duration(left)} left" * (done < self.total), now, False)
+        if done == self.total:
+            self._print(text, "{desc}", keep=True)
+        else:
+            self._print(text, "{desc} [{bar:20}] about {remaining} left", keep=False)
 
     def advance(self, text: str, *, keep: bool = False) -> None:
         """For one more task of any cost."""
-        self.done = self.done + 1
-        now = time.monotonic()
-        self._print(f"[{self.done}/{self.total}, {now - self.start[0]:.0f} s] {text}", now, keep)
+        self.done += 1
+        is_last = self.done == self.total
+        self._print(text, "[{n}/{total}, {elapsed}] {desc}", keep=keep or is_last)

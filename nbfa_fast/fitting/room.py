@@ -14,7 +14,8 @@ from nbfa_ref.types import STARTING_COUNT
 
 from .. import limits
 from ..counts import MOST_TOKENS, SparseCounts
-from .settings import Settings
+from .options import flag_of
+from .settings import Settings, default_burn_in
 
 # New values for some of the settings.
 Changes = dict[str, Any]
@@ -40,7 +41,7 @@ def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, bac
 
 def _listed_tables(data: SparseCounts, settings: Settings) -> int:
     """An estimate."""
-    if not settings.row.lists_tables(live_atoms=not (settings.factors or settings.new_atoms)):
+    if not settings.row.lists_tables(live_atoms=settings.has_live_atoms):
         return 0
     if not settings.model.bursty:
         return data.n_tokens
@@ -63,7 +64,7 @@ def _other_samplers(settings: Settings) -> Iterator[Changes]:
     yield {}
     for name in SAMPLERS[settings.model]:
         yield {"sampler": name}
-    if not settings.factors and not settings.new_atoms:
+    if settings.has_live_atoms:
         for name in SAMPLERS[settings.model]:
             yield {"sampler": name, "factors": settings.initial_factors}
     if not settings.model.bursty:  # all of its samplers visit each token
@@ -74,12 +75,14 @@ def _smaller_runs(settings: Settings) -> Iterator[Changes]:
     """Each adds a change to the last, from the most harmless on."""
     changes: Changes = {}
     yield changes
-    for name, value in [
-        ("backend", "fast"),
-        ("chains", 1),
-        ("iterations", min(settings.iterations, Settings.iterations)),
-        ("new_atoms", settings.new_atoms and min(settings.new_atoms, NewAtoms().count)),
-    ]:
+    modest = {
+        "backend": "fast",
+        "chains": 1,
+        "iterations": min(settings.iterations, Settings.iterations),
+    }
+    if settings.new_atoms:
+        modest["new_atoms"] = min(settings.new_atoms, NewAtoms().count)
+    for name, value in modest.items():
         changes = changes | {name: value}
         yield changes
 
@@ -97,7 +100,10 @@ def _remedy(data: SparseCounts, settings: Settings, room: float) -> Changes | No
         largest = bisect_right(sizes, False, key=lambda k: not fits(changes | {name: k}))
         return changes | {name: max(largest, 1)}
 
-    tries = [run | other for other in _other_samplers(settings) for run in _smaller_runs(settings)]
+    tries = []
+    for sampler in _other_samplers(settings):
+        for run in _smaller_runs(settings):
+            tries.append(run | sampler)
     found = next(filter(fits, tries), None)
     if found is None:
         found = next(filter(fits, map(with_most_factors, tries)), None)
@@ -109,20 +115,20 @@ def _remedy(data: SparseCounts, settings: Settings, room: float) -> Changes | No
             found = others
     iterations = found.get("iterations", settings.iterations)
     if iterations < settings.iterations:  # and the rest of the schedule must still keep a sweep
-        if settings.burn_in != settings.iterations // 2:
-            found = found | {"burn_in": min(settings.burn_in, iterations // 2)}
+        if settings.burn_in != default_burn_in(settings.iterations):
+            found = found | {"burn_in": min(settings.burn_in, default_burn_in(iterations))}
         found = found | {"thin": min(settings.thin, iterations // 10)}
     return {name: value for name, value in found.items() if value != getattr(settings, name)}
 
 
-def as_flags(changes: Changes) -> str:
-    return " ".join(f"--{name.replace('_', '-')} {value}" for name, value in changes.items())
+def _as_flags(changes: Changes) -> str:
+    return " ".join(f"{flag_of(name)} {value}" for name, value in changes.items())
 
 
 def require_room(
-    data: SparseCounts, settings: Settings, spelt: Callable[[Changes], str] = as_flags
+    data: SparseCounts, settings: Settings, spell: Callable[[Changes], str] = _as_flags
 ) -> None:
-    """`spelt` words the advice for the caller's users."""
+    """`spell` words the advice for the caller's users."""
     needed = _bytes_for_fit(data, settings)
     memory = limits.memory_bytes()
     if needed <= memory:
@@ -137,15 +143,13 @@ def require_room(
         )
     advice = []
     if remedy := _remedy(data, settings, _ADVISED_SHARE * memory):
-        advice.append(f"it has room with {spelt(remedy)}")
+        advice.append(f"it has room with {spell(remedy)}")
     n_seen = len(np.unique(data.covariate))
-    if (
-        n_seen < data.n_covariates
-        and _bytes_for_fit(replace(data, n_covariates=n_seen), settings) <= _ADVISED_SHARE * memory
-    ):
-        n_unseen = data.n_covariates - n_seen
+    n_unseen = data.n_covariates - n_seen
+    needed_for_seen = _bytes_for_fit(replace(data, n_covariates=n_seen), settings)
+    if n_unseen and needed_for_seen <= _ADVISED_SHARE * memory:
         advice.append(f"it has room without the {n_unseen:,} unseen covariates")
-        if spelt is as_flags:
+        if spell is _as_flags:
             advice[-1] += " (--min-samples 1)"
     if not advice:
         advice.append("no option makes it small enough, so fit fewer samples or covariates")

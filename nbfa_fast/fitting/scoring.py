@@ -33,7 +33,7 @@ def score(
     data: SparseCounts,
     n_sweeps: int,
     threads: int = 1,
-    progress: Callable[[int], object] = id,
+    progress: Callable[[int], object] | None = None,
 ) -> Scores:
     """A sample's draws follow from the seed and its own counts, whatever is scored with it."""
     settings = model.settings
@@ -41,13 +41,13 @@ def score(
     hyper = model.settings.hyper
     if data.n_covariates != len(model.phi):
         raise ValueError(f"the model has {len(model.phi)} covariates, not {data.n_covariates}")
-    prior = SamplePrior(hyper.p.a, hyper.p.b, hyper.c.shape, hyper.c.rate)
+    prior = SamplePrior(a=hyper.p.a, b=hyper.p.b, shape=hyper.c.shape, rate=hyper.c.rate)
     # These are exact for DCMLDA, and for an empty sample.
     rates = np.tile(r, (data.n_samples, 1))
-    scores = Scores(rates / r.sum(), rates, np.ones(data.n_samples))
+    scores = Scores(shares=rates / r.sum(), rates=rates, own=np.ones(data.n_samples))
 
     def score_one(j: int) -> None:
-        cells = slice(*data.cell_start[j : j + 2])
+        cells = data.cells_of(j)
         covariates = data.covariate[cells]
         counts = data.count[cells]
         key = int.from_bytes(sample_hash(data, j))
@@ -61,7 +61,8 @@ def score(
             for start in range(0, data.n_samples, _SAMPLES_PER_BATCH):
                 batch = range(start, min(start + _SAMPLES_PER_BATCH, data.n_samples))
                 map_blocks(score_one, [j for j in batch if data.lengths[0, j]])
-                progress(batch.stop)
+                if progress:
+                    progress(batch.stop)
     if not settings.model.bursty:
         scores.own[:] = 0.0
     return scores
@@ -71,7 +72,7 @@ def perplexity(model: Fitted, scores: Scores, seen: SparseCounts, unseen: Sparse
     """Of the `unseen` counts of the samples whose `seen` counts gave the scores."""
     at_cells = np.empty(len(unseen.count))
     for j in range(unseen.n_samples):
-        cells = slice(*unseen.cell_start[j : j + 2])
+        cells = unseen.cells_of(j)
         at_cells[cells] = model.phi[unseen.covariate[cells]] @ scores.rates[j]
     if len(at_cells):
         at_cells += scores.own[unseen.sample] * seen.to_matrix()[unseen.covariate, unseen.sample]

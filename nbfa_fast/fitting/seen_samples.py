@@ -21,7 +21,7 @@ _EM_STEPS = 3
 
 def sample_hash(data: SparseCounts, j: int) -> bytes:
     """It follows from sample j's own counts alone."""
-    cells = slice(*data.cell_start[j : j + 2])
+    cells = data.cells_of(j)
     both = np.append(data.covariate[cells], data.count[cells])
     return hashlib.sha256(both.astype("<i8").data).digest()
 
@@ -40,11 +40,13 @@ def _digest_of_all(data: SparseCounts) -> str:
 
 def _bits(data: SparseCounts, j: int, phi: Floats) -> float:
     """Sample j's information, given its length and the mixture of the factors that suits it."""
-    cells = slice(*data.cell_start[j : j + 2])
+    cells = data.cells_of(j)
     counts = data.count[cells]
     loadings = phi[data.covariate[cells]]
+    if not len(counts):
+        return 0.0
     mixture = np.full(phi.shape[1], 1 / phi.shape[1])
-    for _ in range(_EM_STEPS if len(counts) else 0):
+    for _ in range(_EM_STEPS):
         mixture *= (counts / (loadings @ mixture)) @ loadings / counts.sum()
     log_orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum()
     return float(-(log_orders + counts @ np.log(loadings @ mixture)) / math.log(2))

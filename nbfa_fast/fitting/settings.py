@@ -135,6 +135,11 @@ class Settings(Schedule):
         return SAMPLERS[self.model][self.sampler]
 
     @property
+    def has_live_atoms(self) -> bool:
+        """Whether K adapts exactly."""
+        return not (self.factors or self.new_atoms)
+
+    @property
     def hyper(self) -> Hyperparameters:
         adaptive = LiveAtoms() if self.new_atoms is None else NewAtoms(self.new_atoms)
         return Hyperparameters(
@@ -144,4 +149,7 @@ class Settings(Schedule):
 
     def starting_factors(self, number: int) -> int:
         """Chains start apart, or their agreement would show little."""
-        return self.factors or max(1, self.initial_factors * (4, 1, 2, 3)[number % 4] // 4)
+        if self.factors:
+            return self.factors
+        quarters = (4, 1, 2, 3)[number % 4]
+        return max(1, self.initial_factors * quarters // 4)

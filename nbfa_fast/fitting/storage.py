@@ -74,6 +74,15 @@ def labels(mapping: Mapping[str, Any], name: str) -> Labels:
     return np.array(values)
 
 
+def with_prefix(arrays: Arrays, prefix: str) -> Arrays:
+    """Those whose names start so, under the rest of their names."""
+    return {
+        name.removeprefix(prefix): array
+        for name, array in arrays.items()
+        if name.startswith(prefix)
+    }
+
+
 def _array(arrays: Arrays, name: str, shape: tuple[int | None, ...], kinds: str) -> NDArray[Any]:
     require(name in arrays, f"it lacks the array {name}")
     array = arrays[name]

@@ -23,7 +23,7 @@ def _needed_parts(settings: Settings, has_begun: bool) -> set[str]:
     if not has_begun:
         return needed
     needed |= {*_TABLE_SUMS, *(row.carries & {"theta_total"})}
-    if "atoms" in row.carries and not (settings.factors or settings.new_atoms):
+    if "atoms" in row.carries and settings.has_live_atoms:
         needed.add("live")
         if row.lists_tables(live_atoms=True):
             needed |= {"table_cell", "table_factor"}
@@ -67,7 +67,8 @@ def _checked_parts(parts: Arrays, train: SparseCounts) -> Arrays:
             checked[name] = floats(parts, name, float_shapes[name], negative=name == "log1m_p")
         elif name in integer_shapes_and_ends:
             kind = np.int32 if name.startswith("table_") else np.int64
-            checked[name] = integers(parts, name, *integer_shapes_and_ends[name]).astype(kind)
+            shape, end = integer_shapes_and_ends[name]
+            checked[name] = integers(parts, name, shape, below=end).astype(kind)
         elif name == "live":
             is_mask = array.dtype == bool and array.shape == (n_factors,)
             require(is_mask and not array[-1], "live is not valid")  # the last is the small atoms
@@ -108,7 +109,7 @@ def _require_rates(state: State, train: SparseCounts) -> None:
     require((abs(state.phi.sum(axis=0) - 1) < 1e-6).all(), "a factor's loadings do not sum to 1")
     for j in range(train.n_samples):
         scores = state.theta[j] if state.theta.size else state.r
-        covariates = train.covariate[slice(*train.cell_start[j : j + 2])]
+        covariates = train.covariate[train.cells_of(j)]
         require((state.phi[covariates] @ scores).all(), "it gives a count the rate 0")
 
 

@@ -44,9 +44,8 @@ class Input:
 
 def _from_counts(data: Dataset) -> Any:
     cells = require_anndata().AnnData(sparse.csr_matrix(data.matrix))
-    cells.obs_names, cells.var_names = (
-        made_unique(as_names(labels)) for labels in (data.samples, data.covariates)
-    )
+    cells.obs_names = made_unique(as_names(data.samples))
+    cells.var_names = made_unique(as_names(data.covariates))
     if data.covariate_ids is not None:
         cells.var["gene_ids"] = data.covariate_ids
     return cells
@@ -54,23 +53,31 @@ def _from_counts(data: Dataset) -> Any:
 
 def _reopened(source: Input) -> tuple[Any, Any]:
     """With samples as obs; and its part whose var are the covariates, which may be its raw."""
-    plain = import_extra("h5py", "h5ad").is_hdf5(source.path)
-    cells = require_anndata().read_h5ad(
-        source.path if plain else io.BytesIO(read_bytes(source.path))
-    )
+    is_compressed = not import_extra("h5py", "h5ad").is_hdf5(source.path)
+    file = io.BytesIO(read_bytes(source.path)) if is_compressed else source.path
+    cells = require_anndata().read_h5ad(file)
     from_raw = source.layer == "raw" and "raw" not in cells.layers
     if "samples from var" in source.data.source:
-        cells = (cells.raw.to_adata() if from_raw else cells).T
-        return cells, cells
-    return cells, cells.raw if from_raw else cells
+        if from_raw:
+            cells = cells.raw.to_adata()
+        turned = cells.T
+        return turned, turned
+    if from_raw:
+        return cells, cells.raw
+    return cells, cells
 
 
-def _put_loadings(holder: Any, phi: Floats, at: Counts) -> None:
-    """`at` is the row of each of the model's covariates, or -1."""
+def _put_loadings(holder: Any, phi: Floats, found: Counts, rows: Counts) -> None:
+    """`found` leads from the model's covariates to the data's, and `rows` on to the holder's.
+
+    Either has -1 for a covariate that is not there.
+    """
+    rows = np.where(found >= 0, rows[found], -1)
+    is_held = rows >= 0
     loadings = np.zeros((holder.n_vars, phi.shape[1]))
     fitted = np.zeros(holder.n_vars, bool)
-    loadings[at[at >= 0]] = phi[at >= 0]
-    fitted[at[at >= 0]] = True
+    loadings[rows[is_held]] = phi[is_held]
+    fitted[rows[is_held]] = True
     holder.varm["nbfa_loadings"] = loadings
     holder.var["nbfa_fitted"] = fitted
 
@@ -80,15 +87,16 @@ def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | Non
     in_holder = np.arange(len(data.covariates))
     if data.source.startswith("h5ad") and source.path.is_file():
         cells, holder = _reopened(source)
-        in_holder = in_holder if data.places is None else data.places
+        if data.places is not None:
+            in_holder = data.places
     else:
-        cells = holder = _from_counts(data)
+        cells = _from_counts(data)
+        holder = cells
     if cells.n_obs != len(data.samples) or holder.n_vars <= in_holder[-1]:
         raise InputError(f"{source.path} no longer holds the counts that were read from it")
-    for part in {id(x): x for x in (holder, cells)}.values():
-        # X often has fewer genes than raw.
-        rows = in_holder if part is holder else places(data.covariates, as_names(part.var_names))
-        _put_loadings(part, model.phi, np.where(found >= 0, rows[found], -1))
+    _put_loadings(holder, model.phi, found, in_holder)
+    if holder is not cells:  # X often has fewer genes than raw
+        _put_loadings(cells, model.phi, found, places(data.covariates, as_names(cells.var_names)))
     cells.obsm.pop("X_nbfa", None)  # an earlier fit's would not match these loadings
     if scores is not None:
         cells.obsm["X_nbfa"] = scores

@@ -25,9 +25,12 @@ class Factor:
     distinctive: Counts
 
     def summary(self, model: Fitted) -> dict[str, Any]:
-        lists = {"likeliest": self.likeliest, "distinctive": self.distinctive}
-        names = {key: model.covariates[top[:_IN_A_SUMMARY]].tolist() for key, top in lists.items()}
-        return {"factor": self.number, "share": self.share, **names}
+        return {
+            "factor": self.number,
+            "share": self.share,
+            "likeliest": model.covariates[self.likeliest[:_IN_A_SUMMARY]].tolist(),
+            "distinctive": model.covariates[self.distinctive[:_IN_A_SUMMARY]].tolist(),
+        }
 
 
 def _by_relevance(phi: Floats, mean_phi: Floats, among: Counts) -> Counts:
@@ -42,7 +45,8 @@ def ranked_factors(model: Fitted) -> list[Factor]:
         phi = model.phi[:, k]
         # Smoothing alone would give a rare covariate a high lift in every small factor.
         held = np.flatnonzero(model.tables_of(k) > 0.5)
-        factors.append(Factor(k, shares[k], likeliest, _by_relevance(phi, model.mean_phi, held)))
+        distinctive = _by_relevance(phi, model.mean_phi, held)
+        factors.append(Factor(k, shares[k], likeliest, distinctive))
     return factors
 
 

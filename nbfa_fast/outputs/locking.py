@@ -4,8 +4,10 @@ import os
 import secrets
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from filelock import lock_descriptor
 
 from ..limits import InputError
 
@@ -23,23 +25,11 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {cause}; choose another with --out") from None
 
 
-def _lock(folder: Path, held: ExitStack) -> None:
-    """The system lifts the lock however the process ends, and leaves no file behind."""
+def _open_to_lock(folder: Path) -> int:
+    """The folder itself where that is possible, so that no file is left however the run ends."""
     if sys.platform == "win32":
-        import msvcrt
-
-        try:
-            descriptor = os.open(folder / ".nbfa.lock", os.O_CREAT | os.O_RDWR | os.O_TEMPORARY)
-            held.callback(os.close, descriptor)
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError:
-            raise BlockingIOError from None
-    else:
-        import fcntl
-
-        descriptor = os.open(folder, os.O_RDONLY)
-        held.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.open(folder / ".nbfa.lock", os.O_CREAT | os.O_RDWR | os.O_TEMPORARY)
+    return os.open(folder, os.O_RDONLY)
 
 
 @contextmanager
@@ -47,10 +37,9 @@ def alone_in(folder: Path) -> Iterator[None]:
     """Prepares the folder and holds it: two runs would each drop the other's results."""
     prepare_folder(folder)
     with ExitStack() as held:
-        try:
-            _lock(folder, held)
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {folder}") from None
-        except (ImportError, OSError):
-            pass  # a system, or a network file system, may have no locks
+        with suppress(OSError):  # a system, or a network file system, may have no locks
+            descriptor = _open_to_lock(folder)
+            held.callback(os.close, descriptor)  # which lifts the lock
+            if not lock_descriptor(descriptor, blocking=False):
+                raise InputError(f"another run is writing to {folder}")
         yield

@@ -39,7 +39,9 @@ _SHOWN_AS_IT_IS = re.compile(r"(?!-0\Z|-?0\.0000)(?=.{1,11}\Z)-?(0|[1-9][0-9]*)(
 
 def as_text(name: str) -> str:
     """To undo it, drop one leading apostrophe."""
-    return f"'{name}" if _AT_RISK.fullmatch(name) and not _SHOWN_AS_IT_IS.fullmatch(name) else name
+    if _AT_RISK.fullmatch(name) and not _SHOWN_AS_IT_IS.fullmatch(name):
+        return f"'{name}"
+    return name
 
 
 def print_csv(file: TextIO, rows: Rows, *, exact: bool, newline: str = "\n") -> set[str]:
@@ -47,9 +49,11 @@ def print_csv(file: TextIO, rows: Rows, *, exact: bool, newline: str = "\n") -> 
     marked = set()
 
     def cell(value: object) -> object:
-        if exact or not isinstance(value, str) or (text := as_text(value)) == value:
+        if exact or not isinstance(value, str):
             return value
-        marked.add(value)
+        text = as_text(value)
+        if text != value:
+            marked.add(value)
         return text
 
     # All names are quoted, so that none is split where the list separator is a semicolon.

@@ -145,7 +145,8 @@ def read_counts(
         keep=_patterns(keep),
     )
     for option, choices in _CHOICES.items():
-        if (given := getattr(request, option)) not in (None, *choices):
+        given = getattr(request, option)
+        if given not in (None, *choices):
             raise InputError(
                 f"{option} must be one of {', '.join(map(str, choices))}, got {given!r}"
             )

@@ -41,7 +41,8 @@ def _choose(arrays: Mapping[str, Any], variable: str | None) -> str:
     found = [name for name, shape in shapes.items() if min(shape) > 1]
     if all(_is_numeric(arrays.get(name)) for name in _TOKENS.split(",")):
         found.append(_TOKENS)
-    found = found or [name for name in shapes if max(shapes[name]) > 1] or list(shapes)
+    vectors = [name for name, shape in shapes.items() if max(shape) > 1]
+    found = found or vectors or list(shapes)
     if not found:
         raise InputError(f"it holds no numeric matrix, only {held}; save the counts as one")
     if len(found) > 1:
@@ -115,10 +116,8 @@ def read_npz(raw: bytes, request: Request) -> Grid:
                     arrays[name] = None
         if arrays.keys() >= {"format", "shape", "data"}:
             return _sparse_npz(arrays, raw, request)
-    if arrays.keys() >= {"schema_version", "counts", "phi"} and request.variable in (
-        None,
-        "counts",
-    ):
+    is_simulation = arrays.keys() >= {"schema_version", "counts", "phi"}
+    if is_simulation and request.variable in (None, "counts"):
         return Grid(arrays["counts"], "counts of nbfa simulate", first=0, samples_in_rows=False)
     return choose_grid(arrays, "npz", request)
 

@@ -18,15 +18,19 @@ def _grid(matrix: Any, observations: Labels, samples: Labels) -> Grid:
     return Grid(matrix, "BIOM", axes, observations, samples, samples_in_rows=False)
 
 
+def _ids(entries: list[dict[str, Any]]) -> Labels:
+    return as_names(np.ravel(entry["id"])[0] for entry in entries)
+
+
 def read_biom_json(text: bytes) -> Grid:
     with parsing("BIOM"):
         table = json.loads(text)
         if not table.keys() >= {"rows", "columns", "data"}:
             raise InputError("it is JSON, but not BIOM: it lacks rows, columns or data")
-        rows, columns = (
-            as_names(np.ravel(one["id"])[0] for one in table[key]) for key in ("rows", "columns")
-        )
-        require_shape(shape := (len(rows), len(columns)))
+        rows = _ids(table["rows"])
+        columns = _ids(table["columns"])
+        shape = (len(rows), len(columns))
+        require_shape(shape)
         if tuple(table.get("shape", shape)) != shape:
             raise ValueError(f"it names {shape} rows and columns, against its shape")
         data = np.array(table["data"])
@@ -35,15 +39,12 @@ def read_biom_json(text: bytes) -> Grid:
         if table["matrix_type"] == "dense":
             return _grid(data.reshape(shape) if data.ndim == 1 else data, rows, columns)
         row, column, count = data.reshape(len(data), 3).T
-        if not (
-            np.isfinite(data[..., :2]).all() and (data[..., :2] == np.floor(data[..., :2])).all()
-        ):
+        places = data[..., :2]
+        if not (np.isfinite(places).all() and (places == np.floor(places)).all()):
             raise ValueError("an entry's place is no whole number")
-        places = (
-            np.clip(place, -1, size).astype(np.int64)
-            for place, size in zip((row, column), shape, strict=True)
-        )
-        return _grid(sparse.coo_array((count, tuple(places)), shape), rows, columns)
+        row = np.clip(row, -1, len(rows)).astype(np.int64)
+        column = np.clip(column, -1, len(columns)).astype(np.int64)
+        return _grid(sparse.coo_array((count, (row, column)), shape), rows, columns)
 
 
 def is_biom(file: Any) -> bool:
@@ -53,10 +54,9 @@ def is_biom(file: Any) -> bool:
 def read_biom_hdf5(file: Any) -> Grid:
     rows = hdf5.strings(file["observation/ids"])
     columns = hdf5.strings(file["sample/ids"])
-    first, second = (
-        hdf5.array(file[f"{axis}/matrix/data"]).sum() for axis in ("observation", "sample")
-    )
-    if not np.isclose(first, second, equal_nan=True):
+    by_observation = hdf5.array(file["observation/matrix/data"]).sum()
+    by_sample = hdf5.array(file["sample/matrix/data"]).sum()
+    if not np.isclose(by_observation, by_sample, equal_nan=True):
         raise ValueError("its two copies of the matrix differ")
     parts = [file[f"sample/matrix/{name}"] for name in ("data", "indices", "indptr")]
     return _grid(hdf5.compressed(sparse.csc_array, parts, (len(rows), len(columns))), rows, columns)

@@ -47,9 +47,9 @@ def read_loom(file: Any, request: Request) -> Grid:
     return Grid(
         sparse.vstack(parts),
         "loom" if layer is None else f"loom, layer {quoted(layer)}",
-        ("genes", "cells"),
-        ids if names is None else names,
-        _first_of(cells, "cellid", "obs_names", "cell_id", "cell_names", "barcode"),
+        axes=("genes", "cells"),
+        rows=ids if names is None else names,
+        columns=_first_of(cells, "cellid", "obs_names", "cell_id", "cell_names", "barcode"),
         samples_in_rows=False,
         layer=layer,
         feature_ids=ids,

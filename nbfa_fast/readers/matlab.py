@@ -39,8 +39,9 @@ def is_matlab(raw: bytes) -> bool:
 def _with_fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     yield name, value
     is_struct = type(value) is np.ndarray and value.size == 1 and value.dtype.names
-    for field in value.dtype.names if is_struct and name.count(".") < _DEEPEST_STRUCT else ():
-        yield from _with_fields(f"{name}.{field}", value.flat[0][field])
+    if is_struct and name.count(".") < _DEEPEST_STRUCT:
+        for field in value.dtype.names:
+            yield from _with_fields(f"{name}.{field}", value.flat[0][field])
 
 
 def _up_to_format_7(raw: bytes) -> dict[str, Any]:
@@ -49,7 +50,10 @@ def _up_to_format_7(raw: bytes) -> dict[str, Any]:
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
     if "None" in named:
         named["an object"] = named.pop("None")
-    return dict(pair for item in named.items() for pair in _with_fields(*item))
+    with_fields: dict[str, Any] = {}
+    for name, value in named.items():
+        with_fields.update(_with_fields(name, value))
+    return with_fields
 
 
 def _class_of(node: Any) -> str:

@@ -82,9 +82,11 @@ def _features(columns: list[Labels], header: list[str]) -> NameList:
     return NameList(as_names(names), first, types)
 
 
-def read_name_list(path: Path, sizes: tuple[int, ...], features: bool, ask: Request) -> NameList:
+def read_name_list(
+    path: Path, sizes: tuple[int, ...], features: bool, request: Request
+) -> NameList:
     """One that should have one of these sizes. It may have a header, and further columns."""
-    lines = _lines(path, read_bytes(path), ask)
+    lines = _lines(path, read_bytes(path), request)
     delimiter = _delimiter(lines, path)
     rows = [_cells(line, delimiter) for line in lines if line.strip()]
     if not rows:

@@ -115,7 +115,8 @@ def spelt_one_way(names: Labels, request: Request) -> Labels:
         if look not in chosen or name == look:
             chosen[look] = name
     spelt = as_names(chosen[look] for look in looks)
-    if (changed := np.flatnonzero(spelt != names)).size:
+    changed = np.flatnonzero(spelt != names)
+    if changed.size:
         pair = f"{names[changed[0]][:40]!a} and {spelt[changed[0]][:40]!a}"
         request.notes.append(f"names that differ only in what cannot be seen are one name: {pair}")
     return spelt

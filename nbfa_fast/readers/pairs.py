@@ -103,7 +103,8 @@ def read_svmlight(text: bytes, request: Request) -> Grid:
     lines = list(numbered_lines(text, "#"))
     # The Extreme Classification Repository begins with the samples, features and labels.
     sizes = re.fullmatch(r"([0-9]{1,12}) ([0-9]{1,8}) [0-9]+", lines[0][1]) if lines else None
-    matrix = _matrix((n, _svmlight_pairs(n, line)) for n, line in lines[bool(sizes) :])
+    body = lines[1:] if sizes else lines
+    matrix = _matrix((number, _svmlight_pairs(number, line)) for number, line in body)
     if sizes and (matrix.shape[0] != int(sizes[1]) or matrix.shape[1] > int(sizes[2])):
         raise InputError(f"it is truncated, or its first line is wrong: {quoted(sizes[0])}")
     first = 0 if sizes else _first_id(matrix, request)

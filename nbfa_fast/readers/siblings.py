@@ -97,7 +97,7 @@ def _siblings(matrix: Path) -> list[Sibling]:
 
 
 def _best(
-    own: list[Sibling], sizes: tuple[int, ...], shape: str, ask: Request
+    own: list[Sibling], sizes: tuple[int, ...], shape: str, request: Request
 ) -> tuple[Sibling, NameList] | None:
     """Of the lists for one side, the best that has one of these sizes."""
     for one in [one for one in own if one.distance == own[0].distance][:4]:
@@ -105,7 +105,7 @@ def _best(
         if one.distance == _OTHERWISE and len(rivals) > 1:
             continue
         try:
-            names = read_name_list(one.path, sizes, _SIDES[one.word] != SAMPLE, ask)
+            names = read_name_list(one.path, sizes, _SIDES[one.word] != SAMPLE, request)
             if len(names.names) in sizes:
                 return one, names
             misfit = f"has names for {len(names.names):,}, but the matrix has {shape}"
@@ -113,35 +113,37 @@ def _best(
             misfit = f"cannot be read: {error}"
         if one == own[0] and one.distance == _ALIKE and one.word in ("barcode", "feature", "gene"):
             raise InputError(f"{quoted(one.path.name)} {misfit}; {_ALONE}")
-        ask.notes.append(f"{quoted(one.path.name)} {misfit}; it is not used")
+        request.notes.append(f"{quoted(one.path.name)} {misfit}; it is not used")
     return None
 
 
-def _lists(siblings: list[Sibling], shape: tuple[int, int], ask: Request) -> dict[str, NameList]:
+def _lists(
+    siblings: list[Sibling], shape: tuple[int, int], request: Request
+) -> dict[str, NameList]:
     sizes = {SAMPLE: shape, COVARIATE: shape, ROW: shape[:1], COLUMN: shape[1:]}
     found = {}
     for side in sizes:
         own = [one for one in siblings if _SIDES[one.word] == side]
-        best = _best(own, sizes[side], f"{shape[0]:,} rows and {shape[1]:,} columns", ask)
+        best = _best(own, sizes[side], f"{shape[0]:,} rows and {shape[1]:,} columns", request)
         if best:
             found[side] = best
         if found.keys() >= {SAMPLE, COVARIATE}:
             break
     files = listed(one.path.name for one, _ in found.values())
     if [one.distance for one, _ in found.values()] == [_OTHERWISE]:  # such as a list of stop words
-        ask.notes.append(f"{files} fits the matrix, but is named otherwise; see --vocabulary")
+        request.notes.append(f"{files} fits the matrix, but is named otherwise; see --vocabulary")
         return {}
     if found:
-        ask.notes.append(f"the names are from {files}")
+        request.notes.append(f"the names are from {files}")
     return {side: names for side, (_, names) in found.items()}
 
 
-def _in_rows(lists: dict[str, NameList], shape: tuple[int, int], ask: Request) -> bool | None:
+def _in_rows(lists: dict[str, NameList], shape: tuple[int, int], request: Request) -> bool | None:
     """Whether the samples are the rows. None if the matrix is square, and does not tell."""
     lengths = {side: len(lists[side].names) for side in (SAMPLE, COVARIATE) if side in lists}
     if not lengths:
         names = {side: one.names if one.ids is None else one.ids for side, one in lists.items()}
-        return samples_in_rows("", names.get(ROW), names.get(COLUMN), ask)
+        return samples_in_rows("", names.get(ROW), names.get(COLUMN), request)
     if len(lengths) == 2 and sorted(lengths.values()) != sorted(shape):
         raise InputError(
             f"a matrix of {shape[0]:,} rows and {shape[1]:,} columns has names for "

@@ -83,7 +83,8 @@ def _by_scipy(text: bytes, top: int, sizes: list[int]) -> sparse.coo_array | Non
 def _coordinates(text: bytes, top: int, sizes: list[int], width: int = 3) -> sparse.coo_array:
     shape = (sizes[0], sizes[1])
     require_filled(shape, sizes[2])
-    if width == 3 and (matrix := _by_scipy(text, top, sizes)) is not None:
+    matrix = _by_scipy(text, top, sizes) if width == 3 else None
+    if matrix is not None:
         return matrix
     entries = _entries(text, top, sizes[2], width)
     places = entries[:, :2]
@@ -110,7 +111,8 @@ def read_matrix_market(text: bytes) -> Grid:
     _, first = next(numbered_lines(text), (0, ""))
     if not first:
         raise InputError("the matrix is empty: the file holds nothing")
-    if not (banner := _BANNER.fullmatch(first.lower())):
+    banner = _BANNER.fullmatch(first.lower())
+    if not banner:
         raise InputError(f"expected a real, general or symmetric matrix, found {quoted(first)}")
     dense = banner[1] == "array"
     symmetric = banner[3] == "symmetric"
@@ -131,7 +133,10 @@ def read_matrix_market(text: bytes) -> Grid:
 
 def read_uci(text: bytes) -> Grid:
     lines = _below(text, 0)
-    found = [_sizes(lines, name) for name in ("documents", "words", "entries")]
-    matrix = _coordinates(text, found[-1][0], [size for _, (size,) in found])
+    sizes = []
+    for name in ("documents", "words", "entries"):
+        top, size = _sizes(lines, name)
+        sizes += size
+    matrix = _coordinates(text, top, sizes)
     # A copy of the vocabulary of KOS has a stray last line.
     return Grid(matrix, "UCI bag of words", ("documents", "words"), spare_names="unused")

@@ -14,8 +14,19 @@ from .reading import add_file
 from .sampler_arguments import add_model, add_sampler, add_schedule, add_seed, eta, model, registry
 from .values import option
 
-BENCH_STUDIES = "peers threads updates memory start-up growth reference mixing".split()  # noqa: SIM905
-BENCH_STUDIES += ["exact", "perplexity", "reading"]
+BENCH_STUDIES = [
+    "peers",
+    "threads",
+    "updates",
+    "memory",
+    "start-up",
+    "growth",
+    "reference",
+    "mixing",
+    "exact",
+    "perplexity",
+    "reading",
+]
 REPORT_FOLDER = Path("nbfa-report")
 
 
@@ -30,14 +41,15 @@ class BadCommandLine(SystemExit):
 class _Parser(argparse.ArgumentParser):
     """It adds its options when they are needed, so that `nbfa --help` waits for no import."""
 
-    def __init__(self, add_options: Callable[[Any], object] = id, **options: Any) -> None:
+    def __init__(self, add_options: Callable[[Any], object] | None = None, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, **options)
-        self._pending = [add_options]
+        self._add_options = add_options
 
     def parse_known_args(self, *arguments: Any, **options: Any) -> Any:
-        while self._pending:
-            self._pending.pop()(self)
+        if self._add_options:
+            self._add_options(self)
+            self._add_options = None
         return super().parse_known_args(*arguments, **options)
 
     def error(self, message: str) -> NoReturn:
@@ -90,14 +102,8 @@ def _add_subjects(parser: Any, action: str = "store") -> None:
 
 
 def _add_timeout(parser: Any) -> None:
-    option(
-        parser,
-        "--timeout",
-        values.positive,
-        None,
-        "S",
-        "seconds to wait for a reply (default: 120)",
-    )
+    about = "seconds to wait for a reply (default: 120)"
+    option(parser, "--timeout", values.positive, None, "S", about)
 
 
 def _add_verify(parser: argparse.ArgumentParser) -> None:

@@ -34,14 +34,24 @@ from .verify import hand_in
 
 _OURS = ("sampler", "backend", "threads")
 _REPEATED = (
-    *("model", *_OURS, "eta", "factors", "initial_factors", "new_atoms", "train_fraction"),
-    *("iterations", "subject", "command", "timeout"),
+    "model",
+    *_OURS,
+    "eta",
+    "factors",
+    "initial_factors",
+    "new_atoms",
+    "train_fraction",
+    "iterations",
+    "subject",
+    "command",
+    "timeout",
 )
 
 
 def _settings(options: Namespace, ours: bool) -> Settings:
     require_one_truncation(options.factors, options.new_atoms)
-    if not ours and (given := given_flags(options, _OURS)):
+    given = given_flags(options, _OURS)
+    if given and not ours:
         raise UsageError(f"{given[0]} is for our own samplers, and not for a subject")
     model = options.model or HGNBP
     return Settings(
@@ -52,7 +62,10 @@ def _settings(options: Namespace, ours: bool) -> Settings:
         burn_in=0,
         initial_factors=options.initial_factors or Settings.initial_factors,
         train_fraction=options.train_fraction or 1.0,
-        **{name: getattr(options, name) for name in ("eta", "factors", "new_atoms", "seed")},
+        eta=options.eta,
+        factors=options.factors,
+        new_atoms=options.new_atoms,
+        seed=options.seed,
     )
 
 
@@ -91,9 +104,8 @@ def run(options: Namespace) -> int:
         progress.show(done, f"audited {done}/{settings.iterations} sweeps")
 
     if not command:
-        return hand_in(
-            audit_own(data.counts, settings, options.threads or 1, report, show), options.out
-        )
+        report = audit_own(data.counts, settings, options.threads or 1, report, show)
+        return hand_in(report, options.out)
     stored = {"settings": asdict(settings), "as_text": not command.packs_arrays}
     recipe = partial(recipe_line, options, data.counts, stored)
     train = _training_part(data, settings)

@@ -70,7 +70,7 @@ def _row(figure: Figure) -> list[str]:
 
 
 def _about(options: Namespace, studies: list[str]) -> dict[str, Any]:
-    versions = environment(*["scikit-learn"] * ("perplexity" in studies))
+    versions = environment("scikit-learn") if "perplexity" in studies else environment()
     if any("tomotopy" in _NEEDS.get(study, ()) for study in studies):
         tomotopy = import_extra("tomotopy", "bench")
         versions["tomotopy"] = f"{tomotopy.__version__} ({tomotopy.isa})"
@@ -78,7 +78,8 @@ def _about(options: Namespace, studies: list[str]) -> dict[str, Any]:
 
 
 def _sampler(flag: str, studies: list[str]) -> Sampler:
-    model, name = flag.split("/", 1) if "/" in flag else (HGNBP, flag)
+    qualified = flag if "/" in flag else f"{HGNBP}/{flag}"
+    model, name = qualified.split("/", 1)
     if model not in SAMPLERS:
         raise UsageError(f"no model is named {model!r}; use {', '.join(SAMPLERS)}")
     row = SAMPLERS[Model(model)][choose_sampler(Model(model), name)]
@@ -93,7 +94,8 @@ def _grid(options: Namespace) -> tuple[tuple[int, ...], tuple[float, ...]]:
     k = options.factors
     eta = options.eta
     factors = options.grid_factors or (max(2, k // 2), k, 2 * k)
-    return tuple(sorted(set(factors))), tuple(sorted(set(options.grid_eta or (eta / 5, eta))))
+    etas = options.grid_eta or (eta / 5, eta)
+    return tuple(sorted(set(factors))), tuple(sorted(set(etas)))
 
 
 def _require_usable(options: Namespace, studies: list[str]) -> None:
@@ -155,7 +157,8 @@ def _measure(options: Namespace, studies: list[str], work: Workload) -> None:
         figures += [{"study": study, **asdict(figure)} for figure in measured]
         if not options.json:
             print(table([[study, "median", "quartiles"], *map(_row, measured)]), end="\n\n")
-        if options.out and (curves := [one for one in found if isinstance(one, PerplexityCurve)]):
+        curves = [one for one in found if isinstance(one, PerplexityCurve)]
+        if options.out and curves:
             settings = {"budget": work.budget, "train_fraction": work.train_fraction}
             write_curves(curves, about | settings, options.out)
     if options.json:

@@ -65,30 +65,49 @@ class _Broken(Exception):
         self.outcome = outcome
 
 
-def _entrants(options: Namespace) -> tuple[Model, Entrants]:
-    named = [(command_for(text), ("--subject", text)) for text in options.subject or ()]
-    named += [(split_command(text), ("--command", text)) for text in options.command or ()]
-    if len(named) + len(options.sampler or ()) < 2:
-        raise UsageError("give two or more of --sampler, --subject and --command")
+def _outside_entrants(options: Namespace) -> list[Entrant]:
+    """They have no names until they have declared themselves."""
     timeout = options.timeout or DEFAULT_TIMEOUT
-    theirs = [Entrant("", Command(words, timeout), flags=flags) for words, flags in named]
-    declared: list[Declaration] = []
-    for entrant in theirs:
-        try:
-            declared += filter(None, [entrant.declaration()])
-        except SubjectError as error:
-            raise _Broken(entrant, broken(error)) from None
-    model = common_model(declared, options.model)
-    listed: list[tuple[Entrant, Declaration | None]] = [
-        *((own_sampler(name, model), None) for name in options.sampler or ()),
-        *((replace(entrant, name=d.name), d) for entrant, d in zip(theirs, declared, strict=True)),
-    ]
-    entrants = {}
-    seen = Counter[str]()
-    for entrant, declaration in listed:
-        seen[entrant.name] += 1
-        suffix = f" ({seen[entrant.name]})" * (seen[entrant.name] > 1)
-        entrants[replace(entrant, name=entrant.name + suffix)] = declaration
+    entrants = []
+    for text in options.subject or ():
+        command = Command(command_for(text), timeout)
+        entrants.append(Entrant("", command, flags=("--subject", text)))
+    for text in options.command or ():
+        command = Command(split_command(text), timeout)
+        entrants.append(Entrant("", command, flags=("--command", text)))
+    return entrants
+
+
+def _declaration(entrant: Entrant) -> Declaration:
+    try:
+        declared = entrant.declaration()
+    except SubjectError as error:
+        raise _Broken(entrant, broken(error)) from None
+    assert declared, "only our own samplers have none"
+    return declared
+
+
+def _entrants(options: Namespace) -> tuple[Model, Entrants]:
+    outsiders = _outside_entrants(options)
+    own_names = options.sampler or ()
+    if len(outsiders) + len(own_names) < 2:
+        raise UsageError("give two or more of --sampler, --subject and --command")
+    declarations = [_declaration(entrant) for entrant in outsiders]
+    model = common_model(declarations, options.model)
+    entrants: Entrants = {}
+    times_named = Counter[str]()
+
+    def enter(entrant: Entrant, name: str, declaration: Declaration | None) -> None:
+        times_named[name] += 1
+        if times_named[name] > 1:
+            name = f"{name} ({times_named[name]})"
+        entrants[replace(entrant, name=name)] = declaration
+
+    for name in own_names:
+        entrant = own_sampler(name, model)
+        enter(entrant, entrant.name, None)
+    for entrant, declaration in zip(outsiders, declarations, strict=True):
+        enter(entrant, declaration.name, declaration)
     return model, entrants
 
 
@@ -100,7 +119,8 @@ def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms,
     schedule.require_kept_sweep()
     if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
-    hyper = common_priors([d for d in entrants.values() if d], options.eta, options.factors)
+    declarations = [declaration for declaration in entrants.values() if declaration]
+    hyper = common_priors(declarations, options.eta, options.factors)
     notes: list[str] = []
     if not listing_of(hyper.truncation).fixed_k:
         truncation, notes = common_truncation(model, entrants)
@@ -174,7 +194,9 @@ def _compare(options: Namespace) -> Comparison:
                 raise _Broken(task[0], outcome_of(trace, task, doublings))
             traces[task] = trace
             progress.advance(f"{task[0].name}, chain {task[1] + 1}, {trace.sweeps:,} sweeps")
-        chains = {e.name: [traces[e, number] for number in range(options.chains)] for e in entrants}
+        chains = {}
+        for entrant in entrants:
+            chains[entrant.name] = [traces[entrant, number] for number in range(options.chains)]
         comparison = Comparison(contest, chains, notes, _words(options), part)
         due = [entrant for entrant in due if not comparison.has_mixed(entrant.name)]
         if not due:
@@ -187,7 +209,9 @@ def _report_breakage(entrant: Entrant, outcome: Outcome, options: Namespace) -> 
     message = who + (outcome.private or outcome.detail)
     replay = []
     if outcome.requests:
-        flags = [*entrant.flags, *(data_flags(options) if options.file else [])]
+        flags = list(entrant.flags)
+        if options.file:
+            flags += data_flags(options)
         replay = save_requests(outcome.requests, "compare", options.out, flags)
         message += f"\nThe request is saved. Send it again with: {command_line(replay)}"
     cause = who + outcome.detail

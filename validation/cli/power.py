@@ -26,23 +26,19 @@ from ..runtime.provenance import origin
 from ..runtime.shell import command_line
 from ..runtime.workers import run_tasks
 from ..studies.power.studies import Findings, Study, study
+from .inputs import given_flags
 
 
 def _words(options: Namespace) -> list[str]:
-    words = ["nbfa", "power", "--study", options.study, "--level", options.level]
-    words += [word for glob in options.only or () for word in ("--only", glob)]
-    words += [] if options.repeats is None else ["--repeats", str(options.repeats)]
-    return [*words, "--seed", str(options.seed)]
+    return ["nbfa", "power", *given_flags(options, ("study", "level", "only", "repeats", "seed"))]
 
 
 def _page(findings: Findings, options: Namespace) -> str:
-    sections = [
-        *map(html.paragraph, findings.notes),
-        html.table(findings.rows),
-        html.plots(findings.plots),
-        *([html.heading("Each fault"), html.table(findings.details)] if findings.details else []),
-        html.provenance(options.seed, command_line(_words(options))),
-    ]
+    sections = [html.paragraph(note) for note in findings.notes]
+    sections += [html.table(findings.rows), html.plots(findings.plots)]
+    if findings.details:
+        sections += [html.heading("Each fault"), html.table(findings.details)]
+    sections.append(html.provenance(options.seed, command_line(_words(options))))
     return html.page("nbfa power", findings.verdict, findings.headline, sections)
 
 
@@ -61,8 +57,8 @@ def run(options: Namespace) -> int:
     if options.study == "mutants" and options.scheduler:
         raise UsageError("--study mutants edits copies of the source on this machine; use --jobs")
     with tempfile.TemporaryDirectory() as scratch:
-        named = options.study, options.level, options.seed, options.repeats
-        return _run(study(*named, Path(scratch)), options)
+        chosen = study(options.study, options.level, options.seed, options.repeats, Path(scratch))
+        return _run(chosen, options)
 
 
 def _run(chosen: Study, options: Namespace) -> int:
@@ -88,9 +84,15 @@ def _run(chosen: Study, options: Namespace) -> int:
     if findings.doubt:
         findings = replace(findings, notes=[*findings.notes, findings.doubt])
     print(table(findings.rows), "", *findings.notes, findings.headline, sep="\n", flush=True)
-    heading = {"schema_version": SCHEMA_VERSION, "level": options.level, "seed": options.seed}
-    heading["verdict"] = findings.verdict
-    stored = heading | about | {"seconds": round(time.perf_counter() - started)} | findings.stored
+    stored = {
+        "schema_version": SCHEMA_VERSION,
+        "level": options.level,
+        "seed": options.seed,
+        "verdict": findings.verdict,
+        **about,
+        "seconds": round(time.perf_counter() - started),
+        **findings.stored,
+    }
     publish(options.out, replace(findings, stored=stored), partial(_texts, options, chosen.file))
     print(f"wrote {options.out / chosen.file}.json and .html", file=sys.stderr)
     return EXIT_STATUS[findings.verdict]

@@ -39,9 +39,8 @@ def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -
     progress = Progress(len(left))
     # A cluster's workers may not see the folder, so their jobs store no checkpoints.
     out = None if options.scheduler else folder.resolve()
-    work = partial(
-        measure_or_explain, options.data and options.data.resolve(), options.seed, out=out
-    )
+    data = options.data.resolve() if options.data else None
+    work = partial(measure_or_explain, data, options.seed, out=out)
     for job, result in run_tasks(work, left, options.scheduler or options.jobs):
         if isinstance(result, str):
             progress.advance(f"error in {job.id}: {result}", keep=True)

@@ -22,7 +22,10 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def model(name: str) -> Any:
     """An unknown name stays as it is, for argparse to list the choices."""
-    return {known: known for known in registry().Model}.get(name, name)
+    try:
+        return registry().Model(name)
+    except ValueError:
+        return name
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -37,22 +40,14 @@ def add_schedule(
 ) -> None:
     option(parser, "--burn-in", values.whole, None, "N", f"sweeps to drop (default: {dropped})")
     option(parser, "--thin", values.count, thin, "N", "keep every Nth sweep after the burn-in")
-    option(
-        parser,
-        "--train-fraction",
-        values.fraction,
-        train_fraction,
-        "F",
-        "hold out the rest of each sample",
-    )
+    about = "hold out the rest of each sample"
+    option(parser, "--train-fraction", values.fraction, train_fraction, "F", about)
 
 
 def add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
-    parser.add_argument(
-        "--sampler",
-        choices=list({row.name: row for row in registry().REGISTRY}),
-        help="default: " + ", ".join(f"{s} for {m}" for m, s in registry().DEFAULT_SAMPLER.items()),
-    )
+    names = list(dict.fromkeys(row.name for row in registry().REGISTRY))
+    defaults = [f"{name} for {model}" for model, name in registry().DEFAULT_SAMPLER.items()]
+    parser.add_argument("--sampler", choices=names, help=f"default: {', '.join(defaults)}")
     parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
     option(parser, "--eta", eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()

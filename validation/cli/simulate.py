@@ -1,7 +1,7 @@
 """`nbfa simulate`."""
 
 from argparse import Namespace
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,10 @@ def run(options: Namespace) -> int:
             raise UsageError(f"{path} exists; remove it, or choose another folder with --out")
     design = Design(**{field.name: getattr(options, field.name) for field in fields(Design)})
     counts, truth = simulate(design, np.random.default_rng(options.seed))
-    names = ("model", "eta", "gamma0", "c0", "p", *(["c"] if design.model.has_c else []))
-    stored: dict[str, Any] = {name: asdict(design)[name] for name in names} | truth
+    names = ["model", "eta", "gamma0", "c0", "p"]
+    if design.model.has_c:
+        names.append("c")
+    stored: dict[str, Any] = {name: getattr(design, name) for name in names} | truth
     prepare_folder(options.out)
     try:
         with staging(options.out) as stage:  # one file without the other would block a new try

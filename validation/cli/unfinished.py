@@ -91,7 +91,15 @@ def _destination(words: Sequence[str]) -> _Destination | None:
     folder = REPORT_FOLDER if given.out is None else Path(given.out)
     level = "full" if given.level == "full" else "quick"
     seed = int(given.seed) if (given.seed or "").isdecimal() else 0
-    return _Destination(words, tool, folder, names, request_glob, level, seed)
+    return _Destination(
+        words=words,
+        tool=tool,
+        folder=folder,
+        names=names,
+        request_glob=request_glob,
+        level=level,
+        seed=seed,
+    )
 
 
 def withdraw_verdict(words: Sequence[str], cause: str) -> None:

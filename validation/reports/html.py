@@ -1,10 +1,45 @@
 """The pieces of a report's page. Every function escapes the text that it is given."""
 
-from nbfa_fast.outputs.html import code, heading, page, paragraph, plots, table  # noqa: F401
+from collections.abc import Sequence
+from html import escape
+
+from markupsafe import Markup
+
+from nbfa_fast.outputs import html as shared
+from nbfa_fast.outputs.plot import Plot
 
 from ..runtime.provenance import environment
+
+
+def heading(text: str, level: int = 2) -> str:
+    return f"<h{level}>{escape(text)}</h{level}>"
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def plots(shown: Sequence[Plot]) -> str:
+    return str(shared.plots(shown))
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """The first row is the heading."""
+    return str(shared.table(rows))
 
 
 def provenance(seed: int, command: str) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in environment().items())
     return heading("To repeat this run") + code(command) + paragraph(f"Seed {seed}; {versions}.")
+
+
+def page(title: str, verdict: str, headline: str, sections: Sequence[str]) -> str:
+    """`sections` come from the functions of this module, so they are escaped already."""
+    escaped = [Markup(section) for section in sections]
+    return shared.render(
+        "page.html", title=title, verdict=verdict, headline=headline, sections=escaped
+    )

@@ -99,7 +99,8 @@ class Body:
 def _fitted(table: Table, row: Row, width: int) -> list[str]:
     """The cells of a row of another width. Its last ones may be left out if they are no counts."""
     line, cells = row
-    if (size := length(cells)) > width:
+    size = length(cells)
+    if size > width:
         found = quoted(cells[size - 1])
         raise InputError(f"{table.at(line, size - 1)}: {found} lies beyond the last column")
     if width - len(cells) > 20:
@@ -124,5 +125,11 @@ def read_body(table: Table, rows: Iterator[Row], width: int) -> Body:
     is_text[is_text] = [not is_missing(cell) for cell in strings[is_text]]
     grid = np.frombuffer(codes, np.int32).reshape(-1, width)
     return Body(
-        table, np.frombuffer(lines, np.int64), grid, strings, numbers, is_text, known.get(_ABSENT)
+        table=table,
+        lines=np.frombuffer(lines, np.int64),
+        codes=grid,
+        strings=strings,
+        numbers=numbers,
+        is_text=is_text,
+        absent=known.get(_ABSENT),
     )

@@ -114,7 +114,8 @@ def read_dialect(table: Table, text: bytes, request: Request) -> Grid | None:
     """None for any other table."""
     headings = [cell.strip().lower() for cell in table.head[0][1]]
     if shared := _SHARED.fullmatch(",".join(headings[:5])):
-        return _mothur(table, int(bool(shared[1])), request)  # R puts the rows' numbers first
+        first = 1 if shared[1] else 0  # R puts the rows' numbers first
+        return _mothur(table, first, request)
     if star := _star(table, text, request):
         return star
     if request.variable is not None or request.strand is not None:

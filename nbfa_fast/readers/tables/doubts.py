@@ -40,8 +40,15 @@ class Block:
 
     def turned(self) -> "Block":
         word = "row" if self.word == "column" else "column"
-        sides = (self.columns, self.rows, self.names, self.row_names)
-        return Block(self.matrix.T, *sides, word, not self.of_covariates)
+        return Block(
+            matrix=self.matrix.T,
+            rows=self.columns,
+            columns=self.rows,
+            row_names=self.names,
+            names=self.row_names,
+            word=word,
+            of_covariates=not self.of_covariates,
+        )
 
     def keeping(self, stays: NDArray[np.bool_]) -> "Block":
         if stays.all():
@@ -143,8 +150,10 @@ def _all_have_zeros(matrix: sparse.sparray) -> bool:
 def _by_numbers(block: Block, request: Request) -> dict[int, str]:
     """The outermost columns, if their numbers set them apart from all others."""
     n_rows, n_columns = block.matrix.shape
+    if min(n_rows, n_columns) <= 1:
+        return {}
     found = {}
-    for i in (0, n_columns - 1) if min(n_rows, n_columns) > 1 else ():
+    for i in (0, n_columns - 1):
         values = block.values(i)
         if n_rows > 2 and values.sum() >= 10 and block.adds_up(i):
             found[i] = "it is the sum of the others"

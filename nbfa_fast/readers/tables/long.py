@@ -171,14 +171,22 @@ def _without_totals(grid: Grid, request: Request) -> Grid:
     if not any(map(TOTAL.fullmatch, [*grid.rows, *grid.columns])):
         return grid
     rows, columns = map(np.arange, grid.matrix.shape)
-    block = Block(grid.matrix.tocsr(), rows, columns, grid.rows, grid.columns, "column", True)
+    block = Block(
+        matrix=grid.matrix.tocsr(),
+        rows=rows,
+        columns=columns,
+        row_names=grid.rows,
+        names=grid.columns,
+        word="column",
+        of_covariates=True,
+    )
     block = without_total(block, request, anywhere=True).turned()
     block = without_total(block, request, anywhere=True).turned()
     return replace(grid, matrix=block.matrix, rows=block.row_names, columns=block.names)
 
 
 def read_long(table: Table, layout: Layout, request: Request) -> Grid:
-    body = read_body(table, table.rows(layout.header is not None), layout.width)
+    body = read_body(table, table.rows(skipped=0 if layout.header is None else 1), layout.width)
     at = layout.count_column
     counts = body.values([at], request)[body.codes[:, at]]
     n_rows = _n_entries(body, layout, counts, request)

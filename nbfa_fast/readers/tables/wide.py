@@ -69,11 +69,13 @@ def _cut_off(counts: list[int], text: Collection[int]) -> list[int]:
     return [i for i, run in zip(counts, runs, strict=True) if run != largest]
 
 
-def _without_lengths(body: Body, headings: Labels, counts: list[int], ask: Request) -> list[int]:
+def _without_lengths(
+    body: Body, headings: Labels, counts: list[int], request: Request
+) -> list[int]:
     """Beside the samples of a table of genes, a column of lengths that is never 0 is no sample."""
     headed = [i for i in counts if re.search(r"length(\W|_|$)", headings[i].lower())]
     never_0 = [i for i in headed if not (body.numbers[body.codes[:, i]] == 0).any()]
-    lengths = {i for i in never_0 if headings[i] not in ask.keep}
+    lengths = {i for i in never_0 if headings[i] not in request.keep}
     return [i for i in counts if i not in lengths] or counts
 
 
@@ -82,7 +84,7 @@ def read_wide(
 ) -> Grid:
     """A format may have `declared` some columns to be no counts, and which way it lies."""
     header, width = header_and_width(table, request)
-    body = read_body(table, table.rows(header is not None), width)
+    body = read_body(table, table.rows(skipped=0 if header is None else 1), width)
     headings = as_names(header or [""] * width)
     labels = as_names(heading or i + 1 for i, heading in enumerate(headings))
     asked_for = [i for i in range(width) if labels[i] not in request.skip]
@@ -111,8 +113,15 @@ def read_wide(
 
     n_rows = len(body.lines)
     rows = as_names([""] * n_rows) if names is None else names
-    sides = (np.arange(n_rows), np.array(counts), rows, headings[counts])
-    block = Block(body.matrix(counts, request), *sides, "column", grid.lies_in_rows(request))
+    block = Block(
+        matrix=body.matrix(counts, request),
+        rows=np.arange(n_rows),
+        columns=np.array(counts),
+        row_names=rows,
+        names=headings[counts],
+        word="column",
+        of_covariates=grid.lies_in_rows(request),
+    )
     block = only_counts(block, _cut_off(counts, text), request)
     _require_counts(body, block, request)
     if names is not None and len(set(block.row_names)) < len(block.rows):

@@ -92,4 +92,4 @@ def test_the_time_left_counts_only_this_runs_work(monkeypatch, capsys):
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(clock))
     progress.Progress(total=100, done=50).show(60, "sweep 60")
     monkeypatch.undo()
-    assert capsys.readouterr().err == "sweep 60, about 4 min left\n"
+    assert capsys.readouterr().err == "sweep 60 [============        ] about 04:00 left\n"

@@ -1,5 +1,6 @@
 """Containers and Windows, as far as any machine can imitate them."""
 
+import errno
 import io
 import os
 import shlex
@@ -59,7 +60,10 @@ def test_a_printed_command_is_quoted_for_windows(monkeypatch):
 
 
 def test_a_system_without_the_posix_modules_still_holds_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "fcntl", None)
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
     monkeypatch.setitem(sys.modules, "resource", None)
     with alone_in(tmp_path / "out"):
         assert memory_bytes() < sys.maxsize

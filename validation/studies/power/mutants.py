@@ -20,7 +20,7 @@ import nbfa_ref
 FOLDERS = {x.__name__: Path(str(x.__file__)).parent for x in (nbfa_ref, nbfa_fast)}
 # These read files, store them, check arguments, report progress or compile: they compute no result.
 _OTHER_FILES = re.compile(
-    r"outputs/|readers/|runs/|(__init__|checkpoint|compilation|dataset|estimators|extras|inference_data|limits"
+    r"estimators/|outputs/|readers/|runs/|(__init__|checkpoint|compilation|dataset|extras|inference_data|limits"
     r"|options|progress|samplers|storage|alignment|spaces)\.py"
 )
 _OTHER_NAMES = re.compile(

@@ -1,0 +1,330 @@
+"""What the three estimators share: their parameters, and fitting, scoring and saving."""
+
+import math
+import os
+import warnings
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from nbfa_ref.declarations import Model
+
+from .. import heldout
+from ..counts import SparseCounts, require_few_tokens
+from ..dataset import Dataset, are_names
+from ..fitting.fit import Fit
+from ..fitting.fitted import Fitted
+from ..fitting.model_file import EstimatorState, save_model
+from ..fitting.prediction import heldout_perplexity
+from ..fitting.room import Changes, require_room
+from ..fitting.scoring import SCORE_SWEEPS
+from ..fitting.settings import Settings, choose_sampler, default_burn_in, read_eta, require_integer
+from ..inference_data import inference_data
+from ..parallel.blocks import cores
+from .inputs import checked_dataset, read_new, read_to_fit
+
+# The settings that the estimators call otherwise.
+_PARAMETERS = {"factors": "n_components", "iterations": "n_iter", "chains": "n_chains"}
+
+
+def _seed(random_state: Any) -> int:
+    """None asks the operating system, and never NumPy's global generator."""
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(7))
+    return require_integer("random_state", random_state, 0)
+
+
+def _positive_or_none(name: str, value: Any) -> int | None:
+    return None if value is None else require_integer(name, value, 1)
+
+
+def _as_parameters(changes: Changes) -> str:
+    words = []
+    for name, value in changes.items():
+        if name == "model":
+            words.append("the estimator NBFA")
+        else:
+            words.append(f"{_PARAMETERS.get(name, name)}={value!r}")
+    return ", ".join(words)
+
+
+def _require_same_samples(seen: Dataset, unseen: Dataset) -> None:
+    named = are_names(seen.samples) and are_names(unseen.samples)
+    if named and not np.array_equal(seen.samples, unseen.samples):
+        raise ValueError("X and heldout_counts must name the same samples, in one order")
+    if len(seen.samples) != len(unseen.samples):
+        raise ValueError(f"X has {len(seen.samples)} samples, heldout_counts {len(unseen.samples)}")
+
+
+def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
+    if not counts.n_tokens:
+        raise ValueError("X holds no counts: all of it is zero")
+    require_room(counts, settings, _as_parameters)
+
+
+class CountEstimator(BaseEstimator):
+    _model: ClassVar[Model]
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        eta: float | str = 0.05,
+        initial_factors: int = 100,
+        new_atoms: int | None = None,
+        sampler: str | None = None,
+        n_iter: int = 1000,
+        burn_in: int | None = None,
+        transform_iter: int = SCORE_SWEEPS,
+        n_chains: int = 1,
+        n_jobs: int | None = None,
+        layer: str | None = None,
+        verbose: bool = False,
+        random_state: Any = None,
+        feature_type: str | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.eta = eta
+        self.initial_factors = initial_factors
+        self.new_atoms = new_atoms
+        self.sampler = sampler
+        self.n_iter = n_iter
+        self.burn_in = burn_in
+        self.transform_iter = transform_iter
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.layer = layer
+        self.verbose = verbose
+        self.random_state = random_state
+        self.feature_type = feature_type
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        tags.input_tags.categorical = True  # scikit-learn's only way to ask for whole numbers
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    def _settings(self) -> Settings:
+        n_iter = require_integer("n_iter", self.n_iter, 1)
+        if self.burn_in is None:
+            burn_in = default_burn_in(n_iter)
+        else:
+            burn_in = require_integer("burn_in", self.burn_in, 0)
+        if burn_in >= n_iter:
+            raise ValueError(f"burn_in ({burn_in}) must be less than n_iter ({n_iter})")
+        require_integer("transform_iter", self.transform_iter, 1)
+        new_atoms = _positive_or_none("new_atoms", self.new_atoms)
+        if new_atoms and self.n_components is not None:
+            raise ValueError("new_atoms is for an adaptive K, and n_components fixes K; give one")
+        return Settings(
+            model=self._model,
+            sampler=choose_sampler(self._model, self.sampler),
+            eta=read_eta(self.eta),
+            factors=_positive_or_none("n_components", self.n_components),
+            initial_factors=require_integer("initial_factors", self.initial_factors, 1),
+            new_atoms=new_atoms,
+            iterations=n_iter,
+            burn_in=burn_in,
+            chains=require_integer("n_chains", self.n_chains, 1),
+            seed=_seed(self.random_state),
+        )
+
+    def _threads(self) -> int | None:
+        if isinstance(self.n_jobs, Integral) and self.n_jobs < 0:
+            return max(1, cores() + 1 + int(self.n_jobs))
+        return _positive_or_none("n_jobs", self.n_jobs)
+
+    def _adopt(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self._n_features_out = len(fitted.r)
+        self.components_ = fitted.phi.T
+        self.weights_ = fitted.r
+        self.traces_ = fitted.traces
+        self.n_components_ = len(fitted.r)
+        self.covariates_ = fitted.covariates
+        self.r_hat_ = fitted.diagnostics.r_hat
+        self.ess_ = fitted.diagnostics.ess
+        self.settled_ = fitted.diagnostics.settled
+
+    def _score_sweeps(self, data: SparseCounts) -> int:
+        if not self._model.bursty:
+            require_few_tokens(data)
+        return require_integer("transform_iter", self.transform_iter, 1)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Run the Markov chains, and keep the factors of the first one's last sweep.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, AnnData or Dataset
+            Counts, of shape (n_samples, n_features). Whole floats will do. X is left as it is.
+        y : None
+            Ignored. It is there for pipelines.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Raises
+        ------
+        ValueError
+            If X does not hold counts, a parameter is not valid, or the fit has no room in memory.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains have not settled. Fit again with a larger ``n_iter``.
+        """
+        settings = self._settings()
+        threads = self._threads()
+        self.__dict__.pop("_fitted", None)  # a fit that fails must not leave the last one's model
+        data = read_to_fit(self, X)
+        _require_fittable(data.counts, settings)
+        fit = Fit.start(data.counts, settings)
+        fit.run(threads, verbose=self.verbose)
+        self._adopt(Fitted.of_dataset(fit, data))
+        if message := self._fitted.diagnostics.warning("n_iter"):
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return self
+
+    def audit(self, X: Any, *, n_iter: int = 30) -> Any:
+        """Test each update of the first sweeps that ``fit(X)`` would run.
+
+        The estimator is left as it is. See docs/audit.md.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, AnnData or Dataset
+            Counts, of shape (n_samples, n_features).
+        n_iter : int, default=30
+            The number of sweeps to audit.
+
+        Returns
+        -------
+        nbfa_validation.Report
+            A verdict for each update.
+        """
+        from nbfa_validation.api import audit_counts  # a fit must not wait for that layer
+
+        sweeps = require_integer("n_iter", n_iter, 1)
+        counts = checked_dataset(X, self.layer, self.feature_type).counts
+        settings = replace(self._settings(), iterations=sweeps, burn_in=0, chains=1)
+        _require_fittable(counts, settings)
+        return audit_counts(counts, settings, self._threads() or 1)
+
+    def perplexity(
+        self, X: Any, heldout_counts: Any = None, *, drop_unknown: bool = False
+    ) -> float:
+        """Measure how well some tokens of each sample predict its others (§6.1 of the paper).
+
+        No token that the factors have seen is predicted. For the fitted samples, that takes a new
+        fit without those tokens, and a warning says so.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, AnnData or Dataset
+            The counts that are given, of shape (n_samples, n_features).
+        heldout_counts : array-like, sparse matrix, data frame, AnnData or Dataset, default=None
+            Further counts of the same samples, to predict. With None, a random half of each sample
+            of X predicts the other half. The halves are the same for every model.
+        drop_unknown : bool, default=False
+            Whether to drop tokens on covariates that the model lacks. Then compare only models of
+            the same covariates.
+
+        Returns
+        -------
+        float
+            The reciprocal of the geometric mean of the held-out tokens' probabilities. Less is
+            better, and a guess among V covariates has V.
+
+        Raises
+        ------
+        ValueError
+            If there is no token to predict, if the model was fitted to a part of those tokens, or
+            if it lacks their covariates.
+        """
+        check_is_fitted(self)
+        model = self._fitted
+        if heldout_counts is None:
+            whole = read_new(self, model, X, drop_unknown=drop_unknown, to_predict=True)
+            # The same halves for every model, so that a grid search compares like with like.
+            seen, unseen = heldout.split(whole.counts, 0.5, rng=np.random.default_rng(0))
+        else:
+            given = read_new(self, model, X, drop_unknown=drop_unknown)
+            held = read_new(self, model, heldout_counts, drop_unknown=drop_unknown, to_predict=True)
+            _require_same_samples(given, held)
+            seen = given.counts
+            unseen = held.counts
+        if not unseen.n_tokens:
+            raise ValueError("there is no token to predict; a sample needs two to be halved")
+        n_sweeps = self._score_sweeps(seen)
+        perplexity, notes = heldout_perplexity(model, seen, unseen, n_sweeps, self._threads() or 1)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return perplexity
+
+    def score(self, X: Any, y: Any = None, *, drop_unknown: bool = False) -> float:
+        """Give the mean log probability of a held-out token, as a grid search needs it.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, AnnData or Dataset
+            Counts, of shape (n_samples, n_features). Half of each sample predicts the other half.
+        y : None
+            Ignored. It is there for pipelines.
+        drop_unknown : bool, default=False
+            As in ``perplexity``.
+
+        Returns
+        -------
+        float
+            Minus the logarithm of ``perplexity(X)``. More is better.
+        """
+        return -math.log(self.perplexity(X, drop_unknown=drop_unknown))
+
+    def to_arviz(self) -> Any:
+        """Hand the traces to ArviZ, which the extra "arviz" installs.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The second from ArviZ 1 on. The kept sweeps are its posterior, and the burn-in is its
+            warm-up.
+        """
+        check_is_fitted(self)
+        burn_in = self._fitted.settings.burn_in
+        warmup = None
+        if burn_in:
+            warmup = {name: trace[:, :burn_in] for name, trace in self.traces_.items()}
+        return inference_data(self._fitted.kept_traces, warmup)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a file that ``load`` opens in every later release.
+
+        A pickle is only sure to open in the release that wrote it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, such as "model.npz". An earlier one is replaced once the new one is whole.
+        """
+        check_is_fitted(self)
+        state = EstimatorState(
+            transform_iter=require_integer("transform_iter", self.transform_iter, 1),
+            named=hasattr(self, "feature_names_in_"),
+            feature_type=self.feature_type,
+        )
+        save_model(Path(path), self._fitted, state)
