@@ -44,9 +44,12 @@ class Axis:
             padding = max(abs(high), 1) / 2
         return cls(low - padding, high + padding, pixels)
 
-    def place(self, value: float) -> float:
+    def places(self, values: Sequence[float]) -> list[float]:
         """A value beyond the axis goes to its end."""
-        return float(np.interp(value, (self.low, self.high), self.pixels))
+        return np.interp(values, (self.low, self.high), self.pixels).tolist()
+
+    def place(self, value: float) -> float:
+        return self.places([value])[0]
 
     def ticks(self) -> list[float]:
         """About five round values."""
@@ -91,11 +94,8 @@ def _heights(plot: Plot) -> list[float]:
 
 
 def _points(xs: Sequence[float], ys: Sequence[float], x_axis: Axis, y_axis: Axis) -> list[str]:
-    points = []
-    for x, y in zip(xs, ys, strict=True):
-        if not math.isnan(y):
-            points.append(f"{x_axis.place(x):.1f},{y_axis.place(y):.1f}")
-    return points
+    pairs = zip(x_axis.places(xs), y_axis.places(ys), strict=True)
+    return [f"{x:.1f},{y:.1f}" for x, y in pairs if math.isfinite(y)]
 
 
 def _grid(x_axis: Axis, y_axis: Axis) -> Iterator[str]:

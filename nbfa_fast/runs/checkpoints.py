@@ -1,9 +1,9 @@
 """When a run stores its checkpoint, and what it advises if it cannot write."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from time import monotonic
 
 from ..dataset import Dataset
 from ..fitting.checkpoint import identities, save_checkpoint
@@ -58,14 +58,14 @@ def run_with_checkpoints(
             say(f"\nstored {path}; to go on, {_GO_ON}")
 
     save()
-    stored_at = time.monotonic()
+    stored_at = monotonic()
     copy_rights(path.with_name(CHECKPOINT), path)
     with on_termination(save_and_say):
         try:
             for _ in fit.run_in_batches(threads, verbose=True):
-                if time.monotonic() >= stored_at + seconds_between:
+                if monotonic() >= stored_at + seconds_between:
                     save()
-                    stored_at = time.monotonic()
+                    stored_at = monotonic()
             save()
         except KeyboardInterrupt:
             save_and_say()

@@ -93,3 +93,18 @@ def test_the_time_left_counts_only_this_runs_work(monkeypatch, capsys):
     progress.Progress(total=100, done=50).show(60, "sweep 60")
     monkeypatch.undo()
     assert capsys.readouterr().err == "sweep 60 [============        ] about 04:00 left\n"
+
+
+def test_a_terminal_gets_one_line_that_fits_and_a_log_few_lines(monkeypatch, capsys):
+    def show_three():
+        shown = progress.Progress(total=3)
+        for done in (1, 2, 3):
+            shown.advance(f"{{task}} {done} " + "x" * 60)
+        return capsys.readouterr().err
+
+    assert [line[:4] for line in show_three().splitlines()] == ["[1/3", "[3/3"]
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setattr(progress.sys.stderr, "isatty", lambda: True)
+    _, first, second, last = show_three().split("\r\033[K")
+    assert len(first) == len(second) == 39 and "{task} 2" in second
+    assert last.endswith("x" * 60 + "\n")

@@ -8,7 +8,6 @@ from nbfa_validation.engine.audit.ledger import FALSE_ALARMS_PER_UPDATE
 from nbfa_validation.engine.gate.running import run_check
 from nbfa_validation.engine.sequential import FALSE_ALARMS_PER_ROUND, ROUNDS
 from nbfa_validation.nbfa.checks.at_scale import RECURRENCE_LEVEL
-from nbfa_validation.nbfa.checks.fitting import front_ends
 from nbfa_validation.nbfa.checks.registry import builtin_checks
 from nbfa_validation.nbfa.faults.catalogue import FAULTS
 from nbfa_validation.nbfa.models import simulation
@@ -77,18 +76,17 @@ CASES = {
     "fitting/perplexity/fast": ("fast", "heldout:perplexity", "totals +=", "totals ="),
     "fitting/fit/gnbp-pfa/blocked/fast": ("fast", "fitting.chain:Chain.follow", "- 1 in", "in"),
     "fitting/fit/gnbp-dcmlda/collapsed/fast":
-        ("fast", "fitting.storage:floats", "np.float64)", "np.float32)"),
+        ("fast", "fitting.fitted:Fitted.of", "-tables", "tables"),
     "fitting/transform/gnbp-pfa/exact/fast":
         ("fast", "fitting.scoring:score", "start + _SAMPLES_PER_BATCH", "start + 63"),
     "fitting/transform/hgnbp-nbfa/means/fast":
         ("fast", "fitting.scoring:score", "hyper.c.rate", "1.1 * hyper.c.rate"),
-    "fitting/estimator/gnbp-pfa/fast": ("fast", "estimators:PFA._model", ".PFA", ".HGNBP"),
-    "fitting/defaults/fast": ("fast", "fitting.settings:Settings.eta", "0.05", "0.5"),
+    "fitting/transform/hgnbp-nbfa/exact/fast":
+        ("fast", "fitting.scoring:score", "r = model.r", "r = np.maximum(model.r, 1e-6)"),
     "fitting/diagnostics/fast": ("fast", "fitting.diagnostics:_normal_scores", "3 / 8", "1 / 2"),
     "kernel/scans/fast":
         ("fast", "kernels.tables:scan_z", "0, len(cells.size)", "0, len(cells.size) - 1"),
     "forms/edges/pmf/ref": ("ref", "common.forms:TableFirst.log_likelihood", "or", "and"),
-    "fitting/schedule/fast": ("fast", "fitting.chain:Chain.follow", "left > 0", "left > 1"),
     "kernel/rough/fast": ("fast", "kernels.rough:rounding_bound", "2.0**-23", "0"),
     f"same-order/{CP}/ref-vs-fast": ("ref", "hgnbp.compound_poisson:SWEEP", "own.sample_c,", ""),
     f"movement/{CP}/fast": (*C0, NEW_C0, "state.c0"),
@@ -130,14 +128,11 @@ def test_the_check_of_simulate_fails(monkeypatch):
     assert verdict_of("fitting/simulate/gnbp-pfa/ref") == "fail"
 
 
-def test_the_check_of_the_commands_fails(monkeypatch):
-    run = front_ends._run
-
-    def without_thinning(*words, thin=None, **options):
-        run(*words, **options)
-
-    monkeypatch.setattr(front_ends, "_run", without_thinning)
-    assert verdict_of("fitting/command/fast") == "fail"
+def test_the_check_of_the_scores_sees_a_cap_on_the_counts():
+    edit = Edit("fitting.scoring:score", "data.count[cells]", "data.count[cells].clip(0, 2**31)")
+    checks = {check.id: check for check in builtin_checks(mutated("fast", edit))}
+    outcome = run_check(checks["fitting/transform/hgnbp-nbfa/means/fast"], "quick", 0).outcome
+    assert outcome.verdict == "fail" and "1e+12 tokens" in outcome.statistic
 
 
 def test_no_family_is_left_out():

@@ -1,4 +1,4 @@
-"""§6.2's posterior means of one short sample, by enumeration and one integral.
+"""§6.2's posterior means of one sample: by enumeration if it is short, and else by quadrature.
 
 Write θ = t s, with shares s ~ Dir(r). Given the number of tables ℓ_k on each factor, s is
 Dir(r + ℓ). Under the paper's priors, t has the density R t^(R−1)/(1 + t)^(R+1), where R = Σ r,
@@ -14,8 +14,10 @@ from nbfa_ref.types import Counts, Floats
 
 from ...models import oracles
 
-_A0 = _B0 = 0.01
+_A0 = 0.01
+_B0 = 0.01
 _LOG_T = np.linspace(-60.0, 60.0, 2401)  # the integrands are smooth, and vanish at both ends
+_LOG_THETA = np.linspace(-12.0, 6.0, 121)
 
 
 def _ways(phi: Floats, counts: Counts, bursty: bool) -> Floats:
@@ -53,8 +55,25 @@ def posterior_means(phi: Floats, r: Floats, counts: Counts, bursty: bool) -> Flo
     tables = dealt.sum(axis=1)
     weights = ways[ways > 0] * special.poch(r, dealt).prod(axis=1) / special.poch(r.sum(), tables)
     shares = (r + dealt) / (r.sum() + tables[:, None])
-    one, rate, p = np.array([[1.0], [1.0], [0.0]])
-    if bursty:
-        one, rate, p = _over_the_total(float(r.sum()), int(counts.sum()))[:, tables]
+    if not bursty:
+        mean_shares = weights @ shares / weights.sum()
+        return np.hstack([mean_shares, mean_shares, 0.0])
+    one, rate, p = _over_the_total(float(r.sum()), int(counts.sum()))[:, tables]
     means = [(weights * one) @ shares, (weights * rate) @ shares, np.sum(weights * p)]
     return np.hstack(means) / np.sum(weights * one)
+
+
+def two_factor_means(phi: Floats, r: Floats, counts: Counts) -> Floats:
+    """The same of bursty counts of any size, on a grid of ln θ. `phi` is (V, 2).
+
+    A count n at the rate λ gives the factor Γ(n + λ)/Γ(λ), which is Γ(n)/B(n, λ).
+    """
+    log_theta = np.stack(np.meshgrid(_LOG_THETA, _LOG_THETA), axis=-1).reshape(-1, 2)
+    theta = np.exp(log_theta)
+    t = theta.sum(axis=1)
+    length = float(counts.sum())
+    log_prior = log_theta @ r - (r.sum() + 1) * np.log1p(t)
+    log_cells = -special.betaln(counts, theta @ phi.T).sum(axis=1)
+    weights = special.softmax(log_prior + log_cells + special.betaln(_A0 + length, _B0 + t))
+    p = (_A0 + length) / (_A0 + length + _B0 + t)
+    return weights @ np.column_stack([theta / t[:, None], theta * p[:, None], p])

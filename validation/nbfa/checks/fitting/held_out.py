@@ -27,15 +27,15 @@ def _split(backend: Backend, data: SparseCounts, fraction: float, rng: Rng) -> l
     split = backend.module("heldout").split
     if backend.name == "fast":
         return list(split(data, fraction, rng=rng))
-    return list(map(SparseCounts.from_matrix, split(data.to_matrix().toarray(), fraction, rng=rng)))
+    halves = split(data.to_matrix().toarray(), fraction, rng=rng)
+    return [SparseCounts.from_matrix(half) for half in halves]
 
 
 def halves_identities(data: SparseCounts, fraction: float, *halves: Any) -> Iterator[Identity]:
     whole = data.to_matrix()
-    (train, test) = (half.to_matrix() for half in halves)
-    yield Identity(
-        "training plus held-out counts, less the data,", abs(train + test - whole).sum(), 0
-    )
+    train, test = (half.to_matrix() for half in halves)
+    misplaced = abs(train + test - whole).sum()
+    yield Identity("training plus held-out counts, less the data,", misplaced, 0)
     yield Identity("the sign of the counts", [(half.count > 0).all() for half in halves], True)
     lengths = [min(n, max(1, math.floor(n * fraction + 0.5))) for n in whole.sum(axis=0).tolist()]
     yield Identity("the number of training tokens", train.sum(axis=0), lengths, 0.0)
@@ -47,7 +47,8 @@ def split_identities(backend: Backend) -> Iterator[Identity]:
     if backend.name == "fast":
         matrices.append(SparseCounts.from_matrix(np.tile(_HUGE_SAMPLE, (20, 1)).T))
     for data in matrices:
-        for fraction in (0.5,) if data.n_samples > 10_000 else (0.02, 0.5, 0.83, 1.0):
+        fractions = [0.5] if data.n_samples > 10_000 else [0.02, 0.5, 0.83, 1.0]
+        for fraction in fractions:
             yield from halves_identities(data, fraction, *_split(backend, data, fraction, rng))
 
 
@@ -58,18 +59,16 @@ def split_probes(backend: Backend) -> list[Probe]:
 
     support = oracles.count_vectors(len(_SAMPLE), 4)
     law = stats.multivariate_hypergeom.pmf(support, _SAMPLE, 4)
-    probes = [
-        Probe("9 tokens", 10_000, partial(chi_squared, partial(trained, _SAMPLE), support, law))
-    ]
+    short = Probe("9 tokens", 10_000, partial(chi_squared, partial(trained, _SAMPLE), support, law))
     if backend.name == "ref":
-        return probes
+        return [short]
     # So many tokens make the hypergeometric law a normal one, to within 10⁻⁴.
     total = float(_HUGE_SAMPLE.sum())
     share = _HUGE_SAMPLE[0] / total
     spread = math.sqrt(total * 0.4 * 0.6 * share * (1 - share))
     cuts = 0.4 * total * share + spread * special.ndtri(QUANTILES)
     first = partial(binned, lambda n, rng: trained(_HUGE_SAMPLE, n, rng)[:, 0], cuts, QUANTILES)
-    return [*probes, Probe("3 × 10⁹ tokens", 3000, first)]
+    return [short, Probe("3 × 10⁹ tokens", 3000, first)]
 
 
 def perplexity_of(test: SparseCounts, rates: Sequence[Sequence[Floats]]) -> float:
@@ -77,8 +76,10 @@ def perplexity_of(test: SparseCounts, rates: Sequence[Sequence[Floats]]) -> floa
 
     `rates` has each draw's at the held-out cells, and its sums over each sample.
     """
-    at_cells, totals = (np.sum(part, axis=0) for part in zip(*rates, strict=True))
-    return float(1 / stats.gmean(np.repeat(at_cells / totals[test.sample], test.count)))
+    at_cells = np.sum([draw[0] for draw in rates], axis=0)
+    totals = np.sum([draw[1] for draw in rates], axis=0)
+    probabilities = np.repeat(at_cells / totals[test.sample], test.count)
+    return float(1 / stats.gmean(probabilities))
 
 
 def perplexity_identities(backend: Backend) -> Iterator[Identity]:
@@ -88,6 +89,8 @@ def perplexity_identities(backend: Backend) -> Iterator[Identity]:
         test = shape.counts(rng)
         draws = rng.gamma(0.5, size=(3, shape.covariates, shape.samples))
         parts = [(rates[test.covariate, test.sample], rates.sum(axis=0)) for rates in draws]
-        given = (test, parts) if backend.name == "fast" else (test.to_matrix().toarray(), draws)
-        expected = perplexity_of(test, parts)
-        yield Identity(f"the perplexity with {shape}", perplexity(*given), expected)
+        if backend.name == "fast":
+            found = perplexity(test, parts)
+        else:
+            found = perplexity(test.to_matrix().toarray(), draws)
+        yield Identity(f"the perplexity with {shape}", found, perplexity_of(test, parts))

@@ -15,37 +15,83 @@ from ....engine.evidence import Evidence, equal_shares, welch_evidence
 from ....engine.exact import Identity
 from ....engine.sequential import Probe
 from ...subjects.backend import Backend
-from ..corpora import SHAPES
-from .exact_scores import posterior_means
+from ..corpora import SHAPES, Shape
+from .exact_scores import posterior_means, two_factor_means
 from .held_out import perplexity_of
 
-_COVARIATES = 70_000
 _SWEEPS = 1000
+_SEEDS = 20
+
+# Short samples, on four of many covariates.
+_COVARIATES = 70_000
 _USED = np.array([0, 300, 66_000, _COVARIATES - 1])
 _PHI = np.array([[0.55, 0.05, 0.1], [0.1, 0.1, 0.6], [0.05, 0.7, 0.1], [0.2, 0.05, 0.1]])
 _R = np.array([1.5, 0.4, 0.9])
 # More samples than two batches hold. None is empty, and each has a count above 1.
 _SAMPLES = np.random.default_rng(0).permutation(np.indices((5, 4, 3, 3)).reshape(4, -1).T)
 _SAMPLES = _SAMPLES[_SAMPLES.max(axis=1) > 1][:140]
-_PARTS = [*(f"the {x} of factor {k}" for x in ("share", "rate") for k in range(len(_R))), "p"]
+
+# Long samples, with counts up to the limit, on two factors. Each factor has covariates of its
+# own, whose counts are far from its loadings. So the posterior has light tails.
+_TWO_PHI = np.array([[0.5, 0.0], [0.3, 0.0], [0.2, 0.3], [0.0, 0.1], [0.0, 0.6]])
+_TWO_R = np.array([2.5, 0.3])
+_LONG_SAMPLES = np.array(
+    [
+        [150, 2000, 400, 900, 120],
+        [3 * 10**5, 2 * 10**3, 10**4, 9 * 10**4, 500],
+        [10**6, 4 * 10**8, 10**3, 10**5, 3 * 10**7],
+        [10**12, 10**7, 5 * 10**9, 3 * 10**11, 10**4],
+    ]
+)
+# The model has each factor many times, with these shares of its r. Gamma scores add up.
+_COPY_SHARES = np.geomspace(1e-12, 1, 20) / np.geomspace(1e-12, 1, 20).sum()
+
+# One sample has over 2^16 cells, and one count is large.
+_EXTREME = Shape(
+    covariates=200_000, samples=3, factors=8, tokens=250_000, largest_cell=200_000, eta=0.005
+)
 
 
 def _model(backend: Backend, model: Model, phi: Floats, r: Floats, seed: int = 0) -> Any:
     settings = backend.module("fitting.settings").Settings
-    chosen = settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed)
-    fitted = backend.module("fitting.fitted").Fitted
-    return fitted(chosen, np.arange(len(phi)), phi, r, np.ones(len(r), int), {})
+    return backend.module("fitting.fitted").Fitted(
+        settings=settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed),
+        covariates=np.arange(len(phi)),
+        phi=phi,
+        r=r,
+        tables=np.ones(len(r), int),
+        traces={},
+    )
 
 
 def _joined(scores: Any, model: Model) -> Floats:
     """(J, 2K + 1), as `posterior_means` gives them."""
-    rates = scores.rates / (1.0 if model.bursty else scores.rates.sum(axis=1, keepdims=True))
+    rates = scores.rates
+    if not model.bursty:
+        rates = rates / rates.sum(axis=1, keepdims=True)
     return np.column_stack([scores.shares, rates, scores.own])
 
 
-@cache
-def _truth(model: Model) -> Floats:
-    return np.array([posterior_means(_PHI, _R, counts, model.has_c) for counts in _SAMPLES])
+def _part_names(n_factors: int) -> list[str]:
+    """Of the columns of `_joined`."""
+    shares = [f"the share of factor {k}" for k in range(n_factors)]
+    rates = [f"the rate of factor {k}" for k in range(n_factors)]
+    return [*shares, *rates, "p"]
+
+
+def _scores_by_seed(
+    backend: Backend, model: Model, phi: Floats, r: Floats, data: SparseCounts, n: int, rng: Rng
+) -> Iterator[Floats]:
+    score = backend.module("fitting.scoring").score
+    for seed in rng.integers(2**32, size=n).tolist():
+        fitted = _model(backend, model, phi, r, seed)
+        yield _joined(score(fitted, data, _SWEEPS), model)
+
+
+def _against_zero(n: int, names: list[str], errors: list[Floats], spread: Floats) -> Evidence:
+    """`errors` has each statistic's, for each seed."""
+    exact = np.zeros((2, len(names)))
+    return welch_evidence(n, names, np.array(errors), exact, spread, equal_shares(len(names)))
 
 
 @cache
@@ -53,35 +99,63 @@ def _short_samples() -> tuple[Floats, SparseCounts]:
     """Φ, and the counts."""
     phi = np.full((_COVARIATES, len(_R)), (1 - _PHI.sum(axis=0)) / (_COVARIATES - len(_USED)))
     phi[_USED] = _PHI
-    (j, v) = np.nonzero(_SAMPLES)
+    j, v = np.nonzero(_SAMPLES)
     return phi, SparseCounts.from_matrix(sparse.coo_array((_SAMPLES[j, v], (_USED[v], j))))
 
 
-def _errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
+@cache
+def _short_truth(model: Model) -> Floats:
+    return np.array([posterior_means(_PHI, _R, counts, model.has_c) for counts in _SAMPLES])
+
+
+def _short_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     """Over n seeds. Each statistic is a weighted mean of one part's error over the samples."""
-    (phi, data) = _short_samples()
-    truth = _truth(model)
+    phi, data = _short_samples()
+    truth = _short_truth(model)
     contrasts = {
         "all the samples": np.ones(truth.shape),
         "the samples where it is large, less the others": np.sign(truth - np.median(truth, axis=0)),
         "the later samples": (np.arange(len(truth)) >= len(truth) - 12)[:, None],
     }
-    means = []
-    for seed in rng.integers(2**32, size=n).tolist():
-        fitted = _model(backend, model, phi, _R, seed)
-        errors = (
-            _joined(backend.module("fitting.scoring").score(fitted, data, _SWEEPS), model) - truth
-        )
-        means.append(np.hstack([np.mean(errors * c, axis=0) for c in contrasts.values()]))
-    names = [f"{part}, in {among}," for among in contrasts for part in _PARTS]
+    errors = []
+    for scores in _scores_by_seed(backend, model, phi, _R, data, n, rng):
+        means = [np.mean((scores - truth) * weights, axis=0) for weights in contrasts.values()]
+        errors.append(np.hstack(means))
+    names = []
+    for among in contrasts:
+        names += [f"{part}, in {among}," for part in _part_names(len(_R))]
     spread = np.tile(truth.std(axis=0), len(contrasts))
-    exact = np.zeros((2, len(names)))
-    weights = equal_shares(len(names))
-    return welch_evidence(n * len(truth), names, np.array(means), exact, spread, weights)
+    return _against_zero(n * len(truth), names, errors, spread)
 
 
-def transform_probes(backend: Backend, model: Model) -> list[Probe]:
-    return [Probe(f"{len(_SAMPLES)} short samples", 20, partial(_errors, backend, model))]
+@cache
+def _long_truth() -> Floats:
+    return np.array([two_factor_means(_TWO_PHI, _TWO_R, counts) for counts in _LONG_SAMPLES])
+
+
+def _long_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
+    """Over n seeds. Each statistic is one part's error in one sample, summed over the copies."""
+    n_copies = len(_COPY_SHARES)
+    phi = np.repeat(_TWO_PHI, n_copies, axis=1)
+    r = np.outer(_TWO_R, _COPY_SHARES).ravel()
+    data = SparseCounts.from_matrix(_LONG_SAMPLES.T)
+    truth = _long_truth()
+    errors = []
+    for scores in _scores_by_seed(backend, model, phi, r, data, n, rng):
+        summed = np.add.reduceat(scores, np.arange(0, scores.shape[1], n_copies), axis=1)
+        errors.append((summed - truth).ravel())
+    names = []
+    for length in _LONG_SAMPLES.sum(axis=1):
+        names += [f"{part}, with {length:.0e} tokens," for part in _part_names(len(_TWO_R))]
+    spread = np.tile(truth.std(axis=0), len(truth))
+    return _against_zero(n * len(truth), names, errors, spread)
+
+
+def score_probes(backend: Backend, model: Model) -> list[Probe]:
+    short = Probe(f"{len(_SAMPLES)} short samples", _SEEDS, partial(_short_errors, backend, model))
+    if not model.bursty:  # each token is a table, so the identities below can take large counts
+        return [short]
+    return [short, Probe("counts up to 10¹²", _SEEDS, partial(_long_errors, backend, model))]
 
 
 def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Floats, Counts]:
@@ -92,38 +166,61 @@ def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Float
     return phi / phi.sum(axis=0), owner
 
 
-def transform_identities(backend: Backend, model: Model) -> Iterator[Identity]:
-    """Where each covariate has one factor, and each token one table, the scores have no noise."""
-    rng = np.random.default_rng(0)
-    scoring = backend.module("fitting.scoring")
-    if not model.bursty:  # a mean over the last 4 of 7 sweeps counts tokens in quarters
-        phi, data = _short_samples()
-        shares = scoring.score(_model(backend, model, phi, _R), data, 7).shares
-        quarters = 4 * (shares * (_R.sum() + data.lengths.T) - _R)
-        yield Identity("the number of kept sweeps", quarters, np.round(quarters))
-        yield Identity("the use of all of them", (np.round(quarters) % 2).any(), True)
-    for shape in (SHAPES["fast"][0], SHAPES["fast"][2]):
-        counts = shape.counts(rng).to_matrix()
-        r = rng.uniform(0.1, 3.0, shape.factors)
-        seen = SparseCounts.from_matrix(counts > 0 if model.has_c else counts)
-        phi, owner = _one_factor_each(shape.covariates, shape.factors, rng)
-        fitted = _model(backend, model, phi, r)
-        shapes = np.tile(r, (shape.samples, 1))
-        np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count * (model.has_scores))
-        scores, shared = (scoring.score(fitted, seen, 5, threads) for threads in (1, 2))
-        expected = shapes / shapes.sum(axis=1, keepdims=True)
-        yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
-        yield Identity(
-            "the scores on two threads", _joined(shared, model), _joined(scores, model), 0.0
-        )
+def _kept_sweep_identities(backend: Backend, model: Model) -> Iterator[Identity]:
+    """Under Poisson counts, a mean over n sweeps counts tokens in nths."""
+    phi, short = _short_samples()
+    data = SparseCounts.from_matrix(short.to_matrix()[:, :30])
+    fitted = _model(backend, model, phi, _R)
+    for n_sweeps, n_kept in [(7, 4), (2047, 1024)]:
+        shares = backend.module("fitting.scoring").score(fitted, data, n_sweeps).shares
+        tokens = n_kept * (shares * (_R.sum() + data.lengths.T) - _R)
+        yield Identity("the number of kept sweeps", tokens, np.round(tokens))
+        yield Identity("the use of all of them", (np.round(tokens) % 2).any(), True)
 
-        # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
-        rates, own = (scores.rates, scores.own) if model.has_c else (shapes, not model.has_scores)
-        own = np.broadcast_to(own, shape.samples)
-        unseen = shape.counts(rng)
-        (v, j) = (unseen.covariate, unseen.sample)
-        matrix = seen.to_matrix()
-        at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
-        by_hand = perplexity_of(unseen, [(at_cells, rates.sum(axis=1) + own * matrix.sum(axis=0))])
-        found = scoring.perplexity(fitted, scores, seen, unseen)
-        yield Identity(f"the perplexity of the scores with {shape}", found, by_hand)
+
+def _noiseless_identities(
+    backend: Backend, model: Model, shape: Shape, r: Floats, rng: Rng
+) -> Iterator[Identity]:
+    """Where each covariate has one factor, and each token one table, the scores have no noise."""
+    scoring = backend.module("fitting.scoring")
+    counts = shape.counts(rng).to_matrix()
+    seen = SparseCounts.from_matrix(counts > 0 if model.has_c else counts)
+    phi, owner = _one_factor_each(shape.covariates, shape.factors, rng)
+    fitted = _model(backend, model, phi, r)
+    shapes = np.tile(r, (shape.samples, 1))
+    if model.has_scores:
+        np.add.at(shapes, (seen.sample, owner[seen.covariate]), seen.count)
+    scores = scoring.score(fitted, seen, 5, threads=1)
+    expected = shapes / shapes.sum(axis=1, keepdims=True)
+    yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
+    on_two = scoring.score(fitted, seen, 5, threads=2)
+    yield Identity("the scores on two threads", _joined(on_two, model), _joined(scores, model), 0.0)
+
+    # Table 2: DCMLDA's rate is (n + Σφr) p and the PFA's Σφθ, and the hGNBP's has both.
+    if model.has_c:
+        rates = scores.rates
+        own = scores.own
+    else:
+        rates = shapes
+        own = np.full(shape.samples, 1.0 if model.bursty else 0.0)
+    unseen = shape.counts(rng)
+    v = unseen.covariate
+    j = unseen.sample
+    matrix = seen.to_matrix()
+    at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
+    totals = rates.sum(axis=1) + own * matrix.sum(axis=0)
+    by_hand = perplexity_of(unseen, [(at_cells, totals)])
+    found = scoring.perplexity(fitted, scores, seen, unseen)
+    yield Identity(f"the perplexity of the scores with {shape}", found, by_hand)
+
+
+def score_identities(backend: Backend, model: Model) -> Iterator[Identity]:
+    rng = np.random.default_rng(0)
+    if not model.bursty:
+        yield from _kept_sweep_identities(backend, model)
+    wide, _, deep = SHAPES["fast"]
+    for shape in (wide, deep):
+        r = rng.uniform(0.1, 3.0, shape.factors)
+        yield from _noiseless_identities(backend, model, shape, r, rng)
+    tiny_to_huge = np.geomspace(1e-12, 1e7, _EXTREME.factors)
+    yield from _noiseless_identities(backend, model, _EXTREME, tiny_to_huge, rng)
