@@ -211,7 +211,6 @@ def test_the_accounting_counts_the_checks():
 
 def test_each_block_of_python_has_a_test_below():
     tested = [
-        "CONTRIBUTING",
         "api",
         "models",
         "other-models",
@@ -219,7 +218,8 @@ def test_each_block_of_python_has_a_test_below():
         "tutorial",
         "your-sampler",
     ]
-    assert [page.stem for page in PAGES for _ in blocks(page, "python")] == tested
+    pages = [page for page in PAGES if page.stem != "CONTRIBUTING"]  # it has a file of tests
+    assert [page.stem for page in pages for _ in blocks(page, "python")] == tested
 
 
 def test_the_outline_of_a_subject_is_accepted_and_fails_since_it_does_nothing():
@@ -278,28 +278,3 @@ def test_the_conjugate_example_passes(capsys):
 def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost():
     with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
         exec(python_of("other-models.md").replace("len(counts)", "4"), {})
-
-
-@pytest.mark.long
-def test_the_guide_adds_a_sampler_with_two_files_and_a_row(tmp_path):
-    text = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
-    module, row, _ = map(textwrap.dedent, re.findall(r"```(?:python|text)\n(.*?) *```", text, re.S))
-    for package in ("nbfa_ref", "nbfa_fast"):
-        shutil.copytree(ROOT / package, tmp_path / package)
-        (tmp_path / package / "dcmlda/early_c0.py").write_text(module, "utf-8")
-    kernels = f"__path__ = [{str(ROOT / 'nbfa_fast/kernels')!r}]"  # these are compiled already
-    (tmp_path / "nbfa_fast/kernels/__init__.py").write_text(kernels, "utf-8")
-    registry = tmp_path / "nbfa_ref/samplers.py"
-    source = registry.read_text("utf-8").replace(")\nSAMPLERS =", f"    {row})\nSAMPLERS =")
-    registry.write_text(source, "utf-8")
-    data, sampler = (ROOT / "docs/examples/notes.csv", "--model=gnbp-dcmlda"), "--sampler=early-c0"
-    commands = [
-        ["verify", "--only=[ms]*/*/early-c0"],
-        ["fit", *data, sampler, "--iterations=4"],
-        ["compare", data[1], sampler, f"{sampler}/ref", "--iterations=50", "--jobs=1"],
-        ["bench", data[0], "--study=peers", "--factors=3", "--rounds=1", "--burn-in=1"],
-    ]
-    for words in commands:  # -m puts the copies in this folder first
-        command = [sys.executable, "-m", "nbfa_validation", *words]
-        done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
-        assert ("3 pass" if words[0] == "verify" else "early-c0") in done.stdout, done.stderr

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from nbfa_ref.types import Rng
 from ...engine.audit.ledger import Ledger
 from ...engine.audit.scoring import Impossible, require
 from ...engine.outcome import Outcome, UnsoundState
+from ..updates.common.extremes import Extreme
 from ..updates.common.visit import Visit
 from ..updates.laws import law_of
 from .record import Record
@@ -25,6 +27,9 @@ _MADE_UP_WORK = 8e7
 _MADE_UP_ROUNDS = 16
 _WORK_PER_MASS = 5  # for the unused atoms, whose number grows with γ0
 _MOST_AT_ONCE = 400
+_FEW_AT_ONCE = 24  # on small states, the scores of a draw cost more than `Auditee.cost` allows for
+_EXTREME_WORK = 1e7
+_MOST_OVERSPENDING = 4  # an extreme state is left out if one draw costs so many times its share
 _FIELDS = tuple(part.name for part in fields(State))
 
 
@@ -80,6 +85,14 @@ def _checked(update: Update, before: State, afters: Iterable[State]) -> Iterator
         yield after
 
 
+def _new_ledger(data: SparseCounts) -> Ledger:
+    tokens = {
+        "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
+        "sample": np.bincount(data.sample, data.count, data.n_samples),
+    }
+    return Ledger(tokens)
+
+
 def _outline(state: State) -> State:
     """The first entry of each part, which is enough to tell which parts the state has."""
     return State(**{name: getattr(state, name).ravel()[:1].copy() for name in _FIELDS})
@@ -104,13 +117,9 @@ class Auditor:
 
     def _record(self, name: str) -> Record:
         if name not in self._records:
-            data = self.data
-            tokens = {
-                "covariate": np.bincount(data.covariate, data.count, data.n_covariates),
-                "sample": np.bincount(data.sample, data.count, data.n_samples),
-            }
             model = self.auditee.model
-            self._records[name] = Record(UPDATES[model][name], law_of(model, name), Ledger(tokens))
+            ledger = _new_ledger(self.data)
+            self._records[name] = Record(UPDATES[model][name], law_of(model, name), ledger)
         return self._records[name]
 
     def visit(self, name: str, state: State) -> Visit:
@@ -133,11 +142,11 @@ class Auditor:
                 record.law.audit(visit, lambda visit, n: results, 1)
                 record.n_tested += 1
 
-    def _repeat(self, record: Record, visit: Visit, n: int) -> None:
-        def draw(visit: Visit, n: int) -> Iterator[State]:
-            results = self.auditee.draw(record.update.name, visit, n)
-            return _checked(record.update, visit.state, results)
+    def _draw(self, update: Update, visit: Visit, n: int) -> Iterator[State]:
+        return _checked(update, visit.state, self.auditee.draw(update.name, visit, n))
 
+    def _repeat(self, record: Record, visit: Visit, n: int) -> None:
+        draw = partial(self._draw, record.update)
         while n > 0 and not (self.stopped or record.impossible):
             size = min(n, _MOST_AT_ONCE)
             with record.noting_the_impossible():
@@ -154,13 +163,22 @@ class Auditor:
             self._test_step(record, visit, step)
         if step is None or not record.law.scores_any_state:
             self._repeat(record, visit, 1)
+        record.last_visit = replace(visit, state=_outline(state))
         work = self.effort * _REPEATS_WORK / n_sweeps
         if record.law.made_up:
             work /= 2
-            record.last_visit = replace(visit, state=_outline(state))
         needed = math.ceil(record.n_tested * record.shortfall / n_sweeps) - 1
         affordable = int(work / self.auditee.cost(name, self.data, state))
         self._repeat(record, visit, min(needed, affordable))
+
+    def _repeat_on_made_up(self, record: Record, visit: Visit, affordable: float) -> None:
+        most = np.clip(self.effort * _MOST_AT_ONCE, _FEW_AT_ONCE, _MOST_AT_ONCE)
+        n = int(np.clip(affordable, 1, most))
+        self._repeat(record, visit, n * record.law.steps_per_draw)
+
+    def _made_up_cost(self, record: Record, visit: Visit) -> float:
+        cost = self.auditee.cost(record.update.name, visit.data, visit.state)
+        return cost + _WORK_PER_MASS * float(visit.state.gamma0[0])
 
     def _audit_made_up(self, record: Record, last_visit: Visit) -> None:
         n_rounds = math.ceil(_MADE_UP_ROUNDS * min(self.effort, 1.0) ** 0.5)
@@ -169,17 +187,36 @@ class Auditor:
         for _ in range(n_rounds):
             for design in designs:
                 visit = design.like(last_visit)
-                cost = self.auditee.cost(record.update.name, visit.data, visit.state)
-                cost += _WORK_PER_MASS * design.gamma0
-                n = int(np.clip(work / cost, 1, _MOST_AT_ONCE))
-                self._repeat(record, visit, n * record.law.steps_per_draw)
+                self._repeat_on_made_up(record, visit, work / self._made_up_cost(record, visit))
             if record.shortfall <= 1 or self.stopped:
                 return
 
-    def audit_made_up_states(self) -> None:
+    def audit_made_up_states(self, *, only_moves: bool = False) -> None:
         for record in self._records.values():
-            if record.last_visit and record.ledger.draws:
+            if only_moves and not record.update.metropolis:
+                continue
+            if record.law.made_up and record.last_visit and record.ledger.draws:
                 self._audit_made_up(record, record.last_visit)
+
+    def _audit_extreme(self, record: Record, last_visit: Visit, extreme: Extreme) -> None:
+        visit = extreme.like(last_visit)
+        affordable = self.effort * _EXTREME_WORK / self._made_up_cost(record, visit)
+        if affordable * _MOST_OVERSPENDING < 1:
+            return
+        apart = Record(record.update, record.law, _new_ledger(visit.data))
+        visit = replace(visit, ledger=apart.ledger)
+        if extreme.score:
+            with apart.noting_the_impossible():
+                extreme.score(visit, self._draw(record.update, visit, 1))
+        else:
+            self._repeat_on_made_up(apart, visit, max(affordable, extreme.least_draws))
+        record.at_extremes[extreme.description] = apart
+
+    def audit_extreme_states(self) -> None:
+        for record in self._records.values():
+            if record.last_visit and record.ledger.draws and not self.stopped:
+                for extreme in record.law.extremes:
+                    self._audit_extreme(record, record.last_visit, extreme)
 
     def outcome(self, name: str) -> Outcome:
         return self._record(name).outcome(stopped=self.stopped)

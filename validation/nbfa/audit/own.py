@@ -72,9 +72,18 @@ def _auditee(fit: Fit) -> Auditee:
 
 
 def audit_fit(
-    fit: Fit, rng: Rng, effort: float = 1.0, progress: Callable[[int], object] = id
+    fit: Fit,
+    rng: Rng,
+    effort: float = 1.0,
+    progress: Callable[[int], object] = id,
+    *,
+    in_the_gate: bool = False,
 ) -> dict[str, Outcome]:
-    """Each update's outcome, over all the sweeps of the fit's first chain."""
+    """Each update's outcome, over all the sweeps of the fit's first chain.
+
+    The gate speaks for any data, so it adds extreme states. It leaves out the reference's ordinary
+    made-up states, on which the check `wiring` is exact.
+    """
     chain = fit.chains[0]
     n_sweeps = fit.settings.iterations
     names = [update_name(update) for update in fit.sampler.sweep]
@@ -100,5 +109,7 @@ def audit_fit(
         for name in names:
             if not auditor.stopped:
                 auditor.audit(name, state, step(states), n_sweeps)
-    auditor.audit_made_up_states()
+    auditor.audit_made_up_states(only_moves=in_the_gate and fit.settings.backend == "ref")
+    if in_the_gate:
+        auditor.audit_extreme_states()
     return {name: auditor.outcome(name) for name in names}

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from nbfa_ref.declarations import Update
 
-from ...engine.audit.ledger import Finding, Ledger
+from ...engine.audit.ledger import FALSE_ALARMS_PER_UPDATE, Finding, Ledger
 from ...engine.audit.scoring import Impossible
 from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from ..updates.common.visit import AIMS, SHIFTS, Visit
@@ -29,6 +29,7 @@ class Record:
     n_tested: int = 0  # results of the update
     last_visit: Visit | None = None  # the pattern of its made-up states
     impossible: str = ""
+    at_extremes: dict[str, "Record"] = field(default_factory=dict)  # by the state's description
 
     @contextmanager
     def noting_the_impossible(self) -> Iterator[None]:
@@ -44,15 +45,31 @@ class Record:
         ratios = [error / AIMS[name] for name, error in shown.items() if name in AIMS]
         return max(ratios, default=0.0) ** 2
 
-    def outcome(self, *, stopped: bool) -> Outcome:
+    def _judged(self, n_ledgers: int) -> Outcome:
+        """By its own ledger, which shares the update's false alarms with so many."""
         name = self.update.name
-        n = self.ledger.draws
         if self.impossible:
             detail = f"the update of {name} is impossible under its law: {self.impossible}"
-            return Outcome(FAIL, n, p_value=0.0, detail=detail, culprits=(name,))
+            return Outcome(FAIL, self.ledger.draws, p_value=0.0, detail=detail, culprits=(name,))
         p_value, finding = self.ledger.verdict()
-        if finding:
+        p_value = min(1.0, n_ledgers * p_value)
+        if finding and p_value <= FALSE_ALARMS_PER_UPDATE:
             return self._failure(finding, p_value)
+        return Outcome(PASS, self.ledger.draws, p_value=p_value)
+
+    def outcome(self, *, stopped: bool) -> Outcome:
+        n_ledgers = 1 + len(self.at_extremes)
+        own = self._judged(n_ledgers)
+        if own.verdict == FAIL:
+            return own
+        p_values = [own.p_value]
+        for description, record in self.at_extremes.items():
+            found = record._judged(n_ledgers)
+            if found.verdict == FAIL:
+                detail = f"on a made-up state of {description}, {found.detail}"
+                return replace(found, detail=detail)
+            p_values.append(found.p_value)
+        n = self.ledger.draws
         if stopped:
             return Outcome(INCONCLUSIVE, n, detail=_STOPPED)
         doubt = self.law.doubt(self.ledger)
@@ -60,7 +77,7 @@ class Record:
             return Outcome(INCONCLUSIVE, self.n_tested, detail=doubt)
         if not n:
             return Outcome(PASS, self.n_tested, detail="it draws nothing, and its result is right")
-        return self._pass(p_value)
+        return self._pass(min(p for p in p_values if p is not None))
 
     def _failure(self, finding: Finding, p_value: float) -> Outcome:
         n = self.ledger.draws

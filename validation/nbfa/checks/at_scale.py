@@ -8,7 +8,7 @@ import numpy as np
 from nbfa_ref.declarations import REGISTRY, Sampler
 
 from ...engine.check import Check
-from ...engine.outcome import FAIL, PASS, Outcome
+from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from ...engine.sequential import ROUNDS, Run
 from ..audit.own import audit_fit
 from ..subjects.backend import Backend
@@ -18,6 +18,7 @@ from .corpora import shapes_for
 RECURRENCE_LEVEL = 1e-3
 _SWEEPS = {"fast": 3, "ref": 2}
 _EFFORT = 0.01
+_TALL = 1  # the turn of the matrix with many samples, and a very large cell
 
 
 def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
@@ -35,31 +36,42 @@ def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[
     )
     fit.sampler.threads = 2
     chain = fit.chains[0]
-    if chain.state.z.size and turn == 1:  # a fit takes many sweeps to build a very large table
+    if chain.state.z.size and turn == _TALL:
+        # A fit takes many sweeps to build a very large table.
         train = fit.sampler.train
         z = np.repeat(chain.state.z[train.token_start[:-1]], train.count)
         chain.state = replace(chain.state, z=z, b=np.zeros_like(z))
-    return audit_fit(fit, rng, _EFFORT * scale)
+    return audit_fit(fit, rng, _EFFORT * scale, in_the_gate=True)
+
+
+def _recurs(again: Outcome) -> bool:
+    return again.p_value is None or again.p_value <= RECURRENCE_LEVEL
 
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     outcomes: list[Outcome] = []
+    untested = {}
     for turn, shape in enumerate(shapes_for(backend.name, row)):
         found = audit_at_scale(backend, row, turn, run)
         failed = {name: one for name, one in found.items() if one.verdict == FAIL}
-        if failed and all(one.p_value for one in failed.values()):
+        by_chance = all(one.p_value for one in failed.values())  # an impossible result has p = 0
+        if failed and by_chance:
             again = audit_at_scale(backend, row, turn, run.within("confirmation"))
-            p_values = {name: again[name].p_value for name in failed}
-            recurs = [n for n, p in p_values.items() if p is None or p <= RECURRENCE_LEVEL]
-            failed = {name: failed[name] for name in recurs}
+            failed = {name: one for name, one in failed.items() if _recurs(again[name])}
         if failed:
             first = next(iter(failed.values()))
             detail = f"with {shape}, {first.detail}"
             return replace(first, detail=detail, culprits=tuple(failed))
+        untested |= {name: one.detail for name, one in found.items() if one.verdict == INCONCLUSIVE}
         outcomes += found.values()
-    p_values_seen = [one.p_value for one in outcomes if one.p_value is not None]
-    adjusted = min(1.0, min(p_values_seen) * len(p_values_seen))
-    return Outcome(PASS, sum(one.n for one in outcomes), adjusted)
+    p_values = [one.p_value for one in outcomes if one.p_value is not None]
+    return Outcome(
+        PASS,
+        sum(one.n for one in outcomes),
+        p_value=min(1.0, min(p_values) * len(p_values)),
+        detail="; ".join(f"the update of {name}: {why}" for name, why in untested.items()),
+        noteworthy=bool(untested),
+    )
 
 
 def audit_check(backend: Backend, row: Sampler) -> Check:

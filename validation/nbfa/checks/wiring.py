@@ -35,9 +35,10 @@ from ..updates.laws import gibbs_law
 _TRUNCATIONS: tuple[Truncation, ...] = (FixedK(K), ExactTail())
 _WITH_LISTED_ATOMS: tuple[Truncation, ...] = (*_TRUNCATIONS, NewAtoms(3), LiveAtoms(0.7))
 _LIVE = np.array([True, True, False, False])
-_POINTS = 4  # under each truncation
+# Of the sizes and of the rates in each truncation's examples. The last two show a floor or a cap.
+_SCALES = ((1.0, 1.0), (1.0, 1.0), (1.0, 1.0), (1e-4, 1e3), (1e3, 1e-4))
 # A move's result shows what it read only where that turns an acceptance into a refusal.
-_SEEDS_OF_A_MOVE = 8
+_STEPS_OF_A_MOVE = 25
 
 Apply = Callable[[Example, State, Any], State]  # one update, with this generator
 Examples = list[tuple[Example, State]]  # each with the state that a sampler holds of it
@@ -45,9 +46,9 @@ Examples = list[tuple[Example, State]]  # each with the state that a sampler hol
 
 def _examples(backend: Backend, row: Sampler, rng: Rng) -> Iterator[tuple[Example, State]]:
     listed = "atoms" in row.carries
-    for point in range(_POINTS):
+    for point, (sizes, rates) in enumerate(_SCALES):
         for truncation in _WITH_LISTED_ATOMS if listed else _TRUNCATIONS:
-            example = Example.make(backend, row.model, truncation, rng)
+            example = Example.make(backend, row.model, truncation, rng).scaled(sizes, rates)
             if point == 0:
                 example = replace(example, hyper=replace(example.hyper, eta=example.state.eta))
             state = example.as_carried(collapsed=not listed)
@@ -109,25 +110,35 @@ def _same_in(names: Set[str], first: State, second: State) -> bool:
     )
 
 
-def _follow_declaration(
-    move: Update, apply: Apply, example: Example, before: State, rng: Rng
-) -> None:
-    drawn = _fields_of(move.draws)
-    not_given = sorted({field.name for field in fields(State)} - _fields_of(move.reads))
+def _follow_step(move: Update, apply: Apply, example: Example, before: State, seed: int) -> State:
+    after = apply(example, before, np.random.default_rng(seed))
     fixed = {} if isinstance(example.hyper.eta, GammaPrior) else {"eta": before.eta}
-    for seed in rng.integers(2**32, size=_SEEDS_OF_A_MOVE):
-        after = apply(example, before, np.random.default_rng(seed))
-        _require_changes(before, after, fixed, move.voids | move.draws | move.rewrites)
-        if not _same_in(drawn, after, apply(example, before, np.random.default_rng(seed))):
+    _require_changes(before, after, fixed, move.voids | move.draws | move.rewrites)
+
+    def depends_on(names: list[str]) -> bool:
+        other = replace(before, **{name: _disturbed(getattr(before, name)) for name in names})
+        try:
+            again = apply(example, other, np.random.default_rng(seed))
+        except (ValueError, IndexError):  # it read a disturbed value, and could not use it
+            return True
+        return not _same_in(_fields_of(move.draws), after, again)
+
+    not_given = sorted({field.name for field in fields(State)} - _fields_of(move.reads))
+    if depends_on(not_given):
+        if depends_on([]):
             raise Miswired("one seed gives it two results")
-        for name in not_given:
-            other = replace(before, **{name: _disturbed(getattr(before, name))})
-            try:
-                same = _same_in(drawn, after, apply(example, other, np.random.default_rng(seed)))
-            except (ValueError, IndexError):  # it read the disturbed value, and could not use it
-                same = False
-            if not same:
-                raise Miswired(f"its result depends on {name}, which it is not given")
+        read = [name for name in not_given if depends_on([name])] or not_given
+        raise Miswired(f"its result depends on {', '.join(read)}, which it is not given")
+    return after
+
+
+def _follow_declaration(
+    move: Update, apply: Apply, example: Example, state: State, rng: Rng
+) -> None:
+    """Along a chain, which reaches the values at which an acceptance is most in doubt."""
+    for seed in rng.integers(2**32, size=_STEPS_OF_A_MOVE):
+        after = _follow_step(move, apply, example, state, seed)
+        state = replace(state, **{name: getattr(after, name) for name in _fields_of(move.draws)})
 
 
 def _fault_of(update: Update, apply: Apply, examples: Examples, rng: Rng) -> str | None:

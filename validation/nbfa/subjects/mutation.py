@@ -1,4 +1,4 @@
-"""Loads a copy of a back end with one definition changed. The back end itself is never touched."""
+"""Loads a copy of a back end with its source edited. The back end itself is never touched."""
 
 import ast
 import builtins
@@ -7,7 +7,7 @@ import itertools
 import re
 import symtable
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
@@ -34,21 +34,45 @@ class BrokenEdit(UsageError):
     """An edit that does not do what it says. It must not count as caught, nor as harmless."""
 
 
-def _defines(node: Any, name: str) -> bool:
-    targets = getattr(node, "targets", [getattr(node, "target", None)])
-    return name in (getattr(node, "name", None), *(getattr(one, "id", None) for one in targets))
+def _defines(node: ast.stmt, name: str) -> bool:
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        return node.name == name
+    if isinstance(node, ast.AnnAssign):
+        return ast.unparse(node.target) == name
+    return isinstance(node, ast.Assign) and name in map(ast.unparse, node.targets)
 
 
 def _globals_read(table: symtable.SymbolTable) -> Iterator[str]:
-    yield from (s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced())
+    for symbol in table.get_symbols():
+        if symbol.is_global() and symbol.is_referenced():
+            yield symbol.get_name()
     for child in table.get_children():
         yield from _globals_read(child)
 
 
 def _undefined(source: str) -> set[str]:
     top = symtable.symtable(source, "edited", "exec")
-    defined = {s.get_name() for s in top.get_symbols() if s.is_assigned() or s.is_imported()}
-    return set(_globals_read(top)) - defined - set(dir(builtins))
+    defined = set(dir(builtins))
+    for symbol in top.get_symbols():
+        if symbol.is_assigned() or symbol.is_imported():
+            defined.add(symbol.get_name())
+    return set(_globals_read(top)) - defined
+
+
+def _pattern_of(code: str) -> re.Pattern[str]:
+    """It matches whole words, with any spaces and line breaks between the code's tokens."""
+    tokens = []
+    for word, sign in re.findall(r"(\w+)|(\S)", code):
+        tokens.append(rf"\b{word}\b" if word else re.escape(sign))
+    return re.compile(r"\s*".join(tokens))
+
+
+def _first_line_of_code(definition: Any) -> int:
+    """A function's signature and docstring are no code."""
+    if not isinstance(definition, ast.FunctionDef):
+        return definition.lineno
+    first = 1 if ast.get_docstring(definition) else 0
+    return definition.body[first].lineno
 
 
 @dataclass(frozen=True)
@@ -74,19 +98,16 @@ class Edit:
     def applied_to(self, source: str) -> str:
         node = self._definition(source)
         lines = source.splitlines(keepends=True)
-        function = isinstance(node, ast.FunctionDef)
-        first = node.body[bool(ast.get_docstring(node))] if function else node
-        begin, end = (len("".join(lines[:n])) for n in (first.lineno - 1, node.end_lineno))
-        words = (
-            re.sub(r"^\w+", r"\\b\g<0>\\b", re.escape(w)) for w in re.findall(r"\w+|\S", self.old)
-        )
-        found = list(re.compile(r"\s*".join(words)).finditer(source, begin, end))
+        begin = len("".join(lines[: _first_line_of_code(node) - 1]))
+        end = len("".join(lines[: node.end_lineno]))
+        found = list(_pattern_of(self.old).finditer(source, begin, end))
         if len(found) != 1:
             raise BrokenEdit(f"{self.target} holds {self.old!r} {len(found)} times, and not once")
         if self.tripwire:
             return _tripped(node, lines, source.count("\n", 0, found[0].start()) + 1)
         edited = source[: found[0].start()] + self.new + source[found[0].end() :]
-        if unknown := _undefined(edited) - _undefined(source):
+        unknown = _undefined(edited) - _undefined(source)
+        if unknown:
             raise BrokenEdit(f"the edit of {self.target} uses {', '.join(unknown)}: no such name")
         return edited
 
@@ -132,21 +153,32 @@ class _Copy:
 
     def reaches(self, edited: str, module: str) -> bool:
         """Whether a kernel module imports the edited one, directly or through others."""
-        siblings = re.findall(r"^from \.(\w+) import", self.path(module).read_text("utf-8"), re.M)
-        return module == edited or any(self.reaches(edited, f"kernels.{s}") for s in siblings)
+        source = self.path(module).read_text("utf-8")
+        imported = re.findall(r"^from \.(\w+) import", source, re.M)
+        return module == edited or any(self.reaches(edited, f"kernels.{name}") for name in imported)
+
+
+def edited_copy(backend_name: str, edits: Mapping[str, Callable[[str], str]]) -> Backend:
+    """`edits` gives, for a module such as common.updates, a function from its source to the new."""
+    original = Backend.named(backend_name)
+    name = f"_{original.package.__name__}_copy_{next(_copies)}"
+    copy = _Copy(name, Path(original.package.__file__).parent, {_COMPILER: _UNCACHED_KERNELS})
+    shared = list(_SHARED[backend_name])
+    for module, edit in edits.items():
+        if module == _COMPILER or module in shared or not copy.path(module).exists():
+            raise BrokenEdit(f"a copy has no module {module} of its own")
+        copy.sources[module] = edit(copy.path(module).read_text("utf-8"))
+    # A kernel that no edit reaches is shared too, as it is compiled already.
+    for path in copy.folder.glob("kernels/[!_]*.py"):
+        kernel = f"kernels.{path.stem}"
+        if kernel != _COMPILER and not any(copy.reaches(module, kernel) for module in edits):
+            shared.append(kernel)
+    for module in shared:
+        sys.modules[f"{name}.{module}"] = original.module(module)
+    sys.meta_path.insert(0, copy)
+    return Backend(backend_name, importlib.import_module(name))
 
 
 def mutated(backend_name: str, edit: Edit) -> Backend:
-    original = Backend.named(backend_name)
     module = edit.target.partition(":")[0]
-    name = f"_{original.package.__name__}_copy_{next(_copies)}"
-    copy = _Copy(name, Path(original.package.__file__).parent, {_COMPILER: _UNCACHED_KERNELS})
-    if module in (_COMPILER, *_SHARED[backend_name]) or not copy.path(module).exists():
-        raise BrokenEdit(f"{edit.target} is in no module that a copy has of its own")
-    copy.sources[module] = edit.applied_to(copy.path(module).read_text("utf-8"))
-    kernels = {f"kernels.{path.stem}" for path in copy.folder.glob("kernels/[!_]*.py")}
-    compiled = [kernel for kernel in kernels - {_COMPILER} if not copy.reaches(module, kernel)]
-    for shared in (*_SHARED[backend_name], *compiled):
-        sys.modules[f"{name}.{shared}"] = original.module(shared)
-    sys.meta_path.insert(0, copy)
-    return Backend(backend_name, importlib.import_module(name))
+    return edited_copy(backend_name, {module: edit.applied_to})

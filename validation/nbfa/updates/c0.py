@@ -86,4 +86,15 @@ FAULTS = [
             "common.updates:c0_conditional", old="prior.rate + mass", new="1 / (prior.rate + mass)"
         ),
     ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="mass-cap-in-c0",
+        kind="a floor or a cap at real values",
+        culprits=("c0",),
+        edit=Edit(
+            "common.updates:sample_c0",
+            old="total_mass(state)",
+            new="np.minimum(total_mass(state), 500.0)",
+        ),
+    ),
 ]

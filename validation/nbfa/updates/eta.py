@@ -17,6 +17,7 @@ from ...engine.audit.scoring import RATE, require
 from ..subjects.fault import CONTROL, Fault
 from ..subjects.mutation import Edit
 from .common.example import Example, varying
+from .common.extremes import EXTREMES, Extreme
 from .common.grid import draw_on_a_grid
 from .common.law import GibbsLaw
 from .common.made_up import MadeUp
@@ -96,6 +97,9 @@ def _exact_draws(visit: Visit, n: int) -> Floats:
     return draw_on_a_grid(log_density, n, visit.rng)[:, None]
 
 
+# At a small η nearly every t_vk is 1, and it takes very many to see those that are not.
+_CROWDED_FACTORS = MadeUp(factors=4000, tables=100_000, covariates=1, samples=1, eta=0.002)
+
 LAWS = [
     GibbsLaw(
         update="eta",
@@ -105,6 +109,10 @@ LAWS = [
         made_up=(
             MadeUp(factors=12, tables=12_000, eta=40.0),
             MadeUp(factors=12, tables=60, eta=0.002),
+        ),
+        extremes=(
+            *EXTREMES,
+            Extreme("many crowded factors", _CROWDED_FACTORS.like, least_draws=24),
         ),
         exact_draws=_exact_draws,
     )
@@ -129,6 +137,17 @@ FAULTS = [
         culprits=("eta",),
         edit=Edit(
             "common.updates:sample_eta", old="data.n_covariates * eta[active]", new="eta[active]"
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="eta-floor-in-its-own-crt",
+        kind="a floor or a cap at real values",
+        culprits=("eta",),
+        edit=Edit(
+            "common.updates:sample_eta",
+            old="state.tables_vk, eta, rng",
+            new="state.tables_vk, np.maximum(eta, 0.02), rng",
         ),
     ),
     # An unused factor gets q_k ~ Beta(0, Vη), which is 0, and adds nothing to η's rate.

@@ -184,4 +184,15 @@ FAULTS = [
             new="prior.rate",
         ),
     ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="exposure-cap",
+        kind="a floor or a cap at real values",
+        culprits=("gamma0",),
+        edit=Edit(
+            "common.updates:redraw_gamma0",
+            old="np.log(state.c0 + q)",
+            new="np.log(state.c0 + np.minimum(q, 1000.0))",
+        ),
+    ),
 ]

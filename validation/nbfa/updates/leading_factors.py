@@ -2,7 +2,7 @@
 
 Each draw of a round is from a conditional that another update's check proves. A state shows the
 audit only the last round's draw of r. So the whole is also ranked among rounds of our own, on the
-states that are small enough to repeat them often.
+states that are small enough to repeat them often. On large ones, they must keep the joint law.
 """
 
 from collections.abc import Iterable
@@ -18,7 +18,9 @@ from ...engine.audit.scoring import require
 from ..subjects.fault import Fault
 from ..subjects.mutation import Edit
 from .common.example import Example, live_atoms
+from .common.extremes import EXTREMES, Extreme
 from .common.law import GibbsLaw
+from .common.leaders_joint import LeadersFromThePrior
 from .common.made_up import MadeUp
 from .common.margins import require_listed_tables
 from .common.recording import Changes, Take
@@ -44,7 +46,7 @@ def _script(example: Example, before: nbfa_ref.State, take: Take) -> Changes:
     v, j = example.cells
     on_leaders = tables[:, leads].sum(axis=1)
     served = on_leaders > 0
-    for _ in range(n_rounds(len(example.tokens))):
+    for _ in range(n_rounds(len(example.tokens)) if leads.any() else 0):
         counts = example.margins(tables[:, leads])
         phi = take(shared.phi_conditional(before.eta, counts["tables_vk"])).T
         law = example.own.theta_conditional(r[leads], counts["tables_kj"], before.c, before.p)
@@ -125,12 +127,23 @@ def _score(visit: Visit, afters: Iterable[State]) -> None:
         _score_ranks(rounds, found)
 
 
+# With a single covariate, the scores alone decide where a table goes.
+_FROM_THE_PRIOR = {
+    "many covariates": LeadersFromThePrior(covariates=30_000, samples=100, floor=50.0, odds=1.0),
+    "small leaders": LeadersFromThePrior(covariates=1, samples=30_000, floor=0.005, odds=30.0),
+    "large counts": LeadersFromThePrior(covariates=1, samples=40, floor=1.0, odds=200.0),
+}
+_AT_A_REAL_SIZE = tuple(
+    Extreme(description, joint.like, joint.score) for description, joint in _FROM_THE_PRIOR.items()
+)
+
 LAWS = [
     GibbsLaw(
         update="leading_factors",
         script=_script,
         score=_score,
         made_up=(MadeUp(factors=6, tables=240), MadeUp(factors=6, tables=12_000)),
+        extremes=EXTREMES + _AT_A_REAL_SIZE,
     )
 ]
 
@@ -188,5 +201,45 @@ FAULTS = [
         kind="leading factors",
         culprits=("leading_factors",),
         edit=Edit("kernels.leading:run_rounds", old="int(uniform(stream) * len(phi))", new="0"),
+    ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="leaders-eta-floor",
+        kind="a floor or a cap at real values",
+        culprits=("leading_factors",),
+        edit=Edit(
+            "hgnbp.focused:sample_leading_factors", old="eta=eta", new="eta=np.maximum(eta, 0.1)"
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="leaders-r-floor-in-theta",
+        kind="a floor or a cap at real values",
+        culprits=("leading_factors",),
+        edit=Edit(
+            "kernels.leading:run_rounds",
+            old="add_to_rows(by_j, r, theta)",
+            new="add_to_rows(by_j, np.where(r > 0, np.maximum(r, 0.1), 0.0), theta)",
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="leaders-eta-spread-over-many-covariates",
+        kind="scale",
+        culprits=("leading_factors",),
+        edit=Edit(
+            "hgnbp.focused:sample_leading_factors",
+            old="eta=eta",
+            new="eta=eta * min(1.0, 5000 / data.n_covariates)",
+        ),
+    ),
+    Fault(
+        place="hgnbp-nbfa/focused/ref",
+        name="leaders-eta-floor",
+        kind="a floor or a cap at real values",
+        culprits=("leading_factors",),
+        edit=Edit(
+            "hgnbp.focused:sample_leading_factors", old="state.eta", new="max(state.eta, 0.1)"
+        ),
     ),
 ]

@@ -17,6 +17,7 @@ from nbfa_ref.types import Floats
 
 from ...engine.audit.ledger import Ledger
 from ...engine.audit.scoring import require
+from .common.extremes import EXTREMES, Extreme
 from .common.made_up import NEARLY_EMPTY, MadeUp
 from .common.visit import MOVE_TARGET, Draw, Visit, stacked
 
@@ -47,7 +48,8 @@ class MetropolisLaw:
     exact_draws: Callable[[Visit, int], Floats] | None
     light: bool = False
     scores_any_state: bool = False
-    steps_per_draw: int = 4
+    steps_per_draw: int = 40  # one step goes only a small part of the way to a wrong law
+    extremes: tuple[Extreme, ...] = EXTREMES
 
     @property
     def made_up(self) -> tuple[MadeUp, ...]:

@@ -283,4 +283,15 @@ FAULTS = [
             "hgnbp.updates:sample_r", old="data_rate(state.c,", new="data_rate(state.c.mean(),"
         ),
     ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="live-threshold-floor",
+        kind="a floor or a cap at real values",
+        culprits=("r",),
+        edit=Edit(
+            "common.truncations:_LiveAtomsRule.least_live",
+            old="self.threshold / rate",
+            new="np.maximum(self.threshold / rate, 0.001)",
+        ),
+    ),
 ]

@@ -293,4 +293,13 @@ FAULTS = [
         culprits=("seats",),
         edit=Edit("common.updates:redraw_seats", old="sizes[table[i]] -= 1", new="pass"),
     ),
+    Fault(
+        place="gnbp-pfa/collapsed/fast",
+        name="new-factor-gamma0-cap",
+        kind="a floor or a cap at real values",
+        culprits=("seats",),
+        edit=Edit(
+            "common.tokens:redraw_seats", old="state.gamma0", new="np.minimum(state.gamma0, 20.0)"
+        ),
+    ),
 ]

@@ -126,4 +126,15 @@ FAULTS = [
             "pfa.updates:sample_theta", old="-np.expm1(state.log1m_p)", new="np.exp(state.log1m_p)"
         ),
     ),
+    Fault(
+        place="hgnbp-nbfa/collapsed/fast",
+        name="theta-total-tables-cap",
+        kind="a floor or a cap at real values",
+        culprits=("theta_total",),
+        edit=Edit(
+            "hgnbp.updates:sample_theta_total",
+            old="state.tables_jk",
+            new="np.minimum(state.tables_jk, 1000)",
+        ),
+    ),
 ]

@@ -63,4 +63,13 @@ FAULTS = [
             new="state.tables_jk.sum(axis=0)",
         ),
     ),
+    Fault(
+        place="hgnbp-nbfa/focused/fast",
+        name="top-tables-r-floor",
+        kind="a floor or a cap at real values",
+        culprits=("top_tables",),
+        edit=Edit(
+            "common.updates:sample_top_tables", old="state.r", new="np.maximum(state.r, 0.01)"
+        ),
+    ),
 ]

@@ -164,6 +164,13 @@ FAULTS = [
         culprits=("z",),
         edit=Edit("kernels.tables:scan_z", old="live[first_factor + z[i]]", new="1"),
     ),
+    Fault(
+        place="hgnbp-nbfa/blocked/fast",
+        name="z-scores-floor",
+        kind="a floor or a cap at real values",
+        culprits=("z",),
+        edit=Edit("hgnbp.updates:sample_z", old="state.theta", new="np.maximum(state.theta, 1e-4)"),
+    ),
     # Each of a cell's first n − 1 tokens stays put with the fixed chance 1/(n − 1 + Σφθ), and
     # otherwise takes a Gibbs step in the urn without the last token. That keeps their joint law,
     # and the last token is then redrawn exactly.

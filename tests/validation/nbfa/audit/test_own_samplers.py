@@ -9,7 +9,7 @@ import pytest
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.estimators import PFA
-from nbfa_ref.declarations import REGISTRY, SAMPLERS, update_name
+from nbfa_ref.declarations import REGISTRY, SAMPLERS, UPDATES, update_name
 from nbfa_validation.nbfa.audit import auditing
 from nbfa_validation.nbfa.audit.auditor import Auditor
 from nbfa_validation.nbfa.audit.own import audit_fit
@@ -24,10 +24,13 @@ COUNTS = np.random.default_rng(0).negative_binomial(0.2, 0.3, (150, 100))
 pytestmark = pytest.mark.usefixtures("few_repeats")
 
 
-def test_every_update_has_a_law():
+def test_every_gibbs_update_has_a_law():
     fast = Backend.named("fast")
-    names = {update_name(u) for r in REGISTRY for u in fast.sampler(r.model, r.name).SWEEP}
-    assert names == set(LAWS)
+    gibbs_updates = set()
+    for row in REGISTRY:
+        names = map(update_name, fast.sampler(row.model, row.name).SWEEP)
+        gibbs_updates |= {name for name in names if not UPDATES[row.model][name].metropolis}
+    assert gibbs_updates == set(LAWS)
 
 
 @pytest.mark.parametrize(

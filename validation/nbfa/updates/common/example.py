@@ -19,7 +19,7 @@ from nbfa_ref.types import Counts, Floats, Rng, absent
 from ...models.regimes import Listing, listing_of
 from ...subjects.backend import Backend
 
-V = 3
+V = 5
 J = 2
 K = 4
 POINTS = 4  # the values of a continuous variable at which its remainder is compared
@@ -30,6 +30,7 @@ COVARIATE = 1
 FACTOR = 2
 TABLE = 3
 CELL = slice(SAMPLE, COVARIATE + 1)
+# Covariates 2 and 4 are never seen.
 # Factor 3 is unused: under the process it is r*. Factor 2 has one token, so a scan empties it.
 _TOKENS = np.array(
     [
@@ -38,13 +39,13 @@ _TOKENS = np.array(
         [0, 0, 1, 1],
         [0, 0, 0, 2],
         [0, 0, 0, 0],
-        [0, 2, 2, 3],
-        [0, 2, 1, 4],
+        [0, 3, 2, 3],
+        [0, 3, 1, 4],
         [1, 0, 0, 5],
         [1, 1, 1, 6],
         [1, 1, 1, 6],
         [1, 1, 0, 7],
-        [1, 2, 1, 8],
+        [1, 3, 1, 8],
     ]
 )
 
@@ -90,6 +91,22 @@ class Example:
 
     def changed(self, **parameters: Any) -> Self:
         return replace(self, state=replace(self.state, **parameters))
+
+    def scaled(self, sizes: float, rates: float) -> Self:
+        """With its weights and η, and its rates, so many times as large.
+
+        A large γ0 lists too many atoms, and a large −ln(1 − p) rounds p to 1, so these go less far.
+        """
+        state = self.state
+        return self.changed(
+            gamma0=sizes**0.25 * state.gamma0,
+            eta=sizes * state.eta,
+            r=sizes * state.r,
+            theta=sizes * state.theta,
+            c0=rates * state.c0,
+            c=rates * state.c,
+            p=Probability(min(rates, rates**0.25) * state.p.log_complement),
+        )
 
     def seated(self, z: Counts, tables: Counts) -> Self:
         """With these factors and tables for its tokens."""

@@ -8,6 +8,7 @@ from nbfa_ref.types import Floats
 
 from ....engine.audit.ledger import Ledger
 from .example import Remainders
+from .extremes import EXTREMES, Extreme
 from .made_up import MadeUp
 from .recording import Script
 from .visit import Draw, Visit
@@ -25,6 +26,7 @@ class GibbsLaw:
     # The audit. `score` takes the states that the update returned from the visit's state.
     score: Callable[[Visit, Iterable[State]], None]
     made_up: tuple[MadeUp, ...] = ()
+    extremes: tuple[Extreme, ...] = EXTREMES
     # The state to draw from, where the update can be scored only from a state of a known law.
     prepare: Callable[[Visit], State] | None = None
     light: bool = False  # whether it costs about as little as a scalar

@@ -7,6 +7,7 @@ too little to show a small error in its law. These hold much, or lie far from wh
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy import sparse
 
 from nbfa_fast import GammaPrior, SparseCounts, State
 from nbfa_ref.types import Counts, absent
@@ -18,6 +19,12 @@ _PAIRS = 60
 _MOST_STICKS = 5000
 _STICKS_PER_MASS = 23  # the exact tail lists about 23 γ0 atoms
 _ALWAYS_MADE = ("r", "tables_vk", "tables_jk", "top_tables")
+_MOST_ENTRIES = 200_000  # of an array by factor
+
+
+def affordable_rows(n_rows: int, n_factors: int) -> int:
+    """A large fixed K leaves room for fewer covariates or samples."""
+    return max(1, min(n_rows, _MOST_ENTRIES // n_factors))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,14 +36,20 @@ class MadeUp:
     covariates: int = 7
     samples: int = 3
     gamma0: float = 2.5
+    c0: float = 0.8
     eta: float = 0.4  # if it is inferred
+    # These multiply values that are near 1.
+    r_scale: float = 1.0
+    c_scale: float = 1.0
+    exposure_scale: float = 1.0  # of −ln(1 − p_j)
 
     def like(self, visit: Visit) -> Visit:
         """A visit to a random state of this design, with the parts that the given one has."""
         n_active = min(self.factors, visit.listing.fixed_k or self.factors)
-        place = np.sort(visit.rng.integers(self.samples * self.covariates, size=self.tables))
+        n_samples = affordable_rows(self.samples, visit.listing.fixed_k or n_active)
+        place = np.sort(visit.rng.integers(n_samples * self.covariates, size=self.tables))
         z = visit.rng.permutation(self.tables) % n_active
-        return self.with_tokens(visit, place, z)
+        return replace(self, samples=n_samples).with_tokens(visit, place, z)
 
     def with_tokens(self, visit: Visit, place: Counts, z: Counts) -> Visit:
         """`place` (tokens,) rises, and is each token's in the flattened (J, V) matrix."""
@@ -44,24 +57,27 @@ class MadeUp:
         n_active = int(z.max()) + 1
         lists_unused_atoms = real.phi.size or real.live.size
         n_factors = visit.listing.fixed_k or (n_active + 1 if lists_unused_atoms else n_active)
-        counts = np.bincount(place, minlength=self.samples * self.covariates)
-        data = SparseCounts.from_matrix(counts.reshape(self.samples, self.covariates).T)
-        cell = np.unique(place, return_inverse=True)[1]
+        cell_place, cell, counts = np.unique(place, return_inverse=True, return_counts=True)
+        sample, covariate = np.divmod(cell_place, self.covariates)
+        shape = (self.covariates, self.samples)
+        data = SparseCounts.from_matrix(sparse.coo_array((counts, (covariate, sample)), shape))
         by_v, by_j = margins(data, cell, z, n_factors)
-        r = visit.rng.uniform(0.5, 8.0, n_factors)
+        r = self.r_scale * visit.rng.uniform(0.5, 8.0, n_factors)
+        c = self.c_scale * np.resize([1.9, 0.4, 1.2], (1, self.samples))
+        log1m_p = self.exposure_scale * np.log1p(-np.resize([0.3, 0.9, 0.6], (1, self.samples)))
         gamma0 = self.gamma0
         if not any(visit.listing):
             gamma0 = min(gamma0, _MOST_STICKS / _STICKS_PER_MASS)
         infers_eta = isinstance(visit.hyper.eta, GammaPrior)
         made = State(
             gamma0=np.array([gamma0]),
-            c0=np.array([0.8]),
+            c0=np.array([self.c0]),
             eta=np.array([self.eta]) if infers_eta else real.eta,
-            log1m_p=np.log1p(-np.resize([0.3, 0.9, 0.6], (1, self.samples))),
+            log1m_p=log1m_p,
             factor_start=np.array([0, n_factors]),
             r=r,
-            r_star=np.where(real.r_star > 0, 0.7, 0.0),
-            c=np.resize([1.9, 0.4, 1.2], (1, self.samples)) if visit.model.has_c else absent(),
+            r_star=np.where(real.r_star > 0, 0.7 * self.r_scale, 0.0),
+            c=c if visit.model.has_c else absent(),
             phi=np.full(by_v.shape, 1 / self.covariates),
             theta=np.tile(r, (self.samples, 1)),
             theta_total=np.full((1, self.samples), r.sum()),
