@@ -16,8 +16,10 @@ def _sticks(mass: float, remainder: float, rng: Rng) -> Floats:
     """Shares of 1 from Beta(1, mass) sticks. The last is what is left: `remainder` at most."""
     left = [1.0]
     while left[-1] > remainder:
-        left.append(left[-1] * (rng.random() ** (1 / mass) if mass > 0 else 0.0))  # 1 − the stick
-    return -np.diff([*left, 0.0])
+        kept = rng.random() ** (1 / mass) if mass > 0 else 0.0  # 1 − the stick
+        left.append(left[-1] * kept)
+    left.append(0.0)
+    return -np.diff(left)
 
 
 class TruncationRule:

@@ -22,24 +22,32 @@ def factors_of(data: SparseCounts, state: State, scores: Floats) -> Factors:
     if not (state.phi.size and scores.size and state.n_factors.all()):
         raise ValueError("the state holds no factors; use this sampler's own state")
     width = state.factor_start[-1]
-    if (state.phi.shape, scores.shape) != ((data.n_covariates, width), (data.n_samples, width)):
+    if state.phi.shape != (data.n_covariates, width) or scores.shape != (data.n_samples, width):
         raise ValueError("the state holds no factors for a matrix of this shape")
-    phi, scores = (np.ascontiguousarray(x, dtype=np.float64) for x in (state.phi, scores))
-    own, other = (phi, scores) if walk_of(data).owns_covariates else (scores, phi)
-    return Factors(own, other, state.factor_start, int(state.n_factors.max()))
+    phi = np.ascontiguousarray(state.phi, dtype=np.float64)
+    scores = np.ascontiguousarray(scores, dtype=np.float64)
+    most = int(state.n_factors.max())
+    if walk_of(data).owns_covariates:
+        return Factors(own=phi, other=scores, start=state.factor_start, most=most)
+    return Factors(own=scores, other=phi, start=state.factor_start, most=most)
 
 
 def rough_factors(factors: Factors) -> Factors:
-    start = offsets(-(-np.diff(factors.start) & -LANES))
-    own, other = (rough_copy(x, factors.start, start) for x in (factors.own, factors.other))
+    n_vectors = (np.diff(factors.start) + LANES - 1) // LANES  # each chain fills whole ones
+    start = offsets(n_vectors * LANES)
+    own = rough_copy(factors.own, factors.start, start)
+    other = rough_copy(factors.other, factors.start, start)
     return Factors(own, other, start, factors.most)
 
 
 def visit_cells(
     visit: Pass, data: SparseCounts, factors: Factors, rng: Rng, *arguments: Any
 ) -> None:
-    blocks = with_streams(walk_of(data).blocks, rng)
-    map_blocks(lambda block: visit(block[0], factors, block[1], *arguments), blocks)
+    def visit_block(block: tuple[Any, Any]) -> None:
+        cells, stream = block
+        visit(cells, factors, stream, *arguments)
+
+    map_blocks(visit_block, with_streams(walk_of(data).blocks, rng))
 
 
 def count_tables(
@@ -57,7 +65,9 @@ def count_tables(
     by_other = count_over_blocks(add, range(len(blocks)), factors.other.size)
     own = by_own.reshape(factors.own.shape)
     other = by_other.reshape(factors.other.shape)
-    return (own, other, results) if walk_of(data).owns_covariates else (other, own, results)
+    if walk_of(data).owns_covariates:
+        return own, other, results
+    return other, own, results
 
 
 def factor_rates(state: State, scores: Floats, cells: SparseCounts) -> tuple[Floats, Floats]:

@@ -19,7 +19,8 @@ def start_shared(
     n_chains = data.n_chains
     capped = np.minimum(data.count, STARTING_COUNT)
     mass = np.bincount(data.sample // data.n_samples, capped, n_chains) / data.n_samples
-    z = b = absent()
+    z = absent()
+    b = absent()
     if with_tokens:
         require_few_tokens(data)
         z = rng.integers(n_factors, size=data.n_tokens)

@@ -55,9 +55,9 @@ def redraw_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> Stat
 
 
 def redraw_tables_given_z(state: State, data: SparseCounts, scores: Floats, rng: Rng) -> State:
-    tokens = (data.token_start, _z(state, data))
+    z = _z(state, data)
     factors = factors_of(data, state, scores)
-    by_v, by_j, _ = count_tables(tables_from_z, data, factors, rng, *tokens)
+    by_v, by_j, _ = count_tables(tables_from_z, data, factors, rng, data.token_start, z)
     return replace(_unlisted(state), tables_vk=by_v, tables_jk=by_j)
 
 
@@ -67,9 +67,10 @@ def _held_tables(state: State, data: SparseCounts, kept: Counts) -> Counts:
         return np.empty((2, 0), dtype=np.int32)
     if len(state.table_cell) < len(kept):
         raise ValueError("the state lacks these cells' tables; use this sampler's own state")
-    listed = [np.ascontiguousarray(x, np.int32) for x in (state.table_cell, state.table_factor)]
-    held = hold_tables(listed[0], listed[1], live_atoms(state), kept)
-    return np.array([x[held] for x in listed])
+    cell = np.ascontiguousarray(state.table_cell, np.int32)
+    factor = np.ascontiguousarray(state.table_factor, np.int32)
+    held = hold_tables(cell, factor, live_atoms(state), kept)
+    return np.array([cell[held], factor[held]])
 
 
 def redraw_tables(
@@ -85,15 +86,16 @@ def redraw_tables(
     lists = listed or rule_of(truncation).lists_tables or state.live.size > 0
     if lists and max(len(data.count), len(state.r)) >= 2**31:
         raise ValueError("a list of tables takes fewer than 2^31 non-zero cells")
-    kept = np.zeros(len(data.count) * lists, dtype=np.int32)
-    held = _held_tables(state, data, kept)
+    kept = np.zeros(len(data.count) if lists else 0, dtype=np.int32)
+    held_cell, held_factor = _held_tables(state, data, kept)
     factors = factors_of(data, state, _live_scores(state, scores))
     by_v, by_j, dealt = count_tables(
         deal_tables, data, factors, rng, rough_factors(factors), bursty, kept
     )
-    np.add.at(by_v, (data.covariate[held[0]], held[1]), 1)
-    np.add.at(by_j, (data.sample[held[0]] % data.n_samples, held[1]), 1)
-    cell, factor = (np.concatenate([x[row] for x in (held, *dealt)]) for row in range(2))
+    np.add.at(by_v, (data.covariate[held_cell], held_factor), 1)
+    np.add.at(by_j, (data.sample[held_cell] % data.n_samples, held_factor), 1)
+    cell = np.concatenate([held_cell] + [block[0] for block in dealt])
+    factor = np.concatenate([held_factor] + [block[1] for block in dealt])
     state = replace(state, table_cell=cell, table_factor=factor)
     return replace(state, z=absent(), b=absent(), tables_vk=by_v, tables_jk=by_j)
 

@@ -85,7 +85,8 @@ class TruncationRule:
         if collapsed:
             state = replace(state, r_star=Gamma(state.gamma0, rate).draw(rng=rng))
             return _relabel(state, data, r, absent(), np.zeros(state.n_chains, dtype=np.int64))
-        state = _relabel(state, data, r, *self.unused_weights(state.gamma0, rate, rng))
+        unused_r, n_unused = self.unused_weights(state.gamma0, rate, rng)
+        state = _relabel(state, data, r, unused_r, n_unused)
         return replace(state, live=self.live(state, rate))
 
     def live(self, state: State, rate: Floats) -> Counts:

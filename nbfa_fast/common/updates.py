@@ -4,7 +4,6 @@ q (R,) is the rate at which the data add to G's own rate.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -56,8 +55,8 @@ def redraw_r(
     *,
     collapsed: bool,
 ) -> State:
-    dropped: dict[str, Any] = dict.fromkeys(("phi", "theta", "live"), absent())
-    state = replace(state, r_star=np.zeros(state.n_chains), **dropped)
+    state = replace(state, phi=absent(), theta=absent(), live=absent())
+    state = replace(state, r_star=np.zeros(state.n_chains))
     return rule_of(hyper.truncation).redraw_weights(state, data, state.c0 + q, rng, collapsed)
 
 

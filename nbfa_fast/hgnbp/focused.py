@@ -46,24 +46,45 @@ def sample_leading_factors(
     column[source] = filled
 
     def of_leaders(values: Floats) -> Floats:
+        """A chain with fewer leaders has zeros in its other columns."""
         return values.take(factors, axis=-1) * (factors >= 0)
 
-    moving = {name: of_leaders(getattr(state, name)) for name in Leaders._fields[:4]}
-    eta, rate = (np.repeat(x, MOST_LEADERS) for x in (state.eta, rate))
-    base_mass = of_leaders(rule.base_measure(state)[0])
+    def with_leaders(values: Floats, of_columns: Floats) -> Floats:
+        values = values.copy()
+        values[..., source] = of_columns[..., filled]
+        return values
+
+    eta = np.repeat(state.eta, MOST_LEADERS)
+    rate = np.repeat(rate, MOST_LEADERS)
+    atom_mass, _ = rule.base_measure(state)
+    leaders = Leaders(
+        r=of_leaders(state.r),
+        tables_vk=of_leaders(state.tables_vk),
+        tables_jk=of_leaders(state.tables_jk),
+        top_tables=of_leaders(state.top_tables),
+        eta=eta,
+        base_mass=of_leaders(atom_mass),
+        rate=rate,
+        floor=floor,
+    )
     cell = np.ascontiguousarray(state.table_cell, np.int32)
     factor = state.table_factor.astype(np.int32)
-    cells = data.covariate, data.sample
+    cells = (data.covariate, data.sample)
     tables = leading_tables((cell, factor), cells, data.n_samples, column, len(factors))
     n_rounds = (data.n_tokens // data.n_chains).bit_length() // 2
-    leaders = Leaders(**moving, eta=eta, base_mass=base_mass, rate=rate, floor=floor)
     run_rounds(leaders, tables, n_rounds, new_stream(rng))
 
     move_tables(tables, factors, factor)
-    moved = {name: getattr(state, name).copy() for name in moving}
-    for name, values in moving.items():
-        moved[name][..., source] = values[..., filled]
-    return replace(state, phi=absent(), theta=absent(), table_factor=factor, **moved)
+    return replace(
+        state,
+        phi=absent(),
+        theta=absent(),
+        r=with_leaders(state.r, leaders.r),
+        tables_vk=with_leaders(state.tables_vk, leaders.tables_vk),
+        tables_jk=with_leaders(state.tables_jk, leaders.tables_jk),
+        top_tables=with_leaders(state.top_tables, leaders.top_tables),
+        table_factor=factor,
+    )
 
 
 SWEEP: Sweep = (

@@ -89,7 +89,8 @@ class MixedMembership(FactorCounts):
         x = []
         z = []
         for j, n_j in enumerate(NB(theta.sum(axis=0), p).draw(rng=rng)):
-            x_j, z_j = np.zeros((2, n_j), dtype=np.int64)
+            x_j = np.zeros(n_j, dtype=np.int64)
+            z_j = np.zeros(n_j, dtype=np.int64)
             if n_j:
                 z_j = Categorical(Dirichlet(theta[:, j]).draw(rng=rng)).draw(rng=rng, size=n_j)
             for k, n_jk in zip(*np.unique(z_j, return_counts=True), strict=True):
@@ -103,7 +104,8 @@ class MixedMembership(FactorCounts):
         """With φ_k^[j] and θ^[j] marginalised."""
         total = _log_lengths(self.x, theta, p)
         for j, (x_j, z_j) in enumerate(zip(self.x, self.z, strict=True)):
-            total += DirCat(len(z_j), theta[:, j]).log_pmf(z_j) if len(z_j) else 0.0
+            if len(z_j):
+                total += DirCat(len(z_j), theta[:, j]).log_pmf(z_j)
             for k in np.unique(z_j):
                 total += DirCat(np.sum(z_j == k), phi[:, k] * theta[k, j]).log_pmf(x_j[z_j == k])
         return total

@@ -300,11 +300,12 @@ def relabel(state: State, staying: Counts, n_unused: int) -> State:
         empty = np.zeros((n_unused, *by_factor.shape[1:]), dtype=by_factor.dtype)
         return np.concatenate([by_factor[staying], empty])
 
+    new_label = staying.cumsum() - 1
     return replace(
         state,
         phi=absent(),
         theta=absent(),
-        z=(staying.cumsum() - 1)[state.z] if state.z.size else state.z,
+        z=new_label[state.z] if state.z.size else state.z,
         tables_vk=compact(state.tables_vk.T).T,
         tables_kj=compact(state.tables_kj),
         tables_vjk=compact(state.tables_vjk.T).T if state.tables_vjk.size else absent(),

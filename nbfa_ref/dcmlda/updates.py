@@ -38,11 +38,11 @@ def sample_tables(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) 
     return shared.redraw_tables(state, data, scores(state), rng)
 
 
-def seat_conditional(seen: Restaurant, state: State) -> Categorical:
+def seat_conditional(restaurant: Restaurant, state: State) -> Categorical:
     return shared.seat_choices(
-        join=seen.table_sizes,
-        new_table=seen.predictive(state.eta) * seen.r,
-        new_factor=seen.r_star / seen.n_covariates,
+        join=restaurant.table_sizes,
+        new_table=restaurant.predictive(state.eta) * restaurant.r,
+        new_factor=restaurant.r_star / restaurant.n_covariates,
     )
 
 
@@ -57,15 +57,15 @@ def sample_seats(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) -
 
 
 def marginal_seat_conditional(
-    seen: Restaurant, state: State, truncation: Truncation
+    restaurant: Restaurant, state: State, truncation: Truncation
 ) -> Categorical:
     rule = rule_of(truncation)
     rate = state.c0 + shared.gnbp_data_rate(state.p)
-    shape = seen.tables_k + rule.atom_mass(state.gamma0)
+    shape = restaurant.tables_k + rule.atom_mass(state.gamma0)
     return shared.seat_choices(
-        join=seen.table_sizes,
-        new_table=seen.predictive(state.eta) * shape / rate,
-        new_factor=rule.diffuse_mass(state.gamma0) / seen.n_covariates / rate,
+        join=restaurant.table_sizes,
+        new_table=restaurant.predictive(state.eta) * shape / rate,
+        new_factor=rule.diffuse_mass(state.gamma0) / restaurant.n_covariates / rate,
     )
 
 

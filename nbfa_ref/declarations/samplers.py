@@ -19,8 +19,8 @@ class Sampler:
 
     @property
     def carries(self) -> frozenset[str]:
-        always = (name for name, part in PARTS.items() if part.always_held)
-        return frozenset({*always, *self.parts.split()})
+        always = frozenset(name for name, part in PARTS.items() if part.always_held)
+        return always.union(self.parts.split())
 
     @property
     def visits_tokens(self) -> bool:
@@ -55,7 +55,10 @@ def most_alike(model: Model, carries: Set[str]) -> Sampler:
 
 def publish(step: Any, sweep: Sequence[Any], module: str) -> None:
     """Makes `step` a function of the sampler's module, which pickles and lists its updates."""
-    lines = (f"    {u.__name__}: {(u.__doc__ or ' ').splitlines()[0]}" for u in sweep)
-    step.__doc__ = "\n".join([f"{step.__doc__}\n\n    The default sweep, in order:\n", *lines])
+    lines = [f"{step.__doc__}\n\n    The default sweep, in order:\n"]
+    for update in sweep:
+        summary = (update.__doc__ or "").partition("\n")[0]
+        lines.append(f"    {update.__name__}: {summary}")
+    step.__doc__ = "\n".join(lines)
     step.__module__ = module
     step.__qualname__ = "step"

@@ -32,7 +32,8 @@ def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, r
     """
     rule = rule_of(hyper.truncation)
     cells = Cells.of(data)
-    state, q = replace(state, phi=absent(), theta=absent()), own.data_rate(state.c, state.p)
+    state = replace(state, phi=absent(), theta=absent())
+    q = own.data_rate(state.c, state.p)
     candidates = state.r * shared.live_atoms(state)
     floor = np.sort(candidates)[:-MOST_LEADERS].max(initial=rule.least_live(state.c0 + q))
     leads = candidates > floor
@@ -41,16 +42,18 @@ def sample_leading_factors(state: State, data: Counts, hyper: Hyperparameters, r
     top_tables = state.top_tables.copy()
     on_leaders = tables[:, leads].sum(axis=1)
     served = on_leaders > 0
+    n_rounds = int(data.sum()).bit_length() // 2 if leads.any() else 0
 
-    for _ in range(int(data.sum()).bit_length() // 2 if leads.any() else 0):
+    for _ in range(n_rounds):
         tables_vk, tables_kj = cells.margins(tables[:, leads])
         phi = shared.phi_conditional(state.eta, tables_vk).draw(rng=rng).T
         theta = own.theta_conditional(r[leads], tables_kj, state.c, state.p).draw(rng=rng)
         weights = shared.cell_weights(cells, phi, theta)
         dishes = shared.dishes_conditional(on_leaders[served], weights[served])
         tables[np.ix_(served, leads)] = dishes.draw(rng=rng)
-        tops = shared.top_tables_conditional(cells.margins(tables[:, leads])[1], r[leads])
-        top_tables[leads] = tops.draw(rng=rng).sum(axis=1)
+        _, tables_kj = cells.margins(tables[:, leads])
+        top_tables_kj = shared.top_tables_conditional(tables_kj, r[leads]).draw(rng=rng)
+        top_tables[leads] = top_tables_kj.sum(axis=1)
         law = shared.r_conditional(top_tables[leads], rule.atom_mass(state.gamma0), state.c0, q)
         proposed = law.draw(rng=rng)
         r[leads] = np.where(proposed > floor, proposed, r[leads])

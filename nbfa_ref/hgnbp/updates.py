@@ -42,12 +42,12 @@ def sample_tables(state: State, data: Counts, hyper: Hyperparameters, rng: Rng) 
     return shared.redraw_tables(state, data, state.theta, rng)
 
 
-def seat_conditional(seen: Restaurant, state: State) -> Categorical:
-    rate = (state.c - state.p.log_complement)[seen.j]
+def seat_conditional(restaurant: Restaurant, state: State) -> Categorical:
+    rate = (state.c - state.p.log_complement)[restaurant.j]
     return shared.seat_choices(
-        join=seen.table_sizes,
-        new_table=seen.predictive(state.eta) * (seen.r + seen.tables_jk) / rate,
-        new_factor=seen.r_star / seen.n_covariates / rate,
+        join=restaurant.table_sizes,
+        new_table=restaurant.predictive(state.eta) * (restaurant.r + restaurant.tables_jk) / rate,
+        new_factor=restaurant.r_star / restaurant.n_covariates / rate,
     )
 
 

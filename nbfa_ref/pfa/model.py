@@ -36,7 +36,9 @@ def forward(
 
 def log_joint(state: State, latent: Form, hyper: Hyperparameters) -> float:
     """The log density of the parameters, the form's latent variables and the data."""
-    r, theta = (rule_of(hyper.truncation).lumped(x, latent.active) for x in (state.r, state.theta))
+    rule = rule_of(hyper.truncation)
+    r = rule.lumped(state.r, latent.active)
+    theta = rule.lumped(state.theta, latent.active)
     return float(
         log_prior_shared(state, latent.active, hyper)
         + _theta_prior(r, state.p).log_pdf(theta).sum()

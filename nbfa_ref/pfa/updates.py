@@ -23,11 +23,11 @@ def sample_assignments(state: State, data: Counts, hyper: Hyperparameters, rng: 
     return shared.deal_tables(state, cells, cells.n, weights, rng)
 
 
-def seat_conditional(seen: shared.Restaurant, state: State) -> Categorical:
+def seat_conditional(restaurant: shared.Restaurant, state: State) -> Categorical:
     return shared.seat_choices(
-        join=np.zeros(len(seen.table_sizes)),
-        new_table=seen.predictive(state.eta) * (seen.tables_jk + seen.r),
-        new_factor=seen.r_star / seen.n_covariates,
+        join=np.zeros(len(restaurant.table_sizes)),
+        new_table=restaurant.predictive(state.eta) * (restaurant.tables_jk + restaurant.r),
+        new_factor=restaurant.r_star / restaurant.n_covariates,
     )
 
 

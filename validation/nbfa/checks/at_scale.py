@@ -50,7 +50,7 @@ def _recurs(again: Outcome) -> bool:
 
 def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     outcomes: list[Outcome] = []
-    untested = {}
+    untested: dict[str, str] = {}
     for turn, shape in enumerate(shapes_for(backend.name, row)):
         found = audit_at_scale(backend, row, turn, run)
         failed = {name: one for name, one in found.items() if one.verdict == FAIL}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,31 +31,34 @@ def variance_to_mean(pmf: Floats) -> float:
     return float(pmf @ n**2 / (pmf @ n) - pmf @ n)
 
 
-def hgnbp_count_pmf(d: Any, r: float, c: float, p: float) -> Floats:
+def hgnbp_count_pmf(laws: Any, r: float, c: float, p: float) -> Floats:
     """P(n_·jk | r_k, c_j, p_j), through the tables (Appendix B)."""
     n = np.arange(400)
     tables = np.arange(150)[:, None]
     p_tilde = Probability(math.log(c / (c - math.log1p(-p))))
-    log_terms = d.NB(r, p_tilde).log_pmf(tables) + d.SumLog(tables, Probability.of(p)).log_pmf(n)
+    log_terms = laws.NB(r, p_tilde).log_pmf(tables) + laws.SumLog(
+        tables, Probability.of(p)
+    ).log_pmf(n)
     return np.exp(log_terms).sum(axis=0)
 
 
-def mean_tables(d: Any, n: int, rate: float) -> float:
-    return float(np.exp(d.CRT(n, rate).log_pmf(np.arange(n + 1))) @ np.arange(n + 1))
+def mean_tables(laws: Any, n: int, rate: float) -> float:
+    return float(np.exp(laws.CRT(n, rate).log_pmf(np.arange(n + 1))) @ np.arange(n + 1))
 
 
 def variance_ratios(backend: Backend) -> Iterator[Identity]:
     """Table 2's last row, corrected for the hGNBP, and §3.2's ratio for φ_vk^[j]."""
-    d = backend.package.distributions
+    laws = backend.package.distributions
     for r, c, p in [(2.0, 1.5, 0.6), (0.3, 4.0, 0.25)]:
-        gnbp = np.exp(d.NB(r, Probability.of(p)).log_pmf(np.arange(400)))
+        gnbp = np.exp(laws.NB(r, Probability.of(p)).log_pmf(np.arange(400)))
         yield Identity("the GNBP's ratio", variance_to_mean(gnbp), 1 / (1 - p))
-        hgnbp = variance_to_mean(hgnbp_count_pmf(d, r, c, p))
+        hgnbp = variance_to_mean(hgnbp_count_pmf(laws, r, c, p))
         yield Identity("the hGNBP's ratio", hgnbp, 1 / (1 - p) + p / (c * (1 - p)))
     for theta in (0.3, 5.0):
         # The chance that m tokens all take covariate v is the mth moment of φ_vk^[j].
-        laws = {m: d.DirMult(m, _PHI[:, 0] * theta) for m in (1, 2)}
-        mean, square = (np.exp(law.log_pmf(m * np.eye(3, dtype=int))) for m, law in laws.items())
+        alpha = _PHI[:, 0] * theta
+        mean = np.exp(laws.DirMult(1, alpha).log_pmf(np.eye(3, dtype=int)))
+        square = np.exp(laws.DirMult(2, alpha).log_pmf(2 * np.eye(3, dtype=int)))
         yield Identity("the ratio of φ^[j]", square / mean - mean, (1 - _PHI[:, 0]) / (theta + 1))
 
 
@@ -70,16 +74,15 @@ def poisson_rates(backend: Backend) -> Iterator[Identity]:
     state = nbfa_ref.State(gamma0=1.0, c0=1.0, eta=1.0, p=_P, r=_R, phi=_PHI, theta=_THETA)
     for model in SAMPLERS:
         rate = _PHI @ (_THETA if model.has_scores else np.outer(_R, np.ones(4)))
-        now, after = (
-            oracles.nb(n, rate, _P.log_complement) if model.bursty else stats.poisson.pmf(n, rate)
-            for n in (_DATA, _DATA + 1)
-        )
-        expected = (_DATA + 1) * after / now
+        negative_binomial = partial(oracles.nb, log1m_p=_P.log_complement)
+        pmf = negative_binomial if model.bursty else stats.poisson.pmf
+        expected = (_DATA + 1) * pmf(_DATA + 1, rate) / pmf(_DATA, rate)
         rates = backend.model(model).model.poisson_rates
         if backend.name == "ref":
             yield Identity(f"the rates of {model}", rates(state, _DATA), expected)
         else:
-            data, everywhere = (SparseCounts.from_matrix(n) for n in (_DATA, _DATA + 1))
+            data = SparseCounts.from_matrix(_DATA)
+            everywhere = SparseCounts.from_matrix(_DATA + 1)
             at_cells, totals = rates(pack([state]), data, everywhere)
             yield Identity(f"the rates of {model}", at_cells, expected.T.ravel())
             yield Identity(f"the summed rates of {model}", totals, expected.sum(axis=0))
@@ -110,8 +113,9 @@ def related_models(backend: Backend) -> Iterator[Identity]:
         ("DCMLDA", dmmm, shared, n_vk),
         ("the DMMM model", dmmm, theta, n_vk),
     ]:
-        one_more = [[(np.append(x, v), np.append(z, k)) for k in range(2)] for v in range(3)]
-        joint = np.exp([[log_likelihood(form, scores, *both) for both in row] for row in one_more])
+        joint = np.empty(_PHI.shape)  # with one more token, of covariate v and on factor k
+        for v, k in np.ndindex(joint.shape):
+            joint[v, k] = np.exp(log_likelihood(form, scores, np.append(x, v), np.append(z, k)))
         weights = seen + _PHI * scores[:, 0]
         yield Identity(f"P(x) of {name}", joint / joint.sum(axis=0), weights / weights.sum(axis=0))
         # For DCMLDA this is Table 1's entry with θ_j ~ Dir(r) marginalised.

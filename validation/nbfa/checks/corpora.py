@@ -39,21 +39,36 @@ class Shape(NamedTuple):
 
     def options(self, turn: int) -> dict[str, Any]:
         """Of a fit. Three successive turns take live atoms, K* new atoms and a fixed K."""
-        truncation = [{}, {"new_atoms": 5}, {"factors": self.factors}][turn % 3]
-        return {"eta": self.eta, "initial_factors": self.factors, **truncation}
+        options = {"eta": self.eta, "initial_factors": self.factors}
+        if turn % 3 == 1:
+            options["new_atoms"] = 5
+        elif turn % 3 == 2:
+            options["factors"] = self.factors
+        return options
 
 
 # The reference's scans count everything afresh for each token, so they get few of them.
 SHAPES = {
     "fast": (
-        Shape(70_000, 150, 6, 85_000, 300, 0.005),
-        Shape(60, 70_000, 3, 85_000, 240_000, "infer"),
-        Shape(500, 1100, 300, 25_000, 3000, 0.005),
+        Shape(
+            covariates=70_000, samples=150, factors=6, tokens=85_000, largest_cell=300, eta=0.005
+        ),
+        Shape(
+            covariates=60,
+            samples=70_000,
+            factors=3,
+            tokens=85_000,
+            largest_cell=240_000,
+            eta="infer",
+        ),
+        Shape(
+            covariates=500, samples=1100, factors=300, tokens=25_000, largest_cell=3000, eta=0.005
+        ),
     ),
     "ref": (
-        Shape(70_000, 6, 3, 250, 20, 0.005),
-        Shape(6, 70_000, 3, 250, 20, "infer"),
-        Shape(30, 20, 300, 250, 270, 0.005),
+        Shape(covariates=70_000, samples=6, factors=3, tokens=250, largest_cell=20, eta=0.005),
+        Shape(covariates=6, samples=70_000, factors=3, tokens=250, largest_cell=20, eta="infer"),
+        Shape(covariates=30, samples=20, factors=300, tokens=250, largest_cell=270, eta=0.005),
     ),
 }
 

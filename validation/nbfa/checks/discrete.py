@@ -86,7 +86,8 @@ _WEIGHTS = ([0.5, 1.25, 3.0], [1e-4, 3e-4, 2e-5], [1e3, 40.0, 3e3])
 def _dir_cat() -> Iterator[Case]:
     z = oracles.sequences(4, 3)
     for r in (*_WEIGHTS, [0.7, 0.0, 2.0]):
-        yield Case({"n": 4, "r": np.array(r)}, z, np.array([oracles.urn(row, r) for row in z]), 30)
+        law = np.array([oracles.urn(row, r) for row in z])
+        yield Case({"n": 4, "r": np.array(r)}, z, law, work=30)
 
 
 def _dir_mult() -> Iterator[Case]:
@@ -115,12 +116,19 @@ def _multinomial() -> Iterator[Case]:
 def _crp() -> Iterator[Case]:
     b = np.array(list(oracles.partitions(5)))
     for r in (1.25, 1e-3, 300.0, 0.0):
-        yield Case({"n": 5, "r": r}, b, np.array([oracles.restaurant(row, r) for row in b]), 30)
+        law = np.array([oracles.restaurant(row, r) for row in b])
+        yield Case({"n": 5, "r": r}, b, law, work=30)
 
 
 CASES: dict[str, Callable[[], Iterator[Case]]] = {
-    **{"nb": _nb, "crt": _crt, "logarithmic": _logarithmic, "sum-log": _sum_log, "crp": _crp},
-    **{"poisson-logarithmic": _poisson_logarithmic, "dir-cat": _dir_cat, "dir-mult": _dir_mult},
+    "nb": _nb,
+    "crt": _crt,
+    "logarithmic": _logarithmic,
+    "sum-log": _sum_log,
+    "crp": _crp,
+    "poisson-logarithmic": _poisson_logarithmic,
+    "dir-cat": _dir_cat,
+    "dir-mult": _dir_mult,
     "multinomial": _multinomial,
 }
 
@@ -156,8 +164,11 @@ def case_probe(case: Case, draw: Callable[[int, Rng], Counts], size: int) -> Pro
 
 
 def _draw_probes(backend: Backend, name: str) -> list[Probe]:
-    cases = CASES[name]()
-    return [case_probe(c, partial(_draw, backend, name, c.parameters), DRAWS) for c in cases]
+    probes = []
+    for case in CASES[name]():
+        draw = partial(_draw, backend, name, case.parameters)
+        probes.append(case_probe(case, draw, DRAWS))
+    return probes
 
 
 def discrete_checks(backend: Backend) -> Iterator[Check]:

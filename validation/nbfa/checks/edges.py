@@ -18,18 +18,18 @@ _HALF = Probability.of(0.5)
 
 
 def _off_the_support(backend: Backend) -> Iterator[Identity]:
-    d = backend.package.distributions
+    laws = backend.package.distributions
     r = np.array([0.5, 1.25])
     cases: list[tuple[Any, list[Any]]] = [
-        (d.NB(1.5, _HALF), [[-1], [-3]]),
-        (d.CRT(4, 1.5), [[-1], [0], [5]]),
-        (d.CRT(0, 1.5), [[-1], [1]]),
-        (d.Logarithmic(_HALF), [[-1], [0]]),
-        (d.SumLog(2, _HALF), [[-1], [0], [1]]),
-        (d.PoissonLogarithmic(1.5, _HALF), [[-1, 0], [2, -1], [2, 0], [2, 3], [-1, -1]]),
-        (d.DirMult(3, r), [[[1, 1]], [[2, 2]], [[4, -1]]]),
-        (d.DirCat(2, r), [[[0]], [[0, 1, 1]], [[0, 2]], [[0, -1]]]),
-        (d.CRP(2, 1.5), [[[0]], [[0, 1, 1]]]),
+        (laws.NB(1.5, _HALF), [[-1], [-3]]),
+        (laws.CRT(4, 1.5), [[-1], [0], [5]]),
+        (laws.CRT(0, 1.5), [[-1], [1]]),
+        (laws.Logarithmic(_HALF), [[-1], [0]]),
+        (laws.SumLog(2, _HALF), [[-1], [0], [1]]),
+        (laws.PoissonLogarithmic(1.5, _HALF), [[-1, 0], [2, -1], [2, 0], [2, 3], [-1, -1]]),
+        (laws.DirMult(3, r), [[[1, 1]], [[2, 2]], [[4, -1]]]),
+        (laws.DirCat(2, r), [[[0]], [[0, 1, 1]], [[0, 2]], [[0, -1]]]),
+        (laws.CRP(2, 1.5), [[[0]], [[0, 1, 1]]]),
     ]
     if backend.name == "ref":
         cases.append((backend.module("standard").Multinomial(3, r), [[[1, 1]], [[2, 2]]]))
@@ -40,7 +40,7 @@ def _off_the_support(backend: Backend) -> Iterator[Identity]:
 
 def _large(backend: Backend) -> Iterator[Identity]:
     """Each draw has a relative standard deviation below 0.6%, so 5% cannot be chance."""
-    d = backend.package.distributions
+    laws = backend.package.distributions
     standard = backend.module("standard")
     rng = np.random.default_rng(0)
     even = np.array([1e7, 1e7])
@@ -48,22 +48,22 @@ def _large(backend: Backend) -> Iterator[Identity]:
     cases: list[tuple[str, Any, Any]] = [
         ("Poisson", standard.Poisson(float(_N)).draw(rng=rng), _N),
         ("Multinomial", standard.Multinomial(_N, even).draw(rng=rng), _N / 2),
-        ("NB", d.NB(float(_N), _HALF).draw(rng=rng), _N),
-        ("CRT", d.CRT(_N, float(_N)).draw(rng=rng), _N * ln2),
+        ("NB", laws.NB(float(_N), _HALF).draw(rng=rng), _N),
+        ("CRT", laws.CRT(_N, float(_N)).draw(rng=rng), _N * ln2),
         (
             "many CRTs",
-            d.CRT(np.arange(_N) // (_N // 2) * 3, 1.0).draw(rng=rng)[_N // 2 :].mean(),
+            laws.CRT(np.arange(_N) // (_N // 2) * 3, 1.0).draw(rng=rng)[_N // 2 :].mean(),
             11 / 6,
         ),
-        ("SumLog", d.SumLog(_N, _HALF).draw(rng=rng), _N / ln2),
+        ("SumLog", laws.SumLog(_N, _HALF).draw(rng=rng), _N / ln2),
         (
             "PoissonLogarithmic",
-            d.PoissonLogarithmic(float(_N), _HALF).draw(rng=rng),
+            laws.PoissonLogarithmic(float(_N), _HALF).draw(rng=rng),
             [_N, _N * ln2],
         ),
-        ("DirMult", d.DirMult(_N, even).draw(rng=rng), _N / 2),
-        ("DirCat", d.DirCat(_N, even).draw(rng=rng).sum(), _N / 2),
-        ("CRP", d.CRP(36_000, 1e9).draw(rng=rng).max(), 36_000),
+        ("DirMult", laws.DirMult(_N, even).draw(rng=rng), _N / 2),
+        ("DirCat", laws.DirCat(_N, even).draw(rng=rng).sum(), _N / 2),
+        ("CRP", laws.CRP(36_000, 1e9).draw(rng=rng).max(), 36_000),
     ]
     for name, draws, mean in cases:
         yield Identity(f"a large draw of {name}, over its mean,", np.divide(draws, mean), 1.0, 0.05)

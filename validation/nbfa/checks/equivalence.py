@@ -41,8 +41,8 @@ def summed(support: Counts, paths: Iterable[tuple[Sequence[int] | Counts, Any]])
 def _identities(theorem: Theorem, backend: Backend) -> Iterator[Identity]:
     for way in theorem(backend.package):
         possible = way.claimed > 0
-        enumerated = way.enumerated()
-        yield Identity(way.name, enumerated / np.where(possible, way.claimed, 1.0), possible * 1.0)
+        ratio = way.enumerated() / np.where(possible, way.claimed, 1.0)
+        yield Identity(way.name, ratio, np.where(possible, 1.0, 0.0))
 
 
 def _probes(theorem: Theorem, backend: Backend, size: int) -> list[Probe]:

@@ -90,45 +90,49 @@ def active_factors(backend: Backend, truncation: Truncation, n: int, rng: Rng) -
     return replace(evidence, unit="per cent")
 
 
+def _first_values(values: Any) -> list[float]:
+    return np.round(np.ravel(values)[:3], 4).tolist()
+
+
 def _by_formula(values: Callable[[Any], tuple[Any, Any, Any]], package: Any, run: Run) -> Outcome:
     truth, printed, corrected = values(package.distributions)
     outcome = judge_identities([Identity("the corrected formula", corrected, truth)])
     if outcome.verdict == FAIL:
         return outcome
     error = largest_error(Identity("the printed formula", printed, truth))
-    true_value, printed_value = (np.round(np.ravel(x)[:3], 4).tolist() for x in (truth, printed))
-    detail = f"true and corrected {true_value}; as printed {printed_value}"
+    detail = f"true and corrected {_first_values(truth)}; as printed {_first_values(printed)}"
     return replace(outcome, verdict=ERRATUM_CONFIRMED if error > 1e-3 else FAIL, detail=detail)
 
 
-def _variance_ratio(d: Any) -> tuple[float, float, float]:
+def _variance_ratio(laws: Any) -> tuple[float, float, float]:
     r = 2.0
     c = 1.5
     p = 0.6
-    printed, corrected = (1 / (1 - p) + p / (c * (1 - p) ** power) for power in (2, 1))
-    return variance_to_mean(hgnbp_count_pmf(d, r, c, p)), printed, corrected
+    printed = 1 / (1 - p) + p / (c * (1 - p) ** 2)
+    corrected = 1 / (1 - p) + p / (c * (1 - p))
+    return variance_to_mean(hgnbp_count_pmf(laws, r, c, p)), printed, corrected
 
 
-def _expected_tables(d: Any) -> tuple[float, Floats, float]:
+def _expected_tables(laws: Any) -> tuple[float, Floats, float]:
     n = 9
     weights = np.array([0.5, 2.0])
-    printed, corrected = (
-        weights.sum() * (special.digamma(n + x) - special.digamma(x))
-        for x in (weights, weights.sum())
-    )
-    return mean_tables(d, n, weights.sum()), printed, corrected
+    rate = weights.sum()
+    printed = rate * (special.digamma(n + weights) - special.digamma(weights))
+    corrected = rate * (special.digamma(n + rate) - special.digamma(rate))
+    return mean_tables(laws, n, rate), printed, corrected
 
 
-def _covariate_per_table(d: Any) -> tuple[float, float, float]:
+def _covariate_per_table(laws: Any) -> tuple[float, float, float]:
     """P(two tokens of a single factor both take covariate 0)."""
     phi = np.array([0.3, 0.7])
     theta = 1.5
-    together, apart = (math.exp(d.CRP(2, theta).log_pmf(np.array(b))) for b in ([0, 0], [0, 1]))
-    truth = math.exp(d.DirCat(2, phi * theta).log_pmf(np.array([0, 0])))
+    together = math.exp(laws.CRP(2, theta).log_pmf(np.array([0, 0])))
+    apart = math.exp(laws.CRP(2, theta).log_pmf(np.array([0, 1])))
+    truth = math.exp(laws.DirCat(2, phi * theta).log_pmf(np.array([0, 0])))
     return truth, (together + apart) * phi[0], together * phi[0] + apart * phi[0] ** 2
 
 
-def _dcmlda_marginal(d: Any) -> tuple[Floats, Floats, Floats]:
+def _dcmlda_marginal(laws: Any) -> tuple[Floats, Floats, Floats]:
     """P(n) for V = J = 1 and n ≤ 2: Appendix D.2's formula summed over seatings, and quadrature."""
     gamma0 = 2.5
     c0 = 1.5
@@ -150,7 +154,7 @@ def _dcmlda_marginal(d: Any) -> tuple[Floats, Floats, Floats]:
         )
 
     def given_mass(n: int, mass: float) -> float:
-        return math.exp(d.NB(mass, Probability.of(p)).log_pmf(n))
+        return math.exp(laws.NB(mass, Probability.of(p)).log_pmf(n))
 
     mass = stats.gamma(gamma0, scale=1 / c0)
     truth = np.array([mass.expect(partial(given_mass, n), epsabs=1e-12) for n in range(3)])
@@ -169,9 +173,10 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
     c0 = backend.package.common.updates.sample_c0
     for sampler in SAMPLERS[HGNBP]:
         module = backend.sampler(HGNBP, sampler)
-        if not (printed := getattr(module, "PRINTED_SWEEP", None)):
+        printed = getattr(module, "PRINTED_SWEEP", None)
+        if not printed:
             continue
-        if sampler == "collapsed":  # its printed order has both errata, which are shown apart
+        if module is hgnbp.collapsed:  # its printed order has both errata, which are shown apart
             printed = _moved(module.SWEEP, c0, after=hgnbp.updates.sample_gamma0)
         yield _order_check("stale-mass", backend, sampler, printed, "γ0 × c0", 60_000)
     stale = _moved(hgnbp.collapsed.PRINTED_SWEEP, c0, after=hgnbp.updates.sample_c)
@@ -186,8 +191,12 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
 
 
 def formula_errata(backend: Backend) -> Iterator[Check]:
-    for values in (_variance_ratio, _expected_tables, _covariate_per_table, _dcmlda_marginal):
-        name = f"erratum/{values.__name__[1:].replace('_', '-')}/{backend.name}"
-        yield Check(
-            name, partial(_by_formula, values, backend.package), statistical=False, cost=0.0
-        )
+    formulas = {
+        "variance-ratio": _variance_ratio,
+        "expected-tables": _expected_tables,
+        "covariate-per-table": _covariate_per_table,
+        "dcmlda-marginal": _dcmlda_marginal,
+    }
+    for name, values in formulas.items():
+        test = partial(_by_formula, values, backend.package)
+        yield Check(f"erratum/{name}/{backend.name}", test, statistical=False, cost=0.0)

@@ -115,12 +115,10 @@ def process_probes(package: Any) -> list[Probe]:
         return drawn[-1].any(axis=1).sum()
 
     cuts = stats.gamma.ppf(QUANTILES, gamma0, scale=1 / c0)
-    probes = [
-        Probe(
-            f"G(Ω) under {kind}", size, partial(binned, each(partial(mass, kind)), cuts, QUANTILES)
-        )
-        for kind in (ExactTail(), NewAtoms(), FixedK(3))
-    ]
+    probes = []
+    for truncation in (ExactTail(), NewAtoms(), FixedK(3)):
+        experiment = partial(binned, each(partial(mass, truncation)), cuts, QUANTILES)
+        probes.append(Probe(f"G(Ω) under {truncation}", size, experiment))
     law = oracles.poisson_logarithmic(pairs, base.sum(), math.log(0.5))
     for name, draw in [("NBP, then CRTP", counts_first), ("PP, then SumLogP", tables_first)]:
         probes.append(Probe(name, size, partial(chi_squared, each(draw), pairs, law)))

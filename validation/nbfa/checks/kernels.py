@@ -108,13 +108,12 @@ def stream_probes(fast: Any) -> list[Probe]:
     def alone(n: int, rng: Rng) -> Floats:
         return uniforms(streams.new_stream(rng), n)
 
-    lags = (1, streams.WIDTH, 4 * streams.WIDTH)
-    return [
-        Probe("one stream", MANY, partial(binned, alone, _QUANTILES, _QUANTILES)),
-        *(independence(f"draws {lag} apart", MANY // 4, partial(at_lag, lag)) for lag in lags),
-        independence("the streams of two blocks", MANY // 4, of_two_blocks),
-        independence("one block's streams in two sweeps", MANY // 4, of_two_sweeps),
-    ]
+    probes = [Probe("one stream", MANY, partial(binned, alone, _QUANTILES, _QUANTILES))]
+    for lag in (1, streams.WIDTH, 4 * streams.WIDTH):
+        probes.append(independence(f"draws {lag} apart", MANY // 4, partial(at_lag, lag)))
+    probes.append(independence("the streams of two blocks", MANY // 4, of_two_blocks))
+    probes.append(independence("one block's streams in two sweeps", MANY // 4, of_two_sweeps))
+    return probes
 
 
 def gamma_probes(fast: Any) -> list[Probe]:
@@ -135,10 +134,9 @@ def gamma_probes(fast: Any) -> list[Probe]:
         cuts = np.unique(np.maximum(truth.ppf(_QUANTILES), 1e-315))
         law = partial(binned, partial(among_others, shape), cuts, truth.cdf(cuts))
         probes.append(Probe(f"shape {shape!r}", MANY, law))
-    pairs = [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]
-    return probes + [
-        independence(f"neighbours {p}", MANY // 8, partial(neighbours, p)) for p in pairs
-    ]
+    for pair in [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]:
+        probes.append(independence(f"neighbours {pair}", MANY // 8, partial(neighbours, pair)))
+    return probes
 
 
 def _huge_crt(n: int, r: float) -> Floats:

@@ -77,7 +77,8 @@ def _after_tables(
     sampler = backend.sampler(HGNBP, "compound-poisson")
     hyper = Hyperparameters(truncation=FixedK(phi.shape[1]))
     state = replace(sampler.initial_state(data, hyper, phi.shape[1], rng), phi=phi, theta=theta)
-    return sampler.step(state, data, hyper, rng, sweep=sampler.SWEEP[:1])
+    tables = backend.model(HGNBP).updates.sample_tables
+    return sampler.step(state, data, hyper, rng, sweep=(tables,))
 
 
 def _same_in_64_bits(backend: Backend) -> Iterator[Identity]:
@@ -93,10 +94,9 @@ def _same_in_64_bits(backend: Backend) -> Iterator[Identity]:
     ]:
         phi = np.maximum(rng.gamma(eta, size=(200, n_factors)), 1e-100) * scale
         theta = rng.gamma(1.0, size=(150, n_factors))
-        mixed, exact = (
-            _after_tables(backend, data, phi / shift, theta * shift, np.random.default_rng(1))
-            for shift in (1.0, 2.0**80)
-        )
+        shift = 2.0**80
+        mixed = _after_tables(backend, data, phi, theta, np.random.default_rng(1))
+        exact = _after_tables(backend, data, phi / shift, theta * shift, np.random.default_rng(1))
         for part in ("tables_vk", "tables_jk"):
             yield Identity(
                 f"{part} with K = {n_factors}", getattr(mixed, part), getattr(exact, part), 0.0
@@ -112,9 +112,9 @@ def _deal(
     data = SparseCounts.from_matrix(cells if by_covariate else cells.T)
     own = np.tile(rows[0], (size, 1))
     other = np.tile(rows[1], (3, 1))
-    phi, theta = (own, other) if by_covariate else (other, own)
-    state = _after_tables(backend, data, phi, theta, rng)
-    return np.asarray(state.tables_vk if by_covariate else state.tables_jk)[:n]
+    if by_covariate:
+        return _after_tables(backend, data, phi=own, theta=other, rng=rng).tables_vk[:n]
+    return _after_tables(backend, data, phi=other, theta=own, rng=rng).tables_jk[:n]
 
 
 def _table_probes(backend: Backend) -> list[Probe]:
@@ -142,7 +142,8 @@ def _table_probes(backend: Backend) -> list[Probe]:
         probes.append(Probe(f"a table's factor, with K = {n_factors} and η = {eta}", draws, law))
     rows = np.array([np.full(20, 0.25), np.arange(20) % 2 * 0.75])
     law = partial(chi_squared, partial(tables, rows, 150), np.arange(151), oracles.crt(150, 1.875))
-    return [*probes, Probe("the tables of 150 tokens", draws, law)]
+    probes.append(Probe("the tables of 150 tokens", draws, law))
+    return probes
 
 
 def kernel_checks(backend: Backend) -> Iterator[Check]:

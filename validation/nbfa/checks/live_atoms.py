@@ -46,13 +46,22 @@ def _chain(backend: Backend, row: Sampler, counts: Counts, rng: Rng) -> Chain:
     return backend.chain(row.model, row.name, data, hyper, len(_WEIGHTS), rng)
 
 
+def _top_table_step(model: Model) -> list[str]:
+    return [name for name, update in UPDATES[model].items() if update.draws == {"top_tables"}]
+
+
+def _weight_step(model: Model) -> list[str]:
+    """The updates that mark the live atoms."""
+    return [name for name, update in UPDATES[model].items() if "live" in update.draws]
+
+
 def _table_step(model: Model) -> list[str]:
-    """The updates that deal the tokens to the factors, given Φ."""
-    return [name for name, update in UPDATES[model].items() if "phi" in update.given]
+    return [name for name, update in UPDATES[model].items() if update.deals_tokens]
 
 
-def _apply(chain: Chain, state: State, *names: str) -> State:
-    updates = [u for u in chain.sampler.module.SWEEP if update_name(u) in names]
+def _apply(chain: Chain, state: State, names: list[str]) -> State:
+    sweep = chain.sampler.module.SWEEP
+    updates = [update for update in sweep if update_name(update) in names]
     return chain.sampler.apply(updates, state, chain.rng)
 
 
@@ -68,34 +77,37 @@ def _tables_after(backend: Backend, row: Sampler, n: int, rng: Rng) -> Counts:
     """n cells, each a sample of its own, are seated by that law and then take the table step."""
     chain = _chain(backend, row, np.full((1, n), _TOKENS), rng)
     chosen = rng.choice(len(_SEATINGS), n, p=_seating_law(row.model))
-    cell, factor = np.divmod(np.repeat(np.arange(4 * n), _TABLES[chosen].ravel()), len(_WEIGHTS))
+    places = np.repeat(np.arange(n * len(_WEIGHTS)), _TABLES[chosen].ravel())
+    cell, factor = np.divmod(places, len(_WEIGHTS))
     z = np.array([dishes[b] for b, dishes in _SEATINGS])[chosen].ravel()
     theta = np.tile(_WEIGHTS, (n, 1))
     state = replace(chain.state, r=_WEIGHTS, theta=theta, live=_LIVE, z=z)
     state = replace(state, table_cell=cell, table_factor=factor)
-    return _apply(chain, state, *_table_step(row.model)).tables_jk
+    return _apply(chain, state, _table_step(row.model)).tables_jk
 
 
 def _after_r(backend: Backend, row: Sampler, n: int, rng: Rng) -> Iterator[tuple[Floats, Counts]]:
     """r (c0 + q) and the live marks, after each of n updates of r from one active atom."""
     chain = _chain(backend, row, np.array([[1, 0]]), rng)
-    state = _apply(chain, chain.state, *_table_step(row.model), "top_tables")
+    state = _apply(chain, chain.state, _table_step(row.model) + _top_table_step(row.model))
     state = replace(state, gamma0=np.array([_GAMMA0]))
-    rate = 1 + 2 * (math.log1p(math.log(2)) if row.model.has_c else math.log(2))
+    # A chain starts with c0 = c_j = 1 and p_j = 1/2, and there are two samples.
+    exposure = math.log1p(math.log(2)) if row.model.has_c else math.log(2)
+    rate = 1 + 2 * exposure
+    weight_step = _weight_step(row.model)
     for _ in range(n):
-        after = _apply(chain, state, "r")
+        after = _apply(chain, state, weight_step)
         yield after.r * rate, after.live
 
 
 def _probes(backend: Backend, row: Sampler) -> list[Probe]:
     def new_live_atoms(n: int, rng: Rng) -> Counts:
         """−1 unless the live atoms are those above the threshold, less the last, which is a sum."""
-        return np.array(
-            [
-                live[1:].sum() if (live == np.append(r[:-1] > _THRESHOLD, False)).all() else -1
-                for r, live in _after_r(backend, row, n, rng)
-            ]
-        )
+        counts = []
+        for r, live in _after_r(backend, row, n, rng):
+            rightly_marked = (live == np.append(r[:-1] > _THRESHOLD, False)).all()
+            counts.append(live[1:].sum() if rightly_marked else -1)
+        return np.array(counts)
 
     def unused_mass(n: int, rng: Rng) -> Floats:
         return np.array([r[1:].sum() for r, _ in _after_r(backend, row, n, rng)])
@@ -122,7 +134,10 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
     if outcome.verdict != FAIL:
         return outcome
     updates = map(update_name, backend.sampler(row.model, row.name).SWEEP)
-    suspects = _table_step(row.model) if outcome.setting == _TABLES_PROBE else ["r"]
+    if outcome.setting == _TABLES_PROBE:
+        suspects = _table_step(row.model)
+    else:
+        suspects = _weight_step(row.model)
     return replace(outcome, culprits=tuple(name for name in updates if name in suspects))
 
 

@@ -21,31 +21,47 @@ _CONTINUOUS = [name for name, part in PARTS.items() if part.continuous]
 
 
 def _fingerprints(state: State, part: str) -> tuple[Counts, Counts]:
-    """Each value with its replicate, to nine digits. Values near 0 or 1 recur by chance."""
+    """Each value's replicate, and a key of both, to nine digits. Values near 0 or 1 recur by
+    chance, and are left out."""
     values = np.abs(getattr(state, PARTS[part].fast_fields[0]))
-    chain = chain_of_factor(state) if PARTS[part].by_factor else np.arange(state.n_chains)
-    chain = np.broadcast_to(chain, (values if PARTS[part].by_factor else values.T).shape)
-    values = values if PARTS[part].by_factor else values.T
+    if PARTS[part].by_factor:
+        chain = chain_of_factor(state)
+    else:
+        chain = np.arange(state.n_chains)
+        values = values.T
+    chain = np.broadcast_to(chain, values.shape)
     telling = (values > 1e-6) & (values < 1e6) & (np.abs(values - 1) > 1e-4)
     digits = np.round(np.log(values[telling]) * 1e9).astype(np.int64)
     return chain[telling], (chain[telling] << 36) + digits
 
 
+def _values_moved(part: str, before: State, after: State) -> Counts:
+    """(replicates,) whether none of a continuous part's values is left."""
+    chain, old_keys = _fingerprints(before, part)
+    _, new_keys = _fingerprints(after, part)
+    n_values = np.bincount(chain, minlength=before.n_chains)
+    n_left = np.bincount(chain[np.isin(old_keys, new_keys)], minlength=before.n_chains)
+    return (n_values > 0) & (n_left == 0)
+
+
 def _moved(problem: NBFAProblem, before: Batch, after: Batch) -> Iterator[tuple[str, Floats]]:
     """For each carried part, the replicates in which it moved. Relabelling is no move."""
     n = before.state.n_chains
-    carried = problem.subject.carries - problem.subject.held_constant
+    free = set(problem.subject.carries - problem.subject.held_constant)
+    if not problem.regime.infers_eta:
+        free.discard("eta")
+    if problem.regime.fixed_k == 1:
+        free.discard("z")
     for part in _CONTINUOUS:
-        if part in carried and (part != "eta" or problem.regime.infers_eta):
-            chain, keys = _fingerprints(before.state, part)
-            survivors = chain[np.isin(keys, _fingerprints(after.state, part)[1])]
-            yield part, (np.bincount(chain, minlength=n) > 0) & ~np.isin(np.arange(n), survivors)
+        if part in free:
+            yield part, _values_moved(part, before.state, after.state)
     chain = np.repeat(np.arange(n), before.data.lengths.sum(axis=1))
     neighbours = {"z": chain[1:] == chain[:-1], "b": before.data.place_in_cell[1:] > 0}
     for part, comparable in neighbours.items():
-        if part in carried and (part, problem.regime.fixed_k) != ("z", 1):
-            together = [np.diff(getattr(batch.state, part)) == 0 for batch in (before, after)]
-            changed = chain[1:][comparable & (together[0] != together[1])]
+        if part in free:
+            were_together = np.diff(getattr(before.state, part)) == 0
+            are_together = np.diff(getattr(after.state, part)) == 0
+            changed = chain[1:][comparable & (were_together != are_together)]
             yield part, np.bincount(changed, minlength=n) > 0
 
 
@@ -55,9 +71,8 @@ def _creeping(subject: Subject, before: State, after: State) -> Iterator[str]:
     def size(state: State, part: str) -> Floats:
         squares = np.square(getattr(state, PARTS[part].fast_fields[0]))
         if PARTS[part].by_factor:
-            return np.bincount(
-                chain_of_factor(state), np.atleast_2d(squares).sum(axis=0), state.n_chains
-            )
+            by_factor = np.atleast_2d(squares).sum(axis=0)
+            return np.bincount(chain_of_factor(state), by_factor, state.n_chains)
         return np.reshape(squares, (state.n_chains, -1)).sum(axis=1)
 
     for part in sorted(set(_CONTINUOUS) & (subject.carries - subject.held_constant)):
@@ -87,7 +102,8 @@ def movement(subject: Subject, run: Run) -> Outcome:
         rng = run.rng(regime.name)
         before = problem.draw(n, rng)
         after = problem.step(before, n_sweeps, rng)
-        creeping += _creeping(subject, before.state, after.state) if subject.may_mix_slowly else ()
+        if subject.may_mix_slowly:
+            creeping += _creeping(subject, before.state, after.state)
         for part, moved in _moved(problem, before, after):
             shares[part, regime.name] = float(moved.mean())
     (part, setting), least = min(shares.items(), key=lambda item: item[1])

@@ -27,32 +27,32 @@ def _count(labels: Counts, n_labels: int) -> Counts:
 
 def proposition_2(package: Any) -> Iterator[Construction]:
     """The DMMM model with NB lengths is NBFA. An outcome is n_vk, for V = K = 2."""
-    d = package.distributions
+    laws = package.distributions
     weights = PHI * THETA
     longest = 5
     n_vk = oracles.count_vectors(4, longest)
     claimed = oracles.nb(n_vk, weights.ravel(), LOG1M_P).prod(axis=1)
 
     def tokens(n: int, rng: Rng) -> Counts:
-        z = d.DirCat(d.NB(THETA.sum(), P).draw(rng=rng, size=n), THETA).draw(rng=rng)
-        x = [d.DirCat(n_k, weights[:, k]).draw(rng=rng) for k, n_k in enumerate(_count(z, 2).T)]
+        z = laws.DirCat(laws.NB(THETA.sum(), P).draw(rng=rng, size=n), THETA).draw(rng=rng)
+        x = [laws.DirCat(n_k, weights[:, k]).draw(rng=rng) for k, n_k in enumerate(_count(z, 2).T)]
         return np.stack([_count(x_k, 2) for x_k in x], axis=2).reshape(n, 4)
 
     def paths() -> Paths:
         for n in range(longest + 1):
             for z in oracles.sequences(n, 2):
-                log_z = d.NB(THETA.sum(), P).log_pmf(n) + d.DirCat(n, THETA).log_pmf(z)
-                laws = [d.DirCat(int(np.sum(z == k)), weights[:, k]) for k in range(2)]
+                log_z = laws.NB(THETA.sum(), P).log_pmf(n) + laws.DirCat(n, THETA).log_pmf(z)
+                by_factor = [laws.DirCat(int(np.sum(z == k)), weights[:, k]) for k in range(2)]
                 for x in oracles.sequences(n, 2):
-                    log_x = sum(law.log_pmf(x[z == k]) for k, law in enumerate(laws))
+                    log_x = sum(law.log_pmf(x[z == k]) for k, law in enumerate(by_factor))
                     yield _count(2 * x + z, 4), log_z + log_x
 
     yield Construction(
         "NBFA",
         n_vk,
         claimed,
-        lambda n, rng: d.NB(weights.ravel(), P).draw(rng=rng, size=(n, 4)),
-        lambda: np.exp(d.NB(weights.ravel(), P).log_pmf(n_vk).sum(axis=1)),
+        lambda n, rng: laws.NB(weights.ravel(), P).draw(rng=rng, size=(n, 4)),
+        lambda: np.exp(laws.NB(weights.ravel(), P).log_pmf(n_vk).sum(axis=1)),
     )
     yield Construction("DMMM with NB lengths", n_vk, claimed, tokens, lambda: summed(n_vk, paths()))
 
@@ -70,42 +70,42 @@ def _seatings(n: int) -> Iterator[tuple[Counts, Counts, Counts]]:
             yield b, dishes[b], dishes
 
 
-def _log_dishes_first(d: Any, b: Counts, z: Counts) -> float:
-    log_tables = sum(d.CRP(int(np.sum(z == k)), THETA[k]).log_pmf(b[z == k]) for k in range(2))
-    return float(d.DirCat(len(z), THETA).log_pmf(z) + log_tables)
+def _log_dishes_first(laws: Any, b: Counts, z: Counts) -> float:
+    log_tables = sum(laws.CRP(int(np.sum(z == k)), THETA[k]).log_pmf(b[z == k]) for k in range(2))
+    return float(laws.DirCat(len(z), THETA).log_pmf(z) + log_tables)
 
 
-def _dishes_first(d: Any, lengths: Counts, rng: Rng) -> tuple[Counts, Counts]:
+def _dishes_first(laws: Any, lengths: Counts, rng: Rng) -> tuple[Counts, Counts]:
     """b and z, padded with −1."""
-    z = d.DirCat(lengths, THETA).draw(rng=rng)
+    z = laws.DirCat(lengths, THETA).draw(rng=rng)
     b = np.full(z.shape, -1)
     for k in range(2):
-        own = d.CRP((z == k).sum(axis=1), THETA[k]).draw(rng=rng)
+        own = laws.CRP((z == k).sum(axis=1), THETA[k]).draw(rng=rng)
         b[z == k] = 2 * own[own >= 0] + k
     return b, z
 
 
 def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
-    d = package.distributions
+    laws = package.distributions
     seatings = list(_seatings(length))
     support = np.array([[*_first_at_table(b), *z] for b, z, _ in seatings])
     terms = [(THETA[dishes] * special.gamma(np.bincount(b))).prod() for b, _, dishes in seatings]
     claimed = np.array(terms) / special.poch(THETA.sum(), length)
 
     def dishes_first(n: int, rng: Rng) -> Counts:
-        b, z = _dishes_first(d, np.full(n, length), rng)
+        b, z = _dishes_first(laws, np.full(n, length), rng)
         return np.hstack([_first_at_table(b), z])
 
     def tables_first(n: int, rng: Rng) -> Counts:
-        b = d.CRP(length, THETA.sum()).draw(rng=rng, size=n)
+        b = laws.CRP(length, THETA.sum()).draw(rng=rng, size=n)
         dishes = package.standard.Multinomial(1, THETA).draw(rng=rng, size=b.shape).argmax(axis=2)
         return np.hstack([_first_at_table(b), np.take_along_axis(dishes, b, axis=1)])
 
     def dishes_first_law() -> Floats:
-        return np.exp([_log_dishes_first(d, b, z) for b, z, _ in seatings])
+        return np.exp([_log_dishes_first(laws, b, z) for b, z, _ in seatings])
 
     def tables_first_law() -> Floats:
-        crp = d.CRP(length, THETA.sum())
+        crp = laws.CRP(length, THETA.sum())
         shares = THETA / THETA.sum()
         return np.array([np.exp(crp.log_pmf(b)) * shares[s].prod() for b, _, s in seatings])
 
@@ -115,26 +115,31 @@ def _fixed_length(package: Any, length: int) -> Iterator[Construction]:
 
 def _random_length(package: Any, longest: int) -> Iterator[Construction]:
     """An outcome is (n_1, n_2, ℓ_1, ℓ_2)."""
-    d = package.distributions
+    laws = package.distributions
     totals = oracles.count_vectors(2, longest)
-    support = np.array(
-        [[*n, *m] for n in totals for m in product(range(n[0] + 1), range(n[1] + 1))]
-    )
+    outcomes = []
+    for n_1, n_2 in totals:
+        for tables_1, tables_2 in product(range(n_1 + 1), range(n_2 + 1)):
+            outcomes.append([n_1, n_2, tables_1, tables_2])
+    support = np.array(outcomes)
     by_dish = [oracles.poisson_logarithmic(support[:, k::2], THETA[k], LOG1M_P) for k in (0, 1)]
     claimed = by_dish[0] * by_dish[1]
 
     def seated(n: int, rng: Rng) -> Counts:
-        b, z = _dishes_first(d, d.NB(THETA.sum(), P).draw(rng=rng, size=n), rng)
+        b, z = _dishes_first(laws, laws.NB(THETA.sum(), P).draw(rng=rng, size=n), rng)
         tables = [np.where(z == k, b // 2, -1).max(axis=1, initial=-1) + 1 for k in range(2)]
         return np.column_stack([_count(z, 2), *tables])
 
     def paths() -> Paths:
         for n in range(longest + 1):
-            log_length = d.NB(THETA.sum(), P).log_pmf(n)
+            log_length = laws.NB(THETA.sum(), P).log_pmf(n)
             for b, z, dishes in _seatings(n):
-                yield [*_count(z, 2), *_count(dishes, 2)], log_length + _log_dishes_first(d, b, z)
+                yield (
+                    [*_count(z, 2), *_count(dishes, 2)],
+                    log_length + _log_dishes_first(laws, b, z),
+                )
 
-    law = d.PoissonLogarithmic(THETA, P)
+    law = laws.PoissonLogarithmic(THETA, P)
     yield Construction(
         "an NB length, seated", support, claimed, seated, lambda: summed(support, paths())
     )

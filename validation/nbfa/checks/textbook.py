@@ -57,11 +57,11 @@ def _beta(standard: Any) -> Iterator[Probe]:
 
 def _dirichlet(standard: Any) -> Iterator[Probe]:
     for alpha in ([0.6, 2.0, 4.5], [0.005] * 4, [1e-4, 3e-4, 2e-4], [900.0, 0.05, 40.0]):
-        for i in (0, -1):
+        for which, i in [("first", 0), ("last", -1)]:
             truth = stats.beta(alpha[i], sum(alpha) - alpha[i])
             cuts = np.unique(np.clip(truth.ppf(QUANTILES), 1e-280, 1 - 1e-9))
             draw = _draws(standard.Dirichlet(np.array(alpha)), partial(np.take, indices=i, axis=1))
-            name = f"the {'last' if i else 'first'} share of {alpha}"
+            name = f"the {which} share of {alpha}"
             yield Probe(name, DRAWS // 2, partial(binned, draw, cuts, truth.cdf(cuts)))
 
 
@@ -109,8 +109,14 @@ def _listed(probes: Callable[[Any], Iterator[Probe]], standard: Any) -> list[Pro
 
 def textbook_checks(backend: Backend) -> Iterator[Check]:
     standard = backend.package.standard
-    for probes in (_gamma, _beta, _dirichlet, _poisson, _multinomial):
-        name = probes.__name__[1:]
+    by_name = {
+        "gamma": _gamma,
+        "beta": _beta,
+        "dirichlet": _dirichlet,
+        "poisson": _poisson,
+        "multinomial": _multinomial,
+    }
+    for name, probes in by_name.items():
         listed = partial(_listed, probes, standard)
         yield sampled_check(f"distribution/{name}/draws/{backend.name}", listed, name)
     if backend.name == "ref":

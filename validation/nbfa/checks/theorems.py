@@ -38,7 +38,7 @@ def poisson_multinomial(package: Any) -> Iterator[Construction]:
 
 def theorem_1(package: Any) -> Iterator[Construction]:
     """Independent NB counts are an NB total, dealt by a Dirichlet-multinomial."""
-    d = package.distributions
+    laws = package.distributions
     x = oracles.count_vectors(3, 18)
     claimed = oracles.nb(x, R, LOG1M_P).prod(axis=1)
     totals = x.sum(axis=1)
@@ -46,21 +46,21 @@ def theorem_1(package: Any) -> Iterator[Construction]:
         "independent NB counts",
         x,
         claimed,
-        lambda n, rng: d.NB(R, P).draw(rng=rng, size=(n, 3)),
-        lambda: np.exp(d.NB(R, P).log_pmf(x).sum(axis=1)),
+        lambda n, rng: laws.NB(R, P).draw(rng=rng, size=(n, 3)),
+        lambda: np.exp(laws.NB(R, P).log_pmf(x).sum(axis=1)),
     )
     yield Construction(
         "an NB total, dealt by DirMult",
         x,
         claimed,
-        lambda n, rng: d.DirMult(d.NB(R.sum(), P).draw(rng=rng, size=n), R).draw(rng=rng),
-        lambda: np.exp(d.NB(R.sum(), P).log_pmf(totals) + d.DirMult(totals, R).log_pmf(x)),
+        lambda n, rng: laws.DirMult(laws.NB(R.sum(), P).draw(rng=rng, size=n), R).draw(rng=rng),
+        lambda: np.exp(laws.NB(R.sum(), P).log_pmf(totals) + laws.DirMult(totals, R).log_pmf(x)),
     )
 
 
 def theorem_4(package: Any) -> Iterator[Construction]:
     """Tables after a Dirichlet-multinomial are CRT tables of the total, dealt by a multinomial."""
-    d = package.distributions
+    laws = package.distributions
     customers = 7
     tables = oracles.count_vectors(3, customers)
     totals = tables.sum(axis=1)
@@ -69,20 +69,20 @@ def theorem_4(package: Any) -> Iterator[Construction]:
     claimed = orders * stirling * (R**tables).prod(axis=1) / special.poch(R.sum(), customers)
 
     def split_first(n: int, rng: Rng) -> Counts:
-        return d.CRT(d.DirMult(customers, R).draw(rng=rng, size=n), R).draw(rng=rng)
+        return laws.CRT(laws.DirMult(customers, R).draw(rng=rng, size=n), R).draw(rng=rng)
 
     def split_first_law() -> Floats:
         splits = tables[totals == customers]
-        log_tables = d.CRT(splits[:, None, :], R).log_pmf(tables[None]).sum(axis=2)
-        return np.exp(d.DirMult(customers, R).log_pmf(splits)[:, None] + log_tables).sum(axis=0)
+        log_tables = laws.CRT(splits[:, None, :], R).log_pmf(tables[None]).sum(axis=2)
+        return np.exp(laws.DirMult(customers, R).log_pmf(splits)[:, None] + log_tables).sum(axis=0)
 
     def tables_first(n: int, rng: Rng) -> Counts:
-        total = d.CRT(customers, R.sum()).draw(rng=rng, size=n)
+        total = laws.CRT(customers, R.sum()).draw(rng=rng, size=n)
         return package.standard.Multinomial(total, R).draw(rng=rng)
 
     def tables_first_law() -> Floats:
         dealing = orders * ((R / R.sum()) ** tables).prod(axis=1)
-        return np.exp(d.CRT(customers, R.sum()).log_pmf(totals)) * dealing
+        return np.exp(laws.CRT(customers, R.sum()).log_pmf(totals)) * dealing
 
     yield Construction("DirMult, then CRT", tables, claimed, split_first, split_first_law)
     yield Construction("CRT, then multinomial", tables, claimed, tables_first, tables_first_law)
@@ -90,7 +90,7 @@ def theorem_4(package: Any) -> Iterator[Construction]:
 
 def poisson_logarithmic(package: Any) -> Iterator[Construction]:
     """Appendix B: an NB count with its CRT tables is a Poisson number of logarithmic counts."""
-    d = package.distributions
+    laws = package.distributions
     r = 2.25
     pairs = np.indices((25, 25)).reshape(2, -1).T
     claimed = oracles.poisson_logarithmic(pairs, r, LOG1M_P)
@@ -98,18 +98,18 @@ def poisson_logarithmic(package: Any) -> Iterator[Construction]:
     counts, tables = pairs.T
 
     def count_first(n: int, rng: Rng) -> Counts:
-        count = d.NB(r, P).draw(rng=rng, size=n)
-        return np.column_stack([count, d.CRT(count, r).draw(rng=rng)])
+        count = laws.NB(r, P).draw(rng=rng, size=n)
+        return np.column_stack([count, laws.CRT(count, r).draw(rng=rng)])
 
     def tables_first(n: int, rng: Rng) -> Counts:
         drawn = package.standard.Poisson(rate).draw(rng=rng, size=n)
-        return np.column_stack([d.SumLog(drawn, P).draw(rng=rng), drawn])
+        return np.column_stack([laws.SumLog(drawn, P).draw(rng=rng), drawn])
 
     def count_first_law() -> Floats:
-        return np.exp(d.NB(r, P).log_pmf(counts) + d.CRT(counts, r).log_pmf(tables))
+        return np.exp(laws.NB(r, P).log_pmf(counts) + laws.CRT(counts, r).log_pmf(tables))
 
     def tables_first_law() -> Floats:
-        return stats.poisson.pmf(tables, rate) * np.exp(d.SumLog(tables, P).log_pmf(counts))
+        return stats.poisson.pmf(tables, rate) * np.exp(laws.SumLog(tables, P).log_pmf(counts))
 
     yield Construction("NB, then CRT", pairs, claimed, count_first, count_first_law)
     yield Construction("Poisson, then SumLog", pairs, claimed, tables_first, tables_first_law)
@@ -120,7 +120,7 @@ def appendix_b(package: Any) -> Iterator[Construction]:
 
     The conditionals of G and Θ in Appendix B are this law, read backwards.
     """
-    d = package.distributions
+    laws = package.distributions
     standard = package.standard
     r = 1.75
     c = 0.8
@@ -136,33 +136,29 @@ def appendix_b(package: Any) -> Iterator[Construction]:
 
     def top_down(n: int, rng: Rng) -> Counts:
         theta = standard.Gamma(r, c).draw(rng=rng, size=n)
-        count = d.NB(theta, P).draw(rng=rng)
-        drawn = d.CRT(count, theta).draw(rng=rng)
-        return np.column_stack([count, drawn, d.CRT(drawn, r).draw(rng=rng)])
+        count = laws.NB(theta, P).draw(rng=rng)
+        drawn = laws.CRT(count, theta).draw(rng=rng)
+        return np.column_stack([count, drawn, laws.CRT(drawn, r).draw(rng=rng)])
 
     def top_down_law() -> Floats:
         # The integrand is a polynomial times the weight of this rule, which is therefore exact.
         nodes, weights = special.roots_genlaguerre(12, r - 1)
         log_weights = np.log(weights) + nodes * (1 - c / rate) + r * math.log(c / rate)
-        log_top = d.CRT(tables, r).log_pmf(top_tables) - math.lgamma(r)
-        paths = (
-            (row, log_probability)
-            for theta, log_weight in zip(nodes / rate, log_weights, strict=True)
-            for row, log_probability in zip(
-                triples,
-                log_weight + d.NB(theta, P).log_pmf(counts) + d.CRT(counts, theta).log_pmf(tables),
-                strict=True,
-            )
-        )
+        log_top = laws.CRT(tables, r).log_pmf(top_tables) - math.lgamma(r)
+        paths: list[tuple[Counts, float]] = []
+        for theta, log_weight in zip(nodes / rate, log_weights, strict=True):
+            log_counts = laws.NB(theta, P).log_pmf(counts)
+            log_tables = laws.CRT(counts, theta).log_pmf(tables)
+            paths.extend(zip(triples, log_weight + log_counts + log_tables, strict=True))
         return summed(triples, paths) * np.exp(log_top)
 
     def bottom_up(n: int, rng: Rng) -> Counts:
-        drawn, top = d.PoissonLogarithmic(r, p_tilde).draw(rng=rng, size=n)
-        return np.column_stack([d.SumLog(drawn, P).draw(rng=rng), drawn, top])
+        drawn, top = laws.PoissonLogarithmic(r, p_tilde).draw(rng=rng, size=n)
+        return np.column_stack([laws.SumLog(drawn, P).draw(rng=rng), drawn, top])
 
     def bottom_up_law() -> Floats:
-        log_pair = d.PoissonLogarithmic(r, p_tilde).log_pmf(tables, top_tables)
-        return np.exp(log_pair + d.SumLog(tables, P).log_pmf(counts))
+        log_pair = laws.PoissonLogarithmic(r, p_tilde).log_pmf(tables, top_tables)
+        return np.exp(log_pair + laws.SumLog(tables, P).log_pmf(counts))
 
     yield Construction("gamma, NB and two CRTs", triples, claimed, top_down, top_down_law)
     yield Construction("Poisson and two SumLogs", triples, claimed, bottom_up, bottom_up_law)
