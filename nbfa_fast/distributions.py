@@ -256,5 +256,6 @@ class CRP:
         if len(b) != self.n:
             return -np.inf
         labels = list(b)
+        # A customer joins a table by its size, or opens one by the weight r.
         choices = [labels[:i].count(b[i]) or self.r for i in range(1, len(b))]
         return float(np.sum(xlogy(1, choices) - np.log(np.arange(1, len(b)) + self.r)))

@@ -90,11 +90,10 @@ def run(options: Namespace) -> int:
     print(describe(data), file=sys.stderr, flush=True)
     arguments = [*given_flags(options, _REPEATED), "--seed", str(options.seed)]
     report = GateReport(
-        [],
-        "quick",
-        options.seed,
-        (),
-        [*arguments, *reading_arguments(options)],
+        results=[],
+        level="quick",
+        seed=options.seed,
+        arguments=[*arguments, *reading_arguments(options)],
         tool=AUDIT,
         replay_flags=[*subject_flags(options), *data_flags(options)],
     )

@@ -125,8 +125,15 @@ def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms,
     if not listing_of(hyper.truncation).fixed_k:
         truncation, notes = common_truncation(model, entrants)
         hyper = replace(hyper, truncation=truncation)
-    whole = bool(options.iterations)
-    return Terms(model, hyper, schedule, options.seed, options.train_fraction, whole), notes
+    terms = Terms(
+        model=model,
+        hyper=hyper,
+        schedule=schedule,
+        seed=options.seed,
+        train_fraction=options.train_fraction,
+        whole=bool(options.iterations),
+    )
+    return terms, notes
 
 
 def _words(options: Namespace) -> list[str]:
@@ -183,17 +190,19 @@ def _compare(options: Namespace) -> Comparison:
     warm_up()
     due = list(entrants)
     traces: dict[Task, Trace] = {}
-    for doublings in range(1 if options.iterations else 1 + _DOUBLINGS):
+    most_doublings = 0 if options.iterations else _DOUBLINGS
+    for doublings in range(1 + most_doublings):
         tasks = [(entrant, number) for number in range(options.chains) for entrant in due]
         progress = Progress(len(tasks))
         work = partial(trace_or_error, contest, dict(traces))
         for task, trace in run_tasks(work, tasks, options.jobs):
+            entrant, number = task
             if trace is None:
-                raise _Broken(task[0], Outcome(ERROR, detail="a worker process died"))
+                raise _Broken(entrant, Outcome(ERROR, detail="a worker process died"))
             if isinstance(trace, SubjectError):
-                raise _Broken(task[0], outcome_of(trace, task, doublings))
+                raise _Broken(entrant, outcome_of(trace, task, doublings))
             traces[task] = trace
-            progress.advance(f"{task[0].name}, chain {task[1] + 1}, {trace.sweeps:,} sweeps")
+            progress.advance(f"{entrant.name}, chain {number + 1}, {trace.sweeps:,} sweeps")
         chains = {}
         for entrant in entrants:
             chains[entrant.name] = [traces[entrant, number] for number in range(options.chains)]
@@ -214,8 +223,15 @@ def _report_breakage(entrant: Entrant, outcome: Outcome, options: Namespace) -> 
             flags += data_flags(options)
         replay = save_requests(outcome.requests, "compare", options.out, flags)
         message += f"\nThe request is saved. Send it again with: {command_line(replay)}"
-    cause = who + outcome.detail
-    told = NoVerdict("compare", _words(options), "", options.seed, cause, outcome.verdict, replay)
+    told = NoVerdict(
+        tool="compare",
+        words=_words(options),
+        level="",
+        seed=options.seed,
+        cause=who + outcome.detail,
+        verdict=outcome.verdict,
+        replay=replay,
+    )
     told.write(options.out, COMPARE_FILES)
     print(f"nbfa compare: error: {message}", file=sys.stderr)
 

@@ -74,7 +74,14 @@ def _run(chosen: Study, options: Namespace) -> int:
     for task, result in run_tasks(chosen.work, list(ids), options.scheduler or options.jobs):
         if result is None:
             cause = f"a worker process died before {ids[task]} ended"
-            told = NoVerdict("power", _words(options), options.level, options.seed, cause, ERROR)
+            told = NoVerdict(
+                tool="power",
+                words=_words(options),
+                level=options.level,
+                seed=options.seed,
+                cause=cause,
+                verdict=ERROR,
+            )
             told.write(options.out, POWER_FILES[options.study])
             print(f"nbfa power: {cause}", file=sys.stderr)
             return 3

@@ -41,7 +41,13 @@ class _Destination:
     def say(self, cause: str, paths: Sequence[Path]) -> None:
         from ..reports.no_verdict import NoVerdict  # it needs numba
 
-        told = NoVerdict(self.tool, ["nbfa", *self.words], self.level, self.seed, cause)
+        told = NoVerdict(
+            tool=self.tool,
+            words=["nbfa", *self.words],
+            level=self.level,
+            seed=self.seed,
+            cause=cause,
+        )
         told.write(self.folder, [path.name for path in paths])
 
     def withdraw(self, cause: str) -> None:

@@ -21,11 +21,11 @@ from .inputs import given_flags, subject_command, subject_flags
 def _plan(options: Namespace) -> Plan:
     arguments = given_flags(options, ("subject", "command", "effort", "timeout"))
     report = GateReport(
-        [],
-        options.level,
-        options.seed,
-        options.only or (),
-        arguments,
+        results=[],
+        level=options.level,
+        seed=options.seed,
+        only=options.only or (),
+        arguments=arguments,
         replay_flags=subject_flags(options),
     )
     if command := subject_command(options):
