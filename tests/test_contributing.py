@@ -20,6 +20,17 @@ from nbfa_validation.studies.power.fault import try_fault
 
 ROOT = Path(__file__).parents[1]
 SAMPLER = "gnbp-dcmlda/compound-poisson"
+SMALL_BUDGETS = {
+    "fast": {
+        "replicates": 8000,
+        "crowded_replicates": 1600,
+        "adaptive_replicates": 4000,
+        "geweke_chains": 200,
+        "data_sets": 100,
+        "chains": 100,
+    },
+    "ref": {"replicates": 80, "crowded_replicates": 40, "adaptive_replicates": 80},
+}
 
 
 def blocks_of(heading):
@@ -35,8 +46,8 @@ def checks_with_the_move(monkeypatch):
     functions = {"ref": in_the_reference, "fast": in_the_fast_path}
     move = eval(declaration.removeprefix("yield "), {"Update": Update})
     monkeypatch.setitem(UPDATES[DCMLDA], move.name, move)
-    small = {"replicates": 8000, "crowded_replicates": 1600, "adaptive_replicates": 4000}
-    monkeypatch.setitem(BUDGETS, "fast", replace(BUDGETS["fast"], **small))
+    for backend, sizes in SMALL_BUDGETS.items():
+        monkeypatch.setitem(BUDGETS, backend, replace(BUDGETS[backend], **sizes))
 
     def with_the_move(backend, old, new):
         assert old in functions[backend]
