@@ -1,5 +1,6 @@
 """The gate from Python. docs/your-sampler.md and docs/other-models.md show each function."""
 
+import math
 import os
 import shlex
 import tempfile
@@ -60,7 +61,8 @@ class Report:
         path = Path(folder)
         prepare_folder(path)
         earlier_requests = list(path.glob(GATE_REQUESTS))
-        require_ours([*(path / name for name in GATE_FILES), *earlier_requests])
+        report_files = [path / name for name in GATE_FILES]
+        require_ours(report_files + earlier_requests)
         for request in earlier_requests:
             request.unlink()
         write_gate_files(self._report, path)
@@ -69,15 +71,23 @@ class Report:
         return summary(self._report)
 
 
-def _blank(level: str, seed: int, only: str | Sequence[str], **positive: float) -> GateReport:
+def _require_positive(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise ValueError(f"{name} must be a positive number, got {value!r}")
+
+
+def _require_count(name: str, value: object) -> None:
+    if not (isinstance(value, Integral) and int(value) > 0):
+        raise ValueError(f"{name} must be a positive integer, got {value!r}")
+
+
+def _empty_report(level: str, seed: int, only: str | Sequence[str]) -> GateReport:
     if level not in ROUNDS:
         raise ValueError(f"level must be 'quick' or 'full', got {level!r}")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise ValueError(f"seed must be an integer of 0 or more, got {seed!r}")
-    for name, value in positive.items():
-        if not (isinstance(value, Real) and 0 < value < float("inf")):
-            raise ValueError(f"{name} must be a positive number, got {value!r}")
-    return GateReport([], level, int(seed), [only] if isinstance(only, str) else only, None)
+    patterns = [only] if isinstance(only, str) else only
+    return GateReport(results=[], level=level, seed=int(seed), only=patterns, arguments=None)
 
 
 def verify_subject(
@@ -93,20 +103,20 @@ def verify_subject(
 
     `timeout` is the seconds to wait for each reply of a command.
     """
-    blank = _blank(level, seed, only, effort=effort, timeout=timeout)
+    empty = _empty_report(level, seed, only)
+    _require_positive("effort", effort)
+    _require_positive("timeout", timeout)
     start: Callable[[], Any]
     if isinstance(subject, str | list | tuple):
         text = subject if isinstance(subject, str) else shlex.join(map(str, subject))
         start = Command(split_command(text), timeout)
         flags = ["--command", text]
     else:
-        start = partial(
-            PythonSubject, subject, getattr(subject, "__name__", type(subject).__name__)
-        )
+        name = getattr(subject, "__name__", type(subject).__name__)
+        start = partial(PythonSubject, subject, name)
         flags = ["--subject", spec_of(subject)]
-    report = subject_plan(SubjectChecks(start, effort), replace(blank, replay_flags=flags)).run(
-        None
-    )
+    checks = SubjectChecks(start, effort)
+    report = subject_plan(checks, replace(empty, replay_flags=flags)).run(None)
     if any(result.outcome.requests for result in report.results):
         report = with_saved_requests(report, Path(tempfile.mkdtemp(prefix="nbfa-")))
     return Report(report)
@@ -141,23 +151,39 @@ def verify_model(
     fails with a chance below `false_alarm`. `reversible` adds the exact rank test. If
     `batched`, `step` takes and returns many states along a first axis. `jobs` processes run it.
     """
-    blank = _blank(level, seed, only, effort=effort, burn_in=burn_in)
-    for name, count in {"steps": steps, "thin": thin, "jobs": jobs}.items():
-        if not (isinstance(count, Integral) and count > 0):
-            raise ValueError(f"{name} must be a positive integer, got {count!r}")
+    empty = _empty_report(level, seed, only)
+    _require_positive("effort", effort)
+    _require_positive("burn_in", burn_in)
+    _require_count("steps", steps)
+    _require_count("thin", thin)
+    _require_count("jobs", jobs)
     if not (isinstance(false_alarm, Real) and 1e-30 <= false_alarm < 1):
         raise ValueError(f"false_alarm must be at least 1e-30 and below 1, got {false_alarm!r}")
-    model = UserModel(draw, step, statistics, draw_data, start, batched, int(jobs))
-    checks = ModelChecks(
-        model, int(burn_in), effort, int(steps), int(thin), reversible, false_alarm
+    model = UserModel(
+        joint=draw,
+        sweep=step,
+        summarise=statistics,
+        data_given=draw_data,
+        start=start,
+        batched=batched,
+        jobs=int(jobs),
     )
-    return Report(plan(checks, blank).run(None))
+    checks = ModelChecks(
+        model,
+        burn_in=int(burn_in),
+        effort=effort,
+        steps=int(steps),
+        thin=int(thin),
+        reversible=reversible,
+        false_alarm=false_alarm,
+    )
+    return Report(plan(checks, empty).run(None))
 
 
 def audit_counts(data: SparseCounts, settings: Settings, threads: int) -> Report:
     """What the estimators' `audit` runs."""
-    blank = GateReport([], "quick", settings.seed, arguments=None, tool=AUDIT)
-    return Report(audit_own(data, settings, threads, blank))
+    empty = GateReport(results=[], level="quick", seed=settings.seed, arguments=None, tool=AUDIT)
+    return Report(audit_own(data, settings, threads, empty))
 
 
 def assert_verified(subject: Any, **options: Any) -> None:

@@ -12,9 +12,10 @@ from ..engine.ranks import reversible_ranks
 from ..engine.sequential import ROUNDS, Probe, Run, judge
 from ..engine.target import Setting
 from .model import UserModel
-from .movement import PACE_CHAINS, Pace, movement
+from .movement import first_few, movement
 from .problem import ModelProblem
-from .swaps import Sight, sight
+from .step_sizes import PILOT_CHAINS, StepSizes
+from .swaps import DataDependence, data_dependence
 
 _REPLICATES = 20_000
 _GEWEKE_CHAINS = 1000
@@ -24,7 +25,7 @@ _GEWEKE_LENGTH = 20
 _RANKED_DRAWS = 9
 _MOST_SWAPS = 50_000
 _MOST_NAMED = 6
-_BLIND = (
+_NO_DEPENDENCE = (
     "it could not have failed a step that ignores the data: no statistic, and no product of two, "
     "changes its mean when each state is given another replicate's data. Add a statistic of both "
     "the state and the data, such as the log likelihood"
@@ -47,7 +48,8 @@ class ModelChecks:
     @property
     def screen_steps(self) -> int:
         """What the invariance test takes on a sampler that raises no suspicion."""
-        return (self._size(_REPLICATES) * self.steps + PACE_CHAINS) * self.thin
+        n_moves = self._size(_REPLICATES) * self.steps
+        return (n_moves + PILOT_CHAINS) * self.thin
 
     def _size(self, usual: int) -> int:
         return max(int(usual * self.effort), usual // 10)
@@ -59,25 +61,26 @@ class ModelChecks:
     def _problem(self) -> ModelProblem:
         return ModelProblem(self.model, with_data=True)
 
-    def _sight_of(self, problem: ModelProblem) -> Sight:
-        return sight(problem, min(self._size(_REPLICATES), _MOST_SWAPS))
+    def _dependence_in(self, problem: ModelProblem) -> DataDependence:
+        return data_dependence(problem, min(self._size(_REPLICATES), _MOST_SWAPS))
 
     @cached_property
-    def _sight(self) -> Sight:
-        return self._sight_of(self._problem)
+    def _dependence(self) -> DataDependence:
+        return self._dependence_in(self._problem)
 
     @cached_property
-    def _pace(self) -> Pace:
-        return Pace(self._problem, self.thin, self._size(_REPLICATES) * self.steps)
+    def _step_sizes(self) -> StepSizes:
+        n_moves = self._size(_REPLICATES) * self.steps
+        return StepSizes(self._problem, thin=self.thin, n_moves=n_moves)
 
     def invariance_settings(self) -> list[Setting]:
-        rounds = (self.thin * self._pace.thinning,) * self.steps
+        rounds = (self.thin * self._step_sizes.thinning,) * self.steps
         return [self._setting(self._problem, _REPLICATES, rounds=rounds, n_fresh=2 * self.steps)]
 
     def geweke_settings(self) -> list[Setting]:
         # Our summaries go by how the data are packed, in which `draw_data` may differ from `draw`.
         plain = ModelProblem(self.model)
-        problem = plain if self._sight_of(plain).sees_the_data else self._problem
+        problem = plain if self._dependence_in(plain).is_detectable else self._problem
         return [self._setting(problem, _GEWEKE_CHAINS, rounds=(self.thin,) * _GEWEKE_LENGTH)]
 
     def calibration_settings(self) -> list[Setting]:
@@ -88,20 +91,23 @@ class ModelChecks:
         return {}
 
     def _movement(self, run: Run) -> Outcome:
-        return movement(self._pace, run)
+        return movement(self._step_sizes, run)
 
     def _invariance(self, run: Run) -> Outcome:
         outcome = invariance_check("invariance", self).test(run)
-        factor = self._pace.thinning
-        unlinked = self._sight.unlinked
-        listed = ", ".join(unlinked[:_MOST_NAMED]) + ", ..." * (len(unlinked) > _MOST_NAMED)
-        told = [f"the steps are small, so it took {factor} times as many"] * (factor > 1)
-        told += [
-            f"no link between the data and {listed} was seen, so an update of that may ignore the "
-            "data and pass, unless another statistic covers it"
-        ] * bool(unlinked)
-        passed = replace(outcome, detail="; ".join(told), noteworthy=True)
-        return passed if outcome.verdict == PASS else outcome
+        if outcome.verdict != PASS:
+            return outcome
+        notes = []
+        thinning = self._step_sizes.thinning
+        if thinning > 1:
+            notes.append(f"the steps are small, so it took {thinning} times as many")
+        if self._dependence.unlinked:
+            unlinked = first_few(self._dependence.unlinked, _MOST_NAMED)
+            notes.append(
+                f"no link between the data and {unlinked} was seen, so an update of that may "
+                "ignore the data and pass, unless another statistic covers it"
+            )
+        return replace(outcome, detail="; ".join(notes), noteworthy=True)
 
     def _ranks(self, run: Run) -> Outcome:
         ranks = partial(reversible_ranks, self._problem, _RANKED_DRAWS, self.thin)
@@ -114,8 +120,10 @@ class ModelChecks:
     def _judged(self, test: Callable[[Run], Outcome], n_tests: int, run: Run) -> Outcome:
         share = self.false_alarm / n_tests / len(ROUNDS[run.level])
         outcome = test(replace(run, false_alarms=share))
-        if outcome.verdict == PASS and not self._sight.sees_the_data:
-            return Outcome(INCONCLUSIVE, outcome.n, outcome.p_value, _BLIND)
+        if outcome.verdict == PASS and not self._dependence.is_detectable:
+            return Outcome(
+                INCONCLUSIVE, n=outcome.n, p_value=outcome.p_value, detail=_NO_DEPENDENCE
+            )
         return outcome
 
     def __call__(self) -> list[Check]:
@@ -124,14 +132,19 @@ class ModelChecks:
             "geweke": geweke_check("geweke", self).test,
             "calibration": calibration_check("calibration", self).test,
         }
-        tests |= {"ranks": self._ranks} if self.reversible else {}
-        lacks = {"geweke": "" if self.model.data_given else "draw_data"}
-        lacks["calibration"] = "" if self.model.start else "start"
-        n_tests = sum(not lacks.get(name) for name in tests)
+        if self.reversible:
+            tests["ranks"] = self._ranks
+        missing_argument = {}
+        if not self.model.data_given:
+            missing_argument["geweke"] = "draw_data"
+        if not self.model.start:
+            missing_argument["calibration"] = "start"
+        n_tests = len(tests) - len(missing_argument)
         checks = [Check("movement", self._movement, statistical=False)]
         for name, test in tests.items():
-            if lacks.get(name):
-                checks.append(skipped_check(name, f"it needs the argument {lacks[name]}"))
+            if name in missing_argument:
+                reason = f"it needs the argument {missing_argument[name]}"
+                checks.append(skipped_check(name, reason))
             else:
                 checks.append(Check(name, partial(self._judged, test, n_tests)))
         return checks

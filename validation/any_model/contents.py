@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,15 +15,17 @@ from ..engine.outcome import SubjectError
 _NUMBERS = (float, np.number, np.bool_)
 
 
+def _is_numeric_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+
+
 def _rebuilt(value: Any, change: Callable[[Any], Any], numbers: tuple[type, ...]) -> Any:
     """A copy with each number and array changed. Pickle finds them, in objects of any class."""
     kept: list[Any] = []
 
     class Finder(pickle.Pickler):
         def persistent_id(self, part: Any) -> str | None:
-            if isinstance(part, numbers) or (
-                isinstance(part, np.ndarray) and part.dtype.kind in "biuf"
-            ):
+            if isinstance(part, numbers) or _is_numeric_array(part):
                 kept.append(change(part))
             elif callable(part):  # a local class or function would not pickle
                 kept.append(part)
@@ -47,38 +49,52 @@ def jittered(state: Any, size: float, rng: Rng) -> Any:
         array = np.asarray(part)
         if array.dtype.kind != "f":
             return part
-        factor = 1 + size * rng.uniform(-1, 1, array.shape) * (array != np.round(array))
+        is_fractional = array != np.round(array)
+        factor = 1 + size * rng.uniform(-1, 1, array.shape) * is_fractional
         changed = np.asarray(array * factor).astype(array.dtype)
         return changed if isinstance(part, np.ndarray) else type(part)(changed)
 
     return _rebuilt(state, jitter, _NUMBERS)
 
 
-def leaves(value: Any) -> list[Floats]:
-    """Its numbers, as flat arrays. There are none if it cannot be looked into."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":  # the usual case, quickly
-        return [value.ravel().astype(float)]
-    if isinstance(value, int | float):
-        return [np.array([value], dtype=float)]
+def _leaves_of_each(parts: Iterable[Any]) -> list[Floats]:
+    found = []
+    for part in parts:
+        found += leaves(part)
+    return found
+
+
+def _leaves_of_object(value: Any) -> list[Floats]:
     found: list[Floats] = []
 
-    def note(part: Any) -> Any:
+    def collect(part: Any) -> Any:
         found.append(np.ravel(part).astype(float))
         return part
 
+    _rebuilt(value, collect, (int, *_NUMBERS))
+    return found
+
+
+def leaves(value: Any) -> list[Floats]:
+    """Its numbers, as flat arrays. There are none if it cannot be looked into."""
+    if _is_numeric_array(value):  # the usual case, quickly
+        return [value.ravel().astype(float)]
+    if isinstance(value, int | float):
+        return [np.array([value], dtype=float)]
     try:
         if isinstance(value, Mapping):
-            return [leaf for key in sorted(value, key=str) for leaf in leaves(value[key])]
+            return _leaves_of_each(value[key] for key in sorted(value, key=str))
         if isinstance(value, list | tuple) and not all(map(np.isscalar, value)):
-            return [leaf for part in value for leaf in leaves(part)]
-        if np.asarray(value).dtype.kind in "biuf":
+            return _leaves_of_each(value)
+        if _is_numeric_array(np.asarray(value)):
             return [np.ravel(value).astype(float)]
-        if isinstance(value, str | bytes):
-            return [np.array(list(value.encode() if isinstance(value, str) else value), float)]
-        _rebuilt(value, note, (int, *_NUMBERS))
+        if isinstance(value, str):
+            value = value.encode()
+        if isinstance(value, bytes):
+            return [np.array(list(value), dtype=float)]
+        return _leaves_of_object(value)
     except Exception:  # any object may refuse in its own way
         return []
-    return found
 
 
 def fingerprint(value: Any) -> bytes | int:
@@ -95,24 +111,33 @@ def stacked(values: Sequence[Any]) -> Any:
     if first is None:
         return None
     if isinstance(first, Mapping):
-        return {key: stacked([value[key] for value in values]) for key in first}
+        by_key = {}
+        for key in first:
+            by_key[key] = stacked([value[key] for value in values])
+        return by_key
     if isinstance(first, tuple):
         return _like(first, [stacked(column) for column in zip(*values, strict=True)])
     with suppress(ValueError):
-        if (batch := np.stack(values)).dtype != object:
+        batch = np.stack(values)
+        if batch.dtype != object:
             return batch
     cause = "a batched step needs arrays of one shape, alone or in tuples and dicts"
     raise SubjectError(f"{cause}, and not {first!r:.60}")
 
 
 def unstacked(batch: Any, n: int) -> list[Any]:
+    """The n values that `stacked` would join into this batch."""
     if batch is None:
         return [None] * n
     if isinstance(batch, Mapping):
-        columns = {key: unstacked(column, n) for key, column in batch.items()}
-        return [{key: column[i] for key, column in columns.items()} for i in range(n)]
+        rows: list[dict[Any, Any]] = [{} for _ in range(n)]
+        for key, column in batch.items():
+            for row, value in zip(rows, unstacked(column, n), strict=True):
+                row[key] = value
+        return rows
     if isinstance(batch, tuple):
-        return [_like(batch, row) for row in zip(*(unstacked(c, n) for c in batch), strict=True)]
+        columns = [unstacked(column, n) for column in batch]
+        return [_like(batch, row) for row in zip(*columns, strict=True)]
     if np.shape(batch)[:1] != (n,):
         raise SubjectError(
             f"a batched step must return {n} states on its first axis, not {np.shape(batch)}"
@@ -121,4 +146,6 @@ def unstacked(batch: Any, n: int) -> list[Any]:
 
 
 def _like(example: tuple[Any, ...], parts: Sequence[Any]) -> tuple[Any, ...]:
-    return getattr(type(example), "_make", tuple)(parts)
+    """A named tuple keeps its class."""
+    make = getattr(type(example), "_make", tuple)
+    return make(parts)

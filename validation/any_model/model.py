@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ def _entries(name: str, values: list[Any]) -> Iterator[tuple[str, Floats]]:
         cause = "must be a number, or an array of the same shape in every replicate"
         raise SubjectError(f"the statistic {name} {cause}") from None
     for index in np.ndindex(column.shape[1:]):
-        yield f"{name}{list(index) if index else ''}", column[(slice(None), *index)]
+        subscript = str(list(index)) if index else ""
+        yield f"{name}{subscript}", column[:, *index]
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,8 @@ class UserModel:
     joint: Callable[[Rng], tuple[Any, Any]]
     sweep: Callable[[Any, Any, Rng], Any]
     summarise: Callable[[Any, Any], Mapping[str, Any]]
-    data_given: Callable[[Any, Rng], Any] | None
-    start: Callable[[Any, Rng], Any] | None
+    data_given: Callable[[Any, Rng], Any] | None = None
+    start: Callable[[Any, Rng], Any] | None = None
     batched: bool = False
     jobs: int = 1
 
@@ -77,25 +79,28 @@ class UserModel:
     def _states_after(self, share: Pairs, n_sweeps: int, rng: Rng) -> list[Any]:
         with _calling("step"):
             if self.batched:
-                states, data = (stacked(column) for column in zip(*share, strict=True))
+                states = stacked([state for state, _ in share])
+                data = stacked([data for _, data in share])
                 return unstacked(self._swept(states, data, n_sweeps, rng), len(share))
-            return [self._swept(*_copied(*pair), n_sweeps, rng) for pair in share]
+            swept = []
+            for pair in share:
+                state, data = _copied(*pair)
+                swept.append(self._swept(state, data, n_sweeps, rng))
+            return swept
 
     def step(self, batch: Pairs, n_sweeps: int, rng: Rng) -> Pairs:
         size = _BATCHED_SHARE if self.batched else _SHARE
         shares = [batch[start : start + size] for start in range(0, len(batch), size)]
-        work = [
-            (share, n_sweeps, own)
-            for share, own in zip(shares, rng.spawn(len(shares)), strict=True)
-        ]
+        tasks = zip(shares, rng.spawn(len(shares)), strict=True)
         if self.jobs > 1:
-            ended = Parallel(self.jobs, max_nbytes=None)(
-                delayed(self._states_after)(*w) for w in work
-            )
+            parallel = Parallel(self.jobs, max_nbytes=None)
+            work = delayed(self._states_after)
+            by_share = parallel(work(share, n_sweeps, own_rng) for share, own_rng in tasks)
         else:
-            ended = [self._states_after(*w) for w in work]
-        states = (state for share in ended for state in share)
-        return [(state, data) for state, (_, data) in zip(states, batch, strict=True)]
+            by_share = [self._states_after(share, n_sweeps, own_rng) for share, own_rng in tasks]
+        states = chain.from_iterable(by_share)
+        data = [data for _, data in batch]
+        return list(zip(states, data, strict=True))
 
     def columns(self, batch: Pairs) -> dict[str, Floats]:
         """The user's statistics, each (n,). An array gives one for each of its entries."""
@@ -106,7 +111,9 @@ class UserModel:
                 raise SubjectError(f"statistics must return a dict of numbers, not {row!r:.80}")
             if row.keys() != rows[0].keys():
                 raise SubjectError("statistics must return the same names every time")
-        columns = dict(x for name in rows[0] for x in _entries(name, [row[name] for row in rows]))
+        columns: dict[str, Floats] = {}
+        for name in rows[0]:
+            columns.update(_entries(name, [row[name] for row in rows]))
         if not columns:
             raise SubjectError("statistics must return a dict with at least one number")
         return columns

@@ -19,42 +19,55 @@ _ENOUGH_REPEATS = 200
 _FEW_DIMENSIONS = 3
 _LOOSE = 0.25
 _MOST_TERMS = 300
+_TRIED_REPLICATES = 100
+_TRIED_STEPS = 3
 
 
 def _among_equal_data(batch: Pairs, values: Floats) -> bool | None:
-    first: dict[bytes | int, float] = {}
-    gaps = [
-        value - first.setdefault(fingerprint(data), value)
-        for (_, data), value in zip(batch, values, strict=True)
-    ]
-    if np.abs(gaps).max() > _TOLERANCE:
+    """Whether equal data give equal values. None if too few data are equal."""
+    first_value: dict[bytes | int, float] = {}
+    differences = []
+    for (_, data), value in zip(batch, values, strict=True):
+        first = first_value.setdefault(fingerprint(data), value)
+        differences.append(value - first)
+    if np.abs(differences).max() > _TOLERANCE:
         return False
-    return True if len(batch) - len(first) >= _ENOUGH_REPEATS else None
+    n_repeats = len(batch) - len(first_value)
+    return True if n_repeats >= _ENOUGH_REPEATS else None
 
 
 def _data_matrix(batch: Pairs) -> Floats:
     """(n, entries), with no entries if the data differ in size."""
     rows = [np.concatenate([np.zeros(0), *leaves(data)]) for _, data in batch]
-    matrix = np.array(rows) if len(set(map(len, rows))) == 1 else np.zeros((len(rows), 0))
+    if len({len(row) for row in rows}) > 1:
+        return np.zeros((len(rows), 0))
+    matrix = np.array(rows)
     matrix = matrix[:, np.isfinite(matrix).all(axis=0)]
     return matrix[:, np.ptp(matrix, axis=0) > 0]
 
 
-def _follows_from(terms: Floats, values: Floats, raw: Floats) -> bool:
-    """As a monotone function of one term, or a linear one of the terms and their squares."""
-    order = stats.rankdata(values.round(6))
-    ranks = stats.rankdata(terms, axis=0)
-    if any(
-        abs(np.corrcoef(order, column)[0, 1]) > 1 - 1e-6 for column in ranks.T if np.ptp(column)
-    ):
-        return True
-    design = np.column_stack(
-        [np.ones(len(raw)), terms, terms**2][: 2 + (terms.shape[1] < _MOST_TERMS)]
-    )
-    if design.shape[1] > len(raw) / 1.5 or not np.isfinite(raw).all():
+def _is_monotone_in_one(terms: Floats, values: Floats) -> bool:
+    value_ranks = stats.rankdata(values.round(6))
+    for term_ranks in stats.rankdata(terms, axis=0).T:
+        if np.ptp(term_ranks) == 0:
+            continue
+        correlation = np.corrcoef(value_ranks, term_ranks)[0, 1]
+        if abs(correlation) > 1 - 1e-6:
+            return True
+    return False
+
+
+def _is_linear_in(terms: Floats, values: Floats) -> bool:
+    """In the terms and, if they are not too many, their squares."""
+    columns = [np.ones(len(values)), terms]
+    if terms.shape[1] < _MOST_TERMS:
+        columns.append(terms**2)
+    design = np.column_stack(columns)
+    if design.shape[1] > len(values) / 1.5 or not np.isfinite(values).all():
         return False
-    residuals = raw - design @ np.linalg.lstsq(design, raw, rcond=None)[0]
-    return bool(np.abs(residuals).max() <= _TOLERANCE * raw.std())
+    coefficients = np.linalg.lstsq(design, values, rcond=None)[0]
+    residuals = values - design @ coefficients
+    return bool(np.abs(residuals).max() <= _TOLERANCE * values.std())
 
 
 def _differs_between_neighbours(data: Floats, values: Floats) -> bool:
@@ -62,9 +75,12 @@ def _differs_between_neighbours(data: Floats, values: Floats) -> bool:
     if not 1 <= data.shape[1] <= _FEW_DIMENSIONS:
         return False
     points = stats.rankdata(data, axis=0)
-    order = stats.rankdata(values)
-    nearest = spatial.KDTree(points).query(points, 2)[1][:, 1]
-    return bool(np.mean((order - order[nearest]) ** 2) > _LOOSE * 2 * order.var())
+    ranks = stats.rankdata(values)
+    _, neighbours = spatial.KDTree(points).query(points, 2)
+    nearest = neighbours[:, 1]  # the first is the point itself
+    mean_square = np.mean((ranks - ranks[nearest]) ** 2)
+    if_unrelated = 2 * ranks.var()
+    return bool(mean_square > _LOOSE * if_unrelated)
 
 
 def is_pinned(
@@ -75,21 +91,27 @@ def is_pinned(
     def values_in(pairs: Pairs) -> Floats:
         return problem.statistics(pairs)[name]
 
+    def steps_lead_to(expected: Floats, start: Pairs) -> bool:
+        reached = values_in(problem.step(start, _TRIED_STEPS, rng))
+        return bool(np.abs(reached - expected).max() <= _TOLERANCE)
+
     values = values_in(batch)
+    pinned = _among_equal_data(batch, values)
+    if pinned is not None:
+        return pinned
     data = _data_matrix(batch)
-    if (known := _among_equal_data(batch, values)) is not None:
-        return known
     terms = np.column_stack([data, *of_data.values()])
-    if _follows_from(terms, values, problem.model.columns(batch)[name]):
+    unscaled = problem.model.columns(batch)[name]
+    if _is_monotone_in_one(terms, values) or _is_linear_in(terms, unscaled):
         return True
     # The last resorts are the user's own functions: do they find the value from the data alone?
+    tried = batch[:_TRIED_REPLICATES]
     if problem.model.start:
-        started = values_in(problem.step(problem.restart(batch[:100], rng), 3, rng))
-        return bool(np.abs(started - values[:100]).max() <= _TOLERANCE)
+        return steps_lead_to(values[:_TRIED_REPLICATES], problem.restart(tried, rng))
     with suppress(SubjectError), np.errstate(all="ignore"):
-        found = swap(problem, batch[:100])
-        if found.own:
-            restored = values_in(problem.step(found.swapped, 3, rng))
-            if np.abs(restored - values_in(found.own)).max() <= _TOLERANCE:
-                return True
-    return False if _differs_between_neighbours(data, values) else None
+        pairs = swap(problem, tried)
+        if pairs.own and steps_lead_to(values_in(pairs.own), pairs.swapped):
+            return True
+    if _differs_between_neighbours(data, values):
+        return False
+    return None

@@ -13,7 +13,7 @@ from ..engine.problem import pilot
 from ..engine.statistics import Bounded
 from .contents import fingerprint, jittered, leaves
 from .model import Pairs, UserModel
-from .scales import JITTERS, Scale
+from .scales import COARSE_JITTER, FINE_JITTER, Scale
 
 Columns = dict[str, Floats]
 _INFINITE = "the number of infinite statistics"
@@ -24,40 +24,42 @@ _MOST_COMBINATIONS = 3
 _TIGHT = 0.02
 _EXACT = 1e-11
 _MOST_ENTRIES = 6
+_HUGE = 1e100  # its square is still finite
+_NEGLIGIBLE_LOADING = 0.05
 
 
 def _summaries(leaf: Floats, n_entries: int) -> Columns:
     """Of one part of many replicates' data, (n, size). A small part gives its entries too."""
-    leaf = (
-        np.where(np.isfinite(leaf), np.clip(leaf, -1e100, 1e100), 0.0)
-        if leaf.size
-        else np.zeros((len(leaf), 1))
-    )
-    places = range(n_entries) if n_entries <= _MOST_ENTRIES else (0, -1)
-    columns = {
-        f"entry {i + 1}" if i >= 0 else "the last entry": leaf[:, i % leaf.shape[1]] for i in places
-    }
-    return (
-        columns
-        if n_entries == 1
-        else columns | {"the mean": leaf.mean(axis=1), "the sd": leaf.std(axis=1)}
-    )
+    if leaf.size == 0:
+        leaf = np.zeros((len(leaf), 1))
+    leaf = np.where(np.isfinite(leaf), np.clip(leaf, -_HUGE, _HUGE), 0.0)
+    columns = {}
+    if n_entries <= _MOST_ENTRIES:
+        for i in range(n_entries):
+            columns[f"entry {i + 1}"] = leaf[:, i % leaf.shape[1]]  # ragged data may have fewer
+    else:
+        columns["entry 1"] = leaf[:, 0]
+        columns["the last entry"] = leaf[:, -1]
+    if n_entries != 1:
+        columns["the mean"] = leaf.mean(axis=1)
+        columns["the sd"] = leaf.std(axis=1)
+    return columns
 
 
 def _data_columns(batch: Pairs, sizes: Sequence[int]) -> Columns:
     """`sizes` are those of the parts of the pilot's first data."""
-    found = [leaves(data) for _, data in batch]
-    columns = dict[str, Floats]()
+    by_replicate = [leaves(data) for _, data in batch]
+    columns: Columns = {}
     for i, size in enumerate(sizes):
-        own = [one[i] if i < len(one) else np.zeros(0) for one in found]
-        lengths = np.array(list(map(len, own)))
-        whose = f"part {i + 1} of " * (len(sizes) > 1)
+        part_name = f"part {i + 1} of the data" if len(sizes) > 1 else "the data"
+        part = [parts[i] if i < len(parts) else np.zeros(0) for parts in by_replicate]
+        lengths = np.array([len(leaf) for leaf in part])
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
-            for name, values in _summaries(np.array([own[row] for row in rows]), size).items():
-                columns.setdefault(f"{name} of {whose}the data", np.zeros(len(batch)))[rows] = (
-                    values
-                )
+            of_this_length = np.array([part[row] for row in rows])
+            for name, values in _summaries(of_this_length, size).items():
+                column = columns.setdefault(f"{name} of {part_name}", np.zeros(len(batch)))
+                column[rows] = values
     return columns
 
 
@@ -66,7 +68,10 @@ def _tight_combinations(columns: Columns) -> dict[str, dict[str, float]]:
 
     Where the data pin such a sum, an error in its spread is lost in the spread of each term.
     """
-    usable = {n: x for n, x in columns.items() if np.abs(x).max() < 1e100 and x.std() > 1e-100}
+    usable = {}
+    for name, column in columns.items():
+        if np.abs(column).max() < _HUGE and column.std() > 1 / _HUGE:
+            usable[name] = column
     if not 2 <= len(usable) <= _MOST_COMBINED:
         return {}
     values = np.array(list(usable.values()))
@@ -76,11 +81,12 @@ def _tight_combinations(columns: Columns) -> dict[str, dict[str, float]]:
     for direction in directions.T[tight]:
         weights = direction / values.std(axis=1)
         weights /= weights[np.abs(direction).argmax()]
-        named = list(zip(usable, weights, np.abs(direction) > 0.05, strict=True))
-        terms = " ".join(f"{weight:+.3g} {name}" for name, weight, shown in named if shown)
-        combinations[f"({terms.removeprefix('+'):.120})"] = {
-            name: weight for name, weight, _ in named
-        }
+        terms = []
+        for name, weight, loading in zip(usable, weights, direction, strict=True):
+            if abs(loading) > _NEGLIGIBLE_LOADING:
+                terms.append(f"{weight:+.3g} {name}")
+        formula = " ".join(terms).removeprefix("+")
+        combinations[f"({formula:.120})"] = dict(zip(usable, weights, strict=True))
     return combinations
 
 
@@ -115,9 +121,12 @@ class ModelProblem:
         return len({fingerprint(data) for _, data in self._pilot}) > 1
 
     @cached_property
-    def _sizes(self) -> list[int]:
-        parts = leaves(self._pilot[0][1]) if self.with_data and self.has_data else []
-        return [len(leaf) for leaf in parts[:_MOST_LEAVES]]
+    def _data_sizes(self) -> list[int]:
+        """Of each part of the data that gets summaries."""
+        if not (self.with_data and self.has_data):
+            return []
+        _, first_data = self._pilot[0]
+        return [len(leaf) for leaf in leaves(first_data)[:_MOST_LEAVES]]
 
     def _given(self, batch: Pairs) -> Columns:
         columns = self.model.columns(batch)
@@ -126,7 +135,9 @@ class ModelProblem:
         for name, column in columns.items():
             if np.isnan(column).any():
                 raise SubjectError(f"the statistic {name} is NaN")
-        return columns | _data_columns(batch, self._sizes) if self._sizes else columns
+        if self._data_sizes:
+            columns.update(_data_columns(batch, self._data_sizes))
+        return columns
 
     @cached_property
     def _combinations(self) -> dict[str, dict[str, float]]:
@@ -135,9 +146,14 @@ class ModelProblem:
     def _unscaled(self, batch: Pairs) -> Columns:
         columns = self._given(batch)
         for name, weights in self._combinations.items():
-            terms = (w * np.clip(columns[term], -1e100, 1e100) for term, w in weights.items())
-            columns[name] = np.sum(list(terms), axis=0)
+            terms = []
+            for term, weight in weights.items():
+                terms.append(weight * np.clip(columns[term], -_HUGE, _HUGE))
+            columns[name] = np.sum(terms, axis=0)
         return columns
+
+    def _jittered_pilot(self, size: float, rng: Rng) -> Pairs:
+        return [(jittered(state, size, rng), data) for state, data in self._pilot]
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
@@ -145,12 +161,8 @@ class ModelProblem:
         rng = np.random.default_rng(0)
         try:
             with np.errstate(all="ignore"):
-                fine, coarse = (
-                    self._unscaled(
-                        [(jittered(state, size, rng), data) for state, data in self._pilot]
-                    )
-                    for size in JITTERS
-                )
+                fine = self._unscaled(self._jittered_pilot(FINE_JITTER, rng))
+                coarse = self._unscaled(self._jittered_pilot(COARSE_JITTER, rng))
         except Exception:  # a state may not bear copying, or the slightest change
             fine = coarse = plain
         return {name: Scale.fit(plain[name], fine[name], coarse[name]) for name in plain}
@@ -158,14 +170,18 @@ class ModelProblem:
     def statistics(self, batch: Pairs) -> Mapping[str, Floats]:
         unscaled = self._unscaled(batch)
         columns = {name: scale(unscaled[name]) for name, scale in self.scales.items()}
-        for name in self.own_names[:_MOST_SPREADS] * bool(self._sizes):
-            columns[f"the spread of {name}"] = np.abs(columns[name])
+        if self._data_sizes:
+            for name in self.own_names[:_MOST_SPREADS]:
+                columns[f"the spread of {name}"] = np.abs(columns[name])
         # A rare step out of the support would drown in the noise of its own statistic.
-        return columns | {_INFINITE: 10.0 * np.isinf(list(unscaled.values())).sum(axis=0)}
+        n_infinite = np.isinf(list(unscaled.values())).sum(axis=0)
+        columns[_INFINITE] = 10.0 * n_infinite
+        return columns
 
     @cached_property
     def bounded(self) -> Bounded:
         fitted = Bounded.fit(self.statistics(self._pilot))
-        own = {name: scale.rounding for name, scale in self.scales.items()}
-        rounding = [own.get(name, max(own.values())) for name in fitted.names]
+        known = {name: scale.rounding for name, scale in self.scales.items()}
+        coarsest = max(known.values())
+        rounding = [known.get(name, coarsest) for name in fitted.names]
         return replace(fitted, rounding=np.array(rounding), n_given=len(self.own_names))

@@ -9,8 +9,8 @@ from nbfa_ref.types import Floats
 
 from ..engine.statistics import SINGLE_PRECISION
 
-# The relative error of a 32-bit float, and a larger one that shows whether a statistic is smooth.
-JITTERS = (2.0**-23, 2.0**-16)
+FINE_JITTER = 2.0**-23  # the relative error of a 32-bit float
+COARSE_JITTER = 2.0**-16  # it shows whether a statistic is smooth
 _DOUBLE_TO_SINGLE = 2.0**-29
 _LARGEST_RESIDUE = 1e-5
 _MOST_ROUNDING = 1e-4
@@ -19,11 +19,13 @@ _FAR = 1e6
 _INFINITE = 6.0  # an infinity must not squeeze the finite values together
 
 
-def _size(values: Floats) -> float:
-    """The root mean square of the finite values, even where their squares would underflow."""
+def _root_mean_square(values: Floats) -> float:
+    """Of the finite values, even where their squares would underflow."""
     values = values[np.isfinite(values)]
     largest = float(np.abs(values).max(initial=0.0))
-    return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))
+    if largest == 0:
+        return 0.0
+    return largest * float(np.sqrt(np.mean((values / largest) ** 2)))
 
 
 @dataclass(frozen=True)
@@ -36,19 +38,25 @@ class Scale:
 
     @classmethod
     def fit(cls, pilot: Floats, fine: Floats, coarse: Floats) -> "Scale":
-        """From joint draws, and from the same with their states changed by each of `JITTERS`."""
-        finite = pilot[np.isfinite(pilot)] if np.isfinite(pilot).any() else np.zeros(1)
+        """From joint draws, and from the same with their states changed by each jitter."""
+        finite = pilot[np.isfinite(pilot)]
+        if finite.size == 0:
+            finite = np.zeros(1)
         centre = float(np.quantile(finite, 0.5, method="lower"))
         with np.errstate(invalid="ignore", over="ignore"):
-            spread = _size(finite - centre)
-            blur = _size(fine - pilot)
-            wide_blur = _size(coarse - pilot)
-        blur *= wide_blur > 10 * blur  # a jump is no rounding error
-        residue = 30 * blur * (1 if spread < _LARGEST_RESIDUE else _DOUBLE_TO_SINGLE)
+            spread = _root_mean_square(finite - centre)
+            fine_error = _root_mean_square(fine - pilot)
+            coarse_error = _root_mean_square(coarse - pilot)
+        is_smooth = coarse_error > 10 * fine_error
+        if not is_smooth:  # a jump is no rounding error
+            fine_error = 0.0
+        residue = 30 * fine_error
+        if spread >= _LARGEST_RESIDUE:
+            residue *= _DOUBLE_TO_SINGLE
         if spread <= max(residue, 1e-13 * abs(centre)):
-            unit = max(100 * blur, SINGLE_PRECISION * abs(centre), 100 * spread)
+            unit = max(100 * fine_error, SINGLE_PRECISION * abs(centre), 100 * spread)
             return cls(centre, unit or SINGLE_PRECISION, constant=True)
-        rounding = float(np.clip(10 * blur / spread, SINGLE_PRECISION, _MOST_ROUNDING))
+        rounding = float(np.clip(10 * fine_error / spread, SINGLE_PRECISION, _MOST_ROUNDING))
         distinct = np.unique(finite)
         if stats.iqr(distinct / spread) < _SKEWED:
             return cls(centre, spread, rounding, quantiles=distinct)

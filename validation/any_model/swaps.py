@@ -14,6 +14,7 @@ from .problem import ModelProblem
 
 _SEEN_Z = 4.5
 _FEWEST_SWAPS = 30
+_BATCH_SIZE = 1000
 _ENOUGH_BATCHES = 4
 
 
@@ -33,52 +34,70 @@ class Swap:
     refused: bool  # whether a statistic broke on some state that had the right size for its data
 
 
+def _groups_of_one_size(batch: Pairs) -> list[Pairs]:
+    """By the size of their data. The whole batch is one group if too few are alike."""
+    by_size = defaultdict(list)
+    for state, data in batch:
+        sizes = tuple(len(leaf) for leaf in leaves(data))
+        by_size[sizes].append((state, data))
+    groups = [group for group in by_size.values() if len(group) > 1]
+    n_alike = sum(len(group) for group in groups)
+    return groups if n_alike >= _FEWEST_SWAPS else [batch]
+
+
 def swap(problem: ModelProblem, batch: Pairs) -> Swap:
     """Only between data of one size, and only the pairs on which the statistics can be computed."""
-    alike = defaultdict(list)
-    for pair in batch:
-        alike[tuple(map(len, leaves(pair[1])))].append(pair)
-    groups = [group for group in alike.values() if len(group) > 1]
-    groups = groups if sum(map(len, groups)) >= _FEWEST_SWAPS else [batch]
-    own = [pair for group in groups for pair in group]
-    swapped = [(group[i - 1][0], data) for group in groups for i, (_, data) in enumerate(group)]
+    own = []
+    swapped = []
+    for group in _groups_of_one_size(batch):
+        for i, (state, data) in enumerate(group):
+            other_state, _ = group[i - 1]
+            own.append((state, data))
+            swapped.append((other_state, data))
     if _accepted(problem, swapped):
-        return Swap(own, swapped, False)
+        return Swap(own, swapped, refused=False)
     kept = [i for i, pair in enumerate(swapped) if _accepted(problem, [pair])]
-    kept *= len(kept) >= _FEWEST_SWAPS
-    return Swap([own[i] for i in kept], [swapped[i] for i in kept], True)
+    if len(kept) < _FEWEST_SWAPS:
+        kept = []
+    return Swap([own[i] for i in kept], [swapped[i] for i in kept], refused=True)
 
 
 @dataclass(frozen=True)
-class Sight:
-    sees_the_data: bool
-    unlinked: tuple[str, ...] = ()  # statistics of the state in which no test would see it
+class DataDependence:
+    is_detectable: bool  # whether a step that ignores all of its data would fail
+    unlinked: tuple[str, ...] = ()  # statistics of the state in which no test would see that
 
 
-def sight(problem: ModelProblem, n: int) -> Sight:
+def data_dependence(problem: ModelProblem, n: int) -> DataDependence:
     """Whether n replicates would show a sampler that ignores its data, if there are any.
 
     It must show in one of the user's statistics, alone or times another. A link between sizes alone
     would let a wrong sign pass.
     """
     if not problem.has_data:
-        return Sight(True)
+        return DataDependence(is_detectable=True)
     bounded = problem.bounded
     rng = np.random.default_rng(1)
     n_own = len(problem.own_names)
-    total, squares = np.zeros((2, len(bounded.pair_names)))
-    for done, size in enumerate(batch_sizes(n, 1000)):
-        found = swap(problem, problem.draw(size, rng))
-        if found.refused:
-            return Sight(True)
-        old, new = (
-            bounded.stretched(bounded(problem.statistics(x))) for x in (found.own, found.swapped)
-        )
-        total = total + (new - old).sum(axis=1)
-        squares = squares + ((new - old) ** 2).sum(axis=1)
-        shown = np.abs(total) > (_SEEN_Z + np.log(len(total)) / 4) * np.sqrt(squares) + 1e-3
-        linked = np.isin(np.arange(n_own), np.concatenate([rows[shown] for rows in bounded.pairs]))
-        unlinked = ~linked & (squares[:n_own] > 0)
-        if linked.any() and (not unlinked.any() or done >= _ENOUGH_BATCHES):
+    n_products = len(bounded.pair_names)
+    critical_z = _SEEN_Z + np.log(n_products) / 4
+    total = np.zeros(n_products)
+    squares = np.zeros(n_products)
+    for n_done, size in enumerate(batch_sizes(n, _BATCH_SIZE)):
+        pairs = swap(problem, problem.draw(size, rng))
+        if pairs.refused:
+            return DataDependence(is_detectable=True)
+        old = bounded.stretched(bounded(problem.statistics(pairs.own)))
+        new = bounded.stretched(bounded(problem.statistics(pairs.swapped)))
+        total += (new - old).sum(axis=1)
+        squares += ((new - old) ** 2).sum(axis=1)
+        has_shifted = np.abs(total) > critical_z * np.sqrt(squares) + 1e-3
+        in_shifted_products = np.concatenate([rows[has_shifted] for rows in bounded.pairs])
+        linked = np.isin(np.arange(n_own), in_shifted_products)
+        depends_on_state = squares[:n_own] > 0
+        unlinked = depends_on_state & ~linked
+        if linked.any() and (not unlinked.any() or n_done >= _ENOUGH_BATCHES):
             break
-    return Sight(bool(linked.any()), tuple(compress(problem.own_names, unlinked)))
+    return DataDependence(
+        is_detectable=bool(linked.any()), unlinked=tuple(compress(problem.own_names, unlinked))
+    )

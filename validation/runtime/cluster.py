@@ -28,7 +28,8 @@ _TICKS_PER_NOTICE = 1000
 def _as_the_client_would(work: Callable[[Any], Any], task: Any, source: str, folder: str) -> Any:
     if source_digest() != source:
         raise UsageError("a worker runs other nbfa code than this; install the same and restart it")
-    with _ONE_TASK_AT_A_TIME, chdir(folder) if os.path.isdir(folder) else nullcontext():
+    in_folder = chdir(folder) if os.path.isdir(folder) else nullcontext()
+    with _ONE_TASK_AT_A_TIME, in_folder:
         return work(task)
 
 
@@ -57,13 +58,14 @@ class Cluster:
         """Each task's index and result. A task that is lost for good is left out."""
         distributed = import_extra("distributed", "dask")
         with self._connect(distributed) as client:
-            context = source_digest(), os.getcwd()
-            indices = {
-                client.submit(
-                    _as_the_client_would, work, task, *context, pure=False, priority=-i
-                ): i
-                for i, task in enumerate(tasks)
-            }
+            source = source_digest()
+            folder = os.getcwd()
+            indices = {}
+            for index, task in enumerate(tasks):
+                future = client.submit(
+                    _as_the_client_would, work, task, source, folder, pure=False, priority=-index
+                )
+                indices[future] = index
             ended = distributed.as_completed(indices, loop=client.loop)
             for _ in indices:
                 future = self._next(ended, client)

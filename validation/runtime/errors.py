@@ -15,6 +15,8 @@ def their_traceback(error: BaseException) -> str:
     """The error, and its frames outside this package. The first and the last say most."""
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if not frame.filename.startswith((_OURS, "<frozen"))]
-    del theirs[_MOST_FRAMES // 2 : max(len(theirs) - _MOST_FRAMES // 2, 0)]
-    lines = [*traceback.format_exception_only(error), *traceback.format_list(theirs)]
+    if len(theirs) > _MOST_FRAMES:
+        half = _MOST_FRAMES // 2
+        theirs = theirs[:half] + theirs[-half:]
+    lines = traceback.format_exception_only(error) + traceback.format_list(theirs)
     return "".join(lines).rstrip()

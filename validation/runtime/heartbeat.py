@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 SECONDS_BETWEEN = 15.0
-_doing = [""]
+_CLEAR_LINE = "\r\033[K"
+_activity = ""
 
 
 def now_doing(text: str) -> None:
-    _doing[0] = text
+    global _activity
+    _activity = text
 
 
 @contextmanager
@@ -22,8 +24,11 @@ def heartbeat(name: str) -> Iterator[None]:
     def beat() -> None:
         with suppress(OSError, ValueError):  # a closed stream must not end the check
             while not ended.wait(SECONDS_BETWEEN):
-                line = f"{name}, after {time.monotonic() - started:.0f} s: {_doing[0] or 'running'}"
-                print("\r\033[K" * sys.stderr.isatty() + line, file=sys.stderr, flush=True)
+                seconds = time.monotonic() - started
+                line = f"{name}, after {seconds:.0f} s: {_activity or 'running'}"
+                if sys.stderr.isatty():  # a progress bar may stand there
+                    line = _CLEAR_LINE + line
+                print(line, file=sys.stderr, flush=True)
 
     now_doing("")
     threading.Thread(target=beat, daemon=True).start()

@@ -1,6 +1,5 @@
 """Takes this machine's folders out of what people upload, mail or cite."""
 
-import operator
 import os
 import re
 import sys
@@ -38,7 +37,8 @@ def _last_name(text: str, start: int, at: int) -> tuple[int, int | None]:
         # In running text, only the disk can tell whether a space ends the path.
         if not (_PLAIN_NAME.fullmatch(folder[1]) or os.path.isdir(path)):
             break
-        if not text[folder.end() : folder.end() + 1].strip(" \n'\""):
+        next_character = text[folder.end() : folder.end() + 1]
+        if next_character in ("", " ", "\n", "'", '"'):
             break  # the slash ends the path
         at = folder.end()
         if path == here:
@@ -64,7 +64,8 @@ def _shortened(text: str, found: re.Match[str]) -> tuple[str, int]:
     file = _PLAIN_NAME.match(text, last)
     path = _real(text[start : file.end() if file else last])
     is_program = os.path.isfile(path) and os.access(path, os.X_OK) and sys.platform != "win32"
-    if text.startswith("-", below) or (below == last and is_program):
+    has_no_folder = below == last
+    if text.startswith("-", below) or (has_no_folder and is_program):
         return os.curdir + os.sep, below
     return "", below
 
@@ -78,7 +79,8 @@ def without_folders(text: str) -> str:
             short, kept = _shortened(text, found)
             parts += [text[done : found.start()], short]
             done = kept
-    return "".join([*parts, text[done:]])
+    parts.append(text[done:])
+    return "".join(parts)
 
 
 def _published(value: Any) -> Any:
@@ -88,7 +90,8 @@ def _published(value: Any) -> Any:
         return value if text == value else text
     if isinstance(value, list | tuple):
         items = [_published(item) for item in value]
-        return value if all(map(operator.is_, items, value)) else type(value)(items)
+        is_unchanged = all(new is old for new, old in zip(items, value, strict=True))
+        return value if is_unchanged else type(value)(items)
     if isinstance(value, Mapping):
         pairs = list(value.items())
         changed = _published(pairs)

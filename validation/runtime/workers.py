@@ -73,6 +73,7 @@ def _numbered(index: int, work: Callable[[Task], Any], task: Task) -> tuple[int,
 def _in_processes(
     work: Callable[[Task], Any], tasks: Sequence[Task], jobs: int
 ) -> Iterator[tuple[int, Any]]:
+    reading_end, _ = _lifeline()
     parallel = Parallel(
         n_jobs=max(jobs, 2),  # with 1, joblib would run here, where a crash loses the report
         pre_dispatch=jobs,
@@ -81,7 +82,7 @@ def _in_processes(
         batch_size=1,
         max_nbytes=None,
         initializer=_prepare_worker,
-        initargs=(_lifeline()[0], uuid4()),  # new workers, in today's folder and environment
+        initargs=(reading_end, uuid4()),  # new workers, in today's folder and environment
     )
     # joblib's notes on replacing a worker that has grown, and on results that nobody awaits.
     warnings.filterwarnings("ignore", "A worker stopped while|.*adjusting the input task iterator")
@@ -100,7 +101,8 @@ def run_tasks(
     """
     work = partial(_on_one_thread, work)
     if workers is None or not tasks:
-        yield from ((task, work(task)) for task in tasks)
+        for task in tasks:
+            yield task, work(task)
         return
     if isinstance(workers, Cluster):
         ended = workers.run(work, tasks)
