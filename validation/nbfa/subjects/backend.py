@@ -16,8 +16,13 @@ from ..models.replicates import pack, unpack_states
 
 # Each discrete distribution's name in check ids and in the protocol, and its class.
 DISTRIBUTIONS = {
-    **{"nb": "NB", "crt": "CRT", "logarithmic": "Logarithmic", "sum-log": "SumLog"},
-    **{"poisson-logarithmic": "PoissonLogarithmic", "dir-cat": "DirCat", "dir-mult": "DirMult"},
+    "nb": "NB",
+    "crt": "CRT",
+    "logarithmic": "Logarithmic",
+    "sum-log": "SumLog",
+    "poisson-logarithmic": "PoissonLogarithmic",
+    "dir-cat": "DirCat",
+    "dir-mult": "DirMult",
     "crp": "CRP",
 }
 
@@ -72,10 +77,10 @@ class Backend:
 
     @property
     def bound(self) -> Any:
-        own = self.driver.module("fitting.chain").BoundSampler
-        return (
-            own if self.name == "fast" else partial(BoundReference, package=self.package.__name__)
-        )
+        """What binds one of its samplers to data."""
+        if self.name == "fast":
+            return self.module("fitting.chain").BoundSampler
+        return partial(BoundReference, package=self.package.__name__)
 
     def fit(self, row: Sampler, data: SparseCounts, **options: Any) -> Any:
         """A `Fit` at its start, as `nbfa fit` makes it."""

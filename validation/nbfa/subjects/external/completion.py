@@ -23,8 +23,8 @@ def with_tables(
 ) -> State:
     if "z" in carries and (not model.bursty or "b" in carries):
         b = state.b if model.bursty else data.place_in_cell
-        by_v, by_j = tables_from_seats(tokens_of(data), state.z, b, state.factor_start)
-        state = replace(state, tables_vk=by_v, tables_jk=by_j)
+        tables_vk, tables_jk = tables_from_seats(tokens_of(data), state.z, b, state.factor_start)
+        state = replace(state, tables_vk=tables_vk, tables_jk=tables_jk)
     elif "z" in carries:
         state = redraw_tables_given_z(state, data, scores(model, state), rng)
     else:

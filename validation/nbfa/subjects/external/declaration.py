@@ -1,6 +1,5 @@
 """What a subject says of itself, in answer to "hello"."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,17 +12,44 @@ from .process import printable
 
 PROTOCOL = 1
 PRIORS = (
-    *("p_a", "p_b", "c_shape", "c_rate", "gamma0_shape", "gamma0_rate"),
-    *("c0_shape", "c0_rate", "eta_shape", "eta_rate"),
+    "p_a",
+    "p_b",
+    "c_shape",
+    "c_rate",
+    "gamma0_shape",
+    "gamma0_rate",
+    "c0_shape",
+    "c0_rate",
+    "eta_shape",
+    "eta_rate",
 )
 PARTS = ("gamma0", "c0", "eta", "p", "c", "r", "phi", "theta", "theta_total", "z", "b")
+# The protocol's own list, which its schema repeats. It does not grow with our samplers.
 UPDATES = (
-    *("z", "tables_given_z", "tables", "assignments", "seats", "seats_without_weights", "p", "c"),
-    *("c0", "top_tables", "gamma0", "r", "r_and_r_star", "eta", "phi", "theta", "theta_total"),
+    "z",
+    "tables_given_z",
+    "tables",
+    "assignments",
+    "seats",
+    "seats_without_weights",
+    "p",
+    "c",
+    "c0",
+    "top_tables",
+    "gamma0",
+    "r",
+    "r_and_r_star",
+    "eta",
+    "phi",
+    "theta",
+    "theta_total",
 )
 DRAWN = (*DISTRIBUTIONS, "multinomial")
 # A subject that never updates one of these may hard-code its value.
 PINNED = ("r", "p", "c", "c0", "gamma0")
+_MOST_FACTORS = 10_000
+_SHORTEST_BURN_IN = 10
+_LONGEST_BURN_IN = 100_000
 _HYPERPARAMETERS = frozenset({"gamma0", "c0", "eta", "p", "c"})
 # Beside the hyperparameters, a sampler's state is one of these. With a fixed K, it may lack r.
 _STATES = {
@@ -77,8 +103,13 @@ class Declaration:
     @property
     def held_constant(self) -> list[str]:
         """The parameters that it reads and never updates, η aside."""
-        has = _HYPERPARAMETERS - {"eta"} - (set() if self.model and self.model.has_c else {"c"})
-        return sorted(has - self.carries) + ["r"] * self.holds_r
+        parameters = {"gamma0", "c0", "p"}
+        if self.model and self.model.has_c:
+            parameters.add("c")
+        held = sorted(parameters - self.carries)
+        if self.holds_r:
+            held.append("r")
+        return held
 
 
 FIELDS = tuple(Declaration.__dataclass_fields__)
@@ -100,14 +131,39 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _names(key: str, value: Any, known: Collection[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(_choice(key, name, known) for name in _listed(value)))
+    names = [_choice(key, name, known) for name in _listed(value)]
+    return tuple(dict.fromkeys(names))
 
 
-def _positive(key: str, value: Any, largest: float = math.inf, *, whole: bool = False) -> Any:
-    number = isinstance(value, int | float) and not isinstance(value, bool)
-    if not (number and 0 < value < min(largest + 1, 1e300)) or (whole and value != int(value)):
-        raise _refuse(key, f"a whole number from 1 to {largest}" if whole else "above 0", value)
-    return int(value) if whole else float(value)
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _positive(key: str, value: Any) -> float:
+    if not (_is_number(value) and 0 < value < 1e300):
+        raise _refuse(key, "above 0", value)
+    return float(value)
+
+
+def _whole(key: str, value: Any, largest: int) -> int:
+    if not (_is_number(value) and 1 <= value <= largest and value == int(value)):
+        raise _refuse(key, f"a whole number from 1 to {largest}", value)
+    return int(value)
+
+
+def _name(value: Any) -> str:
+    one_line = " ".join(printable(str(value)).split())
+    return one_line[:100] or "subject"
+
+
+def _new_atoms(value: Any) -> int | str:
+    if isinstance(value, str):
+        return _choice("new_atoms", value, ("any", "exact"))
+    return _whole("new_atoms", value, _MOST_FACTORS)
+
+
+def _burn_in(value: Any) -> int:
+    return max(_whole("burn_in", value, _LONGEST_BURN_IN), _SHORTEST_BURN_IN)
 
 
 def _constants(value: Any) -> dict[str, float]:
@@ -115,43 +171,83 @@ def _constants(value: Any) -> dict[str, float]:
         raise _refuse("constants", "an object", value)
     for name in value:
         _choice("constants", name, (*PRIORS, *PINNED, "eta", "K"))
-    return {
-        name: _positive(name, x, 10_000, whole=True) if name == "K" else _positive(name, x)
-        for name, x in value.items()
-    }
+    constants: dict[str, float] = {}
+    for name, number in value.items():
+        if name == "K":
+            constants[name] = _whole(name, number, _MOST_FACTORS)
+        else:
+            constants[name] = _positive(name, number)
+    return constants
 
 
 def _ties(value: Any) -> tuple[tuple[str, ...], ...]:
     """Groups that share a name are merged."""
-    given = _listed(value)
-    merged = list[set[str]]()
-    for group in [given] if all(isinstance(name, str) for name in given) else given:
+    groups = _listed(value)
+    if all(isinstance(name, str) for name in groups):  # one group, without its brackets
+        groups = [groups]
+    merged: list[set[str]] = []
+    for group in groups:
         names = set(_names("ties", group, PRIORS))
-        merged = [
-            *(g for g in merged if not g & names),
-            names.union(*(g for g in merged if g & names)),
-        ]
+        overlapping = [earlier for earlier in merged if earlier & names]
+        merged = [earlier for earlier in merged if not earlier & names]
+        merged.append(names.union(*overlapping))
     return tuple(tuple(sorted(group)) for group in merged if group)
 
 
 _READERS: dict[str, Any] = {
-    "name": lambda value: " ".join(printable(str(value)).split())[:100] or "subject",
+    "name": _name,
     "model": lambda value: Model(_choice("model", value, SAMPLERS)),
     "truncation": lambda value: _choice("truncation", value, ("fixed", "adaptive")),
     "carries": lambda value: frozenset(_names("carries", value, PARTS)),
     "first_index": lambda value: int(_choice("first_index", value, (0, 1))),
-    "new_atoms": lambda value: (
-        _choice("new_atoms", value, ("any", "exact"))
-        if isinstance(value, str)
-        else _positive("new_atoms", value, 10_000, whole=True)
-    ),
+    "new_atoms": _new_atoms,
     "constants": _constants,
     "ties": _ties,
-    "burn_in": lambda value: max(_positive("burn_in", value, 100_000, whole=True), 10),
+    "burn_in": _burn_in,
     "updates": lambda value: _names("updates", value, UPDATES),
     "distributions": lambda value: _names("distributions", value, DRAWN),
     "keeps_counts": lambda value: bool(_choice("keeps_counts", value, (True, False))),
 }
+
+
+def _require_complete(declared: Declaration, given: Collection[str]) -> None:
+    needed = ["truncation", "carries"]
+    if "z" in declared.carries:
+        needed.append("first_index")
+    if declared.adaptive and declared.lists_atoms:
+        needed.append("new_atoms")
+    for key in needed:
+        if key not in given:
+            raise SubjectError(f"the declaration of such a sampler needs {key!r}")
+
+
+def _require_known_state(declared: Declaration) -> None:
+    states = _STATES[declared.own_model]
+    parts = set(declared.carries - _HYPERPARAMETERS)
+    if declared.holds_r:
+        parts.add("r")
+    if not any(parts == set(state.split()) for state in states):
+        expected = f"the hyperparameters that it updates, and one of: {'; '.join(states)}"
+        raise _refuse("carries", f"{expected} (without r, if r is fixed)", sorted(declared.carries))
+
+
+def _contradiction(declared: Declaration) -> str | None:
+    carries = declared.carries
+    constants = declared.constants
+    if ("c" in carries or "c" in constants) and not declared.own_model.has_c:
+        return f"{declared.model} has no c"
+    if "K" in constants and declared.adaptive:
+        return "an adaptive truncation has no constant K"
+    carried_constants = sorted(carries & set(constants))
+    if carried_constants:
+        return f"a carried {' or '.join(carried_constants)} is no constant"
+    if constants.get("p", 0) >= 1:
+        return "a constant p must be below 1"
+    if declared.holds_r and declared.adaptive:
+        return "a fixed r needs the truncation 'fixed'"
+    if "r" in constants and carries & {"gamma0", "c0"}:
+        return "a constant r has no prior, so it cannot inform gamma0 or c0"
+    return None
 
 
 def _require_coherent(declared: Declaration, given: Collection[str]) -> None:
@@ -159,52 +255,31 @@ def _require_coherent(declared: Declaration, given: Collection[str]) -> None:
         if declared.carries or declared.updates or not declared.distributions:
             raise SubjectError("the declaration needs a 'model', or else 'distributions' alone")
         return
-    needed = ["truncation", "carries"]
-    needed += ["first_index"] * ("z" in declared.carries)
-    needed += ["new_atoms"] * (declared.adaptive and declared.lists_atoms)
-    for key in needed:
-        if key not in given:
-            raise SubjectError(f"the declaration of such a sampler needs {key!r}")
-    states = _STATES[declared.model]
-    parts = (declared.carries - _HYPERPARAMETERS) | ({"r"} if declared.holds_r else set())
-    if parts not in [set(state.split()) for state in states]:
-        expected = f"the hyperparameters that it updates, and one of: {'; '.join(states)}"
-        raise _refuse("carries", f"{expected} (without r, if r is fixed)", sorted(declared.carries))
-    both = sorted(declared.carries & set(declared.constants))
-    for impossible, cause in [
-        ("c" in declared.carries and not declared.model.has_c, f"{declared.model} has no c"),
-        (
-            "K" in declared.constants and declared.adaptive,
-            "an adaptive truncation has no constant K",
-        ),
-        (both, f"a carried {' or '.join(both)} is no constant"),
-        ("c" in declared.constants and not declared.model.has_c, f"{declared.model} has no c"),
-        (declared.constants.get("p", 0) >= 1, "a constant p must be below 1"),
-        (declared.holds_r and declared.adaptive, "a fixed r needs the truncation 'fixed'"),
-        (
-            "r" in declared.constants and declared.carries & {"gamma0", "c0"},
-            "a constant r has no prior, so it cannot inform gamma0 or c0",
-        ),
-    ]:
-        if impossible:
-            raise SubjectError(f"the declaration contradicts itself: {cause}")
+    _require_complete(declared, given)
+    _require_known_state(declared)
+    contradiction = _contradiction(declared)
+    if contradiction:
+        raise SubjectError(f"the declaration contradicts itself: {contradiction}")
     for group in declared.ties:
-        if len({declared.constants[name] for name in group if name in declared.constants}) > 1:
+        values = {declared.constants[name] for name in group if name in declared.constants}
+        if len(values) > 1:
             raise SubjectError(f"the declaration ties {' and '.join(group)} but sets them apart")
 
 
 def read_declaration(reply: Mapping[str, Any]) -> Declaration:
     if reply.get("protocol") != PROTOCOL:
         raise _refuse("protocol", f"{PROTOCOL}, which this gate speaks", reply.get("protocol"))
-    # MATLAB writes an empty value as [], and R as {} or null.
-    given = {
-        k: v for k, v in reply.items() if k not in ("id", "protocol") and v not in (None, [], {})
-    }
+    given = {}
+    for key, value in reply.items():
+        is_empty = value in (None, [], {})  # MATLAB writes [], and R {} or null
+        if key not in ("id", "protocol") and not is_empty:
+            given[key] = value
     for key in given:
         if key not in _READERS:
             raise SubjectError(
                 f"the declaration has no field {key!r:.60}; it has {', '.join(FIELDS)}"
             )
-    declared = Declaration(**{key: _READERS[key](value) for key, value in given.items()})
+    values = {key: _READERS[key](value) for key, value in given.items()}
+    declared = Declaration(**values)
     _require_coherent(declared, given)
     return declared

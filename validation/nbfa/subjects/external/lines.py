@@ -15,14 +15,19 @@ _PACKED = "packed array"
 _FEWEST_PACKED = 64
 
 
+def _is_worth_packing(value: Any) -> bool:
+    if not isinstance(value, np.ndarray):
+        return False
+    return value.size >= _FEWEST_PACKED and value.dtype.kind in "iuf"
+
+
 def _plain(packed: bool, value: Any) -> Any:
-    if not (packed and isinstance(value, np.ndarray) and value.size >= _FEWEST_PACKED):
-        return value.tolist()
-    if value.dtype.kind not in "iuf":
+    if not (packed and _is_worth_packing(value)):
         return value.tolist()
     if value.dtype.kind == "i" and value.min() >= 0:
         value = value.astype(np.min_scalar_type(value.max()))
-    return {_PACKED: [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]}
+    text = base64.b64encode(value.tobytes()).decode()
+    return {_PACKED: [value.dtype.str, value.shape, text]}
 
 
 def _unpacked(fields: dict[str, Any]) -> Any:

@@ -80,19 +80,23 @@ class Link:
         try:
             yield read_declaration(self.ask("hello", protocol=PROTOCOL))
         except SubjectError as error:
-            tail = self._speaker.close()
+            standard_error = self._speaker.close()
             self._speaker = None
-            told = (
-                f"\nThe end of its standard error:\n{textwrap.indent(tail, '  ')}" if tail else ""
-            )
-            explained = type(error)(printable(error.cause), printable(error.quoted) + told)
-            asked = sorted(self._asked.values(), key=lambda request: request["id"])
-            explained.requests = b"".join(map(to_line, asked))
-            explained.last_request = asked[-1]["id"]
-            raise explained from None
+            raise self._explained(error, standard_error) from None
         finally:
             if self._speaker:
                 self._speaker.close()
+
+    def _explained(self, error: SubjectError, standard_error: str) -> SubjectError:
+        """The error with the subject's last words, and with the requests that led to it."""
+        quoted = printable(error.quoted)
+        if standard_error:
+            quoted += "\nThe end of its standard error:\n" + textwrap.indent(standard_error, "  ")
+        explained = type(error)(printable(error.cause), quoted)
+        requests = sorted(self._asked.values(), key=lambda request: request["id"])
+        explained.requests = b"".join(to_line(request) for request in requests)
+        explained.last_request = requests[-1]["id"]
+        return explained
 
     def ask(self, kind: str, /, **content: Any) -> dict[str, Any]:
         assert self._speaker, "no conversation is open"

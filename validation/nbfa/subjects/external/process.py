@@ -21,6 +21,9 @@ from .lines import from_line, to_line
 _LOOPS = Path(__file__).parents[1] / "loops"  # the protocol, for Octave, MATLAB and R
 _MOST_STRAY_BYTES = 2**23
 _LONGEST_LINE = 2**28
+_MOST_WAITING_REPLIES = 8
+_ENDED = "ended"
+_CLOSED = "closed its standard output"
 _TAIL_BYTES = 4000
 _TAIL_LINES = 15
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -41,14 +44,13 @@ def _reply_in(line: bytes, packed: bool) -> dict[str, Any] | None:
 
 class Program:
     def __init__(self, command: Sequence[str], timeout: float, packed: bool = False) -> None:
-        pipe = subprocess.PIPE
         self._packed = packed
         try:
             self._process = ProcessGroup(
                 command,
-                stdin=pipe,
-                stdout=pipe,
-                stderr=pipe,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
                 env={**os.environ, "NBFA_LOOPS": str(_LOOPS)},
             )
         except OSError as error:
@@ -87,53 +89,61 @@ class Program:
 
     def _read_replies(self, stream: IO[bytes]) -> None:
         while line := stream.readline(_LONGEST_LINE):
-            if (reply := _reply_in(line, self._packed)) is None:
-                self._last_stray = line.strip()[:200] or self._last_stray
+            reply = _reply_in(line, self._packed)
+            if reply is None:
+                if line.strip():
+                    self._last_stray = line.strip()[:200]
                 self._stray_bytes += max(len(line), 64)
                 if self._stray_bytes > _MOST_STRAY_BYTES:
-                    return self._stop("flooded its standard output")
-            elif self._replies.qsize() > 8:
-                return self._stop("flooded its standard output with replies")
+                    self._stop("flooded its standard output")
+                    return
+            elif self._replies.qsize() > _MOST_WAITING_REPLIES:
+                self._stop("flooded its standard output with replies")
+                return
             else:
                 self._last_stray = b""
                 self._stray_bytes = 0
                 self._replies.put(reply)
-        return self._replies.put("closed its standard output")
+        self._replies.put(_CLOSED)
 
     def _stop(self, reason: str) -> None:
         self._replies.put(reason)
         self._process.kill_all()  # or its complaint of a broken pipe would bury its last words
 
-    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
-        self._requests.put(to_line(request, self._packed))
+    def _next_reply(self) -> dict[str, Any] | str:
+        """Or the reason why none came."""
         deadline = time.monotonic() + self._timeout
-        ended = False
+        has_ended = False
         while True:
             with suppress(queue.Empty):
-                reply = self._replies.get(timeout=0.5)
-                break
-            if ended:  # a child of the subject holds the pipe open
-                reply = "ended"
-                break
-            ended = self._process.poll() is not None
+                return self._replies.get(timeout=0.5)
+            if has_ended:  # a child of the subject holds the pipe open
+                return _ENDED
+            has_ended = self._process.poll() is not None
             if time.monotonic() > deadline:
-                reply = (
+                return (
                     f"gave no reply within {self._timeout:g} s. It must flush each reply, and "
                     "not read past the end of a request; a slow one needs a larger --timeout"
                 )
-                break
+
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        self._requests.put(to_line(request, self._packed))
+        reply = self._next_reply()
         if isinstance(reply, str):
             raise SubjectError(f"the subject {self._cause(reply)}", self._last_output())
         return reply
 
-    def _cause(self, silence: str) -> str:
-        if silence.startswith(("closed", "ended")):
-            with suppress(subprocess.TimeoutExpired):
-                status = self._process.wait(2)
-                silence = f"exited with status {status}"
-                if status < 0:
-                    silence = f"was killed by signal {-status} ({signal.strsignal(-status)})"
-        return silence
+    def _cause(self, reason: str) -> str:
+        """Where the program has ended, its exit status says more than its silence."""
+        if reason not in (_CLOSED, _ENDED):
+            return reason
+        try:
+            status = self._process.wait(2)
+        except subprocess.TimeoutExpired:
+            return reason
+        if status < 0:
+            return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+        return f"exited with status {status}"
 
     def _last_output(self) -> str:
         if not self._last_stray:

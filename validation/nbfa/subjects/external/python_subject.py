@@ -9,21 +9,27 @@ import numpy as np
 from ....engine.outcome import SubjectError
 from ....runtime.errors import their_traceback
 from .declaration import FIELDS, PROTOCOL
-from .requests import kept_data
-
-_COUNTS = {"counts", "z", "b", "token_sample", "token_covariate"}
-_COUNTS |= {"tables_vk", "tables_kj", "top_tables"}
+from .requests import WHOLE_FIELDS, kept_data
 
 
 def _arrays(message: Mapping[str, Any]) -> dict[str, Any]:
     """Fresh arrays, which the subject may change in place."""
-    state: dict[str, Any] = {
-        name: value if np.isscalar(value) else np.array(value, int if name in _COUNTS else float)
-        for name, value in message.items()
-    }
+    state: dict[str, Any] = {}
+    for name, value in message.items():
+        dtype = int if name in WHOLE_FIELDS else float
+        state[name] = value if np.isscalar(value) else np.array(value, dtype)
     if "tables_kj" in state:  # JSON cannot give a matrix without rows its width
         state["tables_kj"] = state["tables_kj"].reshape(-1, state["counts"].shape[1])
     return state
+
+
+def _count_factors(state: dict[str, Any], first_index: int) -> None:
+    """Keeps K true of a state whose sweep has added or dropped factors."""
+    if "r" in state:
+        state["K"] = np.size(state["r"])
+    elif "z" in state:
+        largest_label = int(np.max(state["z"], initial=-1))
+        state["K"] = max(state["K"], largest_label - first_index + 1)
 
 
 class PythonSubject:
@@ -32,33 +38,42 @@ class PythonSubject:
         self.name = name
         self._data: Mapping[str, Any] = {}
 
+    @property
+    def _first_index(self) -> int:
+        return getattr(self.subject, "first_index", 0)
+
     def _hello(self, request: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(self.subject, type):
             self.subject = self.subject()
-        declared: dict[str, Any] = {"name": self.name, "keeps_counts": True} | {
-            key: getattr(self.subject, key) for key in FIELDS if hasattr(self.subject, key)
-        }
-        if declared.get("model") and not callable(getattr(self.subject, "sweep", None)):
+        declared: dict[str, Any] = {"protocol": PROTOCOL, "name": self.name, "keeps_counts": True}
+        for key in FIELDS:
+            if hasattr(self.subject, key):
+                declared[key] = getattr(self.subject, key)
+        has_sweep = callable(getattr(self.subject, "sweep", None))
+        if declared.get("model") and not has_sweep:
             raise SubjectError("it declares a model, but has no sweep(state, hyper, rng)")
-        if not declared.get("model") and callable(getattr(self.subject, "sweep", None)):
+        if has_sweep and not declared.get("model"):
             raise SubjectError("it has a sweep, but declares no 'model' against which to test it")
         for key in declared.keys() & {"updates", "distributions"}:
             if not isinstance(declared[key], Mapping):
                 raise SubjectError(f"its {key!r} must map each name to a function")
             declared[key] = list(declared[key])
-        return {"protocol": PROTOCOL} | {key: _plain(value) for key, value in declared.items()}
+        return _plain(declared)
 
     def _counts(self, request: Mapping[str, Any]) -> dict[str, Any]:
-        first_index = getattr(self.subject, "first_index", 0)
-        self._data = kept_data(request, "z" in self.subject.carries, first_index)
+        with_tokens = "z" in self.subject.carries
+        self._data = kept_data(request, with_tokens, self._first_index)
         return {}
+
+    def _with_data(self, state: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A state without counts of its own is on those that were sent to be kept."""
+        return state if "counts" in state else {**self._data, **state}
 
     def _sweep(self, request: Mapping[str, Any]) -> dict[str, Any]:
         update = request.get("update")
         sweep = self.subject.updates[update] if update else self.subject.sweep
-        states = [_arrays(s if "counts" in s else {**self._data, **s}) for s in request["states"]]
+        states = [_arrays(self._with_data(state)) for state in request["states"]]
         rng = np.random.default_rng(request["seed"])
-        first = getattr(self.subject, "first_index", 0)
         started = time.perf_counter()
         for state in states:
             for _ in range(request["sweeps"]):
@@ -66,24 +81,31 @@ class PythonSubject:
                 if not isinstance(changes, Mapping | None):
                     raise SubjectError(f"it must return a dict or None, not {changes!r:.80}")
                 state.update(changes or {})
-                if "r" in state:
-                    state["K"] = np.size(state["r"])
-                elif "z" in state:
-                    state["K"] = max(state["K"], 1 + int(np.max(state["z"], initial=-1)) - first)
+                _count_factors(state, self._first_index)
         seconds = time.perf_counter() - started
         # Whatever else it keeps in a state stays with it.
-        states = [{name: s[name] for name in request["returns"] if name in s} for s in states]
-        return {"states": states, "seconds": seconds}
+        returned = []
+        for state in states:
+            returned.append({name: state[name] for name in request["returns"] if name in state})
+        return {"states": returned, "seconds": seconds}
 
     def _draw(self, request: Mapping[str, Any]) -> dict[str, Any]:
         draw = self.subject.distributions[request["distribution"]]
-        parameters = {k: np.array(v) if np.ndim(v) else v for k, v in request["parameters"].items()}
+        parameters = {}
+        for name, value in request["parameters"].items():
+            parameters[name] = np.array(value) if np.ndim(value) else value
         rng = np.random.default_rng(request["seed"])
         return {"draws": [draw(**parameters, rng=rng) for _ in range(request["count"])]}
 
     def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        answers = {
+            "hello": self._hello,
+            "counts": self._counts,
+            "sweep": self._sweep,
+            "draw": self._draw,
+        }
         try:
-            reply = getattr(self, f"_{request['type']}")(request)
+            reply = answers[request["type"]](request)
         except SubjectError as error:
             reply = {"error": str(error)}
         except (Exception, SystemExit) as error:

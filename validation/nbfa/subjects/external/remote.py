@@ -67,12 +67,34 @@ class Remote:
     def given(self) -> frozenset[str]:
         """It reads the hyperparameters that it does not update."""
         declared = self.declared
-        atoms = ["atoms"] * declared.lists_atoms
-        return declared.carries | {"eta", *declared.held_constant, *atoms}
+        parts = declared.carries | {"eta", *declared.held_constant}
+        if declared.lists_atoms:
+            parts |= {"atoms"}
+        return parts
 
     def hyper_message(self, regime: Regime) -> dict[str, float]:
         approximation = new_atoms(self.declared, self.requested_new_atoms)
         return hyper_message(replace(regime.hyper, truncation=approximation or ExactTail()))
+
+    def _valid_after(self, update: str | None) -> Set[str]:
+        """The parts of the state, after that update or else after a whole sweep."""
+        declared = self.declared
+        if not update:
+            return declared.carries
+        return (declared.carries | TABLES) - UPDATES[declared.own_model][update].integrates_out
+
+    def _without_shared_counts(self, states: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """If all have the same counts, and the subject can keep them, they are sent only once."""
+        if not self.declared.keeps_counts:
+            return states
+        counts = states[0]["counts"]
+        if any(state["counts"] is not counts for state in states):
+            return states
+        self.link.share_counts(counts, self.declared.first_index)
+        without_data = []
+        for state in states:
+            without_data.append({name: state[name] for name in state if name not in DATA_FIELDS})
+        return without_data
 
     def sweeps(
         self,
@@ -84,40 +106,39 @@ class Remote:
         wanted: Set[str] | None = None,
     ) -> list[nbfa_ref.State]:
         """By default, every part that is valid afterwards is wanted."""
-        declared = self.declared
-        parts = set(declared.carries)
-        named = {}
-        if update:
-            parts = (parts | TABLES) - UPDATES[declared.own_model][update].integrates_out
-            named = {"update": update}
-        parts = parts if wanted is None else set(wanted)
+        parts = self._valid_after(update) if wanted is None else wanted
         started = time.perf_counter()
-        states = sent
-        if declared.keeps_counts and all(one["counts"] is sent[0]["counts"] for one in sent):
-            self.link.share_counts(sent[0]["counts"], declared.first_index)
-            states = [{name: one[name] for name in one if name not in DATA_FIELDS} for one in sent]
-        reply = self.link.ask(
-            "sweep",
-            seed=_seed(rng),
-            sweeps=n,
-            hyper=self.hyper_message(regime),
-            returns=fields_of(parts),
-            states=states,
-            **named,
-        )
-        own = reply.get("seconds")
-        timed = isinstance(own, int | float) and 0 < own < 1e9
-        self.link.subject_seconds += own if timed and own else time.perf_counter() - started
-        replies = read_list(reply, "states", len(sent))
-        pairs = zip(replies, sent, strict=True)
+        request = {
+            "seed": _seed(rng),
+            "sweeps": n,
+            "hyper": self.hyper_message(regime),
+            "returns": fields_of(parts),
+            "states": self._without_shared_counts(sent),
+        }
+        if update:
+            request["update"] = update
+        reply = self.link.ask("sweep", **request)
+
+        reported_seconds = reply.get("seconds")
+        if isinstance(reported_seconds, int | float) and 0 < reported_seconds < 1e9:
+            self.link.subject_seconds += reported_seconds
+        else:
+            self.link.subject_seconds += time.perf_counter() - started
+
         lenient = self.lenient or bool(regime.selection)
-        return [read_state(*pair, parts, declared, lenient) for pair in pairs]
+        returned = read_list(reply, "states", len(sent))
+        return [
+            read_state(after, before, parts, self.declared, lenient)
+            for before, after in zip(sent, returned, strict=True)
+        ]
 
     def run(
         self, update: str | None, state: State, data: SparseCounts, regime: Regime, n: int, rng: Rng
     ) -> State:
         declared = self.declared
-        parts = self.given | TABLES if update else self.given
+        parts = self.given
+        if update:
+            parts |= TABLES
         sent = list(state_messages(state, data, parts, declared.first_index))
         size = int(np.clip(_MOST_SWEEPS // max(n, 1), 1, _MOST_STATES))
         states = []
@@ -131,13 +152,16 @@ class Remote:
         model = self.declared.own_model
         budget = budget_for(self.declared, effort)
         approximation = new_atoms(self.declared, self.requested_new_atoms)
+        returns = self.given | TABLES
+        if approximation:
+            returns -= {"atoms"}
         whole_sweep = Subject(
-            model,
-            self.given,
-            (self.given | TABLES) - ({"atoms"} if approximation else set()),
-            partial(self.run, None),
-            budget,
-            regimes,
+            model=model,
+            carries=self.given,
+            returns=returns,
+            run=partial(self.run, None),
+            budget=budget,
+            regimes=regimes,
             held_constant=frozenset(self.declared.held_constant),
             may_mix_slowly=True,
             new_atoms=approximation.count if approximation else None,
@@ -163,4 +187,7 @@ class Remote:
             count = min(_MOST_DRAWS, n - start)
             request = {"distribution": name, "parameters": sent, "count": count, "seed": _seed(rng)}
             batches.append(read_draws(request, self.link.ask("draw", **request)))
-        return np.concatenate(batches) - (self.declared.first_index if name in LABELLED else 0)
+        draws = np.concatenate(batches)
+        if name in LABELLED:
+            draws -= self.declared.first_index
+        return draws

@@ -17,27 +17,44 @@ from .requests import kept_data
 _PART_OF = {field: part for part in PARTS for field in PARTS[part].ref_fields}
 
 
+def _require_cells_inside(request: Mapping[str, Any], first_index: int) -> None:
+    for name, axis in [("covariate", "V"), ("sample", "J")]:
+        indices = np.asarray(request[name]) - first_index
+        if (indices < 0).any() or (indices >= request[axis]).any():
+            raise UsageError(f"a saved {name} lies outside the matrix, for this first_index")
+
+
+def _require_whole_states(request: Mapping[str, Any], declared: Declaration) -> None:
+    needed = declared.carries.union(declared.held_constant)
+    missing: set[str] = set()
+    for state in request["states"]:
+        missing |= needed - state.keys()
+    if missing:
+        listed = ", ".join(sorted(missing))
+        raise UsageError(f"a saved state lacks {listed}, which {declared.name} needs")
+
+
 def _require_fitting(request: Mapping[str, Any], declared: Declaration) -> None:
     """A subject is not at fault if it cannot answer what was saved for another."""
-    lacks = []
     if request["type"] == "draw":
-        fits = request["distribution"] in declared.distributions
+        is_declared = request["distribution"] in declared.distributions
     elif request["type"] == "counts":
-        fits = declared.keeps_counts
-        for name, axis in [("covariate", "V"), ("sample", "J")]:
-            places = np.asarray(request[name]) - declared.first_index
-            if ((places < 0) | (places >= request[axis])).any():
-                raise UsageError(f"a saved {name} lies outside the matrix, for this first_index")
+        _require_cells_inside(request, declared.first_index)
+        is_declared = declared.keeps_counts
     else:
-        fits = declared.model is not None and request.get("update") in (None, *declared.updates)
-        needed = {*declared.carries, *declared.held_constant}
-        lacks = sorted({name for state in request["states"] for name in needed - state.keys()})
-    if lacks:
-        raise UsageError(f"a saved state lacks {', '.join(lacks)}, which {declared.name} needs")
-    if not fits:
+        _require_whole_states(request, declared)
+        update = request.get("update")
+        has_update = update is None or update in declared.updates
+        is_declared = declared.model is not None and has_update
+    if not is_declared:
         raise UsageError(
             f"{declared.name} does not declare what the saved {request['type']} request needs"
         )
+
+
+def _as_numpy(state: Mapping[str, Any]) -> dict[str, Any]:
+    """The empty index turns an array without axes into a scalar, and leaves any other as it is."""
+    return {name: np.array(value)[()] for name, value in state.items()}
 
 
 def _read_sweep(
@@ -47,15 +64,14 @@ def _read_sweep(
     declared: Declaration,
     lenient: bool,
 ) -> None:
-    sent = [
-        {name: np.array(x)[()] for name, x in {**kept, **one}.items()} for one in request["states"]
-    ]
-    if not request["sweeps"]:
-        return require_unchanged(sent, reply, request["returns"])
+    sent = [_as_numpy({**kept, **state}) for state in request["states"]]
+    if request["sweeps"] == 0:
+        require_unchanged(sent, reply, request["returns"])
+        return
     parts = {_PART_OF.get(field, field) for field in request["returns"]}
-    for returned, one in zip(read_list(reply, "states", len(sent)), sent, strict=True):
-        read_state(returned, one, parts, declared, lenient)
-    return None
+    returned = read_list(reply, "states", len(sent))
+    for before, after in zip(sent, returned, strict=True):
+        read_state(after, before, parts, declared, lenient)
 
 
 def replay(link: Link, requests: list[dict[str, Any]], lenient: bool | None = None) -> None:
@@ -68,12 +84,14 @@ def replay(link: Link, requests: list[dict[str, Any]], lenient: bool | None = No
         if lenient is None:
             on_data = any(request["type"] == "counts" for request in requests)
             lenient = bool(declared.constants or declared.ties or on_data)
-        for request in (one for one in requests if one["type"] != "hello"):
+        for request in requests:
+            if request["type"] == "hello":  # the conversation has opened with one
+                continue
             _require_fitting(request, declared)
-            content = {name: x for name, x in request.items() if name not in ("id", "type")}
+            content = {name: request[name] for name in request if name not in ("id", "type")}
             reply = link.ask(request["type"], **content)
             if request["type"] == "counts":
-                kept = kept_data(request, False, declared.first_index)
+                kept = kept_data(request, with_tokens=False, first_index=declared.first_index)
             elif request["type"] == "sweep":
                 _read_sweep(request, reply, kept, declared, lenient)
             else:

@@ -11,28 +11,45 @@ from nbfa_ref.types import Counts, Floats
 
 from ....engine.outcome import OutsideSupport, SubjectError, UnsoundState
 from .declaration import Declaration
-from .requests import LABELS, fields_of
+from .requests import LABELS, WHOLE_FIELDS, fields_of
 
+# Each field's axes, by the letters of their sizes. N is the number of tokens.
 AXES = {
-    **dict.fromkeys(("gamma0", "c0", "eta", "r_star"), ""),
-    **dict.fromkeys(("p", "c", "theta_total"), "J"),
-    **{"r": "K", "top_tables": "K", "phi": "VK", "tables_vk": "VK", "theta": "KJ"},
-    **{"tables_kj": "KJ", "z": "N", "b": "N"},
+    "gamma0": "",
+    "c0": "",
+    "eta": "",
+    "r_star": "",
+    "p": "J",
+    "c": "J",
+    "theta_total": "J",
+    "r": "K",
+    "top_tables": "K",
+    "phi": "VK",
+    "tables_vk": "VK",
+    "theta": "KJ",
+    "tables_kj": "KJ",
+    "z": "N",
+    "b": "N",
 }
-COUNTS = {*LABELS, "tables_vk", "tables_kj", "top_tables"}
 _POSITIVE = {"gamma0", "c0", "eta", "c"}
 _LARGEST = 1e15
 LABELLED = ("dir-cat", "crp")  # the distributions whose draws are labels
 
 
-def numbers(name: str, value: Any) -> Floats:
+def _as_floats(value: Any) -> Floats | None:
+    """None if it is text, truth values or ragged. JSON's null becomes NaN."""
+    if isinstance(value, dict) and not value:  # R's empty vector
+        return np.zeros(0)
     try:
-        array = np.asarray([] if isinstance(value, dict) and not value else value)
-        kind = array.dtype.kind
-        array = array.astype(float)
+        array = np.asarray(value)
+        return array.astype(float) if array.dtype.kind in "iufO" else None
     except (ValueError, TypeError, OverflowError):
-        kind = "U"
-    if kind not in "iufO":
+        return None
+
+
+def numbers(name: str, value: Any) -> Floats:
+    array = _as_floats(value)
+    if array is None:
         raise SubjectError(
             f"{name} is not a number or a rectangular array of them", f": {value!r:.80}"
         )
@@ -45,11 +62,15 @@ def shaped(name: str, array: Floats, shape: tuple[int, ...], meaning: str) -> Fl
     """Dimensions of length 1 may be dropped or added, since they cannot be misread."""
     if array.shape == shape:
         return array
-    if np.squeeze(array).shape == tuple(n for n in shape if n != 1) or array.size == 0 in shape:
+    squeezed_shape = tuple(size for size in shape if size != 1)
+    both_are_empty = array.size == 0 and 0 in shape
+    if np.squeeze(array).shape == squeezed_shape or both_are_empty:
         return array.reshape(shape)
-    hint = "; it is transposed" if array.shape == shape[::-1] else ""
+    hint = ""
     if array.ndim == 1 and array.size == np.prod(shape):
         hint = "; send a matrix as a list of rows"
+    elif array.shape == shape[::-1]:
+        hint = "; it is transposed"
     raise SubjectError(f"{name} has shape {array.shape}, but must be {meaning} = {shape}{hint}")
 
 
@@ -62,7 +83,8 @@ def whole(name: str, array: Floats) -> Counts:
 def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) -> Floats:
     axes = AXES[name]
     meaning = " × ".join(axes).replace("N", "the number of tokens") or "a scalar"
-    array = shaped(name, numbers(name, value), tuple(sizes[axis] for axis in axes), meaning)
+    shape = tuple(sizes[axis] for axis in axes)
+    array = shaped(name, numbers(name, value), shape, meaning)
     if name == "b":  # any numbering of the tables will do
         return np.unique(array, return_inverse=True)[1]
     if name == "z" and (array < first_index).any():
@@ -70,9 +92,12 @@ def _field(name: str, value: Any, sizes: Mapping[str, int], first_index: int) ->
         raise UnsoundState(f"z holds {array.min():g}, which is too small ({hint})")
     if (array < 0).any() or (name in _POSITIVE and not array.all()):
         raise OutsideSupport(f"{name} holds {array.min():g}, which is too small")
-    if (array >= (1 if name == "p" else _LARGEST)).any():
+    upper_limit = 1 if name == "p" else _LARGEST
+    if (array >= upper_limit).any():
         raise OutsideSupport(f"{name} holds {array.max():g}, which is too large")
-    return whole(name, array) - first_index * (name == "z") if name in COUNTS else array
+    if name == "z":
+        return whole(name, array) - first_index
+    return whole(name, array) if name in WHOLE_FIELDS else array
 
 
 def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
@@ -83,22 +108,31 @@ def _table_labels(z: Counts, b: Counts, counts: Counts) -> Counts:
 
 
 def _require_tables_add_up(values: Mapping[str, Floats], counts: Counts, model: Model) -> None:
-    by_v = values["tables_vk"]
-    by_j = values["tables_kj"]
-    if (by_v.sum(axis=0) != by_j.sum(axis=1)).any():
+    by_factor = values["tables_kj"].sum(axis=1)
+    if (values["tables_vk"].sum(axis=0) != by_factor).any():
         raise OutsideSupport(
             "tables_vk and tables_kj do not add up to the same tables for each factor"
         )
-    for name, tables, axis in [("tables_vk", by_v, 1), ("tables_kj", by_j, 0)]:
-        fewest = (counts > 0).sum(axis) if model.bursty else counts.sum(axis)
-        if ((tables.sum(axis) < fewest) | (tables.sum(axis) > counts.sum(axis))).any():
+    for name, axis in [("tables_vk", 1), ("tables_kj", 0)]:
+        tables = values[name].sum(axis)
+        most = counts.sum(axis)
+        fewest = np.count_nonzero(counts, axis) if model.bursty else most
+        if (tables < fewest).any() or (tables > most).any():
             raise OutsideSupport(
                 f"{name} does not add up to a number of tables that the counts allow"
             )
-    top = values.get("top_tables")
-    total = by_j.sum(axis=1)
-    if top is not None and ((top > total) | (top < np.minimum(total, 1))).any():
-        raise OutsideSupport("top_tables must lie between 1 and each active factor's tables")
+    if "top_tables" in values:
+        top_tables = values["top_tables"]
+        if (top_tables < np.minimum(by_factor, 1)).any() or (top_tables > by_factor).any():
+            raise OutsideSupport("top_tables must lie between 1 and each active factor's tables")
+
+
+def _require_positive_rates(values: Mapping[str, Floats], counts: Counts) -> None:
+    covariate, sample = np.nonzero(counts)
+    scores = values["theta"].T[sample] if "theta" in values else values.get("r", 1.0)
+    rates = values["phi"][covariate] * scores  # (cells, K)
+    if not rates.any(axis=1).all():
+        raise OutsideSupport("it gives the rate 0 to a cell with tokens")
 
 
 def _require_sound(
@@ -116,15 +150,14 @@ def _require_sound(
             f"z holds {values['z'].max() + declared.first_index}, but there are {k} factors and "
             f"first_index is declared as {declared.first_index}"
         )
+    ends_a_sweep = declared.carries <= values.keys()
     if "tables_vk" in values:
         _require_tables_add_up(values, counts, declared.own_model)
-    elif values.keys() >= declared.carries >= {"phi"}:  # the end of a sweep
-        if not k:
+    elif ends_a_sweep and declared.lists_atoms:
+        if k == 0:
             raise OutsideSupport("it has no factor, not even an unused one")
-        v, j = np.nonzero(counts)
-        scores = values["theta"].T[j] if "theta" in values else values.get("r", 1.0)
-        if "z" not in values and not (values["phi"][v] * scores).any(axis=1).all():
-            raise OutsideSupport("it gives the rate 0 to a cell with tokens")
+        if "z" not in values:
+            _require_positive_rates(values, counts)
 
 
 def read_state(
@@ -144,13 +177,18 @@ def read_state(
     counts = sent["counts"]
     if not declared.adaptive or declared.lists_atoms:
         names = [name for name in names if name != "r_star"]
-    if missing := [name for name in names if name not in reply]:
+    missing = [name for name in names if name not in reply]
+    if missing:
         raise SubjectError(f"a returned state lacks {', '.join(missing)}")
     if lenient and "p" in names:
         p = numbers("p", reply["p"])
         reply = {**reply, "p": np.where(p == 1, np.nextafter(1, 0), p)}
     sizes = {"V": len(counts), "J": counts.shape[1], "N": int(counts.sum()), "K": sent["K"]}
-    values = {n: _field(n, reply[n], sizes, declared.first_index) for n in names if n in LABELS}
+    # The labels come first, since they may be all that tells the number of factors.
+    values = {}
+    for name in names:
+        if name in LABELS:
+            values[name] = _field(name, reply[name], sizes, declared.first_index)
     if declared.adaptive and "r" in names:
         sizes["K"] = numbers("r", reply["r"]).size
     elif declared.adaptive and "tables_kj" in names:
@@ -158,11 +196,15 @@ def read_state(
     elif declared.adaptive and "z" in names:
         used, values["z"] = np.unique(values["z"], return_inverse=True)
         sizes["K"] = len(used)
-    values |= {n: _field(n, reply[n], sizes, 0) for n in names if n not in LABELS}
+    for name in names:
+        if name not in LABELS:
+            values[name] = _field(name, reply[name], sizes, declared.first_index)
     _require_sound(values, counts, sizes["K"], declared)
     if "b" in values:
         values["b"] = _table_labels(values["z"], values["b"], counts)
-    held = ("gamma0", "c0", "eta", "p", "c", *["r"] * declared.holds_r)
+    held = ["gamma0", "c0", "eta", "p", "c"]
+    if declared.holds_r:
+        held.append("r")
     unchanged = {name: sent[name] for name in held if name in sent}
     state: dict[str, Any] = {"r": np.ones(sizes["K"])} | unchanged | values
     state["p"] = nbfa_ref.Probability.of(state["p"])
@@ -173,21 +215,29 @@ def read_list(reply: Mapping[str, Any], key: str, n: int) -> list[Any]:
     items = reply.get(key)
     if items is None:
         raise SubjectError(f"the reply lacks {key!r}")
-    items = items if isinstance(items, list) else [items]
+    if not isinstance(items, list):  # MATLAB and R write a list of one as its element
+        items = [items]
     if len(items) != n:
         raise SubjectError(f"the reply holds {len(items)} {key}, but {n} were sent")
     return items
 
 
+def _shape_of_a_draw(distribution: str, parameters: Mapping[str, Any]) -> tuple[int, ...]:
+    if distribution in LABELLED:
+        return (parameters["n"],)
+    if distribution == "poisson-logarithmic":
+        return (2,)
+    if distribution == "dir-mult":
+        return np.shape(parameters["r"])
+    if distribution == "multinomial":
+        return np.shape(parameters["p"])
+    return ()
+
+
 def read_draws(request: Mapping[str, Any], reply: Mapping[str, Any]) -> Counts:
     if "draws" not in reply:
         raise SubjectError("the reply lacks 'draws'")
-    name = request["distribution"]
-    given = request["parameters"]
-    width = tuple[int, ...]()
-    if name in LABELLED or name == "poisson-logarithmic":
-        width = (given.get("n", 2),)
-    elif name in ("dir-mult", "multinomial"):
-        width = np.shape(given.get("r", given.get("p")))
-    array = numbers("draws", reply["draws"])
-    return whole("draws", shaped("draws", array, (request["count"], *width), "one each"))
+    each = _shape_of_a_draw(request["distribution"], request["parameters"])
+    draws = numbers("draws", reply["draws"])
+    draws = shaped("draws", draws, (request["count"], *each), "one each")
+    return whole("draws", draws)

@@ -16,17 +16,22 @@ from .priors import prior_values
 
 LABELS = ("z", "b")
 DATA_FIELDS = ("counts", "token_sample", "token_covariate")
+WHOLE_FIELDS = frozenset({*LABELS, *DATA_FIELDS, "tables_vk", "tables_kj", "top_tables"})
 
 
 def fields_of(parts: Collection[str]) -> list[str]:
-    return sorted(name for part in parts for name in PARTS[part].ref_fields)
+    names: list[str] = []
+    for part in parts:
+        names += PARTS[part].ref_fields
+    return sorted(names)
 
 
 def hyper_message(hyper: Hyperparameters) -> dict[str, float]:
     values = prior_values(hyper)
     if not isinstance(hyper.eta, GammaPrior):
         del values["eta_shape"], values["eta_rate"]
-    if new_atoms := listing_of(hyper.truncation).new_atoms:
+    new_atoms = listing_of(hyper.truncation).new_atoms
+    if new_atoms:
         values["new_atoms"] = new_atoms
     return values
 
@@ -42,31 +47,38 @@ def state_messages(
             values["p"] = np.minimum(single.p.value, np.nextafter(1, 0))
         for name in values.keys() & LABELS:
             values[name] = values[name] + first_index
-        yield {**data_fields(counts, "z" in parts, first_index), "K": len(single.r), **values}
+        data_values = data_fields(counts, with_tokens="z" in parts, first_index=first_index)
+        yield {**data_values, "K": len(single.r), **values}
 
 
 def data_fields(counts: Counts, with_tokens: bool, first_index: int) -> dict[str, Counts]:
     if not with_tokens:
         return {"counts": counts}
     sample, covariate = np.nonzero(counts.T)
-    tokens = (
-        np.repeat(places, counts[covariate, sample]) + first_index for places in (sample, covariate)
-    )
-    return dict(zip(DATA_FIELDS, (counts, *tokens), strict=True))
+    n_tokens = counts[covariate, sample]
+    return {
+        "counts": counts,
+        "token_sample": np.repeat(sample, n_tokens) + first_index,
+        "token_covariate": np.repeat(covariate, n_tokens) + first_index,
+    }
 
 
 def counts_message(counts: Counts, first_index: int) -> dict[str, Any]:
     """The non-zero cells, in the order of the tokens."""
     sample, covariate = np.nonzero(counts.T)
-    cells = {"covariate": covariate + first_index, "sample": sample + first_index}
-    return {"V": counts.shape[0], "J": counts.shape[1], **cells, "count": counts[covariate, sample]}
+    return {
+        "V": counts.shape[0],
+        "J": counts.shape[1],
+        "covariate": covariate + first_index,
+        "sample": sample + first_index,
+        "count": counts[covariate, sample],
+    }
 
 
 def kept_data(message: Mapping[str, Any], with_tokens: bool, first_index: int) -> dict[str, Counts]:
     """What a `counts_message` stands for in each later state."""
     counts = np.zeros((message["V"], message["J"]), dtype=np.int64)
-    cells = (
-        np.asarray(message[name], dtype=np.int64) - first_index for name in ("covariate", "sample")
-    )
-    counts[tuple(cells)] = message["count"]
+    covariate = np.asarray(message["covariate"], dtype=np.int64) - first_index
+    sample = np.asarray(message["sample"], dtype=np.int64) - first_index
+    counts[covariate, sample] = message["count"]
     return data_fields(counts, with_tokens, first_index)

@@ -13,19 +13,22 @@ from ....engine.outcome import SubjectError
 from ....runtime.errors import UsageError
 from .declaration import DRAWN, PRIORS, PROTOCOL, UPDATES
 from .recipe import FORMAT, Recipe
-from .replies import AXES, COUNTS, numbers, shaped, whole
+from .replies import AXES, numbers, shaped, whole
+from .requests import WHOLE_FIELDS
 
 Request = dict[str, Any]
 
 _AXES = AXES | {"counts": "VJ", "token_sample": "N", "token_covariate": "N"}
-_WHOLE = {*COUNTS, "counts", "token_sample", "token_covariate"}
 _PARAMETERS = {
     "nb": {"r", "p"},
     "logarithmic": {"p"},
     "sum-log": {"tables", "p"},
     "poisson-logarithmic": {"r", "p"},
     "multinomial": {"n", "p"},
-    **{name: {"n", "r"} for name in ("crt", "dir-mult", "dir-cat", "crp")},
+    "crt": {"n", "r"},
+    "dir-mult": {"n", "r"},
+    "dir-cat": {"n", "r"},
+    "crp": {"n", "r"},
 }
 
 
@@ -54,8 +57,9 @@ def _amounts(message: Mapping[str, Any], name: str) -> Any:
 def _check_counts(request: Request) -> dict[str, int]:
     """Returns the sizes of the data."""
     sizes = {axis: _integer(request, axis, 1) for axis in "VJ"}
-    columns = ("covariate", "sample", "count")
-    covariate, sample, count = (whole(name, _amounts(request, name)) for name in columns)
+    covariate = whole("covariate", _amounts(request, "covariate"))
+    sample = whole("sample", _amounts(request, "sample"))
+    count = whole("count", _amounts(request, "count"))
     _require(
         count.ndim == 1 and covariate.shape == sample.shape == count.shape,
         "covariate, sample and count must be lists of one length",
@@ -75,13 +79,14 @@ def _check_state(state: Any, returns: list[str], kept: Mapping[str, int]) -> Non
     needed = ["p", "gamma0", "c0", "eta", *returns]
     if "z" in state and "counts" in state:
         needed += ["token_sample", "token_covariate"]
-    for name in dict.fromkeys([*needed, *(name for name in state if name != "K")]):
+    present = [name for name in state if name != "K"]
+    for name in dict.fromkeys(needed + present):
         _require(name in _AXES, f"a state has no field {name!r:.60}")
         array = _amounts(state, name)
         axes = _AXES[name]
         shape = tuple(sizes[axis] for axis in axes)
         shaped(name, array, shape, " × ".join(axes) or "a scalar")
-        if name in _WHOLE:
+        if name in WHOLE_FIELDS:
             whole(name, array)
     _require(np.max(state["p"]) < 1, "p must lie below 1")
 
@@ -89,10 +94,12 @@ def _check_state(state: Any, returns: list[str], kept: Mapping[str, int]) -> Non
 def _check_sweep(request: Request, kept: Mapping[str, int]) -> None:
     _integer(request, "seed", 1)
     _integer(request, "sweeps", 0)
-    _require(request.get("update", UPDATES[0]) in UPDATES, "its update has no such name")
+    if "update" in request:
+        _require(request["update"] in UPDATES, "its update has no such name")
     hyper = request.get("hyper")
     _require(isinstance(hyper, dict), "hyper must be an object")
-    for name in {*request["hyper"], *(name for name in PRIORS if not name.startswith("eta"))}:
+    needed = [name for name in PRIORS if not name.startswith("eta")]  # a fixed η has no prior
+    for name in dict.fromkeys([*needed, *request["hyper"]]):
         value = _amounts(request["hyper"], name)
         _require(value.ndim == 0 and value > 0, f"{name} must be a number above 0")
     returns = request.get("returns")

@@ -33,9 +33,11 @@ def spec_of(subject: Any) -> str:
     """What `--subject` would call it, or its class. A placeholder if it has no such name."""
     named = subject if isinstance(subject, type) else type(subject)
     module = sys.modules.get(named.__module__)
-    found = getattr(module, named.__name__, None) is named and hasattr(named, "sweep")
     file = getattr(module, "__file__", None)
-    return f"{file}:{named.__name__}" if found and file else "FILE.py:NAME"
+    is_importable = getattr(module, named.__name__, None) is named
+    if file and is_importable and hasattr(named, "sweep"):
+        return f"{file}:{named.__name__}"
+    return "FILE.py:NAME"
 
 
 def _load(where: str, name: str) -> Any:
@@ -47,7 +49,8 @@ def _load(where: str, name: str) -> Any:
     module_name = f"_{path.stem}" if path.stem in sys.modules else path.stem
     spec = importlib.util.spec_from_file_location(module_name, path)
     assert spec and spec.loader
-    sys.modules[module_name] = module = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[module_name] = module
     spec.loader.exec_module(module)
     return getattr(module, name)
 
