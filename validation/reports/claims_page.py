@@ -44,6 +44,8 @@ _EXACT_KEY = (
     "says whether the verdict on those fits changes. It is empty where none of them bears on the "
     "claim."
 )
+_SINGULAR = {HOLDS: "holds", FAILS: "fails", UNDECIDED: "is undecided"}
+_PLURAL = {HOLDS: "hold", FAILS: "fail", UNDECIDED: "are undecided"}
 # What was measured, for a claim whose ratios do not show it.
 _MEASURED = {"factors-dip-with-length": plots.factors_by_share}
 
@@ -53,52 +55,75 @@ def _anchor(heading: str) -> str:
     return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
 
 
-def _tally(found: list[Contrast]) -> str:
-    findings = Counter(one.finding for one in found)
-    if len(found) == 1:
-        return f"Its one comparison {'is ' * (UNDECIDED in findings)}{found[0].finding}."
-    verbs = {HOLDS: ("holds", "hold"), FAILS: ("fails", "fail")}
-    verbs[UNDECIDED] = ("is undecided", "are undecided")
-    parts = [f"{n} {verbs[kind][n > 1]}" for kind in verbs if (n := findings[kind])]
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    return f"Of its {len(found)} comparisons, {listed}."
+def _tally(contrasts: list[Contrast]) -> str:
+    if len(contrasts) == 1:
+        return f"Its one comparison {_SINGULAR[contrasts[0].finding]}."
+    counts = Counter(contrast.finding for contrast in contrasts)
+    parts = []
+    for finding in (HOLDS, FAILS, UNDECIDED):
+        if counts[finding] == 1:
+            parts.append(f"1 {_SINGULAR[finding]}")
+        elif counts[finding] > 1:
+            parts.append(f"{counts[finding]} {_PLURAL[finding]}")
+    listed = parts[-1]
+    if len(parts) > 1:
+        listed = f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return f"Of its {len(contrasts)} comparisons, {listed}."
 
 
 def _span(values: Collection[float], style: str) -> str:
-    least, most = (format(end(values), style) for end in (min, max))
+    least = format(min(values), style)
+    most = format(max(values), style)
     return least if least == most else f"{least} to {most}"
 
 
-def _evidence(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
-    means = _span([one.mean for one in found], "#.3g")
-    one_of = "Each" if len(found) > 1 else "The"
-    text = f"The ratios run from {means}" if " " in means else f"{one_of} ratio is {means}"
-    if any(one.is_fixed for one in found):
+def _evidence(claim: Claim, results: ResultGrid, contrasts: list[Contrast]) -> str:
+    means = _span([contrast.mean for contrast in contrasts], "#.3g")
+    if " to " in means:
+        text = f"The ratios run from {means}"
+    elif len(contrasts) > 1:
+        text = f"Each ratio is {means}"
+    else:
+        text = f"The ratio is {means}"
+    if any(contrast.is_fixed for contrast in contrasts):
         return f"{text}."
-    trials = _span([len(one.ratios) for one in found], "d")
+    n_trials = _span([len(contrast.ratios) for contrast in contrasts], "d")
+    trials = "1 trial" if n_trials == "1" else f"{n_trials} trials"
     sweeps = _span(claim.sweeps(results), ",")
-    return f"{text}, in {trials} trial{'s' * (trials != '1')} of {sweeps} sweeps."
+    return f"{text}, in {trials} of {sweeps} sweeps."
 
 
-def _cost(claim: Claim, results: ResultGrid, found: list[Contrast]) -> str:
-    unsettled = sum(not one.has_settled for one in found)
-    where = f"In {unsettled} of the comparisons, longer" if len(found) > 1 else "Longer"
-    text = f" {where} chains could change the finding." * bool(unsettled)
-    what = "it" if verdict(found) == UNDECIDED else "the rest"
-    if seconds := claim.seconds_to_decide(results):
-        hours = float(f"{seconds / 3600:.1g}")
-        # One trial shows no spread, so the trials that it needs are only a floor.
-        is_floor = any(one.finding == UNDECIDED and len(one.ratios) == 1 for one in found)
-        cost = f"{'at least' if is_floor else 'about'} {hours:g} CPU hour{'s' * (hours != 1)}"
-        return f"{text} To decide {what} would take {cost}."
-    return f"{text} Even {MOST_TRIALS} trials would not decide {what}."
+def _cost(claim: Claim, results: ResultGrid, contrasts: list[Contrast]) -> list[str]:
+    """Sentences on what it would take to decide the open comparisons."""
+    sentences = []
+    n_unsettled = sum(not contrast.has_settled for contrast in contrasts)
+    if n_unsettled and len(contrasts) == 1:
+        sentences.append("Longer chains could change the finding.")
+    elif n_unsettled:
+        sentences.append(
+            f"In {n_unsettled} of the comparisons, longer chains could change the finding."
+        )
+    what = "it" if verdict(contrasts) == UNDECIDED else "the rest"
+    seconds = claim.seconds_to_decide(results)
+    if not seconds:
+        sentences.append(f"Even {MOST_TRIALS} trials would not decide {what}.")
+        return sentences
+    hours = float(f"{seconds / 3600:.1g}")
+    unit = "CPU hour" if hours == 1 else "CPU hours"
+    # One trial shows no spread, so the trials that it needs are only a floor.
+    undecided = [contrast for contrast in contrasts if contrast.finding == UNDECIDED]
+    is_floor = any(len(contrast.ratios) == 1 for contrast in undecided)
+    roughly = "at least" if is_floor else "about"
+    sentences.append(f"To decide {what} would take {roughly} {hours:g} {unit}.")
+    return sentences
 
 
-def _plot(claim: Claim, found: list[Contrast]) -> str:
-    rows = (
-        PlotRow(one.where, one.mean, one.margin, one.low, one.high, one.finding) for one in found
-    )
-    return intervals(claim.text, list(rows))
+def _plot(claim: Claim, contrasts: list[Contrast]) -> str:
+    rows = [
+        PlotRow(one.where, one.mean, one.margin, one.low, one.high, one.finding)
+        for one in contrasts
+    ]
+    return intervals(claim.text, rows)
 
 
 def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
@@ -111,26 +136,32 @@ def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
     return "undecided with either" if after == UNDECIDED else "unchanged"
 
 
-def _section(
-    claim: Claim,
-    results: ResultGrid,
-    found: list[Contrast],
-    paper: list[Contrast],
-    exact: list[Contrast],
-) -> Iterator[str]:
-    said = verdict(found)
-    yield f"## {claim.text}"
-    more = f" {_tally(found)} {_evidence(claim, results, found)}" if found else ""
-    if said in (UNDECIDED, PARTLY) and any(one.finding == UNDECIDED for one in found):
-        more += _cost(claim, results, found)
-    yield f"**{said.capitalize()}.**{more}"
-    if found:
-        yield f"![The ratios on which this verdict rests](claim-{claim.name}.svg)"
-    if exact:
-        after = verdict(exact)
-        outcome = f"stays {after}" if after == verdict(paper) else _change(paper, exact)
-        yield f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
-    yield f"*The criterion, for {claim.place} of the paper.* {claim.criterion}"
+def _verdict_paragraph(claim: Claim, results: ResultGrid, contrasts: list[Contrast]) -> str:
+    overall = verdict(contrasts)
+    sentences = [f"**{overall.capitalize()}.**"]
+    if contrasts:
+        sentences.append(_tally(contrasts))
+        sentences.append(_evidence(claim, results, contrasts))
+    some_are_open = any(contrast.finding == UNDECIDED for contrast in contrasts)
+    if overall in (UNDECIDED, PARTLY) and some_are_open:
+        sentences += _cost(claim, results, contrasts)
+    return " ".join(sentences)
+
+
+def _exact_paragraph(paper: list[Contrast], exact: list[Contrast]) -> str:
+    if verdict(exact) == verdict(paper):
+        outcome = f"stays {verdict(exact)}"
+    else:
+        outcome = _change(paper, exact)
+    return f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
+
+
+def _overview(rows: list[list[str]]) -> list[str]:
+    """The table of verdicts. Its last column is left out if that is empty."""
+    heading = ["Claim", "Verdict", "With the exact sampler"]
+    if any(change for _, _, change in rows):
+        return [markdown([heading, *rows]), _EXACT_KEY]
+    return [markdown(row[:-1] for row in [heading, *rows])]
 
 
 def claim_file_names() -> list[str]:
@@ -141,23 +172,30 @@ def claim_file_names() -> list[str]:
 
 def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterator[tuple[str, str]]:
     """Each file's name and text."""
-    overview = [["Claim", "Verdict", "With the exact sampler"]]
-    sections = list[str]()
+    overview = []
+    sections = []
     for claim in CLAIMS:
-        found, paper, exact = map(claim.comparisons, (results, *both))
-        change = _change(paper, exact)
-        overview.append([f"[{claim.text}](#{_anchor(claim.text)})", verdict(found), change])
-        *judged, criterion = _section(claim, results, found, paper, exact)
-        if claim.name in _MEASURED and (drawn := list(_MEASURED[claim.name](results))):
-            judged.append(f"![What was measured](measured-{claim.name}.svg)")
-            yield f"measured-{claim.name}.svg", svg(*drawn, columns=min(len(drawn), 2))
-        sections += [*judged, criterion]
-        if found:
-            marked = [replace(one, where=f"exact: {one.where}") for one in exact]
-            yield f"claim-{claim.name}.svg", _plot(claim, found + marked)
-    if any(row[-1] for row in overview[1:]):
-        table = [markdown(overview), _EXACT_KEY]
-    else:
-        table = [markdown([row[:-1] for row in overview])]
-    parts = ["# The paper's claims", _INTRODUCTION, *table, *_KEY, status, *sections]
+        contrasts = claim.comparisons(results)
+        paper = claim.comparisons(both.paper)
+        exact = claim.comparisons(both.exact)
+        link = f"[{claim.text}](#{_anchor(claim.text)})"
+        overview.append([link, verdict(contrasts), _change(paper, exact)])
+
+        sections.append(f"## {claim.text}")
+        sections.append(_verdict_paragraph(claim, results, contrasts))
+        if contrasts:
+            file = f"claim-{claim.name}.svg"
+            marked = [replace(contrast, where=f"exact: {contrast.where}") for contrast in exact]
+            yield file, _plot(claim, contrasts + marked)
+            sections.append(f"![The ratios on which this verdict rests]({file})")
+        if exact:
+            sections.append(_exact_paragraph(paper, exact))
+        measured = list(_MEASURED[claim.name](results)) if claim.name in _MEASURED else []
+        if measured:
+            file = f"measured-{claim.name}.svg"
+            yield file, svg(*measured, columns=min(len(measured), 2))
+            sections.append(f"![What was measured]({file})")
+        sections.append(f"*The criterion, for {claim.place} of the paper.* {claim.criterion}")
+
+    parts = ["# The paper's claims", _INTRODUCTION, *_overview(overview), *_KEY, status, *sections]
     yield "claims.md", "\n\n".join(parts) + "\n"

@@ -35,6 +35,16 @@ def _plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
+class Performance:
+    """Of one subject. R-hat and the ESS are the worst over the summaries."""
+
+    r_hat: float
+    ess: float
+    ess_per_second: float
+    perplexity: float | None  # None if nothing is held out
+
+
+@dataclass(frozen=True)
 class Comparison:
     contest: Contest
     traces: Mapping[str, Sequence[Trace]]
@@ -45,17 +55,29 @@ class Comparison:
     def draws(self, subject: str, summary: str) -> Floats:
         return np.array([trace.summaries[summary] for trace in self.traces[subject]])
 
+    @property
+    def _first_chains(self) -> Sequence[Trace]:
+        """Every subject has as many chains, with the same summaries."""
+        return next(iter(self.traces.values()))
+
+    @property
+    def summaries(self) -> list[str]:
+        return list(self._first_chains[0].summaries)
+
     @cached_property
     def estimates(self) -> agreement.Estimates:
-        return {
-            subject: {
-                name: Estimate.of(name, self.draws(subject, name)) for name in chains[0].summaries
+        estimates = {}
+        for subject in self.traces:
+            estimates[subject] = {
+                name: Estimate.of(name, self.draws(subject, name)) for name in self.summaries
             }
-            for subject, chains in self.traces.items()
-        }
+        return estimates
+
+    def _unmixed(self, subject: str) -> list[str]:
+        return [name for name, estimate in self.estimates[subject].items() if not estimate.mixed]
 
     def has_mixed(self, subject: str) -> bool:
-        return all(estimate.mixed for estimate in self.estimates[subject].values())
+        return not self._unmixed(subject)
 
     @cached_property
     def differences(self) -> list[Difference]:
@@ -67,64 +89,97 @@ class Comparison:
 
     @property
     def headline(self) -> str:
-        return (
-            f"{self.verdict.upper()}: {', '.join(self.traces)}, on {self.contest.model}"
-            + ", on a part of the file" * bool(self.part)
-        )
+        text = f"{self.verdict.upper()}: {', '.join(self.traces)}, on {self.contest.model}"
+        if self.part:
+            text += ", on a part of the file"
+        return text
 
-    def performance(self, subject: str) -> dict[str, Any]:
-        """Each figure is the worst over the summaries."""
+    def performance(self, subject: str) -> Performance:
         chains = self.traces[subject]
         estimates = self.estimates[subject].values()
-        test = self.contest.test
-        ess = float(np.min([e.ess for e in estimates]))
-        seconds = sum(t.seconds for t in chains)
-        return {
-            "r_hat": float(np.max([e.r_hat for e in estimates])),
-            "ess": ess,
-            "ess_per_second": ess / seconds,
-            "perplexity": perplexity(test, (t.rates for t in chains)) if test.n_tokens else None,
-        }
+        ess = float(np.min([estimate.ess for estimate in estimates]))
+        seconds = sum(chain.seconds for chain in chains)
+        held_out = None
+        if self.contest.test.n_tokens:
+            held_out = perplexity(self.contest.test, [chain.rates for chain in chains])
+        return Performance(
+            r_hat=float(np.max([estimate.r_hat for estimate in estimates])),
+            ess=ess,
+            ess_per_second=ess / seconds,
+            perplexity=held_out,
+        )
+
+    @property
+    def _disagreements(self) -> list[Difference]:
+        return [difference for difference in self.differences if difference.verdict == DIFFER]
 
     @property
     def findings(self) -> list[str]:
-        lines = [
-            f"{d.summary} differs between {d.subjects[0]} and {d.subjects[1]} by "
-            f"{d.value:+.3g} ± {d.mcse:.2g}."
-            for d in self.differences
-            if d.verdict == DIFFER
-        ]
-        for subject, estimates in self.estimates.items():
-            if unmixed := [name for name, estimate in estimates.items() if not estimate.mixed]:
+        lines = []
+        for difference in self._disagreements:
+            first, second = difference.subjects
+            lines.append(
+                f"{difference.summary} differs between {first} and {second} by "
+                f"{difference.value:+.3g} ± {difference.mcse:.2g}."
+            )
+        for subject in self.traces:
+            unmixed = self._unmixed(subject)
+            if unmixed:
                 lines.append(
                     f"{subject} has not mixed in {', '.join(unmixed)} (R-hat must be at most "
                     f"{LARGEST_R_HAT} and the ESS at least {SMALLEST_ESS}): raise --iterations."
                 )
-        return [*lines, *self.notes, *([self.part.note] if self.part else [])]
+        lines += self.notes
+        if self.part:
+            lines.append(self.part.note)
+        return lines
+
+    def _performance_table(self) -> list[list[str]]:
+        rows = [["subject", "R-hat", "ESS", "ESS/s", "perplexity"]]
+        for subject in self.traces:
+            figures = self.performance(subject)
+            row = [
+                subject,
+                f"{figures.r_hat:.3f}",
+                f"{figures.ess:.0f}",
+                f"{figures.ess_per_second:.3g}",
+                "none" if figures.perplexity is None else f"{figures.perplexity:.4g}",
+            ]
+            rows.append(row)
+        return rows
+
+    def _means_table(self) -> list[list[str]]:
+        rows = [["mean ± Monte Carlo error", *self.traces, "differ beyond"]]
+        for summary in self.summaries:
+            row = [summary]
+            for subject in self.traces:
+                estimate = self.estimates[subject][summary]
+                row.append(f"{estimate.mean:.4g} ± {estimate.mcse:.2g}")
+            limits = [one.limit for one in self.differences if one.summary == summary]
+            row.append(f"{np.max(limits):.2g}")
+            rows.append(row)
+        return rows
 
     @property
     def tables(self) -> list[list[list[str]]]:
-        speed = [["subject", "R-hat", "ESS", "ESS/s", "perplexity"]]
-        for subject in self.traces:
-            r_hat, ess, per_second, held_out = self.performance(subject).values()
-            shown = "none" if held_out is None else f"{held_out:.4g}"
-            speed.append([subject, f"{r_hat:.3f}", f"{ess:.0f}", f"{per_second:.3g}", shown])
-        means = [["mean ± Monte Carlo error", *self.traces, "differ beyond"]]
-        for name in next(iter(self.estimates.values())):
-            cells = [f"{e[name].mean:.4g} ± {e[name].mcse:.2g}" for e in self.estimates.values()]
-            limit = np.max([d.limit for d in self.differences if d.summary == name])
-            means.append([name, *cells, f"{limit:.2g}"])
-        return [speed, means]
+        return [self._performance_table(), self._means_table()]
 
     def text(self) -> str:
         return "\n\n".join([*map(table, self.tables), *self.findings, self.headline])
 
+    def _subject_json(self, subject: str) -> dict[str, Any]:
+        estimates = self.estimates[subject]
+        return {
+            "name": subject,
+            "sweeps": self.traces[subject][0].sweeps,
+            **asdict(self.performance(subject)),
+            "summaries": {name: asdict(estimate) for name, estimate in estimates.items()},
+        }
+
     def as_json(self) -> dict[str, Any]:
-        subjects = [
-            {"name": subject, "sweeps": self.traces[subject][0].sweeps, **self.performance(subject)}
-            | {"summaries": {name: asdict(estimate) for name, estimate in estimates.items()}}
-            for subject, estimates in self.estimates.items()
-        ]
+        part = None
+        if self.part:
+            part = {"samples": self.part.samples, "covariates": self.part.covariates}
         stored = {
             "schema_version": SCHEMA_VERSION,
             "verdict": self.verdict,
@@ -132,9 +187,8 @@ class Comparison:
             "command": command_line(self.words),
             "environment": environment(),
             "model": self.contest.model,
-            "part": self.part
-            and {"samples": self.part.samples, "covariates": self.part.covariates},
-            "subjects": subjects,
+            "part": part,
+            "subjects": [self._subject_json(subject) for subject in self.traces],
             "differences": [asdict(difference) for difference in self.differences],
             "notes": self.findings,
         }
@@ -142,19 +196,24 @@ class Comparison:
 
     def _plot(self, summary: str) -> Plot:
         joined = {subject: self.draws(subject, summary).ravel() for subject in self.traces}
-        size = min(_POINTS, *map(len, joined.values()))
-        lines: dict[str, Any] = {
-            s: [block.mean() for block in np.array_split(x, size)] for s, x in joined.items()
-        }
-        places = list(np.arange(size) / size * len(next(iter(self.traces.values()))))
-        return Plot(f"Trace of {summary}", "chains, one after another", "block mean", places, lines)
+        shortest = min(len(draws) for draws in joined.values())
+        n_blocks = min(_POINTS, shortest)
+        lines: dict[str, Sequence[float]] = {}
+        for subject, draws in joined.items():
+            lines[subject] = [block.mean() for block in np.array_split(draws, n_blocks)]
+        return Plot(
+            title=f"Trace of {summary}",
+            x_label="chains, one after another",
+            y_label="block mean",
+            x=list(np.arange(n_blocks) / n_blocks * len(self._first_chains)),
+            lines=lines,
+        )
 
     def page(self) -> str:
-        summaries = list(next(iter(self.estimates.values())))
-        troubled = [d.summary for d in self.differences if d.verdict == DIFFER]
-        troubled += [
-            n for by_name in self.estimates.values() for n in by_name if not by_name[n].mixed
-        ]
+        summaries = self.summaries
+        troubled = {difference.summary for difference in self._disagreements}
+        for subject in self.traces:
+            troubled.update(self._unmixed(subject))
         sections = [
             *map(html.paragraph, self.findings),
             html.plots([self._plot(name) for name in summaries if name in troubled]),

@@ -6,11 +6,12 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from ..engine.gate.verdict import GateReport
+from ..engine.gate.verdict import GateReport, Result
 from ..engine.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
 from ..nbfa.subjects.external.process import printable
 from ..runtime.files import json_text
 from . import html
+from .markdown import table_line
 from .publishing import publish, save_requests
 from .terminal import audit_lines, coverage, diagnosis, family_rows
 
@@ -30,36 +31,55 @@ def _number(value: float | None) -> str:
     return "" if value is None else f"{value:.2g}"
 
 
-def html_page(report: GateReport) -> str:
+def _first_line(text: str) -> str:
+    return text.partition("\n")[0]
+
+
+def _failure_html(report: GateReport, result: Result) -> list[str]:
+    outcome = result.outcome
     sections = [
-        *map(html.paragraph, [*coverage(report), *report.notes]),
-        html.heading("Failures and open doubts") * bool(report.failures),
+        html.heading(f"{outcome.verdict.upper()} {result.id}", 3),
+        html.paragraph(outcome.detail),
+        html.plots([outcome.plot] if outcome.plot else []),
+        html.code(report.command(result.id)),
     ]
-    for result in report.failures:
-        outcome = result.outcome
-        sections += [
-            html.heading(f"{outcome.verdict.upper()} {result.id}", 3),
-            html.paragraph(outcome.detail),
-        ]
-        sections += [html.plots([outcome.plot] if outcome.plot else [])]
-        sections += [html.code(report.command(result.id))]
-        if replay := report.replay(result.id):
-            sections += [
-                html.paragraph("To send the saved request again:"),
-                html.code(replay),
-            ]
-    rows: list[list[object]] = [["check", "verdict", "p", "n", "detectable", "seconds", "finding"]]
+    replay = report.replay(result.id)
+    if replay:
+        sections.append(html.paragraph("To send the saved request again:"))
+        sections.append(html.code(replay))
+    return sections
+
+
+def _check_rows(report: GateReport) -> list[list[str]]:
+    rows = [["check", "verdict", "p", "n", "detectable", "seconds", "finding"]]
     for result in report.results:
         outcome = result.outcome
-        figures = [_number(outcome.p_value), f"{outcome.n:,}", _number(outcome.detectable)]
-        finding = outcome.detail.partition("\n")[0]
-        rows.append([result.id, outcome.verdict, *figures, f"{result.seconds:.1f}", finding])
+        row = [
+            result.id,
+            outcome.verdict,
+            _number(outcome.p_value),
+            f"{outcome.n:,}",
+            _number(outcome.detectable),
+            f"{result.seconds:.1f}",
+            _first_line(outcome.detail),
+        ]
+        rows.append(row)
+    return rows
+
+
+def html_page(report: GateReport) -> str:
+    sections = [html.paragraph(text) for text in [*coverage(report), *report.notes]]
+    if report.failures:
+        sections.append(html.heading("Failures and open doubts"))
+    for result in report.failures:
+        sections += _failure_html(report, result)
     sections += [
         html.heading("All checks"),
         html.table(family_rows(report)),
         html.paragraph(_LEGENDS[report.tool]),
+        html.table(_check_rows(report)),
+        html.provenance(report.seed, report.command()),
     ]
-    sections += [html.table(rows), html.provenance(report.seed, report.command())]
     return html.page(f"nbfa {report.tool}", report.verdict, report.headline, sections)
 
 
@@ -77,13 +97,12 @@ def junit_xml(report: GateReport) -> str:
         time=f"{sum(result.seconds for result in report.results):.3f}",
     )
     for result in report.results:
-        family = result.family
         outcome = result.outcome
         case = ElementTree.SubElement(
-            suite, "testcase", classname=family, name=result.id, time=f"{result.seconds:.3f}"
+            suite, "testcase", classname=result.family, name=result.id, time=f"{result.seconds:.3f}"
         )
         if outcome.verdict in _JUNIT_TAGS:
-            message = outcome.detail.partition("\n")[0]
+            message = _first_line(outcome.detail)
             element = ElementTree.SubElement(case, _JUNIT_TAGS[outcome.verdict], message=message)
             element.text = f"{outcome.detail}\nRepeat with: {report.command(result.id)}"
     ElementTree.indent(root)
@@ -94,18 +113,29 @@ def junit_xml(report: GateReport) -> str:
 def _fenced(text: str) -> str:
     """Inside a long enough fence, a subject's words stay text."""
     text = printable(text)
-    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    longest_run = max((len(run) for run in re.findall("`+", text)), default=0)
+    fence = "`" * max(3, longest_run + 1)
     return f"{fence}text\n{text}\n{fence}"
 
 
 def markdown(report: GateReport) -> str:
+    findings = [
+        report.headline,
+        *audit_lines(report),
+        *report.notes,
+        *coverage(report),
+        *diagnosis(report),
+    ]
     rows = family_rows(report)
     rows.insert(1, ["---"] * len(rows[0]))
-    table = [f"| {' | '.join(map(str, row))} |" for row in rows]
-    findings = [*audit_lines(report), *report.notes, *coverage(report), *diagnosis(report)]
-    told = "\n\n".join([report.headline, *findings])
-    parts = [f"## nbfa {report.tool}: {report.verdict}", _fenced(told), "\n".join(table)]
-    return "\n\n".join([*parts, "To repeat this run:", _fenced(report.command())]) + "\n"
+    parts = [
+        f"## nbfa {report.tool}: {report.verdict}",
+        _fenced("\n\n".join(findings)),
+        "\n".join(table_line(row) for row in rows),
+        "To repeat this run:",
+        _fenced(report.command()),
+    ]
+    return "\n\n".join(parts) + "\n"
 
 
 def with_saved_requests(report: GateReport, folder: Path) -> GateReport:
@@ -119,7 +149,10 @@ def with_saved_requests(report: GateReport, folder: Path) -> GateReport:
 
 def gate_texts(report: GateReport) -> dict[str, str]:
     """By the file's name. What only the terminal may show is left out."""
-    results = [replace(one, outcome=replace(one.outcome, private="")) for one in report.results]
+    results = []
+    for result in report.results:
+        public = replace(result.outcome, private="")
+        results.append(replace(result, outcome=public))
     report = replace(report, results=results)
     return {
         "report.json": json_text(report.as_json()),

@@ -3,7 +3,14 @@
 from collections.abc import Iterable
 
 
+def table_line(cells: Iterable[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
 def markdown(rows: Iterable[list[str]]) -> str:
+    """The first row is the heading."""
     heading, *body = rows
-    lines = [f"| {' | '.join(row)} |" for row in (heading, *body)]
-    return "\n".join([lines[0], "|" + "---|" * len(heading), *lines[1:]]) if body else "Not run."
+    if not body:
+        return "Not run."
+    rule = "|" + "---|" * len(heading)
+    return "\n".join([table_line(heading), rule, *map(table_line, body)])

@@ -30,7 +30,7 @@ class NoVerdict:
 
     def _text(self, name: str) -> str:
         if name in GATE_FILES:
-            result = Result(UNFINISHED, Outcome(self.verdict, detail=self.cause), 0.0)
+            result = Result(UNFINISHED, Outcome(self.verdict, detail=self.cause), seconds=0.0)
             report = GateReport([result], self.level, self.seed, tool=self.tool, typed=self.words)
             return gate_texts(report)[name]
         headline = f"{self.verdict.upper()}: nbfa {self.tool} has no result"
@@ -57,4 +57,7 @@ class NoVerdict:
         )
 
     def write(self, folder: Path, names: Iterable[str]) -> None:
-        publish(folder, self, lambda told: {name: told._text(name) for name in names})
+        def render(public: NoVerdict) -> dict[str, str]:
+            return {name: public._text(name) for name in names}
+
+        publish(folder, self, render)

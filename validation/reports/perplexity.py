@@ -1,7 +1,7 @@
 """Writes the curves of `nbfa bench --study perplexity`, and the plot of each one's best."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -20,23 +20,39 @@ _CEILING_OVER_WORST_BEST = 1.25
 
 def _plot(curves: list[PerplexityCurve], label: str, scale: Callable[[float], float]) -> Plot:
     ceiling = _CEILING_OVER_WORST_BEST * max(curve.best for curve in curves)
-    points = {
-        c.name: {s: y for s, y in zip(c.seconds, c.perplexity, strict=True) if y <= ceiling}
-        for c in curves
-    }
-    seconds = sorted({s for line in points.values() for s in line})
-    lines = {name: [line.get(s, math.nan) for s in seconds] for name, line in points.items()}
-    title = "Held-out perplexity, each peer at its best K and η"
-    return Plot(title, label, "perplexity", [scale(s) for s in seconds], {**lines})
+    shown = {}  # by name, each curve's perplexity by its seconds
+    all_seconds: set[float] = set()
+    for curve in curves:
+        points = zip(curve.seconds, curve.perplexity, strict=True)
+        shown[curve.name] = {seconds: value for seconds, value in points if value <= ceiling}
+        all_seconds.update(shown[curve.name])
+    axis = sorted(all_seconds)
+    lines: dict[str, Sequence[float]] = {}
+    for name, by_seconds in shown.items():
+        lines[name] = [by_seconds.get(seconds, math.nan) for seconds in axis]
+    return Plot(
+        title="Held-out perplexity, each peer at its best K and η",
+        x_label=label,
+        y_label="perplexity",
+        x=[scale(seconds) for seconds in axis],
+        lines=lines,
+    )
+
+
+def _curve_json(curve: PerplexityCurve) -> dict[str, Any]:
+    stored = asdict(curve)
+    stored["perplexity"] = [finite_or_none(value) for value in curve.perplexity]
+    return stored
 
 
 def _texts(curves: list[PerplexityCurve], about: dict[str, Any]) -> dict[str, str]:
-    rows = [{**asdict(c), "perplexity": list(map(finite_or_none, c.perplexity))} for c in curves]
+    stored = about | {"curves": [_curve_json(curve) for curve in curves]}
     best = list(best_curves(curves).values())
-    plots = _plot(best, "seconds of sweeps", float), _plot(best, "log₁₀ seconds", math.log10)
+    linear = _plot(best, "seconds of sweeps", float)
+    logarithmic = _plot(best, "log₁₀ seconds", math.log10)
     return {
-        "perplexity.json": json_text({**about, "curves": rows}),
-        "perplexity.svg": svg(*plots, columns=2),
+        "perplexity.json": json_text(stored),
+        "perplexity.svg": svg(linear, logarithmic, columns=2),
     }
 
 

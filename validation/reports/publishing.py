@@ -25,6 +25,7 @@ def publish(folder: Path, content: Content, render: Callable[[Content], Mapping[
 
 def save_requests(requests: bytes, name: str, folder: Path, flags: Sequence[str]) -> list[str]:
     """Returns the words of the command that replays them. `flags` name the subject and the data."""
-    file = f"request-{re.sub(r'[^a-z0-9]+', '-', name)}.jsonl"
+    safe_name = re.sub(r"[^a-z0-9]+", "-", name)
+    file = f"request-{safe_name}.jsonl"
     publish(folder, requests, lambda lines: {file: lines.decode()})
     return ["nbfa", "replay", *flags, "--", str(folder / file)]

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from ..engine.exact import LARGEST_ERROR, TOLERANCE
-from ..engine.gate.verdict import VERDICTS, GateReport
+from ..engine.gate.verdict import VERDICTS, GateReport, Result
 from ..engine.outcome import PASS, SKIPPED, STANDARD_DEVIATIONS
 
 _MOST_LISTED = 6
@@ -12,46 +12,53 @@ _MOST_LISTED = 6
 
 def table(rows: Sequence[Sequence[object]]) -> str:
     """The first column is set left, and the others right."""
-    cells = [[str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in cells
-    )
+    texts = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    lines = []
+    for row in texts:
+        cells = [text.rjust(width) for text, width in zip(row, widths, strict=True)]
+        cells[0] = row[0].ljust(widths[0])
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
 
 
 def family_rows(report: GateReport) -> list[list[object]]:
     families: dict[str, Counter[str]] = defaultdict(Counter)
     for result in report.results:
         families[result.family][result.outcome.verdict] += 1
-    shown = [verdict for verdict in VERDICTS if any(c[verdict] for c in families.values())]
-    rows: list[list[object]] = [
-        [name, *(c[v] or "" for v in shown)] for name, c in families.items()
-    ]
-    return [["checks", *shown], *rows]
+    reached = {result.outcome.verdict for result in report.results}
+    shown = [verdict for verdict in VERDICTS if verdict in reached]
+    rows: list[list[object]] = [["checks", *shown]]
+    for family, counts in families.items():
+        cells = [counts[verdict] or "" for verdict in shown]
+        rows.append([family, *cells])
+    return rows
 
 
 def _smallest_error(report: GateReport) -> str:
     keenest = report.keenest
     if not keenest:
-        exact = any(r.outcome.detail.startswith(LARGEST_ERROR) for r in report.results)
-        return (
-            f"{TOLERANCE:g}, in the exact checks."
-            if exact
-            else "none, as no check of a law passed."
-        )
-    least = min(result.outcome.detectable or 0.0 for result in keenest)
-    figure = " to ".join(dict.fromkeys(f"{x:.2g}" for x in (least, report.detectable)))
+        if any(result.outcome.detail.startswith(LARGEST_ERROR) for result in report.results):
+            return f"{TOLERANCE:g}, in the exact checks."
+        return "none, as no check of a law passed."
+
+    smallest = min(result.outcome.detectable or 0.0 for result in keenest)
+    least = f"{smallest:.2g}"
+    most = f"{report.detectable:.2g}"
+    figure = least if least == most else f"{least} to {most}"
+
     family = keenest[0].family
+    if len(keenest) == 1:
+        checks_show = f"The {family} check shows"
+    else:
+        checks_show = f"The {len(keenest)} {family} checks show"
+
     unit = keenest[0].outcome.unit
-    where = (
-        f"The {family} check shows"
-        if len(keenest) == 1
-        else f"The {len(keenest)} {family} checks show"
-    )
-    what = "a shift of that many standard deviations in the mean of a typical statistic"
-    what = what if unit == STANDARD_DEVIATIONS else "it"
-    return f"{figure} {unit}. {where} {what} nine times in ten."
+    if unit == STANDARD_DEVIATIONS:
+        what = "a shift of that many standard deviations in the mean of a typical statistic"
+    else:
+        what = "it"
+    return f"{figure} {unit}. {checks_show} {what} nine times in ten."
 
 
 def _skipped(report: GateReport) -> Iterator[str]:
@@ -60,43 +67,50 @@ def _skipped(report: GateReport) -> Iterator[str]:
         if result.outcome.verdict == SKIPPED:
             by_reason[result.outcome.detail].append(result)
     for reason, results in by_reason.items():
-        families = ", ".join(dict.fromkeys(result.family for result in results))
-        few = len(results) <= _MOST_LISTED
-        listed = ", ".join(r.id for r in results) if few else f"{len(results)} checks ({families})"
+        if len(results) <= _MOST_LISTED:
+            listed = ", ".join(result.id for result in results)
+        else:
+            families = ", ".join(dict.fromkeys(result.family for result in results))
+            listed = f"{len(results)} checks ({families})"
         yield f"Skipped {listed}: {reason}"
     if report.left_out:
         yield f"Skipped {report.left_out} more that the selection left out."
-    elif not by_reason:
+    elif not by_reason and report.verdict == PASS:
         yield "No check was skipped."
+
+
+def _reach_of_a_pass(report: GateReport, ran: list[Result]) -> str:
+    n = sum(result.outcome.n for result in ran)
+    checks = "checks" if len(ran) > 1 else "check"
+    text = f"Sample size: {n:,} draws or values, in {len(ran)} {checks}."
+    if report.tool == "verify":  # an audit gives one for each update
+        text += f"\nSmallest error that it would have caught: {_smallest_error(report)}"
+    return text
 
 
 def coverage(report: GateReport) -> list[str]:
     """What the run saw and what it did not, as paragraphs."""
     ran = [result for result in report.results if result.outcome.verdict != SKIPPED]
-    lines = []
+    paragraphs = []
     if report.verdict == PASS:
-        n = sum(result.outcome.n for result in ran)
-        lines.append(
-            f"Sample size: {n:,} draws or values, in {len(ran)} check{'s' * (len(ran) > 1)}."
-        )
-        if report.tool == "verify":  # an audit gives one for each update
-            lines.append(f"Smallest error that it would have caught: {_smallest_error(report)}")
-    told = [
-        f"{r.id}: {r.outcome.detail}." for r in ran if r.outcome.noteworthy and r.outcome.detail
-    ]
-    skipped = [line for line in _skipped(report) if lines or line.startswith("Skipped")]
-    return [paragraph for paragraph in ("\n".join(lines), *told, *skipped) if paragraph]
+        paragraphs.append(_reach_of_a_pass(report, ran))
+    for result in ran:
+        if result.outcome.noteworthy and result.outcome.detail:
+            paragraphs.append(f"{result.id}: {result.outcome.detail}.")
+    paragraphs.extend(_skipped(report))
+    return paragraphs
 
 
 def diagnosis(report: GateReport) -> Iterator[str]:
     """A paragraph for each check that stands against a pass."""
     for result in report.failures:
-        lines = [
-            f"{result.outcome.verdict.upper()} {result.id}",
-            *(result.outcome.private or result.outcome.detail).splitlines(),
-        ]
+        outcome = result.outcome
+        detail = outcome.private or outcome.detail
+        lines = [f"{outcome.verdict.upper()} {result.id}"]
+        lines += detail.splitlines()
         lines.append(f"Repeat with: {report.command(result.id)}")
-        if replay := report.replay(result.id):
+        replay = report.replay(result.id)
+        if replay:
             lines.append(f"The request is saved. Send it again with: {replay}")
         yield "\n  ".join(lines)
 
@@ -109,7 +123,8 @@ def audit_lines(report: GateReport) -> list[str]:
     shown = [""]
     for result in report.results:
         outcome = result.outcome
-        rows.append([result.id.rpartition("/")[2], outcome.verdict, f"{outcome.n:,}"])
+        update = result.id.rpartition("/")[2]
+        rows.append([update, outcome.verdict, f"{outcome.n:,}"])
         shown.append(outcome.detail if outcome.verdict == PASS else "")
     lines = zip(table(rows).splitlines(), shown, strict=True)
     return ["\n".join(f"{line}  {detail}".rstrip() for line, detail in lines)]

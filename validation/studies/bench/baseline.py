@@ -37,7 +37,8 @@ class Baseline:
         try:
             return self.program.ask({"do": do, **request})["answer"]
         except SubjectError as error:
-            cause = (self.program.close().splitlines() or [str(error)])[-1]
+            last_words = self.program.close().splitlines()
+            cause = last_words[-1] if last_words else str(error)
             raise UsageError(f"the baseline in {self.folder} failed: {cause}") from None
 
     def ask_about(self, data: SparseCounts, do: str, **request: Any) -> Any:

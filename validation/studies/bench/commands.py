@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...runtime.errors import UsageError
 from .baseline import BASELINE
-from .timing import Figure, interleave
+from .timing import Figure, interleave, repeated
 from .workload import Workload
 
 _STATUS = Path("/proc/self/status")
@@ -37,7 +37,9 @@ def _peak_megabytes(prelude: str, *arguments: object) -> float:
     # The first run compiles, which takes more memory than a small fit.
     for n_sweeps in (2, 20):
         status = _python("-c", prelude + _WITH_STATUS, "fit", "--iterations", n_sweeps, *arguments)
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    after_label = status.split("VmHWM:")[1]
+    kibibytes = int(after_label.split()[0])
+    return kibibytes * 1024 / 1e6
 
 
 def peak_memory(work: Workload) -> Iterator[Figure]:
@@ -59,8 +61,8 @@ def start_up(work: Workload) -> Iterator[Figure]:
         _nbfa("simulate", "--out", folder)
         small_fit = ("fit", Path(folder, "counts.dat"), "--iterations", 200)
         contenders = {
-            "nbfa --help": lambda n: [_nbfa("--help") for _ in range(n)],
-            "200 sweeps of a 100 × 50 matrix": lambda n: [_nbfa(*small_fit) for _ in range(n)],
+            "nbfa --help": repeated(_nbfa, "--help"),
+            "200 sweeps of a 100 × 50 matrix": repeated(_nbfa, *small_fit),
         }
         for name, seconds in interleave(contenders, min(work.rounds, 5)).items():
             yield Figure.of(name, "s", seconds)

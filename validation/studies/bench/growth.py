@@ -38,12 +38,13 @@ def _peak_bytes(work: Workload) -> int:
 
 def _more_samples(work: Workload, more: Workload) -> Iterator[Figure]:
     name = "10 × the samples"
-    sizes = {"base": work, "grown": more}
     contenders: dict[str, Contender] = {
-        size: w.chain(w.first_sampler).sweep for size, w in sizes.items()
+        "base": work.chain(work.first_sampler).sweep,
+        "grown": more.chain(more.first_sampler).sweep,
     }
     if work.baseline:
-        contenders |= {f"old {size}": w.baseline_chain().sweep for size, w in sizes.items()}
+        contenders["old base"] = work.baseline_chain().sweep
+        contenders["old grown"] = more.baseline_chain().sweep
     seconds = interleave(contenders, work.rounds)
     del contenders  # and with them the large chain, before the next one is made
     yield Figure.of(f"{name}: time", TIMES, seconds["grown"] / seconds["base"])
@@ -51,9 +52,10 @@ def _more_samples(work: Workload, more: Workload) -> Iterator[Figure]:
     if work.baseline:
         work.baseline.forget_chains()
         old = seconds["old grown"]
-        base, grown = (w.ask_baseline("peak_bytes", n_sweeps=_TRACED_SWEEPS) for w in (work, more))
+        base_bytes = work.ask_baseline("peak_bytes", n_sweeps=_TRACED_SWEEPS)
+        grown_bytes = more.ask_baseline("peak_bytes", n_sweeps=_TRACED_SWEEPS)
         yield Figure.of(f"{name}: time, {BASELINE}", TIMES, old / seconds["old base"])
-        yield Figure.of(f"{name}: memory, {BASELINE}", TIMES, [grown / base])
+        yield Figure.of(f"{name}: memory, {BASELINE}", TIMES, [grown_bytes / base_bytes])
         yield Figure.of(f"{name}: speed against {BASELINE}", TIMES, old / seconds["grown"])
 
 
@@ -71,7 +73,9 @@ def growth(work: Workload) -> Iterator[Figure]:
     grown = heavier.chain()
     yield _time_ratio("10 × each count", base, grown, work.rounds)
     yield _tables_ratio("10 × each count", base, grown)
-    base, grown = (w.chain(SAMPLERS[HGNBP]["blocked"]) for w in (work, heavier))
+    blocked = SAMPLERS[HGNBP]["blocked"]
+    base = work.chain(blocked)
+    grown = heavier.chain(blocked)
     yield _time_ratio("10 × each count, regular blocked sampler", base, grown, work.rounds)
 
     matrix.data[0] = _HUGE_COUNT
@@ -79,6 +83,5 @@ def growth(work: Workload) -> Iterator[Figure]:
     grown = replace(work, data=SparseCounts.from_matrix(matrix)).chain()
     yield _time_ratio("one cell of 10⁹", base, grown, work.rounds)
     yield _tables_ratio("one cell of 10⁹", base, grown)
-    yield Figure.of(
-        "one cell of 10⁹: tokens", TIMES, [grown.sampler.train.n_tokens / work.data.n_tokens]
-    )
+    tokens_ratio = grown.sampler.train.n_tokens / work.data.n_tokens
+    yield Figure.of("one cell of 10⁹: tokens", TIMES, [tokens_ratio])

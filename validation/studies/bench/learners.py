@@ -44,11 +44,11 @@ def ours(row: Sampler, task: LearningTask) -> Learner:
     def start() -> Learner:
         rng = np.random.default_rng(task.seed)
         chain = Chain.at(sampler, sampler.start(task.factors, rng), rng)
-        return Learner(
-            chain,
-            chain.sweep,
-            lambda: sampler.rates(sampler.with_factors(chain.state, chain.side_rng)),
-        )
+
+        def rates() -> Rates:
+            return sampler.rates(sampler.with_factors(chain.state, chain.side_rng))
+
+        return Learner(model=chain, sweep=chain.sweep, rates=rates)
 
     start().model.sweep(_SWEEPS_TO_COMPILE)
     return start()
@@ -57,8 +57,9 @@ def ours(row: Sampler, task: LearningTask) -> Learner:
 def _mixture_rates(topics: Floats, scores: Floats, test: SparseCounts) -> Rates:
     """From the topics' weights (V, K) and the samples' (J, K), neither of them normalised."""
     scores = scores / scores.sum(axis=1, keepdims=True) / topics.sum(axis=0)
-    cells = enumerate(pairwise(test.cell_start))
-    at_cells = [topics[test.covariate[first:last]] @ scores[j] for j, (first, last) in cells]
+    at_cells = []
+    for j, (start, end) in enumerate(pairwise(test.cell_start)):
+        at_cells.append(topics[test.covariate[start:end]] @ scores[j])
     return np.concatenate(at_cells), np.ones(test.n_samples)
 
 
@@ -68,11 +69,13 @@ def _tomotopy(model: Any, task: LearningTask, with_prior: Callable[[Floats], Flo
     covariates = np.array([int(word) for word in model.used_vocabs])  # in an order of its own
 
     def rates() -> Rates:
-        held = with_prior(np.array([doc.get_topic_dist(normalize=False) for doc in model.docs]))
-        scores = np.ones((task.train.n_samples, held.shape[1]))  # it takes no empty sample
-        scores[samples] = held
+        weights = np.array([doc.get_topic_dist(normalize=False) for doc in model.docs])
+        weights = with_prior(weights)
+        n_topics = weights.shape[1]
+        scores = np.ones((task.train.n_samples, n_topics))  # it takes no empty sample
+        scores[samples] = weights
         # It knows no covariate that the training counts lack; those get the prior's η.
-        topics = np.full((task.train.n_covariates, held.shape[1]), task.eta)
+        topics = np.full((task.train.n_covariates, n_topics), task.eta)
         known = [model.get_topic_word_dist(k, normalize=False) for k in range(model.k)]
         topics[covariates, : model.k] = np.transpose(known)
         return _mixture_rates(topics, scores, task.test)
@@ -106,9 +109,10 @@ def tomotopy_hdp(task: LearningTask) -> Learner:
 
 def sklearn_lda(task: LearningTask) -> Learner:
     """Batch variational Bayes with α = 1/K, its defaults. A sweep is one iteration."""
+    decomposition = import_extra("sklearn.decomposition", "bench")
     counts = task.train.to_matrix().T.astype(float)
     # One batch of all the samples, with a step of 1, makes `partial_fit` an iteration of `fit`.
-    model = import_extra("sklearn.decomposition", "bench").LatentDirichletAllocation(
+    model = decomposition.LatentDirichletAllocation(
         task.factors,
         topic_word_prior=task.eta,
         learning_decay=0.0,

@@ -60,32 +60,47 @@ def _starts(work: Workload) -> list[Workload]:
 def kept_traces(work: Workload) -> dict[str, Floats]:
     """Each one's (chains, kept sweeps, seconds and summaries)."""
     chains = [_tracers(start) for start in _starts(work)]
-    turns: dict[str, list[Floats]] = {name: [] for name in chains[0]}
-    sweeps = dict.fromkeys(turns, 0)
-    done = dict.fromkeys(turns, 0.0)
-    total = work.mixing_sweeps + min(work.mixing_sweeps, _MOST_DROPPED)
-    total = sys.maxsize if work.mixing_seconds else total
+    names = list(chains[0])
+    turns: dict[str, list[Floats]] = {name: [] for name in names}
+    sweeps = dict.fromkeys(names, 0)
+    share_done = dict.fromkeys(names, 0.0)
+    if work.mixing_seconds:
+        most_sweeps = sys.maxsize
+    else:
+        most_sweeps = work.mixing_sweeps + min(work.mixing_sweeps, _MOST_DROPPED)
     progress = Progress(1000)
-    # The one furthest behind goes next, so that all are spread over the whole run.
-    while done[name := min(done, key=done.__getitem__)] < 1:
-        length = min(_SWEEPS_PER_TURN, total - sweeps[name])
-        turns[name].append(np.array([tracers[name](length) for tracers in chains]))
+    while min(share_done.values()) < 1:
+        # The one furthest behind goes next, so that all are spread over the whole run.
+        name = min(names, key=lambda name: share_done[name])
+        length = min(_SWEEPS_PER_TURN, most_sweeps - sweeps[name])
+        turn = np.array([tracers[name](length) for tracers in chains])
+        turns[name].append(turn)
         sweeps[name] += length
         if work.mixing_seconds:
-            done[name] += turns[name][-1][..., 0].sum() / work.chains / work.mixing_seconds
+            seconds_per_chain = turn[..., 0].sum() / work.chains
+            share_done[name] += seconds_per_chain / work.mixing_seconds
         else:
-            done[name] = sweeps[name] / total
-        share = sum(min(1, part) for part in done.values()) / len(done)
+            share_done[name] = sweeps[name] / most_sweeps
+        share = sum(min(1, part) for part in share_done.values()) / len(names)
         progress.show(int(progress.total * share), f"{share:.0%} of the sweeps")
-    dropped = {name: min(n // 2, _MOST_DROPPED) for name, n in sweeps.items()}
-    return {name: np.hstack(parts)[:, dropped[name] :] for name, parts in turns.items()}
+    kept = {}
+    for name in names:
+        n_dropped = min(sweeps[name] // 2, _MOST_DROPPED)
+        kept[name] = np.hstack(turns[name])[:, n_dropped:]
+    return kept
 
 
 def _estimate(draws: Floats) -> Estimate:
     # ArviZ gives chains that never move the largest ESS.
     if not np.ptp(draws, axis=1).any():
-        return Estimate(float(draws.mean()), float(draws.std()), math.nan, math.nan, 0.0)
+        return Estimate(
+            mean=float(draws.mean()), sd=float(draws.std()), mcse=math.nan, r_hat=math.nan, ess=0.0
+        )
     return Estimate.of("", draws)
+
+
+def _is_reliable(estimate: Estimate) -> bool:
+    return estimate.r_hat <= _ROUGH_R_HAT and estimate.ess >= _ROUGH_ESS
 
 
 def _if_finite(name: str, value: float) -> Iterator[Figure]:
@@ -115,7 +130,7 @@ def figures_of(traces: dict[str, Floats]) -> Iterator[Figure]:
         yield Figure.of(f"a sweep of {name}", "ms", 1e3 * seconds.mean(axis=1))
         yield Figure.of(f"sweeps kept of each chain, {name}", "", [trace.shape[1]])
         smallest[name] = min(estimate.ess for estimate in pooled) / seconds.sum()
-        if not all(e.r_hat <= _ROUGH_R_HAT and e.ess >= _ROUGH_ESS for e in pooled):
+        if not all(_is_reliable(estimate) for estimate in pooled):
             print(
                 f"warning: the figures of {name} are rough, with an R-hat above {_ROUGH_R_HAT} or "
                 f"a pooled ESS below {_ROUGH_ESS}; run longer chains",
@@ -124,7 +139,9 @@ def figures_of(traces: dict[str, Floats]) -> Iterator[Figure]:
     for name, rate in smallest.items():
         yield Figure.of(f"smallest pooled ESS/s, {name}", "", [rate])
     yardstick, its_rate = smallest.popitem()
-    for name, rate in smallest.items() if its_rate else ():
+    if its_rate == 0:
+        return
+    for name, rate in smallest.items():
         yield Figure.of(
             f"smallest pooled ESS/s, {name} against {yardstick}", TIMES, [rate / its_rate]
         )

@@ -23,7 +23,8 @@ from .timing import TIMES, Figure, seconds_per_sweep
 from .workload import Workload
 
 DEFAULT_FITS = {
-    name: SAMPLERS[model][DEFAULT_SAMPLER[model]] for name, model in [("NBFA", HGNBP), ("PFA", PFA)]
+    "NBFA": SAMPLERS[HGNBP][DEFAULT_SAMPLER[HGNBP]],
+    "PFA": SAMPLERS[PFA][DEFAULT_SAMPLER[PFA]],
 }
 PEERS = {
     "LDA": learners.tomotopy_lda,
@@ -52,14 +53,17 @@ class PerplexityCurve:
         return min(self.perplexity)
 
     def time_to(self, target: float) -> float | None:
-        points = zip(self.seconds, self.perplexity, strict=True)
-        return next((seconds for seconds, value in points if value <= target), None)
+        for seconds, value in zip(self.seconds, self.perplexity, strict=True):
+            if value <= target:
+                return seconds
+        return None
 
     @property
     def late_gain(self) -> float:
         """The per cent by which its best fell in the last quarter of its time."""
-        n_early = max(1, int(np.searchsorted(self.seconds, 0.75 * self.seconds[-1], "right")))
-        return 100 * (1 - self.best / min(self.perplexity[:n_early]))
+        n_early = int(np.searchsorted(self.seconds, 0.75 * self.seconds[-1], "right"))
+        early_best = min(self.perplexity[: max(1, n_early)])
+        return 100 * (1 - self.best / early_best)
 
 
 class TimedRun:
@@ -78,13 +82,16 @@ class TimedRun:
     def _stride(self, budget: float) -> Rates:
         at_cells = np.zeros(len(self.test.count))
         totals = np.zeros(self.test.n_samples)
-        for _ in range(1 + self.learner.averages * self.sweeps // _SWEEPS_PER_STRIDE):
+        n_sweeps = 1
+        if self.learner.averages:
+            n_sweeps += self.sweeps // _SWEEPS_PER_STRIDE
+        for _ in range(n_sweeps):
             self.seconds += seconds_per_sweep(lambda _: self.learner.sweep(), 1)
             self.sweeps += 1
             started = time.perf_counter()
-            rates = self.learner.rates()
-            at_cells = at_cells + rates[0]
-            totals = totals + rates[1]
+            new_at_cells, new_totals = self.learner.rates()
+            at_cells += new_at_cells
+            totals += new_totals
             self.curve.predicting_seconds += time.perf_counter() - started
             if self.seconds >= budget:
                 break
@@ -110,8 +117,10 @@ def _curves(work: Workload) -> Iterator[PerplexityCurve]:
     train, test = heldout.split(work.data, work.train_fraction, rng=rng)
     if not test.n_tokens:
         raise UsageError("no token is held out; lower --train-fraction")
-    default = LearningTask(train, test, Settings.initial_factors, work.eta, work.seed)
-    chosen = {f"{r.model}/{r.name}".removeprefix(f"{HGNBP}/"): r for r in work.samplers}
+    default = LearningTask(
+        train=train, test=test, factors=Settings.initial_factors, eta=work.eta, seed=work.seed
+    )
+    chosen = {f"{row.model}/{row.name}".removeprefix(f"{HGNBP}/"): row for row in work.samplers}
     runs: list[tuple[str, Callable[[LearningTask], Learner], LearningTask]] = [
         (name, partial(learners.ours, row), default)
         for name, row in (chosen or DEFAULT_FITS).items()
@@ -119,16 +128,20 @@ def _curves(work: Workload) -> Iterator[PerplexityCurve]:
     for name, factors, eta in product(PEERS, work.grid_factors, work.grid_eta):
         runs.append((name, PEERS[name], replace(default, factors=factors, eta=eta)))
     progress = Progress(len(runs))
-    for run in runs:
-        curve = TimedRun(*run).run_until(work.budget)
+    for name, make, task in runs:
+        curve = TimedRun(name, make, task).run_until(work.budget)
         setting = f"{curve.name}, K = {curve.factors}, η = {curve.eta:g}"
         progress.advance(f"{setting}: {curve.best:.1f} in {curve.seconds[-1]:.0f} s", keep=True)
         yield curve
 
 
 def best_curves(curves: list[PerplexityCurve]) -> dict[str, PerplexityCurve]:
-    names = dict.fromkeys(curve.name for curve in curves)
-    return {n: min((c for c in curves if c.name == n), key=lambda c: c.best) for n in names}
+    """Of each learner, the one that reaches the lowest perplexity."""
+    best: dict[str, PerplexityCurve] = {}
+    for curve in curves:
+        if curve.name not in best or curve.best < best[curve.name].best:
+            best[curve.name] = curve
+    return best
 
 
 def _of_curve(curve: PerplexityCurve) -> Iterator[tuple[str, str, float | None]]:
@@ -154,14 +167,15 @@ def _of_race(own: PerplexityCurve, peer: PerplexityCurve) -> Iterator[tuple[str,
 
 def race_figures(curves: list[PerplexityCurve]) -> Iterator[Figure]:
     best = best_curves(curves)
+    peers = [curve for name, curve in best.items() if name in PEERS]
     for name, curve in best.items():
-        races = (
-            _of_race(curve, best[peer]) for peer in best if name not in PEERS and peer in PEERS
-        )
-        for rows in (_of_curve(curve), *races):
-            for what, unit, value in rows:
-                if value is not None and math.isfinite(value):
-                    yield Figure.of(f"{name}: {what}", unit, [float(value)])
+        rows = list(_of_curve(curve))
+        if name not in PEERS:
+            for peer in peers:
+                rows.extend(_of_race(curve, peer))
+        for what, unit, value in rows:
+            if value is not None and math.isfinite(value):
+                yield Figure.of(f"{name}: {what}", unit, [float(value)])
 
 
 def perplexity(work: Workload) -> Iterator[Figure | PerplexityCurve]:

@@ -15,7 +15,7 @@ from nbfa_fast.parallel.blocks import cores
 from nbfa_fast.readers import read_counts
 from nbfa_ref.types import Rng
 
-from .timing import TIMES, Contender, Figure, interleave
+from .timing import TIMES, Figure, interleave, repeated
 from .workload import Workload
 
 ENTRIES = 10**7
@@ -26,25 +26,27 @@ def _counts(rng: Rng) -> sparse.coo_array:
     """A square matrix, whose entries come by row."""
     size = round((ENTRIES / _DENSITY) ** 0.5)
     cells = np.sort(rng.choice(size**2, ENTRIES, replace=False))
-    return sparse.coo_array((rng.geometric(0.5, ENTRIES), np.divmod(cells, size)), (size, size))
+    rows, columns = np.divmod(cells, size)
+    counts = rng.geometric(0.5, ENTRIES)
+    return sparse.coo_array((counts, (rows, columns)), shape=(size, size))
 
 
 def _write_long(path: Path, counts: sparse.coo_array) -> None:
+    n_samples, n_words = counts.shape
+    samples = [f"sample{j}" for j in range(n_samples)]
+    words = [f"word{v}" for v in range(n_words)]
     columns = {
-        name: pd.Categorical.from_codes(places, [f"{name}{i}" for i in range(counts.shape[0])])
-        for name, places in (("sample", counts.row), ("word", counts.col))
+        "sample": pd.Categorical.from_codes(counts.row, samples),
+        "word": pd.Categorical.from_codes(counts.col, words),
+        "count": counts.data,
     }
-    pd.DataFrame(columns | {"count": counts.data}).to_csv(path, index=False)
+    pd.DataFrame(columns).to_csv(path, index=False)
 
 
 def _write_shuffled(path: Path, counts: sparse.coo_array) -> None:
     order = np.random.default_rng(0).permutation(counts.nnz)
     places = counts.row[order], counts.col[order]
     scipy.io.mmwrite(path, sparse.coo_array((counts.data[order], places), counts.shape))
-
-
-def _reading(read: Callable[[Path], Any], path: Path) -> Contender:
-    return lambda n_times: [read(path) for _ in range(n_times)]
 
 
 def reading(work: Workload) -> Iterator[Figure]:
@@ -58,10 +60,11 @@ def reading(work: Workload) -> Iterator[Figure]:
     # SciPy's reader and ours both use every core.
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(cores()):
         for name, file, write, peer, read in files:
-            write(path := Path(folder, file), counts)
-            if (read_counts(path).counts.n_tokens) != counts.sum():
+            path = Path(folder, file)
+            write(path, counts)
+            if read_counts(path).counts.n_tokens != counts.sum():
                 raise RuntimeError(f"the {name} was misread")
-            contenders = {"nbfa": _reading(read_counts, path), peer: _reading(read, path)}
+            contenders = {"nbfa": repeated(read_counts, path), peer: repeated(read, path)}
             seconds = interleave(contenders, work.rounds)
             for who, own in seconds.items():
                 yield Figure.of(f"{name}: {who}", "s", own)

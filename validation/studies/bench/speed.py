@@ -8,8 +8,6 @@ import numpy as np
 
 from nbfa_fast import LiveAtoms, NewAtoms, State
 from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, Sampler
-from nbfa_ref.hyperparameters import Truncation
-from nbfa_ref.types import Floats
 
 from .baseline import BASELINE
 from .measures import PAPERS_NEW_ATOMS
@@ -36,7 +34,9 @@ def against_peers(work: Workload) -> Iterator[Figure]:
         first[BASELINE] = work.baseline_chain().sweep
     seconds = interleave({**first, **ours, "tomotopy HDP": hdp}, work.rounds)
     for other in ("tomotopy LDA", BASELINE, "tomotopy HDP"):
-        for name in ours if other in seconds else ():
+        if other not in seconds:
+            continue
+        for name in ours:
             ratio = seconds[other] / seconds[name]
             yield Figure.of(f"{name} against {other.removeprefix('tomotopy ')}", TIMES, ratio)
     if work.baseline:
@@ -50,7 +50,8 @@ def against_peers(work: Workload) -> Iterator[Figure]:
 
 
 def two_threads(work: Workload) -> Iterator[Figure]:
-    one, two = (work.chain(work.first_sampler, threads=n) for n in (1, 2))
+    one = work.chain(work.first_sampler, threads=1)
+    two = work.chain(work.first_sampler, threads=2)
     differing = sum(
         not np.array_equal(getattr(one.state, part.name), getattr(two.state, part.name))
         for part in fields(State)
@@ -72,9 +73,8 @@ def against_reference(work: Workload) -> Iterator[Figure]:
     """The reference gets a short burn-in, as each of its sweeps takes seconds."""
     for row in work.samplers or SAMPLERS[HGNBP].values():
         slow = replace(work, burn_in=_REFERENCE_BURN_IN).chain(row, backend="ref")
-        seconds = interleave(
-            {"ref": slow.sweep, "fast": work.chain(row).sweep}, min(work.rounds, 5)
-        )
+        fast = work.chain(row)
+        seconds = interleave({"ref": slow.sweep, "fast": fast.sweep}, min(work.rounds, 5))
         name = _name(row).removeprefix(f"{HGNBP} ")
         yield Figure.of(f"{name} against the reference", TIMES, seconds["ref"] / seconds["fast"])
 
@@ -84,10 +84,10 @@ def by_update(work: Workload) -> Iterator[Figure]:
     updates = chain.sampler.sweep
     seconds = np.empty((work.rounds, len(updates)))
     states = chain.sampler.states(chain.state, work.rounds, chain.rng)
-    for i, step in np.ndindex(seconds.shape):
-        if not step:
-            next(states)  # the state before the first update
-        seconds[i, step] = seconds_per_sweep(lambda _: next(states), 1)
+    for sweep in range(work.rounds):
+        next(states)  # the state before the first update
+        for step in range(len(updates)):
+            seconds[sweep, step] = seconds_per_sweep(lambda _: next(states), 1)
     shares = 100 * seconds / seconds.sum(axis=1, keepdims=True)
     for update, share in zip(updates, shares.T, strict=True):
         yield Figure.of(f"share of {update.__name__.removeprefix('sample_')}", "%", share)
@@ -96,29 +96,36 @@ def by_update(work: Workload) -> Iterator[Figure]:
 def _against_new_atoms(work: Workload, row: Sampler) -> Iterator[Figure]:
     name = _name(row)
     paper = f"K* = {PAPERS_NEW_ATOMS}"
-    truncations: dict[str, Truncation] = {"exact": LiveAtoms(), paper: NewAtoms(PAPERS_NEW_ATOMS)}
-    chains = {k: work.chain(row, truncation=t) for k, t in truncations.items()}
-    counted: dict[str, list[Floats]] = {kind: [] for kind in chains}
+    chains = {
+        "exact": work.chain(row, truncation=LiveAtoms()),
+        paper: work.chain(row, truncation=NewAtoms(PAPERS_NEW_ATOMS)),
+    }
+    # The means over each turn.
+    active_factors: dict[str, list[float]] = {kind: [] for kind in chains}
+    live_atoms: dict[str, list[float]] = {kind: [] for kind in chains}
 
     def turn(kind: str, n_sweeps: int) -> float:
         chain = chains[kind]
-        counts = np.zeros(2)
+        n_active = 0
+        n_live = 0
         before = chain.seconds
         for _ in range(n_sweeps):
             chain.sweep()
-            counts += np.count_nonzero(chain.state.top_tables), np.count_nonzero(chain.state.live)
-        counted[kind].append(counts / n_sweeps)
+            n_active += int(np.count_nonzero(chain.state.top_tables))
+            n_live += int(np.count_nonzero(chain.state.live))
+        active_factors[kind].append(n_active / n_sweeps)
+        live_atoms[kind].append(n_live / n_sweeps)
         return chain.seconds - before
 
     seconds = interleave({kind: partial(turn, kind) for kind in chains}, work.rounds)
-    means = {kind: np.array(counts[-work.rounds :]) for kind, counts in counted.items()}
-    cost = {kind: seconds[kind] / np.maximum(means[kind][:, 0], 1) for kind in chains}
+    timed = slice(-work.rounds, None)  # the first turn only sets the length of the others
+    cost = {kind: seconds[kind] / np.maximum(active_factors[kind][timed], 1) for kind in chains}
     ratio = cost["exact"] / cost[paper]
     yield Figure.of(f"{name}: exact against {paper}, for each active factor", TIMES, ratio)
     for kind in chains:
         yield Figure.of(f"{name}, {kind}: a sweep", "ms", 1e3 * seconds[kind])
-        yield Figure.of(f"{name}, {kind}: active factors", "", means[kind][:, 0])
-    yield Figure.of(f"{name}, exact: live atoms", "", means["exact"][:, 1])
+        yield Figure.of(f"{name}, {kind}: active factors", "", active_factors[kind][timed])
+    yield Figure.of(f"{name}, exact: live atoms", "", live_atoms["exact"][timed])
 
 
 def cost_of_exactness(work: Workload) -> Iterator[Figure]:

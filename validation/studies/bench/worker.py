@@ -50,7 +50,8 @@ def _answer(request: dict[str, Any], chains: list[_PublicChain]) -> Any:
                 for _ in range(n_sweeps)
             ]
         case {"do": "forget"}:
-            return chains.clear()
+            chains.clear()
+            return None
     raise ValueError(f"unknown request {request}")
 
 
@@ -58,4 +59,5 @@ def serve() -> None:
     chains: list[_PublicChain] = []
     with threadpool_limits(1):
         for line in sys.stdin:
-            print(json.dumps({"id": 0, "answer": _answer(json.loads(line), chains)}), flush=True)
+            answer = _answer(json.loads(line), chains)
+            print(json.dumps({"id": 0, "answer": answer}), flush=True)

@@ -64,8 +64,13 @@ class Workload:
         self, do: str, *, threads: int = 1, adaptive: bool = False, **request: Any
     ) -> Any:
         assert self.baseline
-        settings = {"factors": self.factors, "eta": self.eta, "seed": self.seed}
-        settings |= {"threads": threads, "adaptive": adaptive}
+        settings = {
+            "factors": self.factors,
+            "eta": self.eta,
+            "seed": self.seed,
+            "threads": threads,
+            "adaptive": adaptive,
+        }
         return self.baseline.ask_about(self.data, do, settings=settings, **request)
 
     def baseline_chain(self, *, threads: int = 1, adaptive: bool = False) -> BaselineChain:

@@ -37,16 +37,20 @@ class Estimate:
     @classmethod
     def of(cls, name: str, draws: Floats) -> "Estimate":
         """From (chains, draws)."""
-        # A count may rightly rest at one value, with others too rare for these chains to show.
         mean = float(draws.mean())
-        least_error = (name in DISCRETE) / SMALLEST_ESS
-        if least_error and not np.ptp(draws):
-            return cls(mean, 0.0, least_error, 1.0, float(draws.size))
+        # A count may rightly rest at one value, with others too rare for these chains to show.
+        is_discrete = name in DISCRETE
+        least_error = 1 / SMALLEST_ESS if is_discrete else 0.0
+        if is_discrete and np.ptp(draws) == 0:
+            return cls(mean=mean, sd=0.0, mcse=least_error, r_hat=1.0, ess=float(draws.size))
         arviz = import_arviz()
         with np.errstate(divide="ignore", invalid="ignore"):
-            figures = (arviz.mcse(draws), arviz.rhat(draws), arviz.ess(draws))
-        mcse, r_hat, ess = (float(np.squeeze(figure)) for figure in figures)
-        return cls(mean, float(draws.std()), max(mcse, least_error), r_hat, ess)
+            mcse = float(np.squeeze(arviz.mcse(draws)))
+            r_hat = float(np.squeeze(arviz.rhat(draws)))
+            ess = float(np.squeeze(arviz.ess(draws)))
+        return cls(
+            mean=mean, sd=float(draws.std()), mcse=max(mcse, least_error), r_hat=r_hat, ess=ess
+        )
 
     @property
     def mixed(self) -> bool:
@@ -66,20 +70,32 @@ class Difference:
 Estimates = Mapping[str, Mapping[str, Estimate]]  # by subject, then by summary
 
 
+def _have_mixed(estimates: Mapping[str, Estimate]) -> bool:
+    return all(estimate.mixed for estimate in estimates.values())
+
+
 def differences(estimates: Estimates) -> list[Difference]:
     """A subject with one summary unmixed has not mixed, so all of its pairs are inconclusive."""
     pairs = list(combinations(estimates, 2))
     found = []
-    for a, b in pairs:
-        mixed = all(e.mixed for subject in (a, b) for e in estimates[subject].values())
-        z = stats.norm.isf(LEVEL / 2 / len(pairs) / len(estimates[a]))
-        for name, first in estimates[a].items():
-            second = estimates[b][name]
-            value = first.mean - second.mean
-            mcse = float(np.hypot(first.mcse, second.mcse))
-            limit = z * mcse
-            verdict = (DIFFER if abs(value) > limit else AGREE) if mixed else INCONCLUSIVE
-            found.append(Difference(name, (a, b), value, mcse, float(limit), verdict))
+    for subjects in pairs:
+        first = estimates[subjects[0]]
+        second = estimates[subjects[1]]
+        both_mixed = _have_mixed(first) and _have_mixed(second)
+        critical_z = stats.norm.isf(LEVEL / 2 / len(pairs) / len(first))  # Bonferroni
+        for summary in first:
+            value = first[summary].mean - second[summary].mean
+            mcse = float(np.hypot(first[summary].mcse, second[summary].mcse))
+            limit = float(critical_z * mcse)
+            if not both_mixed:
+                verdict = INCONCLUSIVE
+            elif abs(value) > limit:
+                verdict = DIFFER
+            else:
+                verdict = AGREE
+            found.append(
+                Difference(summary, subjects, value=value, mcse=mcse, limit=limit, verdict=verdict)
+            )
     return found
 
 

@@ -51,7 +51,7 @@ class Entrant:
             return
         link = Link(self.command)
         with link.conversation() as declared:
-            subject = Remote(link, declared, new_atoms).subject((), 1.0)
+            subject = Remote(link, declared, new_atoms).subject(regimes=(), effort=1.0)
             yield subject, lambda: link.subject_seconds
 
 
@@ -60,55 +60,96 @@ def own_sampler(name: str, model: Model) -> Entrant:
     if sampler not in SAMPLERS[model] or backend not in ("", *BACKENDS):
         known = ", ".join(SAMPLERS[model])
         raise UsageError(f"{model} has no sampler {name!r}; use {known}, with or without /ref")
-    return Entrant(f"{sampler}/{backend or 'fast'}", None, sampler, backend or "fast")
+    backend = backend or "fast"
+    return Entrant(f"{sampler}/{backend}", sampler=sampler, backend=backend)
 
 
-def _agreed(what: str, wishes: Sequence[tuple[str, Any]], default: Any) -> Any:
+def _agreed(what: str, wishes: Sequence[tuple[str, Any]]) -> Any:
+    """The one value that all want who state any, or None if no one does."""
     stated = [(who, value) for who, value in wishes if value is not None]
-    if len({value for _, value in stated}) > 1:
+    values = {value for _, value in stated}
+    if len(values) > 1:
         listed = "; ".join(f"{who}: {value}" for who, value in stated)
         raise UsageError(f"the subjects do not share one posterior. {what}: {listed}")
-    return stated[0][1] if stated else default
+    return values.pop() if values else None
 
 
 def common_model(declared: Sequence[Declaration], option: Model | None) -> Model:
-    for one in declared:
-        if one.model is None or one.held_constant:
-            cause = (
-                f"never updates {', '.join(one.held_constant)}" if one.model else "has no sampler"
-            )
-            raise UsageError(f"{one.name} {cause}, so it cannot be compared")
-    return Model(
-        _agreed("Model", [("--model", option), *((d.name, d.model) for d in declared)], HGNBP)
-    )
+    wishes = [("--model", option)]
+    for subject in declared:
+        if subject.model is None:
+            raise UsageError(f"{subject.name} has no sampler, so it cannot be compared")
+        if subject.held_constant:
+            held = ", ".join(subject.held_constant)
+            raise UsageError(f"{subject.name} never updates {held}, so it cannot be compared")
+        wishes.append((subject.name, subject.model))
+    return Model(_agreed("Model", wishes) or HGNBP)
+
+
+def _has_fixed_k(declared: Sequence[Declaration], factors_option: int | None) -> bool:
+    wishes = [("--factors", "fixed")] if factors_option else []
+    wishes += [(subject.name, subject.truncation) for subject in declared]
+    return _agreed("Truncation", wishes) == "fixed"
+
+
+def _infers_eta(declared: Sequence[Declaration], eta_option: float | str | None) -> bool:
+    wishes = []
+    if eta_option is not None:
+        wishes.append(("--eta", "inferred" if eta_option == "infer" else "fixed"))
+    for subject in declared:
+        wishes.append((subject.name, "inferred" if "eta" in subject.carries else "fixed"))
+    return _agreed("η", wishes) == "inferred"
+
+
+def _common_constants(
+    declared: Sequence[Declaration], fixed_eta: float | str | None, factors_option: int | None
+) -> dict[str, float]:
+    wishes: dict[str, list[tuple[str, Any]]] = {
+        "K": [("--factors", factors_option)],
+        "eta": [("--eta", fixed_eta)],
+    }
+    for subject in declared:
+        for name, value in subject.constants.items():
+            wishes.setdefault(name, []).append((subject.name, value))
+    constants = {}
+    for name in sorted(wishes):
+        agreed = _agreed(name, wishes[name])
+        if agreed:
+            constants[name] = agreed
+    return constants
 
 
 def common_priors(
     declared: Sequence[Declaration], eta_option: float | str | None, factors_option: int | None
 ) -> Hyperparameters:
     """Our priors, changed to fit every subject's constants and ties."""
-    wishes = [("--factors", "fixed" if factors_option else None)]
-    fixed = (
-        _agreed("Truncation", wishes + [(d.name, d.truncation) for d in declared], None) == "fixed"
-    )
-    modes = [("--eta", eta_option and ("inferred" if eta_option == "infer" else "fixed"))]
-    modes += [(d.name, "inferred" if "eta" in d.carries else "fixed") for d in declared]
-    infers = _agreed("η", modes, "fixed") == "inferred"
-    options = {"K": ("--factors", factors_option), "eta": ("--eta", None if infers else eta_option)}
-    constants = {}
-    for name in sorted({*options, *(name for d in declared for name in d.constants)}):
-        own = [(d.name, d.constants.get(name)) for d in declared]
-        if value := _agreed(name, [options.get(name, ("", None)), *own], None):
-            constants[name] = value
-    if fixed and "K" not in constants:
+    has_fixed_k = _has_fixed_k(declared, factors_option)
+    infers_eta = _infers_eta(declared, eta_option)
+    fixed_eta = None if infers_eta else eta_option
+    constants = _common_constants(declared, fixed_eta, factors_option)
+    if has_fixed_k and "K" not in constants:
         raise UsageError("a subject has a fixed truncation: give its size with --factors")
-    ties = tuple(group for d in declared for group in d.ties)
-    everyone = Declaration(carries=frozenset(["eta"] * infers), constants=constants, ties=ties)
-    hyper = constrained(replace(_PRIORS, eta=_UNIT if infers else _DEFAULT_ETA), everyone)
-    for one in declared:
-        if constrained(hyper, one) != hyper and (one.ties or one.constants):
-            raise UsageError(f"the priors that {one.name} ties conflict with another's constants")
+    ties: list[tuple[str, ...]] = []
+    for subject in declared:
+        ties += subject.ties
+    carries = frozenset({"eta"}) if infers_eta else frozenset()
+    everyone = Declaration(carries=carries, constants=constants, ties=tuple(ties))
+    ours = replace(_PRIORS, eta=_UNIT if infers_eta else _DEFAULT_ETA)
+    hyper = constrained(ours, everyone)
+    for subject in declared:
+        if (subject.ties or subject.constants) and constrained(hyper, subject) != hyper:
+            raise UsageError(
+                f"the priors that {subject.name} ties conflict with another's constants"
+            )
     return hyper
+
+
+def _new_atoms_of(model: Model, entrant: Entrant, declared: Declaration | None) -> int | str:
+    """Its own K*, or "any" if it takes one, or "exact" if it needs none."""
+    if declared is None:
+        lists_atoms = "atoms" in SAMPLERS[model][entrant.sampler].carries
+        return "any" if lists_atoms else "exact"
+    return declared.new_atoms if declared.lists_atoms else "exact"
 
 
 def common_truncation(
@@ -116,14 +157,11 @@ def common_truncation(
 ) -> tuple[LiveAtoms | NewAtoms, list[str]]:
     """For an adaptive K. Ours are exact, unless a subject approximates: then all who take a K*
     get the one that makes the approximations most alike. Also returns a note on that."""
-
-    def kind(entrant: Entrant, declared: Declaration | None) -> int | str:
-        if declared is None:
-            return "any" if "atoms" in SAMPLERS[model][entrant.sampler].carries else "exact"
-        return declared.new_atoms if declared.lists_atoms else "exact"
-
-    kinds = {entrant.name: kind(entrant, declared) for entrant, declared in entrants.items()}
-    if all(kinds[entrant.name] == "exact" for entrant, declared in entrants.items() if declared):
+    kinds = {}
+    for entrant, declared in entrants.items():
+        kinds[entrant.name] = _new_atoms_of(model, entrant, declared)
+    outsiders = [entrant.name for entrant, declared in entrants.items() if declared]
+    if all(kinds[name] == "exact" for name in outsiders):
         return LiveAtoms(), []
     constants = [count for count in kinds.values() if isinstance(count, int)]
     usual = REQUESTED_NEW_ATOMS if "exact" in kinds.values() else NewAtoms().count
@@ -132,7 +170,8 @@ def common_truncation(
     if len(set(used.values())) == 1:
         return NewAtoms(asked), []
     listed = "; ".join(f"{name}: {count}" for name, count in used.items())
-    return NewAtoms(asked), [
+    note = (
         f"The subjects use different K* ({listed}). K* atoms give too few factors, so a small "
         "difference may be that known bias and no bug. A fixed K (--factors) has no such bias."
-    ]
+    )
+    return NewAtoms(asked), [note]

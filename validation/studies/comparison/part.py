@@ -46,8 +46,10 @@ def pick_part(data: Dataset, rng: Rng) -> Part | None:
     used = np.flatnonzero(counts.lengths)
     samples = np.sort(rng.choice(used, min(SAMPLES, len(used)), replace=False))
     columns = counts.to_matrix().tocsc()[:, samples].toarray()
-    covariates = np.sort(np.argsort(-columns.sum(axis=1), kind="stable")[:COVARIATES])
+    by_frequency = np.argsort(-columns.sum(axis=1), kind="stable")
+    covariates = np.sort(by_frequency[:COVARIATES])
     kept = SparseCounts.from_matrix(columns[covariates])
-    if thinned := kept.n_tokens > MOST_TOKENS:
-        kept = heldout.split(kept, MOST_TOKENS / kept.n_tokens, rng=rng)[0]
-    return Part(kept, samples.tolist(), covariates.tolist(), thinned)
+    thinned = kept.n_tokens > MOST_TOKENS
+    if thinned:
+        kept, _ = heldout.split(kept, MOST_TOKENS / kept.n_tokens, rng=rng)
+    return Part(kept, samples=samples.tolist(), covariates=covariates.tolist(), thinned=thinned)

@@ -36,13 +36,22 @@ class Terms:
             matrix = simulate(replace(_SIMULATED, model=self.model), rng)[0]
             return SparseCounts.from_matrix(matrix), None
         part = None if self.whole else pick_part(dataset, rng)
-        return part.counts if part else dataset.counts, part
+        if part is None:
+            return dataset.counts, None
+        return part.counts, part
 
     def contest(self, counts: SparseCounts) -> Contest:
         rng = np.random.default_rng(self.seed).spawn(2)[1]
         regime = Regime(counts.n_covariates, counts.n_samples, self.hyper)
         train, test = heldout.split(counts, self.train_fraction, rng=rng)
-        return Contest(self.model, regime, train, test, self.schedule, self.seed)
+        return Contest(
+            model=self.model,
+            regime=regime,
+            train=train,
+            test=test,
+            schedule=self.schedule,
+            seed=self.seed,
+        )
 
     def as_json(self) -> dict[str, Any]:
         stored = asdict(self)
@@ -65,4 +74,11 @@ class Terms:
         )
         schedule = Schedule(**stored["schedule"])
         model = Model(stored["model"])
-        return cls(**{**stored, "model": model, "hyper": hyper, "schedule": schedule})
+        return cls(
+            model=model,
+            hyper=hyper,
+            schedule=schedule,
+            seed=stored["seed"],
+            train_fraction=stored["train_fraction"],
+            whole=stored["whole"],
+        )

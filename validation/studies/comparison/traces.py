@@ -67,12 +67,17 @@ def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng
     )
     if problem.subject.model.has_c:
         state = replace(state, c=np.ones((1, n_samples)))
-    return problem.seated(state, train.to_matrix().toarray().T[None].copy(), rng)
+    counts = train.to_matrix().toarray().T[None].copy()  # (1, J, V)
+    return problem.seated(state, counts, rng)
 
 
 def _summaries(view: View) -> dict[str, Floats]:
-    summaries = {"K⁺": view.n_active, "ln γ0": np.log(view.part("gamma0") + 1e-300)}
-    summaries |= {"ln c0": np.log(view.part("c0")), "mean p": view.p.mean(axis=1)}
+    summaries = {
+        "K⁺": view.n_active,
+        "ln γ0": np.log(view.part("gamma0") + 1e-300),
+        "ln c0": np.log(view.part("c0")),
+        "mean p": view.p.mean(axis=1),
+    }
     if view.model.bursty:
         summaries["tables"] = view.n_tables
     if view.model.has_c:
@@ -80,7 +85,16 @@ def _summaries(view: View) -> dict[str, Floats]:
     if view.regime.infers_eta:
         summaries["ln η"] = np.log(view.part("eta"))
     shares = view.tables_k / view.tables_k.sum()
-    return summaries | {"effective factors": np.exp(-shares @ np.log(shares))[None]}
+    entropy = -shares @ np.log(shares)
+    summaries["effective factors"] = np.exp(entropy)[None]
+    return summaries
+
+
+def _log_likelihood_per_token(test: SparseCounts, rates: tuple[Floats, Floats]) -> Floats:
+    """(1,), from the rates at the held-out cells and each sample's total."""
+    at_cells, totals = rates
+    log_probabilities = np.log(np.maximum(at_cells / totals[test.sample], 1e-12))
+    return log_probabilities[None] @ test.count / test.n_tokens
 
 
 class _BoundSubject(BoundSampler):
@@ -94,18 +108,21 @@ class _BoundSubject(BoundSampler):
 
 def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | None) -> Trace:
     """From a start of its own, or else as many sweeps again as `earlier` has run."""
-    names = ("compare", entrant.name, str(number), *([str(earlier.sweeps)] if earlier else []))
-    rng = Run("quick", contest.seed, names).rng()
+    stream = ["compare", entrant.name, str(number)]
+    if earlier:
+        stream.append(str(earlier.sweeps))
+    rng = Run("quick", contest.seed, tuple(stream)).rng()
     model = contest.model
     regime = contest.regime
     schedule = contest.schedule
     test = contest.test
     row = SAMPLERS[model][DEFAULT_SAMPLER[model]]
     rows = []
-    burnt = 0.0
+    burn_in_seconds = 0.0
     sampler = _BoundSubject(row, regime.hyper, contest.train, test)
     new_atoms = listing_of(regime.hyper.truncation).new_atoms or 1
-    with entrant.running(model, new_atoms) as (subject, sampler.clock):
+    with entrant.running(model, new_atoms) as (subject, clock):
+        sampler.clock = clock
         sampler.problem = NBFAProblem(subject, regime)
         start = _dispersed_start(sampler.problem, contest.train, number, rng)
         chain = replace(Chain.at(sampler, start.state, rng), side_rng=rng)
@@ -116,16 +133,23 @@ def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | 
         for rates in chain.follow(schedule, schedule.thin):
             now_doing(f"sweep {chain.sweeps:,} of {schedule.iterations:,}")
             if chain.sweeps <= schedule.burn_in:
-                burnt = chain.seconds
+                burn_in_seconds = chain.seconds
                 continue
             batch = replace(start, state=chain.state)
             rows.append(_summaries(View(model, regime, batch, subject.returns)))
             if rates:
-                logs = np.log(np.maximum(rates[0] / rates[1][test.sample], 1e-12))
-                rows[-1]["held-out log likelihood"] = logs[None] @ test.count / test.n_tokens
-    summaries = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-    sweeps = chain.sweeps + (earlier.sweeps if earlier else 0)
-    return Trace(summaries, chain.rates, chain.seconds - burnt, chain.state, sweeps)
+                rows[-1]["held-out log likelihood"] = _log_likelihood_per_token(test, rates)
+    summaries = {}
+    for name in rows[0]:
+        summaries[name] = np.concatenate([one[name] for one in rows])
+    earlier_sweeps = earlier.sweeps if earlier else 0
+    return Trace(
+        summaries=summaries,
+        rates=chain.rates,
+        seconds=chain.seconds - burn_in_seconds,
+        end=chain.state,
+        sweeps=earlier_sweeps + chain.sweeps,
+    )
 
 
 def trace_or_error(

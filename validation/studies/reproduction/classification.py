@@ -24,8 +24,10 @@ def baseline_features(kind: str, part: Labelled) -> sparse.csr_array:
     lengths = np.maximum(part.counts.sum(axis=1), 1)
     scale = 1 / lengths if kind == FREQUENCIES else np.ones(len(lengths))
     scaled = sparse.csr_array(sparse.diags_array(scale) @ part.counts)
-    narrow = scaled.indices.astype(np.int32), scaled.indptr.astype(np.int32)  # LIBLINEAR's type
-    return sparse.csr_array((scaled.data, *narrow), scaled.shape)
+    # LIBLINEAR takes only 32-bit indices.
+    indices = scaled.indices.astype(np.int32)
+    indptr = scaled.indptr.astype(np.int32)
+    return sparse.csr_array((scaled.data, indices, indptr), scaled.shape)
 
 
 def learned_features(fit: Fit, part: Labelled) -> Floats:

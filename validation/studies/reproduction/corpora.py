@@ -29,7 +29,8 @@ def _simulated_classes() -> tuple[Labelled, Labelled]:
     """Three classes, each with factors of its own."""
     rng = np.random.default_rng(0)
     design = Design(covariates=60, samples=60, eta=0.05, c0=0.1)
-    counts = sparse.csr_array(np.vstack([simulate(design, rng)[0].T for _ in range(3)]))
+    by_class = [simulate(design, rng)[0].T for _ in range(3)]
+    counts = sparse.csr_array(np.vstack(by_class))
     labels = np.repeat(np.arange(3), design.samples)
     return Labelled(counts[::2], labels[::2]), Labelled(counts[1::2], labels[1::2])
 
@@ -44,7 +45,10 @@ def labelled_sets(corpus: str, folder: Path | None) -> tuple[Labelled, Labelled]
 def corpus_counts(corpus: str, folder: Path | None) -> SparseCounts:
     """Of a labelled corpus, the training set."""
     if corpus == SIMULATED:
-        return SparseCounts.from_matrix(simulate(Design(), np.random.default_rng(0))[0])
-    if corpus in (*_GROUPS, SIMULATED_CLASSES):
-        return SparseCounts.from_matrix(labelled_sets(corpus, folder)[0].counts.T)
-    return keep_frequent(read_counts(_paths(corpus, folder)[0]), _LEAST_SAMPLES).counts
+        matrix = simulate(Design(), np.random.default_rng(0))[0]
+        return SparseCounts.from_matrix(matrix)
+    if corpus in _GROUPS or corpus == SIMULATED_CLASSES:
+        train, _ = labelled_sets(corpus, folder)
+        return SparseCounts.from_matrix(train.counts.T)
+    dataset = read_counts(_paths(corpus, folder)[0])
+    return keep_frequent(dataset, _LEAST_SAMPLES).counts

@@ -18,8 +18,10 @@ def _units(job: Job) -> int:
 
 
 def _predictors(job: Job, corpora: Sequence[str]) -> list[float]:
-    sizes = (job.factors or 1,) if job.experiment == CLASSIFICATION else (job.eta, job.percent)
-    return [*(float(job.corpus == corpus) for corpus in corpora), *map(math.log, sizes)]
+    indicators = [float(job.corpus == corpus) for corpus in corpora]
+    if job.experiment == CLASSIFICATION:
+        return [*indicators, math.log(job.factors or 1)]
+    return [*indicators, math.log(job.eta), math.log(job.percent)]
 
 
 def estimated_seconds(jobs: Iterable[Job], results: Iterable[JobResult]) -> float | None:
@@ -29,7 +31,9 @@ def estimated_seconds(jobs: Iterable[Job], results: Iterable[JobResult]) -> floa
     η and the training share, or of the fixed K.
     """
     jobs = [job for job in jobs if job.experiment != DATA]
-    measured = [r for r in results if r.job.experiment != DATA and not r.job.variant]
+    measured = [
+        result for result in results if result.job.experiment != DATA and not result.job.variant
+    ]
     total = 0.0
     for kind in sorted(set(map(_kind, jobs))):
         known = [result for result in measured if _kind(result.job) == kind]
@@ -37,8 +41,10 @@ def estimated_seconds(jobs: Iterable[Job], results: Iterable[JobResult]) -> floa
         corpora = sorted({result.job.corpus for result in known})
         if any(job.corpus not in corpora for job in wanted):
             return None
-        x = [_predictors(result.job, corpora) for result in known]
-        y = [math.log(result.seconds / _units(result.job)) for result in known]
-        fit = np.linalg.lstsq(x, y)[0]
-        total += sum(_units(job) * math.exp(fit @ _predictors(job, corpora)) for job in wanted)
+        design = [_predictors(result.job, corpora) for result in known]
+        log_seconds = [math.log(result.seconds / _units(result.job)) for result in known]
+        coefficients = np.linalg.lstsq(design, log_seconds)[0]
+        total += sum(
+            _units(job) * math.exp(coefficients @ _predictors(job, corpora)) for job in wanted
+        )
     return total

@@ -1,6 +1,7 @@
 """A job's fit, under §6.1's schedule: half the sweeps dropped, then every fifth kept."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.limits import InputError
 from nbfa_ref.declarations import Model
+from nbfa_ref.types import Floats
 
 from ...runtime.errors import UsageError
 from .job import (
@@ -37,14 +39,14 @@ class BadCheckpoint(UsageError):
 
 
 def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
+    has_fixed_k = job.experiment == CLASSIFICATION
+    is_exact = has_fixed_k or job.variant == EXACT
     settings = Settings(
         model=Model(job.model),
         sampler=job.sampler,
         eta=job.eta or "infer",
-        factors=job.factors if job.experiment == CLASSIFICATION else None,
-        new_atoms=None
-        if job.experiment == CLASSIFICATION or job.variant == EXACT
-        else PAPER_NEW_ATOMS,
+        factors=job.factors if has_fixed_k else None,
+        new_atoms=None if is_exact else PAPER_NEW_ATOMS,
         initial_factors=job.factors,
         iterations=job.sweeps,
         burn_in=job.sweeps // 2,
@@ -52,9 +54,10 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         train_fraction=job.percent / 100,
         seed=seeds["chain"],
     )
-    split_rng, rng = (np.random.default_rng(seeds[name]) for name in ("split", "chain"))
-    halves = heldout.split(counts, settings.train_fraction, rng=split_rng)
-    sampler = BoundSampler(settings.row, settings.hyper, *halves)
+    split_rng = np.random.default_rng(seeds["split"])
+    rng = np.random.default_rng(seeds["chain"])
+    train, test = heldout.split(counts, settings.train_fraction, rng=split_rng)
+    sampler = BoundSampler(settings.row, settings.hyper, train, test)
     if job.variant == PRINTED:
         sampler.sweep = sampler.module.PRINTED_SWEEP
     elif job.variant in _TRUNCATIONS:
@@ -86,17 +89,22 @@ def run_fit(
     return fit
 
 
+def _four_digits(values: Iterable[float]) -> list[float]:
+    return [float(f"{value:.4g}") for value in values]
+
+
+def _block_means(trace: Floats, n_blocks: int) -> list[float]:
+    return [block.mean() for block in np.array_split(trace, n_blocks)]
+
+
 def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
     trace = dict(zip(TRACED, fit.traces[0].T, strict=True))
     kept = fit.settings.kept
-    active = trace["active_factors"]
-    names = ("active_factors", "effective_factors", "gamma0", *["eta"] * (not job.eta))
-    values = {name: trace[name][kept].mean() for name in names}
-    values["quarters"] = {
-        name: [float(f"{x.mean():.4g}") for x in np.array_split(trace[name], 4)] for name in names
-    }
+    values = {name: trace[name][kept].mean() for name in job.averaged}
+    values["quarters"] = {name: _four_digits(_block_means(trace[name], 4)) for name in job.averaged}
     # The last quarter against the one before: far from 1, the chain has not settled.
-    third, fourth = values["quarters"]["effective_factors" if not job.eta else "active_factors"][2:]
+    size = "active_factors" if job.eta else "effective_factors"
+    third, fourth = values["quarters"][size][2:]
     values["drift"] = fourth / third
     if job.percent < 100:
         values["perplexity"] = fit.perplexity()
@@ -104,7 +112,8 @@ def fit_values(job: Job, fit: Fit) -> dict[str, Any]:
         # After 1, 2, 4, … sweeps, which shows how long each remembers its start.
         doublings = 2 ** np.arange(job.sweeps.bit_length()) - 1
         for name in ("eta", "effective_factors"):
-            values[f"{name}_path"] = [float(f"{x:.4g}") for x in trace[name][doublings]]
+            values[f"{name}_path"] = _four_digits(trace[name][doublings])
     else:
-        values["trace"] = [round(x.mean(), 1) for x in np.array_split(active, POINTS_PER_TRACE)]
+        means = _block_means(trace["active_factors"], POINTS_PER_TRACE)
+        values["trace"] = [round(mean, 1) for mean in means]
     return values

@@ -1,9 +1,9 @@
 """The jobs of each scale, trial by trial, so that a run cut short still covers the grid."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
 
@@ -40,13 +40,21 @@ LARGE_START = 500
 SHARES = (2, 5, 10, 20, 30, 50)  # per cent of each sample, for training
 _COMPARED = ("compound-poisson", "blocked", "collapsed")  # in Appendix F
 ERRATA_VARIANTS = [
-    *(("compound-poisson", variant) for variant in ("", PRINTED, MORE_ATOMS, EXACT_TAIL)),
-    *(("collapsed", variant) for variant in ("", PRINTED)),
+    ("compound-poisson", ""),
+    ("compound-poisson", PRINTED),
+    ("compound-poisson", MORE_ATOMS),
+    ("compound-poisson", EXACT_TAIL),
+    ("collapsed", ""),
+    ("collapsed", PRINTED),
 ]
 
 
-def _trials(n: int, *named: str, **more: Any) -> Iterator[Job]:
-    return (Job(*named, **more, trial=trial) for trial in range(n))  # type: ignore[arg-type,misc]
+def _trials(setting: Job, n: int) -> list[Job]:
+    return [replace(setting, trial=trial) for trial in range(n)]
+
+
+def _data(corpora: Iterable[str]) -> list[Job]:
+    return [Job(DATA, corpus) for corpus in corpora]
 
 
 def _perplexity(
@@ -59,8 +67,18 @@ def _perplexity(
     variant: str = "",
 ) -> Iterator[Job]:
     for eta, percent, model in product(etas, percents, models):
-        names = PERPLEXITY, corpus, model, PAPER_SAMPLER[model], variant
-        yield from _trials(trials, *names, eta=eta, percent=percent, factors=400, sweeps=sweeps)
+        setting = Job(
+            PERPLEXITY,
+            corpus,
+            model=model,
+            sampler=PAPER_SAMPLER[model],
+            variant=variant,
+            eta=eta,
+            percent=percent,
+            factors=400,
+            sweeps=sweeps,
+        )
+        yield from _trials(setting, trials)
 
 
 def _short_samples() -> Iterator[Job]:
@@ -69,36 +87,70 @@ def _short_samples() -> Iterator[Job]:
 
 
 def _traces(corpus: str, sweeps: int, trials: int, models: Sequence[str] = MODELS) -> Iterator[Job]:
-    for model, sampler in ((m, s) for m in models for s in SAMPLERS[Model(m)] if s in _COMPARED):
+    for model in models:
+        samplers = [name for name in SAMPLERS[Model(model)] if name in _COMPARED]
         # The paper starts a collapsed chain with no factor, which our states cannot hold.
-        for factors in (SMALL_START, LARGE_START):
-            names = TRACES, corpus, model, sampler
-            yield from _trials(trials, *names, eta=0.05, factors=factors, sweeps=sweeps)
+        for sampler, factors in product(samplers, (SMALL_START, LARGE_START)):
+            setting = Job(
+                TRACES,
+                corpus,
+                model=model,
+                sampler=sampler,
+                eta=0.05,
+                factors=factors,
+                sweeps=sweeps,
+            )
+            yield from _trials(setting, trials)
+
+
+def _learned_features(corpus: str, model: str, factors: int, sweeps: int, c_step: int) -> Job:
+    return Job(
+        CLASSIFICATION,
+        corpus,
+        model=model,
+        sampler=PAPER_SAMPLER[model],
+        factors=factors,
+        sweeps=sweeps,
+        c_step=c_step,
+    )
 
 
 def _classification(
     corpus: str, trials_by_size: Mapping[int, int], sweeps: int, c_step: int = 1
 ) -> Iterator[Job]:
-    yield from (Job(CLASSIFICATION, corpus, features, c_step=c_step) for features in BASELINES)
-    for (factors, trials), model in product(trials_by_size.items(), (HGNBP, PFA)):
-        names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model]
-        yield from _trials(trials, *names, factors=factors, sweeps=sweeps, c_step=c_step)
+    for features in BASELINES:
+        yield Job(CLASSIFICATION, corpus, model=features, c_step=c_step)
+    for factors, trials in trials_by_size.items():
+        for model in (HGNBP, PFA):
+            yield from _trials(_learned_features(corpus, model, factors, sweeps, c_step), trials)
 
 
-def _other_start(corpus: str, factors: int, trials: int, **settings: int) -> Iterator[Job]:
+def _other_start(
+    corpus: str, factors: int, trials: int, sweeps: int, c_step: int = 1
+) -> Iterator[Job]:
     for model in (HGNBP, PFA):
-        names = CLASSIFICATION, corpus, model, PAPER_SAMPLER[model], ETA_FROM_ONE
-        yield from _trials(trials, *names, factors=factors, **settings)
+        setting = _learned_features(corpus, model, factors, sweeps, c_step)
+        yield from _trials(replace(setting, variant=ETA_FROM_ONE), trials)
 
 
 def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
     for sampler, variant in ERRATA_VARIANTS:
-        names = ERRATA, corpus, HGNBP, sampler, variant
-        yield from _trials(trials, *names, eta=0.05, percent=50, factors=400, sweeps=sweeps)
+        setting = Job(
+            ERRATA,
+            corpus,
+            model=HGNBP,
+            sampler=sampler,
+            variant=variant,
+            eta=0.05,
+            percent=50,
+            factors=400,
+            sweeps=sweeps,
+        )
+        yield from _trials(setting, trials)
 
 
 def _smoke() -> Iterator[Job]:
-    yield from (Job(DATA, corpus) for corpus in (SIMULATED, SIMULATED_CLASSES))
+    yield from _data([SIMULATED, SIMULATED_CLASSES])
     yield from _perplexity(SIMULATED, (0.25, 0.05), (10, 50), sweeps=200, trials=2)
     yield from _traces(SIMULATED, sweeps=100, trials=1)
     yield from _classification(SIMULATED_CLASSES, {5: 2, 20: 2}, sweeps=100, c_step=5)
@@ -107,7 +159,7 @@ def _smoke() -> Iterator[Job]:
 
 
 def _standard() -> Iterator[Job]:
-    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    yield from _data(SOURCES)
     yield from _short_samples()
     yield from _perplexity(NIPS12, (0.25, 0.05), (2, 10, 30), sweeps=1000, trials=2)
     yield from _perplexity(NIPS12, (0.01,), (10,), sweeps=1000, trials=2)
@@ -121,7 +173,7 @@ def _standard() -> Iterator[Job]:
 
 def _long() -> Iterator[Job]:
     """The paper's own lengths, on the settings whose chains `standard` leaves unsettled."""
-    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    yield from _data(SOURCES)
     nips = partial(_perplexity, NIPS12, sweeps=5000, trials=3)
     yield from nips((0.05,), SHARES, models=[HGNBP])
     yield from nips((0.05,), (2, 10), models=[DCMLDA, PFA])
@@ -144,7 +196,7 @@ def _long() -> Iterator[Job]:
 
 
 def _paper() -> Iterator[Job]:
-    yield from (Job(DATA, corpus) for corpus in SOURCES)
+    yield from _data(SOURCES)
     etas = (0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.005)
     sizes = (25, 50, 100, 200, 400, 600, 800, 1000)
     for corpus in (JACM, PSYREVIEW, NIPS12):
@@ -159,5 +211,5 @@ def _paper() -> Iterator[Job]:
 
 
 def grid(scale: str) -> list[Job]:
-    jobs = {"smoke": _smoke, "standard": _standard, "long": _long, "paper": _paper}[scale]()
-    return sorted(jobs, key=lambda job: job.trial)
+    jobs_by_scale = {"smoke": _smoke, "standard": _standard, "long": _long, "paper": _paper}
+    return sorted(jobs_by_scale[scale](), key=lambda job: job.trial)

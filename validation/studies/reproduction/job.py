@@ -4,13 +4,15 @@ import hashlib
 from dataclasses import dataclass, fields
 from typing import Any
 
-from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
 
 from . import EXPERIMENTS
 
 DATA, PERPLEXITY, TRACES, CLASSIFICATION, ERRATA = EXPERIMENTS
 # In place of a model: §6.2's two baselines.
-RAW_COUNTS, FREQUENCIES = BASELINES = ("raw-counts", "term-frequencies")
+RAW_COUNTS = "raw-counts"
+FREQUENCIES = "term-frequencies"
+BASELINES = (RAW_COUNTS, FREQUENCIES)
 # The paper's choices (§5.1, Appendix F), whatever the defaults of `nbfa fit` are.
 PAPER_NEW_ATOMS = 20
 PAPER_CLASSIFICATION_SWEEPS = 2000
@@ -53,12 +55,27 @@ class Job:
 
     @property
     def id(self) -> str:
-        values = [(field, getattr(self, field.name)) for field in fields(self)]
-        return "/".join(
-            value if isinstance(value, str) else f"{field.name}={value}"
-            for field, value in values
-            if value != field.default or field.name == "trial"
-        )
+        """Its trial, and each field that is not at its default."""
+        parts = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value == field.default and field.name != "trial":
+                continue
+            parts.append(value if isinstance(value, str) else f"{field.name}={value}")
+        return "/".join(parts)
+
+    @property
+    def averaged(self) -> list[str]:
+        """The traced quantities whose means a fit stores."""
+        names = ["active_factors", "effective_factors", "gamma0"]
+        if not self.eta:
+            names.append("eta")
+        return names
+
+    @property
+    def lists_atoms(self) -> bool:
+        """Whether its sampler offers unused factors one by one, so that a K* can apply."""
+        return "atoms" in SAMPLERS[Model(self.model)][self.sampler].carries
 
     def seeds(self, seed: int) -> dict[str, int]:
         """Models are compared on the same splits. The errata's trials all share one."""

@@ -3,7 +3,6 @@
 import json
 import time
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,19 +22,24 @@ from .sources import verified_checksums
 Sets = tuple[Labelled, Labelled] | None
 
 
+def _features(job: Job, fit: Fit | None, part: Labelled) -> Any:
+    return learned_features(fit, part) if fit else baseline_features(job.model, part)
+
+
 def _values(
     job: Job, seeds: dict[str, int], counts: SparseCounts, sets: Sets, fit: Fit | None
 ) -> dict[str, Any]:
     if job.experiment == DATA:
-        sizes = counts.n_covariates, counts.n_samples, counts.n_tokens
-        return dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
-    values = {}
-    features = partial[Any](baseline_features, job.model)
-    if fit:
-        values = fit_values(job, fit)
-        features = partial(learned_features, fit)
+        return {
+            "covariates": counts.n_covariates,
+            "samples": counts.n_samples,
+            "tokens": counts.n_tokens,
+        }
+    values = fit_values(job, fit) if fit else {}
     if sets:
-        train, test = ((features(part), part.labels) for part in sets)
+        train_set, test_set = sets
+        train = _features(job, fit, train_set), train_set.labels
+        test = _features(job, fit, test_set), test_set.labels
         values |= classify(train, test, job.c_step, seeds["split"])
     return values
 
@@ -55,18 +59,21 @@ def checkpoint_of(job: Job, seed: int, out: Path) -> Path:
 def measure(folder: Path | None, seed: int, job: Job, out: Path | None = None) -> JobResult:
     checksums = verified_checksums([job.corpus], folder)
     seeds = job.seeds(seed)
-    packages = ["scikit-learn"] * (job.experiment == CLASSIFICATION)
+    packages = ["scikit-learn"] if job.experiment == CLASSIFICATION else []
     about = origin(*packages) | {"data_sha256": checksums}
     counts = corpus_counts(job.corpus, folder)
     sets = labelled_sets(job.corpus, folder) if job.experiment == CLASSIFICATION else None
     fit = None
     if job.sweeps:
         _load_kernels(job, seeds, counts)
-        fit = run_fit(job, counts, seeds, out and checkpoint_of(job, seed, out))
+        checkpoint = checkpoint_of(job, seed, out) if out else None
+        fit = run_fit(job, counts, seeds, checkpoint)
     started = time.thread_time()
     values = _values(job, seeds, counts, sets, fit)
-    seconds = round(time.thread_time() - started + (fit.chains[0].seconds if fit else 0), 3)
-    return JobResult(job, seeds, values, seconds, about)
+    seconds = time.thread_time() - started
+    if fit:
+        seconds += fit.chains[0].seconds
+    return JobResult(job, seeds=seeds, values=values, seconds=round(seconds, 3), manifest=about)
 
 
 def measure_or_explain(

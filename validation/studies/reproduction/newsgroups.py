@@ -28,7 +28,11 @@ def _raw_messages(archive: Path) -> dict[str, bytes]:
     found = {}
     with tarfile.open(archive) as packed:
         for member in packed:
-            if (path := _MESSAGE.search(member.name)) and (file := packed.extractfile(member)):
+            path = _MESSAGE.search(member.name)
+            if not path:
+                continue
+            file = packed.extractfile(member)
+            if file:
                 found[path[0]] = re.sub(b"\r+\n", b"\n", file.read())
     return dict(sorted(found.items()))
 
@@ -49,13 +53,15 @@ def _messages(archive: Path, vocabulary: Path) -> tuple[sparse.csr_array, list[s
     tokens = {}
     for path, message in _raw_messages(archive).items():
         body = message.decode("latin-1").partition("\n\n")[2].lower()
-        if known := [index[word] for word in re.findall("[a-z]+", body) if word in index]:
+        known = [index[word] for word in re.findall("[a-z]+", body) if word in index]
+        if known:
             tokens[path] = np.array(known)
     paths = list(tokens)
     columns = np.concatenate([tokens[path] for path in paths])
     rows = np.repeat(np.arange(len(paths)), [len(tokens[path]) for path in paths])
-    shape = len(paths), len(words)
-    return sparse.csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape), paths, words
+    ones = np.ones(len(rows), np.int64)
+    counts = sparse.csr_array((ones, (rows, columns)), shape=(len(paths), len(words)))
+    return counts, paths, words
 
 
 def read_newsgroups(
@@ -69,6 +75,8 @@ def read_newsgroups(
     training = part[chosen] == "train"
     labels = np.unique(group[chosen], return_inverse=True)[1]
     stopped = np.isin(words, stop_words.read_text("latin-1").split())
-    counts = counts[:, np.flatnonzero((counts.sum(axis=0) >= _LEAST_OCCURRENCES) & ~stopped)]
-    train, test = map(np.flatnonzero, (training, ~training))
+    frequent = counts.sum(axis=0) >= _LEAST_OCCURRENCES
+    counts = counts[:, np.flatnonzero(frequent & ~stopped)]
+    train = np.flatnonzero(training)
+    test = np.flatnonzero(~training)
     return Labelled(counts[train], labels[train]), Labelled(counts[test], labels[test])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_ref.declarations import HGNBP, PFA
+from nbfa_ref.declarations import HGNBP
 
 from ...engine.outcome import Plot
 from .fits import POINTS_PER_TRACE
@@ -32,7 +32,8 @@ _AXES: dict[str, tuple[str, Callable[[float], float]]] = {
 
 
 def _grouped(jobs: list[Job], title: Callable[[Job], str]) -> Iterator[tuple[str, list[Job]]]:
-    return ((name, list(group)) for name, group in groupby(sorted(jobs, key=title), title))
+    for name, group in groupby(sorted(jobs, key=title), title):
+        yield name, list(group)
 
 
 def _by_model(
@@ -41,37 +42,54 @@ def _by_model(
     """A dot for each trial, and a line through their means."""
     label, scaled = _AXES[over]
     xs = sorted({getattr(job, over) for job in jobs})
-    found = {(job.model, getattr(job, over)): job for job in jobs}
-    models = [model for model in MODELS if any(job.model == model for job in jobs)]
-    for name in names if len(xs) > 1 else ():
+    if len(xs) < 2:
+        return
+    for name in names:
         lines: dict[str, Sequence[float]] = {}
         dots: dict[str, Sequence[tuple[float, float]]] = {}
-        for m in models:
-            lines[m] = [results.mean(found[m, x], name) if (m, x) in found else np.nan for x in xs]
-            ran = [(x, results.values(found[m, x], name)) for x in xs if (m, x) in found]
-            dots[m] = [(scaled(x), y) for x, trials in ran for y in trials.values()]
-        yield Plot(title, label, _LABELS[name], list(map(scaled, xs)), lines, dots=dots)
+        for model in MODELS:
+            job_at = {getattr(job, over): job for job in jobs if job.model == model}
+            if not job_at:
+                continue
+            lines[model] = [results.mean(job_at[x], name) if x in job_at else np.nan for x in xs]
+            points = []
+            for x in sorted(job_at):
+                trials = results.values(job_at[x], name)
+                points += [(scaled(x), value) for value in trials.values()]
+            dots[model] = points
+        yield Plot(
+            title=title,
+            x_label=label,
+            y_label=_LABELS[name],
+            x=[scaled(x) for x in xs],
+            lines=lines,
+            dots=dots,
+        )
 
 
 def _by_share(results: ResultGrid, jobs: list[Job], names: tuple[str, ...]) -> Iterator[Plot]:
-    for title, group in _grouped(jobs, lambda j: f"{j.corpus}, η = {j.eta}"):
+    for title, group in _grouped(jobs, lambda job: f"{job.corpus}, η = {job.eta}"):
         yield from _by_model(results, title, group, "percent", names)
 
 
 def _along_chains(title: str, sweeps: int, traces: Mapping[Any, Any]) -> Plot:
     middles = (np.arange(POINTS_PER_TRACE) + 0.5) * sweeps / POINTS_PER_TRACE
     lines = {name: trace.tolist() for name, trace in traces.items()}
-    return Plot(title, "sweep", "K⁺", middles.tolist(), lines)
+    return Plot(title=title, x_label="sweep", y_label="K⁺", x=middles.tolist(), lines=lines)
+
+
+def _corpus_and_share(job: Job) -> str:
+    return f"{job.corpus}, {job.percent:2}% for training"
 
 
 def _setting(job: Job) -> str:
-    return f"{job.corpus}, {job.percent:2}% for training, η = {job.eta}"
+    return f"{_corpus_and_share(job)}, η = {job.eta}"
 
 
 def perplexity(results: ResultGrid) -> Iterator[Plot]:
     jobs = results.settings(PERPLEXITY)
     names = ("perplexity", "active_factors", "seconds")
-    for title, group in _grouped(jobs, lambda j: f"{j.corpus}, {j.percent:2}% for training"):
+    for title, group in _grouped(jobs, _corpus_and_share):
         yield from _by_model(results, title, group, "eta", names)
     yield from _by_share(results, jobs, names)
 
@@ -93,9 +111,11 @@ def settling(results: ResultGrid) -> Iterator[Plot]:
 
 def truncations(both: ByTruncation) -> Iterator[Plot]:
     for job in both.exact.settings(PERPLEXITY):
-        if job.model != PFA:
-            paper, exact = (results.mean(job, "trace") for results in both)
-            means = {"K* = 20": paper, "exact": exact}
+        if job.lists_atoms:
+            means = {
+                "K* = 20": both.paper.mean(job, "trace"),
+                "exact": both.exact.mean(job, "trace"),
+            }
             yield _along_chains(f"{job.model}, {_setting(job)}", job.sweeps, means)
 
 
@@ -110,21 +130,23 @@ def traces(results: ResultGrid) -> Iterator[Plot]:
 
 
 def classification(results: ResultGrid) -> Iterator[Plot]:
-    jobs = [
-        job for job in results.settings(CLASSIFICATION, variant="") if job.model in (HGNBP, PFA)
-    ]
+    jobs = [job for job in results.settings(CLASSIFICATION, variant="") if job.model in MODELS]
     for title, group in _grouped(jobs, lambda job: job.corpus):
         yield from _by_model(results, title, group, "factors", ("accuracy", "eta"))
 
 
 def starts(results: ResultGrid) -> Iterator[Plot]:
     for job in results.settings(CLASSIFICATION, variant=ETA_FROM_ONE):
-        paths = {
-            f"from η = {eta:g}": np.log10(results.mean(one, "eta_path")).tolist()
-            for start, eta in STARTING_ETA.items()
-            if results.values(one := replace(job, variant=start), "eta_path")
-        }
+        paths = {}
+        for variant, eta in STARTING_ETA.items():
+            started = replace(job, variant=variant)
+            if results.values(started, "eta_path"):
+                paths[f"from η = {eta:g}"] = np.log10(results.mean(started, "eta_path")).tolist()
         if paths:
-            doublings = range(job.sweeps.bit_length())
-            title = f"{job.corpus}, {job.model}, K = {job.factors}"
-            yield Plot(title, "log₂ sweep", "log₁₀ η", doublings, paths)
+            yield Plot(
+                title=f"{job.corpus}, {job.model}, K = {job.factors}",
+                x_label="log₂ sweep",
+                y_label="log₁₀ η",
+                x=range(job.sweeps.bit_length()),
+                lines=paths,
+            )

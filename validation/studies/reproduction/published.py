@@ -5,15 +5,12 @@ from .sources import HARDWARE, JACM, NEWSGROUPS, NIPS12, PSYREVIEW, RELIGION
 
 # Appendix G.
 SIZES = {
-    corpus: dict(zip(("covariates", "samples", "tokens"), sizes, strict=True))
-    for corpus, sizes in {
-        JACM: (1539, 536, 68_055),
-        PSYREVIEW: (2566, 1281, 71_279),
-        NIPS12: (13_649, 1740, 2_301_375),
-        RELIGION: (6509, 856, 115_904),
-        HARDWARE: (4737, 1162, 90_667),
-        NEWSGROUPS: (33_420, 11_269, 1_424_713),
-    }.items()
+    JACM: {"covariates": 1539, "samples": 536, "tokens": 68_055},
+    PSYREVIEW: {"covariates": 2566, "samples": 1281, "tokens": 71_279},
+    NIPS12: {"covariates": 13_649, "samples": 1740, "tokens": 2_301_375},
+    RELIGION: {"covariates": 6509, "samples": 856, "tokens": 115_904},
+    HARDWARE: {"covariates": 4737, "samples": 1162, "tokens": 90_667},
+    NEWSGROUPS: {"covariates": 33_420, "samples": 11_269, "tokens": 1_424_713},
 }
 # §6.2, in per cent.
 BASELINE_ACCURACY = {

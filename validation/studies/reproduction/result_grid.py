@@ -22,6 +22,17 @@ def _timed_together(job: Job) -> tuple[str, str, int]:
     return job.experiment, job.corpus, job.trial
 
 
+def _late_growth(trials: Iterable[JobResult]) -> dict[str, float]:
+    """Of each quantity's mean over the trials: its last quarter divided by the one before."""
+    by_trial = [result.values.get("quarters", {}) for result in trials]
+    growth = {}
+    for name in by_trial[0]:
+        third, fourth = np.mean([quarters[name] for quarters in by_trial], axis=0)[2:]
+        if third:
+            growth[name] = fourth / third
+    return growth
+
+
 class ResultGrid:
     """A setting is a job with its trial set to 0."""
 
@@ -40,10 +51,9 @@ class ResultGrid:
         """As if each setting's trend between its last two quarters went on for two more."""
         results = []
         for trials in self._trials.values():
-            quarters = [result.values.get("quarters", {}) for result in trials.values()]
-            means = {name: np.mean([q[name] for q in quarters], axis=0) for name in quarters[0]}
+            growth = _late_growth(trials.values())
             for result in trials.values():
-                moved = {n: result.values[n] * (q[3] / q[2]) ** 2 for n, q in means.items() if q[2]}
+                moved = {name: result.values[name] * growth[name] ** 2 for name in growth}
                 results.append(replace(result, values=result.values | moved))
         return ResultGrid(results)
 
@@ -56,23 +66,28 @@ class ResultGrid:
         read += sorted(self._read)
 
     def settings(self, experiment: str, **equal: object) -> list[Job]:
-        return [
-            job
-            for job in self._trials
-            if job.experiment == experiment and all(getattr(job, n) == v for n, v in equal.items())
-        ]
+        """Those of an experiment whose fields have the given values."""
+        jobs = [job for job in self._trials if job.experiment == experiment]
+        for name, value in equal.items():
+            jobs = [job for job in jobs if getattr(job, name) == value]
+        return jobs
 
     def values(self, setting: Job, name: str) -> Trials:
         """Empty if that setting has not run, or ran in a release that did not store this."""
         trials = self._trials.get(setting, {})
-        self._read.update([setting] * bool(trials))
-        if name == TIME:
-            return {t: r.seconds for t, r in trials.items() if self._is_timed_alike(r)}
-        stored = {t: r.values | {"seconds": r.seconds} for t, r in trials.items()}
-        return {trial: values[name] for trial, values in stored.items() if name in values}
+        if trials:
+            self._read.add(setting)
+        values = {}
+        for trial, result in trials.items():
+            if name == "seconds" or (name == TIME and self._is_timed_alike(result)):
+                values[trial] = result.seconds
+            elif name in result.values:
+                values[trial] = result.values[name]
+        return values
 
     def _is_timed_alike(self, result: JobResult) -> bool:
-        ((usual, _),) = self._processors[_timed_together(result.job)].most_common(1)
+        processors = self._processors[_timed_together(result.job)]
+        usual, _ = processors.most_common(1)[0]
         return result.manifest.get("cpu") == usual
 
     def mean(self, setting: Job, name: str) -> Any:
@@ -97,14 +112,17 @@ class ByTruncation(NamedTuple):
 def by_truncation(results: Iterable[JobResult]) -> ByTruncation:
     """PFA's collapsed sampler has no K*, so its fits stand on both sides."""
     by_job = {result.job: result for result in results}
-    exact = {
-        plain: replace(result, job=plain)
-        for job, result in by_job.items()
-        if job.variant == EXACT and (plain := replace(job, variant="")) in by_job
-    }
-    rivals = {replace(job, model=PFA, sampler=PAPER_SAMPLER[PFA]) for job in exact}
-    exact |= {job: by_job[job] for job in rivals if job in by_job}
-    return ByTruncation(ResultGrid(by_job[job] for job in exact), ResultGrid(exact.values()))
+    exact = {}
+    for job, result in by_job.items():
+        plain = replace(job, variant="")
+        if job.variant != EXACT or plain not in by_job:
+            continue
+        exact[plain] = replace(result, job=plain)
+        rival = replace(plain, model=PFA, sampler=PAPER_SAMPLER[PFA])
+        if rival in by_job:
+            exact[rival] = by_job[rival]
+    paper = [by_job[job] for job in exact]
+    return ByTruncation(paper=ResultGrid(paper), exact=ResultGrid(exact.values()))
 
 
 def ratio(above: Trials, below: Trials) -> Trials:

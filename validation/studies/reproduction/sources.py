@@ -70,16 +70,23 @@ SOURCES = {
             "1c51ac9b450136692e4beeca66e3b84713ddda2dd5cc35b321bb0c2583de92b9",
         ),
     ),
-    **dict.fromkeys((RELIGION, HARDWARE, NEWSGROUPS), _NEWS),
+    RELIGION: _NEWS,
+    HARDWARE: _NEWS,
+    NEWSGROUPS: _NEWS,
 }
 
 
 def _sources(corpora: Iterable[str]) -> list[Source]:
-    return list(dict.fromkeys(source for name in corpora for source in SOURCES.get(name, ())))
+    sources: list[Source] = []
+    for corpus in corpora:
+        sources += SOURCES.get(corpus, ())
+    return list(dict.fromkeys(sources))
 
 
 def _where(source: Source) -> str:
-    checksum = f"{source.sha256}{', or the same messages' * bool(source.messages_sha256)}"
+    checksum = source.sha256
+    if source.messages_sha256:
+        checksum += ", or the same messages"
     return f"  {source.file}\n    from {source.publisher}\n    SHA-256 {checksum}"
 
 

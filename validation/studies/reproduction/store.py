@@ -42,7 +42,8 @@ class Store:
             {"schema_version": FORMAT_VERSION, "scale": self.scale, "seed": self.seed}
         )
         body = f'"manifests": {_lines(manifests)},\n"results": {_lines(rows)}'
-        write_text(folder / FILE, f"{head[:-1]},\n{body}}}\n")
+        open_head = head.removesuffix("}")
+        write_text(folder / FILE, f"{open_head},\n{body}}}\n")
 
     @classmethod
     def load(cls, folder: Path) -> "Store":
@@ -52,7 +53,8 @@ class Store:
             version = stored["schema_version"]
             if type(version) is int and version > FORMAT_VERSION:
                 raise UsageError(f"{path} is from a later release of nbfa; upgrade to open it")
-            return cls(*checked_results(stored, FORMAT_VERSION))
+            scale, seed, results = checked_results(stored, FORMAT_VERSION)
+            return cls(scale, seed, results)
         except UsageError:
             raise
         except OSError as error:

@@ -9,7 +9,6 @@ from .fits import POINTS_PER_TRACE
 from .job import CLASSIFICATION, DATA, TRACES, Job, JobResult
 
 _SIZES = ("covariates", "samples", "tokens")
-_AVERAGED = ("active_factors", "effective_factors", "gamma0")
 _DIVISORS = (*_SIZES, "active_factors", "effective_factors", "eta", "perplexity", "drift")
 
 
@@ -26,13 +25,10 @@ def _is_amount(value: Any) -> bool:
     return type(value) in (int, float) and 0 <= value < 1e100
 
 
-def _are_amounts(values: Any, length: int | None = None) -> bool:
-    is_list = isinstance(values, list) and len(values) > 0 and length in (None, len(values))
-    return is_list and all(map(_is_amount, values))
-
-
-def _averaged(job: Job) -> set[str]:
-    return {*_AVERAGED} if job.eta else {*_AVERAGED, "eta"}
+def _are_amounts(values: Any, length: int) -> bool:
+    if not isinstance(values, list) or not values:
+        return False
+    return len(values) == length and all(map(_is_amount, values))
 
 
 def _needed(job: Job) -> set[str]:
@@ -41,7 +37,7 @@ def _needed(job: Job) -> set[str]:
         return set(_SIZES)
     needed = {"accuracy", "log2_c"} if job.experiment == CLASSIFICATION else set()
     if job.sweeps:
-        needed |= {*_averaged(job), "quarters", "drift"}
+        needed |= {*job.averaged, "quarters", "drift"}
     if job.sweeps and job.percent < 100:
         needed.add("perplexity")
     if job.experiment == TRACES:
@@ -51,7 +47,7 @@ def _needed(job: Job) -> set[str]:
 
 def _is_possible(job: Job, name: str, value: Any) -> bool:
     if name == "quarters":
-        has_names = isinstance(value, dict) and value.keys() == _averaged(job)
+        has_names = isinstance(value, dict) and value.keys() == set(job.averaged)
         return has_names and all(_are_amounts(quarters, 4) for quarters in value.values())
     if name == "trace":
         return _are_amounts(value, POINTS_PER_TRACE)

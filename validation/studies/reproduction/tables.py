@@ -8,11 +8,11 @@ from itertools import product
 
 import numpy as np
 
-from nbfa_ref.declarations import HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import HGNBP, SAMPLERS
 
 from .claims import CLAIMS
 from .claims.convergence import start_gap
-from .grid import LARGE_START, MODELS
+from .grid import LARGE_START, MODELS, SMALL_START
 from .job import (
     BASELINES,
     CLASSIFICATION,
@@ -39,11 +39,23 @@ def spread(trials: Trials, digits: int) -> str:
     return f"{np.mean(values):,.{digits}f}{sd}"
 
 
+def _spreads(results: ResultGrid, job: Job, digits: dict[str, int]) -> list[str]:
+    """A cell for each named quantity, with so many digits."""
+    return [spread(results.values(job, name), digits[name]) for name in digits]
+
+
 def comparisons(results: ResultGrid) -> Rows:
     yield ["Claim", "Where", "Ratio", "Trials", "Finding"]
     for claim in CLAIMS:
-        for c in claim.comparisons(results):
-            yield [claim.name, c.where, spread(c.ratios, 3), str(len(c.ratios)), c.finding]
+        for contrast in claim.comparisons(results):
+            ratios = contrast.ratios
+            yield [
+                claim.name,
+                contrast.where,
+                spread(ratios, 3),
+                str(len(ratios)),
+                contrast.finding,
+            ]
 
 
 def _as_text(words: str) -> str:
@@ -55,12 +67,15 @@ def origins(results: Iterable[JobResult]) -> Rows:
     yield ["Commit", "Processor", "Experiments", "Jobs", "CPU hours"]
     groups = defaultdict(list)
     for result in results:
-        commit, changed, changes = (result.manifest.get("commit") or "unknown").partition("+")
-        groups[commit[:7] + changed + changes, result.manifest.get("cpu", "unknown")].append(result)
-    for origin, group in sorted(groups.items()):
+        full_commit = result.manifest.get("commit") or "unknown"
+        digest, plus, changes = full_commit.partition("+")
+        commit = digest[:7] + plus + changes
+        processor = result.manifest.get("cpu", "unknown")
+        groups[commit, processor].append(result)
+    for (commit, processor), group in sorted(groups.items()):
         experiments = ", ".join(sorted({result.job.experiment for result in group}))
         hours = sum(result.seconds for result in group) / 3600
-        yield [*map(_as_text, origin), experiments, str(len(group)), f"{hours:.2f}"]
+        yield [_as_text(commit), _as_text(processor), experiments, str(len(group)), f"{hours:.2f}"]
 
 
 def data(results: ResultGrid) -> Rows:
@@ -69,10 +84,12 @@ def data(results: ResultGrid) -> Rows:
     for job in results.settings(DATA):
         ours = {name: int(results.mean(job, name)) for name in names}
         printed = SIZES.get(job.corpus, ours)
-        sizes = [
-            f"{n:,}" + f" (paper: {printed[name]:,})" * (n != printed[name])
-            for name, n in ours.items()
-        ]
+        sizes = []
+        for name in names:
+            cell = f"{ours[name]:,}"
+            if ours[name] != printed[name]:
+                cell += f" (paper: {printed[name]:,})"
+            sizes.append(cell)
         yield [job.corpus, *sizes, f"{ours['tokens'] / ours['samples']:,.0f}"]
 
 
@@ -83,10 +100,18 @@ def _size(results: ResultGrid, job: Job) -> str:
 _FIT = ("Corpus", "Training", "η", "Model", "Trials × sweeps")
 
 
+def _order_of_fits(job: Job) -> tuple[str, int, float, int]:
+    return job.corpus, job.percent, -job.eta, MODELS.index(job.model)
+
+
+def _order_of_classifiers(job: Job) -> tuple[str, int, int]:
+    return job.corpus, job.factors, MODELS.index(job.model)
+
+
 def _fits(results: ResultGrid) -> Iterator[tuple[Job, list[str]]]:
     """Each setting of §6.1, with its cells under the headings `_FIT`."""
     jobs = results.settings(PERPLEXITY)
-    for job in sorted(jobs, key=lambda j: (j.corpus, j.percent, -j.eta, MODELS.index(j.model))):
+    for job in sorted(jobs, key=_order_of_fits):
         yield job, [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job)]
 
 
@@ -94,7 +119,7 @@ def perplexity(results: ResultGrid) -> Rows:
     yield [*_FIT, "Perplexity", "K⁺", "Seconds"]
     digits = {"perplexity": 1, "active_factors": 0, "seconds": 0}
     for job, row in _fits(results):
-        yield row + [spread(results.values(job, name), n) for name, n in digits.items()]
+        yield row + _spreads(results, job, digits)
 
 
 def settling(results: ResultGrid) -> Rows:
@@ -107,25 +132,29 @@ def settling(results: ResultGrid) -> Rows:
 
 
 def truncations(both: ByTruncation) -> Rows:
+    heading = list(_FIT)
+    for quantity in ("K⁺", "Perplexity", "Seconds"):
+        heading += [f"{quantity}, K\\* = 20", f"{quantity}, exact"]
+    yield heading
     digits = {"active_factors": 0, "perplexity": 1, "seconds": 0}
-    sides = product(("K⁺", "Perplexity", "Seconds"), ("K\\* = 20", "exact"))
-    yield [*_FIT, *map(", ".join, sides)]
     for job, row in _fits(both.exact):
-        if job.model != PFA:
-            yield row + [spread(one.values(job, x), n) for x, n in digits.items() for one in both]
+        if not job.lists_atoms:
+            continue
+        for name, n_digits in digits.items():
+            row.append(spread(both.paper.values(job, name), n_digits))
+            row.append(spread(both.exact.values(job, name), n_digits))
+        yield row
 
 
 def traces(results: ResultGrid) -> Rows:
     heading = ["Corpus", "Model", "Sampler", "Trials × sweeps"]
     yield [*heading, "K⁺, small start", "K⁺, large start", "Mean gap in ln K⁺"]
     for series in results.series(TRACES, "factors"):
-        job, by_start = series[-1], {job.factors == LARGE_START: job for job in series}
-        active = [
-            spread(results.values(by_start[large], "active_factors"), 0)
-            if large in by_start
-            else ""
-            for large in (False, True)
-        ]
+        job = series[-1]
+        active = []
+        for start in (SMALL_START, LARGE_START):
+            trials = results.values(replace(job, factors=start), "active_factors")
+            active.append(spread(trials, 0))
         gap = spread(start_gap(results, job), 2)
         yield [job.corpus, job.model, job.sampler, _size(results, job), *active, gap]
 
@@ -154,16 +183,16 @@ def classification(results: ResultGrid) -> Rows:
         "log₂ C",
     ]
     jobs = [job for job in results.settings(CLASSIFICATION, variant="") if job.model in MODELS]
-    for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
-        digits = {
-            "accuracy": 1,
-            "active_factors": 0,
-            "effective_factors": 0,
-            "drift": 2,
-            "eta": 4,
-            "log2_c": 0,
-        }
-        values = [spread(results.values(job, name), n) for name, n in digits.items()]
+    digits = {
+        "accuracy": 1,
+        "active_factors": 0,
+        "effective_factors": 0,
+        "drift": 2,
+        "eta": 4,
+        "log2_c": 0,
+    }
+    for job in sorted(jobs, key=_order_of_classifiers):
+        values = _spreads(results, job, digits)
         yield [job.corpus, str(job.factors), job.model, _size(results, job), *values]
 
 
@@ -171,11 +200,14 @@ def difference(ours: Trials, base: Trials) -> str:
     """Of the means, with Welch's 95% interval. The chains are independent."""
     from statsmodels.stats.weightstats import CompareMeans, DescrStatsW  # a second to import
 
-    samples = [np.array(list(trials.values())) for trials in (ours, base)]
-    if min(map(len, samples)) < 2 or not any(map(np.ptp, samples)):
+    first = np.array(list(ours.values()))
+    second = np.array(list(base.values()))
+    if len(first) < 2 or len(second) < 2:
+        return ""
+    if np.ptp(first) == 0 and np.ptp(second) == 0:
         return ""
     # SciPy's test warns when one side has no spread, as accuracies often do.
-    means = CompareMeans(*map(DescrStatsW, samples))
+    means = CompareMeans(DescrStatsW(first), DescrStatsW(second))
     low, high = means.tconfint_diff(usevar="unequal")
     return f"{(low + high) / 2:+.1f} ({low:+.1f} to {high:+.1f})"
 
@@ -185,24 +217,29 @@ def starts(results: ResultGrid) -> Rows:
     heading = [f"{name} from {eta:g}" for name, eta in sides]
     yield ["Task", "K", "Model", "Trials × sweeps", *heading, "Change (95% interval)"]
     jobs = results.settings(CLASSIFICATION, variant=ETA_FROM_ONE)
-    for job in sorted(jobs, key=lambda job: (job.corpus, job.factors, MODELS.index(job.model))):
-        started = [replace(job, variant=start) for start in STARTING_ETA]
-        etas, accuracies = (
-            [results.values(each, name) for each in started] for name in ("eta", "accuracy")
-        )
+    for job in sorted(jobs, key=_order_of_classifiers):
+        base = replace(job, variant="")
+        accuracy = results.values(job, "accuracy")
+        base_accuracy = results.values(base, "accuracy")
         yield [
-            *(job.corpus, str(job.factors), job.model),
-            " and ".join(_size(results, each) for each in started),
-            *(spread(trials, 4) for trials in etas),
-            *(spread(trials, 1) for trials in accuracies),
-            difference(*reversed(accuracies)),
+            job.corpus,
+            str(job.factors),
+            job.model,
+            f"{_size(results, base)} and {_size(results, job)}",
+            spread(results.values(base, "eta"), 4),
+            spread(results.values(job, "eta"), 4),
+            spread(base_accuracy, 1),
+            spread(accuracy, 1),
+            difference(accuracy, base_accuracy),
         ]
 
 
 def errata(results: ResultGrid) -> Rows:
-    heading = ["Corpus", "Sampler", "Variant", "Chains × sweeps"]
     yield [
-        *heading,
+        "Corpus",
+        "Sampler",
+        "Variant",
+        "Chains × sweeps",
         "K⁺",
         "Change (95% interval)",
         "Perplexity",
@@ -211,13 +248,12 @@ def errata(results: ResultGrid) -> Rows:
         "Drift",
     ]
     jobs = results.settings(ERRATA)
-    for job in sorted(jobs, key=lambda job: (job.corpus, list(SAMPLERS[HGNBP]).index(job.sampler))):
+    samplers = list(SAMPLERS[HGNBP])
+    for job in sorted(jobs, key=lambda job: (job.corpus, samplers.index(job.sampler))):
         row = [job.corpus, job.sampler, job.variant or "as we fit", _size(results, job)]
         for name in ("active_factors", "perplexity"):
-            ours, base = (results.values(j, name) for j in (job, replace(job, variant="")))
-            row += [spread(ours, 1), difference(ours, base) if job.variant else ""]
-        yield [
-            *row,
-            spread(results.values(job, "gamma0"), 1),
-            spread(results.values(job, "drift"), 2),
-        ]
+            ours = results.values(job, name)
+            base = results.values(replace(job, variant=""), name)
+            row.append(spread(ours, 1))
+            row.append(difference(ours, base) if job.variant else "")
+        yield row + _spreads(results, job, {"gamma0": 1, "drift": 2})

@@ -59,7 +59,9 @@ class Contrast:
         most = self.mean + margin
         if self.low < least and most < self.high:
             return HOLDS
-        return FAILS if most <= self.low or least >= self.high else UNDECIDED
+        if most <= self.low or least >= self.high:
+            return FAILS
+        return UNDECIDED
 
     @property
     def has_settled(self) -> bool:
@@ -74,8 +76,15 @@ class Contrast:
     @property
     def trials_to_decide(self) -> int | None:
         """If the mean and the spread stay as they are. None if `MOST_TRIALS` would not do."""
-        enough = range(max(2, len(self.ratios)), MOST_TRIALS + 1)
-        return next((n for n in enough if self._within(_margin(self.sd, n)) != UNDECIDED), None)
+        for n_trials in range(max(2, len(self.ratios)), MOST_TRIALS + 1):
+            if self._within(_margin(self.sd, n_trials)) != UNDECIDED:
+                return n_trials
+        return None
+
+    @property
+    def lengthening(self) -> float:
+        """How many times as long its runs must be."""
+        return 1 if self.has_settled else max(2, self.shortfall)
 
 
 @dataclass(frozen=True)
@@ -87,11 +96,13 @@ class Claim:
     compare: Callable[[ResultGrid], Iterable[Contrast]]
 
     def comparisons(self, results: ResultGrid) -> list[Contrast]:
-        found = [contrast for contrast in self.compare(results) if contrast.ratios]
-        drifted = {one.where: one.ratios for one in self.compare(results.drifted)}
-        return [
-            replace(one, otherwise=(*one.otherwise, drifted.get(one.where, {}))) for one in found
-        ]
+        drifted = {contrast.where: contrast.ratios for contrast in self.compare(results.drifted)}
+        contrasts = []
+        for contrast in self.compare(results):
+            if contrast.ratios:
+                otherwise = (*contrast.otherwise, drifted.get(contrast.where, {}))
+                contrasts.append(replace(contrast, otherwise=otherwise))
+        return contrasts
 
     def sweeps(self, results: ResultGrid) -> set[int]:
         """The lengths of the runs that it reads."""
@@ -106,11 +117,14 @@ class Claim:
         None if `MOST_TRIALS` would not do.
         """
         with results.watched() as read:
-            open_ones = [one for one in self.comparisons(results) if one.finding == UNDECIDED]
-        if not (needed := [n for one in open_ones if (n := one.trials_to_decide)]):
+            contrasts = self.comparisons(results)
+        undecided = [contrast for contrast in contrasts if contrast.finding == UNDECIDED]
+        n_trials = max((contrast.trials_to_decide or 0 for contrast in undecided), default=0)
+        if n_trials == 0:
             return None
-        length = max(1 if one.has_settled else max(2, one.shortfall) for one in open_ones)
-        return length * max(needed) * sum(results.mean(job, "seconds") for job in read)
+        lengthening = max(contrast.lengthening for contrast in undecided)
+        seconds_per_trial = sum(results.mean(job, "seconds") for job in read)
+        return lengthening * n_trials * seconds_per_trial
 
 
 def verdict(comparisons: list[Contrast]) -> str:

@@ -5,7 +5,10 @@ from . import convergence, cost, data, factors, features, prediction
 __all__: list[str] = []
 
 CLAIMS = [
-    claim
-    for group in (data, prediction, factors, cost, convergence, features)
-    for claim in group.CLAIMS
+    *data.CLAIMS,
+    *prediction.CLAIMS,
+    *factors.CLAIMS,
+    *cost.CLAIMS,
+    *convergence.CLAIMS,
+    *features.CLAIMS,
 ]

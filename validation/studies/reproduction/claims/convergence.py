@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
@@ -16,21 +17,29 @@ from .terms import ACTIVE, Claims, Contrasts
 CLAIMS = Claims()
 
 
+def _mean_log_distance(trace: ArrayLike, other: ArrayLike) -> float:
+    return float(np.abs(np.log(np.divide(trace, other))).mean())
+
+
 def start_gap(results: ResultGrid, job: Job) -> Trials:
     """The mean distance in ln K⁺ between a sampler's chains from the large and the small start."""
-    above, below = (
-        results.values(replace(job, factors=k), "trace") for k in (LARGE_START, SMALL_START)
-    )
-    return {t: np.abs(np.log(np.divide(above[t], below[t]))).mean() for t in above if t in below}
+    above = results.values(replace(job, factors=LARGE_START), "trace")
+    below = results.values(replace(job, factors=SMALL_START), "trace")
+    return {
+        trial: _mean_log_distance(above[trial], below[trial]) for trial in above if trial in below
+    }
 
 
 def _converges_fastest(model: str, results: ResultGrid) -> Contrasts:
-    for job in results.settings(
-        TRACES, model=model, sampler="compound-poisson", factors=LARGE_START
-    ):
-        for rival in ("blocked", "collapsed") if job.corpus in SIZES else ():
-            gaps = start_gap(results, job), start_gap(results, replace(job, sampler=rival))
-            yield Contrast(f"{job.corpus}: compound-poisson / {rival}", ratio(*gaps), high=1)
+    jobs = results.settings(TRACES, model=model, sampler="compound-poisson", factors=LARGE_START)
+    for job in jobs:
+        if job.corpus not in SIZES:
+            continue
+        for rival in ("blocked", "collapsed"):
+            gap = start_gap(results, job)
+            rivals_gap = start_gap(results, replace(job, sampler=rival))
+            where = f"{job.corpus}: compound-poisson / {rival}"
+            yield Contrast(where, ratio(gap, rivals_gap), high=1)
 
 
 @CLAIMS.add(
@@ -54,20 +63,23 @@ def fastest_convergence_of_dcmlda(results: ResultGrid) -> Contrasts:
 
 
 def _pfa_is_nearer(results: ResultGrid, start: int, faster: str, slower: str) -> Contrasts:
-    def distance(job: Job, target: float) -> Trials:
+    def distance(job: Job, limit: float) -> Trials:
         traces = results.values(job, "trace")
-        return {t: np.abs(np.log(np.divide(x, target))).mean() for t, x in traces.items()}
+        return {trial: _mean_log_distance(trace, limit) for trial, trace in traces.items()}
+
+    def ratios(job: Job, limit: float) -> Trials:
+        return ratio(distance(job, limit), distance(replace(job, sampler=slower), limit))
 
     for job in results.settings(TRACES, model=PFA, sampler=faster, factors=start):
         if job.corpus in SIZES:
             chains = results.settings(TRACES, model=PFA, corpus=job.corpus)
             ends = [results.mean(chain, ACTIVE) for chain in chains]
-            ratios, *otherwise = (
-                ratio(distance(job, limit), distance(replace(job, sampler=slower), limit))
-                for limit in (float(np.median(ends)), min(ends), max(ends))
+            yield Contrast(
+                where=f"{job.corpus}: {faster} / {slower}",
+                ratios=ratios(job, float(np.median(ends))),
+                high=1,
+                otherwise=(ratios(job, min(ends)), ratios(job, max(ends))),
             )
-            where = f"{job.corpus}: {faster} / {slower}"
-            yield Contrast(where, ratios, high=1, otherwise=tuple(otherwise))
 
 
 @CLAIMS.add(

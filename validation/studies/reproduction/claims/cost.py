@@ -10,7 +10,7 @@ from ..job import PERPLEXITY
 from ..result_grid import TIME, ResultGrid, ratio
 from ..sources import NIPS12
 from ..verdicts import Contrast
-from .terms import ACTIVE, Claims, Contrasts, at, is_long, of_models, under
+from .terms import ACTIVE, Claims, Contrasts, at, between_models, is_long, under
 
 CLAIMS = Claims()
 
@@ -32,9 +32,12 @@ def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
                 for job in ours
                 if trial in results.values(job, TIME)
             )
-            if fits and fits[0][0] <= factors <= fits[-1][0]:
-                matched = np.exp(np.interp(np.log(factors), *np.log(fits).T))
-                ratios[trial] = seconds / matched
+            if not fits:
+                continue
+            our_factors, our_seconds = np.transpose(fits)
+            if our_factors[0] <= factors <= our_factors[-1]:
+                log_seconds = np.interp(np.log(factors), np.log(our_factors), np.log(our_seconds))
+                ratios[trial] = seconds / np.exp(log_seconds)
         yield Contrast(f"{at(rival)}: {PFA} / {HGNBP}", ratios, low=1.5)
 
 
@@ -47,7 +50,7 @@ def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
 def less_time(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, model=HGNBP):
         if job.percent >= 20 and job.eta <= 0.1:
-            yield Contrast(*of_models(results, TIME, job, PFA, HGNBP), low=2.5)
+            yield between_models(results, TIME, job, PFA, HGNBP, low=2.5)
 
 
 @CLAIMS.add(
@@ -60,8 +63,9 @@ def lead_grows_with_length(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=HGNBP):
         shared = [job for job in series if results.values(under(PFA, job), TIME)]
         for less, more in pairwise(shared):
-            leads = (of_models(results, TIME, job, PFA, HGNBP)[1] for job in (more, less))
-            yield Contrast(f"{at(more)} / {less.percent}%", ratio(*leads), low=1)
+            lead = between_models(results, TIME, more, PFA, HGNBP).ratios
+            earlier_lead = between_models(results, TIME, less, PFA, HGNBP).ratios
+            yield Contrast(f"{at(more)} / {less.percent}%", ratio(lead, earlier_lead), low=1)
 
 
 @CLAIMS.add(
@@ -77,7 +81,8 @@ def same_perplexity_sooner(results: ResultGrid) -> Contrasts:
         rival = min(series, key=lambda job: results.mean(job, "perplexity"))
         ours = results.settings(PERPLEXITY, model=HGNBP, corpus=rival.corpus, percent=rival.percent)
         bar = results.mean(rival, "perplexity")
-        if good := [j for j in ours if results.mean(j, "perplexity") <= bar]:
+        good = [job for job in ours if results.mean(job, "perplexity") <= bar]
+        if good:
             job = min(good, key=lambda job: results.mean(job, "seconds"))
             ratios = ratio(results.values(job, TIME), results.values(rival, TIME))
             yield Contrast(f"{at(job)} / PFA at η = {rival.eta}", ratios, high=1)

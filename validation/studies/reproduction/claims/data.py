@@ -19,4 +19,4 @@ def sizes(results: ResultGrid) -> Contrasts:
     for job in results.settings(DATA):
         for name, size in SIZES.get(job.corpus, {}).items():
             ratios = ratio(results.values(job, name), {0: size})
-            yield Contrast(f"{job.corpus}: {name}", ratios, 0.99, 1.01, is_fixed=True)
+            yield Contrast(f"{job.corpus}: {name}", ratios, low=0.99, high=1.01, is_fixed=True)

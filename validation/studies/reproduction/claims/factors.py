@@ -11,7 +11,7 @@ from ..job import PERPLEXITY
 from ..result_grid import ResultGrid, ratio
 from ..sources import NIPS12
 from ..verdicts import Contrast
-from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, is_long, of_models, under
+from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, between_models, is_long, under
 
 CLAIMS = Claims()
 
@@ -36,14 +36,16 @@ def factors_rise_as_eta_falls(results: ResultGrid) -> Contrasts:
 )
 def slower_rise(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=HGNBP):
-        for rival in (DCMLDA, PFA) if is_long(series[0]) else ():
+        if not is_long(series[0]):
+            continue
+        for rival in (DCMLDA, PFA):
             shared = [job for job in series if results.values(under(rival, job), ACTIVE)]
             if len(shared) > 1:
-                rises = (
-                    between(results, ACTIVE, under(model, shared[0]), under(model, shared[-1]))
-                    for model in (HGNBP, rival)
-                )
-                yield Contrast(f"{at(shared[0])}: {HGNBP} / {rival}", ratio(*rises), high=1)
+                small = shared[0]
+                large = shared[-1]
+                rise = between(results, ACTIVE, under(HGNBP, small), under(HGNBP, large))
+                rivals_rise = between(results, ACTIVE, under(rival, small), under(rival, large))
+                yield Contrast(f"{at(small)}: {HGNBP} / {rival}", ratio(rise, rivals_rise), high=1)
 
 
 @CLAIMS.add(
@@ -53,18 +55,20 @@ def slower_rise(results: ResultGrid) -> Contrasts:
 )
 def fewest_factors(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
-        for rival in (DCMLDA, PFA) if is_long(job) and job.eta <= SMALL_ETA else ():
-            yield Contrast(*of_models(results, ACTIVE, job, HGNBP, rival), high=1)
+        if is_long(job) and job.eta <= SMALL_ETA:
+            for rival in (DCMLDA, PFA):
+                yield between_models(results, ACTIVE, job, HGNBP, rival, high=1)
 
 
 def _steps_in_length(results: ResultGrid, model: str) -> Iterator[list[Contrast]]:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=model):
-        steps = (
-            Contrast(f"{at(b)} / {a.percent}%: {model}", between(results, ACTIVE, b, a), low=1)
-            for a, b in pairwise(series)
-        )
-        if measured := [step for step in steps if step.ratios]:
-            yield measured
+        steps = []
+        for less, more in pairwise(series):
+            ratios = between(results, ACTIVE, more, less)
+            if ratios:
+                steps.append(Contrast(f"{at(more)} / {less.percent}%: {model}", ratios, low=1))
+        if steps:
+            yield steps
 
 
 @CLAIMS.add(

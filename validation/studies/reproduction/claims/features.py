@@ -12,7 +12,7 @@ from ..published import BASELINE_ACCURACY, SIZES
 from ..result_grid import ResultGrid, Trials, ratio
 from ..sources import HARDWARE, NEWSGROUPS, RELIGION
 from ..verdicts import Contrast
-from .terms import ACTIVE, Claims, Contrasts, at, between, of_models
+from .terms import ACTIVE, Claims, Contrasts, at, between, between_models
 
 CLAIMS = Claims()
 _MORE_ACCURATE = (
@@ -32,18 +32,17 @@ def baselines(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION):
         if printed := BASELINE_ACCURACY.get((job.corpus, job.model)):
             ratios = ratio(results.values(job, "accuracy"), {0: printed})
-            yield Contrast(f"{job.corpus}: {job.model}", ratios, 0.98, 1.02, is_fixed=True)
+            yield Contrast(f"{job.corpus}: {job.model}", ratios, low=0.98, high=1.02, is_fixed=True)
 
 
 def _classifies_better(results: ResultGrid, *corpora: str) -> Contrasts:
     for job in results.settings(CLASSIFICATION, model=HGNBP, variant=""):
         if job.corpus in corpora:
-            where, ratios = of_models(results, "accuracy", job, HGNBP, PFA)
-            _, other = of_models(
-                results, "accuracy", replace(job, variant=ETA_FROM_ONE), HGNBP, PFA
-            )
+            contrast = between_models(results, "accuracy", job, HGNBP, PFA, low=1)
+            other_start = replace(job, variant=ETA_FROM_ONE)
+            other = between_models(results, "accuracy", other_start, HGNBP, PFA)
             shortfall = PAPER_CLASSIFICATION_SWEEPS / job.sweeps
-            yield Contrast(where, ratios, low=1, otherwise=(other,), shortfall=shortfall)
+            yield replace(contrast, otherwise=(other.ratios,), shortfall=shortfall)
 
 
 @CLAIMS.add(
@@ -89,13 +88,19 @@ def eta_falls_with_factors(results: ResultGrid) -> Contrasts:
 )
 def eta_is_log_linear(results: ResultGrid) -> Contrasts:
     def slopes(small: Job, large: Job) -> Trials:
-        eta, active = (between(results, name, large, small) for name in ("eta", ACTIVE))
-        return {t: math.log(eta[t]) / math.log(active[t]) for t in eta if active[t] != 1}
+        eta = between(results, "eta", large, small)
+        active = between(results, ACTIVE, large, small)
+        return {
+            trial: math.log(eta[trial]) / math.log(active[trial])
+            for trial in eta
+            if active[trial] != 1
+        }
 
     for steps in _steps_in_factors(results):
-        for before, after in pairwise(step for step in steps if step[1].factors <= 400):
-            where = f"{at(after[0])}: {after[0].model}"
-            yield Contrast(where, ratio(slopes(*after), slopes(*before)), 2 / 3, 3 / 2)
+        for (small, middle), (_, large) in pairwise(steps):
+            if large.factors <= 400:
+                ratios = ratio(slopes(middle, large), slopes(small, middle))
+                yield Contrast(f"{at(middle)}: {middle.model}", ratios, low=2 / 3, high=3 / 2)
 
 
 @CLAIMS.add(
@@ -106,4 +111,4 @@ def eta_is_log_linear(results: ResultGrid) -> Contrasts:
 def smaller_eta(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION, model=HGNBP, variant=""):
         if job.corpus in SIZES and job.factors <= 200:
-            yield Contrast(*of_models(results, "eta", job, HGNBP, PFA), high=1)
+            yield between_models(results, "eta", job, HGNBP, PFA, high=1)

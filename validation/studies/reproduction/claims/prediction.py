@@ -9,7 +9,7 @@ from ..published import SIZES
 from ..result_grid import ResultGrid
 from ..sources import NIPS12
 from ..verdicts import Contrast
-from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, is_long, of_models
+from .terms import ACTIVE, SMALL_ETA, Claims, Contrasts, at, between, between_models, is_long
 
 CLAIMS = Claims()
 
@@ -24,7 +24,7 @@ def best_perplexity(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
         if is_long(job) and job.eta <= SMALL_ETA:
             for rival in (DCMLDA, PFA):
-                yield Contrast(*of_models(results, "perplexity", job, HGNBP, rival), high=1)
+                yield between_models(results, "perplexity", job, HGNBP, rival, high=1)
 
 
 @CLAIMS.add(
@@ -36,9 +36,8 @@ def best_perplexity(results: ResultGrid) -> Contrasts:
 def parsimony(results: ResultGrid) -> Contrasts:
     for rival in filter(is_long, results.settings(PERPLEXITY, model=PFA)):
         ours = results.settings(PERPLEXITY, model=HGNBP, corpus=rival.corpus, percent=rival.percent)
-        if fewer := [
-            job for job in ours if results.mean(job, ACTIVE) < results.mean(rival, ACTIVE)
-        ]:
+        fewer = [job for job in ours if results.mean(job, ACTIVE) < results.mean(rival, ACTIVE)]
+        if fewer:
             job = min(fewer, key=lambda job: results.mean(job, "perplexity"))
             where = f"{at(job)} / PFA at η = {rival.eta}"
             yield Contrast(where, between(results, "perplexity", job, rival), high=1)
@@ -53,7 +52,7 @@ def parsimony(results: ResultGrid) -> Contrasts:
 def order_on_short_samples(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, percent=2, model=HGNBP):
         for better, worse in pairwise((DCMLDA, HGNBP, PFA)):
-            yield Contrast(*of_models(results, "perplexity", job, better, worse), high=1)
+            yield between_models(results, "perplexity", job, better, worse, high=1)
 
 
 @CLAIMS.add(
@@ -77,7 +76,7 @@ def dcmlda_ignores_eta(results: ResultGrid) -> Contrasts:
     for *others, largest in results.series(PERPLEXITY, "eta", model=DCMLDA):
         for job in filter(is_long, others):
             ratios = between(results, "perplexity", job, largest)
-            yield Contrast(f"{at(job)} / {largest.eta}", ratios, 0.98, 1.02)
+            yield Contrast(f"{at(job)} / {largest.eta}", ratios, low=0.98, high=1.02)
 
 
 @CLAIMS.add(
@@ -89,8 +88,8 @@ def dcmlda_ignores_eta(results: ResultGrid) -> Contrasts:
 def pfa_overtakes_dcmlda(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=PFA):
         if is_long(series[0]) and series[0].eta <= 0.01 < series[-1].eta:
-            yield Contrast(*of_models(results, "perplexity", series[-1], PFA, DCMLDA), low=1)
-            yield Contrast(*of_models(results, "perplexity", series[0], PFA, DCMLDA), high=1)
+            yield between_models(results, "perplexity", series[-1], PFA, DCMLDA, low=1)
+            yield between_models(results, "perplexity", series[0], PFA, DCMLDA, high=1)
 
 
 @CLAIMS.add(
@@ -102,7 +101,7 @@ def pfa_overtakes_dcmlda(results: ResultGrid) -> Contrasts:
 def follows_dcmlda(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, model=HGNBP):
         if job.corpus in SIZES and not is_long(job) and job.eta >= 0.25:
-            yield Contrast(*of_models(results, "perplexity", job, HGNBP, DCMLDA), 0.98, 1.02)
+            yield between_models(results, "perplexity", job, HGNBP, DCMLDA, low=0.98, high=1.02)
 
 
 @CLAIMS.add(
@@ -113,6 +112,7 @@ def follows_dcmlda(results: ResultGrid) -> Contrasts:
 )
 def trials_vary_little(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12):
-        if len(values := results.values(job, "perplexity").values()) > 1:
+        values = results.values(job, "perplexity").values()
+        if len(values) > 1:
             spread = {0: max(values) / min(values)}
             yield Contrast(f"{at(job)}: {job.model}", spread, high=1.02, is_fixed=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from ..job import CLASSIFICATION, PAPER_SAMPLER, Job
 from ..result_grid import ResultGrid, Trials, ratio
@@ -42,8 +43,9 @@ def between(results: ResultGrid, name: str, above: Job, below: Job) -> Trials:
     return ratio(results.values(above, name), results.values(below, name))
 
 
-def of_models(
-    results: ResultGrid, name: str, job: Job, above: str, below: str
-) -> tuple[str, Trials]:
+def between_models(
+    results: ResultGrid, name: str, job: Job, above: str, below: str, **limits: Any
+) -> Contrast:
+    """One model's value divided by another's, in the setting of `job`."""
     ratios = between(results, name, under(above, job), under(below, job))
-    return f"{at(job)}: {above} / {below}", ratios
+    return Contrast(f"{at(job)}: {above} / {below}", ratios, **limits)
