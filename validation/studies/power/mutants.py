@@ -7,39 +7,74 @@ narrows a type, which is how a fault of scale arises. So the operators are writt
 import ast
 import hashlib
 import re
-from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import nbfa_fast
 import nbfa_ref
 
-FOLDERS = {x.__name__: Path(str(x.__file__)).parent for x in (nbfa_ref, nbfa_fast)}
+FOLDERS = {
+    "nbfa_ref": Path(nbfa_ref.__file__).parent,
+    "nbfa_fast": Path(nbfa_fast.__file__).parent,
+}
 # These read files, store them, check arguments, report progress or compile: they compute no result.
-_OTHER_FILES = re.compile(
-    r"estimators/|outputs/|readers/|runs/|(__init__|checkpoint|compilation|dataset|extras|inference_data|limits"
-    r"|options|progress|samplers|storage|alignment|spaces)\.py"
-)
+_OTHER_FOLDERS = {"declarations", "estimators", "outputs", "readers", "runs"}
+_OTHER_MODULES = {
+    "__init__",
+    "alignment",
+    "checkpoint",
+    "compilation",
+    "dataset",
+    "extras",
+    "inference_data",
+    "limits",
+    "options",
+    "progress",
+    "spaces",
+    "storage",
+}
 _OTHER_NAMES = re.compile(
     r"_?require_|__post_init__|bytes_for|_BYTES|_listed_tables|read_eta|warning"
 )
 
-_PAIRS = [(ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.BitAnd, ast.BitOr), (ast.And, ast.Or)]
-_PAIRS += [(ast.LShift, ast.RShift), (ast.Eq, ast.NotEq)]
-_OPERATORS: dict[type, type] = {a: b for pair in _PAIRS for a, b in (pair, pair[::-1])}
-_OPERATORS |= {ast.FloorDiv: ast.Mod, ast.Mod: ast.FloorDiv, ast.Pow: ast.Mult}
+_NO_ARITHMETIC = ("annotation", "returns", "decorator_list")  # fields of a node
+
+# What each becomes in a mutant.
+_OPERATORS: dict[type, type] = {
+    ast.Add: ast.Sub,
+    ast.Sub: ast.Add,
+    ast.Mult: ast.Div,
+    ast.Div: ast.Mult,
+    ast.FloorDiv: ast.Mod,
+    ast.Mod: ast.FloorDiv,
+    ast.Pow: ast.Mult,
+    ast.BitAnd: ast.BitOr,
+    ast.BitOr: ast.BitAnd,
+    ast.LShift: ast.RShift,
+    ast.RShift: ast.LShift,
+    ast.And: ast.Or,
+    ast.Or: ast.And,
+    ast.Eq: ast.NotEq,
+    ast.NotEq: ast.Eq,
+}
 _BOUNDS: dict[type, type] = {ast.Lt: ast.LtE, ast.LtE: ast.Lt, ast.Gt: ast.GtE, ast.GtE: ast.Gt}
 _EXTREMES = {"min": "max", "max": "min", "np.minimum": "np.maximum", "np.maximum": "np.minimum"}
-_NARROWER = {"int64": "int16", "int32": "int16", "uint64": "uint16", "uint32": "uint16"}
-_NARROWER |= {"float64": "float32"}
+_NARROWER = {
+    "int64": "int16",
+    "int32": "int16",
+    "uint64": "uint16",
+    "uint32": "uint16",
+    "float64": "float32",
+}
 
 
 @dataclass(frozen=True)
 class Mutant:
-    id: str  # file:definition:hash, which edits elsewhere in the file leave as it is
+    id: str  # file:definition:digest. The digest is of the edit and of the whole file
     kind: str
     line: int
     span: tuple[int, int]  # in the file's bytes
@@ -51,47 +86,75 @@ class Mutant:
         return self.id.partition(":")[0]
 
     def applied_to(self, source: bytes) -> bytes:
-        return source[: self.span[0]] + self.new.encode() + source[self.span[1] :]
+        start, end = self.span
+        return source[:start] + self.new.encode() + source[end:]
 
 
 def _with(node: Any, **parts: Any) -> str:
+    """The node's text, with those of its fields replaced."""
     changed = copy(node)
     vars(changed).update(parts)
-    return ast.unparse(changed) if isinstance(node, ast.stmt) else f"({ast.unparse(changed)})"
+    text = ast.unparse(changed)
+    return text if isinstance(node, ast.stmt) else f"({text})"
+
+
+def _name_of(node: ast.AST) -> str:
+    """What it defines, calls, assigns to or reads."""
+    if isinstance(node, ast.Call):
+        node = node.func
+    elif isinstance(node, ast.Assign):
+        node = node.targets[0]
+    return getattr(node, "name", None) or getattr(node, "id", "")
 
 
 def _is_guard(node: ast.AST) -> bool:
+    """Whether it only checks an argument or words a message."""
+    if isinstance(node, ast.Expr):
+        return _is_guard(node.value)
     if isinstance(node, ast.If):
-        return all(isinstance(x, ast.Raise) for x in (*node.body, *node.orelse))
-    named = getattr(node, "func", None) or getattr(node, "targets", [node])[0]
-    name = getattr(named, "name", None) or getattr(named, "id", "")
-    return isinstance(node, ast.Raise | ast.JoinedStr) or bool(_OTHER_NAMES.match(name))
+        return all(isinstance(statement, ast.Raise) for statement in node.body + node.orelse)
+    if isinstance(node, ast.Raise | ast.JoinedStr):
+        return True
+    return bool(_OTHER_NAMES.match(_name_of(node)))
 
 
-def _changes(node: Any, indexes: bool, known: set[str]) -> Iterator[tuple[str, str]]:
+def _is_type_alias(node: ast.AST) -> bool:
+    return isinstance(node, ast.AnnAssign) and "TypeAlias" in ast.unparse(node.annotation)
+
+
+def _shorter_range(arguments: list[ast.expr]) -> str:
+    limits = [ast.unparse(argument) for argument in arguments]
+    stop = 0 if len(limits) == 1 else 1
+    limits[stop] = f"({limits[stop]}) - 1"
+    return f"range({', '.join(limits)})"
+
+
+def _changes(node: Any, is_index: bool, known: set[str]) -> Iterator[tuple[str, str]]:
     """Each kind of mutation of this node, and its new text. `known` names have a value already."""
     if type(getattr(node, "op", None)) in _OPERATORS:
         yield "operator", _with(node, op=_OPERATORS[type(node.op)]())
     match node:
         case ast.UnaryOp(operand=operand) if not isinstance(operand, ast.Constant):
             yield "operator", _with(operand)
-        case ast.Compare(ops=[first, *rest]) if type(first) in _OPERATORS | _BOUNDS:
-            kind = "bound" if type(first) in _BOUNDS else "operator"
-            yield kind, _with(node, ops=[(_OPERATORS | _BOUNDS)[type(first)](), *rest])
+        case ast.Compare(ops=[first, *rest]) if type(first) in _BOUNDS:
+            yield "bound", _with(node, ops=[_BOUNDS[type(first)](), *rest])
+        case ast.Compare(ops=[first, *rest]) if type(first) in _OPERATORS:
+            yield "operator", _with(node, ops=[_OPERATORS[type(first)](), *rest])
         case ast.Constant(value=bool(value)):
             yield "constant", str(not value)
+        case ast.Constant(value=int(value)) if is_index:
+            yield "index", str(abs(value - 1))
         case ast.Constant(value=int(value)):
-            yield ("index", str(abs(value - 1))) if indexes else ("constant", str(value + 1))
+            yield "constant", str(value + 1)
         case ast.Constant(value=float(value)):
-            yield "constant", f"{1.1 * value or 0.1:#.6g}"
-        case ast.Name(ctx=ast.Load()) if indexes:
+            larger = 1.1 * value if value else 0.1
+            yield "constant", f"{larger:#.6g}"
+        case ast.Name(ctx=ast.Load()) if is_index:
             yield "index", "0"
         case ast.Attribute(attr=name) if name in _NARROWER:
             yield "type", _with(node, attr=_NARROWER[name])
-        case ast.Call(func=ast.Name(id="range"), args=[*_, _] as args):
-            limits = [*map(ast.unparse, args)]
-            limits[min(len(args) - 1, 1)] = f"({limits[min(len(args) - 1, 1)]}) - 1"
-            yield "bound", f"range({', '.join(limits)})"
+        case ast.Call(func=ast.Name(id="range"), args=arguments) if arguments:
+            yield "bound", _shorter_range(arguments)
         case ast.Call(func=function) if ast.unparse(function) in _EXTREMES:
             yield "bound", _with(node, func=ast.Name(_EXTREMES[ast.unparse(function)]))
         case ast.AugAssign() | ast.Expr(value=ast.Call()) | ast.Continue():
@@ -101,60 +164,88 @@ def _changes(node: Any, indexes: bool, known: set[str]) -> Iterator[tuple[str, s
 
 
 def _stored(node: ast.AST) -> set[str]:
-    return {
-        x.id for x in ast.walk(node) if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)
-    }
+    """The names to which it assigns."""
+    names = [child for child in ast.walk(node) if isinstance(child, ast.Name)]
+    return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+
+
+def _parameters(definition: ast.FunctionDef | ast.ClassDef) -> set[str]:
+    if isinstance(definition, ast.ClassDef):
+        return set()
+    return {child.arg for child in ast.walk(definition.args) if isinstance(child, ast.arg)}
+
+
+def _holds_an_index(node: ast.AST, field: str, is_index: bool) -> bool:
+    """Whether this field of the node is an index or an axis, or a part of one."""
+    if isinstance(node, ast.keyword):
+        return node.arg == "axis"
+    if isinstance(node, ast.Tuple | ast.UnaryOp):
+        return is_index
+    return field == "slice"
 
 
 def _sites(
-    node: Any, where: str, indexes: bool, known: set[str]
+    node: Any, where: str, is_index: bool, known: set[str]
 ) -> Iterator[tuple[Any, str, str, str]]:
-    if _is_guard(node) or (isinstance(node, ast.Expr) and _is_guard(node.value)):
+    """Each mutation below this node: its node, its definition, its kind and its new text."""
+    if _is_guard(node) or _is_type_alias(node):
         return
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
-        where = f"{where}.{node.name}".lstrip(".")
-        known = {
-            x.arg for x in ast.walk(getattr(node, "args", ast.Pass())) if isinstance(x, ast.arg)
-        }
-    yield from ((node, where, *change) for change in _changes(node, indexes, known))
-    for name, value in ast.iter_fields(node):
-        if name in ("annotation", "returns", "decorator_list") or "TypeAlias" in ast.unparse(
-            getattr(node, "annotation", None) or ast.Pass()
-        ):
+        where = f"{where}.{node.name}" if where else node.name
+        known = _parameters(node)
+    for kind, new in _changes(node, is_index, known):
+        yield node, where, kind, new
+    for field, value in ast.iter_fields(node):
+        if field in _NO_ARITHMETIC:
             continue
-        inner = name == "slice" or getattr(node, "arg", "") == "axis"
-        inner |= indexes and isinstance(node, ast.Tuple | ast.UnaryOp)
-        for child in value if isinstance(value, list) else [value]:
+        children = value if isinstance(value, list) else [value]
+        for child in children:
             if isinstance(child, ast.AST):
-                yield from _sites(child, where, inner, known)
+                yield from _sites(child, where, _holds_an_index(node, field, is_index), known)
     if isinstance(node, ast.Assign):
         known |= _stored(node)
 
 
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
 def _mutants_of(file: str, source: bytes) -> Iterator[Mutant]:
-    lines = source.splitlines(keepends=True)
-    seen = Counter[str]()
-    for node, where, kind, new in _sites(ast.parse(source), "", False, set()):
-        ends = [(node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)]
-        start, end = (sum(map(len, lines[: line - 1])) + column for line, column in ends)
+    """A label of one of them can be trusted only in this very file, so the id depends on it all."""
+    version = _digest(source.splitlines())  # whatever the system's line ends
+    line_lengths = [len(line) for line in source.splitlines(keepends=True)]
+    line_starts = list(accumulate(line_lengths, initial=0))
+    for node, where, kind, new in _sites(ast.parse(source), "", is_index=False, known=set()):
+        start = line_starts[node.lineno - 1] + node.col_offset
+        end = line_starts[node.end_lineno - 1] + node.end_col_offset
         old = ast.unparse(node)
-        seen[key := f"{where} {old} {new}"] += 1
-        digest = hashlib.sha256(f"{key} {seen[key]}".encode()).hexdigest()[:6]
-        yield Mutant(f"{file}:{where}:{digest}", kind, node.lineno, (start, end), old, new)
+        digest = _digest(version, node.lineno, node.col_offset, old, new)
+        yield Mutant(
+            id=f"{file}:{where}:{digest[:12]}",
+            kind=kind,
+            line=node.lineno,
+            span=(start, end),
+            old=old,
+            new=new,
+        )
 
 
 def all_mutants() -> Iterator[Mutant]:
     for package, folder in FOLDERS.items():
         for path in sorted(folder.rglob("*.py")):
-            file = f"{package}/{path.relative_to(folder).as_posix()}"
-            if not _OTHER_FILES.search(file):
-                yield from _mutants_of(file, path.read_bytes())
+            relative = path.relative_to(folder)
+            if relative.parts[0] in _OTHER_FOLDERS or relative.stem in _OTHER_MODULES:
+                continue
+            yield from _mutants_of(f"{package}/{relative.as_posix()}", path.read_bytes())
 
 
 def sample(seed: int, size: int) -> list[Mutant]:
-    """Uniformly at random. A change of the code changes the sample only where it touches it."""
+    """Uniformly at random, and independently for each seed and each version of the code.
 
-    def lot(mutant: Mutant) -> bytes:
-        return hashlib.sha256(f"{mutant.id}/{seed}".encode()).digest()
-
-    return sorted(all_mutants(), key=lot)[:size]
+    If a release drew the mutants of the one before, it would be measured on faults that its gate
+    has been mended to catch. A larger sample extends a smaller one.
+    """
+    mutants = list(all_mutants())
+    version = _digest(sorted(mutant.id for mutant in mutants))
+    mutants.sort(key=lambda mutant: _digest(seed, version, mutant.id))
+    return mutants[:size]

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from nbfa_validation.studies.power import mutant_gate
+from nbfa_validation.studies.power import mutant_gate, mutants
 from nbfa_validation.studies.power.harmless import HARMLESS
 from nbfa_validation.studies.power.mutant_gate import Fate
 from nbfa_validation.studies.power.mutants import FOLDERS, _mutants_of, all_mutants, sample
@@ -48,8 +48,28 @@ def test_a_sample_is_valid_code_from_both_back_ends_and_from_fitting():
         assert any(mutant.file.startswith(part) for mutant in drawn)
 
 
-def test_each_label_is_of_a_mutant_that_exists():
-    assert set(HARMLESS) <= {mutant.id for mutant in all_mutants()}
+def test_another_seed_or_other_code_gives_an_independent_sample(monkeypatch):
+    def drawn(seed, edited_file=SOURCE):
+        population = list(_mutants_of("edited.py", edited_file))
+        for number in range(100):
+            population += _mutants_of(f"{number}.py", SOURCE)
+        monkeypatch.setattr(mutants, "all_mutants", lambda: population)
+        return {mutant.id for mutant in sample(seed, 100)}
+
+    # Two samples of 100 in 1,010 share about 10, and 25 or more with a chance below 10⁻⁵.
+    first = drawn(0)
+    assert drawn(0) == first
+    assert len(first & drawn(1)) < 25
+    assert len(first & drawn(0, SOURCE.replace(b"0.5", b"0.7"))) < 25
+
+
+def test_a_label_lapses_with_any_change_of_its_file_but_that_of_the_line_ends():
+    def ids(source):
+        return {mutant.id for mutant in _mutants_of("m.py", source)}
+
+    assert not ids(SOURCE) & ids(SOURCE.replace(b"return ", b"return 2 * "))
+    assert not ids(SOURCE) & ids(SOURCE + b"\ndef g():\n    return f([])\n")
+    assert ids(SOURCE) == ids(SOURCE.replace(b"\n", b"\r\n"))
 
 
 @pytest.mark.parametrize("file", ["nbfa_ref/pfa/updates.py", "nbfa_fast/kernels/seats.py"])
@@ -61,7 +81,9 @@ def test_a_mutant_without_a_label_meets_the_whole_quick_gate(file):
 
 def test_the_study_runs_the_gate_on_an_edited_copy(nbfa, tmp_path):
     def chosen(where, old):
-        return next(m.id for m in all_mutants() if where in m.id and m.old == old)
+        return next(m.id for m in population if where in m.id and m.old == old)
+
+    population = list(all_mutants())
 
     before = (FOLDERS["nbfa_ref"] / "pfa/updates.py").read_bytes()
     wrong = chosen("ref/pfa/updates.py:theta_conditional", "1 / p.value")
@@ -75,6 +97,7 @@ def test_the_study_runs_the_gate_on_an_edited_copy(nbfa, tmp_path):
 
 
 def test_crashes_and_harmless_mutants_count_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr(mutants, "all_mutants", lambda: _mutants_of("m.py", SOURCE))
     drawn = sample(2, 5)
     monkeypatch.setitem(HARMLESS, drawn[0].id, "a reason")
     ends = ["survived", "crashed", "caught", "caught", "survived"]
