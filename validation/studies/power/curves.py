@@ -51,8 +51,10 @@ class Scaling:
         return f"{self.place}/{self.update}"
 
     def fault(self, epsilon: float) -> Fault:
-        scaled = re.sub("{(.*?)}", rf"((\1) * {1 + float(epsilon)!r})", self.line)
-        edit = Edit(self.target, re.sub("[{}]", "", self.line), scaled)
+        factor = 1 + float(epsilon)
+        original = re.sub("[{}]", "", self.line)
+        scaled = re.sub("{(.*?)}", rf"((\1) * {factor!r})", self.line)
+        edit = Edit(self.target, old=original, new=scaled)
         return Fault(self.place, self.update, "a scaled parameter", (), edit)
 
     def probes(self, epsilon: float) -> list[Probe]:
@@ -128,7 +130,8 @@ def _fit_curve(scaling: Scaling, run: Run) -> Curve:
         pilot = probe.experiment(probe.size // _PILOT_SHARE, run.rng("pilot", i))
         thresholds = stats.norm.isf(SCREEN_LEVEL * pilot.weights / len(probes) / 2)
         best = int(np.argmax(np.abs(pilot.z) / thresholds))
-        candidates.append((abs(pilot.z[best]) / thresholds[best], i, best, thresholds[best]))
+        margin = abs(pilot.z[best]) / thresholds[best]
+        candidates.append((margin, i, best, thresholds[best]))
     margin, i, best, threshold = max(candidates)
     if margin < 2:
         require_running(scaling.fault(_PILOT_EPSILON))
@@ -136,14 +139,17 @@ def _fit_curve(scaling: Scaling, run: Run) -> Curve:
     epsilon = min(_MEASURED_AT_Z / rough_slope, 1.0)
     measured = scaling.probes(epsilon)[i].experiment(probes[i].size, run.rng("slope"))
     statistic = f"{measured.names[best]} ({probes[i].name})"
-    return Curve(scaling, statistic, float(abs(measured.z[best]) / epsilon), float(threshold))
+    slope = abs(measured.z[best]) / epsilon
+    return Curve(scaling, statistic, slope=float(slope), threshold=float(threshold))
 
 
 def measure_curve(level: str, seed: int, repeats: int, scaling: Scaling) -> Curve:
     run = Run(level, seed, ("curve", scaling.id))
     curve = _fit_curve(scaling, run)
+    if repeats == 0:
+        return curve
     caught = {}
-    for chance in CHANCES if repeats else ():
+    for chance in CHANCES:
         probes = scaling.probes(curve.epsilon(level, chance))
         verdicts = [judge(probes, run.within(level, chance, i)).verdict for i in range(repeats)]
         caught[chance] = verdicts.count(FAIL)

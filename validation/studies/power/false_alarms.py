@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,9 @@ from ...nbfa.checks.registry import builtin_checks
 from ...nbfa.subjects.backend import Backend
 
 LEVELS = np.array([0.1, 0.01, 0.001, CONFIRMATION_LEVEL])
-AUDITS = GATE_AUDIT, WHOLE_AUDIT = "audit", "whole-audit"
+GATE_AUDIT = "audit"
+WHOLE_AUDIT = "whole-audit"
+AUDITS = (GATE_AUDIT, WHOLE_AUDIT)
 # Fewer draws only make an asymptotic p-value worse, so the cap cannot flatter one.
 _LARGEST_SIZE = 20_000
 _MORE_SEEDS_IF_CHEAP = 10
@@ -29,11 +30,11 @@ _CHI_SQUARED = "chi-squared"
 _BY_CHAINS = ("invariance", "geweke", "calibration", "cross", "posterior", "forward", "fitting")
 # From one cell to a small corpus. Five shapes and three truncations pair up in fifteen seeds.
 _USERS_SHAPES = (
-    Shape(1500, 500, 50, 40_000, 60, 0.05),
-    Shape(200, 150, 20, 5000, 500, "infer"),
-    Shape(40, 30, 10, 400, 20, 1e-8),
-    Shape(1, 1, 3, 1, 7, 30.0),
-    Shape(3000, 12, 30, 10_000, 2000, "infer"),
+    Shape(covariates=1500, samples=500, factors=50, tokens=40_000, largest_cell=60, eta=0.05),
+    Shape(covariates=200, samples=150, factors=20, tokens=5000, largest_cell=500, eta="infer"),
+    Shape(covariates=40, samples=30, factors=10, tokens=400, largest_cell=20, eta=1e-8),
+    Shape(covariates=1, samples=1, factors=3, tokens=1, largest_cell=7, eta=30.0),
+    Shape(covariates=3000, samples=12, factors=30, tokens=10_000, largest_cell=2000, eta="infer"),
 )
 
 PValues = tuple[float, list[float]]  # of one run: the adjusted one, and each that could fail it
@@ -63,16 +64,19 @@ def _screened(check: Check, runs: list[Run]) -> Iterator[PValues]:
 
 
 def _of_updates(outcomes: Iterable[Outcome]) -> PValues:
-    p_values = [one.p_value for one in outcomes if one.p_value is not None]
-    return min(p_values, default=1.0) * max(len(p_values), 1), p_values
+    p_values = [outcome.p_value for outcome in outcomes if outcome.p_value is not None]
+    adjusted = len(p_values) * min(p_values) if p_values else 1.0
+    return adjusted, p_values
 
 
 def gate_audits(backend: Backend, row: Sampler, runs: list[Run]) -> Iterator[PValues]:
     """The gate's check `audit`, without its second chain."""
     turns = range(len(shapes_for(backend.name, row)))
     for run in runs:
-        found = [audit_at_scale(backend, row, turn, run) for turn in turns]
-        yield _of_updates(one for outcomes in found for one in outcomes.values())
+        outcomes: list[Outcome] = []
+        for turn in turns:
+            outcomes += audit_at_scale(backend, row, turn, run).values()
+        yield _of_updates(outcomes)
 
 
 def whole_audits(backend: Backend, row: Sampler, runs: list[Run]) -> Iterator[PValues]:
@@ -82,31 +86,45 @@ def whole_audits(backend: Backend, row: Sampler, runs: list[Run]) -> Iterator[PV
         rng = run.rng()
         counts = shape.counts(rng)
         seed = int(rng.integers(2**32))
-        options = {"iterations": SWEEPS, "burn_in": 0, "seed": seed, **shape.options(turn)}
-        yield _of_updates(audit_fit(backend.fit(row, counts, **options), rng).values())
+        options = shape.options(turn)
+        fit = backend.fit(row, counts, iterations=SWEEPS, burn_in=0, seed=seed, **options)
+        yield _of_updates(audit_fit(fit, rng).values())
 
 
 @cache
 def studied() -> dict[str, Callable[[list[Run]], Iterator[PValues]]]:
     fast = Backend.named("fast")
     ref = Backend.named("ref")
-    kinds = (WHOLE_AUDIT, whole_audits, fast), *((GATE_AUDIT, gate_audits, b) for b in (fast, ref))
-    audits = {
-        f"{family}/{row.model}/{row.name}/{backend.name}": partial(audit, backend, row)
-        for (family, audit, backend), row in product(kinds, REGISTRY)
-    }
-    checks = (check for check in builtin_checks() if check.probes and not check.full_only)
-    return audits | {check.id: partial(_screened, check) for check in checks}
+    audits = [
+        (WHOLE_AUDIT, whole_audits, fast),
+        (GATE_AUDIT, gate_audits, fast),
+        (GATE_AUDIT, gate_audits, ref),
+    ]
+    by_id: dict[str, Callable[[list[Run]], Iterator[PValues]]] = {}
+    for family, audit, backend in audits:
+        for row in REGISTRY:
+            by_id[f"{family}/{row.model}/{row.name}/{backend.name}"] = partial(audit, backend, row)
+    for check in builtin_checks():
+        if check.probes and not check.full_only:
+            by_id[check.id] = partial(_screened, check)
+    return by_id
 
 
-def _below(p_values: Iterable[float]) -> Counts:
-    return (np.fromiter(p_values, float)[:, None] <= np.append(LEVELS, np.inf)).sum(axis=0)
+def _below(p_values: list[float]) -> Counts:
+    """How many lie at or below each level, and then how many there are."""
+    limits = np.append(LEVELS, np.inf)
+    return (np.array(p_values)[:, None] <= limits).sum(axis=0)
 
 
 def tally_of(family: str, runs: Iterable[PValues]) -> Tally:
-    rows = [(_below([p]), _below(strict), min(strict, default=1.0)) for p, strict in runs]
-    by_check, by_statistic, smallest = map(np.array, zip(*rows, strict=True))
-    return Tally(family, by_check, by_statistic, float(smallest.min()))
+    by_check = []
+    by_statistic = []
+    smallest = 1.0
+    for adjusted, strict in runs:
+        by_check.append(_below([adjusted]))
+        by_statistic.append(_below(strict))
+        smallest = min([smallest, *strict])
+    return Tally(family, np.array(by_check), np.array(by_statistic), float(smallest))
 
 
 def tally_check(seed: int, repeats: int, name: str) -> Tally:

@@ -54,18 +54,41 @@ class Fate:
     seconds: float
 
 
+def _nearest_families(file: str) -> list[str]:
+    """Patterns for the start of a check's id."""
+    return next(families for pattern, families in _NEAREST.items() if re.search(pattern, file))
+
+
+def _may_run(check: Check, file: str) -> bool:
+    """Whether the check is of the file's back end and, if the file is one model's, of no other."""
+    backend = file.split("/")[0].removeprefix("nbfa_")
+    if backend not in check.id:
+        return False
+    for owner in Model:
+        if f"/{owner.package}/" in file:
+            return not any(model in check.id for model in Model if model is not owner)
+    return True
+
+
 def _ordered(file: str, level: str, *, whole: bool) -> list[Check]:
     """The nearest checks, and then, if `whole`, the rest of the gate."""
-    tiers = next(tiers for pattern, tiers in _NEAREST.items() if re.search(pattern, file))
-    others = [model for model in Model if f"/{model.package}/" not in file]
-    if len(others) == len(Model):  # the file serves them all
-        others = []
-    backend = file.split("/")[0].removeprefix("nbfa_")
     checks = [check for check in builtin_checks() if level == "full" or not check.on_request]
-    own = [c for c in checks if backend in c.id and not any(model in c.id for model in others)]
-    near = [c for tier in tiers for c in sorted(own, key=lambda c: c.cost) if re.match(tier, c.id)]
-    later = [*(c for c in own if c.id.startswith("invariance")), *own, *checks] * whole
-    return list({check.id: check for check in (*near, *later)}.values())
+    related = [check for check in checks if _may_run(check, file)]
+    cheapest_first = sorted(related, key=lambda check: check.cost)
+    ordered = []
+    for families in _nearest_families(file):
+        ordered += [check for check in cheapest_first if re.match(families, check.id)]
+    if whole:
+        ordered += [check for check in related if check.id.startswith("invariance")]
+        ordered += related
+        ordered += checks
+    once_each = {check.id: check for check in ordered}
+    return list(once_each.values())
+
+
+def _print_fate(end: str, check_id: str, detail: str) -> None:
+    """The last of these lines is the one that counts."""
+    print(json.dumps([end, check_id, detail]), flush=True)
 
 
 def _run_here(file: str, level: str, seed: int, whole: bool) -> None:
@@ -74,24 +97,26 @@ def _run_here(file: str, level: str, seed: int, whole: bool) -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
+    timeout = 10 * _SECONDS_PER_CHECK if level == "full" else _SECONDS_PER_CHECK
     for check in _ordered(file, level, whole=whole):
-        print(json.dumps([CRASHED, check.id, "it ended the process, or hung"]), flush=True)
-        faulthandler.dump_traceback_later(
-            _SECONDS_PER_CHECK * (10 if level == "full" else 1), exit=True
-        )
+        _print_fate(CRASHED, check.id, "it ended the process, or hung")
+        faulthandler.dump_traceback_later(timeout, exit=True)
         outcome = run_check(check, level, seed).outcome
         if outcome.verdict in AGAINST:
             end = CRASHED if outcome.verdict == ERROR else CAUGHT
-            return print(json.dumps([end, check.id, outcome.detail[:300]]), flush=True)
-    return print(json.dumps([SURVIVED, "", ""]), flush=True)
+            _print_fate(end, check.id, outcome.detail[:300])
+            return
+    _print_fate(SURVIVED, "", "")
 
 
 def _in_child(folder: Path, *arguments: object) -> list[str]:
     """Python puts the working folder, and so the copy, first on its path."""
     code = (
-        f"import faulthandler; faulthandler.dump_traceback_later({_SECONDS_PER_CHECK}, exit=True); "
+        "import faulthandler\n"
+        f"faulthandler.dump_traceback_later({_SECONDS_PER_CHECK}, exit=True)\n"
+        f"import {__name__} as gate\n"
+        f"gate._run_here(*{arguments!r})\n"
     )
-    code += f"import {__name__} as gate; gate._run_here(*{arguments!r})"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     with subprocess.Popen(
         [sys.executable, "-c", code],
@@ -107,14 +132,17 @@ def _in_child(folder: Path, *arguments: object) -> list[str]:
         finally:
             cleanup.PENDING.discard(child.kill)
             child.kill()
-    return list(json.loads(lines[-1])) if lines else [CRASHED, "", "it does not import"]
+    if not lines:
+        return [CRASHED, "", "it does not import"]
+    return list(json.loads(lines[-1]))
 
 
 @cache
 def _own_copy(root: Path) -> Path:
     """A worker keeps its copy, so that only the kernels that a mutant touches are compiled anew."""
     folder = root / str(os.getpid())
-    for name, source in (FOLDERS | {"nbfa_validation": Path(__file__).parents[2]}).items():
+    packages = FOLDERS | {"nbfa_validation": Path(__file__).parents[2]}
+    for name, source in packages.items():
         shutil.copytree(source, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     return folder
 
@@ -136,6 +164,7 @@ def try_mutant(root: Path, level: str, seed: int, mutant: Mutant) -> Fate:
     """One that is labelled harmless meets only the nearest checks, as a test of its label."""
     folder = _own_copy(root)
     started = time.perf_counter()
+    whole_gate = mutant.id not in HARMLESS
     with _edited(folder / mutant.file, mutant):
-        end, check, detail = _in_child(folder, mutant.file, level, seed, mutant.id not in HARMLESS)
-    return Fate(mutant, end, check, detail, time.perf_counter() - started)
+        end, check, detail = _in_child(folder, mutant.file, level, seed, whole_gate)
+    return Fate(mutant, end=end, check=check, detail=detail, seconds=time.perf_counter() - started)

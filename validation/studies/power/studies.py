@@ -70,54 +70,72 @@ def _trial_json(trial: Trial) -> dict[str, Any]:
 
 
 def _trial_row(trial: Trial) -> list[str]:
-    caught_by = trial.failures[0].id.split("/")[0] if trial.failures else "nothing"
+    caught_by = trial.failures[0].family if trial.failures else "nothing"
     detail = trial.first.detail if trial.first else trial.fault.kind
     return [trial.fault.id, caught_by, ", ".join(trial.blamed), detail]
+
+
+def _fault_counts(trials: list[Trial]) -> tuple[int, int, int]:
+    """All, the caught and the traced."""
+    n_caught = sum(trial.caught for trial in trials)
+    n_located = sum(trial.located for trial in trials)
+    return len(trials), n_caught, n_located
 
 
 def _faults(level: str, trials: list[Trial]) -> Findings:
     faults = [trial for trial in trials if trial.fault.kind != CONTROL]
     controls = [trial for trial in trials if trial.fault.kind == CONTROL]
+    false_alarms = [trial for trial in controls if trial.caught]
 
-    def counts(group: list[Trial]) -> list[int]:
-        return [len(group), sum(t.caught for t in group), sum(t.located for t in group)]
+    rows: list[list[Any]] = [["kind", "faults", "caught", "traced"]]
+    for kind in dict.fromkeys(trial.fault.kind for trial in faults):
+        of_kind = [trial for trial in faults if trial.fault.kind == kind]
+        rows.append([kind, *_fault_counts(of_kind)])
 
-    kinds = dict.fromkeys(trial.fault.kind for trial in faults)
-    rows = [[kind, *counts([t for t in faults if t.fault.kind == kind])] for kind in kinds]
-    (n, caught, located) = counts(faults)
-    alarms = [t for t in controls if t.caught]
-    notes = [f"Missed: {t.fault.id}" for t in faults if not t.caught]
+    notes = [f"Missed: {trial.fault.id}" for trial in faults if not trial.caught]
     for trial in faults:
         if trial.caught and not trial.located:
-            notes.append(
-                f"Not traced: {trial.fault.id} (blamed {', '.join(trial.blamed) or 'nothing'})"
-            )
+            blamed = ", ".join(trial.blamed) or "nothing"
+            notes.append(f"Not traced: {trial.fault.id} (blamed {blamed})")
+    notes += [f"A control failed: {trial.fault.id}" for trial in false_alarms]
+
+    n, caught, located = _fault_counts(faults)
     return Findings(
-        f"Level {level} catches {caught} of {n} faults and traces {located}; "
-        f"{len(controls) - len(alarms)} of {len(controls)} controls pass",
-        [["kind", "faults", "caught", "traced"], *rows],
-        {"faults": list(map(_trial_json, faults)), "controls": list(map(_trial_json, controls))},
-        notes + [f"A control failed: {trial.fault.id}" for trial in alarms],
+        headline=(
+            f"Level {level} catches {caught} of {n} faults and traces {located}; "
+            f"{len(controls) - len(false_alarms)} of {len(controls)} controls pass"
+        ),
+        rows=rows,
+        stored={
+            "faults": [_trial_json(trial) for trial in faults],
+            "controls": [_trial_json(trial) for trial in controls],
+        },
+        notes=notes,
         details=[["fault", "caught by", "blamed", "finding"], *map(_trial_row, trials)],
-        met=caught >= LEAST_CAUGHT[level] * n and located >= LEAST_LOCATED * n and not alarms,
+        met=caught >= LEAST_CAUGHT[level] * n and located >= LEAST_LOCATED * n and not false_alarms,
     )
 
 
 def _interval(successes: int, n: int) -> list[float]:
     """Exact, at 95%."""
-    return list(map(float, stats.binomtest(successes, n).proportion_ci())) if n else [0.0, 1.0]
+    if n == 0:
+        return [0.0, 1.0]
+    low, high = stats.binomtest(successes, n).proportion_ci()
+    return [float(low), float(high)]
 
 
 def _curve_plot(level: str, curve: Curve) -> Plot:
     epsilon = np.linspace(0, 1.5 * curve.epsilon("quick"), 61)
-    real = [(100 * curve.epsilon(level, x), n / curve.runs) for x, n in curve.caught.items()]
+    real_runs = []
+    for chance, n_caught in curve.caught.items():
+        real_runs.append((100 * curve.epsilon(level, chance), n_caught / curve.runs))
     return Plot(
-        f"{curve.scaling.update}, in {curve.scaling.place.removesuffix('/fast')}",
-        f"error in {curve.scaling.parameter}, per cent",
-        "chance that it is caught",
-        list(100 * epsilon),
-        {name: list(curve.power(name, epsilon)) for name in ROUNDS},
-        dots={level: real},
+        title=f"{curve.scaling.update}, in {curve.scaling.place.removesuffix('/fast')}",
+        x_label=f"error in {curve.scaling.parameter}, per cent",
+        y_label="chance that it is caught",
+        x=list(100 * epsilon),
+        lines={name: list(curve.power(name, epsilon)) for name in ROUNDS},
+        dots={level: real_runs},
     )
 
 
@@ -143,64 +161,76 @@ def _curves(level: str, curves: list[Curve]) -> Findings:
             f"At the ε predicted for a chance of {chance:.0%}, level {level} caught {caught} of "
             f"{runs} runs (95% interval {low:.0%} to {high:.0%})"
         )
-    heading = ["update", *(f"ε, {x}" for x in ROUNDS), *(f"caught at {x:.0%}" for x in CHANCES)]
-    rows = [
-        [
-            curve.scaling.id,
-            *(f"{curve.epsilon(name):.2%}" for name in ROUNDS),
-            *(f"{curve.caught.get(chance, 0)}/{curve.runs}" for chance in CHANCES),
-        ]
-        for curve in curves
-    ]
+    heading = ["update"]
+    heading += [f"ε, {name}" for name in ROUNDS]
+    heading += [f"caught at {chance:.0%}" for chance in CHANCES]
+    rows = [heading]
+    for curve in curves:
+        row = [curve.scaling.id]
+        row += [f"{curve.epsilon(name):.2%}" for name in ROUNDS]
+        row += [f"{curve.caught.get(chance, 0)}/{curve.runs}" for chance in CHANCES]
+        rows.append(row)
     return Findings(
-        found[-1],
-        [heading, *rows],
-        {"curves": list(map(_curve_json, curves))},
-        found[:-1],
-        [_curve_plot(level, curve) for curve in curves],
+        headline=found[-1],
+        rows=rows,
+        stored={"curves": [_curve_json(curve) for curve in curves]},
+        notes=found[:-1],
+        plots=[_curve_plot(level, curve) for curve in curves],
     )
 
 
 def _shares(unit: str, family: dict[str, Any]) -> list[str]:
     n = family[unit]
-    pairs = zip(family[f"{unit}_below"], family[f"{unit}_errors"], strict=True)
-    shares = (f"{below / n:.2g} ± {error:.1g}" if below else "0" for below, error in pairs)
-    return [f"{unit}: {family['id']}", f"{n:,}", *shares]
+    row = [f"{unit}: {family['id']}", f"{n:,}"]
+    for below, error in zip(family[f"{unit}_below"], family[f"{unit}_errors"], strict=True):
+        row.append(f"{below / n:.2g} ± {error:.1g}" if below else "0")
+    return row
 
 
 def _false_alarms(tallies: list[Tally]) -> Findings:
-    tallies_of_both = [replace(tally, family=tally.family.split("/")[0]) for tally in tallies]
-    families = by_family(tallies_of_both)
+    # The table pools the back ends, and the stored file keeps them apart.
+    pooled = [replace(tally, family=tally.family.split("/")[0]) for tally in tallies]
+    families = by_family(pooled)
     audits = [family for family in families if family["id"] in AUDITS]
-    screens = by_family(replace(t, family="all") for t in tallies_of_both if t.family not in AUDITS)
-    rows = [
-        ["p-values of", "number", *(f"share ≤ {x:g}" for x in LEVELS)],
-        *(_shares("checks", family) for family in families + screens),
-        *(_shares("statistics", family) for family in families),
-    ]
-    smallest = min((family["smallest"] for family in audits), default=1.0)
-    found = [
-        f"{one['checks_below'][0]:,} of {one['checks']:,} screens named a suspect, where at most "
-        "a tenth should"
-        for one in screens
-    ]
-    if audits:
+    screened = [replace(tally, family="all") for tally in pooled if tally.family not in AUDITS]
+    screens = by_family(screened)  # one row, or none
+
+    shares = [f"share ≤ {level:g}" for level in LEVELS]
+    rows = [["p-values of", "number", *shares]]
+    rows += [_shares("checks", family) for family in families + screens]
+    rows += [_shares("statistics", family) for family in families]
+
+    found = []
+    if screens:
+        n_screens = screens[0]["checks"]
+        n_suspects = screens[0]["checks_below"][0]
         found.append(
-            f"the smallest p-value of {sum(one['statistics'] for one in audits):,} audited updates "
-            f"was {smallest:.2g}, where {FALSE_ALARMS_PER_UPDATE:g} would fail"
+            f"{n_suspects:,} of {n_screens:,} screens named a suspect, where at most a tenth should"
+        )
+    smallest = min((family["smallest"] for family in audits), default=1.0)
+    if audits:
+        n_updates = sum(family["statistics"] for family in audits)
+        found.append(
+            f"the smallest p-value of {n_updates:,} audited updates was {smallest:.2g}, "
+            f"where {FALSE_ALARMS_PER_UPDATE:g} would fail"
         )
     return Findings(
-        f"On correct code, {'; '.join(found)}",
-        rows,
-        {"levels": LEVELS.tolist(), "families": by_family(tallies)},
-        ["Each share comes with its standard error."],
+        headline=f"On correct code, {'; '.join(found)}",
+        rows=rows,
+        stored={"levels": LEVELS.tolist(), "families": by_family(tallies)},
+        notes=["Each share comes with its standard error."],
         met=smallest > FALSE_ALARMS_PER_UPDATE,
     )
 
 
 def _fate_json(fate: Fate) -> dict[str, Any]:
+    mutant = fate.mutant
     return {
-        **{name: getattr(fate.mutant, name) for name in ("id", "kind", "line", "old", "new")},
+        "id": mutant.id,
+        "kind": mutant.kind,
+        "line": mutant.line,
+        "old": mutant.old,
+        "new": mutant.new,
         "result": fate.end,
         "harmless": HARMLESS.get(fate.mutant.id),
         "check": fate.check,
@@ -209,75 +239,119 @@ def _fate_json(fate: Fate) -> dict[str, Any]:
     }
 
 
-def _mutants(level: str, fates: list[Fate]) -> Findings:
-    def counts(group: list[Fate]) -> list[int]:
-        ends = Counter(fate.end for fate in group if fate.mutant.id not in HARMLESS)
-        return [len(group), len(group) - ends.total(), ends[CRASHED], ends[CAUGHT], ends[SURVIVED]]
+def _mutant_counts(fates: list[Fate]) -> dict[str, int]:
+    """By the table's headings."""
+    ends = Counter(fate.end for fate in fates if fate.mutant.id not in HARMLESS)
+    return {
+        "mutants": len(fates),
+        "harmless": len(fates) - ends.total(),
+        "crashed": ends[CRASHED],
+        "caught": ends[CAUGHT],
+        "missed": ends[SURVIVED],
+    }
 
-    kinds = sorted({fate.mutant.kind for fate in fates})
-    rows = [[kind, *counts([f for f in fates if f.mutant.kind == kind])] for kind in kinds]
-    _, harmless, crashed, caught, missed = total = counts(fates)
-    interval = _interval(caught, caught + missed)
+
+def _mutants(level: str, fates: list[Fate]) -> Findings:
+    total = _mutant_counts(fates)
+    rows: list[list[Any]] = [["kind", *total]]
+    for kind in sorted({fate.mutant.kind for fate in fates}):
+        counts = _mutant_counts([fate for fate in fates if fate.mutant.kind == kind])
+        rows.append([kind, *counts.values()])
+    rows.append(["all", *total.values()])
+
     notes = []
-    details = []
+    details = [["mutant", "edit", "result", "check", "finding or reason"]]
     for fate in fates:
         mutant = fate.mutant
-        reason = HARMLESS.get(fate.mutant.id)
+        reason = HARMLESS.get(mutant.id)
         edit = f"line {mutant.line}: {mutant.old} to {mutant.new}"
         details.append([mutant.id, edit, fate.end, fate.check, reason or fate.detail])
         if fate.end == SURVIVED and not reason:
             notes.append(f"Missed: {mutant.id}, {edit}")
         if fate.end != SURVIVED and reason:
             notes.append(f"Labelled harmless, yet {fate.end} in {fate.check}: {mutant.id}")
+
+    caught = total["caught"]
+    n = caught + total["missed"]
+    low, high = _interval(caught, n)
     return Findings(
-        f"Level {level} catches {caught} of {caught + missed} mutants that run and are not known "
-        f"to be harmless (95% interval {interval[0]:.1%} to {interval[1]:.1%}); {crashed} more "
-        f"crash, and {harmless} are harmless",
-        [["kind", "mutants", "harmless", "crashed", "caught", "missed"], *rows, ["all", *total]],
-        {"interval": interval, "mutants": list(map(_fate_json, fates))},
-        notes,
-        details=[["mutant", "edit", "result", "check", "finding or reason"], *details],
-        met=caught >= LEAST_MUTANTS_CAUGHT * (caught + missed),
-        doubt="" if caught + missed else _NO_MUTANT,
+        headline=(
+            f"Level {level} catches {caught} of {n} mutants that run and are not known to be "
+            f"harmless (95% interval {low:.1%} to {high:.1%}); {total['crashed']} more crash, "
+            f"and {total['harmless']} are harmless"
+        ),
+        rows=rows,
+        stored={"interval": [low, high], "mutants": [_fate_json(fate) for fate in fates]},
+        notes=notes,
+        details=details,
+        met=caught >= LEAST_MUTANTS_CAUGHT * n,
+        doubt=_NO_MUTANT if n == 0 else "",
     )
 
 
-def _published(trials: list[Runs]) -> Findings:
-    def listed(counts: Mapping[str, int]) -> str:
-        return ", ".join(f"{name} {count}" for name, count in counts.items())
+def _listed(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in counts.items())
 
-    right = [one for one in trials if one.id.endswith(RIGHT)]
-    wrong = [one for one in trials if one not in right and not one.id.startswith(EQUAL_STEPS)]
-    (caught, n), (passed, n_right) = (
-        (sum(one.verdicts.get(verdict, 0) for one in group), sum(one.n for one in group))
-        for verdict, group in [(FAIL, wrong), (PASS, right)]
-    )
+
+def _published(samplers: list[Runs]) -> Findings:
+    n_right = 0
+    n_passed = 0
+    n_wrong = 0
+    n_caught = 0
+    rows = [["sampler", "verdicts", "failed by"]]
+    for runs in samplers:
+        rows.append([runs.id, _listed(runs.verdicts), _listed(runs.failed)])
+        if runs.id.endswith(RIGHT):
+            n_right += runs.n
+            n_passed += runs.verdicts.get(PASS, 0)
+        elif not runs.id.startswith(EQUAL_STEPS):  # those are too short to have to fail
+            n_wrong += runs.n
+            n_caught += runs.verdicts.get(FAIL, 0)
     return Findings(
-        f"{caught} of {n} runs on published faults fail; {passed} of {n_right} on right code pass",
-        [
-            ["sampler", "verdicts", "failed by"],
-            *([t.id, listed(t.verdicts), listed(t.failed)] for t in trials),
-        ],
-        {"samplers": list(map(asdict, trials))},
-        met=caught == n and passed == n_right,
-        doubt="" if n + n_right else _NO_RUN,
+        headline=(
+            f"{n_caught} of {n_wrong} runs on published faults fail; "
+            f"{n_passed} of {n_right} on right code pass"
+        ),
+        rows=rows,
+        stored={"samplers": [asdict(runs) for runs in samplers]},
+        met=n_caught == n_wrong and n_passed == n_right,
+        doubt=_NO_RUN if n_wrong + n_right == 0 else "",
     )
 
 
 def study(name: str, level: str, seed: int, repeats: int | None, scratch: Path) -> Study:
     """`scratch` is an empty folder, for the mutants' copies of the source."""
     if name == "mutants":
-        drawn = {mutant.id: mutant for mutant in sample(seed, repeats or 100)}
-        work = partial(try_mutant, scratch, level, seed)
-        return Study(name, drawn, work, partial(_mutants, level))
+        return Study(
+            file=name,
+            tasks={mutant.id: mutant for mutant in sample(seed, repeats or 100)},
+            work=partial(try_mutant, scratch, level, seed),
+            summarise=partial(_mutants, level),
+        )
     if name == "published":
-        try_one = partial(try_published, level, seed, repeats or 5)
-        return Study(name, {one: one for one in IDS}, try_one, _published)
+        return Study(
+            file=name,
+            tasks={sampler: sampler for sampler in IDS},
+            work=partial(try_published, level, seed, repeats or 5),
+            summarise=_published,
+        )
     if name == "curves":
-        measure = partial(measure_curve, level, seed, 2 if repeats is None else repeats)
-        return Study("curves", {s.id: s for s in SCALINGS}, measure, partial(_curves, level))
+        return Study(
+            file=name,
+            tasks={scaling.id: scaling for scaling in SCALINGS},
+            work=partial(measure_curve, level, seed, 2 if repeats is None else repeats),
+            summarise=partial(_curves, level),
+        )
     if name == "false-alarms":
-        ids = {check_id: check_id for check_id in studied()}
-        return Study(name, ids, partial(tally_check, seed, repeats or 10), _false_alarms)
-    faults = {fault.id: fault for fault in (*FAULTS, *CONTROLS)}
-    return Study("power", faults, partial(try_fault, level, seed), partial(_faults, level))
+        return Study(
+            file=name,
+            tasks={check_id: check_id for check_id in studied()},
+            work=partial(tally_check, seed, repeats or 10),
+            summarise=_false_alarms,
+        )
+    return Study(
+        file="power",
+        tasks={fault.id: fault for fault in (*FAULTS, *CONTROLS)},
+        work=partial(try_fault, level, seed),
+        summarise=partial(_faults, level),
+    )

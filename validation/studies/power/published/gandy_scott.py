@@ -1,6 +1,7 @@
 """Gandy and Scott (arXiv:2001.06465): y = θ1 + θ2 + noise, by a random-scan Gibbs sampler."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,16 @@ def _step(fault: str, theta: Floats, y: Floats, rng: Rng) -> Floats:
     which = rng.integers(2, size=len(y))
     other = theta[rows, 1 - which]
     noise = rng.standard_normal(len(y))
-    variance = 1 / (1 / _PRIOR_SD + _NOISE**-0.5) if fault == "wrong-variance" else _SHRINK * _NOISE
-    if fault == "truncated":  # a side for each coordinate and data set, from far digits of y
-        noise = np.abs(noise) * (2 * (np.floor(y * 1e6 * 2**which) % 2) - 1)
+    mean = _SHRINK * (y - other)
+    variance = _SHRINK * _NOISE
+    if fault == "wrong-mean":
+        mean = _SHRINK * (y + other)
+    elif fault == "wrong-variance":
+        variance = 1 / (1 / _PRIOR_SD + _NOISE**-0.5)
+    elif fault == "truncated":  # a side for each coordinate and data set, from far digits of y
+        is_upper_side = np.floor(y * 1e6 * 2**which) % 2 == 1
+        noise = np.where(is_upper_side, np.abs(noise), -np.abs(noise))
     theta = theta.copy()
-    mean = _SHRINK * (y + other if fault == "wrong-mean" else y - other)
     theta[rows, which] = mean + WIDER.get(fault, 1) * np.sqrt(variance) * noise
     return theta
 
@@ -38,7 +44,9 @@ def _step(fault: str, theta: Floats, y: Floats, rng: Rng) -> Floats:
 def _statistics(theta: Floats, y: Any) -> dict[str, Any]:
     first, second = theta.T
     return {
-        **{"θ1": first, "θ1²": first**2, "θ1 θ2": first * second},
+        "θ1": first,
+        "θ1²": first**2,
+        "θ1 θ2": first * second,
         "prior": np.exp(-(first**2 + second**2) / 2 / _PRIOR_SD**2),
         "likelihood": np.exp(-((y - first - second) ** 2) / 2 / _NOISE),
     }
@@ -48,17 +56,24 @@ def _data(theta: Floats, rng: Rng) -> Any:
     return rng.normal(theta.sum(axis=-1), _NOISE**0.5)
 
 
-def model(fault: str) -> UserModel:
-    def draw(rng: Rng) -> tuple[Floats, float]:
-        return (theta := rng.normal(0, _PRIOR_SD, 2)), _data(theta, rng)
+def _draw(rng: Rng) -> tuple[Floats, float]:
+    theta = rng.normal(0, _PRIOR_SD, 2)
+    return theta, _data(theta, rng)
 
+
+def model(fault: str) -> UserModel:
     return UserModel(
-        draw, lambda *given: _step(fault, *given), _statistics, _data, None, batched=True
+        joint=_draw,
+        sweep=partial(_step, fault),
+        summarise=_statistics,
+        data_given=_data,
+        batched=True,
     )
 
 
 def _joint(n: int, rng: Rng) -> tuple[Floats, Floats]:
-    return (theta := rng.normal(0, _PRIOR_SD, (n, 2))), _data(theta, rng)
+    theta = rng.normal(0, _PRIOR_SD, (n, 2))
+    return theta, _data(theta, rng)
 
 
 def two_sample_p(fault: str, n_steps: int, rng: Rng, length: int = 1) -> Floats:
@@ -67,7 +82,8 @@ def two_sample_p(fault: str, n_steps: int, rng: Rng, length: int = 1) -> Floats:
     for _ in range(length):
         theta = _step(fault, theta, y, rng)
     moved = _statistics(theta, y)
-    fresh = _statistics(*_joint(len(y), rng))
+    fresh_theta, fresh_y = _joint(len(y), rng)
+    fresh = _statistics(fresh_theta, fresh_y)
     return np.array(
         [stats.ks_2samp(moved[name], fresh[name], method="asymp").pvalue for name in moved]
     )
@@ -79,9 +95,12 @@ def rank_p(fault: str, n_steps: int, rng: Rng) -> Floats:
     truth = np.array(list(_statistics(start, y).values()))
     turns = rng.integers(_RANKED, size=len(y))
     theta = start
-    (below, ties) = np.zeros((2, *truth.shape), dtype=int)
+    below = np.zeros(truth.shape, dtype=int)
+    ties = np.zeros(truth.shape, dtype=int)
     for done in range(_RANKED - 1):
-        theta = _step(fault, np.where((turns == done)[:, None], start, theta), y, rng)
+        turns_back = turns == done  # such a chain now runs the other way from its start
+        theta = np.where(turns_back[:, None], start, theta)
+        theta = _step(fault, theta, y, rng)
         values = np.array(list(_statistics(theta, y).values()))
         below = below + (values < truth)
         ties = ties + (values == truth)
@@ -96,8 +115,12 @@ def their_method_fails(
     beta = level / _STAGES
     gamma = beta ** (1 / _STAGES)
     for stage in range(_STAGES):
-        p = test(fault, n_steps * (_GROWTH if stage else 1), rng)
-        if (adjusted := len(p) * p.min()) <= beta or adjusted > gamma + beta:
-            return bool(adjusted <= beta)
+        size = n_steps if stage == 0 else _GROWTH * n_steps
+        p_values = test(fault, size, rng)
+        adjusted = len(p_values) * p_values.min()
+        if adjusted <= beta:
+            return True
+        if adjusted > gamma + beta:
+            return False
         beta /= gamma
     return False

@@ -17,8 +17,10 @@ from . import gandy_scott, geweke, grosse_duvenaud, modrak
 RIGHT = "right"
 EQUAL_STEPS = "equal-steps"
 _SOURCES: dict[str, Any] = {
-    **{"geweke": geweke, "gandy-scott": gandy_scott},
-    **{"modrak": modrak, "grosse-duvenaud": grosse_duvenaud},
+    "geweke": geweke,
+    "gandy-scott": gandy_scott,
+    "modrak": modrak,
+    "grosse-duvenaud": grosse_duvenaud,
 }
 IDS = [f"{name}/{fault}" for name, source in _SOURCES.items() for fault in (RIGHT, *source.FAULTS)]
 IDS += [f"{EQUAL_STEPS}/{fault}" for fault in (RIGHT, *gandy_scott.WIDER)]
@@ -44,21 +46,24 @@ class Runs:
 def _at_the_defaults(name: str, level: str, seeds: range) -> Runs:
     source, fault = name.split("/")
     checks = ModelChecks(_SOURCES[source].model(fault), reversible=source == "gandy-scott")
-    reports = [plan(checks, GateReport([], level, seed)).run(None) for seed in seeds]
-    failed = Counter(
-        r.id for report in reports for r in report.results if r.outcome.verdict == FAIL
-    )
-    return Runs(name, len(seeds), dict(Counter(report.verdict for report in reports)), dict(failed))
+    verdicts = Counter[str]()
+    failed = Counter[str]()
+    for seed in seeds:
+        report = plan(checks, GateReport(results=[], level=level, seed=seed)).run(None)
+        verdicts[report.verdict] += 1
+        failed.update(result.id for result in report.results if result.outcome.verdict == FAIL)
+    return Runs(name, n=len(seeds), verdicts=dict(verdicts), failed=dict(failed))
 
 
 def _at_equal_steps(name: str, seeds: range) -> Runs:
     """Their first stage gets the steps of our screen and of our pilot."""
     fault = name.split("/")[1]
-    taken = [0]
+    n_steps = 0
     model = gandy_scott.model(fault)
 
     def counted(theta: Floats, y: Floats, rng: Rng) -> Any:
-        taken[0] += len(y)
+        nonlocal n_steps
+        n_steps += len(y)
         return model.sweep(theta, y, rng)
 
     checks = ModelChecks(
@@ -68,13 +73,16 @@ def _at_equal_steps(name: str, seeds: range) -> Runs:
     failed = Counter[str]()
     first_stage = checks.screen_steps
     for seed in seeds:
-        verdicts[plan(checks, GateReport([], "quick", seed, ["invariance"])).run(None).verdict] += 1
+        empty = GateReport(results=[], level="quick", seed=seed, only=["invariance"])
+        report = plan(checks, empty).run(None)
+        verdicts[report.verdict] += 1
         for label, test in _THEIR_TESTS.items():
             rng = Run("quick", seed).rng(name, label)
-            failed[label] += gandy_scott.their_method_fails(
-                test, fault, first_stage, _THEIR_LEVEL, rng
-            )
-    return Runs(name, len(seeds), dict(verdicts), dict(failed), taken[0] / len(seeds))
+            fails = gandy_scott.their_method_fails(test, fault, first_stage, _THEIR_LEVEL, rng)
+            failed[label] += int(fails)
+    return Runs(
+        name, n=len(seeds), verdicts=dict(verdicts), failed=dict(failed), steps=n_steps / len(seeds)
+    )
 
 
 def try_published(level: str, seed: int, repeats: int, name: str) -> Runs:
