@@ -10,7 +10,15 @@ project = "nbfa"
 author = "The nbfa developers"
 release = metadata.version("nbfa")
 
-extensions = ["myst_parser", "sphinx_copybutton", "plain_pages", "mathml", "public_api"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+    "mathml",
+    "plain_pages",
+    "reference_pages",
+]
 source_suffix = {".md": "markdown"}
 exclude_patterns = ["nbfa-report", "*/nbfa-report"]  # what running an example leaves behind
 myst_enable_extensions = ["dollarmath"]
@@ -50,6 +58,15 @@ reference_pages = {
     "nbfa_fast": "reference/fast",
     "nbfa_ref": "reference/ref",
 }
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # NumPy's aliases unfold into lines of brackets
+napoleon_google_docstring = False
+# An estimator's parameters and attributes are plain lists, and their types stay prose.
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
+napoleon_use_rtype = False
+default_role = "literal"  # a docstring's backticks mean what they do in Markdown
 add_module_names = False
 toc_object_entries = False
 python_maximum_signature_line_length = 88

@@ -26,7 +26,8 @@ def _mathml(node: nodes.Element, display: str) -> str:
     except Exception as error:  # the library's errors have no common base
         LOGGER.warning("cannot render $%s$: %r", latex, error, location=node)
         return ""
-    if unknown := re.search(r"\\[A-Za-z]+", markup):  # the library passes these on as text
+    unknown = re.search(r"\\[A-Za-z]+", markup)
+    if unknown:  # the library passes these on as text
         LOGGER.warning("unknown command %s in $%s$", unknown[0], latex, location=node)
     for pattern, better in AS_IN_TEX.items():
         markup = re.sub(pattern, better, markup)

@@ -15,7 +15,8 @@ def _toctree(caption: str, pages: list[str]) -> str:
 
 def _complete(app: Sphinx, docname: str, source: list[str]) -> None:
     docs = Path(app.srcdir)
-    page = origin = docs / f"{docname}.md"
+    page = docs / f"{docname}.md"
+    origin = page
     shown_by = {
         (docs / file).resolve(): docs / f"{name}.md" for name, file in app.config.stand_ins.items()
     }
@@ -32,7 +33,7 @@ def _complete(app: Sphinx, docname: str, source: list[str]) -> None:
 
     source[0] = RELATIVE_LINK.sub(from_the_page, source[0])
     if docname == app.config.root_doc:
-        trees = (_toctree(*part) for part in app.config.contents.items())
+        trees = [_toctree(caption, pages) for caption, pages in app.config.contents.items()]
         source[0] = "\n\n".join([source[0], *trees])
 
 
