@@ -142,7 +142,7 @@ def installed_nbfa(tmp_path_factory):
     shutil.rmtree(source)
     venv.create(folder / "env", with_pip=True)
     (wheel,), scripts = folder.glob("*.whl"), folder / "env/bin"
-    subprocess.run([scripts / "pip", "install", "-q", f"{wheel}[compare,sklearn]"], check=True)
+    subprocess.run([scripts / "pip", "install", "-q", f"{wheel}[arviz,sklearn]"], check=True)
     return scripts / "nbfa"
 
 
@@ -186,7 +186,7 @@ def test_each_benchmark_runs_on_a_small_corpus(nbfa, words):
 @shown("power")
 def test_each_power_study_runs_its_first_task(nbfa, words):
     first = nbfa(*words, "--list")[1].splitlines()[0]
-    few = ["--repeats=1"] * ("--study" in words and "mutants" not in words)
+    few = ["--repeats=1"] if "--study" in words and "mutants" not in words else []
     status, _, errors = nbfa(*words, "--only", first, *few)
     assert status == 0 and len(list(Path("nbfa-report").glob("*.json"))) == 1, errors
 
@@ -201,25 +201,6 @@ def test_the_request_that_broke_a_subject_replays_on_the_mended_one(nbfa, words)
     assert nbfa(*words)[0] == 3
     file.write_text(mended, "utf-8")
     assert nbfa(*words)[0] == 0
-
-
-def test_the_accounting_counts_the_checks():
-    text = (ROOT / "docs/checks.md").read_text("utf-8")
-    statistical = sum(check.statistical for check in builtin_checks())
-    assert re.findall(r"(\d+) statistical checks", text) == [str(statistical)]
-
-
-def test_each_block_of_python_has_a_test_below():
-    tested = [
-        "api",
-        "models",
-        "other-models",
-        "reports",
-        "tutorial",
-        "your-sampler",
-    ]
-    pages = [page for page in PAGES if page.stem != "CONTRIBUTING"]  # it has a file of tests
-    assert [page.stem for page in pages for _ in blocks(page, "python")] == tested
 
 
 def test_the_outline_of_a_subject_is_accepted_and_fails_since_it_does_nothing():

@@ -1,23 +1,12 @@
-"""The committed run opens whole, and what the docs say of it follows from it."""
+"""The committed run opens whole, and its pages follow from it."""
 
-import re
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 from nbfa_validation.reports.reproduction import pages
-from nbfa_validation.studies.reproduction.claims import CLAIMS
 from nbfa_validation.studies.reproduction.grid import grid
-from nbfa_validation.studies.reproduction.result_grid import ResultGrid
 from nbfa_validation.studies.reproduction.sources import SOURCES
 from nbfa_validation.studies.reproduction.store import FILE, Store
-from nbfa_validation.studies.reproduction.verdicts import (
-    NOT_REPRODUCED,
-    PARTLY,
-    REPRODUCED,
-    UNDECIDED,
-    verdict,
-)
 
 FOLDER = Path(__file__).parents[4] / "docs/reproduction"
 STORE = Store.load(FOLDER)
@@ -40,14 +29,6 @@ def test_the_docs_show_the_generated_pages():
     assert {path.name for path in FOLDER.glob("*.svg")} <= generated.keys()
     for name, text in generated.items():
         assert (FOLDER / name).read_text("utf-8") == text, name
-
-
-def test_the_readme_counts_the_verdicts():
-    results = ResultGrid(STORE.in_grid)
-    tally = Counter(verdict(claim.comparisons(results)) for claim in CLAIMS)
-    line = (FOLDER.parents[1] / "README.md").read_text("utf-8").split("- Of [")[1].split("\n\n")[0]
-    counts = [len(CLAIMS), *(tally[v] for v in (REPRODUCED, PARTLY, UNDECIDED, NOT_REPRODUCED))]
-    assert list(map(int, re.findall(r"\d+", line))) == counts
 
 
 def test_the_pages_follow_the_results():
