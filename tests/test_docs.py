@@ -244,7 +244,9 @@ def test_the_tutorial(nbfa, tmp_path, monkeypatch, capsys):
     assert len(words) == 3 and set(words) <= set(sailing)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 5))]
+)
 def test_the_estimator_example(seed):
     exec(python_of("api.md").replace("random_state=0", f"random_state={seed}"), names := {})
     factors = names["pipeline"].transform(names["texts"]).argmax(axis=1)

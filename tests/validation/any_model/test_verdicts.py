@@ -182,6 +182,7 @@ def test_the_tiny_likelihood_case_fails():
     assert verified(tiny_statistic(), only="invariance").verdict == "fail"
 
 
+@pytest.mark.long  # the next test takes such steps in batches
 def test_the_lopsided_case_is_no_pass():
     assert verified(small_lopsided_steps(), only="invariance").verdict in ("fail", "inconclusive")
 

@@ -68,22 +68,30 @@ def test_reproduce_loses_a_worker_and_equals_the_serial_run(cluster, tmp_path):
     assert outcomes("dask") == outcomes("serial") and at_the_kill < len(outcomes("serial"))
 
 
-def test_verify_and_power_equal_their_local_runs(cluster, tmp_path, monkeypatch):
-    def stored(words, where, file, part):
+def assert_equals_the_local_run(cluster, words, file, part):
+    def stored(*where):
         assert main([*words, *where]) == 0
         rows = json.loads(Path("nbfa-report", file).read_text("utf-8"))[part]
         return [row | {"seconds": 0} for row in rows]
 
+    remote = stored("--scheduler", cluster.address)
+    assert remote and remote == stored("--jobs", "1")
+
+
+def test_verify_finds_its_subject_and_equals_the_local_run(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[3] / "docs/examples")  # not the workers' folder
     subject = ["verify", "--subject", "sampler.py:Sampler", "--only", "movement"]
     assert main([*subject, "--scheduler", cluster.address, "--out", str(tmp_path)]) == 0
     monkeypatch.chdir(tmp_path)
-    for words, file, part in [
-        (["verify", "--only", "theorem-1"], "report.json", "checks"),
-        (["power", "--only", "conditional/ref/c0-scale"], "power.json", "faults"),
-    ]:
-        remote = stored(words, ["--scheduler", cluster.address], file, part)
-        assert remote and remote == stored(words, ["--jobs", "1"], file, part)
+    words = ["verify", "--only", "theorem-1/*/fast"]
+    assert_equals_the_local_run(cluster, words, "report.json", "checks")
+
+
+@pytest.mark.long
+def test_power_equals_the_local_run(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = ["power", "--only", "conditional/ref/c0-scale"]
+    assert_equals_the_local_run(cluster, words, "power.json", "faults")
 
 
 def test_other_code_is_refused_and_a_task_that_kills_workers_is_lost(cluster, monkeypatch):

@@ -110,7 +110,7 @@ def test_the_classifier_is_scored_on_the_test_set():
     assert classify(train, (test[0], (test[1] + 1) % 3), 5, 0)["accuracy"] < 25
 
 
-@pytest.mark.parametrize("model", ["hgnbp-nbfa", "gnbp-pfa"])
+@pytest.mark.parametrize("model", ["hgnbp-nbfa", pytest.param("gnbp-pfa", marks=pytest.mark.long)])
 def test_learned_features_tell_the_classes_apart(model):
     job = next(j for j in grid("smoke") if j.experiment == "classification" and j.model == model)
     result = measure(None, 0, replace(job, factors=20))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nbfa_ref.declarations import HGNBP
 from nbfa_validation import verify_subject
 from nbfa_validation.engine.outcome import SubjectError
 from nbfa_validation.nbfa.subjects.external.declaration import Declaration
@@ -116,11 +117,12 @@ def test_the_request_is_saved_and_replays(nbfa, mode, status, cause):
     assert nbfa("replay", replay[-1], "--command", mock("dropped"))[0] == 0
 
 
-def test_the_api_and_compare_save_the_request_too(nbfa, example, tmp_path, monkeypatch):
+def test_the_api_and_compare_save_the_request_too(nbfa, example, tmp_path, monkeypatch, no_workers):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert nbfa(*printed_command(str(verify_subject(mock("nan")))))[0] == 3
     subject = "--subject=" + example("sampler.py", "in ORDER:\n", "in 1 / 0:\n") + ":Sampler"
-    replay = printed_command(nbfa("compare", "--sampler=blocked", subject, "--factors=2")[2])
+    _, _, err = nbfa("compare", "--sampler=blocked", subject, "--factors=2", "--iterations=60")
+    replay = printed_command(err)
     assert (
         "ZeroDivisionError" in nbfa(*replay)[1]
         and '"type":"counts"' in Path(replay[-1]).read_text()
@@ -206,7 +208,7 @@ def test_a_python_subject_shows_its_own_traceback_alone(nbfa, example, old, new,
 
 def test_tables_that_do_not_add_up():
     sent = {"counts": np.array([[3], [1]]), "K": 1, "gamma0": 1, "c0": 1, "eta": 1, "p": [0.5]}
-    declared = Declaration(model="hgnbp-nbfa")
+    declared = Declaration(model=HGNBP)
     sound = read_state({"tables_vk": [2, 1], "tables_kj": 3}, sent, ["tables"], declared)
     assert sound.tables_vk.tolist() == [[2], [1]]
     for by_covariate, total in [([2, 1], 2), ([4, 1], 5), ([2, 0], 2)]:

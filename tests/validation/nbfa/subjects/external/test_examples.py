@@ -70,11 +70,18 @@ def test_algorithm_1_as_printed_fails(example, tmp_path):
 
 
 @needs_octave
-def test_the_octave_example_passes(nbfa, example):
+@pytest.mark.parametrize(
+    ("selection", "n_checks"),
+    [
+        pytest.param(["--only=movement", "--only=invariance"], 2, id="two checks"),
+        pytest.param([], 6, id="every check", marks=pytest.mark.long),
+    ],
+)
+def test_the_octave_example_passes(nbfa, example, selection, n_checks):
     command = f"octave-cli --quiet --norc {example('sampler.m')}"
-    status, out, _ = nbfa("verify", "--command", command, "--effort=0.1")
+    status, out, _ = nbfa("verify", "--command", command, "--effort=0.1", *selection)
     assert status == 0 and "always uses K* = 20" in out
-    assert [check["verdict"] for check in checks().values()] == ["pass"] * 6
+    assert [check["verdict"] for check in checks().values()] == ["pass"] * n_checks
 
 
 @pytest.mark.long
@@ -93,6 +100,7 @@ def test_the_collapsed_example_passes(nbfa, example):
     assert status == 0
 
 
+@pytest.mark.long
 @needs_r
 def test_the_collapsed_example_fails(nbfa, example):
     example("collapsed.R", "s$r_star / V)", "5 * s$r_star)")
@@ -166,7 +174,8 @@ def test_a_loop_serves_updates_kept_counts_draws_and_errors(
     status, out, _ = nbfa(
         "audit", "counts.csv", command, "--factors=3", "--iterations=1", "--eta=0.5"
     )
-    assert status == 0 and checks()["audit/gnbp-pfa/subject/phi"]["verdict"] == "pass", out
+    assert checks()["audit/gnbp-pfa/subject/phi"]["verdict"] == "pass", out
+    assert status == 1  # it offers no update of its other parts
     (tmp_path / "loop").write_text(text.replace("s$r[FAULT]", "s").replace("FAULT", ":"))
     assert (
         nbfa("verify", command, "--only=*/multinomial/extremes", "--effort=0.5", "--jobs=1")[0] == 0

@@ -12,12 +12,12 @@ import nbfa_ref
 from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.settings import Settings
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, NewAtoms
-from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, update_name
+from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, Sampler, update_name
 from nbfa_validation import assert_verified, verify_subject
+from nbfa_validation.engine import joint_checks
 from nbfa_validation.engine.gate.verdict import GateReport
 from nbfa_validation.engine.outcome import Outcome
 from nbfa_validation.nbfa.audit.auditing import audit_outsider
-from nbfa_validation.nbfa.checks import samplers
 from nbfa_validation.nbfa.checks.fixed_data import cross_check
 from nbfa_validation.nbfa.checks.samplers import sampler_checks
 from nbfa_validation.nbfa.models.regimes import FIXED_TOTALS_REGIMES, Selection
@@ -71,15 +71,20 @@ def verdicts(report):
     return {check["id"].split("/")[0]: check["verdict"] for check in report.checks}
 
 
+def in_turns(kinds, truncations):
+    """CI gives the kinds the two truncations in turn, and the long tests take the other pairs."""
+    cases = []
+    for first, kind in enumerate(kinds):
+        name = kind.module if isinstance(kind, Sampler) else kind
+        for turn, truncation in enumerate(truncations, first):
+            marks = [pytest.mark.long] if turn % 2 else []
+            cases.append(pytest.param(kind, truncation, id=f"{name}-{truncation}", marks=marks))
+    return cases
+
+
 def every_kind(*truncations):
-    """CI gives the samplers the truncations in turn, and the long tests take the other pairs."""
     rows = [row for row in REGISTRY if "each_table" not in row.carries]
-    cases = [
-        pytest.param(row, name, id=f"{row.module}-{name}", marks=[pytest.mark.long] * (turn % 2))
-        for first, row in enumerate(rows)
-        for turn, name in enumerate(truncations, first)
-    ]
-    return pytest.mark.parametrize(("row", "truncation"), cases)
+    return pytest.mark.parametrize(("row", "truncation"), in_turns(rows, truncations))
 
 
 @every_kind("fixed", "adaptive")
@@ -132,7 +137,7 @@ def test_a_carried_part_that_no_update_draws_is_inconclusive(few_repeats):
 
 def test_a_doubt_under_heavy_tails_stays_inconclusive(monkeypatch):
     doubt = Outcome("inconclusive", detail="Chains have not forgotten their start")
-    monkeypatch.setattr(samplers, "judge_from_a_start", lambda *_: doubt)
+    monkeypatch.setattr(joint_checks, "judge_from_a_start", lambda *_: doubt)
     subject = stranger(HGNBP, "compound-poisson", "fixed", constants=UNIT_PRIORS)
     (check,) = verify_subject(subject, only="calibration").checks
     assert check["verdict"] == "inconclusive" and "declare a burn_in" in check["detail"]
@@ -199,8 +204,7 @@ def test_dropping_large_replicates_keeps_both_joint_tests_exact(sampler, truncat
     assert [check.run("quick", 0).verdict for check in checks] == ["pass", "pass"]
 
 
-@pytest.mark.parametrize("model", SAMPLERS)
-@pytest.mark.parametrize("truncation", ["fixed", "adaptive"])
+@pytest.mark.parametrize(("model", "truncation"), in_turns(SAMPLERS, ["fixed", "adaptive"]))
 def test_draws_with_given_totals_have_the_posterior_of_plain_rejection(model, truncation, rng):
     (regime,) = (
         r for r in FIXED_TOTALS_REGIMES[False] if bool(r.fixed_k) == (truncation == "fixed")
