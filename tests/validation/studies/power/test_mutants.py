@@ -87,7 +87,7 @@ def test_the_study_runs_the_gate_on_an_edited_copy(nbfa, tmp_path):
 
     before = (FOLDERS["nbfa_ref"] / "pfa/updates.py").read_bytes()
     wrong = chosen("ref/pfa/updates.py:theta_conditional", "1 / p.value")
-    broken = chosen("ref/pfa/updates.py:seat_conditional", "seen.tables_jk + seen.r")
+    broken = chosen("ref/pfa/updates.py:seat_conditional", "restaurant.tables_jk + restaurant.r")
     only = [f"--only={name}" for name in (wrong, broken)]
     status, out, _ = nbfa("power", "--study=mutants", "--repeats=99999", "--jobs=1", *only)
     stored = json.loads((tmp_path / "nbfa-report/mutants.json").read_text("utf-8"))

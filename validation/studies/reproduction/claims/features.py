@@ -30,7 +30,8 @@ _MORE_ACCURATE = (
 )
 def baselines(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION):
-        if printed := BASELINE_ACCURACY.get((job.corpus, job.model)):
+        printed = BASELINE_ACCURACY.get((job.corpus, job.model))
+        if printed:
             ratios = ratio(results.values(job, "accuracy"), {0: printed})
             yield Contrast(f"{job.corpus}: {job.model}", ratios, low=0.98, high=1.02, is_fixed=True)
 
