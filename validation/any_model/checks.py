@@ -146,5 +146,7 @@ class ModelChecks:
                 reason = f"it needs the argument {missing_argument[name]}"
                 checks.append(skipped_check(name, reason))
             else:
-                checks.append(Check(name, partial(self._judged, test, n_tests)))
+                judged = partial(self._judged, test, n_tests)
+                share = self.false_alarm / n_tests
+                checks.append(Check(name, judged, statistical=False, false_alarms=share))
         return checks

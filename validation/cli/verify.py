@@ -48,11 +48,12 @@ def run(options: Namespace) -> int:
     if options.list:
         print("\n".join(check.id for check in planned.checks) or summary(planned.report))
         return 0 if planned.checks else EXIT_STATUS[ERROR]
-    if planned.checks:
-        print(f"running {len(planned.checks)} checks at level {options.level}", file=sys.stderr)
-    if len(planned.checks) > 1:
+    n_checks = len(planned.due)
+    if n_checks:
+        print(f"running {n_checks} checks at level {options.level}", file=sys.stderr)
+    if n_checks > 1:
         warm_up()
-    progress = Progress(len(planned.checks))
+    progress = Progress(n_checks)
 
     def show(result: Result) -> None:
         verdict = result.outcome.verdict

@@ -40,7 +40,12 @@ class _Changes:
     """
 
     def __init__(self, size: int) -> None:
-        self.total, self.squares, self._cross, self._gaps, self._widest = np.zeros((5, size))
+        self.total = np.zeros(size)
+        self.squares = np.zeros(size)
+        # A gap is a chain's start less its fresh draws.
+        self._cross = np.zeros(size)  # Σ change × gap
+        self._gaps = np.zeros(size)  # Σ gap²
+        self._widest = np.zeros(size)  # max |gap|
 
     def add(self, start: Floats, along: Floats, fresh: Floats) -> None:
         change = along - start
@@ -93,12 +98,11 @@ class Chains:
         bounded = self.problem.bounded
         done = 0
         changes = _Changes(len(bounded.pair_names))
-        plotted = list[Floats]()
+        plotted: list[Floats] = []
 
         def mean(visits: list[Floats], group: slice) -> Floats:
-            return np.asarray(
-                sum(bounded.stretched(rows[:, group]) for rows in visits) / len(visits)
-            )
+            total = sum(bounded.stretched(rows[:, group]) for rows in visits)
+            return np.asarray(total / len(visits))
 
         for size in batch_sizes(n, _AT_ONCE):
             path, fresh = self._rows(size, rng)
@@ -111,9 +115,14 @@ class Chains:
         names = bounded.pair_names
         spread = bounded.stretched(bounded(bounded.pilot)).std(axis=1)
         spread = np.where(spread > 1e-6, spread, 1.0)
-        sums = (changes.total, changes.squares)
         evidence = paired_evidence(
-            n, names, *sums, spread, bounded.pair_weights, bounded.pair_rounding
+            n,
+            names,
+            changes.total,
+            changes.squares,
+            spread,
+            bounded.pair_weights,
+            bounded.pair_rounding,
         )
         # A statistic that never changed cannot be flagged, so its share goes to those like it.
         weights = evidence.weights.copy()
@@ -126,7 +135,7 @@ class Chains:
 
         def plot(index: int) -> Plot:
             rows = np.concatenate(plotted, axis=2)
-            (first, second) = bounded.pairs
+            first, second = bounded.pairs
             values = rows[:, first[index]] * rows[:, second[index]]
             if not self.redraws_data:
                 return pp_plot(names[index], values[0], values[-1])
@@ -135,9 +144,8 @@ class Chains:
                 names[index], values[1:].mean(axis=1), float(values[0].mean()), limit
             )
 
-        return replace(
-            evidence, n=n * len(self.rounds) if self.redraws_data else n, weights=weights, plot=plot
-        )
+        n_data_sets = n * len(self.rounds) if self.redraws_data else n
+        return replace(evidence, n=n_data_sets, weights=weights, plot=plot)
 
 
 def geweke(problem: Problem, length: int, thin: int = 1) -> Chains:

@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 
 from .exact import Identity, judge_identities
 from .outcome import FAIL, SKIPPED, Outcome
-from .sequential import Probe, Run, judge
+from .sequential import CONFIRMATION_LEVEL, Probe, Run, judge
 
 
 @dataclass(frozen=True)
 class Check:
     id: str
     test: Callable[[Run], Outcome]
-    statistical: bool = True  # whether it screens and confirms, as `judge` does
+    statistical: bool = True  # whether `judge` decides it, at the gate's own levels
     cost: float = 1.0  # orders the work, longest first, and nothing else
     full_only: bool = False
     on_request: bool = False  # the quick level runs it only if --only selects it
     blames: str | None = None  # the culprit of a failure, where the check tests one thing alone
     probes: Callable[[], Sequence[Probe]] | None = None  # the experiments that `test` judges
+    confirmation: float = CONFIRMATION_LEVEL  # the p-value that convicts; `within_budget` sets it
+    false_alarms: float = 0.0  # its chance of a false alarm, apart from those of `judge`
 
     def run(self, level: str, seed: int) -> Outcome:
         """The random streams depend on the seed and the id alone."""
         if self.full_only and level != "full":
             return Outcome(SKIPPED, detail="needs more draws: runs at --level full")
-        outcome = self.test(Run(level, seed, (self.id,)))
+        outcome = self.test(Run(level, seed, (self.id,), confirmation=self.confirmation))
         if outcome.verdict == FAIL and self.blames:
             return replace(outcome, culprits=(self.blames,))
         return outcome

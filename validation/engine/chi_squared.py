@@ -22,7 +22,9 @@ def pool(probabilities: Floats, n: int) -> Counts:
     Outcomes are taken in order until a cell expects 50 draws, and also 1/200 of all the draws
     if there are more than 200 outcomes. What is left at the end joins the last cell.
     """
-    least = max(SMALLEST_EXPECTED / n, 1 / _MOST_CELLS if len(probabilities) > _MOST_CELLS else 0)
+    least = SMALLEST_EXPECTED / n
+    if len(probabilities) > _MOST_CELLS:
+        least = max(least, 1 / _MOST_CELLS)
     cumulative = np.cumsum(probabilities)
     cells = np.zeros(len(probabilities), dtype=np.int64)
     end = np.searchsorted(cumulative, least)
@@ -63,9 +65,9 @@ def chi_squared(
     # Pooling would hide outcomes that all but never happen, so they get a binomial test.
     rare = probabilities < _IMPOSSIBLE
     rare_mass = probabilities[rare].sum() + _IMPOSSIBLE
-    p = np.array(
-        [stats.chi2.sf(statistic, freedom), stats.binom.sf(observed[rare].sum() - 1, n, rare_mass)]
-    )
+    p_of_cells = stats.chi2.sf(statistic, freedom)
+    p_of_rare = stats.binom.sf(observed[rare].sum() - 1, n, rare_mass)
+    p = np.array([p_of_cells, p_of_rare])
     plot = Plot(
         "Observed against expected",
         "pooled cell",
@@ -77,9 +79,9 @@ def chi_squared(
 
     def shown_at(level: float) -> float:
         """An error of total variation t has a non-centrality of at least 4nt²."""
-        return float(
-            np.sqrt(special.chndtrinc(stats.chi2.isf(level, freedom), freedom, 0.1) / n) / 2
-        )
+        critical = stats.chi2.isf(level, freedom)
+        non_centrality = special.chndtrinc(critical, freedom, 0.1)
+        return float(np.sqrt(non_centrality / n) / 2)
 
     return Evidence(
         n=n,

@@ -27,11 +27,11 @@ def _at_a_longer_burn_in(probes: Sequence[Probe], found: Outcome, size: int, run
         evidence = probe.evidence(size if suspected else probe.size, run.rng(probe.name))
         screens.append((probe, evidence))
         n += evidence.n
-        remains = (
-            suspected
-            and abs(evidence.z[list(evidence.names).index(str(found.statistic))]) > _CLEARED_Z
-        )
-        if remains or adjusted_p(evidence, len(probes)).min() < GLARING:
+        if suspected:
+            index = list(evidence.names).index(str(found.statistic))
+            if abs(evidence.z[index]) > _CLEARED_Z:
+                return Outcome(INCONCLUSIVE, n)
+        if adjusted_p(evidence, len(probes)).min() < GLARING:
             return Outcome(INCONCLUSIVE, n)
     p_value = min(1.0, *(float(adjusted_p(one, len(probes)).min()) for _, one in screens))
     return with_detectable(Outcome(PASS, n, p_value), screens)
@@ -58,7 +58,8 @@ def judge_from_a_start(
     usual = next(probe.size for probe in probes if probe.name == found.setting)
     most = max(4 * found.decisive_n, usual)
     size = int(np.clip(found.decisive_n * (_CLEAR_Z / found.z) ** 2, usual, most))
-    for factor in LONGER if in_place.verdict == PASS else ():
+    factors = LONGER if in_place.verdict == PASS else ()
+    for factor in factors:
         if factor > LONGER[0] and size > 3 * usual:  # a slight effect of the start is gone by now
             break
         tried = factor * burn_in
@@ -68,10 +69,9 @@ def judge_from_a_start(
         if longer.verdict == PASS:
             detail = (
                 f"it mixes slowly: a burn-in of {burn_in:,} is too short, and {tried:,} is enough. "
+                f"Set burn_in to {tried:,}"
             )
-            return replace(
-                longer, n=n, detail=detail + f"Set burn_in to {tried:,}", noteworthy=True
-            )
+            return replace(longer, n=n, detail=detail, noteworthy=True)
     detail = (
         f"{found.detail}. Chains have not forgotten their start after a burn-in of {tried:,}. The "
         "sampler mixes slowly, or cannot reach part of the posterior. Raise burn_in"

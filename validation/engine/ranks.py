@@ -18,13 +18,17 @@ _BLUR = 100
 def _ecdf_plot(name: str, at_most: Counts, n: int, n_statistics: int) -> Plot:
     expected = np.arange(len(at_most) + 2) / (len(at_most) + 1)
     lower, upper = stats.binom.interval(1 - 0.01 / len(at_most) / n_statistics, n, expected[1:-1])
+
+    def less_uniform(counts: Counts) -> list[float]:
+        return list(np.array([0, *counts, n]) / n - expected)
+
     return Plot(
         f"Rank ECDF of {name}, with a simultaneous 99% band",
         "fractional rank of the truth",
         "ECDF less the uniform one",
         list(expected),
-        {"sampler": list(np.array([0, *at_most, n]) / n - expected)},
-        band=tuple(list(np.array([0, *edge, n]) / n - expected) for edge in (lower, upper)),  # type: ignore[arg-type]
+        {"sampler": less_uniform(at_most)},
+        band=(less_uniform(lower), less_uniform(upper)),
     )
 
 
@@ -49,8 +53,9 @@ def _ranked(
         at_most += (ranks[:, :, None] <= np.arange(n_draws)).sum(axis=1)
 
     expected = np.arange(1, n_draws + 1) / (n_draws + 1)
-    tails = stats.binom.cdf(at_most, n, expected), stats.binom.sf(at_most - 1, n, expected)
-    p = np.minimum(2 * np.minimum(*tails), 1.0).ravel()
+    lower_tail = stats.binom.cdf(at_most, n, expected)
+    upper_tail = stats.binom.sf(at_most - 1, n, expected)
+    p = np.minimum(2 * np.minimum(lower_tail, upper_tail), 1.0).ravel()
     gaps = at_most / n - expected
     errors = np.broadcast_to(np.sqrt(expected * (1 - expected) / n), gaps.shape)
     names = [f"P(rank ≤ {i} of {n_draws}) of {s}" for s in bounded.names for i in range(n_draws)]

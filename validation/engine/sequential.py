@@ -19,12 +19,10 @@ from .evidence import Evidence, ratio
 from .outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 
 SCREEN_LEVEL = 0.1
-CONFIRMATION_LEVEL = 2.8e-4
+CONFIRMATION_LEVEL = 2.8e-4  # the most; a long catalogue lowers it
 CONFIRMATIONS = 2
 # For each stage: the most that it draws, in screens, and the p-value above which it clears.
 STAGES = ((4, 0.05), (4, 0.02), (8, 0.005), (16, 0.001))
-# A conviction, and then another after 0, 1 or 2 stages that left the suspect in doubt.
-FALSE_ALARMS_PER_ROUND = 1.1 * CONFIRMATION_LEVEL**CONFIRMATIONS
 # An adjusted p-value this small is followed up, or named, even beside another suspect.
 GLARING = 1e-4
 _MOST_SUSPECTS = 2
@@ -64,13 +62,14 @@ class Run:
     seed: int
     path: tuple[str, ...] = ()
     false_alarms: float | None = None  # the most for each round, in place of the gate's own levels
+    confirmation: float = CONFIRMATION_LEVEL
 
     @property
     def levels(self) -> tuple[float, list[float]]:
         """The p-value that convicts, and the one that clears at each stage."""
         clearing = [level for _, level in STAGES]
         if self.false_alarms is None:
-            return CONFIRMATION_LEVEL, clearing
+            return self.confirmation, clearing
         # Nine tenths go to failures. That bound needs neither the screen nor the normal law.
         ways = _MOST_SUSPECTS * math.comb(len(STAGES), CONFIRMATIONS)
         convicting = (0.9 * self.false_alarms / ways) ** (1 / CONFIRMATIONS)
@@ -140,19 +139,30 @@ def _finding(suspect: _Suspect, evidence: Evidence, size: int) -> Outcome:
     others = [i for i in ranked if adjusted[i] < GLARING and i != index]
     if others:
         listed = (f"{evidence.names[i]} (z = {evidence.z[i]:.1f})" for i in others[:_MOST_NAMED])
-        more = len(others) - _MOST_NAMED
-        detail += f". Also off: {', '.join(listed)}" + f", and {more:,} more" * (more > 0)
+        detail += f". Also off: {', '.join(listed)}"
+    if len(others) > _MOST_NAMED:
+        detail += f", and {len(others) - _MOST_NAMED:,} more"
     plot = evidence.plot(index) if evidence.plot else None
-    return Outcome(FAIL, 0, None, detail, setting, name, effect, z, size, plot=plot)
+    return Outcome(
+        FAIL,
+        detail=detail,
+        setting=setting,
+        statistic=name,
+        effect=effect,
+        z=z,
+        decisive_n=size,
+        plot=plot,
+    )
 
 
 def _follow_up(suspect: _Suspect, scale: int, run: Run) -> Outcome:
     probe = suspect.probe
     index = suspect.index
     evidence = suspect.evidence
-    (convicting, clearing) = run.levels
+    convicting, clearing = run.levels
     direction = np.sign(evidence.z[index])
-    size = screened = probe.size * scale
+    screened = probe.size * scale
+    size = screened
     least = min(screened, int(np.clip(screened / 4, *_SMALLEST_CUT)))
     n = 0
     convictions = 0
@@ -195,7 +205,7 @@ def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
         outcome = _follow_up(first, scale, run)
     same = second.probe is first.probe and second.index == first.index
     if outcome.verdict == PASS and second.adjusted_p <= GLARING and not same:
-        n = n + outcome.n
+        n += outcome.n
         outcome = _follow_up(second, scale, run.within("second suspect"))
     outcome = replace(outcome, n=n + outcome.n, p_value=second.adjusted_p)
     screened = [(best.probe, best.evidence) for best, _ in screens]
@@ -207,18 +217,19 @@ def with_detectable(outcome: Outcome, screens: Sequence[tuple[Probe, Evidence]])
     level = SCREEN_LEVEL / len(screens)
     unit = screens[0][1].unit
     alike = [(probe, evidence) for probe, evidence in screens if evidence.unit == unit]
-    effects = np.concatenate([p.allowance + evidence.detectable(level) for p, evidence in alike])
-    return (
-        replace(outcome, detectable=float(np.quantile(effects, 0.5, method="higher")), unit=unit)
-        if effects.size
-        else outcome
+    effects = np.concatenate(
+        [probe.allowance + evidence.detectable(level) for probe, evidence in alike]
     )
+    if not effects.size:
+        return outcome
+    median = float(np.quantile(effects, 0.5, method="higher"))
+    return replace(outcome, detectable=median, unit=unit)
 
 
 def judge(probes: Sequence[Probe], run: Run) -> Outcome:
     """The p-value is the screens', adjusted for every statistic, probe and round."""
     rounds = ROUNDS[run.level]
-    outcomes = list[Outcome]()
+    outcomes: list[Outcome] = []
     for scale in rounds:
         outcomes.append(_round(probes, scale, run.within(scale)))
         if outcomes[-1].verdict == FAIL:

@@ -40,21 +40,21 @@ class Bounded:
         trimmed = np.clip(values, low, high)
         scale = np.where(high[:, 0] > low[:, 0], trimmed.std(axis=1), values.std(axis=1))
         varies = scale > 1e-9 * np.abs(values).max(axis=1)
-        scale, rounding = np.where(varies, scale, 1.0), np.full(len(scale), SINGLE_PRECISION)
+        scale = np.where(varies, scale, 1.0)
+        rounding = np.full(len(scale), SINGLE_PRECISION)
         return cls(tuple(pilot), trimmed.mean(axis=1), scale, pilot, rounding)
 
     def __call__(self, statistics: Mapping[str, Floats]) -> Floats:
         """(S + 1, n). The last row is 1, so the products of rows include the statistics alone."""
         rows = np.ones((len(self.names) + 1, len(statistics[self.names[0]])))
-        for row, name, centre, scale in zip(
-            rows, self.names, self.centre, self.scale, strict=False
-        ):
-            np.divide(statistics[name] - centre, scale, out=row)
+        for i, name in enumerate(self.names):
+            np.divide(statistics[name] - self.centre[i], self.scale[i], out=rows[i])
         t = np.clip(rows[:-1], -1e100, 1e100, out=rows[:-1])
         root = t * t
         root += 4
         t /= np.sqrt(root, out=root)
-        if (broken := np.isnan(t.sum(axis=1))).any():
+        broken = np.isnan(t.sum(axis=1))
+        if broken.any():
             raise SubjectError(f"the statistic {self.names[broken.argmax()]} is NaN")
         return rows
 
@@ -84,7 +84,7 @@ class Bounded:
     @cached_property
     def _stretch(self) -> tuple[Floats, Floats]:
         rows = self(self.pilot)
-        (first, second) = self.pairs
+        first, second = self.pairs
         products = rows[first] * rows[second]
         reach = np.maximum(3 * products.std(axis=1, keepdims=True), _LEAST_REACH)
         centre = products.mean(axis=1, keepdims=True)
@@ -96,8 +96,8 @@ class Bounded:
         """Every statistic and product, (P, n), in 32 bits. The products are stretched to fill
         [−1, 1], because a bound on their range is then a tight one."""
         rows = rows.astype(np.float32)
-        (first, second) = self.pairs
-        (centre, gain) = self._stretch
+        first, second = self.pairs
+        centre, gain = self._stretch
         values = rows[first]
         values *= rows[second]
         values -= centre
@@ -108,7 +108,7 @@ class Bounded:
     def pair_rounding(self) -> Floats:
         """`rounding`, for what `stretched` returns."""
         rounding = np.append(self.rounding, 0.0)
-        (first, second) = self.pairs
+        first, second = self.pairs
         return (rounding[first] + rounding[second]) * self._stretch[1][:, 0]
 
     @property

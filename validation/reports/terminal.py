@@ -1,5 +1,6 @@
 """Tables for the terminal, and the gate's short summary."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -88,16 +89,28 @@ def _reach_of_a_pass(report: GateReport, ran: list[Result]) -> str:
     return text
 
 
+def _false_alarms(report: GateReport) -> str:
+    # Rounded down to two figures, so that the sentence stays true.
+    runs = 1 / report.false_alarms
+    unit = 10 ** max(0, math.floor(math.log10(runs)) - 1)
+    runs = math.floor(runs / unit + 1e-9) * unit
+    return f"On right code, these checks raise a false alarm at most once in {runs:,} runs."
+
+
 def coverage(report: GateReport) -> list[str]:
     """What the run saw and what it did not, as paragraphs."""
     ran = [result for result in report.results if result.outcome.verdict != SKIPPED]
     paragraphs = []
     if report.verdict == PASS:
         paragraphs.append(_reach_of_a_pass(report, ran))
+    if report.false_alarms:
+        paragraphs.append(_false_alarms(report))
     for result in ran:
         if result.outcome.noteworthy and result.outcome.detail:
             paragraphs.append(f"{result.id}: {result.outcome.detail}.")
     paragraphs.extend(_skipped(report))
+    if report.at_full_level:
+        paragraphs.append(f"At --level full, the run has {report.at_full_level} more checks.")
     return paragraphs
 
 

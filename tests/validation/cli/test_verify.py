@@ -1,6 +1,7 @@
 import json
 import os
 import shlex
+from itertools import combinations
 
 import pytest
 
@@ -8,8 +9,9 @@ from nbfa_ref.declarations import REGISTRY
 from nbfa_validation.cli import verify
 from nbfa_validation.engine.check import Check
 from nbfa_validation.engine.gate import plan as verification
+from nbfa_validation.engine.gate.plan import plan
 from nbfa_validation.engine.gate.running import run_checks
-from nbfa_validation.engine.gate.verdict import overall_verdict
+from nbfa_validation.engine.gate.verdict import GateReport, overall_verdict
 from nbfa_validation.nbfa.checks.registry import builtin_checks
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
@@ -99,16 +101,40 @@ def test_a_check_that_raises_is_an_error():
     assert overall_verdict([result]) == "error" and "ZeroDivisionError" in result.outcome.detail
 
 
-def test_the_quick_level_runs_a_long_chain_of_the_reference_only_on_request(nbfa, monkeypatch):
+def test_the_quick_level_runs_a_long_chain_of_the_reference_on_request(nbfa):
     name = "geweke/gnbp-dcmlda/compound-poisson/ref"
     assert nbfa("verify", f"--only={name}")[0] == 0
-    alone = [check for check in builtin_checks() if check.id == name]
-    monkeypatch.setattr(verify, "builtin_checks", lambda: alone)
-    status, out, _ = nbfa("verify")
-    assert status == 1 and "or with --only" in out
 
 
-def test_the_quick_level_sets_every_compiled_sampler_against_another():
-    pairs = [c.id.split("/") for c in builtin_checks() if "-vs-" in c.id and not c.on_request]
-    met = {(model, name) for _, model, pair, _ in pairs for name in pair.split("-vs-")}
-    assert met == {(row.model, row.name) for row in REGISTRY}
+@pytest.mark.parametrize(("only", "more"), [([], 2), (["--only=erratum"], 1)])
+def test_a_check_of_another_level_is_counted_and_not_listed(
+    nbfa, tmp_path, monkeypatch, no_workers, only, more
+):
+    kept = (
+        "erratum/variance-ratio/ref",
+        "erratum/stale-theta/collapsed/fast",
+        "geweke/gnbp-dcmlda/compound-poisson/ref",
+    )
+    checks = [check for check in builtin_checks() if check.id in kept]
+    monkeypatch.setattr(verify, "builtin_checks", lambda: checks)
+    status, out, _ = nbfa("verify", *only)
+    assert status == 0
+    assert f"At --level full, the run has {more} more" in out
+    assert [check["id"] for check in report(tmp_path / "nbfa-report")["checks"]] == [kept[0]]
+
+
+def test_the_report_bounds_the_false_alarms_of_the_checks_that_ran(nbfa, tmp_path, no_workers):
+    bounds = []
+    for only in ("theorem-1/chi-squared/ref", "theorem-1"):
+        _, out, _ = nbfa("verify", "--only", only)
+        bounds.append(report(tmp_path / "nbfa-report")["false_alarms"])
+        stated = int(out.split("at most once in ")[1].split()[0].replace(",", ""))
+        assert 0.9 < stated * bounds[-1] <= 1
+    assert bounds[1] == pytest.approx(2 * bounds[0])
+
+
+def test_the_quick_level_sets_each_compiled_sampler_against_all_others_of_its_model():
+    due = {check.id for check in plan(builtin_checks, GateReport([], "quick", 0)).due}
+    for a, b in combinations(REGISTRY, 2):
+        if a.model == b.model:
+            assert f"cross/{a.model}/{a.name}-vs-{b.name}/fast" in due

@@ -36,10 +36,10 @@ def normal_means(shift):
 
 def test_false_alarms_follow_the_accounting(monkeypatch):
     """At levels loose enough to count: screen × confirmation²."""
-    monkeypatch.setattr(sequential, "CONFIRMATION_LEVEL", 0.5)
     monkeypatch.setattr(sequential, "STAGES", ((4, 0.0), (4, 0.0)))
     probes = [Probe(name, 100, normal_means(0.0)) for name in "ab"]
-    alarms = sum(judge(probes, Run("quick", seed)).verdict == "fail" for seed in range(2000))
+    runs = [Run("quick", seed, confirmation=0.5) for seed in range(2000)]
+    alarms = sum(judge(probes, run).verdict == "fail" for run in runs)
     assert stats.binomtest(alarms, 2000, (1 - (1 - 0.1 / 40) ** 40) * 0.5**2).pvalue > 1e-3
 
 

@@ -98,15 +98,17 @@ class Ledger:
         `axes` gives each score's place on each axis. A one-sided statistic may be too low."""
         account = self._accounts.setdefault(statistic, _Account(one_sided))
         assert len(self._accounts) <= _MOST_STATISTICS, "the false alarms allow for no more"
-        both = scores, np.broadcast_to(np.maximum(variances, 0.0), scores.shape)
-        for axis, index in {_WHOLE: 0, **(axes or {})}.items() if scores.size else ():
+        account.slopes.update({name: float(np.sum(x)) for name, x in (slopes or {}).items()})
+        variances = np.broadcast_to(np.maximum(variances, 0.0), scores.shape)
+        if not scores.size:
+            return
+        for axis, index in {_WHOLE: 0, **(axes or {})}.items():
             size = self._sizes[axis]
             index = np.asarray(index)
             if axis not in account.sums:
                 account.sums[axis] = np.zeros((2, size))
-            for sums, values in zip(account.sums[axis], both, strict=True):
-                sums += _binned(values, index, size)
-        account.slopes.update({name: float(np.sum(x)) for name, x in (slopes or {}).items()})
+            account.sums[axis][0] += _binned(scores, index, size)
+            account.sums[axis][1] += _binned(variances, index, size)
 
     def _place(self, axis: str, i: int) -> str:
         return f"sizes near 2^{i + _SMALLEST_SIZE}" if axis == "size" else f"{axis} {i:,}"
@@ -114,15 +116,19 @@ class Ledger:
     def _bands(self, axis: str, sums: Floats) -> Iterator[tuple[str, Floats]]:
         """Groups of 2, 4, 8, … at either end of the axis, so that no corner drowns."""
         size = sums.shape[1]
-        cuts = 2 ** np.arange(1, (size - 1).bit_length())
-        cuts = np.arange(1, size) if axis == "size" else cuts
-        rising, falling = (np.cumsum(x, axis=1) for x in (sums, sums[:, ::-1]))
+        if axis == "size":  # its classes double already
+            cuts = np.arange(1, size)
+        else:
+            cuts = 2 ** np.arange(1, (size - 1).bit_length())
+        rising = np.cumsum(sums, axis=1)
+        falling = np.cumsum(sums[:, ::-1], axis=1)
         for n in cuts.tolist():
             yield f"before {self._place(axis, n)}", rising[:, n - 1]
             yield f"from {self._place(axis, n)} on", falling[:, size - n - 1]
         if axis in self._by_tokens:
             ordered = sums[:, self._by_tokens[axis]]
-            fewest, most = (np.cumsum(x, axis=1) for x in (ordered, ordered[:, ::-1]))
+            fewest = np.cumsum(ordered, axis=1)
+            most = np.cumsum(ordered[:, ::-1], axis=1)
             for n in cuts.tolist():
                 yield f"in the last {n:,} {axis}s", falling[:, n - 1]
                 yield f"in the {n:,} {axis}s with the fewest tokens", fewest[:, n - 1]

@@ -101,13 +101,15 @@ def score_gammas(
         return shapes, log_x, part < scoring.resolution, places | {"size": size_class(shapes)}
 
     step = max(1, _CHUNK // draws.shape[1])
-    for rows in (slice(start, start + step) for start in range(0, len(draws), step)):
+    for start in range(0, len(draws), step):
+        rows = slice(start, start + step)
         shapes, log_x, below, places = standardised(rows)
         counted = _rows_of(resolved, rows)
-        variance = shapes * counted
+        variance = np.where(counted, shapes, 0.0)
         slopes = {names[0]: -variance.sum()} if names[0] else {}
         x = np.exp(log_x) * np.where(below, shapes / (shapes + 1), 1.0)  # its mean, if below
-        scoring.ledger.add(f"the sum of {what}", (x - shapes) * counted, variance, slopes, places)
+        scores = np.where(counted, x - shapes, 0.0)
+        scoring.ledger.add(f"the sum of {what}", scores, variance, slopes, places)
 
         # Given that it is below the resolution, shape × ln x lies an exponential below that limit.
         above = -np.expm1(shapes * log_resolution)
@@ -115,17 +117,17 @@ def score_gammas(
         shapes = np.where(counted, shapes, 1.0)
         log_scores = shapes * (log_x - special.digamma(shapes)) - below
         variance = 1 + shapes * (shapes / (shapes + 0.5))  # just above shape² ψ′(shape)
-        share = _rows_of(prior, rows) / shapes * counted
+        share = np.where(counted, _rows_of(prior, rows) / shapes, 0.0)
         slope = np.sum(share**2 * (variance - 1 + above))
         if total_shape is not None:
             lost = np.square(prior) * len(draws) * special.polygamma(1, total_shape)
-            slope -= np.sum(lost * counted)
+            slope -= np.sum(np.where(counted, lost, 0.0))
         statistic = f"the sum of ln {what}"
         scoring.ledger.add(
             statistic, share * log_scores, share**2 * variance, {names[1]: slope}, places
         )
         if np.any(_rows_of(counts, rows)):
-            share = counted - share
+            share = np.where(counted, 1 - share, 0.0)
             statistic += ", weighted by its counts"
             scoring.ledger.add(statistic, share * log_scores, share**2 * variance, axes=places)
 

@@ -1,16 +1,14 @@
-"""A whole run of the gate, on our samplers or on someone else's."""
+"""A whole run of the gate: which checks are due, and the report of their results."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 from ...runtime.workers import Workers
+from ..budget import false_alarms
 from ..check import Check
 from ..outcome import ERROR, INCONCLUSIVE, SKIPPED, Outcome
 from .running import Catalogue, run_checks, select
 from .verdict import BROKEN_PROTOCOL, BROKEN_STATE, GateReport, Result
-
-_SPARED = Outcome(SKIPPED, detail="adds little to the others: runs at --level full, or with --only")
 
 
 def _asked_for(results: Sequence[Result], globs: Sequence[str]) -> set[str]:
@@ -39,26 +37,50 @@ def _untested(result: Result) -> Result:
 
 @dataclass(frozen=True)
 class Plan:
-    """What is to run, and the report that its results will fill."""
+    """The selected checks, of any level, and the report that their results will fill."""
 
     catalogue: Catalogue
     checks: Sequence[Check]
     report: GateReport = field(repr=False)
 
+    @property
+    def due(self) -> list[Check]:
+        """The checks of this run's level.
+
+        A glob that selects none of them keeps its own, so that the report can say why they did not
+        run.
+        """
+        globs = self.report.only
+        if self.report.level == "full":
+            return list(self.checks)
+        if not globs:
+            return [check for check in self.checks if not (check.full_only or check.on_request)]
+        ids = [check.id for check in self.checks]
+        quick = {check.id for check in self.checks if not check.full_only}
+        due = set(quick)
+        for glob in globs if ids else ():
+            selected = select(ids, [glob])
+            if quick.isdisjoint(selected):
+                due.update(selected)
+        return [check for check in self.checks if check.id in due]
+
     def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
         report = self.report
-        spares = report.level == "quick" and not report.only
-        spared = [check for check in self.checks if check.on_request and spares]
-        due = [check for check in self.checks if check not in spared]
-        ran = run_checks(self.catalogue, due, report.level, report.seed, jobs)
+        due = self.due
         by_id = {}
-        for result in chain((Result(check.id, _SPARED, 0.0) for check in spared), ran):
+        for result in run_checks(self.catalogue, due, report.level, report.seed, jobs):
             by_id[result.id] = result
             on_result(result)
-        results = [by_id[check.id] for check in self.checks]
+        results = [by_id[check.id] for check in due]
+        ran = [check for check in due if by_id[check.id].outcome.verdict != SKIPPED]
         asked_for = _asked_for(results, report.only)
         results = [_untested(result) if result.id in asked_for else result for result in results]
-        return replace(report, results=[*report.results, *results])
+        return replace(
+            report,
+            results=[*report.results, *results],
+            at_full_level=len(self.checks) - len(due),
+            false_alarms=false_alarms(ran, report.level),
+        )
 
 
 def plan(catalogue: Catalogue, report: GateReport, checks: Sequence[Check] | None = None) -> Plan:

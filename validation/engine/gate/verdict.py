@@ -58,6 +58,8 @@ class GateReport:
     notes: Sequence[str] = ()
     tool: str = "verify"  # or "audit", which has no levels and is repeated whole
     left_out: int = 0  # checks that `only` did not select
+    at_full_level: int = 0  # selected checks that belong to the full level, in a quick run
+    false_alarms: float = 0.0  # a bound on the chance that this run keeps right code from passing
     replay_flags: Sequence[str] = ()  # how `nbfa replay` names the subject, and any data
     replays: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the words of each, by id
     typed: Sequence[str] = ()  # the whole command line, of a run that reached no verdict
@@ -74,7 +76,11 @@ class GateReport:
     def keenest(self) -> list[Result]:
         """The passed checks behind the run's one figure: the invariance checks, or else the family
         that shows the smallest errors. A figure in standard deviations comes before any other."""
-        passed = [r for r in self.results if r.outcome.verdict == PASS and r.outcome.detectable]
+        passed = [
+            result
+            for result in self.results
+            if result.outcome.verdict == PASS and result.outcome.detectable
+        ]
         if not passed:
             return []
 
@@ -83,7 +89,11 @@ class GateReport:
             return result.family != "invariance", other_unit, result.outcome.detectable
 
         best = min(passed, key=bluntness)
-        return [r for r in passed if (r.family, r.outcome.unit) == (best.family, best.outcome.unit)]
+        return [
+            result
+            for result in passed
+            if result.family == best.family and result.outcome.unit == best.outcome.unit
+        ]
 
     @property
     def detectable(self) -> float | None:
@@ -131,6 +141,7 @@ class GateReport:
             "n": sum(result.outcome.n for result in self.results),
             "detectable": finite_or_none(self.detectable),
             "unit": self.keenest[0].outcome.unit if self.keenest else "",
+            "false_alarms": self.false_alarms or None,
             "environment": environment(),
             "checks": [
                 {

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from nbfa_ref.declarations import REGISTRY, Sampler
+from nbfa_ref.declarations import REGISTRY, UPDATES, Sampler
 
+from ...engine.audit.ledger import FALSE_ALARMS_PER_UPDATE
 from ...engine.check import Check
 from ...engine.outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from ...engine.sequential import ROUNDS, Run
@@ -76,4 +77,12 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
 
 def audit_check(backend: Backend, row: Sampler) -> Check:
     name = f"audit/{row.model}/{row.name}/{backend.name}"
-    return Check(name, partial(_test, backend, row), statistical=False, cost=4.0)
+    # The exact truncation adds updates to the sweep, so this allows for all that are declared.
+    n_audits = len(shapes_for(backend.name, row)) * len(UPDATES)
+    return Check(
+        name,
+        partial(_test, backend, row),
+        statistical=False,
+        cost=4.0,
+        false_alarms=n_audits * FALSE_ALARMS_PER_UPDATE * RECURRENCE_LEVEL,
+    )

@@ -31,6 +31,8 @@ from ..subjects.problem import NBFAProblem
 from .claims import hgnbp_count_pmf, mean_tables, variance_to_mean
 
 CONVICTION_LEVEL = 1e-6
+# The most that a check misses its erratum: that level needs z ≈ 6.5, and we expect 12 or more.
+_MISSES = 1e-7
 
 # Weak priors on c0, c and p, so that a stale value in their conditionals matters.
 ORDER_REGIME = tiny(2, 4, FixedK(3), (3, 4), (4, 4), (3, 1.5), (4.5, 4), 0.7)
@@ -68,7 +70,7 @@ def _order_check(
 ) -> Check:
     corrected = Probe("the valid order", size, order_experiment(backend, sampler, None, statistic))
     test = partial(_by_sampling, order_experiment(backend, sampler, sweep, statistic), corrected)
-    return Check(f"erratum/{name}/{sampler}/{backend.name}", test, cost=4.0)
+    return Check(f"erratum/{name}/{sampler}/{backend.name}", test, cost=4.0, false_alarms=_MISSES)
 
 
 def active_factors(backend: Backend, truncation: Truncation, n: int, rng: Rng) -> Evidence:
@@ -185,9 +187,8 @@ def sampler_errata(backend: Backend) -> Iterator[Check]:
     yield replace(check, full_only=True)
     exact = Probe("the exact tail", 30_000, partial(active_factors, backend, ExactTail()))
     test = partial(_by_sampling, partial(active_factors, backend, NewAtoms(20)), exact)
-    yield Check(
-        f"erratum/new-atoms/compound-poisson/{backend.name}", test, cost=4.0, full_only=True
-    )
+    name = f"erratum/new-atoms/compound-poisson/{backend.name}"
+    yield Check(name, test, cost=4.0, full_only=True, false_alarms=_MISSES)
 
 
 def formula_errata(backend: Backend) -> Iterator[Check]:

@@ -6,6 +6,7 @@ from functools import partial
 
 from nbfa_ref.declarations import most_alike
 
+from ...engine.budget import within_budget
 from ...engine.check import Check, sampled_check, skipped_check, unrunnable_check
 from ...engine.gate.plan import Plan, cut_short, plan
 from ...engine.gate.verdict import GateReport
@@ -146,7 +147,7 @@ class SubjectChecks:
             notes, checks = _sampler_checks(remote, self.effort) if declared.model else ([], [])
         checks += _distribution_checks(remote, self.effort)
         linked = [replace(check, test=partial(_conversing, link, check)) for check in checks]
-        return declared.name, notes, linked
+        return declared.name, notes, within_budget(linked)
 
     def __call__(self) -> list[Check]:
         return self.describe()[-1]

@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from nbfa_ref.declarations import BACKENDS, DEFAULT_SAMPLER, SAMPLERS, Model
+from nbfa_ref.declarations import BACKENDS, SAMPLERS, Model
 
+from ...engine.budget import within_budget
 from ...engine.check import Check, exact_check, sampled_check
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -77,9 +78,7 @@ def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))
         yield wiring_check(ref, row)
     for a, b in combinations(samplers, 2):
-        pair = cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
-        # Two samplers that each agree with the default one agree with each other.
-        yield replace(pair, on_request=DEFAULT_SAMPLER[model] not in (a, b))
+        yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
     for s in samplers:
         yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
         yield same_order_check(model, s, ref, fast)
@@ -101,4 +100,5 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
         *sampler_errata(fast),
         *formula_errata(ref),
     ]
-    return [replace(c, on_request=True) if _ON_REQUEST.fullmatch(c.id) else c for c in checks]
+    checks = [replace(check, on_request=bool(_ON_REQUEST.fullmatch(check.id))) for check in checks]
+    return within_budget(checks)

@@ -4,15 +4,12 @@ import pytest
 
 from nbfa_ref.declarations import REGISTRY
 from nbfa_ref.standard import Gamma
-from nbfa_validation.engine.audit.ledger import FALSE_ALARMS_PER_UPDATE
+from nbfa_validation.engine.budget import false_alarms
 from nbfa_validation.engine.gate.running import run_check
-from nbfa_validation.engine.sequential import FALSE_ALARMS_PER_ROUND, ROUNDS
-from nbfa_validation.nbfa.checks.at_scale import RECURRENCE_LEVEL
 from nbfa_validation.nbfa.checks.registry import builtin_checks
 from nbfa_validation.nbfa.faults.catalogue import FAULTS
 from nbfa_validation.nbfa.models import simulation
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
-from nbfa_validation.nbfa.updates.laws import LAWS
 
 CP, PRINTED = "hgnbp-nbfa/compound-poisson", "hgnbp.blocked:PRINTED_SWEEP"
 C0, NEW_C0 = ("fast", "common.updates:sample_c0"), "conditional.draw(rng=rng)"
@@ -141,13 +138,9 @@ def test_no_family_is_left_out():
 
 
 def test_the_whole_gate_keeps_its_false_alarm_rate():
-    """Even if every screen named a suspect, which is ten times too often."""
     checks = builtin_checks()
     assert len({check.id for check in checks}) == len(checks)
-    n_rounds = sum(check.statistical for check in checks) * len(ROUNDS["full"])
-    audited = 3 * len(LAWS) * sum(check.id.startswith("audit/") for check in checks)
-    audits = audited * FALSE_ALARMS_PER_UPDATE * RECURRENCE_LEVEL
-    assert n_rounds * FALSE_ALARMS_PER_ROUND + audits < 1e-4 / 3
+    assert 0 < false_alarms(checks, "quick") < false_alarms(checks, "full") <= 1.000001e-4
 
 
 def test_each_of_our_samplers_has_a_seeded_fault():
