@@ -41,7 +41,7 @@ def clear_of_underflow(weights: Floats) -> Floats:
     total = np.sum(weights, axis=-1, keepdims=True)
     require_positive("the sum of weights", total)
     require_finite("the sum of weights", total)
-    return np.ldexp(weights, 256 * (total < 2.0**-960))
+    return np.ldexp(weights, np.where(total < 2.0**-960, 256, 0))
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,8 @@ def _queue_tables(
     start = work.factors.start[cells.chain[group.first]]
     for row in range(group.size):
         cell = np.uint64(group.first + row)
-        tables = size = cells.size[cell]
+        size = cells.size[cell]
+        tables = size
         if bursty:
             asked = min(size, _MOST_ASKED)
             r = total_weight(work.sums, row)
@@ -241,13 +242,14 @@ def deal_tables(
     first = 0
     used = _LEVELS
     n_listed = 0
-    listed = np.empty((2, 2 * n_cells * (len(kept) > 0)), np.int32)
+    room = 2 * n_cells if len(kept) else 0
+    listed = np.empty((2, room), np.int32)
     while first < n_cells:
         group = _weigh_roughly(work, first)
         n_tables, used = _queue_tables(work, group, used, bursty, kept)
         if len(kept) and n_listed + n_tables > listed.shape[1]:
             listed = _lengthened(listed, n_listed + n_tables)
         used = _deal_queue(work, group, n_tables, used, by_own, by_other, listed, n_listed)
-        first = first + group.size
-        n_listed = n_listed + n_tables
+        first += group.size
+        n_listed += n_tables
     return listed[:, :n_listed]

@@ -35,7 +35,7 @@ def _plan_walk(data: SparseCounts) -> Walk:
 
     own_row = chain * n_own + own
     cells_in_row = np.bincount(own_row, minlength=n_chains * n_own)
-    load = np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS) * (cells_in_row > 0)
+    load = np.where(cells_in_row > 0, np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS), 0)
     block = ((np.cumsum(load) - load) // BLOCK_CELLS)[own_row]
     # Blocks and chains both rise with the rows, so their sum sorts by one and then by the other.
     # Cells of like counts follow each other, so that the CPU foresees their loops.

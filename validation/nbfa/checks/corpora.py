@@ -32,7 +32,8 @@ class Shape(NamedTuple):
         covariate = sample % _THEMES * self.covariates // _THEMES - rank.astype(int) - 1
         covariate %= self.covariates
         covariate[0] = self.covariates - 1
-        count = np.minimum(rng.zipf(3.0, self.tokens), 40) * (covariate != 1) * (sample != 1)
+        count = np.minimum(rng.zipf(3.0, self.tokens), 40)
+        count[(covariate == 1) | (sample == 1)] = 0  # an unseen covariate, and an empty sample
         count[0] = self.largest_cell
         cells = sparse.coo_array((count, (covariate, sample)), (self.covariates, self.samples))
         return SparseCounts.from_matrix(cells)

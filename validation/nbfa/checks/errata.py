@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from nbfa_ref import ExactTail, FixedK, NewAtoms, Probability
+from nbfa_ref import (
+    BetaPrior,
+    ExactTail,
+    FixedK,
+    GammaPrior,
+    Hyperparameters,
+    NewAtoms,
+    Probability,
+)
 from nbfa_ref.declarations import HGNBP, SAMPLERS
 from nbfa_ref.hyperparameters import Truncation
 from nbfa_ref.types import Counts, Floats, Rng
@@ -23,7 +31,7 @@ from ...engine.problem import batch_sizes
 from ...engine.sequential import Experiment, Probe, Run, judge
 from ..models import oracles
 from ..models.likelihood import Batch
-from ..models.regimes import tiny
+from ..models.regimes import Regime
 from ..models.view import View
 from ..subjects.backend import Backend
 from ..subjects.builtin import builtin_subject
@@ -35,9 +43,31 @@ CONVICTION_LEVEL = 1e-6
 _MISSES = 1e-7
 
 # Weak priors on c0, c and p, so that a stale value in their conditionals matters.
-ORDER_REGIME = tiny(2, 4, FixedK(3), (3, 4), (4, 4), (3, 1.5), (4.5, 4), 0.7)
+ORDER_REGIME = Regime(
+    n_covariates=2,
+    n_samples=4,
+    hyper=Hyperparameters(
+        p=BetaPrior(3.0, 4.0),
+        c=GammaPrior(4.0, 4.0),
+        gamma0=GammaPrior(3.0, 1.5),
+        c0=GammaPrior(4.5, 4.0),
+        eta=0.7,
+        truncation=FixedK(3),
+    ),
+)
 # About six active factors: the bias of K* grows with γ0/K*.
-NEW_ATOMS_REGIME = tiny(6, 2, ExactTail(), (8, 12), (9, 10), (25, 2.5), (12, 11), 0.3)
+NEW_ATOMS_REGIME = Regime(
+    n_covariates=6,
+    n_samples=2,
+    hyper=Hyperparameters(
+        p=BetaPrior(8.0, 12.0),
+        c=GammaPrior(9.0, 10.0),
+        gamma0=GammaPrior(25.0, 2.5),
+        c0=GammaPrior(12.0, 11.0),
+        eta=0.3,
+        truncation=ExactTail(),
+    ),
+)
 NEW_ATOMS_SWEEPS = 10
 
 

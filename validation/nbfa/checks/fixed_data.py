@@ -121,7 +121,9 @@ def _probes(
 ) -> list[Probe]:
     n = subject.budget.chains
     allowance = subject.allowance
-    return [Probe(r.name, n, partial(experiment, r, burn_in), allowance) for r in regimes]
+    return [
+        Probe(regime.name, n, partial(experiment, regime, burn_in), allowance) for regime in regimes
+    ]
 
 
 def cross_check(name: str, first: Subject, second: Subject) -> Check:

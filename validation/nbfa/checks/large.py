@@ -26,9 +26,8 @@ _SHAPES = ((1300, 500), (500, 1300))  # (V, J): blocks of covariates, and blocks
 
 def _counts(shape: tuple[int, int]) -> SparseCounts:
     rng = np.random.default_rng(0)
-    return SparseCounts.from_matrix(
-        np.minimum(rng.zipf(2.2, shape), 500) * (rng.random(shape) < 0.03)
-    )
+    counts = np.minimum(rng.zipf(2.2, shape), 500)
+    return SparseCounts.from_matrix(np.where(rng.random(shape) < 0.03, counts, 0))
 
 
 def _after_two_sweeps(

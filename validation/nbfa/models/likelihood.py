@@ -60,7 +60,7 @@ def _log_rising_factorials(rate: Floats, counts: Counts, step: float) -> Floats:
             for seated in range(counts[chain, j, v]):
                 product *= rate[chain, j, v] + seated * step
                 if not 1e-20 < product < 1e100:
-                    out[chain] = out[chain] + np.log(product)
+                    out[chain] += np.log(product)
                     product = 1.0
         out[chain] += np.log(product)
     return out
@@ -99,7 +99,8 @@ def _seat(
     i = -1
     for chain, j, v in np.ndindex(counts.shape):
         n_tables = 0
-        cell = cell + int(counts[chain, j, v] > 0)
+        if counts[chain, j, v] > 0:
+            cell += 1
         for seated in range(counts[chain, j, v]):
             i += 1
             position = uniforms[i, 0] * (seated + rate[chain, j, v])
@@ -116,9 +117,10 @@ def _seat(
             b[i] = n_tables
             listed[0, n_listed] = cell
             listed[1, n_listed] = k
-            n_tables = n_tables + 1
-            n_listed = n_listed + 1
-            top_tables[k] += uniforms[i, 2] * (tables_jk[j, k] + r[k]) >= tables_jk[j, k]
+            n_tables += 1
+            n_listed += 1
+            if uniforms[i, 2] * (tables_jk[j, k] + r[k]) >= tables_jk[j, k]:
+                top_tables[k] += 1
             tables_vk[v, k] += 1
             tables_jk[j, k] += 1
     return z, b, tables_vk, tables_jk, top_tables, listed[:, :n_listed]
@@ -128,8 +130,10 @@ def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
     """Draws z, b and all the tables from their law given the parameters and the counts."""
     theta = scores(model, state)
     uniforms = rng.random((counts.sum(), 3))
-    factors = (state.factor_start, state.phi, theta, state.r, rates(model, state))
-    z, b, tables_vk, tables_jk, top_tables, listed = _seat(counts, *factors, model.bursty, uniforms)
+    rate = rates(model, state)
+    z, b, tables_vk, tables_jk, top_tables, listed = _seat(
+        counts, state.factor_start, state.phi, theta, state.r, rate, model.bursty, uniforms
+    )
     state = replace(
         state,
         table_cell=listed[0],

@@ -34,7 +34,8 @@ def list_live(model: Model, regime: Regime, state: State, n_tokens: Counts, rng:
         return out
 
     def with_sums(values: Floats) -> Floats:
-        return listed(values, np.add.reduceat(values * ~stays, state.factor_start[:-1], axis=-1))
+        others = np.where(stays, 0.0, values)
+        return listed(values, np.add.reduceat(others, state.factor_start[:-1], axis=-1))
 
     z = place[state.z + np.repeat(state.factor_start[:-1], n_tokens)]
     one_each = replace(state, factor_start=np.arange(n + 1))

@@ -5,7 +5,7 @@ differ, and so do V, J and K, so that no swapped argument or index goes unseen.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nbfa_ref import BetaPrior, ExactTail, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.hyperparameters import Truncation
@@ -58,9 +58,8 @@ class Regime:
     @property
     def mean_gamma0(self) -> float:
         measured = self.selection and self.selection.mean_gamma0
-        return measured or dict(self.pinned).get(
-            "gamma0", self.hyper.gamma0.shape / self.hyper.gamma0.rate
-        )
+        prior = self.hyper.gamma0
+        return measured or dict(self.pinned).get("gamma0", prior.shape / prior.rate)
 
     @property
     def totals(self) -> tuple[int, ...]:
@@ -84,73 +83,211 @@ class Regime:
     @property
     def name(self) -> str:
         truncation = f"K = {self.fixed_k}" if self.fixed_k else "adaptive K"
-        truncation += f", live above {self.live_above}" * bool(self.live_above)
+        if self.live_above:
+            truncation += f", live above {self.live_above}"
         eta = "inferred" if self.infers_eta else "fixed"
         return f"V = {self.n_covariates}, J = {self.n_samples}, {truncation}, {eta} η"
 
 
-def tiny(v: int, j: int, truncation: Truncation, *priors: Any, **kind: Any) -> Regime:
-    """V, J, the truncation, the two parameters of the priors of p, c, γ0 and c0, and then η: a
-    number, or the two parameters of its prior."""
-    p, *gammas, eta = priors
-    c, gamma0, c0 = (GammaPrior(*map(float, pair)) for pair in gammas)
-    eta = GammaPrior(*map(float, eta)) if isinstance(eta, tuple) else eta
-    hyper = Hyperparameters(p=BetaPrior(*map(float, p)), c=c, gamma0=gamma0, c0=c0, eta=eta)
-    return Regime(v, j, hyper, **kind).under(truncation)
-
-
 REGIMES = (
     # Many tokens in each cell, and factors so sparse that their gammas underflow.
-    tiny(2, 4, FixedK(3), (12, 7), (8, 6.5), (4, 2.2), (6, 7.5), 0.15),
+    Regime(
+        n_covariates=2,
+        n_samples=4,
+        hyper=Hyperparameters(
+            p=BetaPrior(12.0, 7.0),
+            c=GammaPrior(8.0, 6.5),
+            gamma0=GammaPrior(4.0, 2.2),
+            c0=GammaPrior(6.0, 7.5),
+            eta=0.15,
+            truncation=FixedK(3),
+        ),
+    ),
     # p near 1, so a few tables hold many tokens, and samples that differ widely in c.
-    tiny(4, 3, FixedK(2), (28, 5.2), (4, 2.5), (5, 4.5), (12, 3.5), 2.0),
+    Regime(
+        n_covariates=4,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(28.0, 5.2),
+            c=GammaPrior(4.0, 2.5),
+            gamma0=GammaPrior(5.0, 4.5),
+            c0=GammaPrior(12.0, 3.5),
+            eta=2.0,
+            truncation=FixedK(2),
+        ),
+    ),
     # Crowded: a hundred tokens on many factors, which shows small errors in how tokens choose.
-    tiny(3, 8, FixedK(6), (21, 9), (5, 4), (30, 2), (24, 6.4), 3.0, crowded=True),
+    Regime(
+        n_covariates=3,
+        n_samples=8,
+        hyper=Hyperparameters(
+            p=BetaPrior(21.0, 9.0),
+            c=GammaPrior(5.0, 4.0),
+            gamma0=GammaPrior(30.0, 2.0),
+            c0=GammaPrior(24.0, 6.4),
+            eta=3.0,
+            truncation=FixedK(6),
+        ),
+        crowded=True,
+    ),
     # Short samples of many tables, and weak priors on c and c0.
-    tiny(5, 2, FixedK(4), (3, 6), (5, 4.4), (4.2, 1.1), (5.5, 10), (4.6, 3.5)),
-    tiny(3, 2, ExactTail(), (9, 6.2), (7, 5.5), (4, 3.2), (6, 11), 0.7),
-    tiny(4, 3, ExactTail(), (6.5, 8), (6, 7), (4.5, 5), (7.5, 24), (4, 9)),
+    Regime(
+        n_covariates=5,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(3.0, 6.0),
+            c=GammaPrior(5.0, 4.4),
+            gamma0=GammaPrior(4.2, 1.1),
+            c0=GammaPrior(5.5, 10.0),
+            eta=GammaPrior(4.6, 3.5),
+            truncation=FixedK(4),
+        ),
+    ),
+    Regime(
+        n_covariates=3,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(9.0, 6.2),
+            c=GammaPrior(7.0, 5.5),
+            gamma0=GammaPrior(4.0, 3.2),
+            c0=GammaPrior(6.0, 11.0),
+            eta=0.7,
+            truncation=ExactTail(),
+        ),
+    ),
+    Regime(
+        n_covariates=4,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(6.5, 8.0),
+            c=GammaPrior(6.0, 7.0),
+            gamma0=GammaPrior(4.5, 5.0),
+            c0=GammaPrior(7.5, 24.0),
+            eta=GammaPrior(4.0, 9.0),
+            truncation=ExactTail(),
+        ),
+    ),
 )
 
 # Our own samplers run the last of those as a fit does. Those that list atoms also run one in which
 # most atoms are below the threshold, so that three cells in five are kept.
 OWN_REGIMES = (*REGIMES[:-1], REGIMES[-1].under(LiveAtoms()))
-KEPT_CELLS_REGIME = tiny(2, 3, LiveAtoms(2.0), (14, 8.5), (11, 9), (9.5, 3.8), (10, 12), 1.1)
+KEPT_CELLS_REGIME = Regime(
+    n_covariates=2,
+    n_samples=3,
+    hyper=Hyperparameters(
+        p=BetaPrior(14.0, 8.5),
+        c=GammaPrior(11.0, 9.0),
+        gamma0=GammaPrior(9.5, 3.8),
+        c0=GammaPrior(10.0, 12.0),
+        eta=1.1,
+        truncation=LiveAtoms(2.0),
+    ),
+)
 
 # These reach the branches of the fast path that the regimes above are too small for.
 TUNED_REGIMES = (
     # Two whole vectors of factors and a remainder.
-    tiny(3, 2, FixedK(37), (11, 8.5), (9, 8), (40, 2.1), (20, 10), 0.6, crowded=True, tuned=True),
+    Regime(
+        n_covariates=3,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(11.0, 8.5),
+            c=GammaPrior(9.0, 8.0),
+            gamma0=GammaPrior(40.0, 2.1),
+            c0=GammaPrior(20.0, 10.0),
+            eta=0.6,
+            truncation=FixedK(37),
+        ),
+        crowded=True,
+        tuned=True,
+    ),
     # Counts so large that a CRT draw skips from table to table.
-    tiny(2, 1, FixedK(3), (700, 9), (13, 12), (14, 4), (22, 8), 1.3, crowded=True, tuned=True),
+    Regime(
+        n_covariates=2,
+        n_samples=1,
+        hyper=Hyperparameters(
+            p=BetaPrior(700.0, 9.0),
+            c=GammaPrior(13.0, 12.0),
+            gamma0=GammaPrior(14.0, 4.0),
+            c0=GammaPrior(22.0, 8.0),
+            eta=1.3,
+            truncation=FixedK(3),
+        ),
+        crowded=True,
+        tuned=True,
+    ),
 )
 
 # With almost no data, γ0, c0 and G depend on each other most. So Algorithm 1's stale G(Ω) shows in
 # the few thousand replicates that a slow subject can afford.
 NEARLY_EMPTY_REGIMES = tuple(
-    tiny(
-        2, 3, truncation, (1.7, 2.1), (1.9, 0.02), (1.5, 1.2), (1.6, 0.015), 0.9, nearly_empty=True
+    Regime(
+        n_covariates=2,
+        n_samples=3,
+        hyper=Hyperparameters(
+            p=BetaPrior(1.7, 2.1),
+            c=GammaPrior(1.9, 0.02),
+            gamma0=GammaPrior(1.5, 1.2),
+            c0=GammaPrior(1.6, 0.015),
+            eta=0.9,
+            truncation=truncation,
+        ),
+        nearly_empty=True,
     )
     for truncation in (FixedK(4), ExactTail())
 )
 
 # Hundreds of tables in a few cells. A sweep costs a slow subject little more than on a few tokens,
 # and says ten times as much about its CRT draws.
-_AMPLE = {"crowded": True, "ample": True}
 AMPLE_REGIMES = (
-    tiny(2, 5, FixedK(3), (21, 9), (9.5, 22), (30, 2), (24, 15), 3.0, **_AMPLE),
-    tiny(2, 5, ExactTail(), (21, 9), (9.5, 22), (20, 16), (24, 230), 3.0, **_AMPLE),
+    Regime(
+        n_covariates=2,
+        n_samples=5,
+        hyper=Hyperparameters(
+            p=BetaPrior(21.0, 9.0),
+            c=GammaPrior(9.5, 22.0),
+            gamma0=GammaPrior(30.0, 2.0),
+            c0=GammaPrior(24.0, 15.0),
+            eta=3.0,
+            truncation=FixedK(3),
+        ),
+        crowded=True,
+        ample=True,
+    ),
+    Regime(
+        n_covariates=2,
+        n_samples=5,
+        hyper=Hyperparameters(
+            p=BetaPrior(21.0, 9.0),
+            c=GammaPrior(9.5, 22.0),
+            gamma0=GammaPrior(20.0, 16.0),
+            c0=GammaPrior(24.0, 230.0),
+            eta=3.0,
+            truncation=ExactTail(),
+        ),
+        crowded=True,
+        ample=True,
+    ),
 )
 
-# For priors under which most draws have no token, or millions. The totals are fixed. Where a shape
-# is tiny, many cells and uneven counts are asked for too: they keep p off 1 and γ0 off 0 and ∞.
-FIXED_TOTALS_REGIMES = {
-    tiny_shapes: tuple(
-        tiny(v, 2, truncation, (5, 4), (7, 5.5), (6, 2), (6.5, 7.5), eta, selection=selection)
-        for truncation in (FixedK(3 * v), ExactTail())
+
+def _with_fixed_totals(n_covariates: int, eta: float, selection: Selection) -> tuple[Regime, ...]:
+    hyper = Hyperparameters(
+        p=BetaPrior(5.0, 4.0),
+        c=GammaPrior(7.0, 5.5),
+        gamma0=GammaPrior(6.0, 2.0),
+        c0=GammaPrior(6.5, 7.5),
+        eta=eta,
     )
-    for tiny_shapes, v, eta, selection in [
-        (False, 5, 0.6, Selection(totals=(13, 8))),
-        (True, 12, 0.05, Selection(totals=(26, 19), fewest_cells=5)),
-    ]
+    regime = Regime(n_covariates, n_samples=2, hyper=hyper, selection=selection)
+    return regime.under(FixedK(3 * n_covariates)), regime.under(ExactTail())
+
+
+# For priors under which most draws have no token, or millions. The totals are fixed. The key says
+# whether a shape is tiny. Then many cells and uneven counts are asked for too, because they keep p
+# off 1 and γ0 off 0 and ∞.
+FIXED_TOTALS_REGIMES = {
+    False: _with_fixed_totals(5, eta=0.6, selection=Selection(totals=(13, 8))),
+    True: _with_fixed_totals(12, eta=0.05, selection=Selection(totals=(26, 19), fewest_cells=5)),
 }

@@ -108,9 +108,8 @@ def _top_given_totals(model: Model, regime: Regime, rng: Rng) -> tuple[State, Fl
     shape = shape[kept]
     if "p" not in pinned:
         prior = regime.hyper.p
-        log_odds = _log_gammas(np.full_like(shape, prior.a) + regime.totals, rng) - _log_gammas(
-            prior.b + shape, rng
-        )
+        log_odds = _log_gammas(np.full_like(shape, prior.a) + regime.totals, rng)
+        log_odds -= _log_gammas(prior.b + shape, rng)
         top = replace(top, log1m_p=-np.logaddexp(0, log_odds))
     return top, mass[kept], shape
 
@@ -122,10 +121,11 @@ def _given_totals(model: Model, regime: Regime, rng: Rng) -> Draws | None:
         return None
     if k := regime.fixed_k:
         state = replace(state, factor_start=np.arange(len(mass) + 1) * k)
-        pinned = "r" in dict(regime.pinned)
-        r = np.repeat(mass, k) * (
-            1 / k if pinned else _shares(np.repeat(state.gamma0 / k, k), state, rng)
-        )
+        r = np.repeat(mass, k)
+        if "r" in dict(regime.pinned):
+            r *= 1 / k
+        else:
+            r *= _shares(np.repeat(state.gamma0 / k, k), state, rng)
     else:
         r, sizes = sticks(mass, state.gamma0, rng)
         state = replace(state, factor_start=starts_of(sizes))
@@ -169,7 +169,7 @@ def redraw_selected(
     `complete` draws anew the parameters that the sampler marginalises.
     """
     pending = np.arange(state.n_chains)
-    pieces = list[Draws]()
+    pieces: list[Draws] = []
     places = []
     for _ in range(_MOST_TRIES):
         # The last few get many tries at once.
@@ -186,6 +186,6 @@ def redraw_selected(
             break
     else:
         raise TooRare
-    (drawn, counts) = _joined(pieces)
+    drawn, counts = _joined(pieces)
     order = np.argsort(np.concatenate(places))
     return _taken(drawn, order), counts[order]

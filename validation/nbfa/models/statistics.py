@@ -27,196 +27,226 @@ def _gamma_residual(scaled: Floats, shape: Floats) -> Floats:
     return (scaled - shape) / np.sqrt(shape + 1)
 
 
-def _eta(v: View) -> Floats:
-    v.require(v.regime.infers_eta)
-    return v.part("eta")
+def _eta(view: View) -> Floats:
+    view.require(view.regime.infers_eta)
+    return view.part("eta")
 
 
-def _p_residual(v: View) -> Floats:
-    shape = v.theta_total if v.model.has_c else v.mass[:, None]
-    return across((v.hyper.p.a + v.data.lengths) * (1 - v.p) - (v.hyper.p.b + shape) * v.p)
-
-
-def _c_residual(v: View) -> Floats:
-    scaled = across(v.part("c") * (v.hyper.c.rate + v.theta_total))
-    return _gamma_residual(scaled, v.regime.n_samples * (v.hyper.c.shape + v.mass))
-
-
-def _c0_residual(v: View) -> Floats:
-    scaled = v.part("c0") * (v.hyper.c0.rate + v.mass)
-    return _gamma_residual(scaled, v.hyper.c0.shape + v.part("gamma0"))
-
-
-def _gamma0_residual(v: View) -> Floats:
-    base_tables = v.n_active
-    if v.regime.fixed_k:
-        expected = expected_tables(v.of_active("top_tables"), v.base_mass[v.active_chain])
-        base_tables = v.over_active(expected)
-    rate = v.hyper.gamma0.rate + np.log(v.weight_rate / v.part("c0"))
-    return _gamma_residual(v.part("gamma0") * rate, v.hyper.gamma0.shape + base_tables)
-
-
-def _active_r_residual(v: View) -> Floats:
-    shape = v.over_active(v.of_active("top_tables")) + v.n_active * v.base_mass
-    return _gamma_residual(v.over_active(v.active_r) * v.weight_rate, shape)
-
-
-def _unused_r_residual(v: View) -> Floats:
-    shape = np.maximum(v.part("gamma0") - v.n_active * v.base_mass, 0.0)
-    return _gamma_residual(v.unused_mass * v.weight_rate, shape)
-
-
-def _top_tables_residual(v: View) -> Floats:
-    v.require(v.model.has_scores)
-    return v.over_active(v.of_active("top_tables")) - v.expected_top_tables
-
-
-def _theta_residual(v: View) -> Floats:
-    scaled = across(v.theta_total * v.theta_rate)
-    return _gamma_residual(scaled, v.regime.n_samples * v.mass + v.n_tables)
-
-
-def _tables_residual(v: View) -> Floats:
-    v.require(v.model.bursty)
-    return v.n_tables - v.expected_cell_tables
-
-
-def _z_residual(v: View) -> Floats:
-    """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
-    v.require(v.model.bursty)
-    theta = v.part("theta") if v.model.has_scores else np.tile(v.part("r"), (v.regime.n_samples, 1))
-    cells = (v.data.token_start, v.data.covariate, v.data.sample % v.regime.n_samples)
-    expected = expected_tables_given_z(*cells, v.token_factor, v.part("phi"), theta)
-    return v.total(v.cell_chain, expected) - v.expected_cell_tables
-
-
-def _sample_tables_residual(v: View) -> Floats:
-    """The score of a common factor in the weights r_k, given each sample's number of tables."""
-    v.require(v.model.has_scores)
-    by_sample = np.ascontiguousarray(v.tables_j.T, dtype=np.int64)
-    return v.expected_top_tables - expected_tables_by_column(by_sample, v.mass)
-
-
-def _marginal_tables_residual(v: View) -> Floats:
-    """The score of a common factor in the weight of a new table, with Θ out."""
-    v.require(v.model.bursty)
-    if not v.model.has_scores:
-        return (v.n_tables - v.mass * v.q) / np.sqrt(v.n_tables + 1)
-    expected = across((v.mass[:, None] + v.tables_j) * -v.log1m_p / v.theta_rate)
-    return (v.n_tables - expected) / np.sqrt(v.n_tables + 1)
-
-
-def _eta_score(v: View) -> Floats:
-    """The derivative in ln η of the log posterior, with Φ out."""
-    eta = v.part("eta")
-    size = v.regime.n_covariates
-    totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(size * eta)
-    score = v.over_active(v.expected_eta_tables) - size * eta * totals
-    prior = v.hyper.eta
-    return score + prior.shape - prior.rate * eta if isinstance(prior, GammaPrior) else score
-
-
-def _phi_residual(v: View) -> Floats:
-    tables = v.tables_vk
-    eta = v.active_eta
-    means = (tables + eta) / (v.tables_k + v.regime.n_covariates * eta)
-    return v.over_active(np.einsum("vk,vk->k", tables, v.active_phi - means))
-
-
-def _phi_log_residual(v: View) -> Floats:
-    log_phi = np.log(v.active_phi + TINY).sum(axis=0)
-    eta = v.part("eta")
-    totals = v.over_active(v.digamma_of_totals) - v.n_active * digamma(eta)
-    residual = v.over_active(log_phi) + v.regime.n_covariates * totals
-    return residual * eta - v.over_active(v.expected_eta_tables)
-
-
-def _unused_phi_residual(v: View) -> Floats:
-    eta = v.part("eta")
-    purity = v.over_factors(v.phi_purity * v.unused_r) / (v.unused_mass + TINY)
-    return (purity - (eta + 1) / (v.regime.n_covariates * eta + 1)) * (v.unused_mass > 1e-6)
-
-
-def _unused_concentration(v: View) -> Floats:
-    v.part("atoms", "r")
-    return v.over_factors((v.unused_r / (v.unused_mass + TINY)[v.factor_chain]) ** 2)
-
-
-def _score_share_of_tables(v: View) -> Floats:
-    shares = v.of_active("theta") / (v.theta_total.T[:, v.active_chain] + TINY)
-    return v.over_active((v.tables_jk * shares).sum(axis=0)) / (v.n_tables + TINY)
-
-
-def _score_concentration(v: View) -> Floats:
-    return v.over_factors(
-        (v.part("theta")[-1] / (v.theta_total[:, -1] + TINY)[v.factor_chain]) ** 2
+def _p_residual(view: View) -> Floats:
+    shape = view.theta_total if view.model.has_c else view.mass[:, None]
+    return across(
+        (view.hyper.p.a + view.data.lengths) * (1 - view.p) - (view.hyper.p.b + shape) * view.p
     )
 
 
-def _pairs(v: View, tables: Floats) -> Floats:
+def _c_residual(view: View) -> Floats:
+    scaled = across(view.part("c") * (view.hyper.c.rate + view.theta_total))
+    return _gamma_residual(scaled, view.regime.n_samples * (view.hyper.c.shape + view.mass))
+
+
+def _c0_residual(view: View) -> Floats:
+    scaled = view.part("c0") * (view.hyper.c0.rate + view.mass)
+    return _gamma_residual(scaled, view.hyper.c0.shape + view.part("gamma0"))
+
+
+def _gamma0_residual(view: View) -> Floats:
+    base_tables = view.n_active
+    if view.regime.fixed_k:
+        expected = expected_tables(view.of_active("top_tables"), view.base_mass[view.active_chain])
+        base_tables = view.over_active(expected)
+    rate = view.hyper.gamma0.rate + np.log(view.weight_rate / view.part("c0"))
+    return _gamma_residual(view.part("gamma0") * rate, view.hyper.gamma0.shape + base_tables)
+
+
+def _active_r_residual(view: View) -> Floats:
+    shape = view.over_active(view.of_active("top_tables")) + view.n_active * view.base_mass
+    return _gamma_residual(view.over_active(view.active_r) * view.weight_rate, shape)
+
+
+def _unused_r_residual(view: View) -> Floats:
+    shape = np.maximum(view.part("gamma0") - view.n_active * view.base_mass, 0.0)
+    return _gamma_residual(view.unused_mass * view.weight_rate, shape)
+
+
+def _top_tables_residual(view: View) -> Floats:
+    view.require(view.model.has_scores)
+    return view.over_active(view.of_active("top_tables")) - view.expected_top_tables
+
+
+def _theta_residual(view: View) -> Floats:
+    scaled = across(view.theta_total * view.theta_rate)
+    return _gamma_residual(scaled, view.regime.n_samples * view.mass + view.n_tables)
+
+
+def _tables_residual(view: View) -> Floats:
+    view.require(view.model.bursty)
+    return view.n_tables - view.expected_cell_tables
+
+
+def _z_residual(view: View) -> Floats:
+    """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
+    view.require(view.model.bursty)
+    data = view.data
+    if view.model.has_scores:
+        theta = view.part("theta")
+    else:
+        theta = np.tile(view.part("r"), (data.n_samples, 1))
+    sample = data.sample % data.n_samples
+    expected = expected_tables_given_z(
+        data.token_start, data.covariate, sample, view.token_factor, view.part("phi"), theta
+    )
+    return view.total(view.cell_chain, expected) - view.expected_cell_tables
+
+
+def _sample_tables_residual(view: View) -> Floats:
+    """The score of a common factor in the weights r_k, given each sample's number of tables."""
+    view.require(view.model.has_scores)
+    by_sample = np.ascontiguousarray(view.tables_j.T, dtype=np.int64)
+    return view.expected_top_tables - expected_tables_by_column(by_sample, view.mass)
+
+
+def _marginal_tables_residual(view: View) -> Floats:
+    """The score of a common factor in the weight of a new table, with Θ out."""
+    view.require(view.model.bursty)
+    if not view.model.has_scores:
+        return (view.n_tables - view.mass * view.q) / np.sqrt(view.n_tables + 1)
+    expected = across((view.mass[:, None] + view.tables_j) * -view.log1m_p / view.theta_rate)
+    return (view.n_tables - expected) / np.sqrt(view.n_tables + 1)
+
+
+def _eta_score(view: View) -> Floats:
+    """The derivative in ln η of the log posterior, with Φ out."""
+    eta = view.part("eta")
+    size = view.regime.n_covariates
+    totals = view.over_active(view.digamma_of_totals) - view.n_active * digamma(size * eta)
+    score = view.over_active(view.expected_eta_tables) - size * eta * totals
+    prior = view.hyper.eta
+    if isinstance(prior, GammaPrior):
+        return score + prior.shape - prior.rate * eta
+    return score
+
+
+def _phi_residual(view: View) -> Floats:
+    tables = view.tables_vk
+    eta = view.active_eta
+    means = (tables + eta) / (view.tables_k + view.regime.n_covariates * eta)
+    return view.over_active(np.einsum("vk,vk->k", tables, view.active_phi - means))
+
+
+def _phi_log_residual(view: View) -> Floats:
+    log_phi = np.log(view.active_phi + TINY).sum(axis=0)
+    eta = view.part("eta")
+    totals = view.over_active(view.digamma_of_totals) - view.n_active * digamma(eta)
+    residual = view.over_active(log_phi) + view.regime.n_covariates * totals
+    return residual * eta - view.over_active(view.expected_eta_tables)
+
+
+def _unused_phi_residual(view: View) -> Floats:
+    eta = view.part("eta")
+    purity = view.over_factors(view.phi_purity * view.unused_r) / (view.unused_mass + TINY)
+    expected = (eta + 1) / (view.regime.n_covariates * eta + 1)
+    return np.where(view.unused_mass > 1e-6, purity - expected, 0.0)
+
+
+def _unused_concentration(view: View) -> Floats:
+    view.part("atoms", "r")
+    return view.over_factors((view.unused_r / (view.unused_mass + TINY)[view.factor_chain]) ** 2)
+
+
+def _score_share_of_tables(view: View) -> Floats:
+    shares = view.of_active("theta") / (view.theta_total.T[:, view.active_chain] + TINY)
+    return view.over_active((view.tables_jk * shares).sum(axis=0)) / (view.n_tables + TINY)
+
+
+def _score_concentration(view: View) -> Floats:
+    shares = view.part("theta")[-1] / (view.theta_total[:, -1] + TINY)[view.factor_chain]
+    return view.over_factors(shares**2)
+
+
+def _active_concentration(view: View) -> Floats:
+    return view.over_active(view.active_r**2) / (view.mass**2 + TINY)
+
+
+def _phi_concentration(view: View) -> Floats:
+    return view.over_factors(view.phi_purity * view.part("r")) / (view.mass + TINY)
+
+
+def _weight_of_tables(view: View) -> Floats:
+    return view.over_active(view.active_r * view.tables_k) / (view.mass * view.n_tables + TINY)
+
+
+def _pairs(view: View, tables: Floats) -> Floats:
     """The share of pairs of tables that fall in the same entry of `tables` (·, A)."""
-    same = v.over_active((tables * (tables - 1)).sum(axis=0))
-    return same / (v.n_tables * (v.n_tables - 1) + 1)
+    same = view.over_active((tables * (tables - 1)).sum(axis=0))
+    return same / (view.n_tables * (view.n_tables - 1) + 1)
 
 
-def _same_as_neighbour(v: View, labels: Floats) -> Floats:
-    same = v.total(v.cell_chain, equal_neighbours(v.data.token_start, labels))
-    return same / (v.n_tokens - v.total(v.cell_chain) + 1)
+def _same_as_neighbour(view: View, labels: Floats) -> Floats:
+    same = view.total(view.cell_chain, equal_neighbours(view.data.token_start, labels))
+    return same / (view.n_tokens - view.total(view.cell_chain) + 1)
 
 
-def _same_as_first(v: View) -> Floats:
-    first = (np.cumsum(v.n_tokens) - v.n_tokens)[v.token_chain]
-    return v.total(v.token_chain, v.token_factor == v.token_factor[first]) / (v.n_tokens + 1)
+def _same_as_first(view: View) -> Floats:
+    first = (np.cumsum(view.n_tokens) - view.n_tokens)[view.token_chain]
+    return view.total(view.token_chain, view.token_factor == view.token_factor[first]) / (
+        view.n_tokens + 1
+    )
 
 
-def _mean_over_tokens(v: View, values: Floats) -> Floats:
-    return v.total(v.token_chain, values) / (v.n_tokens + TINY)
+def _mean_over_tokens(view: View, values: Floats) -> Floats:
+    return view.total(view.token_chain, values) / (view.n_tokens + TINY)
 
 
-def _loading_of_tokens(v: View) -> Floats:
-    covariate = np.repeat(v.data.covariate, v.data.count)
-    return _mean_over_tokens(v, v.part("phi")[covariate, v.token_factor])
+def _weight_of_tokens(view: View) -> Floats:
+    return _mean_over_tokens(view, view.part("r")[view.token_factor]) / (view.mass + TINY)
 
 
-def _new_tables_in_cells(v: View) -> Floats:
-    return _same_as_neighbour(v, v.token_factor) - _same_as_neighbour(v, v.part("b"))
+def _loading_of_tokens(view: View) -> Floats:
+    covariate = np.repeat(view.data.covariate, view.data.count)
+    return _mean_over_tokens(view, view.part("phi")[covariate, view.token_factor])
+
+
+def _new_tables_in_cells(view: View) -> Floats:
+    return _same_as_neighbour(view, view.token_factor) - _same_as_neighbour(view, view.part("b"))
 
 
 STATISTICS: dict[str, Callable[[View], Floats]] = {
-    "n_1": lambda v: v.data.lengths[:, 0],
-    "n_J": lambda v: v.data.lengths[:, -1],
-    "n_11": lambda v: v.counts[:, 0, 0],
-    "n_VJ": lambda v: v.counts[:, -1, -1],
-    "non-zero cells": lambda v: np.diff(v.data.cell_start[:: v.regime.n_samples]),
-    "γ0": lambda v: v.part("gamma0"),
-    "c0": lambda v: v.part("c0"),
+    "n_1": lambda view: view.data.lengths[:, 0],
+    "n_J": lambda view: view.data.lengths[:, -1],
+    "n_11": lambda view: view.counts[:, 0, 0],
+    "n_VJ": lambda view: view.counts[:, -1, -1],
+    "non-zero cells": lambda view: np.diff(view.data.cell_start[:: view.regime.n_samples]),
+    "γ0": lambda view: view.part("gamma0"),
+    "c0": lambda view: view.part("c0"),
     "η": _eta,
-    "p_1": lambda v: v.p[:, 0],
-    "p_J": lambda v: v.p[:, -1],
-    "c_1": lambda v: v.part("c")[:, 0],
-    "c_J": lambda v: v.part("c")[:, -1],
-    "G(Ω)": lambda v: np.log(v.mass + 0.1),
-    "θ_·1": lambda v: np.log(v.theta_total[:, 0] + 0.1),
-    "θ_·J": lambda v: np.log(v.theta_total[:, -1] + 0.1),
-    "λ_11": lambda v: np.log(v.rates[:, 0, 0] + 0.1),
-    "λ_VJ": lambda v: np.log(v.rates[:, -1, -1] + 0.1),
-    "log likelihood": lambda v: log_likelihood(v.model, v.rates, v.log1m_p, v.counts),
-    "K⁺": lambda v: v.n_active,
-    "tables": lambda v: v.n_tables,
-    "unused share of G": lambda v: v.unused_mass / (v.mass + TINY),
-    "concentration of active r": lambda v: v.over_active(v.active_r**2) / (v.mass**2 + TINY),
+    "p_1": lambda view: view.p[:, 0],
+    "p_J": lambda view: view.p[:, -1],
+    "c_1": lambda view: view.part("c")[:, 0],
+    "c_J": lambda view: view.part("c")[:, -1],
+    "G(Ω)": lambda view: np.log(view.mass + 0.1),
+    "θ_·1": lambda view: np.log(view.theta_total[:, 0] + 0.1),
+    "θ_·J": lambda view: np.log(view.theta_total[:, -1] + 0.1),
+    "λ_11": lambda view: np.log(view.rates[:, 0, 0] + 0.1),
+    "λ_VJ": lambda view: np.log(view.rates[:, -1, -1] + 0.1),
+    "log likelihood": lambda view: log_likelihood(
+        view.model, view.rates, view.log1m_p, view.counts
+    ),
+    "K⁺": lambda view: view.n_active,
+    "tables": lambda view: view.n_tables,
+    "unused share of G": lambda view: view.unused_mass / (view.mass + TINY),
+    "concentration of active r": _active_concentration,
     "concentration of unused r": _unused_concentration,
     "concentration of θ_J": _score_concentration,
-    "concentration of Φ": lambda v: v.over_factors(v.phi_purity * v.part("r")) / (v.mass + TINY),
-    "pairs of tables by factor": lambda v: _pairs(v, v.tables_k[None]),
-    "pairs of tables by covariate": lambda v: _pairs(v, v.tables_vk),
-    "pairs of tables by sample": lambda v: _pairs(v, v.tables_jk),
-    "r of tables": lambda v: v.over_active(v.active_r * v.tables_k) / (v.mass * v.n_tables + TINY),
+    "concentration of Φ": _phi_concentration,
+    "pairs of tables by factor": lambda view: _pairs(view, view.tables_k[None]),
+    "pairs of tables by covariate": lambda view: _pairs(view, view.tables_vk),
+    "pairs of tables by sample": lambda view: _pairs(view, view.tables_jk),
+    "r of tables": _weight_of_tables,
     "θ of tables": _score_share_of_tables,
-    "neighbours on one factor": lambda v: _same_as_neighbour(v, v.token_factor),
+    "neighbours on one factor": lambda view: _same_as_neighbour(view, view.token_factor),
     "neighbours on one factor at two tables": _new_tables_in_cells,
     "tokens on the first token's factor": _same_as_first,
-    "r of tokens": lambda v: _mean_over_tokens(v, v.part("r")[v.token_factor]) / (v.mass + TINY),
+    "r of tokens": _weight_of_tokens,
     "φ of tokens": _loading_of_tokens,
     "residual of p": _p_residual,
     "residual of c": _c_residual,

@@ -72,8 +72,11 @@ def builtin_subject(
     step = module.step if sweep is None else partial(module.step, sweep=tuple(sweep))
     run = _run_batch if backend.name == "fast" else _run_each
     carried = SAMPLERS[model][sampler].carries
-    regimes = (KEPT_CELLS_REGIME,) * ("atoms" in carried) + OWN_REGIMES
-    regimes += TUNED_REGIMES * (backend.name == "fast")
+    regimes: tuple[Regime, ...] = OWN_REGIMES
+    if "atoms" in carried:
+        regimes = (KEPT_CELLS_REGIME, *regimes)
+    if backend.name == "fast":
+        regimes += TUNED_REGIMES
     budget = BUDGETS[backend.name]
     whole = Subject(model, carried, carried | TABLES, partial(run, step), budget, regimes)
     updates = {

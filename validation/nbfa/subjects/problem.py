@@ -1,4 +1,4 @@
-"""A subject in a regime, as the tests of `mcmc_tests` see it."""
+"""A subject in a regime, as the engine sees it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
