@@ -18,6 +18,8 @@ _LIKE_SAMPLES = (
 _ACCESSION = r"[A-Z]+:?\d{5,}.*|[0-9a-f]{32}|(\w+-)?(miR|mir|let)-.*"
 _CODE = r"(?i)(?![VXF]_?\d+$).*[\d.].*"  # but R's V1 and X1 are any columns
 _WORD_OR_SYMBOL = r"[^\W\d_][^\dA-Z]*|[A-Z]{2,}\d?\d?[A-Z]?\d?|[VvXxFf]_?\d+"
+_WORD = r"[^\W\dA-Z_]+"
+_SEVERAL = 10  # fewer words in a header may well be tissues or treatments
 _MANY = 30  # so many different words or stems are a vocabulary, and no list of labels
 _TALL = 200  # few studies have so many samples, and ten times as many as covariates
 
@@ -34,7 +36,7 @@ def _looks_like(names: Labels) -> str | None:
     varied = len(stems) >= max(3, min(_MANY, 0.7 * len(some)))
     coded = 4 * sum(not name.isalpha() for name in some) >= len(some) or mostly("[A-Z]{3,}", some)
     are_symbols = varied and coded and mostly(_SYMBOL, some)
-    are_words = len(some) >= _MANY and mostly(r"[^\W\dA-Z_]+", some)
+    are_words = len(some) >= _MANY and mostly(_WORD, some)
     if (
         are_symbols
         or are_words
@@ -49,6 +51,17 @@ def _are_counted_off(names: Labels, stem: str = r"\D*") -> bool:
         all(re.fullmatch(rf"{stem}0{{0,3}}{i}", name) for i, name in enumerate(names[:9], first))
         for first in (0, 1)
     )
+
+
+def _are_named_after(corner: str, rows: Labels) -> bool:
+    """As note-01 is after `note`, and ch3 after `chapter`."""
+    word = "".join(words_in(corner)[:1])
+    stems = "|".join(word[:length] for length in range(1, min(len(word), 30) + 1))
+    return mostly(rf"(?i)({stems})[\W_]?\d+", rows)
+
+
+def _are_words(columns: Labels) -> bool:
+    return len(columns) >= _SEVERAL and mostly(_WORD, columns)
 
 
 def _proofs(corner: str, rows: Labels, columns: Labels, beside: Beside) -> dict[str, str]:
@@ -97,7 +110,9 @@ def _doubt(corner: str, rows: Labels, columns: Labels) -> str | None:
         like_samples = mostly(_CODE, columns)
     if column_look == SAMPLE or like_samples:
         return f"the columns have names such as {quoted(columns[0])}"
-    if noun_in(corner) is None and not _are_counted_off(rows, f"(?i:{re.escape(corner[:1])})_?"):
+    has_codes = mostly(_CODE, columns) and not _are_counted_off(columns)
+    is_plain = _are_words(columns) or (_are_named_after(corner, rows) and not has_codes)
+    if noun_in(corner) is None and not is_plain:
         return f"the rows are headed {quoted(corner)}"
     if mostly(_ACCESSION, rows):
         return f"the rows have names such as {quoted(rows[0])}"

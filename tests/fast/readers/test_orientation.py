@@ -65,8 +65,9 @@ def test_evidence_turns_a_table(read, corner, rows, columns):
         ("", numbered("K0000{}"), PLAIN),
         ("", numbered("denovo{}", 300), ["soilA", "soilB"]),
         ("gene", numbered("SRR10000{}"), PLAIN),
+        ("motif", numbered("motif_{}"), ["L1S8", "L2S4"]),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_doubt_gets_one_question_whose_answers_work(read, corner, rows, columns):
     content, counts = table(corner, rows, columns)
@@ -121,7 +122,18 @@ def test_rows_that_are_called_samples_outweigh_a_header_of_codes(read):
 
 @pytest.mark.parametrize(
     ("corner", "rows"),
-    [("row", numbered("r{}")), ("day", numbered("2024-01-0{}")), ("file", ["a.txt", "b.txt"])],
+    [
+        ("row", numbered("r{}")),
+        ("note", numbered("note-0{}")),
+        ("Chapter", ["ch3", "ch7"]),
+        ("day", numbered("2024-01-0{}")),
+        ("file", ["a.txt", "b.txt"]),
+    ],
 )
 def test_an_unknown_corner_is_no_doubt_above_what_are_plainly_samples(read, corner, rows):
     assert read(table(corner, rows, PLAIN)[0]).samples.tolist() == rows
+
+
+def test_an_unknown_corner_is_no_doubt_beside_a_header_of_words(read):
+    content, _ = table("speaker", ["Lincoln", "Grant"], LETTERS[:12])
+    assert read(content).samples.tolist() == ["Lincoln", "Grant"]

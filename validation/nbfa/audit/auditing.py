@@ -99,5 +99,6 @@ def audit_outsider(
         part = name.split("_")[0]  # the protocol names a prior's parameter so, as in c0_rate
         if part in declared.carries:
             used.append(f"{name} = {value:g}")
-    report = replace(report, notes=[f"The priors were {', '.join(used)}."])
+    if used:
+        report = replace(report, notes=[f"The priors were {', '.join(used)}."])
     return _filled(report, f"{declared.model}/subject", outcomes, started)

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,7 @@ def test_the_command_says_what_a_pass_would_have_shown(nbfa, tmp_path):
     assert {"report.html", "junit.xml", "summary.md"} <= {
         x.name for x in (tmp_path / "a").iterdir()
     }
+    shutil.copy(NOTES, tmp_path)  # the report names the data, and not their folder
     assert nbfa(*shlex.split(stored["command"])[1:])[:2] == (0, out)
 
 
