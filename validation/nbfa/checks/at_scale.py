@@ -77,8 +77,7 @@ def _test(backend: Backend, row: Sampler, run: Run) -> Outcome:
 
 def audit_check(backend: Backend, row: Sampler) -> Check:
     name = f"audit/{row.model}/{row.name}/{backend.name}"
-    # The exact truncation adds updates to the sweep, so this allows for all that are declared.
-    n_audits = len(shapes_for(backend.name, row)) * len(UPDATES)
+    n_audits = len(shapes_for(backend.name, row)) * len(UPDATES[row.model])
     return Check(
         name,
         partial(_test, backend, row),
