@@ -47,7 +47,7 @@ def sample_leading_factors(
 
     def of_leaders(values: Floats) -> Floats:
         """A chain with fewer leaders has zeros in its other columns."""
-        return values.take(factors, axis=-1) * (factors >= 0)
+        return np.where(factors >= 0, values.take(factors, axis=-1), 0)
 
     def with_leaders(values: Floats, of_columns: Floats) -> Floats:
         values = values.copy()

@@ -58,7 +58,7 @@ def crt_at_levels(n: int, r: float, levels: Floats, at: int, bound: float) -> tu
         joins = mask_bits(gap > bound)
         tables += count_ones(opens & present)
         close |= present & ~(opens | joins)
-        seated = seated + LANES
+        seated = seated + LANES  # a vector of lanes has no +=
     return tables, close != 0
 
 

@@ -148,8 +148,8 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
                 # Both queues get it and one keeps it, since a branch here is hard to foresee.
                 _put(small, n_small, start + offset, shapes[i], words[i])
                 _put(large, n_large, start + offset, shapes[i], words[i])
-                n_small = n_small + (shapes[i] < 1.0)
-                n_large = n_large + (shapes[i] >= 1.0)
+                n_small += shapes[i] < 1.0
+                n_large += shapes[i] >= 1.0
                 bits &= bits - one
         most = _FULL if start + CHUNK < len(values) else 0
         while n_small > most:

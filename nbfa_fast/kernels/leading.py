@@ -71,8 +71,8 @@ def leading_tables(
 ) -> LeadingTables:
     """`listed` has each table's cell and factor, and `cells` each cell's covariate and sample.
     `column` (F,) is each factor's among the `width` columns, or −1."""
-    (table_cell, table_factor) = listed
-    (covariate, sample) = cells
+    table_cell, table_factor = listed
+    covariate, sample = cells
     place = np.empty(len(table_cell) + 1, np.uint32)
     n = 0
     for i in range(len(table_cell)):

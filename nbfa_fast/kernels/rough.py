@@ -99,7 +99,7 @@ def rough_quantile(sums: Floats, bits: Counts, row: int, n: int, level: float) -
     lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))
     within = np.float32(target - load_one(sums, at + ACROSS + lane - 1))
     passed = 0
-    at = at + RUNNING + lane
+    at += RUNNING + lane
     for k in range(0, n - LANES, LANES):
         passed += load_one(bits, at + k) < within.view(np.uint32)
     at += passed * LANES

@@ -88,7 +88,7 @@ def _scan_until_full(
     The rows of `work`, by factor slot, are ℓ_v·k, ℓ_·jk, ℓ_··k, r_k and the present sample's
     attraction.
     """
-    (chain, resume_at, n_slots) = start
+    chain, resume_at, n_slots = start
     capacity = work.shape[1]
     all_cells, covariate, token_start, n_covariates, n_samples = tokens
     cell_start = all_cells[chain * n_samples :]

@@ -26,7 +26,7 @@ def _plan_walk(data: SparseCounts) -> Walk:
     n_chains = data.n_chains
     n_samples = data.n_samples
     n_covariates = data.n_covariates
-    (chain, sample) = np.divmod(data.sample, n_samples)
+    chain, sample = np.divmod(data.sample, n_samples)
     covariate = data.covariate
     count = data.count
     owns_covariates = n_covariates > n_samples

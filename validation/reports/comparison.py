@@ -17,7 +17,7 @@ from ..runtime.provenance import environment
 from ..runtime.shell import command_line
 from ..studies.comparison import agreement
 from ..studies.comparison.agreement import DIFFER, LARGEST_R_HAT, SMALLEST_ESS, Difference, Estimate
-from ..studies.comparison.part import Part
+from ..studies.comparison.excerpt import Excerpt
 from ..studies.comparison.traces import Contest, Trace
 from . import html
 from .terminal import table
@@ -50,7 +50,7 @@ class Comparison:
     traces: Mapping[str, Sequence[Trace]]
     notes: Sequence[str]
     words: Sequence[str]  # of the command
-    part: Part | None = None
+    part: Excerpt | None = None
 
     def draws(self, subject: str, summary: str) -> Floats:
         return np.array([trace.summaries[summary] for trace in self.traces[subject]])

@@ -14,7 +14,7 @@ from nbfa_ref.declarations import Model
 
 from ...nbfa.models.regimes import Listing, Regime, listing_of
 from ...nbfa.models.simulation import Design, simulate
-from .part import Part, pick_part
+from .excerpt import Excerpt, pick_excerpt
 from .traces import Contest
 
 _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
@@ -29,13 +29,13 @@ class Terms:
     train_fraction: float
     whole: bool  # whether a large file is used whole, and not in part
 
-    def counts(self, dataset: Dataset | None) -> tuple[SparseCounts, Part | None]:
+    def counts(self, dataset: Dataset | None) -> tuple[SparseCounts, Excerpt | None]:
         """Those on which the chains run, and the part of the file that they are, if any."""
         rng = np.random.default_rng(self.seed).spawn(2)[0]
         if dataset is None:
             matrix = simulate(replace(_SIMULATED, model=self.model), rng)[0]
             return SparseCounts.from_matrix(matrix), None
-        part = None if self.whole else pick_part(dataset, rng)
+        part = None if self.whole else pick_excerpt(dataset, rng)
         if part is None:
             return dataset.counts, None
         return part.counts, part

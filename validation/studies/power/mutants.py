@@ -32,10 +32,17 @@ _OTHER_MODULES = {
     "extras",
     "inference_data",
     "limits",
+    "model_file",
     "options",
+    "overlap",
     "progress",
+    "replacement",
+    "room",
+    "sealing",
+    "seen_samples",
     "spaces",
     "storage",
+    "stored_state",
 }
 _OTHER_NAMES = re.compile(
     r"_?require_|__post_init__|bytes_for|_BYTES|_listed_tables|read_eta|warning"

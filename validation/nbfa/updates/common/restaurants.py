@@ -40,7 +40,7 @@ def crt_total(n: Counts, r: float, rng: Rng) -> Callable[[tuple[int, ...]], Coun
     log_pgf -= special.gammaln(r + sizes) - special.gammaln(r + 1)
     pmf = np.fft.irfft(np.exp(repeats @ log_pgf - 1j * angles * least).conj(), 2 * half + 1)
     cumulative = np.cumsum(np.maximum(pmf, 0.0))
-    least = least + int(np.count_nonzero(n))
+    least += int(np.count_nonzero(n))
     return lambda shape: least + np.searchsorted(cumulative, rng.random(shape) * cumulative[-1])
 
 

@@ -15,7 +15,7 @@ _LARGEST_WHOLE = 500  # in tokens
 
 
 @dataclass(frozen=True)
-class Part:
+class Excerpt:
     counts: SparseCounts
     samples: list[int]  # their places in the data, from 0
     covariates: list[int]
@@ -38,7 +38,7 @@ class Part:
         return f"The part has the samples {samples}, and the covariates {covariates}."
 
 
-def pick_part(data: Dataset, rng: Rng) -> Part | None:
+def pick_excerpt(data: Dataset, rng: Rng) -> Excerpt | None:
     """Random samples, and their most frequent covariates. None for a small matrix."""
     counts = data.counts
     if counts.n_tokens <= _LARGEST_WHOLE:
@@ -52,4 +52,4 @@ def pick_part(data: Dataset, rng: Rng) -> Part | None:
     thinned = kept.n_tokens > MOST_TOKENS
     if thinned:
         kept, _ = heldout.split(kept, MOST_TOKENS / kept.n_tokens, rng=rng)
-    return Part(kept, samples=samples.tolist(), covariates=covariates.tolist(), thinned=thinned)
+    return Excerpt(kept, samples=samples.tolist(), covariates=covariates.tolist(), thinned=thinned)
