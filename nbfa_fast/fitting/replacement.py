@@ -70,6 +70,11 @@ def replacing_path(path: Path) -> Iterator[Path]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)  # HDF5's own is long
         raise OSError(error.errno, cause, str(path)) from None
+    except ValueError as error:
+        # A zip file that Ctrl-C catches between two steps refuses to close, which hides the cause.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
 
 
 @contextmanager
