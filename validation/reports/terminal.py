@@ -94,7 +94,7 @@ def _false_alarms(report: GateReport) -> str:
     runs = 1 / report.false_alarms
     unit = 10 ** max(0, math.floor(math.log10(runs)) - 1)
     runs = math.floor(runs / unit + 1e-9) * unit
-    return f"On right code, these checks raise a false alarm at most once in {runs:,} runs."
+    return f"On a right sampler that mixes well, a false alarm comes at most once in {runs:,} runs."
 
 
 def coverage(report: GateReport) -> list[str]:

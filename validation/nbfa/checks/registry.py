@@ -71,8 +71,9 @@ def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
     for (sampler, backend), subject in subjects.items():
         yield from sampler_checks(f"{model}/{sampler}/{backend}", subject)
         yield posterior_check(f"{model}/{sampler}/{backend}", subject)
-        if sampler == "blocked":
-            yield new_atoms_check(f"{model}/{sampler}/{backend}", subject)
+    for backend in (fast.name, ref.name):
+        # A model's samplers share this step, so one of them stands for all.
+        yield new_atoms_check(f"{model}/blocked/{backend}", subjects["blocked", backend])
     for row in samplers.values():
         yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
         yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))

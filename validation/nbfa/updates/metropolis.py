@@ -25,6 +25,7 @@ _MOST_PILOT_DRAWS = 100
 _FEWEST_PILOT_DRAWS = 8
 _PILOT_ENTRIES = 100_000
 _LEVEL = "the level"
+_LARGEST_UNSEEN = 5.0  # standard deviations by which a move may miss its law, and still pass
 # A wrong Jacobian or prior matters most where the data say little.
 _MADE_UP = (replace(NEARLY_EMPTY, gamma0=0.1), MadeUp(factors=6, tables=60))
 
@@ -82,8 +83,16 @@ class MetropolisLaw:
                 "only the form of its results was tested, as the audit cannot draw from the law "
                 "that this move keeps. The check of invariance in nbfa verify tests that law"
             )
-        if ledger.draws and MOVE_TARGET not in ledger.detectable():
+        if not ledger.draws:
+            return None
+        smallest_error = ledger.detectable().get(MOVE_TARGET)
+        if smallest_error is None:
             return "it refused every proposal, so its law was not tested"
+        if smallest_error > _LARGEST_UNSEEN:
+            return (
+                f"its steps are too small to test: a law that is off by {smallest_error:.0f} sd "
+                "could have passed. Take larger steps, or raise the effort"
+            )
         return None
 
 

@@ -53,7 +53,8 @@ def _exact_draws(visit: Visit, n: int) -> Floats:
     size = (n, visit.data.n_samples)
     log_odds = log_gammas(np.broadcast_to(a, size), visit.rng)
     log_odds -= log_gammas(np.broadcast_to(b, size), visit.rng)
-    return -np.logaddexp(0.0, log_odds)
+    # An empty sample's p may underflow, and a move on its logarithm could not start from 0.
+    return np.minimum(-np.logaddexp(0.0, log_odds), -1e-300)
 
 
 LAWS = [

@@ -21,12 +21,12 @@ PARTS = ("p", "c", "c0", "gamma0", "eta")
 
 @pytest.fixture
 def audit_as_moves(monkeypatch, rng):
-    def audit(backend, moves, **options):
+    def audit(backend, moves, counts=COUNTS, **options):
         for name in moves:
             move = replace(UPDATES[HGNBP][name], metropolis=True)
             monkeypatch.setitem(UPDATES[HGNBP], name, move)
         row = SAMPLERS[HGNBP]["compound-poisson"]
-        fit = backend.fit(row, SparseCounts.from_matrix(COUNTS), iterations=3, **options)
+        fit = backend.fit(row, SparseCounts.from_matrix(counts), iterations=3, **options)
         return audit_fit(fit, rng, 0.01)
 
     return audit
@@ -62,6 +62,21 @@ def test_a_move_that_never_moves_is_no_pass(audit_as_moves):
     )
     outcome = audit_as_moves(frozen, ["c0"], factors=4)["c0"]
     assert outcome.verdict == "inconclusive" and "refused every proposal" in outcome.detail
+
+
+def test_a_blind_walk_of_tiny_steps_is_no_pass(audit_as_moves):
+    step = "state.c0 * np.exp(0.01 * rng.standard_normal(state.n_chains))"
+    blind = mutated("fast", Edit("common.updates:sample_c0", "conditional.draw(rng=rng)", step))
+    outcome = audit_as_moves(blind, ["c0"], factors=4)["c0"]
+    assert outcome.verdict == "inconclusive" and "steps are too small" in outcome.detail
+
+
+def test_a_move_of_p_never_starts_from_zero(audit_as_moves):
+    """A walk on the log odds takes the logarithm of p, which is minute in an empty sample."""
+    edit = Edit("hgnbp.updates:sample_p", "hyper.p.b", "0 * np.log(-state.log1m_p) + hyper.p.b")
+    counts = np.hstack([COUNTS, np.zeros((20, 500), int)])
+    found = audit_as_moves(mutated("fast", edit), ["p"], counts, factors=4)
+    assert found["p"].verdict == "pass"
 
 
 @pytest.mark.parametrize(
