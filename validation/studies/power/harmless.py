@@ -12,7 +12,6 @@ HARMLESS = {
     "nbfa_fast/fitting/settings.py:Settings:b32712be12e6": (
         "Another default seed gives other draws of the same law."
     ),
-    "nbfa_fast/kernels/arrays.py:add_crt:3f867a1956dd": ("Two uniforms go unused."),
     "nbfa_fast/kernels/dealing.py:_deal_queue:bce0a0f80a4d": (
         "It changes only a hint to the cache."
     ),
@@ -21,9 +20,6 @@ HARMLESS = {
         "The mantissa's range moves a little, and the series is still accurate there."
     ),
     "nbfa_fast/kernels/elementary.py:exp:d3beaddb1e60": ("At the bound both branches give 0."),
-    "nbfa_fast/kernels/lanes.py:prefetch.generate:4e8361fe6706": (
-        "It changes only a hint to the cache."
-    ),
     "nbfa_fast/kernels/laws.py:_logarithmic:8cb85d56d833": (
         "Both branches are accurate near the threshold."
     ),
