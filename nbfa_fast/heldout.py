@@ -47,12 +47,11 @@ def split(
     if not 0 < train_fraction <= 1:
         raise ValueError(f"train_fraction must lie in (0, 1], got {train_fraction}")
     train = counts.count.copy()
-    for j, length in enumerate(counts.lengths.ravel()):
-        kept = max(1, int(np.floor(length * train_fraction + 0.5)))
-        if kept >= length:
-            continue
+    lengths = counts.lengths.ravel()
+    kept = np.maximum(1, np.floor(lengths * train_fraction + 0.5)).astype(np.int64)
+    for j in np.flatnonzero(kept < lengths).tolist():
         cells = counts.cells_of(j)
-        train[cells] = _choose(counts.count[cells], kept, rng)
+        train[cells] = _choose(counts.count[cells], int(kept[j]), rng)
     return _with_counts(counts, train), _with_counts(counts, counts.count - train)
 
 

@@ -10,6 +10,7 @@ __all__: list[str] = []
 
 # Of a float's 16 digits, 9 may cancel.
 _MOST_CANCELLATION = 1e9
+NEAR_UNDERFLOW = 1e-290
 
 
 def require_digits(log_density: Reals, *terms: Reals) -> None:
@@ -22,7 +23,7 @@ def require_digits(log_density: Reals, *terms: Reals) -> None:
 
 
 def require_64_bits(count: Reals) -> None:
-    if np.any(np.asarray(count) > 2.0**62):
+    if np.count_nonzero(np.asarray(count) > 2.0**62):
         raise OverflowError("the count would not fit in 64 bits")
 
 
@@ -40,4 +41,5 @@ def xlogy_p(x: Reals, p: Probability) -> Floats:
 
 def lifted(weights: Floats) -> Floats:
     """The weights, scaled exactly where their sum is close to underflow. It stays below 10⁻²⁰⁰."""
-    return weights * np.where(np.sum(weights, axis=-1, keepdims=True) < 1e-290, 2.0**200, 1.0)
+    total = np.sum(weights, axis=-1, keepdims=True)
+    return weights * np.where(total < NEAR_UNDERFLOW, 2.0**200, 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from .combinatorics import log_beta, log_gamma
-from .precision import add_up_to, lifted, require_64_bits, require_digits, xlogy_p
+from .precision import NEAR_UNDERFLOW, add_up_to, lifted, require_64_bits, require_digits, xlogy_p
 from .state import Probability
 from .types import (
     Counts,
@@ -31,7 +31,7 @@ _MOST_TRIALS = 10**12
 
 
 def _require_weights(name: str, weights: Floats) -> None:
-    total = np.sum(weights, axis=-1)
+    total = np.asarray(weights).sum(axis=-1)
     require_positive(f"the sum of {name}", total)
     require_finite(f"the sum of {name}", total)
 
@@ -155,7 +155,9 @@ class Categorical:
         _require_weights("weights", self.weights)
 
     def draw(self, *, rng: Rng, size: Size = None) -> Counts:
-        cumulative = np.cumsum(lifted(self.weights))
+        cumulative = np.asarray(self.weights).cumsum()
+        if cumulative[-1] < NEAR_UNDERFLOW:
+            cumulative = lifted(self.weights).cumsum()
         return np.asarray(cumulative.searchsorted(rng.random(size) * cumulative[-1], "right"))
 
     def log_pmf(self, k: Integers) -> Floats:

@@ -30,24 +30,29 @@ def absent() -> NDArray[Any]:
     return np.empty(0)
 
 
+def _everywhere(holds: NDArray[np.bool_]) -> bool:
+    """`np.all`, which on a few numbers takes longer than the draw that they are checked for."""
+    return bool(np.count_nonzero(holds) == holds.size)
+
+
 def require_positive(name: str, value: ArrayLike) -> None:
-    if not (np.asarray(value) > 0).all():
+    if not _everywhere(np.asarray(value) > 0):
         raise ValueError(f"{name} must be positive, got {value!s}")
 
 
 def require_non_negative(name: str, value: ArrayLike) -> None:
-    if not (np.asarray(value) >= 0).all():
+    if not _everywhere(np.asarray(value) >= 0):
         raise ValueError(f"{name} must not be negative or NaN, got {value!s}")
 
 
 def require_finite(name: str, value: ArrayLike) -> None:
-    if not np.isfinite(value).all():
+    if not _everywhere(np.isfinite(value)):
         raise ValueError(f"{name} must be finite, got {value!s}")
 
 
 def require_counts(name: str, value: ArrayLike) -> None:
     array = np.asarray(value)
-    if array.dtype.kind not in "iu" or (array < 0).any():
+    if array.dtype.kind not in "iu" or not _everywhere(array >= 0):
         raise ValueError(f"{name} must hold non-negative integers, got {value!s}")
     if array.dtype == np.uint64 and (array >= 2**63).any():
         raise ValueError(f"{name} must be below 2^63, got {value!s}")

@@ -72,7 +72,7 @@ def outcome_of(check):
 
 
 def test_a_right_move_passes_every_check_of_its_sampler(checks_with_the_move):
-    quick = [c for c in checks_with_the_move().values() if not (c.on_request or c.full_only)]
+    quick = [c for c in checks_with_the_move().values() if c.is_due("quick")]
     outcomes = {check.id: outcome_of(check) for check in quick}
     assert {name: one.detail for name, one in outcomes.items() if one.verdict != "pass"} == {}
     families = {name.split("/")[0] for name in outcomes}

@@ -36,14 +36,16 @@ def test_poisson_logarithmic_has_a_negative_binomial_margin(backend, n, r, p):
 
 @given(r=vectors, p=probabilities, seed=seeds)
 def test_theorem_1(backend, r, p, seed):
-    d, x = backend.package.distributions, np.random.default_rng(seed).integers(30, size=len(r))
+    d = backend.package.distributions
+    x = np.random.default_rng(seed).integers(30, size=len(r))
     dealt = d.NB(r.sum(), p).log_pmf(x.sum()) + d.DirMult(x.sum(), r).log_pmf(x)
     assert dealt == pytest.approx(d.NB(r, p).log_pmf(x).sum(), rel=1e-9, abs=1e-9)
 
 
 @given(n=st.integers(1, 5), r=weights)
 def test_crp_partitions_add_up_to_crt(backend, n, r):
-    d, by_tables = backend.package.distributions, np.zeros(n + 1)
+    d = backend.package.distributions
+    by_tables = np.zeros(n + 1)
     for b in oracles.partitions(n):
         by_tables[max(b) + 1] += np.exp(d.CRP(n, r).log_pmf(np.array(b)))
     assert by_tables == pytest.approx(np.exp(d.CRT(n, r).log_pmf(np.arange(n + 1))))
@@ -62,7 +64,8 @@ def test_back_ends_agree(n, tables, r, p):
 
 @given(n=st.integers(0, 50), r=vectors, seed=seeds)
 def test_draws_lie_in_the_support(backend, n, r, seed):
-    d, rng = backend.package.distributions, np.random.default_rng(seed)
+    d = backend.package.distributions
+    rng = np.random.default_rng(seed)
     for law in (d.CRT(n, r[0]), d.DirMult(n, r), d.DirCat(n, r), d.CRP(n, r[0])):
         assert np.isfinite(law.log_pmf(law.draw(rng=rng)))
 
@@ -130,7 +133,9 @@ def test_ordinary_poisson_draws_are_numpys(backend):
 
 @pytest.mark.parametrize("unit", [5e-324, 1e-310])
 def test_draws_at_subnormal_weights(backend, rng, unit):
-    d, textbook, r = backend.package.distributions, backend.module("standard"), unit * np.r_[1, 3]
+    d = backend.package.distributions
+    textbook = backend.module("standard")
+    r = unit * np.r_[1, 3]
     z = d.DirCat(3, r).draw(rng=rng, size=10_000)
     assert (z == z[:, :1]).all()
     shares = [z.mean(), standard.Categorical(r).draw(rng=rng, size=10_000).mean()]
@@ -147,8 +152,12 @@ def log_rising(r, n):
 
 @pytest.mark.parametrize("r", [5e-324, 1e-310, 99.5, 1000.5, 4e7, 1e14, 1e18, 1e300])
 def test_log_pmfs_at_any_r(backend, r):
-    d, n, p = backend.package.distributions, 50, Probability.of(1 / (2 + r))
-    rising, ln_r, pair = log_rising(r, n), math.log(r), np.array([r, 2.0])
+    d = backend.package.distributions
+    n = 50
+    p = Probability.of(1 / (2 + r))
+    rising = log_rising(r, n)
+    ln_r = math.log(r)
+    pair = np.array([r, 2.0])
     nb = rising - math.lgamma(n + 1) + n * math.log(p.value) + r * p.log_complement
     sequence = rising + math.log(2) - log_rising(r + 2, n + 1)
     cases = [
@@ -164,22 +173,26 @@ def test_log_pmfs_at_any_r(backend, r):
 
 @pytest.mark.parametrize("n", [10**12, 10**17, 2**63 - 1])
 def test_log_pmfs_at_a_huge_count_with_p_next_to_1(backend, n):
-    d, log1m_p = backend.package.distributions, -math.log(n)
+    d = backend.package.distributions
+    log1m_p = -math.log(n)
     with localcontext(prec=60):
         power = float(n * (1 - Decimal(log1m_p).exp()).ln())
-    nb, logarithmic = d.NB(2.0, Probability(log1m_p)), d.Logarithmic(Probability(log1m_p))
+    nb = d.NB(2.0, Probability(log1m_p))
+    logarithmic = d.Logarithmic(Probability(log1m_p))
     assert nb.log_pmf(n) == pytest.approx(math.log(n + 1) + power + 2 * log1m_p, rel=1e-12)
     assert logarithmic.log_pmf(n) == pytest.approx(power - math.log(n * -log1m_p), rel=1e-12)
 
 
 def test_huge_values_off_the_support(backend):
-    d, most = backend.package.distributions, 2**63 - 1
+    d = backend.package.distributions
+    most = 2**63 - 1
     assert d.DirMult(3, np.ones(3)).log_pmf(np.array([most, most, 5])) == -np.inf
     assert d.CRT(3, 1.0).log_pmf(most) == -np.inf
 
 
 def test_a_log_pmf_that_is_lost_to_rounding_is_refused(backend):
-    d, n = backend.package.distributions, 10**16
+    d = backend.package.distributions
+    n = 10**16
     with pytest.raises(FloatingPointError, match="rounding"):
         d.NB(1e16, Probability.of(0.5)).log_pmf(n)
     with pytest.raises(FloatingPointError, match="rounding"):
@@ -202,7 +215,8 @@ def test_a_textbook_density_that_is_lost_to_rounding_is_refused(density):
 
 
 def test_textbook_laws_at_subnormal_parameters(rng):
-    tiny, ln_tiny = 5e-324, math.log(5e-324)
+    tiny = 5e-324
+    ln_tiny = math.log(5e-324)
     found = [
         standard.Gamma(tiny).log_pdf(1.0) + 1,
         standard.Beta(tiny, 1.0).log_pdf(Probability.of(0.5)) - math.log(2),

@@ -141,7 +141,8 @@ def installed_nbfa(tmp_path_factory):
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, source], check=True)
     shutil.rmtree(source)
     venv.create(folder / "env", with_pip=True)
-    (wheel,), scripts = folder.glob("*.whl"), folder / "env/bin"
+    (wheel,) = folder.glob("*.whl")
+    scripts = folder / "env/bin"
     subprocess.run([scripts / "pip", "install", "-q", f"{wheel}[arviz,sklearn]"], check=True)
     return scripts / "nbfa"
 

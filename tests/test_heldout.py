@@ -31,7 +31,8 @@ def test_a_split_favours_no_covariate(backend, rng):
 
 
 def test_perplexity_averages_rates_before_it_normalises():
-    heldout, rates = np.array([[2], [1]]), [np.array([[1.0], [1.0]]), np.array([[5.0], [1.0]])]
+    heldout = np.array([[2], [1]])
+    rates = [np.array([[1.0], [1.0]]), np.array([[5.0], [1.0]])]
     expected = (0.75**2 * 0.25) ** (-1 / 3)
     assert nbfa_ref.heldout.perplexity(heldout, rates) == pytest.approx(expected)
     sparse_rates = [(rate[:, 0], rate.sum(axis=0)) for rate in rates]

@@ -25,7 +25,8 @@ def test_every_package_is_listed():
 
 
 def test_the_sdist_is_whole_and_installs_a_copy_that_never_writes_to_itself(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
+    source = tmp_path / "source"
+    site = tmp_path / "site"
     source.mkdir()
     for name in SHIPPED:
         copy = shutil.copytree if (ROOT / name).is_dir() else shutil.copy

@@ -88,7 +88,8 @@ def flags(released):
 
 def breaks(then, now):
     """Only what is optional may be added: at the end, or by keyword."""
-    (old, old_keywords), (new, new_keywords) = then, now
+    (old, old_keywords) = then
+    (new, new_keywords) = now
     added = [*new[len(old) :], *set(new_keywords) - set(old_keywords)]
     kept = new[: len(old)] == old and set(old_keywords) <= set(new_keywords)
     return not (kept and all("=" in one for one in added))

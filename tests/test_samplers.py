@@ -29,8 +29,11 @@ class Driven:
     """A sampler's public functions, on its back end's own types."""
 
     def __init__(self, backend, model, sampler, counts, hyper, seed=0):
-        self.backend, self.module, self.hyper = backend, backend.sampler(model, sampler), hyper
-        self.data, self.rng = self.native(counts), np.random.default_rng(seed)
+        self.backend = backend
+        self.module = backend.sampler(model, sampler)
+        self.hyper = hyper
+        self.data = self.native(counts)
+        self.rng = np.random.default_rng(seed)
         self.state = self.module.initial_state(self.data, hyper, 3, self.rng)
 
     def native(self, counts):
@@ -96,9 +99,13 @@ def test_stays_finite_under_the_papers_priors(backend, model, sampler, eta, coun
 def test_a_sweep_depends_on_its_arguments_alone(backend, model, sampler):
     chain = Driven(backend, model, sampler, COUNTS, Hyperparameters())
     chain.sweep()
-    state, rng, before = chain.state, copy.deepcopy(chain.rng), copy.deepcopy(parts(chain))
+    state = chain.state
+    rng = copy.deepcopy(chain.rng)
+    before = copy.deepcopy(parts(chain))
     chain.sweep()
-    first, chain.state, chain.rng = parts(chain), state, rng
+    first = parts(chain)
+    chain.state = state
+    chain.rng = rng
     np.testing.assert_equal(parts(chain), before)
     chain.sweep()
     np.testing.assert_equal(parts(chain), first)

@@ -33,7 +33,8 @@ def header_of(path):
 
 
 def test_the_model_opens_whole():
-    model, arrays = load(STORED / "model.npz"), np.load(STORED / "model.npz")
+    model = load(STORED / "model.npz")
+    arrays = np.load(STORED / "model.npz")
     assert type(model) is NBFA and (model.n_components, model.n_iter) == (2, 10)
     assert model.new_atoms is None
     assert model.feature_names_in_.tolist() == ["apple", "NA", "pear", "café", "plum"]
@@ -54,7 +55,8 @@ def test_the_results_of_a_reproduction_open_whole(nbfa, tmp_path):
 def test_the_checkpoint_opens_whole():
     path = STORED / "checkpoint.npz"
     fit, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"]))
-    arrays, chain = np.load(path), fit.chains[1]
+    arrays = np.load(path)
+    chain = fit.chains[1]
     found = asdict(chain.state) | {"trace": fit.traces[1, :7, :8], "cell_rates": chain.rates[0]}
     found["total_rates"] = chain.rates[1]
     stored = {name[7:]: arrays[name] for name in arrays if name.startswith("chain1.")}
@@ -95,7 +97,8 @@ def test_an_adaptive_checkpoint_resumes_with_its_own_sampler_and_new_atoms(
     status, _, err = nbfa(*COMMAND, *more)
     assert status == 0 and "resuming after sweep 7" in err
     assert ("--new-atoms=20" in err) == (not more)
-    once, then = load("model.npz"), load(ADAPTIVE / "model.npz")
+    once = load("model.npz")
+    then = load(ADAPTIVE / "model.npz")
     assert (once.new_atoms, once.sampler) == (20, "compound-poisson")
     np.testing.assert_equal(
         *({name: trace[:, :7] for name, trace in one.traces_.items()} for one in (once, then))
@@ -136,7 +139,8 @@ SECOND, UNFINISHED, SAVED = (
 
 @pytest.mark.parametrize("folder", [SECOND, SAVED])
 def test_a_model_of_format_2_opens_whole_also_when_saved_again(folder, tmp_path):
-    arrays, header = np.load(folder / "model.npz"), header_of(folder / "model.npz")
+    arrays = np.load(folder / "model.npz")
+    header = header_of(folder / "model.npz")
     traces = {name[6:]: arrays[name] for name in arrays if name.startswith("trace.")}
     load(folder / "model.npz").save(tmp_path / "model.npz")
     assert header["format_version"] == 2

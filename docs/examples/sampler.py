@@ -9,7 +9,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-State, Hyper, Rng = dict[str, Any], dict[str, float], np.random.Generator
+State = dict[str, Any]
+Hyper = dict[str, float]
+Rng = np.random.Generator
 
 
 def crt(n: int, r: float, rng: Rng) -> int:
@@ -17,7 +19,8 @@ def crt(n: int, r: float, rng: Rng) -> int:
 
 
 def tables(s: State, hyper: Hyper, rng: Rng) -> None:
-    s["tables_vk"], s["tables_kj"] = np.zeros(s["phi"].shape, int), np.zeros(s["theta"].shape, int)
+    s["tables_vk"] = np.zeros(s["phi"].shape, int)
+    s["tables_kj"] = np.zeros(s["theta"].shape, int)
     for v, j in zip(*np.nonzero(s["counts"]), strict=True):
         weights = s["phi"][v] * s["theta"][:, j]
         dealt = rng.multinomial(crt(s["counts"][v, j], weights.sum(), rng), weights / weights.sum())

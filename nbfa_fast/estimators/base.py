@@ -17,7 +17,7 @@ from nbfa_ref.declarations import Model
 
 from .. import heldout
 from ..counts import SparseCounts, require_few_tokens
-from ..dataset import Dataset, are_names
+from ..dataset import Dataset
 from ..fitting.fit import Fit
 from ..fitting.fitted import Fitted
 from ..fitting.model_file import EstimatorState, save_model
@@ -26,6 +26,7 @@ from ..fitting.room import Changes, require_room
 from ..fitting.scoring import SCORE_SWEEPS
 from ..fitting.settings import Settings, choose_sampler, default_burn_in, read_eta, require_integer
 from ..inference_data import inference_data
+from ..labels import are_names
 from ..parallel.blocks import cores
 from .inputs import checked_dataset, read_new, read_to_fit
 

@@ -8,19 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, validate_data
 
-from ..dataset import (
-    Dataset,
-    Labels,
-    NotCounts,
-    are_names,
-    as_dataset,
-    as_names,
-    column_names,
-    examples,
-    is_anndata,
-    made_unique,
-    quoted,
-)
+from ..dataset import Dataset
 from ..fitting.alignment import (
     HardlyKnown,
     Match,
@@ -31,6 +19,9 @@ from ..fitting.alignment import (
     percent,
 )
 from ..fitting.fitted import Fitted
+from ..inputs.matrices import NotCounts
+from ..inputs.objects import as_dataset, column_names, is_anndata
+from ..labels import Labels, are_names, as_names, examples, made_unique, quoted
 from ..limits import InputError
 
 _AT_THE_CALLER = 3  # of the estimator's method

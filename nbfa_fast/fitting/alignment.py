@@ -11,7 +11,8 @@ from scipy import sparse
 from nbfa_ref.types import Counts
 
 from ..counts import SparseCounts
-from ..dataset import Dataset, Labels, Origin, are_names, examples, made_unique, quoted
+from ..dataset import Dataset, Origin
+from ..labels import Labels, are_names, examples, made_unique, quoted
 from ..limits import InputError, NotApplicable
 from ..spaces import as_seen
 from .fitted import Fitted

@@ -12,7 +12,8 @@ from scipy import sparse
 from nbfa_ref.types import Floats, Rng
 
 from ..counts import SparseCounts
-from ..dataset import Dataset, Origin, are_names, quoted
+from ..dataset import Dataset, Origin
+from ..labels import are_names, quoted
 from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
@@ -37,6 +38,10 @@ from .stored_state import stored_state
 Identities = dict[str, list[Any]]
 
 _SPARSE_PARTS = ("count", "covariate", "cell_start")
+
+
+class OtherData(InputError):
+    """A checkpoint is not of the counts that it is asked to go on with."""
 
 
 def _software() -> dict[str, str]:
@@ -71,8 +76,9 @@ def save_checkpoint(
     data: SparseCounts,
     labels: Identities | None = None,
     options: RunOptions | None = None,
+    rights_of: Path | None = None,
 ) -> None:
-    """`data` are the counts before the split. `StoredRun` gives the last two back."""
+    """`data` are the counts before the split. `StoredRun` gives the labels and options back."""
     arrays = {}
     if fit.sampler.test.n_tokens:
         # The split is stored, as another release of NumPy may draw another from the same seed.
@@ -94,7 +100,7 @@ def save_checkpoint(
         "options": (options or RunOptions()).as_json(),
     }
     sealed_header, masked_arrays = sealed(header, arrays, data)
-    store(path, "checkpoint", sealed_header, masked_arrays)
+    store(path, "checkpoint", sealed_header, masked_arrays, rights_of)
 
 
 def _shown_label(label: str | int) -> str:
@@ -133,7 +139,7 @@ class StoredRun:
                 notes.append(f"the {kind}s had no names, and now have")
                 continue
             i = next(i for i in range(len(now)) if then[i] != now[i])
-            raise InputError(
+            raise OtherData(
                 f"{self.path} is of other data: {kind} {i + 1} was {_shown_label(then[i])}, "
                 f"and is now {_shown_label(now[i])}"
             )
@@ -229,7 +235,7 @@ def load_checkpoint(
     """The fit, and the software that has changed since. The settings may ask for a longer run."""
     with opened(path, "checkpoint") as (header, arrays):
         if entry(header, "data", str) != fingerprint(data):
-            raise InputError(f"{path} is of other data, or of this file read or filtered otherwise")
+            raise OtherData(f"{path} is of other data, or of this file read or filtered otherwise")
         if header["format_version"] >= 3:
             arrays = unsealed(header, arrays, data)
         stored = Settings.stored_in(header)

@@ -7,7 +7,8 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from ..dataset import Dataset, Labels, Origin, are_names, made_unique
+from ..dataset import Dataset, Origin
+from ..labels import Labels, are_names, made_unique
 from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
 from .seen_samples import SeenSamples

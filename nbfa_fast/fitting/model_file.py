@@ -8,7 +8,8 @@ import numpy as np
 
 from nbfa_ref.types import Floats
 
-from ..dataset import Origin, are_names, made_unique
+from ..dataset import Origin
+from ..labels import are_names, made_unique
 from ..limits import LONGEST_AXIS
 from .fit import TRACED
 from .fitted import Fitted

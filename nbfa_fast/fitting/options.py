@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Self, get_args, get_type_hints
 
-from ..dataset import quoted
+from ..labels import quoted
 from .storage import entry, require
 
 # These flags take yes or no. Any other that is true stands alone.

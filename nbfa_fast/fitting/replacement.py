@@ -57,15 +57,18 @@ def copy_rights(old: Path, new: Path) -> None:
 
 
 @contextmanager
-def replacing_path(path: Path) -> Iterator[Path]:
-    """Where to write. Whatever stops the writing, `path` is the old file or the new one, whole."""
+def replacing_path(path: Path, rights_of: Path | None = None) -> Iterator[Path]:
+    """Where to write. Whatever stops the writing, `path` is the old file or the new one, whole.
+
+    The new file gets the old one's rights, or those of the file that it will replace later.
+    """
     try:
         with staging(path.parent) as stage:
             new = stage / path.name
             yield new
             with new.open("r+b") as file:
                 os.fsync(file.fileno())
-            copy_rights(path, new)
+            copy_rights(rights_of or path, new)
             new.replace(path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)  # HDF5's own is long
@@ -78,6 +81,6 @@ def replacing_path(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    with replacing_path(path) as new, new.open("xb") as file:
+def replacing(path: Path, rights_of: Path | None = None) -> Iterator[BinaryIO]:
+    with replacing_path(path, rights_of) as new, new.open("xb") as file:
         yield file

@@ -17,7 +17,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dataset import Labels, as_names
+from ..labels import Labels, as_names
 from ..limits import LONGEST_AXIS, InputError, require_memory
 from .replacement import replacing
 
@@ -113,9 +113,15 @@ def integers(
     return np.ascontiguousarray(array, np.int64)
 
 
-def store(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+def store(
+    path: Path,
+    kind: str,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    rights_of: Path | None = None,
+) -> None:
     text = json.dumps({"format": f"nbfa {kind}", "format_version": FORMAT_VERSION, **header})
-    with replacing(path) as file:
+    with replacing(path, rights_of) as file:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
@@ -134,6 +140,15 @@ def _read(path: Path, header_only: bool) -> tuple[dict[str, Any], Arrays]:
             raise
         except _UNREADABLE:
             raise Damage("it cannot be read") from None
+
+
+@contextmanager
+def unopened_as_bad_input() -> Iterator[None]:
+    """For a command, which reports a missing or forbidden file as it does a damaged one."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
 @contextmanager

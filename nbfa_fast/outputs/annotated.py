@@ -11,11 +11,12 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts, Floats
 
-from ..dataset import Dataset, as_names, made_unique, quoted
+from ..dataset import Dataset
 from ..extras import import_extra
 from ..fitting.alignment import places
 from ..fitting.fitted import Fitted
 from ..fitting.replacement import replacing_path
+from ..labels import as_names, made_unique, quoted
 from ..limits import InputError
 from ..readers.content import read_bytes
 

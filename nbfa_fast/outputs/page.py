@@ -9,9 +9,9 @@ import numpy as np
 
 from nbfa_ref.types import Floats
 
-from ..dataset import Labels
 from ..fitting.diagnostics import Diagnostics
 from ..fitting.fitted import Fitted
+from ..labels import Labels
 from .factors import Factor, times_leading
 from .html import render
 from .plot import Plot

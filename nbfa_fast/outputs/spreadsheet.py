@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from ..dataset import as_names, examples
 from ..fitting.replacement import replacing
+from ..labels import as_names, examples
 
 Rows = Iterable[Iterable[object]]
 

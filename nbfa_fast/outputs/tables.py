@@ -4,8 +4,8 @@ import numpy as np
 
 from nbfa_ref.types import Floats
 
-from ..dataset import Labels
 from ..fitting.fitted import Fitted
+from ..labels import Labels
 from .factors import Factor
 from .spreadsheet import Rows
 

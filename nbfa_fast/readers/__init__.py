@@ -8,7 +8,10 @@ from pathlib import Path
 
 from scipy import sparse
 
-from ..dataset import Dataset, Labels, are_names, keep_covariates, labelled, of_one_kind, quoted
+from ..dataset import Dataset, keep_covariates
+from ..inputs.feature_kinds import of_one_kind
+from ..inputs.matrices import labelled
+from ..labels import Labels, are_names, quoted
 from ..limits import InputError, NotApplicable
 from .content import require_filled
 from .detection import TEXT_FORMATS, read_any

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..dataset import Labels, are_counts, as_names, listed, quoted
+from ..inputs.matrices import are_counts
+from ..labels import Labels, as_names, listed, quoted
 from ..limits import LONGEST_AXIS, InputError, require_shape
 from .content import parsing, require_room
 from .request import Grid, Request

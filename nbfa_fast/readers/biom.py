@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..dataset import Labels, as_names
+from ..labels import Labels, as_names
 from ..limits import InputError, require_shape
 from . import hdf5
 from .content import parsing

@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-from ..dataset import Labels
+from ..labels import Labels
 from . import hdf5
 from .request import Grid, Request
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import chardet
 
-from ..dataset import quoted
+from ..labels import quoted
 from ..limits import InputError, memory_bytes, require_memory, require_shape
 from .request import Request
 

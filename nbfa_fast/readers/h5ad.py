@@ -6,8 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..dataset import Dataset, from_anndata, quoted
+from ..dataset import Dataset
 from ..extras import import_extra
+from ..inputs.objects import from_anndata
+from ..labels import quoted
 from . import hdf5
 from .content import parsing, require_filled
 from .request import Request

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dataset import Labels, as_names
 from ..extras import import_extra
+from ..labels import Labels, as_names
 from ..limits import require_shape
 from .content import parsing, require_room
 

@@ -4,7 +4,9 @@ from typing import Any
 
 from scipy import sparse
 
-from ..dataset import Labels, chosen_layer, kinds_in, quoted
+from ..inputs.feature_kinds import kinds_in
+from ..inputs.objects import chosen_layer
+from ..labels import Labels, quoted
 from ..limits import require_shape
 from . import hdf5
 from .content import require_modest

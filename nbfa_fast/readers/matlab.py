@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..dataset import Labels, quoted
+from ..labels import Labels, quoted
 from ..limits import InputError
 from . import hdf5
 from .arrays import WORDS, choose_grid, strings_in

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..dataset import Labels, as_names, quoted
+from ..labels import Labels, as_names, quoted
 from ..limits import InputError
 from ..spaces import clean_name
 from .content import as_utf8, lines_of, read_bytes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dataset import Labels, as_names, listed
+from ..labels import Labels, as_names, listed
 from ..spaces import as_seen
 from .request import Request
 

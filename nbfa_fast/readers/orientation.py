@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from string import ascii_uppercase
 
-from ..dataset import Labels, as_names, quoted
+from ..labels import Labels, as_names, quoted
 from .names import COVARIATE, SAMPLE, kind_of_ids, mostly, noun_in, spread, tallies_among, words_in
 from .request import Request
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from ..dataset import quoted
+from ..labels import quoted
 from ..limits import LONGEST_AXIS, InputError
 from .content import numbered_lines
 from .request import Grid, Request

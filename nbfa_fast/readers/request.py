@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..dataset import Labels, listed, quoted
+from ..labels import Labels, listed, quoted
 from ..limits import InputError
 
 SpareNames = Literal["mistake", "unseen", "unused"]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..dataset import listed, quoted
+from ..labels import listed, quoted
 from ..limits import InputError
 from .content import PACKED_SUFFIX, unpacked_suffix
 from .name_lists import NameList, read_name_list

@@ -3,7 +3,7 @@
 import math
 import re
 
-from ..dataset import quoted
+from ..labels import quoted
 from ..limits import LARGEST_COUNT
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "?"}

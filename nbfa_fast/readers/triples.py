@@ -13,7 +13,7 @@ from scipy import sparse
 
 from nbfa_ref.types import Floats
 
-from ..dataset import quoted
+from ..labels import quoted
 from ..limits import InputError, require_shape
 from .content import lines_of, numbered_lines, require_filled
 from .request import Grid

@@ -5,8 +5,8 @@ import re
 import zipfile
 from dataclasses import replace
 
-from ..dataset import listed, quoted
 from ..extras import import_extra
+from ..labels import listed, quoted
 from ..limits import InputError
 from .content import most_unpacked, parsed_apart, parsing, require_room
 from .request import Grid, Request

@@ -10,7 +10,6 @@ from ..fitting.checkpoint import identities, save_checkpoint
 from ..fitting.fit import Fit
 from ..fitting.options import RunOptions
 from ..fitting.progress import say
-from ..fitting.replacement import copy_rights
 from ..limits import InputError
 from ..outputs.folder import CHECKPOINT
 
@@ -47,7 +46,7 @@ def run_with_checkpoints(
     seconds_between = options.outputs.checkpoint_every or _SECONDS_BETWEEN
 
     def save() -> None:
-        save_checkpoint(path, fit, data.counts, labels, options)
+        save_checkpoint(path, fit, data.counts, labels, options, path.with_name(CHECKPOINT))
 
     def save_and_say() -> None:
         try:
@@ -59,7 +58,6 @@ def run_with_checkpoints(
 
     save()
     stored_at = monotonic()
-    copy_rights(path.with_name(CHECKPOINT), path)
     with on_termination(save_and_say):
         try:
             for _ in fit.run_in_batches(threads, verbose=True):

@@ -8,11 +8,17 @@ from typing import Any
 
 from ..dataset import Dataset
 from ..fitting.chain import BoundSampler
-from ..fitting.checkpoint import StoredRun, can_move_burn_in, load_checkpoint, require_same_run
+from ..fitting.checkpoint import (
+    OtherData,
+    StoredRun,
+    can_move_burn_in,
+    load_checkpoint,
+    require_same_run,
+)
 from ..fitting.fit import Fit
 from ..fitting.options import Outputs, Reading, RunOptions, as_flags
 from ..fitting.settings import Settings, default_burn_in
-from ..fitting.storage import opened
+from ..fitting.storage import opened, unopened_as_bad_input
 from ..limits import InputError
 from ..outputs.folder import CHECKPOINT, H5AD, MODEL, NEXT_CHECKPOINT, PHI, results_in
 
@@ -40,10 +46,8 @@ def _can_resume(stored: StoredRun, given: Mapping[str, Any]) -> bool:
 def _stored_run(path: Path) -> StoredRun | None:
     if not path.exists():
         return None
-    try:
+    with unopened_as_bad_input():
         return StoredRun.open(path)
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
 def run_to_resume(folder: Path, given: Mapping[str, Any]) -> StoredRun | None:
@@ -111,7 +115,7 @@ def resume(
     except InputError as error:
         if overwrites:
             raise InputError(f"{error}; to go on with the earlier run, delete that file") from None
-        if stored.options is None and "other data" in str(error):
+        if stored.options is None and isinstance(error, OtherData):
             raise InputError(f"{error}; repeat the flags that read and filtered it") from None
         raise
     if overwrites:

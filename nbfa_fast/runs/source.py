@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dataset import Dataset, Labels, are_names, examples, keep_frequent, made_unique
+from ..dataset import Dataset, keep_frequent
 from ..fitting.options import Filters, Reading, flag_of
+from ..labels import Labels, are_names, examples, made_unique
 from ..limits import NotApplicable
 from ..readers import read_counts
 

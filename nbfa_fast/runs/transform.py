@@ -7,12 +7,14 @@ from pathlib import Path
 
 from nbfa_ref.types import Counts, Floats
 
-from ..dataset import Dataset, are_names, made_unique
+from ..dataset import Dataset
 from ..fitting.alignment import HardlyKnown, Match, OnlyByPosition, aligned, match, of_fitted_kind
 from ..fitting.fitted import Fitted
 from ..fitting.model_file import EstimatorState, load_model
 from ..fitting.options import Filters, Reading
 from ..fitting.progress import say
+from ..fitting.storage import unopened_as_bad_input
+from ..labels import are_names, made_unique
 from ..limits import InputError
 from ..outputs.annotated import Input, require_anndata, write_h5ad
 from ..outputs.folder import FILES, H5AD, MODEL, SCORES, is_result
@@ -44,10 +46,8 @@ class TransformRequest:
 
 
 def _load(path: Path) -> tuple[Fitted, EstimatorState]:
-    try:
+    with unopened_as_bad_input():
         model, state = load_model(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
     if not model.settings.model.has_scores:
         name = model.settings.model
         raise InputError(f"{name} gives all samples the same scores; fit another --model")

@@ -128,7 +128,8 @@ def seven():
 def test_a_cache_that_was_cut_short_is_made_anew(own_cache, files):
     kernel(seven)()
     next(own_cache.rglob(files)).write_bytes(b"")
-    again, cached = kernel(seven), kernel(seven)
+    again = kernel(seven)
+    cached = kernel(seven)
     assert again() == cached() == 7 and cached.stats.cache_hits and not again.stats.cache_hits
 
 

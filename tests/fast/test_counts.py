@@ -39,7 +39,8 @@ def test_a_bad_count_is_located(bad):
 def test_the_cells_come_in_order_however_they_are_given(entries, n_covariates):
     covariates, samples, counts = map(np.array, zip(*entries, strict=True))
     given_as = sparse.coo_array((counts, (covariates, samples)), (n_covariates, 3))
-    data, dense = SparseCounts.from_matrix(given_as), np.zeros((3, 4), np.int64)
+    data = SparseCounts.from_matrix(given_as)
+    dense = np.zeros((3, 4), np.int64)
     np.add.at(dense, (samples, covariates), counts)
     assert [data.sample.tolist(), data.covariate.tolist()] == [a.tolist() for a in dense.nonzero()]
     assert data.count.tolist() == dense[dense > 0].tolist()

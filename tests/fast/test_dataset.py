@@ -12,15 +12,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from nbfa_fast.dataset import (
-    Origin,
-    as_dataset,
-    as_names,
-    column_names,
-    is_anndata,
-    keep_frequent,
-    made_unique,
-)
+from nbfa_fast.dataset import Origin, keep_frequent
+from nbfa_fast.inputs.objects import as_dataset, column_names, is_anndata
+from nbfa_fast.labels import as_names, made_unique
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
 FORMATS = ("bsr", "coo", "csc", "csr", "dia", "dok", "lil")

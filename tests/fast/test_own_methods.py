@@ -20,7 +20,8 @@ DATA = SparseCounts.from_matrix(BLOCKS)
     "row", [r for r in REGISTRY if "atoms" in r.carries], ids=lambda r: r.module
 )
 def test_chains_grow_from_one_factor_about_as_under_the_exact_tail(row, rng):
-    sampler, n_chains = Backend.named("fast").sampler(row.model, row.name), 24
+    sampler = Backend.named("fast").sampler(row.model, row.name)
+    n_chains = 24
     data = SparseCounts._from_stack(np.tile(BLOCKS.T, (n_chains, 1, 1)))
 
     def gained(truncation):

@@ -20,7 +20,8 @@ from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.nbfa.subjects.backend import Backend
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
-sampler, HYPER = hgnbp.compound_poisson, Hyperparameters()
+sampler = hgnbp.compound_poisson
+HYPER = Hyperparameters()
 HUGE = SparseCounts.from_matrix([[10**9, 0, 2], [3, 1, 0]])
 
 
@@ -29,7 +30,9 @@ def test_a_walk_visits_each_cell_once_and_no_two_blocks_own_a_row(chains, j, v, 
     rng = np.random.default_rng(0)
     stack = rng.integers(1, 6, (1 + chains * 300 // (j * v + 300), j, v))
     stack *= rng.random(stack.shape) < density
-    walk, seen, owners = walk_of(SparseCounts._from_stack(stack)), np.zeros_like(stack), []
+    walk = walk_of(SparseCounts._from_stack(stack))
+    seen = np.zeros_like(stack)
+    owners = []
     for cells in walk.blocks:
         where = (cells.other, cells.own) if walk.owns_covariates else (cells.own, cells.other)
         np.add.at(seen, (cells.chain, *where), cells.size)
@@ -112,7 +115,8 @@ def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
 
 def test_a_sweep_in_another_order_refuses_the_tables_of_other_data(rng):
     small, large = (SparseCounts.from_matrix(np.ones((v, 3))) for v in (5, 2000))
-    first, rest = sampler.SWEEP[:7], sampler.SWEEP[7:]
+    first = sampler.SWEEP[:7]
+    rest = sampler.SWEEP[7:]
     state = sampler.initial_state(small, HYPER, 2, rng)
     state = sampler.step(state, small, HYPER, rng, sweep=first)
     with pytest.raises(ValueError, match="tables_vk has shape"):

@@ -65,7 +65,8 @@ def test_forward_draws_from_the_density_of_log_joint(model, truncation, rng):
         "c0": GammaPrior(9.0, 30.0),
         "p": BetaPrior(9.0, 4.0),
     }
-    hyper, slopes = replace(HYPER, truncation=truncation, **priors), []
+    hyper = replace(HYPER, truncation=truncation, **priors)
+    slopes = []
     for _ in range(300):
         state, latent = model.forward(hyper, 2, 1, rng=rng)
         moved = [replace(state, gamma0=state.gamma0 * np.exp(h)) for h in (-1e-4, 1e-4)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from .company import Company
 from .exact import Identity, judge_identities
 from .outcome import FAIL, SKIPPED, Outcome
 from .sequential import CONFIRMATION_LEVEL, Probe, Run, judge
@@ -20,12 +21,19 @@ class Check:
     probes: Callable[[], Sequence[Probe]] | None = None  # the experiments that `test` judges
     confirmation: float = CONFIRMATION_LEVEL  # the p-value that convicts; `within_budget` sets it
     false_alarms: float = 0.0  # its chance of a false alarm, apart from those of `judge`
+    family: str | None = None  # checks that share some of their work, and so run in one process
 
-    def run(self, level: str, seed: int) -> Outcome:
+    def is_due(self, level: str) -> bool:
+        """Whether a run of this level takes it without being asked."""
+        return level == "full" or not (self.full_only or self.on_request)
+
+    def run(self, level: str, seed: int, company: Company | None = None) -> Outcome:
         """The random streams depend on the seed and the id alone."""
         if self.full_only and level != "full":
             return Outcome(SKIPPED, detail="needs more draws: runs at --level full")
-        outcome = self.test(Run(level, seed, (self.id,), confirmation=self.confirmation))
+        company = company or Company()
+        run = Run(level, seed, (self.id,), confirmation=self.confirmation, company=company)
+        outcome = self.test(run)
         if outcome.verdict == FAIL and self.blames:
             return replace(outcome, culprits=(self.blames,))
         return outcome

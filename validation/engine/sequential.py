@@ -8,13 +8,14 @@ out first, the check is inconclusive.
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
 from ..runtime.heartbeat import now_doing
+from .company import Company
 from .evidence import Evidence, ratio
 from .outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 
@@ -49,9 +50,16 @@ class Probe:
     size: int
     experiment: Experiment
     allowance: float = 0.0  # an effect up to this size is no failure
+    # The experiment as the screen runs it, if it can share work with the check's family.
+    shared: Callable[[int, "Run"], Evidence] | None = None
 
     def evidence(self, n: int, rng: Rng) -> Evidence:
         return self.experiment(n, rng).allowing(self.allowance)
+
+    def screened(self, n: int, run: "Run") -> Evidence:
+        if self.shared:
+            return self.shared(n, run).allowing(self.allowance)
+        return self.evidence(n, run.rng())
 
 
 @dataclass(frozen=True)
@@ -60,9 +68,10 @@ class Run:
 
     level: str
     seed: int
-    path: tuple[str, ...] = ()
+    path: tuple[str, ...] = ()  # the check's id comes first
     false_alarms: float | None = None  # the most for each round, in place of the gate's own levels
     confirmation: float = CONFIRMATION_LEVEL
+    company: Company = field(default_factory=Company, compare=False)
 
     @property
     def levels(self) -> tuple[float, list[float]]:
@@ -79,6 +88,10 @@ class Run:
 
     def within(self, *names: object) -> "Run":
         return replace(self, path=(*self.path, *map(str, names)))
+
+    def of(self, name: str) -> "Run":
+        """The same place in the run of another check, or of a whole family."""
+        return replace(self, path=(name, *self.path[1:]))
 
     def rng(self, *names: object) -> Rng:
         digest = hashlib.sha256(repr(self.within(*names).path).encode()).digest()
@@ -112,12 +125,12 @@ def adjusted_p(evidence: Evidence, n_probes: int = 1) -> Floats:
     return np.where(staked, ratio(evidence.p * n_probes, evidence.weights), np.inf)
 
 
-def _screen(probe: Probe, scale: int, n_probes: int, rng: Rng) -> list[_Suspect]:
+def _screen(probe: Probe, scale: int, n_probes: int, run: Run) -> list[_Suspect]:
     """The statistic that a stage would best convict, and the one with the smallest p-value.
 
     They differ where steps are minute. A drift then has a huge z that no bound can confirm.
     """
-    evidence = replace(probe.evidence(probe.size * scale, rng), plot=None)
+    evidence = replace(probe.screened(probe.size * scale, run.within(probe.name)), plot=None)
     adjusted = adjusted_p(evidence, n_probes)
     size = np.abs(evidence.z)
     order = np.lexsort((-size, evidence.strict_p, adjusted > SCREEN_LEVEL, evidence.weights == 0))
@@ -194,7 +207,7 @@ def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
     screens = []
     for number, probe in enumerate(probes, 1):
         now_doing(f"screening setting {number} of {len(probes)}, {probe.name}")
-        screens.append(_screen(probe, scale, len(probes), run.rng(probe.name)))
+        screens.append(_screen(probe, scale, len(probes), run))
         if screens[-1][0].suspicion[1] > _CLEAR_SURPRISE:
             break
     first = max((best for best, _ in screens), key=lambda suspect: suspect.suspicion)

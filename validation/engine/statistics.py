@@ -1,6 +1,6 @@
 """Bounds and centres statistics, and forms their products."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,17 @@ from .outcome import SubjectError
 _MOST_PRODUCTS = 2000
 _ADDED_WEIGHT = 4.0  # of a statistic that we add, in products
 _LEAST_REACH = 0.1
+_ROWS_IN_CACHE = 8
 SINGLE_PRECISION = 1e-6
+
+
+def _squeeze(centred: Floats, scale: Floats) -> None:
+    """Replaces each row with t/√(t² + 4), where t is the row over its scale."""
+    t = np.multiply(centred, 1 / scale[:, None], out=centred)
+    t.clip(-1e100, 1e100, out=t)
+    root = t * t
+    root += 4
+    t /= np.sqrt(root, out=root)
 
 
 @dataclass(frozen=True)
@@ -44,16 +54,27 @@ class Bounded:
         rounding = np.full(len(scale), SINGLE_PRECISION)
         return cls(tuple(pilot), trimmed.mean(axis=1), scale, pilot, rounding)
 
+    def rows_of(self, names: Sequence[str]) -> Counts:
+        """Where these statistics lie in what it returns, and then the row of ones."""
+        return np.array([*map(self.names.index, names), len(self.names)])
+
+    def only(self, names: Sequence[str]) -> "Bounded":
+        rows = self.rows_of(names)[:-1]
+        pilot = {name: self.pilot[name] for name in names}
+        return Bounded(
+            tuple(names), self.centre[rows], self.scale[rows], pilot, self.rounding[rows]
+        )
+
     def __call__(self, statistics: Mapping[str, Floats]) -> Floats:
         """(S + 1, n). The last row is 1, so the products of rows include the statistics alone."""
-        rows = np.ones((len(self.names) + 1, len(statistics[self.names[0]])))
+        rows = np.empty((len(self.names) + 1, len(statistics[self.names[0]])))
+        rows[-1] = 1.0
         for i, name in enumerate(self.names):
-            np.divide(statistics[name] - self.centre[i], self.scale[i], out=rows[i])
-        t = np.clip(rows[:-1], -1e100, 1e100, out=rows[:-1])
-        root = t * t
-        root += 4
-        t /= np.sqrt(root, out=root)
-        broken = np.isnan(t.sum(axis=1))
+            np.subtract(statistics[name], self.centre[i], out=rows[i])
+        for start in range(0, len(self.names), _ROWS_IN_CACHE):
+            some = slice(start, min(start + _ROWS_IN_CACHE, len(self.names)))
+            _squeeze(rows[some], self.scale[some])
+        broken = np.isnan(rows.sum(axis=1))
         if broken.any():
             raise SubjectError(f"the statistic {self.names[broken.argmax()]} is NaN")
         return rows

@@ -8,6 +8,14 @@ from .problem import Problem
 
 
 @dataclass(frozen=True)
+class Source:
+    """Joint draws from which several samplers can start, and all the statistics that they have."""
+
+    name: str  # within a family, it and the setting's name tell which draws these are
+    problem: Problem
+
+
+@dataclass(frozen=True)
 class Setting:
     """A sampler on one small instance of its model, and how much of it a test can afford."""
 
@@ -18,6 +26,7 @@ class Setting:
     # Where sweeps cost more than draws from the joint, each chain is compared with so many.
     n_fresh: int = 0
     allowance: float = 0.0  # a bias up to this, in standard deviations, is no fault
+    source: Source | None = None  # for the invariance test, if the sampler has a family
 
 
 class Target(Protocol):

@@ -14,7 +14,8 @@ from scipy import sparse
 from nbfa_ref.types import Counts, Floats
 
 from ...counts import offsets
-from ...dataset import Labels, are_counts, as_names, quoted, rounding_advice
+from ...inputs.matrices import are_counts, rounding_advice
+from ...labels import Labels, as_names, quoted
 from ...limits import LARGEST_COUNT, InputError
 from ...spaces import clean_name
 from ..request import Request

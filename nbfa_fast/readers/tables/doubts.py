@@ -10,7 +10,7 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts, Floats
 
-from ...dataset import Labels, listed, quoted
+from ...labels import Labels, listed, quoted
 from ...limits import InputError
 from ..names import mostly, spread, without_tallies, words_in
 from ..request import Request, as_pattern

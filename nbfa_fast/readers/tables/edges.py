@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...dataset import Labels, as_names, quoted
+from ...labels import Labels, as_names, quoted
 from ...limits import InputError
 from ...spaces import clean_name
 from ..names import COUNT, COVARIATE, is_tally, noun_in, role_of, words_in

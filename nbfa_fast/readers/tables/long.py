@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts, Floats
 
-from ...dataset import Labels, as_names, listed, quoted
+from ...labels import Labels, as_names, listed, quoted
 from ...limits import InputError
 from ...spaces import as_seen
 from ..names import COUNT, COVARIATE, SAMPLE, noun_in, role_of, spelt_one_way

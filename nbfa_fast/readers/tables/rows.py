@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from ...dataset import listed, quoted
+from ...labels import listed, quoted
 from ...limits import InputError
 from ..content import lines_of
 from ..request import Request

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from nbfa_ref.types import Counts
 
-from ...dataset import Labels, are_counts, as_names, listed
+from ...inputs.matrices import are_counts
+from ...labels import Labels, as_names, listed
 from ...limits import InputError
 from ..orientation import samples_in_rows
 from ..request import Grid, Request, as_pattern

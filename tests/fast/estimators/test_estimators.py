@@ -16,9 +16,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from nbfa_fast.dataset import as_dataset
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
 from nbfa_fast.extras import import_extra
+from nbfa_fast.inputs.objects import as_dataset
 
 # Most fits here are a few sweeps long.
 pytestmark = pytest.mark.filterwarnings(
@@ -56,7 +56,8 @@ def test_scikit_learns_checks_of_feature_names(check):
 
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_planted_factors_are_found_and_new_samples_are_scored_on_them(kind, rng):
-    (counts, _), (new, labels) = planted(60, rng), planted(9, rng)
+    (counts, _) = planted(60, rng)
+    (new, labels) = planted(9, rng)
     model = kind(3, n_iter=300, transform_iter=100, random_state=0).fit(counts)
     blocks = model.components_.reshape(3, 3, 5).sum(axis=2)
     assert sorted(blocks.argmax(axis=1)) == [0, 1, 2] and blocks.max(axis=1).min() > 0.95
@@ -116,7 +117,8 @@ def test_a_warning_if_and_only_if_the_fit_has_not_settled(rng, tmp_path, n_chain
         model.fit([[1, 0], [2, 1], [0, 0]])
     assert (short.settled_, model.settled_) == (False, True)
     assert model.r_hat_.keys() == model.ess_.keys() == model.traces_.keys() >= {"largest_share"}
-    traces, shape = model.to_arviz(), (n_chains, 6000 // n_chains)
+    traces = model.to_arviz()
+    shape = (n_chains, 6000 // n_chains)
     assert traces.posterior["c0"].shape == traces.warmup_posterior["c0"].shape == shape
     theirs = import_extra("arviz", "arviz").ess(traces)
     assert model.ess_ == pytest.approx({name: float(theirs[name]) for name in theirs})
@@ -148,7 +150,8 @@ def test_a_saved_or_pickled_model_is_the_same_model(kind, rng, tmp_path):
 
 @every_model
 def test_new_atoms_change_a_blocked_fit_and_are_kept(kind, rng, tmp_path):
-    counts, weights = planted(6, rng)[0], set()
+    counts = planted(6, rng)[0]
+    weights = set()
     for new_atoms in (None, 2, np.int64(20)):
         model = kind(**QUICK, sampler="blocked", new_atoms=new_atoms, random_state=0).fit(counts)
         model.save(tmp_path / "model")
@@ -232,7 +235,8 @@ class Table:
     """As much of a polars frame as the estimators use."""
 
     def __init__(self, frame):
-        self.columns, self.__array__ = list(frame), frame.__array__
+        self.columns = list(frame)
+        self.__array__ = frame.__array__
 
 
 def test_the_names_of_any_data_frame_are_saved(rng, tmp_path):

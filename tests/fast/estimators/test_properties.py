@@ -13,13 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nbfa_fast import SparseCounts, heldout
-from nbfa_fast.dataset import as_dataset
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
 from nbfa_fast.fitting import scoring
 from nbfa_fast.fitting.diagnostics import ess, r_hat
 from nbfa_fast.fitting.fit import Fit
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.inputs.objects import as_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])

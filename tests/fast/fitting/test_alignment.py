@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nbfa_fast.dataset import Origin, as_names, keep_covariates, labelled, made_unique
+from nbfa_fast.dataset import Origin, keep_covariates
 from nbfa_fast.fitting.alignment import aligned, match, places
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.inputs.matrices import labelled
+from nbfa_fast.labels import as_names, made_unique
 
 
 def named(names, ids=None):
@@ -40,7 +42,8 @@ def put(model, data, **options):
     return counts.to_matrix().toarray().ravel().tolist(), "; ".join(assumed + changes)
 
 
-ABC, REPEATS = model_of(named("a b c")), model_of(named("g x g"))
+ABC = model_of(named("a b c"))
+REPEATS = model_of(named("g x g"))
 LDAC, MTX = (model_of(numbered(*x, 6), [1, 4]) for x in [("LDA-C", 0), ("Matrix Market", 1)])
 OLD = model_of(numbered("LDA-C", 0, 6), [1, 4], old=True)
 
@@ -105,8 +108,21 @@ def test_tokens_may_be_unknown_if_the_fits_filters_or_the_caller_mean_it():
         aligned(ABC, other, match(ABC, other)[0], drop_unknown=True)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("old", [False, True])
+def test_a_model_knows_whether_a_filter_has_left_a_gap(first, old):
+    data = numbered("LDA-C", first, 4)
+    assert not model_of(data, old=old).is_filtered
+    assert not model_of(named("a b c"), old=old).is_filtered
+    assert model_of(data, [0, 1, 3], old=old).is_filtered
+    assert model_of(data, [2, 3], old=old).is_filtered
+    # Only the record of the source's width shows a filter that took the last ones alone.
+    assert model_of(data, [0, 1, 2], old=old).is_filtered is not old
+
+
 def test_svmlight_that_is_said_to_count_from_one_is_shifted():
-    model, data = model_of(numbered("svmlight", 0, 3)), numbered("svmlight", 1, 2)
+    model = model_of(numbered("svmlight", 0, 3))
+    data = numbered("svmlight", 1, 2)
     assert put(model, data, from_one=True)[0] == [1, 2, 0]
 
 

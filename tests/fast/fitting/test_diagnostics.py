@@ -51,7 +51,8 @@ def test_ess_is_arvizs(rng, n_chains, correlation):
 
 
 def test_chains_that_never_move():
-    same, apart = np.ones((2, 20)), np.array([[1.0] * 20, [2.0] * 20])
+    same = np.ones((2, 20))
+    apart = np.array([[1.0] * 20, [2.0] * 20])
     assert (r_hat(same), r_hat(apart), ess(same)) == (1, np.inf, 40)
     for draws in (same, same[:1], apart):
         found = Diagnostics.of({"k": draws})

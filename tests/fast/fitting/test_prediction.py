@@ -37,7 +37,8 @@ def test_the_fitted_samples_get_the_figure_of_a_fit_without_the_held_out_tokens(
 
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_a_model_that_records_no_samples_knows_its_counts_by_its_tables(kind, rng):
-    counts, new = noise(rng), noise(rng)
+    counts = noise(rng)
+    new = noise(rng)
     model = kind(**OPTIONS).fit(counts)
     of_new = model.perplexity(new)
     model._fitted = replace(model._fitted, seen_samples=None)
@@ -49,7 +50,9 @@ def test_a_model_that_records_no_samples_knows_its_counts_by_its_tables(kind, rn
 
 
 def test_fitted_samples_among_others_are_left_out_and_alone_are_refused(rng):
-    counts, new, further = noise(rng), noise(rng, 5), noise(rng, 8)
+    counts = noise(rng)
+    new = noise(rng, 5)
+    further = noise(rng, 8)
     model = NBFA(**OPTIONS).fit(np.vstack([counts, counts[:20]]))
     with pytest.warns(UserWarning, match="left out 3 samples"):
         mixed = model.perplexity(np.vstack([new, counts[:3]]))
@@ -92,7 +95,8 @@ def test_short_samples_leave_no_digest_and_may_come_again(rng):
 def test_a_model_gains_nothing_by_lacking_covariates(rng):
     frame, new = (pd.DataFrame(noise(rng)).add_prefix("w").rename(index=str) for _ in range(2))
     model = NBFA(**OPTIONS).fit(frame.iloc[:, :400])
-    cells, known = anndata.AnnData(new), new.iloc[:, :400]
+    cells = anndata.AnnData(new)
+    known = new.iloc[:, :400]
     for given in [(cells,), (known, cells)]:
         with pytest.raises(ValueError, match=r"cannot predict 3\d.\d% .*'w400'.*drop_unknown"):
             model.perplexity(*given)

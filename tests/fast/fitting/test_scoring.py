@@ -11,14 +11,17 @@ from nbfa_fast.kernels.streams import new_streams
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
 PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
-R, COUNTS, PRIOR = np.array([1.5, 0.4, 0.9]), np.array([6, 0, 2]), (2.0, 3.0, 1.5, 2.5)
+R = np.array([1.5, 0.4, 0.9])
+COUNTS = np.array([6, 0, 2])
+PRIOR = (2.0, 3.0, 1.5, 2.5)
 LIMIT = stats.t.isf(1e-5 / 14, 99)  # for 7 means, from 100 batches on each side
 
 
 @cache
 def by_importance(bursty):
     """(batches, 7) means of θ/θ_·, θp and p."""
-    rng, shape = np.random.default_rng(0), (100, 20_000, 1)
+    rng = np.random.default_rng(0)
+    shape = (100, 20_000, 1)
     p = rng.beta(*PRIOR[:2], shape)
     scale = 1 / rng.gamma(PRIOR[2] + 0 * p, 1 / PRIOR[3]) if bursty else p / (1 - p)
     theta = rng.gamma(R + 0 * p, scale)
@@ -29,7 +32,8 @@ def by_importance(bursty):
 
 
 def largest_t(kernel, bursty):
-    seen, prior = COUNTS > 0, kernel.SamplePrior(*PRIOR)
+    seen = COUNTS > 0
+    prior = kernel.SamplePrior(*PRIOR)
     means = np.array(
         [
             np.hstack(kernel.score_sample(PHI[seen], COUNTS[seen], R, prior, bursty, 4000, stream))

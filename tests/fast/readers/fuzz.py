@@ -44,7 +44,8 @@ def read(content):
 
 
 with tempfile.TemporaryDirectory() as folder:
-    path, corpus = Path(folder, "counts"), Path(folder, "corpus")
+    path = Path(folder, "counts")
+    corpus = Path(folder, "corpus")
     corpus.mkdir()
     Path(folder, "named").mkdir()
     (matrix := Path(folder, "named/m.mtx")).write_bytes(WRITERS["mtx"](MATRIX))

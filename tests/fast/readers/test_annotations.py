@@ -9,8 +9,10 @@ import pytest
 
 MATRIX = [[5, 0, 2, 1], [0, 7, 3, 0], [4, 1, 0, 8]]
 SAMPLES = pd.DataFrame(MATRIX, ["s1", "s2", "s3"], ["g1", "g2", "g3", "g4"])
-GENES, WORDS = SAMPLES.T, SAMPLES.set_axis(["oak", "pine", "ash", "elm"], axis=1)
-LENGTHS, SYMBOLS = [800, 837, 874, 911], ["A1BG", "TP53", "NA", "1-Mar"]
+GENES = SAMPLES.T
+WORDS = SAMPLES.set_axis(["oak", "pine", "ash", "elm"], axis=1)
+LENGTHS = [800, 837, 874, 911]
+SYMBOLS = ["A1BG", "TP53", "NA", "1-Mar"]
 
 
 def table(frame, corner, left=None, right=None, **options):

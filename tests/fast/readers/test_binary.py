@@ -15,7 +15,8 @@ import scipy.io
 from scipy import sparse
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
-CELLS, GENES = [b"AC-1", b"GT-1"], [b"A", b"B", b"C"]
+CELLS = [b"AC-1", b"GT-1"]
+GENES = [b"A", b"B", b"C"]
 KINDS = [b"Gene Expression", b"Gene Expression", b"Antibody Capture"]
 
 

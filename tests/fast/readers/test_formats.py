@@ -191,7 +191,8 @@ def test_several_matrices_need_a_choice(read, write):
 
 
 def test_token_vectors_of_a_narrow_type(read):
-    words, documents = np.array([255] * 300 + [1], np.uint8), np.array([1] * 300 + [3], np.uint8)
+    words = np.array([255] * 300 + [1], np.uint8)
+    documents = np.array([1] * 300 + [3], np.uint8)
     names = np.array([f"w{i}" for i in range(256)], object)
     found = read(written(scipy.io.savemat, {"WS": words, "DS": documents, "WO": names}))
     assert found.matrix.shape == (3, 256) and found.matrix[0, 254] == 300
@@ -256,7 +257,8 @@ def test_10x_folders(tmp_path, prefix, genes, kind, gz):
 def test_h5ad(read, tmp_path, monkeypatch):
     source = anndata.AnnData(sparse.csr_matrix(MATRIX.astype(np.float32)))
     source.raw = source.copy()
-    source.layers["counts"], source.X = 2 * MATRIX, source.X / 7
+    source.layers["counts"] = 2 * MATRIX
+    source.X = source.X / 7
     source.write_h5ad(path := tmp_path / "cells.h5ad")
     with pytest.raises(ValueError, match=r"X does not hold counts: row 1 .* 'counts', 'raw'"):
         read_counts(path)

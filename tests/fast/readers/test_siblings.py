@@ -10,7 +10,8 @@ from scipy import sparse
 from nbfa_fast.readers import read_counts
 
 MATRIX = np.array([[3, 0, 1], [0, 0, 200]])
-CELLS, GENES = "AC-1\nGT-1\n", "E1\tA\nE2\tB\nE3\tC\n"
+CELLS = "AC-1\nGT-1\n"
+GENES = "E1\tA\nE2\tB\nE3\tC\n"
 
 
 @pytest.fixture

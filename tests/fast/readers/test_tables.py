@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 CLEAN = "sample,café,NA,c,d\nJosé,3,0,100000,1\nd2,0,4,2,9\nd3,7,1,0,0\n"
-MATRIX, SAMPLES = [[3, 0, 100000, 1], [0, 4, 2, 9], [7, 1, 0, 0]], ["José", "d2", "d3"]
+MATRIX = [[3, 0, 100000, 1], [0, 4, 2, 9], [7, 1, 0, 0]]
+SAMPLES = ["José", "d2", "d3"]
 COVARIATES = ["café", "NA", "c", "d"]
 FRAME = pd.DataFrame(MATRIX, SAMPLES, COVARIATES)
 LONG = FRAME.stack().rename_axis(["sample", "covariate"]).rename("count").reset_index()

@@ -227,7 +227,8 @@ def test_statistics_without_the_data_are_joined_by_summaries_of_it():
 
 def test_statistics_that_cannot_see_the_data_are_inconclusive():
     def draw(rng):
-        x, design = rng.normal(), rng.choice([-1.0, 1.0], 9)
+        x = rng.normal()
+        design = rng.choice([-1.0, 1.0], 9)
         return x > 0, (design, rng.normal(design * np.sign(x)))
 
     model = {"draw": draw, "step": lambda *given: given[2].random() < 0.5}
@@ -285,7 +286,8 @@ def test_a_statistic_with_no_link_to_the_data_is_named():
 
 def test_a_forgotten_block_is_seen_beside_ragged_data():
     def draw(rng):
-        mean, noise = rng.normal(), rng.normal(size=rng.integers(2, 6))
+        mean = rng.normal()
+        noise = rng.normal(size=rng.integers(2, 6))
         return (mean, noise), rng.normal(mean + noise)
 
     model = {

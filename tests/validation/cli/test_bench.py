@@ -35,7 +35,8 @@ def short_turns(monkeypatch):
 
 
 def test_contenders_take_turns_and_each_gets_its_own_time(monkeypatch):
-    clock, order = [0.0], []
+    clock = [0.0]
+    order = []
     monkeypatch.setattr(timing.time, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(timing, "_MOST_SWEEPS_PER_TURN", 50)
 
@@ -165,7 +166,8 @@ def test_a_broken_baseline_is_reported_and_ended(nbfa, counts, checkout, file, c
 
 
 def test_mixing_runs_the_chosen_samplers_from_far_apart(nbfa, counts, monkeypatch):
-    starts, chain = [], Workload.chain
+    starts = []
+    chain = Workload.chain
 
     def spy(work, row, truncation):
         starts.append((row, truncation, work.factors))

@@ -14,15 +14,20 @@ from nbfa_validation.studies.bench.perplexity import (
     race_figures,
 )
 
-V, J, EMPTY, UNSEEN = 15, 9, 2, 4
+V = 15
+J = 9
+EMPTY = 2
+UNSEEN = 4
 
 
 @pytest.fixture
 def task(rng):
     """With an empty sample, and a held-out covariate that the training counts lack."""
     rates = rng.gamma(0.3, 4, (V, 3)) @ rng.dirichlet([0.3] * 3, J).T
-    train, test = rng.poisson(4 * rates), rng.poisson(rates)
-    train[UNSEEN], test[UNSEEN] = 0, 1
+    train = rng.poisson(4 * rates)
+    test = rng.poisson(rates)
+    train[UNSEEN] = 0
+    test[UNSEEN] = 1
     train[:, EMPTY] = test[:, EMPTY] = 0
     return LearningTask(*map(SparseCounts.from_matrix, (train, test)), factors=8, eta=0.1, seed=1)
 
@@ -34,7 +39,8 @@ def scored(learner, task, n_sweeps):
 
 
 def dense_perplexity(topics, scores, task):
-    rates, test = topics / topics.sum(axis=0) @ scores.T, task.test.to_matrix().toarray()
+    rates = topics / topics.sum(axis=0) @ scores.T
+    test = task.test.to_matrix().toarray()
     return np.exp(-(test * np.log(rates / rates.sum(axis=0))).sum() / test.sum())
 
 
@@ -59,7 +65,8 @@ def test_lda_is_scored_by_its_assignments_and_optimises_alpha(task):
 
 def test_hdp_is_scored_by_its_live_topics_and_a_new_one(task):
     hdp = learners.tomotopy_hdp(task)
-    found, model = scored(hdp, task, 25), hdp.model
+    found = scored(hdp, task, 25)
+    model = hdp.model
     live = [model.is_live_topic(k) for k in range(model.k)]
     assert not all(live)
     n_vk, n_jk = (np.c_[n[:, live], np.zeros(len(n))] for n in assignments(model, task))
@@ -88,7 +95,8 @@ def test_compilation_gives_ours_no_head_start(task, name):
 def test_a_run_is_charged_its_sweeps_and_scored_on_the_latter_half(
     task, rng, monkeypatch, averages
 ):
-    clock, draws = [0.0], []
+    clock = [0.0]
+    draws = []
     monkeypatch.setattr(timing.time, "perf_counter", lambda: clock[0])
 
     def sweep():

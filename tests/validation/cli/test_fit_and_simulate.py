@@ -19,7 +19,8 @@ def test_a_fit_learns_simulated_counts(nbfa, backend, model, sampler):
     chosen = (f"--model={model}", f"--sampler={sampler}", f"--backend={backend.name}")
     schedule = ("--iterations=40", "--initial-factors=5", "--train-fraction=0.7")
     status, out, _ = nbfa("fit", FILE, *chosen, *schedule, "--json")
-    result, truth = json.loads(out), np.load("nbfa-simulation/truth.npz")
+    result = json.loads(out)
+    truth = np.load("nbfa-simulation/truth.npz")
     assert (status, result["n_samples"], result["n_tokens"]) == (0, 12, truth["counts"].sum())
     assert 1 < result["perplexity"] < result["n_covariates"] / 2
     assert result["active_factors_mean"] >= 1 and result["seconds_per_sweep"] > 0

@@ -68,7 +68,8 @@ def test_the_files_say_what_the_model_does(nbfa):
     status, out, err = nbfa("fit", *QUICK, "--chains=2", "--json")
     assert status == 0 and "4 samples x 5 covariates" in err and "samples from rows" in err
     assert json.loads(out).items() <= json.loads(Path("out/fit.json").read_text()).items()
-    model, scores = load("out/model.npz"), rows("scores.csv")
+    model = load("out/model.npz")
+    scores = rows("scores.csv")
     assert [row[0] for row in scores] == ["'=1+1", "'007", "a;b", "José"]
     stored = np.array([row[1:] for row in scores], float)
     np.testing.assert_allclose(stored, model.transform(FRAME), rtol=1e-5)
@@ -306,7 +307,8 @@ def test_a_resumed_run_keeps_its_sampler_and_new_atoms_unless_others_are_named(n
 def test_a_damaged_or_later_checkpoint_is_refused(nbfa):
     assert "no checkpoint yet" in nbfa("fit", *QUICK, "--resume")[2]
     path = Path("out/checkpoint.npz")
-    whole, arrays = path.read_bytes(), dict(np.load(path))
+    whole = path.read_bytes()
+    arrays = dict(np.load(path))
     phi = whole.index(arrays["chain0.phi"].tobytes())
     for damaged in (whole[:-30], b"", whole[:phi] + bytes([whole[phi] ^ 1]) + whole[phi + 1 :]):
         path.write_bytes(damaged)

@@ -24,7 +24,9 @@ def outcomes(folder):
 
 
 def test_a_killed_run_goes_on_to_the_same_results(tmp_path, capsys):
-    whole, broken, words = tmp_path / "whole", tmp_path / "broken", [*SMOKE, "perplexity"]
+    whole = tmp_path / "whole"
+    broken = tmp_path / "broken"
+    words = [*SMOKE, "perplexity"]
     assert main([*words, "--jobs", "2", "--out", str(whole)]) == 0
     command = [sys.executable, "-m", "nbfa_validation", *words, "--jobs", "1", "--out", broken]
     with subprocess.Popen(command) as process:

@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from nbfa_fast.dataset import as_names
 from nbfa_fast.estimators import PFA, load
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.model_file import load_model, save_model
 from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.labels import as_names
 from nbfa_fast.outputs.factors import ranked_factors
 from nbfa_fast.readers import read_counts
 
@@ -81,7 +81,8 @@ def test_the_outputs_join_to_the_input(nbfa):
         "apostrophe"
         not in nbfa("fit", "counts.csv", *QUICK, "--resume", "--exact-names", "--phi")[2]
     )
-    phi, top = table("out/phi.csv"), pd.read_csv("out/distinctive.csv")
+    phi = table("out/phi.csv")
+    top = pd.read_csv("out/distinctive.csv")
     assert table("out/scores.csv").index.equals(FRAME.index) and phi.index.equals(FRAME.columns)
     np.testing.assert_allclose(phi.T, load("out/model.npz").components_, rtol=1e-5)
     assert [phi.iloc[:, x.factor][x.covariate] for x in top.itertuples()] == [*top.probability]
@@ -123,7 +124,8 @@ def test_a_filtered_model_without_names_keeps_its_ids(nbfa):
     Path("old.dat").write_text("2 1:5 8:1\n2 1:1 8:6\n3 0:1 1:2 8:2\n")
     Path("new.dat").write_text("1 1:9\n")
     nbfa("fit", "old.dat", *QUICK, "--min-samples=2")
-    model, printed = load("out/model.npz"), nbfa("transform", "out", "new.dat")[1]
+    model = load("out/model.npz")
+    printed = nbfa("transform", "out", "new.dat")[1]
     with pytest.warns(UserWarning, match=r"filter kept \(ids 1, 8\)"):
         expected = model.transform([[9, 0]])
     for same in (read_counts("new.dat"), 9 * np.eye(9)[[1]]):
@@ -167,12 +169,15 @@ def test_transform_refuses_in_one_line_and_loses_nothing(nbfa):
 
 @pytest.mark.parametrize("kind", ["plain", "gzip", "raw", "transposed", "csv"])
 def test_the_input_comes_back_as_h5ad(nbfa, kind):
-    cells, flags = anndata.AnnData(FRAME, obs=pd.DataFrame({"dose": range(4)}, FRAME.index)), []
+    cells = anndata.AnnData(FRAME, obs=pd.DataFrame({"dose": range(4)}, FRAME.index))
+    flags = []
     if kind == "raw":
-        cells.raw, flags = cells.copy(), ["--layer=raw"]
+        cells.raw = cells.copy()
+        flags = ["--layer=raw"]
         cells = cells[:, ["ga", "the"]].copy()
     if kind == "transposed":
-        cells, flags = cells.T, ["--transpose"]
+        cells = cells.T
+        flags = ["--transpose"]
     cells.write_h5ad(path := Path("cells.h5ad"))
     if kind == "gzip":
         path.write_bytes(gzip.compress(path.read_bytes()))

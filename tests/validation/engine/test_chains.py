@@ -13,7 +13,9 @@ class Redrawn:
     """A state that a step draws anew with some chance, from a law that may be shifted."""
 
     def __init__(self, law, chance, shift=0.0):
-        self.draw, self.chance, self.shift = law, chance, shift
+        self.draw = law
+        self.chance = chance
+        self.shift = shift
 
     def step(self, x, n_sweeps, rng):
         for _ in range(n_sweeps):
@@ -38,7 +40,8 @@ def normal(n, rng):
 def test_gewekes_p_values_hold_on_a_sticky_state_where_welchs_t_does_not():
     """Often no chain is in the state, while the fresh draws meet it."""
     problem = Redrawn(lambda n, rng: 1.0 * (rng.random(n) < 1 / 300), 0.002)
-    ours, welch = [], []
+    ours = []
+    welch = []
     for rng in np.random.default_rng(0).spawn(60):
         evidence = geweke(problem, 40)(200, rng)
         ours.append(min(evidence.p[0], evidence.strict_p[0]))

@@ -18,7 +18,8 @@ from nbfa_validation.engine.sequential import Probe, Run, judge
 @pytest.mark.parametrize("n", [10, 300, 20_000])
 def test_the_betting_p_value_is_valid_for_skewed_changes(chance, n):
     """Exact, over the binomial law of changes that are 1 with a small chance and have mean 0."""
-    ones, other = np.arange(n + 1), -chance / (1 - chance)
+    ones = np.arange(n + 1)
+    other = -chance / (1 - chance)
     p = betting_p(ones + (n - ones) * other, ones + (n - ones) * other**2)
     for level in (0.1, 3e-4, 1e-8):
         assert stats.binom.pmf(ones, n, chance)[p <= level].sum() <= level

@@ -12,7 +12,8 @@ from nbfa_validation.nbfa.models import oracles
 from nbfa_validation.nbfa.updates.common.restaurants import crt_moments, crt_total
 from nbfa_validation.nbfa.updates.common.visit import Visit
 
-ROWS, COLUMNS = 64, 20
+ROWS = 64
+COLUMNS = 20
 DATA = SparseCounts.from_matrix(np.ones((3, ROWS), int))
 AXES = {"sample": np.arange(ROWS)[:, None], "factor": np.arange(COLUMNS)[None]}
 
@@ -31,10 +32,8 @@ def visit_with(rng, resolution=1e-250):
 
 
 def gammas(rng, shapes, error=1.0, resolution=1e-250):
-    visit, draws = (
-        visit_with(rng, resolution),
-        rng.gamma(shapes, 1 / (2.0 * error), (ROWS, COLUMNS)),
-    )
+    visit = visit_with(rng, resolution)
+    draws = rng.gamma(shapes, 1 / (2.0 * error), (ROWS, COLUMNS))
     score_gammas(visit, "x", draws * (draws > resolution / 2), (shapes, 0), 2.0, AXES)
     return visit.ledger
 
@@ -62,7 +61,8 @@ def test_a_fault_in_one_sample_does_not_drown(rng):
 
 @pytest.mark.parametrize(("b", "fails"), [(0.01, False), (0.02, True)])
 def test_betas_that_round_to_one(rng, b, fails):
-    visit, logs = visit_with(rng), stats.loggamma.rvs([0.01, b], size=(3000, 2), random_state=rng)
+    visit = visit_with(rng)
+    logs = stats.loggamma.rvs([0.01, b], size=(3000, 2), random_state=rng)
     score_betas(visit, "p", -np.logaddexp(0, logs[:, :1] - logs[:, 1:]), 0.01, 0.01, {})
     assert (visit.ledger.verdict()[1] is not None) == fails
 
@@ -79,7 +79,8 @@ def test_the_restaurants_match_exact_rationals(rng, r):
 
 
 def test_shares_that_a_program_rounded_to_zero_beside_a_huge_count(rng):
-    visit, counts = visit_with(rng, 1e-10), np.eye(ROWS, COLUMNS) * 10 ** (np.arange(COLUMNS) // 2)
+    visit = visit_with(rng, 1e-10)
+    counts = np.eye(ROWS, COLUMNS) * 10 ** (np.arange(COLUMNS) // 2)
     for _ in range(200):
         shares = np.transpose([rng.dirichlet(column + 0.005) for column in counts.T])
         score_gammas(visit, "Φ", shares, (0.005, counts), 1.0, AXES, (None, "η"))

@@ -20,7 +20,9 @@ AWKWARD = ["C:\\my runs\\", "O'Brien", 'say \\"x"', "", "#1", "a&b", "*/fast", "
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
 def test_threads_and_jobs_keep_to_a_containers_quota(monkeypatch):
-    quota, exists, opened = "/sys/fs/cgroup/cpu.max", os.path.exists, open
+    quota = "/sys/fs/cgroup/cpu.max"
+    exists = os.path.exists
+    opened = open
 
     def open_with_quota(path, *more, **options):
         return io.StringIO("300000 100000") if path == quota else opened(path, *more, **options)

@@ -51,10 +51,9 @@ class Plan:
         run.
         """
         globs = self.report.only
-        if self.report.level == "full":
-            return list(self.checks)
-        if not globs:
-            return [check for check in self.checks if not (check.full_only or check.on_request)]
+        level = self.report.level
+        if level == "full" or not globs:
+            return [check for check in self.checks if check.is_due(level)]
         ids = [check.id for check in self.checks]
         quick = {check.id for check in self.checks if not check.full_only}
         due = set(quick)

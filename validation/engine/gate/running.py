@@ -12,6 +12,7 @@ from ...runtime.errors import UsageError
 from ...runtime.heartbeat import heartbeat
 from ...runtime.workers import Workers, run_tasks
 from ..check import Check
+from ..company import Company
 from ..outcome import ERROR, SKIPPED, Outcome, SubjectError, broken
 from .verdict import Result
 
@@ -32,11 +33,11 @@ def select(ids: Iterable[str], globs: Sequence[str] | None) -> list[str]:
     return [name for name in ids if not globs or any(matches(name, glob) for glob in globs)]
 
 
-def run_check(check: Check, level: str, seed: int) -> Result:
+def run_check(check: Check, level: str, seed: int, company: Company | None = None) -> Result:
     started = time.perf_counter()
     try:
         with heartbeat(check.id):
-            outcome = check.run(level, seed)
+            outcome = check.run(level, seed, company)
     except SubjectError as error:
         outcome = broken(error)
     except MissingExtra as error:
@@ -52,13 +53,28 @@ def _by_id(catalogue: Catalogue, _run: object) -> dict[str, Check]:
     return {check.id: check for check in catalogue()}
 
 
-def run_listed(catalogue: Catalogue, run: object, level: str, seed: int, name: str) -> Result:
+def _run_listed(
+    catalogue: Catalogue, run: object, level: str, seed: int, ids: tuple[str, ...]
+) -> list[Result]:
     try:
-        check = _by_id(catalogue, run)[name]
+        checks = [_by_id(catalogue, run)[name] for name in ids]
     except (SubjectError, KeyError) as error:
-        cause = f"the subject behaved otherwise when it was started again: {error}"
-        return Result(name, Outcome(ERROR, detail=cause), 0.0)
-    return run_check(check, level, seed)
+        return _errors(ids, f"the subject behaved otherwise when it was started again: {error}")
+    company = Company(ids)
+    return [run_check(check, level, seed, company) for check in checks]
+
+
+def _errors(ids: Sequence[str], cause: str) -> list[Result]:
+    return [Result(name, Outcome(ERROR, detail=cause), 0.0) for name in ids]
+
+
+def _tasks(checks: Sequence[Check]) -> list[tuple[str, ...]]:
+    """The ids of each family, or of a check that has none. The longest come first."""
+    families: dict[str, list[Check]] = {}
+    for check in checks:
+        families.setdefault(check.family or check.id, []).append(check)
+    ordered = sorted(families.values(), key=lambda family: -sum(check.cost for check in family))
+    return [tuple(check.id for check in family) for family in ordered]
 
 
 def run_checks(
@@ -67,7 +83,6 @@ def run_checks(
     """The results of some of the catalogue's checks, as they come. No `jobs` means no workers."""
     if jobs is None:
         catalogue = partial(list, checks)
-    longest_first = [check.id for check in sorted(checks, key=lambda check: -check.cost)]
-    work = partial(run_listed, catalogue, uuid4(), level, seed)
-    for name, result in run_tasks(work, longest_first, jobs):
-        yield result or Result(name, Outcome(ERROR, detail="a worker process died"), 0.0)
+    work = partial(_run_listed, catalogue, uuid4(), level, seed)
+    for ids, results in run_tasks(work, _tasks(checks), jobs):
+        yield from results or _errors(ids, "a worker process died")

@@ -23,6 +23,18 @@ DRAWS = 200_000
 _SMALLEST_COMPARED = 1e-250
 
 
+def _at_once(law: Any, support: Counts) -> Floats:
+    return law.log_pmf(support)
+
+
+def _row_by_row(law: Any, sequences: Counts) -> Floats:
+    return np.array([law.log_pmf(row) for row in sequences])
+
+
+def _of_pairs(law: Any, pairs: Counts) -> Floats:
+    return law.log_pmf(*pairs.T)
+
+
 @dataclass(frozen=True)
 class Case:
     """A distribution's parameters by name, and its true law. ln(1 − p) stands for p."""
@@ -31,6 +43,7 @@ class Case:
     support: Counts
     probabilities: Floats
     work: int = 1  # roughly the random numbers that one draw needs
+    log_pmf: Callable[[Any, Counts], Floats] = _at_once  # asks a law about the whole support
 
     @property
     def extreme(self) -> bool:
@@ -77,7 +90,7 @@ def _poisson_logarithmic() -> Iterator[Case]:
     pairs = np.indices((30, 30)).reshape(2, -1).T
     for r, log1m_p in [(1.75, math.log(0.4)), (2.0**-6, -12.0), (512.0, -0.01), (0.0, -1.0)]:
         law = oracles.poisson_logarithmic(pairs, r, log1m_p)
-        yield Case({"r": r, "log1m_p": log1m_p}, pairs, law)
+        yield Case({"r": r, "log1m_p": log1m_p}, pairs, law, log_pmf=_of_pairs)
 
 
 _WEIGHTS = ([0.5, 1.25, 3.0], [1e-4, 3e-4, 2e-5], [1e3, 40.0, 3e3])
@@ -87,7 +100,7 @@ def _dir_cat() -> Iterator[Case]:
     z = oracles.sequences(4, 3)
     for r in (*_WEIGHTS, [0.7, 0.0, 2.0]):
         law = np.array([oracles.urn(row, r) for row in z])
-        yield Case({"n": 4, "r": np.array(r)}, z, law, work=30)
+        yield Case({"n": 4, "r": np.array(r)}, z, law, work=30, log_pmf=_row_by_row)
 
 
 def _dir_mult() -> Iterator[Case]:
@@ -117,7 +130,7 @@ def _crp() -> Iterator[Case]:
     b = np.array(list(oracles.partitions(5)))
     for r in (1.25, 1e-3, 300.0, 0.0):
         law = np.array([oracles.restaurant(row, r) for row in b])
-        yield Case({"n": 5, "r": r}, b, law, work=30)
+        yield Case({"n": 5, "r": r}, b, law, work=30, log_pmf=_row_by_row)
 
 
 CASES: dict[str, Callable[[], Iterator[Case]]] = {
@@ -138,15 +151,9 @@ def _law(backend: Backend, name: str, parameters: dict[str, Any]) -> Any:
     return getattr(backend.package.distributions, DISTRIBUTIONS[name])(*arguments)
 
 
-def _log_pmf(law: Any, name: str, support: Counts) -> Floats:
-    if name in ("dir-cat", "crp"):
-        return np.array([law.log_pmf(row) for row in support])
-    return law.log_pmf(*support.T) if name == "poisson-logarithmic" else law.log_pmf(support)
-
-
 def _pmf_identities(backend: Backend, name: str) -> Iterator[Identity]:
     for case in CASES[name]():
-        log_pmf = _log_pmf(_law(backend, name, case.parameters), name, case.support)
+        log_pmf = case.log_pmf(_law(backend, name, case.parameters), case.support)
         compared = case.probabilities > _SMALLEST_COMPARED
         yield Identity(f"the PMF at {case.name}", np.exp(log_pmf), case.probabilities)
         expected = np.log(case.probabilities[compared])

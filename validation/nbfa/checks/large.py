@@ -30,6 +30,13 @@ def _counts(shape: tuple[int, int]) -> SparseCounts:
     return SparseCounts.from_matrix(np.where(rng.random(shape) < 0.03, counts, 0))
 
 
+def _one_long_block() -> SparseCounts:
+    """A block never splits a row. So with a covariate in every sample, it has over 2^16 cells."""
+    n = 70_000
+    count = np.random.default_rng(0).integers(1, 4, n)
+    return SparseCounts.from_matrix(sparse.coo_array((count, (np.full(n, n), np.arange(n)))))
+
+
 def _after_two_sweeps(
     backend: Backend, model: Model, sampler: str, data: SparseCounts, threads: int
 ) -> State:
@@ -56,6 +63,20 @@ def threads_check(backend: Backend, model: Model, sampler: str) -> Check:
     return exact_check(f"threads/{model}/{sampler}/{backend.name}", identities, "threads")
 
 
+def _listed_margins(backend: Backend) -> Iterator[Identity]:
+    """The list of the tables must tell the same as their counts."""
+    data = _one_long_block()
+    hyper = Hyperparameters(truncation=LiveAtoms())
+    chain = backend.chain(PFA, "blocked", data, hyper, 3, np.random.default_rng(0))
+    chain.sweep(2)
+    state = chain.state
+    by_cell = np.bincount(state.table_cell, minlength=len(data.count))
+    yield Identity("each cell's listed tables", by_cell, data.count)
+    by_sample = np.zeros_like(state.tables_jk)
+    np.add.at(by_sample, (data.sample[state.table_cell], state.table_factor), 1)
+    yield Identity("the listed tables of each sample and factor", by_sample, state.tables_jk)
+
+
 def _margins(backend: Backend) -> Iterator[Identity]:
     """In the PFA every token is a table, so no block may lose one or count it twice."""
     for data in map(_counts, _SHAPES):
@@ -68,6 +89,7 @@ def _margins(backend: Backend) -> Iterator[Identity]:
         rates = backend.model(PFA).model.poisson_rates(state, data, data)[0]
         dense = (state.phi @ state.theta.T)[data.covariate, data.sample]
         yield Identity("the rates, as a ratio,", rates / dense, 1.0, 1e-13)
+    yield from _listed_margins(backend)
 
 
 def _after_tables(
@@ -83,16 +105,17 @@ def _after_tables(
 def _same_in_64_bits(backend: Backend) -> Iterator[Identity]:
     """Moving a power of two from Φ to Θ changes no weight, but leaves every draw to 64 bits."""
     rng = np.random.default_rng(0)
-    data = SparseCounts.from_matrix(np.minimum(rng.zipf(1.6, (200, 150)), 60))
-    # Many factors have many ends to be near. In the last two, some weights are too small to keep.
-    for n_factors, eta, scale in [
-        (2000, 1.0, 1.0),
-        (17, 0.05, 1.0),
-        (40, 1.0, 2.0**-62),
-        (40, 0.02, 1e-9),
+    dense = SparseCounts.from_matrix(np.minimum(rng.zipf(1.6, (200, 150)), 60))
+    # Many factors have many ends to be near. At a tiny scale, some weights are too small to keep.
+    for data, n_factors, eta, scale in [
+        (dense, 2000, 1.0, 1.0),
+        (dense, 17, 0.05, 1.0),
+        (dense, 40, 1.0, 2.0**-62),
+        (dense, 40, 0.02, 1e-9),
+        (_one_long_block(), 3, 1.0, 1.0),
     ]:
-        phi = np.maximum(rng.gamma(eta, size=(200, n_factors)), 1e-100) * scale
-        theta = rng.gamma(1.0, size=(150, n_factors))
+        phi = np.maximum(rng.gamma(eta, size=(data.n_covariates, n_factors)), 1e-100) * scale
+        theta = rng.gamma(1.0, size=(data.n_samples, n_factors))
         shift = 2.0**80
         mixed = _after_tables(backend, data, phi, theta, np.random.default_rng(1))
         exact = _after_tables(backend, data, phi / shift, theta * shift, np.random.default_rng(1))

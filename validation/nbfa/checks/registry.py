@@ -20,13 +20,13 @@ from .edges import edge_checks
 from .equivalence import equivalence_checks
 from .errata import formula_errata, sampler_errata
 from .fitting.registry import fitting_checks
-from .fixed_data import cross_check, posterior_check
+from .fixed_data import cross_check, family_cross_check, posterior_check
 from .forward import forward_check
 from .large import kernel_checks, threads_check
 from .live_atoms import live_atoms_check
 from .new_atoms import new_atoms_check
 from .order import order_check, same_order_check
-from .samplers import sampler_checks
+from .samplers import family_checks, sampler_checks
 from .textbook import textbook_checks
 from .wiring import wiring_check
 
@@ -68,8 +68,11 @@ def _reference_checks(ref: Backend) -> Iterator[Check]:
 def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
     samplers = SAMPLERS[model]
     subjects = {(s, b.name): builtin_subject(b, model, s) for s in samplers for b in (fast, ref)}
+    compiled = {f"{model}/{sampler}/fast": subjects[sampler, "fast"] for sampler in samplers}
+    yield from family_checks(f"{model}/fast", compiled)
+    for sampler in samplers:
+        yield from sampler_checks(f"{model}/{sampler}/ref", subjects[sampler, "ref"])
     for (sampler, backend), subject in subjects.items():
-        yield from sampler_checks(f"{model}/{sampler}/{backend}", subject)
         yield posterior_check(f"{model}/{sampler}/{backend}", subject)
     for backend in (fast.name, ref.name):
         # A model's samplers share this step, so one of them stands for all.
@@ -79,7 +82,9 @@ def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))
         yield wiring_check(ref, row)
     for a, b in combinations(samplers, 2):
-        yield cross_check(f"{model}/{a}-vs-{b}/fast", subjects[a, "fast"], subjects[b, "fast"])
+        name = f"{model}/{a}-vs-{b}/fast"
+        pair = {a: subjects[a, "fast"], b: subjects[b, "fast"]}
+        yield family_cross_check(name, f"{model}/fast", pair)
     for s in samplers:
         yield cross_check(f"{model}/{s}/ref-vs-fast", subjects[s, "ref"], subjects[s, "fast"])
         yield same_order_check(model, s, ref, fast)

@@ -266,4 +266,18 @@ FAULTS = [
             new="data.covariate.astype(np.uint16).astype(np.int64)",
         ),
     ),
+    Fault(
+        place="kernel/fast",
+        name="cells-of-a-block-in-16-bits",
+        kind="scale",
+        culprits=("rough",),
+        edit=Edit("kernels.dealing:_rough_places", old="np.uint64", new="np.uint16"),
+    ),
+    Fault(
+        place="kernel/fast",
+        name="listed-cells-of-a-block-in-16-bits",
+        kind="scale",
+        culprits=("margins",),
+        edit=Edit("kernels.dealing:_deal_queue", old="np.uint64(cell)", new="np.uint16(cell)"),
+    ),
 ]

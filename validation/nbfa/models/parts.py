@@ -12,7 +12,7 @@ from nbfa_ref.types import Counts, absent
 
 def keep(state: State, parts: frozenset[str]) -> State:
     """Empties the other parts, so that a sampler cannot lean on what it does not carry."""
-    kept = parts | {"live", "each_table"} if "atoms" in parts else parts
+    kept = parts | {"live", "each_table"} if "atoms" in parts and state.live.size else parts
     dropped = [part for name, part in PARTS.items() if name not in kept and not part.always_held]
     empty: dict[str, Any] = {field: absent() for part in dropped for field in part.fast_fields}
     return replace(state, **empty)

@@ -13,6 +13,7 @@ from nbfa_fast import State
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng
 
+from ...engine.audit.scores import log_gammas
 from .likelihood import draw_counts, rates
 from .parts import chain_of_factor
 from .prior import draw_parameters, draw_phi, draw_top, starts_of, sticks
@@ -64,8 +65,8 @@ def _wanted(regime: Regime, counts: Counts) -> Counts:
 
 
 def _log_gammas(shape: Floats, rng: Rng) -> Floats:
-    shape = np.maximum(shape, 1e-300)
-    return np.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential(shape.shape) / shape
+    """A shape that has underflowed to 0 gives a finite logarithm too."""
+    return log_gammas(np.maximum(shape, 1e-300), rng)
 
 
 def _shares(shape: Floats, state: State, rng: Rng) -> Floats:

@@ -15,10 +15,12 @@ from nbfa_ref.types import Floats
 
 from .likelihood import log_likelihood
 from .sums import (
-    equal_neighbours,
     expected_tables,
     expected_tables_by_column,
     expected_tables_given_z,
+    loadings_of_tokens,
+    on_first_factor,
+    weights_of_tokens,
 )
 from .view import TINY, Unavailable, View, across
 
@@ -86,16 +88,15 @@ def _tables_residual(view: View) -> Floats:
 def _z_residual(view: View) -> Floats:
     """The score of a common factor in the weights φ_vk θ_kj, given the counts."""
     view.require(view.model.bursty)
+    tokens = view.tokens
     data = view.data
     if view.model.has_scores:
         theta = view.part("theta")
     else:
         theta = np.tile(view.part("r"), (data.n_samples, 1))
     sample = data.sample % data.n_samples
-    expected = expected_tables_given_z(
-        data.token_start, data.covariate, sample, view.token_factor, view.part("phi"), theta
-    )
-    return view.total(view.cell_chain, expected) - view.expected_cell_tables
+    expected = expected_tables_given_z(tokens, data.covariate, sample, view.part("phi"), theta)
+    return expected - view.expected_cell_tables
 
 
 def _sample_tables_residual(view: View) -> Floats:
@@ -181,33 +182,22 @@ def _pairs(view: View, tables: Floats) -> Floats:
     return same / (view.n_tables * (view.n_tables - 1) + 1)
 
 
-def _same_as_neighbour(view: View, labels: Floats) -> Floats:
-    same = view.total(view.cell_chain, equal_neighbours(view.data.token_start, labels))
-    return same / (view.n_tokens - view.total(view.cell_chain) + 1)
-
-
 def _same_as_first(view: View) -> Floats:
-    first = (np.cumsum(view.n_tokens) - view.n_tokens)[view.token_chain]
-    return view.total(view.token_chain, view.token_factor == view.token_factor[first]) / (
-        view.n_tokens + 1
-    )
-
-
-def _mean_over_tokens(view: View, values: Floats) -> Floats:
-    return view.total(view.token_chain, values) / (view.n_tokens + TINY)
+    return on_first_factor(view.tokens) / (view.n_tokens + 1)
 
 
 def _weight_of_tokens(view: View) -> Floats:
-    return _mean_over_tokens(view, view.part("r")[view.token_factor]) / (view.mass + TINY)
+    mean = weights_of_tokens(view.tokens, view.part("r")) / (view.n_tokens + TINY)
+    return mean / (view.mass + TINY)
 
 
 def _loading_of_tokens(view: View) -> Floats:
-    covariate = np.repeat(view.data.covariate, view.data.count)
-    return _mean_over_tokens(view, view.part("phi")[covariate, view.token_factor])
+    total = loadings_of_tokens(view.tokens, view.data.covariate, view.part("phi"))
+    return total / (view.n_tokens + TINY)
 
 
 def _new_tables_in_cells(view: View) -> Floats:
-    return _same_as_neighbour(view, view.token_factor) - _same_as_neighbour(view, view.part("b"))
+    return view.neighbours_on_one_factor - view.same_as_neighbour(view.part("b"))
 
 
 STATISTICS: dict[str, Callable[[View], Floats]] = {
@@ -215,7 +205,7 @@ STATISTICS: dict[str, Callable[[View], Floats]] = {
     "n_J": lambda view: view.data.lengths[:, -1],
     "n_11": lambda view: view.counts[:, 0, 0],
     "n_VJ": lambda view: view.counts[:, -1, -1],
-    "non-zero cells": lambda view: np.diff(view.data.cell_start[:: view.regime.n_samples]),
+    "non-zero cells": lambda view: view.n_cells,
     "γ0": lambda view: view.part("gamma0"),
     "c0": lambda view: view.part("c0"),
     "η": _eta,
@@ -243,7 +233,7 @@ STATISTICS: dict[str, Callable[[View], Floats]] = {
     "pairs of tables by sample": lambda view: _pairs(view, view.tables_jk),
     "r of tables": _weight_of_tables,
     "θ of tables": _score_share_of_tables,
-    "neighbours on one factor": lambda view: _same_as_neighbour(view, view.token_factor),
+    "neighbours on one factor": lambda view: view.neighbours_on_one_factor,
     "neighbours on one factor at two tables": _new_tables_in_cells,
     "tokens on the first token's factor": _same_as_first,
     "r of tokens": _weight_of_tokens,

@@ -11,7 +11,14 @@ from nbfa_ref.types import Counts, Floats
 from .likelihood import Batch, rates
 from .parts import chain_of_factor
 from .regimes import Regime
-from .sums import expected_tables, expected_tables_by_column, sum_by
+from .sums import (
+    Tokens,
+    equal_neighbours,
+    expected_tables_by_column,
+    expected_tables_by_replicate,
+    labels_are_listed,
+    sum_by,
+)
 
 # Added to denominators, so that no statistic notices a value that JSON has rounded to 0.
 TINY = 1e-10
@@ -66,7 +73,7 @@ class View:
 
     @cached_property
     def n_tokens(self) -> Counts:
-        return self.data.lengths.sum(axis=1)
+        return np.diff(self.data.token_start[self.first_cell])
 
     @cached_property
     def log1m_p(self) -> Floats:
@@ -147,9 +154,8 @@ class View:
     @cached_property
     def expected_cell_tables(self) -> Floats:
         """Σ_vj E[ℓ_vj | n_vj, Φ, Θ], as (R,)."""
-        data = self.data
-        at_cells = self.rates.reshape(-1, data.n_covariates)[data.sample, data.covariate]
-        return self.total(self.cell_chain, expected_tables(data.count, at_cells))
+        n = len(self.counts)
+        return expected_tables_by_replicate(self.counts.reshape(n, -1), self.rates.reshape(n, -1))
 
     @cached_property
     def expected_top_tables(self) -> Floats:
@@ -201,14 +207,29 @@ class View:
         return np.einsum("vk,vk->k", self.part("phi"), self.part("phi"))
 
     @cached_property
-    def token_chain(self) -> Counts:
-        return np.repeat(np.arange(len(self.counts)), self.n_tokens)
+    def first_cell(self) -> Counts:
+        """(R + 1,) where each replicate's cells start."""
+        return self.data.cell_start[:: self.data.n_samples].copy()
 
     @cached_property
-    def token_factor(self) -> Counts:
-        """(tokens,) places among the F factors."""
-        return self.part("z").astype(np.int64) + self._state.factor_start[self.token_chain]
+    def n_cells(self) -> Counts:
+        return np.diff(self.first_cell)
 
     @cached_property
-    def cell_chain(self) -> Counts:
-        return self.data.sample // self.data.n_samples
+    def tokens(self) -> Tokens:
+        z = np.ascontiguousarray(self.part("z"), dtype=np.int64)
+        tokens = Tokens(self.first_cell, self.data.token_start, self._state.factor_start, z)
+        if not labels_are_listed(tokens):
+            raise IndexError("z does not give each token one of the listed factors")
+        return tokens
+
+    def same_as_neighbour(self, labels: Counts) -> Floats:
+        """The share of the tokens with the label of the one before them in their cell."""
+        if labels.shape != self.tokens.z.shape:
+            raise IndexError(f"{len(labels)} labels belong to {len(self.tokens.z)} tokens")
+        same = equal_neighbours(self.tokens, np.ascontiguousarray(labels, dtype=np.int64))
+        return same / (self.n_tokens - self.n_cells + 1)
+
+    @cached_property
+    def neighbours_on_one_factor(self) -> Floats:
+        return self.same_as_neighbour(self.tokens.z)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
-from nbfa_ref.types import Counts, Floats, Rng, absent
+from nbfa_ref.types import Counts, Floats, Rng
 
 from ...engine.problem import pilot
 from ...engine.statistics import Bounded
@@ -29,7 +29,8 @@ class NBFAProblem:
     regime: Regime
 
     @property
-    def _lumps(self) -> bool:
+    def lumps(self) -> bool:
+        """Whether the unused atoms come as their sum r*."""
         return not (self.regime.fixed_k or "atoms" in self.subject.carries)
 
     @cached_property
@@ -41,12 +42,10 @@ class NBFAProblem:
         batch = seat(self.subject.model, state, counts, rng)
         state = batch.state
         n_tokens = batch.data.lengths.sum(axis=1)
-        if self._lumps:
+        if self.lumps:
             state = lump_unused(state, n_tokens)
         elif self.regime.live_above:
             state = list_live(self.subject.model, self.regime, state, n_tokens, rng)
-        elif "each_table" not in self.subject.carries:
-            state = replace(state, table_cell=absent(), table_factor=absent())
         return replace(batch, state=state)
 
     def _with_data(self, state: State, rng: Rng) -> Batch:
@@ -85,7 +84,7 @@ class NBFAProblem:
             kept = kept - {"phi", "theta"}
         elif "r" not in kept:
             state = prior.draw_weights(state, self.regime, rng)
-        elif self._lumps:
+        elif self.lumps:
             state = prior.list_unused(state, rng)
         if "phi" not in kept:
             state = prior.draw_phi(state, self.regime, rng)

@@ -1,11 +1,11 @@
 """A subject, as a client of the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nbfa_ref import ExactTail
 from nbfa_ref.declarations import UPDATES, Update
 
-from ...engine.target import Setting
+from ...engine.target import Setting, Source
 from ..models.regimes import Regime
 from .problem import NBFAProblem
 from .subject import Subject
@@ -39,6 +39,7 @@ def _invariance_setting(subject: Subject, regime: Regime, rounds: tuple[int, ...
 @dataclass(frozen=True)
 class NBFATarget:
     subject: Subject
+    family: tuple[Subject, ...] = ()  # the model's samplers that share its joint draws, and itself
 
     @property
     def burn_in(self) -> int:
@@ -51,7 +52,20 @@ class NBFATarget:
     def invariance_settings(self) -> list[Setting]:
         subject = self.subject
         rounds = subject.budget.rounds or (_SWEEPS,)
-        return [_invariance_setting(subject, regime, rounds) for regime in subject.regimes]
+        return [
+            replace(_invariance_setting(subject, regime, rounds), source=self._source(regime))
+            for regime in subject.regimes
+        ]
+
+    def _source(self, regime: Regime) -> Source | None:
+        """The draws serve all of the family that list the atoms in the same way."""
+        if not self.family:
+            return None
+        lumps = NBFAProblem(self.subject, regime).lumps
+        alike = [other for other in self.family if NBFAProblem(other, regime).lumps == lumps]
+        parts = frozenset().union(*(other.returns for other in alike))
+        problem = NBFAProblem(replace(alike[0], returns=parts), regime)
+        return Source("lumped atoms" if lumps else "listed atoms", problem)
 
     def geweke_settings(self) -> list[Setting]:
         budget = self.subject.budget

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nbfa_fast import SparseCounts, heldout
-from nbfa_fast.dataset import Dataset, quoted
+from nbfa_fast.dataset import Dataset
+from nbfa_fast.labels import quoted
 from nbfa_ref.types import Rng
 
 SAMPLES = 6

@@ -83,7 +83,7 @@ def try_fault(level: str, seed: int, fault: Fault) -> Trial:
     started = time.perf_counter()
     failures = []
     for check in checks_of(fault):
-        if check.on_request and level != "full":
+        if not check.is_due(level):
             continue
         result = run_check(check, level, seed)
         if result.outcome.verdict == ERROR and result.outcome.detail.startswith(_MISTYPED):

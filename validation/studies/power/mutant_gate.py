@@ -72,7 +72,7 @@ def _may_run(check: Check, file: str) -> bool:
 
 def _ordered(file: str, level: str, *, whole: bool) -> list[Check]:
     """The nearest checks, and then, if `whole`, the rest of the gate."""
-    checks = [check for check in builtin_checks() if level == "full" or not check.on_request]
+    checks = [check for check in builtin_checks() if check.is_due(level)]
     related = [check for check in checks if _may_run(check, file)]
     cheapest_first = sorted(related, key=lambda check: check.cost)
     ordered = []

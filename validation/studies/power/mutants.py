@@ -22,7 +22,7 @@ FOLDERS = {
     "nbfa_fast": Path(nbfa_fast.__file__).parent,
 }
 # These read files, store them, check arguments, report progress or compile: they compute no result.
-_OTHER_FOLDERS = {"declarations", "estimators", "outputs", "readers", "runs"}
+_OTHER_FOLDERS = {"declarations", "estimators", "inputs", "outputs", "readers", "runs"}
 _OTHER_MODULES = {
     "__init__",
     "alignment",
@@ -31,6 +31,7 @@ _OTHER_MODULES = {
     "dataset",
     "extras",
     "inference_data",
+    "labels",
     "limits",
     "model_file",
     "options",

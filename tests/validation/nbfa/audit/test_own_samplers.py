@@ -58,7 +58,8 @@ def test_every_gibbs_update_has_a_law():
     ],
 )
 def test_a_fault_is_blamed_on_its_update_alone(rng, sampler, culprit, target, old, new):
-    row, data = SAMPLERS["hgnbp-nbfa"][sampler], SparseCounts.from_matrix(COUNTS)
+    row = SAMPLERS["hgnbp-nbfa"][sampler]
+    data = SparseCounts.from_matrix(COUNTS)
     faulty = mutated("fast", Edit(target, old, new))
     found = audit_fit(faulty.fit(row, data, iterations=12, initial_factors=12), rng, 4.0)
     assert {name: x.culprits for name, x in found.items() if x.verdict != "pass"} == {
@@ -68,13 +69,16 @@ def test_a_fault_is_blamed_on_its_update_alone(rng, sampler, culprit, target, ol
 
 def test_a_chain_that_runs_away_is_held(rng, monkeypatch):
     """Left to run, this one reaches 2,500 factors, and on a large matrix it fills the memory."""
-    old, new = "r_star=Gamma(state.gamma0, rate)", "r_star=Gamma(state.gamma0, 1 / rate)"
-    sizes, audit = [], Auditor.audit
+    old = "r_star=Gamma(state.gamma0, rate)"
+    new = "r_star=Gamma(state.gamma0, 1 / rate)"
+    sizes = []
+    audit = Auditor.audit
     monkeypatch.setattr(
         Auditor, "audit", lambda self, *given: sizes.append(len(given[1].r)) or audit(self, *given)
     )
     faulty = mutated("fast", Edit("common.truncations:TruncationRule.redraw_weights", old, new))
-    row, data = SAMPLERS["gnbp-dcmlda"]["collapsed"], SparseCounts.from_matrix(COUNTS)
+    row = SAMPLERS["gnbp-dcmlda"]["collapsed"]
+    data = SparseCounts.from_matrix(COUNTS)
     found = audit_fit(faulty.fit(row, data, iterations=30, initial_factors=3), rng)
     assert [name for name, x in found.items() if x.verdict != "pass"] == ["r_and_r_star"]
     assert len(sizes) == 30 * len(found) and max(sizes) < 50
@@ -90,7 +94,8 @@ def test_a_chain_that_runs_away_is_held(rng, monkeypatch):
     ],
 )
 def test_degenerate_data_pass(rng, sampler, counts, options):
-    row, data = SAMPLERS["hgnbp-nbfa"][sampler], SparseCounts.from_matrix(counts)
+    row = SAMPLERS["hgnbp-nbfa"][sampler]
+    data = SparseCounts.from_matrix(counts)
     found = audit_fit(Backend.named("fast").fit(row, data, iterations=12, **options), rng)
     assert {name: x.detail for name, x in found.items() if x.verdict != "pass"} == {}
 

@@ -11,8 +11,10 @@ from nbfa_validation.nbfa.faults.catalogue import FAULTS
 from nbfa_validation.nbfa.models import simulation
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
-CP, PRINTED = "hgnbp-nbfa/compound-poisson", "hgnbp.blocked:PRINTED_SWEEP"
-C0, NEW_C0 = ("fast", "common.updates:sample_c0"), "conditional.draw(rng=rng)"
+CP = "hgnbp-nbfa/compound-poisson"
+PRINTED = "hgnbp.blocked:PRINTED_SWEEP"
+C0 = ("fast", "common.updates:sample_c0")
+NEW_C0 = "conditional.draw(rng=rng)"
 NB_DRAW = ("ref", "distributions:NB.draw", "+ log_odds)", "+ log_odds + 0.05)")
 NB_PMF = ("ref", "distributions:NB.log_pmf", "= coefficient +", "= 1.001 * coefficient +")
 CRT_DRAW = ("ref", "distributions:CRT.draw", "(r + already_seated)", "(r + already_seated + 1)")

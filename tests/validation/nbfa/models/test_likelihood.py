@@ -24,6 +24,7 @@ def test_a_rate_of_zero_allows_only_a_count_of_zero():
 
 
 def test_the_expected_tables_of_a_column_are_a_difference_of_digammas(rng):
-    n, r = rng.integers(3, size=(4, 30)) * rng.integers(1, 400, (4, 30)), rng.gamma(1, 2, 30)
+    n = rng.integers(3, size=(4, 30)) * rng.integers(1, 400, (4, 30))
+    r = rng.gamma(1, 2, 30)
     expected = (r * (special.digamma(r + n) - special.digamma(r))).sum(axis=0)
     assert expected_tables_by_column(n, r) == pytest.approx(expected, rel=1e-6)

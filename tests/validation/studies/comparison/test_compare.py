@@ -34,8 +34,10 @@ def test_chains_that_have_not_mixed_neither_agree_nor_differ(rng):
 
 def test_a_count_that_rests_at_one_value_is_no_difference():
     still = np.full((4, 1000), 3.0)
-    short, long = still.copy(), still.copy()
-    short[0, 5], long[:, 50::100] = 2, 2
+    short = still.copy()
+    long = still.copy()
+    short[0, 5] = 2
+    long[:, 50::100] = 2
     for a, b in [(still, still), (short, long)]:
         estimates = {name: {"K⁺": Estimate.of("K⁺", x)} for name, x in [("a", a), ("b", b)]}
         assert overall(differences(estimates)) == "agree"
@@ -107,7 +109,8 @@ def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monke
     samplers = ("--model=gnbp-pfa", "--sampler=collapsed", "--sampler=blocked", "--factors=2")
     _, out, err = nbfa("compare", "counts.csv", *samplers, "--chains=2", "--thin=2")
     assert "read 20 samples" in err and "error" not in err, err
-    part, command = stored()["part"], stored()["command"]
+    part = stored()["part"]
+    command = stored()["command"]
     assert (len(part["samples"]), len(part["covariates"])) == (
         6,
         10,

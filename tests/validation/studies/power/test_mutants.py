@@ -75,7 +75,7 @@ def test_a_label_lapses_with_any_change_of_its_file_but_that_of_the_line_ends():
 @pytest.mark.parametrize("file", ["nbfa_ref/pfa/updates.py", "nbfa_fast/kernels/seats.py"])
 def test_a_mutant_without_a_label_meets_the_whole_quick_gate(file):
     near, whole = (mutant_gate._ordered(file, "quick", whole=x) for x in (False, True))
-    quick = {check.id for check in mutant_gate.builtin_checks() if not check.on_request}
+    quick = {check.id for check in mutant_gate.builtin_checks() if check.is_due("quick")}
     assert near and {check.id for check in whole} == quick
 
 

@@ -111,7 +111,8 @@ def test_the_false_alarm_study(nbfa, tmp_path, no_workers):
 
 
 def test_the_false_alarm_study_sees_an_audit_fail(tmp_path):
-    row, runs = SAMPLERS["gnbp-pfa"]["blocked"], [Run("quick", 0)]
+    row = SAMPLERS["gnbp-pfa"]["blocked"]
+    runs = [Run("quick", 0)]
     faulty = mutated("ref", Edit("common.updates:sample_phi", "state.eta", "2 * state.eta"))
     summarise = study("false-alarms", "quick", 0, None, tmp_path).summarise
     right, wrong = (

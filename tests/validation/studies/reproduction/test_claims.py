@@ -153,7 +153,8 @@ def test_the_paper_is_not_called_wrong_on_chains_that_still_drift(last, expected
         return JobResult(job, {}, values, 3600.0, {})
 
     jobs = [j for j in grid("standard") if (j.corpus, j.percent, j.eta) == ("nips12", 10, 0.05)]
-    claim, results = CLAIM["fewest-factors"], ResultGrid(map(result, jobs))
+    claim = CLAIM["fewest-factors"]
+    results = ResultGrid(map(result, jobs))
     assert verdict(claim.comparisons(results)) == expected
     # Three models, in two trials of twice the length.
     assert claim.seconds_to_decide(results) == (12 * 3600 if last == 80 else None)
@@ -272,7 +273,8 @@ def test_results_of_another_grid_judge_nothing():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_any_part_of_a_run_has_pages(seed):
-    rng, jobs = np.random.default_rng(seed), grid("standard")
+    rng = np.random.default_rng(seed)
+    jobs = grid("standard")
     done = {job: as_in_the_paper(job) for job in jobs if rng.random() < seed / 5}
     text = dict(pages(Store("standard", 0, done)))
     assert f"{len(done)} of {len(jobs)} jobs" in text["claims.md"]

@@ -27,7 +27,8 @@ def pack(path, messages):
 
 
 def test_any_packing_of_the_same_messages_is_taken_and_no_other(tmp_path, monkeypatch):
-    path, ours = tmp_path / "news.tar.gz", {"x-train/a/1": b"a\n\nb", "x-test/a/2": b"c"}
+    path = tmp_path / "news.tar.gz"
+    ours = {"x-train/a/1": b"a\n\nb", "x-test/a/2": b"c"}
     source = sources.Source(path.name, "", "", messages_sha256(pack(path, ours)))
     monkeypatch.setitem(sources.SOURCES, "news", (source,))
     theirs = {"./top/x-test/a/2": b"c", "top/x-train/a/._1": b"", "top/x-train/a/1": b"a\r\n\r\nb"}

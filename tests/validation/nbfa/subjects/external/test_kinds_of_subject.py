@@ -36,7 +36,8 @@ PAPER_PRIORS = UNIT_PRIORS | dict.fromkeys(("p_a", "p_b", "gamma0_shape", "gamma
 
 
 def stranger(model, sampler, truncation="adaptive", without=(), **declared):
-    module, seen = Backend.named("ref").sampler(model, sampler), []
+    module = Backend.named("ref").sampler(model, sampler)
+    seen = []
 
     def sweep(s, h, rng, updates=None):
         seen.append(h)
@@ -155,7 +156,8 @@ def test_the_audit_locates_a_fault_of_a_collapsed_stranger(update, few_repeats):
 @pytest.mark.parametrize("sampler", ["blocked", pytest.param("collapsed", marks=pytest.mark.long)])
 def test_single_updates_locate_a_fault_under_an_adaptive_truncation(sampler):
     subject = stranger(HGNBP, sampler)
-    sweep, c = subject.sweep, subject.updates["c"]
+    sweep = subject.sweep
+    c = subject.updates["c"]
     subject.sweep = lambda s, h, rng: sweep(s, h | {"c_rate": 20}, rng)
     subject.updates["c"] = lambda s, h, rng: c(s, h | {"c_rate": 20}, rng)
     (check,) = verify_subject(subject, only="invariance", effort=0.01).checks
@@ -209,7 +211,8 @@ def test_draws_with_given_totals_have_the_posterior_of_plain_rejection(model, tr
     (regime,) = (
         r for r in FIXED_TOTALS_REGIMES[False] if bool(r.fixed_k) == (truncation == "fixed")
     )
-    subject, totals = builtin_subject(Backend.named("fast"), model, "blocked"), (3, 2)
+    subject = builtin_subject(Backend.named("fast"), model, "blocked")
+    totals = (3, 2)
     given = NBFAProblem(subject, replace(regime, selection=Selection(totals=totals)))
     plain = NBFAProblem(subject, replace(regime, selection=None))
     every = plain.draw(60_000, rng)
@@ -226,7 +229,8 @@ def test_draws_with_given_totals_have_the_posterior_of_plain_rejection(model, tr
 def test_the_papers_hard_coded_priors_are_tested_on_data_of_a_chosen_size(wrong):
     subject = stranger(HGNBP, "compound-poisson", "fixed", ["eta"], constants=PAPER_PRIORS)
     if wrong:
-        right, subject.updates = subject.sweep, {}
+        right = subject.sweep
+        subject.updates = {}
         subject.sweep = lambda s, h, rng: right(s, h | {"c0_rate": 100}, rng)
     report = verify_subject(subject, effort=0.01)
     assert report.verdict == ("fail" if wrong else "pass") and "run nbfa audit" in str(report)
@@ -245,7 +249,9 @@ def lda(alpha, used):
     """The collapsed sampler of LDA. `alpha` is declared, or else read from the state."""
 
     def sweep(s, h, rng):
-        v, j, z = s["token_covariate"], s["token_sample"], s["z"]
+        v = s["token_covariate"]
+        j = s["token_sample"]
+        z = s["z"]
         for i in range(len(z)):
             z[i] = s["K"]
             n_v, n_j, n = (
@@ -285,7 +291,8 @@ def test_tables_may_come_back_with_other_labels(labels, monkeypatch):
 
 def test_a_state_kept_in_32_bits_passes():
     subject = stranger("gnbp-pfa", "blocked", "fixed")
-    right, parts = subject.sweep, ("gamma0", "c0", "eta", "p", "r", "phi", "theta")
+    right = subject.sweep
+    parts = ("gamma0", "c0", "eta", "p", "r", "phi", "theta")
     subject.sweep = lambda *given: {
         n: np.float32(x).astype(float) for n, x in right(*given).items() if n in parts
     }
@@ -310,7 +317,8 @@ def test_a_subject_that_mixes_slowly_does_not_fail():
 
 def test_a_failure_is_explained_to_a_newcomer():
     subject = stranger("gnbp-pfa", "blocked", "fixed")
-    right, subject.updates = subject.sweep, {}
+    right = subject.sweep
+    subject.updates = {}
     subject.sweep = lambda s, h, rng: right(s, h | {"c0_rate": 50}, rng)
     text = str(verify_subject(subject, only="invariance", effort=0.01))
     assert all(told in text for told in ("Also off:", "The residual of a variable is", "`updates`"))

@@ -34,7 +34,8 @@ def test_the_schema_lists_what_the_gate_accepts():
 
 def test_real_traffic_meets_the_schema(example, tmp_path, monkeypatch):
     faulty = example("sampler.py", 'hyper["c0_shape"] + s["gamma0"]', "0.5")
-    ask, seen = PythonSubject.ask, {}
+    ask = PythonSubject.ask
+    seen = {}
 
     def recording(self, request):
         reply = ask(self, request)
