@@ -1,6 +1,6 @@
 """The audit of one of our samplers, through the driver that a fit uses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 from nbfa_fast import (
@@ -78,8 +78,11 @@ def audit_fit(
     progress: Callable[[int], object] = id,
     *,
     in_the_gate: bool = False,
+    left_out: Collection[str] = (),
 ) -> dict[str, Outcome]:
     """Each update's outcome, over all the sweeps of the fit's first chain.
+
+    The updates that are `left_out` only move the chain on.
 
     The gate speaks for any data, so it adds extreme states. It leaves out the reference's ordinary
     made-up states, on which the check `wiring` is exact.
@@ -107,9 +110,13 @@ def audit_fit(
         start = state
         progress(sweep)
         for name in names:
-            if not auditor.stopped:
+            if auditor.stopped:
+                break
+            if name in left_out:
+                state = next(states)
+            else:
                 auditor.audit(name, state, step(states), n_sweeps)
     auditor.audit_made_up_states(only_moves=in_the_gate and fit.settings.backend == "ref")
     if in_the_gate:
         auditor.audit_extreme_states()
-    return {name: auditor.outcome(name) for name in names}
+    return {name: auditor.outcome(name) for name in names if name not in left_out}

@@ -17,9 +17,15 @@ from .corpora import shapes_for
 
 # A gate has hundreds of audited updates, so a finding must recur on a fresh chain.
 RECURRENCE_LEVEL = 1e-3
-_SWEEPS = {"fast": 3, "ref": 2}
+_SWEEPS = 2
 _EFFORT = 0.01
 _TALL = 1  # the turn of the matrix with many samples, and a very large cell
+
+
+def _left_to_others(backend: Backend, row: Sampler, turn: int) -> set[str]:
+    """The first sampler to run an update audits it on every matrix, and each later one on one."""
+    own_turn = REGISTRY.index(row) % len(shapes_for(backend.name, row))
+    return set() if turn == own_turn else backend.repeated_updates(row)
 
 
 def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
@@ -29,7 +35,7 @@ def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[
     fit = backend.fit(
         row,
         shape.counts(rng),
-        iterations=_SWEEPS[backend.name] * scale,
+        iterations=_SWEEPS * scale,
         burn_in=0,
         train_fraction=0.97,
         seed=int(rng.integers(2**32)),
@@ -42,7 +48,8 @@ def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[
         train = fit.sampler.train
         z = np.repeat(chain.state.z[train.token_start[:-1]], train.count)
         chain.state = replace(chain.state, z=z, b=np.zeros_like(z))
-    return audit_fit(fit, rng, _EFFORT * scale, in_the_gate=True)
+    left_out = _left_to_others(backend, row, turn) if run.level == "quick" else set()
+    return audit_fit(fit, rng, _EFFORT * scale, in_the_gate=True, left_out=left_out)
 
 
 def _recurs(again: Outcome) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import nbfa_ref
 from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
-from nbfa_ref.declarations import SAMPLERS, Model, Sampler
+from nbfa_ref.declarations import REGISTRY, SAMPLERS, UPDATES, Model, Sampler, update_name
 from nbfa_ref.types import Counts, Rng
 
 from ..models.replicates import pack, unpack_states
@@ -69,6 +69,19 @@ class Backend:
 
     def sampler(self, model: Model, sampler: str) -> Any:
         return self.module(SAMPLERS[model][sampler].module)
+
+    def repeated_updates(self, row: Sampler) -> set[str]:
+        """Those that an earlier sampler runs too: the same function, on the same parts."""
+
+        def uses(user: Sampler) -> set[tuple[Any, frozenset[str]]]:
+            found = set()
+            for function in self.module(user.module).SWEEP:
+                update = UPDATES[user.model][update_name(function)]
+                found.add((function, user.carries & (update.reads | update.rewrites)))
+            return found
+
+        earlier = set().union(*map(uses, REGISTRY[: REGISTRY.index(row)]))
+        return {update_name(function) for function, _ in uses(row) & earlier}
 
     @property
     def driver(self) -> "Backend":

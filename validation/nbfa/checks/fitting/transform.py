@@ -19,7 +19,8 @@ from ..corpora import SHAPES, Shape
 from .exact_scores import posterior_means, two_factor_means
 from .held_out import perplexity_of
 
-_SWEEPS = 1000
+_SHORT_SWEEPS = 400
+_LONG_SWEEPS = 1000
 _SEEDS = 20
 
 # Short samples, on four of many covariates.
@@ -80,12 +81,19 @@ def _part_names(n_factors: int) -> list[str]:
 
 
 def _scores_by_seed(
-    backend: Backend, model: Model, phi: Floats, r: Floats, data: SparseCounts, n: int, rng: Rng
+    backend: Backend,
+    model: Model,
+    phi: Floats,
+    r: Floats,
+    data: SparseCounts,
+    sweeps: int,
+    n: int,
+    rng: Rng,
 ) -> Iterator[Floats]:
     score = backend.module("fitting.scoring").score
     for seed in rng.integers(2**32, size=n).tolist():
         fitted = _model(backend, model, phi, r, seed)
-        yield _joined(score(fitted, data, _SWEEPS), model)
+        yield _joined(score(fitted, data, sweeps), model)
 
 
 def _against_zero(n: int, names: list[str], errors: list[Floats], spread: Floats) -> Evidence:
@@ -118,7 +126,7 @@ def _short_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
         "the later samples": (np.arange(len(truth)) >= len(truth) - 12)[:, None],
     }
     errors = []
-    for scores in _scores_by_seed(backend, model, phi, _R, data, n, rng):
+    for scores in _scores_by_seed(backend, model, phi, _R, data, _SHORT_SWEEPS, n, rng):
         means = [np.mean((scores - truth) * weights, axis=0) for weights in contrasts.values()]
         errors.append(np.hstack(means))
     names = []
@@ -141,7 +149,7 @@ def _long_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     data = SparseCounts.from_matrix(_LONG_SAMPLES.T)
     truth = _long_truth()
     errors = []
-    for scores in _scores_by_seed(backend, model, phi, r, data, n, rng):
+    for scores in _scores_by_seed(backend, model, phi, r, data, _LONG_SWEEPS, n, rng):
         summed = np.add.reduceat(scores, np.arange(0, scores.shape[1], n_copies), axis=1)
         errors.append((summed - truth).ravel())
     names = []

@@ -40,6 +40,8 @@ def require_same(what: str, found: Any, expected: Any) -> None:
     expected = plain_array(expected)
     if found.shape != expected.shape:
         raise Miswired(f"{what} has the shape {found.shape}, and not {expected.shape}")
+    if (found == expected).all():  # the usual case, and far quicker to test
+        return
     wrong = ~np.isclose(found, expected, rtol=TOLERANCE, atol=0.0)
     if wrong.any():
         raise Miswired(f"{what} holds {found[wrong][0]:.9g}, and not {expected[wrong][0]:.9g}")
