@@ -23,9 +23,15 @@ _TALL = 1  # the turn of the matrix with many samples, and a very large cell
 
 
 def _left_to_others(backend: Backend, row: Sampler, turn: int) -> set[str]:
-    """The first sampler to run an update audits it on every matrix, and each later one on one."""
+    """The first sampler to run an update audits it on every matrix, and each later one on one.
+
+    The matrices differ in their truncation too, so what draws or integrates out r takes them all.
+    """
     own_turn = REGISTRY.index(row) % len(shapes_for(backend.name, row))
-    return set() if turn == own_turn else backend.repeated_updates(row)
+    if turn == own_turn:
+        return set()
+    repeated = (UPDATES[row.model][name] for name in backend.repeated_updates(row))
+    return {update.name for update in repeated if "r" not in update.draws | update.voids}
 
 
 def audit_at_scale(backend: Backend, row: Sampler, turn: int, run: Run) -> dict[str, Outcome]:
