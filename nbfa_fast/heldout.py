@@ -1,5 +1,6 @@
 """§6.1: the held-out split and the perplexity, on sparse counts."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -55,8 +56,8 @@ def split(
     return _with_counts(counts, train), _with_counts(counts, counts.count - train)
 
 
-def perplexity(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) -> float:
-    """From each draw's `poisson_rates` at the held-out cells."""
+def _surprise(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) -> Floats:
+    """(cells,) −ln of the probability of each of their tokens."""
     if heldout.n_tokens == 0:
         raise ValueError("heldout holds no tokens")
     at_cells = np.zeros(len(heldout.count))
@@ -65,5 +66,24 @@ def perplexity(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) ->
         at_cells += draw_at_cells
         totals += draw_totals
     with np.errstate(divide="ignore"):  # a held-out token of rate 0 makes the perplexity infinite
-        surprise = np.log(totals[heldout.sample]) - np.log(at_cells)
-    return float(np.exp(np.average(surprise, weights=heldout.count)))
+        return np.log(totals[heldout.sample]) - np.log(at_cells)
+
+
+def perplexity(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) -> float:
+    """From each draw's `poisson_rates` at the held-out cells."""
+    return float(np.exp(np.average(_surprise(heldout, rates), weights=heldout.count)))
+
+
+def perplexity_error(heldout: SparseCounts, rates: Iterable[tuple[Floats, Floats]]) -> float:
+    """Its standard error over samples, by the delta method. NaN if only one has tokens.
+
+    The tokens of a sample are not independent, so each sample counts as one unit.
+    """
+    surprise = _surprise(heldout, rates)
+    n_samples = np.count_nonzero(heldout.lengths)
+    mean = np.average(surprise, weights=heldout.count)
+    if n_samples < 2 or not np.isfinite(mean):
+        return math.nan
+    excess = np.bincount(heldout.sample, heldout.count * (surprise - mean))
+    variance = n_samples / (n_samples - 1) * (excess @ excess)
+    return float(np.exp(mean) * np.sqrt(variance) / heldout.n_tokens)

@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from nbfa_ref.declarations import Model
+from nbfa_ref.types import Floats
 
 from .. import heldout
 from ..counts import SparseCounts, require_few_tokens
@@ -24,9 +25,21 @@ from ..fitting.model_file import EstimatorState, save_model
 from ..fitting.prediction import heldout_perplexity
 from ..fitting.room import Changes, require_room
 from ..fitting.scoring import SCORE_SWEEPS
-from ..fitting.settings import Settings, choose_sampler, default_burn_in, read_eta, require_integer
+from ..fitting.settings import (
+    AS_IN_THE_PAPER,
+    FACTOR_SOURCES,
+    PAPERS_PRIORS,
+    STARTS,
+    Settings,
+    choose_sampler,
+    default_burn_in,
+    read_eta,
+    require_choice,
+    require_integer,
+)
 from ..inference_data import inference_data
 from ..labels import are_names
+from ..outputs.posterior import posterior_draws
 from ..parallel.blocks import cores
 from .inputs import checked_dataset, read_new, read_to_fit
 
@@ -47,13 +60,17 @@ def _positive_or_none(name: str, value: Any) -> int | None:
     return None if value is None else require_integer(name, value, 1)
 
 
+def _parameter(setting: str) -> str:
+    return _PARAMETERS.get(setting, setting)
+
+
 def _as_parameters(changes: Changes) -> str:
     words = []
     for name, value in changes.items():
         if name == "model":
             words.append("the estimator NBFA")
         else:
-            words.append(f"{_PARAMETERS.get(name, name)}={value!r}")
+            words.append(f"{_parameter(name)}={value!r}")
     return ", ".join(words)
 
 
@@ -85,12 +102,19 @@ class CountEstimator(BaseEstimator):
         n_iter: int = 1000,
         burn_in: int | None = None,
         transform_iter: int = SCORE_SWEEPS,
-        n_chains: int = 1,
+        n_chains: int = Settings.chains,
         n_jobs: int | None = None,
         layer: str | None = None,
         verbose: bool = False,
         random_state: Any = None,
         feature_type: str | None = None,
+        start: str = Settings.start,
+        factors_from: str = Settings.factors_from,
+        p_prior: tuple[float, float] | None = None,
+        c_prior: tuple[float, float] | None = None,
+        gamma0_prior: tuple[float, float] | None = None,
+        c0_prior: tuple[float, float] | None = None,
+        eta_prior: tuple[float, float] | None = None,
     ) -> None:
         self.n_components = n_components
         self.eta = eta
@@ -106,6 +130,13 @@ class CountEstimator(BaseEstimator):
         self.verbose = verbose
         self.random_state = random_state
         self.feature_type = feature_type
+        self.start = start
+        self.factors_from = factors_from
+        self.p_prior = p_prior
+        self.c_prior = c_prior
+        self.gamma0_prior = gamma0_prior
+        self.c0_prior = c0_prior
+        self.eta_prior = eta_prior
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -129,7 +160,7 @@ class CountEstimator(BaseEstimator):
         new_atoms = _positive_or_none("new_atoms", self.new_atoms)
         if new_atoms and self.n_components is not None:
             raise ValueError("new_atoms is for an adaptive K, and n_components fixes K; give one")
-        return Settings(
+        settings = Settings(
             model=self._model,
             sampler=choose_sampler(self._model, self.sampler),
             eta=read_eta(self.eta),
@@ -140,7 +171,12 @@ class CountEstimator(BaseEstimator):
             burn_in=burn_in,
             chains=require_integer("n_chains", self.n_chains, 1),
             seed=_seed(self.random_state),
+            start=require_choice("start", self.start, STARTS),
+            factors_from=require_choice("factors_from", self.factors_from, FACTOR_SOURCES),
+            **{name: getattr(self, name) for name in PAPERS_PRIORS},
         )
+        settings.require_used_priors(_parameter)
+        return settings
 
     def _threads(self) -> int | None:
         if isinstance(self.n_jobs, Integral) and self.n_jobs < 0:
@@ -157,7 +193,17 @@ class CountEstimator(BaseEstimator):
         self.covariates_ = fitted.covariates
         self.r_hat_ = fitted.diagnostics.r_hat
         self.ess_ = fitted.diagnostics.ess
-        self.settled_ = fitted.diagnostics.settled
+        self.settled_ = fitted.settled
+        self.traces_settled_ = fitted.diagnostics.settled
+        self.active_factors_range_ = fitted.active_factors_range
+        self.shares_ = fitted.factor_shares
+        self.stable_ = fitted.stable
+        stability = fitted.stability
+        self.support_ = stability.support if stability else None
+        self.shares_interval_ = stability.share_interval if stability else None
+        draws = fitted.sample_draws
+        self.p_ = draws.mean_p if draws else None
+        self.p_interval_ = draws.p_interval if draws else None
 
     def _score_sweeps(self, data: SparseCounts) -> int:
         if not self._model.bursty:
@@ -165,7 +211,7 @@ class CountEstimator(BaseEstimator):
         return require_integer("transform_iter", self.transform_iter, 1)
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Run the Markov chains, and keep the factors of the first one's last sweep.
+        """Run the Markov chains, and pool the factors of their draws.
 
         Parameters
         ----------
@@ -187,7 +233,7 @@ class CountEstimator(BaseEstimator):
         Warns
         -----
         ConvergenceWarning
-            If the chains have not settled. Fit again with a larger ``n_iter``.
+            If the fit has not settled. Then rely on the rows of ``components_`` in ``stable_``.
         """
         settings = self._settings()
         threads = self._threads()
@@ -197,12 +243,23 @@ class CountEstimator(BaseEstimator):
         fit = Fit.start(data.counts, settings)
         fit.run(threads, verbose=self.verbose)
         self._adopt(Fitted.of_dataset(fit, data))
-        if message := self._fitted.diagnostics.warning("n_iter"):
+        if message := self._fitted.warning(_parameter):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
+    def components_interval(self) -> Floats:
+        """Give a 90% credible interval for each entry of ``components_``.
+
+        Returns
+        -------
+        ndarray of shape (2, K, n_features)
+            The lower ends and the upper ends. They are NaN if the factors are those of one sweep.
+        """
+        check_is_fitted(self)
+        return self._fitted.loading_interval(slice(None), slice(None)).swapaxes(1, 2)
+
     def audit(self, X: Any, *, n_iter: int = 30) -> Any:
-        """Test each update of the first sweeps that ``fit(X)`` would run.
+        """Test each update of the first sweeps of a chain on X, from the paper's start.
 
         The estimator is left as it is. See docs/audit.md.
 
@@ -222,13 +279,20 @@ class CountEstimator(BaseEstimator):
 
         sweeps = require_integer("n_iter", n_iter, 1)
         counts = checked_dataset(X, self.layer, self.feature_type).counts
-        settings = replace(self._settings(), iterations=sweeps, burn_in=0, chains=1)
+        settings = replace(
+            self._settings(), iterations=sweeps, burn_in=0, chains=1, **AS_IN_THE_PAPER
+        )
         _require_fittable(counts, settings)
         return audit_counts(counts, settings, self._threads() or 1)
 
     def perplexity(
-        self, X: Any, heldout_counts: Any = None, *, drop_unknown: bool = False
-    ) -> float:
+        self,
+        X: Any,
+        heldout_counts: Any = None,
+        *,
+        drop_unknown: bool = False,
+        return_se: bool = False,
+    ) -> Any:
         """Measure how well some tokens of each sample predict its others (§6.1 of the paper).
 
         No token that the factors have seen is predicted. For the fitted samples, that takes a new
@@ -244,12 +308,16 @@ class CountEstimator(BaseEstimator):
         drop_unknown : bool, default=False
             Whether to drop tokens on covariates that the model lacks. Then compare only models of
             the same covariates.
+        return_se : bool, default=False
+            Whether to return the standard error too.
 
         Returns
         -------
-        float
+        perplexity : float
             The reciprocal of the geometric mean of the held-out tokens' probabilities. Less is
             better, and a guess among V covariates has V.
+        se : float
+            Only with ``return_se``: its standard error over the samples, or NaN for one sample.
 
         Raises
         ------
@@ -272,10 +340,11 @@ class CountEstimator(BaseEstimator):
         if not unseen.n_tokens:
             raise ValueError("there is no token to predict; a sample needs two to be halved")
         n_sweeps = self._score_sweeps(seen)
-        perplexity, notes = heldout_perplexity(model, seen, unseen, n_sweeps, self._threads() or 1)
+        threads = self._threads() or cores()
+        perplexity, error, notes = heldout_perplexity(model, seen, unseen, n_sweeps, threads)
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        return perplexity
+        return (perplexity, error) if return_se else perplexity
 
     def score(self, X: Any, y: Any = None, *, drop_unknown: bool = False) -> float:
         """Give the mean log probability of a held-out token, as a grid search needs it.
@@ -296,8 +365,15 @@ class CountEstimator(BaseEstimator):
         """
         return -math.log(self.perplexity(X, drop_unknown=drop_unknown))
 
-    def to_arviz(self) -> Any:
-        """Hand the traces to ArviZ, which the extra "arviz" installs.
+    def to_arviz(self, *, draws: bool = False) -> Any:
+        """Hand the traces or the draws to ArviZ, which the extra "arviz" installs.
+
+        Parameters
+        ----------
+        draws : bool, default=False
+            Whether to give the sweeps that the factors come from, in place of every sweep. They
+            also have each factor's share. After ``fit``, but not after ``load``, they have each
+            sample's p and log likelihood too.
 
         Returns
         -------
@@ -306,6 +382,10 @@ class CountEstimator(BaseEstimator):
             warm-up.
         """
         check_is_fitted(self)
+        if draws:
+            if not self._fitted.stability:
+                raise ValueError("these factors are from one sweep, so there are no draws")
+            return posterior_draws(self._fitted)
         burn_in = self._fitted.settings.burn_in
         warmup = None
         if burn_in:

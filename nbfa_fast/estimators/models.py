@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 from typing import TypeVar
 
-from nbfa_ref.declarations import SAMPLERS, Model
+from nbfa_ref.declarations import DEFAULT_SAMPLER, SAMPLERS, Model
 
 from ..fitting.model_file import load_model
+from ..fitting.settings import PAPERS_PRIORS
 from .base import CountEstimator
 from .docstrings import full_docstring
 from .transformer import CountTransformer
@@ -16,7 +17,9 @@ Kind = TypeVar("Kind", bound=type[CountEstimator])
 
 def _with_shared_sections(kind: Kind) -> Kind:
     if kind.__doc__:  # python -OO drops it
-        kind.__doc__ = full_docstring(kind.__doc__, list(SAMPLERS[kind._model]))
+        kind.__doc__ = full_docstring(
+            kind.__doc__, list(SAMPLERS[kind._model]), DEFAULT_SAMPLER[kind._model]
+        )
     return kind
 
 
@@ -143,6 +146,9 @@ def load(path: str | os.PathLike[str]) -> NBFA | PFA | DCMLDA:
         transform_iter=state.transform_iter,
         layer=fitted.layer,
         feature_type=state.feature_type,
+        start=stored.start,
+        factors_from=stored.factors_from,
+        **{name: getattr(stored, name) for name in PAPERS_PRIORS},
     )
     estimator._adopt(fitted)
     estimator.n_features_in_ = len(fitted.covariates)

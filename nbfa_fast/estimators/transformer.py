@@ -52,6 +52,27 @@ class CountTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CountE
             return pd.DataFrame(scores.shares, index=data.samples)
         return scores.shares
 
+    def transform_interval(self, X: Any, *, drop_unknown: bool = False) -> Floats:
+        """Give a 90% credible interval for each score, with the factors held fixed.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame, AnnData or Dataset
+            Counts, as in ``transform``.
+        drop_unknown : bool, default=False
+            As in ``transform``.
+
+        Returns
+        -------
+        ndarray of shape (2, n_samples, K)
+            The lower ends and the upper ends.
+        """
+        check_is_fitted(self)
+        data = read_new(self, self._fitted, X, drop_unknown=drop_unknown)
+        n_sweeps = self._score_sweeps(data.counts)
+        scores = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or 1)
+        return scores.interval(slice(None))
+
     def inverse_transform(self, X: Any) -> Floats:
         """Give the share of a sample's tokens that its scores expect on each covariate.
 

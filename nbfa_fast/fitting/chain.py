@@ -1,7 +1,7 @@
 """The one driver of a Markov chain. Fits, comparisons and benchmarks all run through it."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Self
@@ -9,11 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from nbfa_ref.declarations import Sampler
-from nbfa_ref.hyperparameters import Hyperparameters
+from nbfa_ref.hyperparameters import FixedK, Hyperparameters
 from nbfa_ref.types import Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..state import State
+from .draws import Draw
 from .settings import Schedule
 
 Rates = tuple[Floats, Floats]  # Table 2's: at the held-out cells, and each sample's total
@@ -35,6 +36,12 @@ class BoundSampler:
         self.model = import_module(f"{self.package}.{self.row.model.package}")
         self.sweep = self.module.SWEEP
         self.clock = time.perf_counter
+
+    def with_room_for(self, n_factors: int) -> Self:
+        """A warm-up has more factors than a fixed K allows."""
+        if isinstance(self.hyper.truncation, FixedK) and self.hyper.truncation.count != n_factors:
+            return replace(self, hyper=replace(self.hyper, truncation=FixedK(n_factors)))
+        return self
 
     def start(self, n_factors: int, rng: Rng) -> State:
         return self.module.initial_state(self.train, self.hyper, n_factors, rng)
@@ -74,6 +81,9 @@ class Chain:
     rates: Rates  # summed over the kept sweeps
     sweeps: int = 0
     seconds: float = 0.0  # spent in them
+    warm_up_left: int = 0  # sweeps that come before all those that are counted
+    merge_loss: float = 0.0  # the most that the warm-up lost in a merge, in nats
+    draws: Mapping[int, Draw] = field(default_factory=dict)  # by the number of sweeps until then
 
     @classmethod
     def at(cls, sampler: BoundSampler, state: State, rng: Rng) -> Self:

@@ -17,6 +17,7 @@ from ..labels import are_names, quoted
 from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
+from .draws import Draw
 from .fit import TRACED, Fit, generators
 from .options import RunOptions, flag_of
 from .sealing import fingerprint, sealed, unsealed
@@ -88,9 +89,18 @@ def save_checkpoint(
         parts = {part.name: getattr(chain.state, part.name) for part in fields(State)}
         parts["trace"] = fit.traces[i, : chain.sweeps]
         parts["cell_rates"], parts["total_rates"] = chain.rates
+        for sweep, draw in chain.draws.items():
+            parts |= {f"draw{sweep}.{name}": array for name, array in draw.arrays().items()}
         arrays |= {f"chain{i}.{name}": value for name, value in parts.items()}
         states = [rng.bit_generator.state for rng in (chain.rng, chain.side_rng)]
-        chains.append({"seconds": chain.seconds, "generators": states})
+        chains.append(
+            {
+                "seconds": chain.seconds,
+                "generators": states,
+                "warm_up_left": chain.warm_up_left,
+                "merge_loss": chain.merge_loss,
+            }
+        )
     header = {
         "settings": asdict(fit.settings),
         "data": fingerprint(data),
@@ -147,7 +157,12 @@ class StoredRun:
 
 
 def can_move_burn_in(stored: Settings, burn_in: int) -> bool:
-    """Held-out rates are stored as one sum over the kept sweeps, which cannot be taken apart."""
+    """Held-out rates are stored as one sum over the kept sweeps, which cannot be taken apart.
+
+    And no draws were kept during the burn-in.
+    """
+    if stored.drawn and burn_in < stored.burn_in:
+        return False
     return stored.train_fraction == 1 or burn_in >= stored.iterations
 
 
@@ -158,6 +173,11 @@ def _shown(setting: object) -> object:
 def require_same_run(path: Path, stored: Settings, given: Settings) -> None:
     """The given settings must be the stored ones, or ask for a longer run."""
     if given.iterations > stored.iterations:
+        if stored.drawn and given.burn_in < stored.burn_in:
+            raise InputError(
+                f"{path} has no draws from its burn-in, so --burn-in must be {stored.burn_in} "
+                "or more"
+            )
         if given.burn_in != stored.burn_in and not can_move_burn_in(stored, given.burn_in):
             raise InputError(
                 f"{path} has summed its held-out rates from sweep {stored.burn_in}, so --burn-in "
@@ -224,9 +244,33 @@ def _chain(
         floats(parts, "cell_rates", sampler.test.count.shape),
         floats(parts, "total_rates", (sampler.test.n_samples,)),
     )
-    state = stored_state(parts, sampler.train, settings, has_begun=n_sweeps > 0)
+    warm_up_left = entry(about, "warm_up_left", int | None) or 0  # formats 1 and 2 had none
+    most_left = 0 if n_sweeps else settings.warm_up
+    require(0 <= warm_up_left <= most_left, "its warm_up_left is not valid")
+    merge_loss = entry(about, "merge_loss", float | None) or 0.0
+    has_begun = n_sweeps > 0 or warm_up_left < settings.warm_up
+    fixed_k = settings.factors and (
+        settings.starting_factors(0) if warm_up_left else settings.factors
+    )
+    state = stored_state(parts, sampler.train, settings, fixed_k, has_begun)
+    draws = {
+        sweep: Draw.stored_in(with_prefix(parts, f"draw{sweep}."), sampler.train)
+        for sweep in settings.drawn
+        if sweep <= n_sweeps
+    }
     rng, side_rng = map(_generator, states)
-    return Chain(sampler, state, rng, side_rng, rates, sweeps=n_sweeps, seconds=seconds)
+    return Chain(
+        sampler,
+        state,
+        rng,
+        side_rng,
+        rates,
+        sweeps=n_sweeps,
+        seconds=seconds,
+        warm_up_left=warm_up_left,
+        merge_loss=merge_loss,
+        draws=draws,
+    )
 
 
 def load_checkpoint(
@@ -254,6 +298,10 @@ def load_checkpoint(
     if settings.burn_in != stored.burn_in:  # so no sweep that predicts has been run yet
         rngs = generators(settings)[1:]
         chains = [chain.unpredicted(rng) for chain, rng in zip(chains, rngs, strict=True)]
+    for chain in chains:  # a longer run keeps fewer of the early draws
+        chain.draws = {
+            sweep: chain.draws[sweep] for sweep in settings.drawn if sweep in chain.draws
+        }
     fit = Fit(settings, chains)
     for i, trace in enumerate(traces):
         fit.traces[i, : len(trace)] = trace

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -18,8 +18,10 @@ from ..counts import SparseCounts
 from ..parallel.blocks import cores
 from ..state import State
 from .chain import BoundSampler, Chain
+from .draws import Draw, log_likelihood
 from .progress import Progress
 from .settings import Settings
+from .warm_up import warm_up_once
 
 # None depends on the factors' labels, which change between sweeps and between chains.
 # Checkpoints hold them by position, so a new one goes last.
@@ -70,7 +72,10 @@ class Fit:
 
     @classmethod
     def start(
-        cls, data: SparseCounts, settings: Settings, kind: type[BoundSampler] = BoundSampler
+        cls,
+        data: SparseCounts,
+        settings: Settings,
+        kind: Callable[..., BoundSampler] = BoundSampler,
     ) -> Self:
         """The split, and each chain, is the same however many chains there are."""
         split_rng, *chain_rngs = generators(settings)
@@ -78,8 +83,10 @@ class Fit:
         sampler = kind(settings.row, settings.hyper, *halves)
         chains = []
         for number, rng in enumerate(chain_rngs):
-            state = sampler.start(settings.starting_factors(number), rng)
-            chains.append(Chain.at(sampler, state, rng))
+            n_factors = settings.starting_factors(number)
+            state = sampler.with_room_for(n_factors).start(n_factors, rng)
+            chain = Chain.at(sampler, state, rng)
+            chains.append(replace(chain, warm_up_left=settings.warm_up))
         return cls(settings, chains)
 
     @property
@@ -87,16 +94,37 @@ class Fit:
         return sum(chain.sweeps for chain in self.chains)
 
     @property
+    def _work_done(self) -> int:
+        """In sweeps, with those of the warm-ups."""
+        warmed = sum(self.settings.warm_up - chain.warm_up_left for chain in self.chains)
+        return warmed + self.sweeps_done
+
+    @property
     def seconds_per_sweep(self) -> float:
         return sum(chain.seconds for chain in self.chains) / self.sweeps_done
+
+    def _draw(self, chain: Chain, number: int) -> Draw:
+        settings = self.settings
+        # Its own generator, so that keeping a draw changes neither the chain nor its predictions.
+        rng = np.random.default_rng([chain.sweeps, number, settings.seed])
+        whole = self.sampler.with_factors(chain.state, rng)
+        by_sample = log_likelihood(settings.model, whole, self.sampler.train)
+        return Draw.of(chain.state, by_sample, has_fixed_k=bool(settings.factors))
 
     def advanced_chain(self, number: int, seconds: float = math.inf) -> Chain:
         """A copy of that chain, about so much later. An interruption leaves the chain as it was."""
         chain = self.chains[number]
         deadline = time.perf_counter() + seconds
         chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
+        while chain.warm_up_left:
+            warm_up_once(chain)
+            if time.perf_counter() >= deadline:
+                return chain
+        drawn = self.settings.drawn
         for _ in chain.follow(self.settings):
             self.traces[number, chain.sweeps - 1] = _traced(chain.state)
+            if chain.sweeps in drawn:
+                chain.draws = {**chain.draws, chain.sweeps: self._draw(chain, number)}
             if time.perf_counter() >= deadline:
                 break
         return chain
@@ -104,12 +132,14 @@ class Fit:
     def _compile(self) -> None:
         """Runs a sweep that is thrown away, so that no chain's time includes the compilation."""
         spare_rng = np.random.default_rng(0)
-        self.sampler.apply(self.sampler.sweep, self.chains[0].state, spare_rng)
+        state = self.chains[0].state
+        self.sampler.with_room_for(len(state.r)).apply(self.sampler.sweep, state, spare_rng)
 
     def _status(self) -> str:
         sweeps = self.sweeps_done // len(self.chains)
+        stage = f"sweep {sweeps}/{self.settings.iterations}" if sweeps else "warming up"
         active = [str(np.count_nonzero(chain.state.top_tables)) for chain in self.chains]
-        return f"sweep {sweeps}/{self.settings.iterations}: {', '.join(active)} factors"
+        return f"{stage}: {', '.join(active)} factors"
 
     def run_in_batches(
         self, threads: int | None = None, *, verbose: bool = False
@@ -119,25 +149,26 @@ class Fit:
         Threads go to the chains first, and then to each sweep. The default is one for each chain.
         """
         n_chains = len(self.chains)
-        n_sweeps = n_chains * self.settings.iterations
+        n_sweeps = n_chains * (self.settings.warm_up + self.settings.iterations)
         threads = threads or min(n_chains, cores())
         self.sampler.threads = max(1, threads // n_chains)
-        if self.settings.backend == "fast" and self.sweeps_done < n_sweeps:
+        if self.settings.backend == "fast" and self._work_done < n_sweeps:
             self._compile()
         yield
-        progress = Progress(n_sweeps, self.sweeps_done)
-        advance = partial(self.advanced_chain, seconds=_SECONDS_PER_BATCH)
+        progress = Progress(n_sweeps, self._work_done)
         n_workers = min(threads, n_chains)
+        turns = math.ceil(n_chains / n_workers)
+        advance = partial(self.advanced_chain, seconds=_SECONDS_PER_BATCH / turns)
         pool = ThreadPoolExecutor(n_workers)
         try:
-            while self.sweeps_done < n_sweeps:
+            while self._work_done < n_sweeps:
                 if n_workers > 1:
                     self.chains = list(pool.map(advance, range(n_chains)))
                 else:
                     self.chains = [advance(number) for number in range(n_chains)]
                 yield
                 if verbose:
-                    progress.show(self.sweeps_done, self._status())
+                    progress.show(self._work_done, self._status())
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -151,3 +182,9 @@ class Fit:
         if not test.n_tokens:
             return None
         return heldout.perplexity(test, [chain.rates for chain in self.chains])
+
+    def perplexity_error(self) -> float | None:
+        test = self.sampler.test
+        if not test.n_tokens:
+            return None
+        return heldout.perplexity_error(test, [chain.rates for chain in self.chains])

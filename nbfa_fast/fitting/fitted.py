@@ -1,9 +1,11 @@
 """A fitted model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nbfa_ref.types import Counts, Floats
 
@@ -11,8 +13,11 @@ from ..dataset import Dataset, Origin
 from ..labels import Labels, are_names, made_unique
 from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
+from .intervals import TAILS, share_interval
+from .pooling import pooled
 from .seen_samples import SeenSamples
 from .settings import Settings
+from .stability import Stability
 
 
 def _telling_traces(fit: Fit) -> dict[str, Floats]:
@@ -31,18 +36,53 @@ def _telling_traces(fit: Fit) -> dict[str, Floats]:
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """§6.2: r and the posterior mean of Φ at the last sweep, of the first chain alone.
+class SampleDraws:
+    """Each is (chains, draws, J). No stored model has them, since they tell of single samples."""
 
-    An average over sweeps or chains would blend factors, whose labels change. The factors that
-    hold the most tables come first. Under adaptive truncation, only the active ones are kept.
+    samples: Labels  # (J,)
+    p: Floats
+    log_likelihood: Floats
+
+    @classmethod
+    def of(cls, fit: Fit, samples: Labels) -> "SampleDraws":
+        by_chain = [chain.draws.values() for chain in fit.chains]
+        p = [[draw.p for draw in draws] for draws in by_chain]
+        log_likelihood = [[draw.log_likelihood for draw in draws] for draws in by_chain]
+        return cls(samples, np.array(p), np.array(log_likelihood))
+
+    @property
+    def mean_p(self) -> Floats:
+        return self.p.mean(axis=(0, 1))
+
+    @property
+    def p_interval(self) -> Floats:
+        """(2, J)."""
+        return np.quantile(self.p, TAILS, axis=(0, 1))
+
+
+def _of_last_sweep(fit: Fit) -> tuple[Floats, Floats, Counts, None]:
+    """§6.2: the first chain's Φ, as its mean given the tables, with its r and its tables."""
+    state = fit.chains[0].state
+    tables = state.tables_vk.sum(axis=0)
+    eta = state.eta[0]
+    n_kept = fit.settings.factors or np.count_nonzero(tables)
+    order = np.argsort(-tables, kind="stable")[:n_kept]
+    phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(state.tables_vk) * eta)
+    return np.ascontiguousarray(phi), state.r[order], tables[order], None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The factors: posterior means over the draws of all chains, or else those of one last sweep.
+
+    The stable ones come first and, within each kind, those that hold the most tables.
     """
 
     settings: Settings
     covariates: Labels  # (V,)
     phi: Floats  # (V, K)
     r: Floats  # (K,)
-    tables: Counts  # (K,)
+    tables: Floats  # (K,)
     traces: dict[str, Floats]  # each (chains, iterations)
     covariate_ids: Labels | None = None  # as in `Dataset`
     origin: Origin | None = None  # format 1 has none
@@ -51,23 +91,27 @@ class Fitted:
     feature_type: str | None = None
     kept_share: float = 1.0  # of the source's tokens, after the command's filters
     seen_samples: SeenSamples | None = None  # formats 1 and 2 have none
+    stability: Stability | None = None  # the factors of one sweep have none
+    sample_draws: SampleDraws | None = None
 
     @classmethod
     def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
         settings = fit.settings
-        state = fit.chains[0].state
-        tables = state.tables_vk.sum(axis=0)
-        eta = state.eta[0]
-        n_kept = settings.factors or np.count_nonzero(tables)
-        order = np.argsort(-tables, kind="stable")[:n_kept]
-        phi = (state.tables_vk[:, order] + eta) / (tables[order] + len(covariates) * eta)
+        stability: Stability | None
+        if settings.drawn:
+            draws = [list(chain.draws.values()) for chain in fit.chains]
+            losses = [chain.merge_loss for chain in fit.chains]
+            phi, r, tables, stability = pooled(draws, settings.factors, losses)
+        else:
+            phi, r, tables, stability = _of_last_sweep(fit)
         return cls(
             settings=settings,
             covariates=covariates,
-            phi=np.ascontiguousarray(phi),
-            r=state.r[order],
-            tables=tables[order],
+            phi=phi,
+            r=r,
+            tables=tables,
             traces=_telling_traces(fit),
+            stability=stability,
         )
 
     @classmethod
@@ -80,17 +124,56 @@ class Fitted:
             layer=data.layer,
             feature_type=data.feature_type,
             seen_samples=SeenSamples.of(data.counts, model.phi),
+            sample_draws=SampleDraws.of(fit, data.samples) if model.stability else None,
         )
 
     def tables_of(self, k: int) -> Floats:
         """(V,) ℓ_v·k of factor k, up to rounding: its loadings without their smoothing."""
-        eta = self.traces["eta"][0, -1] if self.settings.eta == "infer" else self.settings.eta
+        if self.stability:
+            eta = self.stability.smoothing[k]
+        elif self.settings.eta == "infer":
+            eta = self.traces["eta"][0, -1]
+        else:
+            eta = self.settings.eta
         return self.phi[:, k] * (self.tables[k] + len(self.phi) * eta) - eta
 
     @property
     def factor_shares(self) -> Floats:
         """(K,) of the tables."""
         return self.tables / self.tables.sum()
+
+    @property
+    def stable(self) -> NDArray[np.bool_]:
+        """(K,). One sweep gives no ground to leave a factor out."""
+        return self.stability.stable if self.stability else np.ones(len(self.r), dtype=bool)
+
+    @property
+    def unstable_share(self) -> float:
+        return float(self.factor_shares[~self.stable].sum())
+
+    def loading_interval(self, covariates: Counts | slice, factors: int | slice) -> Floats:
+        """(2, …) for that part of Φ. It is NaN for the factors of one sweep."""
+        phi = self.phi[covariates, factors]
+        if not self.stability:
+            return np.full((2, *phi.shape), np.nan)
+        return share_interval(phi, self.stability.loading_sd[covariates, factors])
+
+    @property
+    def active_factors_range(self) -> tuple[int, int]:
+        """The least and the greatest of the chains' mean K⁺."""
+        means = self.kept_traces["active_factors"].mean(axis=1)
+        return round(means.min()), round(means.max())
+
+    @property
+    def settled(self) -> bool | None:
+        """Whether the factors would stay with another seed. One sweep has only its traces."""
+        return self.stability.settled if self.stability else self.diagnostics.settled
+
+    def warning(self, spell: Callable[[str], str]) -> str | None:
+        """Why it has not settled. `spell` gives the caller's name for a setting."""
+        if self.stability:
+            return self.stability.warning(spell("iterations"), spell("chains"), spell("factors"))
+        return self.diagnostics.warning(spell("iterations"))
 
     @cached_property
     def mean_phi(self) -> Floats:

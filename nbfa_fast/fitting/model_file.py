@@ -16,9 +16,11 @@ from .fitted import Fitted
 from .scoring import SCORE_SWEEPS
 from .seen_samples import SeenSamples
 from .settings import Settings
+from .stability import Stability
 from .storage import Arrays, entry, floats, integers, labels, opened, require, store, with_prefix
 
 _TRACE = "trace."
+_STABILITY = "stability."
 _SUM_TOLERANCE = 1e-5  # of a factor's loadings, which someone may have stored as float32
 
 
@@ -42,6 +44,8 @@ def save_model(path: Path, model: Fitted, estimator: EstimatorState | None = Non
     }
     arrays = {"phi": model.phi, "r": model.r, "tables": model.tables}
     arrays |= {_TRACE + name: trace for name, trace in model.traces.items()}
+    if model.stability:
+        arrays |= {_STABILITY + name: array for name, array in model.stability.arrays().items()}
     if model.covariate_ids is not None:
         header["covariate_ids"] = model.covariate_ids.tolist()
     if model.origin:
@@ -73,7 +77,14 @@ def _factors(header: dict[str, Any], arrays: Arrays) -> Fitted:
     are_probabilities = 0 < phi.min() <= phi.max() <= 1
     are_shares = are_probabilities and (abs(phi.sum(axis=0) - 1) < _SUM_TOLERANCE).all()
     require(are_shares, "a factor's loadings are not positive with the sum 1")
-    tables = integers(arrays, "tables", r.shape)
+    stability = None
+    tables: Floats
+    if settings.drawn:
+        tables = floats(arrays, "tables", r.shape)
+        stored = with_prefix(arrays, _STABILITY)
+        stability = Stability.stored_in(stored, phi, settings.chains, len(settings.drawn))
+    else:
+        tables = integers(arrays, "tables", r.shape)
     require(tables.any(), "no factor has a table")
     return Fitted(
         settings=settings,
@@ -82,6 +93,7 @@ def _factors(header: dict[str, Any], arrays: Arrays) -> Fitted:
         r=r,
         tables=tables,
         traces=_traces(arrays, settings),
+        stability=stability,
     )
 
 

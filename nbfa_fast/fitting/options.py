@@ -29,7 +29,7 @@ def as_flags(values: Mapping[str, Any]) -> list[str]:
             flags.append(f"{flag}=yes" if value else f"{flag}=no")
         elif value is True:
             flags.append(flag)
-        elif isinstance(value, tuple):
+        elif type(value) is tuple:  # and not a `Prior`, which is one value
             flags += [f"{flag}={one}" for one in value]
         else:
             flags.append(f"{flag}={value}")
@@ -115,6 +115,7 @@ class Outputs(OptionGroup):
     checkpoint_every: int | float | None = None  # seconds
     phi: bool = False
     h5ad: bool = False
+    arviz: bool = False
     exact_names: bool = False
     score_sweeps: int | None = None
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from .. import heldout
 from ..counts import SparseCounts
 from ..limits import InputError
 from . import scoring
@@ -35,7 +36,8 @@ def _is_the_fit(model: Fitted, data: SparseCounts) -> bool:
 
 
 def _fitted_again(model: Fitted, seen: SparseCounts, threads: int) -> Fitted:
-    settings = replace(model.settings, chains=1, train_fraction=1.0, backend="fast")
+    chains = model.settings.chains if model.stability else 1  # the others would add nothing
+    settings = replace(model.settings, chains=chains, train_fraction=1.0, backend="fast")
     fit = Fit.start(seen, settings)
     fit.run(threads)
     return Fitted.of(fit, model.covariates)
@@ -71,8 +73,8 @@ def _require_unseen(model: Fitted, seen: SparseCounts, unseen: SparseCounts) -> 
 
 def heldout_perplexity(
     model: Fitted, seen: SparseCounts, unseen: SparseCounts, n_sweeps: int, threads: int
-) -> tuple[float, list[str]]:
-    """Of the `unseen` counts, given the `seen` counts of the same samples; and notes."""
+) -> tuple[float, float, list[str]]:
+    """Of the `unseen` counts, given the `seen` ones of the same samples; its error; and notes."""
     if lies_within(unseen, seen):
         raise InputError("heldout_counts repeats tokens of X; take them out of X, and of the fit")
     if seen.n_tokens and _is_the_fit(model, _joined(seen, unseen)):
@@ -82,4 +84,5 @@ def heldout_perplexity(
         seen, unseen, notes = _without_fitted_samples(model, seen, unseen)
         _require_unseen(model, seen, unseen)
     scores = scoring.score(model, seen, n_sweeps, threads)
-    return scoring.perplexity(model, scores, seen, unseen), notes
+    rates = [scoring.predicted_rates(model, scores, seen, unseen)]
+    return heldout.perplexity(unseen, rates), heldout.perplexity_error(unseen, rates), notes

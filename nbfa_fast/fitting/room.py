@@ -23,6 +23,8 @@ Changes = dict[str, Any]
 _BYTES_PER_TRACED_SWEEP = 200
 # Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
 _BYTES_PER_LISTED_TABLE = 4 * 8
+_BYTES_PER_DRAWN_NUMBER = 16
+_CHAINS_SIZED = 12  # further ones start as these do
 # Advice leaves room for the program, the data and the growth of K.
 _ADVISED_SHARE = 0.5
 
@@ -48,15 +50,22 @@ def _listed_tables(data: SparseCounts, settings: Settings) -> int:
     return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
 
 
-def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
-    n_factors = settings.starting_factors(0)
+def _bytes_for_chain_of(data: SparseCounts, settings: Settings, number: int) -> float:
+    n_factors = settings.starting_factors(number)
     if not settings.factors:
         # The exact truncation lists about γ0 unused atoms, for which the paper's K* stands in.
         n_factors += settings.new_atoms or NewAtoms().count
-    each = bytes_for_chain(data, n_factors, settings.row.visits_tokens, settings.backend)
-    each += _BYTES_PER_TRACED_SWEEP * settings.iterations
-    each += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
-    return settings.chains * each
+    total = bytes_for_chain(data, n_factors, settings.row.visits_tokens, settings.backend)
+    total += _BYTES_PER_TRACED_SWEEP * settings.iterations
+    total += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
+    drawn_numbers = min(data.n_tokens, data.n_covariates * n_factors) + data.n_samples
+    return total + _BYTES_PER_DRAWN_NUMBER * drawn_numbers * len(settings.drawn)
+
+
+def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
+    numbers = range(min(settings.chains, _CHAINS_SIZED))
+    sized = sum(_bytes_for_chain_of(data, settings, number) for number in numbers)
+    return sized * settings.chains / len(numbers)
 
 
 def _other_samplers(settings: Settings) -> Iterator[Changes]:
@@ -77,7 +86,7 @@ def _smaller_runs(settings: Settings) -> Iterator[Changes]:
     yield changes
     modest = {
         "backend": "fast",
-        "chains": 1,
+        "chains": min(settings.chains, 2),
         "iterations": min(settings.iterations, Settings.iterations),
     }
     if settings.new_atoms:
@@ -85,6 +94,7 @@ def _smaller_runs(settings: Settings) -> Iterator[Changes]:
     for name, value in modest.items():
         changes = changes | {name: value}
         yield changes
+    yield changes | {"chains": 1}
 
 
 def _remedy(data: SparseCounts, settings: Settings, room: float) -> Changes | None:

@@ -1,18 +1,19 @@
-"""§6.2: samples under fitted factors, and §6.1's perplexity for them."""
+"""§6.2: samples under fitted factors, and what they predict."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from nbfa_ref.types import Floats
+from nbfa_ref.types import Counts, Floats
 
-from .. import heldout
 from ..counts import SparseCounts
 from ..kernels.scores import SamplePrior, score_sample
 from ..kernels.streams import new_stream
 from ..parallel.blocks import map_blocks, using_threads
+from .chain import Rates
 from .fitted import Fitted
+from .intervals import share_interval
 from .seen_samples import sample_hash
 
 SCORE_SWEEPS = 1000  # §6.2
@@ -26,6 +27,12 @@ class Scores:
     shares: Floats  # (J, K) θ_kj / θ_·j
     rates: Floats  # (J, K)
     own: Floats  # (J,)
+    squares: Floats  # (J, K) of the shares
+
+    def interval(self, factors: Counts | slice) -> Floats:
+        """(2, J, factors) of the shares."""
+        shares = self.shares[:, factors]
+        return share_interval(shares, np.sqrt(np.maximum(self.squares[:, factors] - shares**2, 0)))
 
 
 def score(
@@ -44,7 +51,9 @@ def score(
     prior = SamplePrior(a=hyper.p.a, b=hyper.p.b, shape=hyper.c.shape, rate=hyper.c.rate)
     # These are exact for DCMLDA, and for an empty sample.
     rates = np.tile(r, (data.n_samples, 1))
-    scores = Scores(shares=rates / r.sum(), rates=rates, own=np.ones(data.n_samples))
+    shares = rates / r.sum()
+    squares = shares * (rates + 1) / (r.sum() + 1) if settings.model.has_scores else shares**2
+    scores = Scores(shares, rates, own=np.ones(data.n_samples), squares=squares)
 
     def score_one(j: int) -> None:
         cells = data.cells_of(j)
@@ -52,7 +61,7 @@ def score(
         counts = data.count[cells]
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
-        scores.shares[j], scores.rates[j], scores.own[j] = score_sample(
+        scores.shares[j], scores.squares[j], scores.rates[j], scores.own[j] = score_sample(
             model.phi[covariates], counts, r, prior, settings.model.has_c, n_sweeps, stream
         )
 
@@ -68,8 +77,10 @@ def score(
     return scores
 
 
-def perplexity(model: Fitted, scores: Scores, seen: SparseCounts, unseen: SparseCounts) -> float:
-    """Of the `unseen` counts of the samples whose `seen` counts gave the scores."""
+def predicted_rates(
+    model: Fitted, scores: Scores, seen: SparseCounts, unseen: SparseCounts
+) -> Rates:
+    """At the `unseen` cells of the samples whose `seen` counts gave the scores."""
     at_cells = np.empty(len(unseen.count))
     for j in range(unseen.n_samples):
         cells = unseen.cells_of(j)
@@ -77,4 +88,4 @@ def perplexity(model: Fitted, scores: Scores, seen: SparseCounts, unseen: Sparse
     if len(at_cells):
         at_cells += scores.own[unseen.sample] * seen.to_matrix()[unseen.covariate, unseen.sample]
     totals = scores.rates.sum(axis=1) + scores.own * seen.lengths[0]
-    return heldout.perplexity(unseen, [(at_cells, totals)])
+    return at_cells, totals

@@ -95,11 +95,19 @@ def _array(arrays: Arrays, name: str, shape: tuple[int | None, ...], kinds: str)
 
 
 def floats(
-    arrays: Arrays, name: str, shape: tuple[int | None, ...], *, negative: bool = False
+    arrays: Arrays,
+    name: str,
+    shape: tuple[int | None, ...],
+    *,
+    negative: bool = False,
+    signed: bool = False,
 ) -> NDArray[np.float64]:
-    """A finite array that is at least 0, or at most 0. None in `shape` stands for any length."""
+    """A finite array that is at least 0, or at most 0, or of any sign if `signed`.
+
+    None in `shape` stands for any length.
+    """
     array = np.ascontiguousarray(_array(arrays, name, shape, "iuf"), np.float64)
-    has_its_sign = (array <= 0).all() if negative else (array >= 0).all()
+    has_its_sign = signed or ((array <= 0).all() if negative else (array >= 0).all())
     require(has_its_sign and np.isfinite(array).all(), f"{name} has an impossible value")
     return array
 
@@ -111,6 +119,10 @@ def integers(
     array = _array(arrays, name, shape, "iu")
     require(((array >= 0) & (array < below)).all(), f"{name} has an impossible value")
     return np.ascontiguousarray(array, np.int64)
+
+
+def flags(arrays: Arrays, name: str, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    return _array(arrays, name, shape, "b")
 
 
 def store(

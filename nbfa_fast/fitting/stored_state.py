@@ -113,7 +113,9 @@ def _require_rates(state: State, train: SparseCounts) -> None:
         require((state.phi[covariates] @ scores).all(), "it gives a count the rate 0")
 
 
-def stored_state(parts: Arrays, train: SparseCounts, settings: Settings, has_begun: bool) -> State:
+def stored_state(
+    parts: Arrays, train: SparseCounts, settings: Settings, fixed_k: int | None, has_begun: bool
+) -> State:
     """`parts` are named as the fields of `State`. A chain has begun once it has run a sweep."""
     checked = _checked_parts(parts, train)
     for name in sorted(_needed_parts(settings, has_begun)):
@@ -121,7 +123,7 @@ def stored_state(parts: Arrays, train: SparseCounts, settings: Settings, has_beg
     state = State(**{part.name: checked.get(part.name, absent()) for part in fields(State)})
     n_factors = len(state.r)
     require(state.factor_start.tolist() == [0, n_factors], "factor_start is not valid")
-    require(settings.factors in (None, n_factors), "it has the wrong number of factors")
+    require(fixed_k in (None, n_factors), "it has the wrong number of factors")
     require(state.eta[0] > 0 and state.r.any(), "eta or r is 0")
     if state.phi.size:
         _require_rates(state, train)

@@ -32,8 +32,8 @@ def score_sample(
     bursty: bool,
     n_sweeps: int,
     stream: Stream,
-) -> tuple[Floats, Floats, float]:
-    """Means of θ/θ_· (K,), θp (K,) and p, over the last half of the sweeps.
+) -> tuple[Floats, Floats, Floats, float]:
+    """Means of θ/θ_· (K,), its square (K,), θp (K,) and p, over the last half of the sweeps.
 
     `phi` (cells, K) has a row for each of the sample's `counts`. Each mean of θ is taken given the
     tables, which removes the noise of its own draw. Under a Poisson likelihood (not `bursty`), θ
@@ -46,6 +46,7 @@ def score_sample(
     shapes = np.empty(n_factors)
     draws = np.empty(n_factors + 3)
     shares = np.zeros(n_factors)
+    squares = np.zeros(n_factors)
     rates = np.zeros(n_factors)
     mean_p = 0.0
     theta = r / mass
@@ -78,8 +79,10 @@ def score_sample(
             theta[k] = draws[k] * scale
         if sweep >= n_sweeps - n_kept:
             to_share = 1.0 / shapes.sum()
+            to_square = to_share / (shapes.sum() + 1.0)
             for k in range(n_factors):
                 shares[k] += shapes[k] * to_share
+                squares[k] += shapes[k] * (shapes[k] + 1.0) * to_square
                 rates[k] += shapes[k] * scale * p
             mean_p += p
-    return shares / n_kept, rates / n_kept, mean_p / n_kept
+    return shares / n_kept, squares / n_kept, rates / n_kept, mean_p / n_kept

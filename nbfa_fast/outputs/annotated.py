@@ -103,10 +103,12 @@ def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | Non
         cells.obsm["X_nbfa"] = scores
     settings = asdict(model.settings) | {"layer": source.layer}
     settings |= {name: str(settings[name]) for name in ("model", "seed")}
+    settings |= {name: list(value) for name, value in settings.items() if isinstance(value, tuple)}
     cells.uns["nbfa"] = {
         "params": {name: value for name, value in settings.items() if value is not None},
         "factor_share": model.factor_shares,
         "weights": model.r,
+        "stable": model.stable,
     }
     return cells
 

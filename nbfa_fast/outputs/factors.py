@@ -13,6 +13,7 @@ TOP_COVARIATES = 20
 # The weight of probability against lift in LDAvis's relevance.
 _WEIGHT = 0.3
 _IN_A_SUMMARY = 10
+_LEAST_LIFT = 1.001  # above 1 even when rounded
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Factor:
 
     number: int
     share: float
+    stable: bool
+    support: float | None  # these two are None for the factors of one sweep
+    share_interval: tuple[float, float] | None
     likeliest: Counts
     distinctive: Counts
 
@@ -28,6 +32,9 @@ class Factor:
         return {
             "factor": self.number,
             "share": self.share,
+            "stable": self.stable,
+            "support": self.support,
+            "share_interval": self.share_interval,
             "likeliest": model.covariates[self.likeliest[:_IN_A_SUMMARY]].tolist(),
             "distinctive": model.covariates[self.distinctive[:_IN_A_SUMMARY]].tolist(),
         }
@@ -39,14 +46,25 @@ def _by_relevance(phi: Floats, mean_phi: Floats, among: Counts) -> Counts:
 
 
 def ranked_factors(model: Fitted) -> list[Factor]:
-    factors = []
+    stability = model.stability
     shares = model.factor_shares.tolist()
+    intervals = stability.share_interval.T.tolist() if stability else None
+    factors = []
     for k, likeliest in enumerate(model.top_covariates(TOP_COVARIATES)):
         phi = model.phi[:, k]
         # Smoothing alone would give a rare covariate a high lift in every small factor.
-        held = np.flatnonzero(model.tables_of(k) > 0.5)
-        distinctive = _by_relevance(phi, model.mean_phi, held)
-        factors.append(Factor(k, shares[k], likeliest, distinctive))
+        held = model.tables_of(k) > 0.5
+        lifted = phi > _LEAST_LIFT * model.mean_phi
+        factor = Factor(
+            number=k,
+            share=shares[k],
+            stable=bool(model.stable[k]),
+            support=float(stability.support[k]) if stability else None,
+            share_interval=tuple(intervals[k]) if intervals else None,
+            likeliest=likeliest,
+            distinctive=_by_relevance(phi, model.mean_phi, np.flatnonzero(held & lifted)),
+        )
+        factors.append(factor)
     return factors
 
 

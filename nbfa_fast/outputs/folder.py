@@ -14,18 +14,23 @@ from pathlib import Path
 from ..fitting.replacement import copy_rights, staging
 from ..limits import InputError
 from .annotated import is_annotated
+from .posterior import holds_draws
 
 REPORT = "fit.json"
 MODEL = "model.npz"
 FACTORS = "factors.csv"
 DISTINCTIVE = "distinctive.csv"
 SCORES = "scores.csv"
+STABILITY = "stability.csv"
+SCORE_INTERVALS = "score-intervals.csv"
+SAMPLES = "samples.csv"
 TRACES = "traces.csv"
 TRACE_PLOTS = "traces.svg"
 PAGE = "fit.html"
 NAMES = "names.json"
 PHI = "phi.csv"
 H5AD = "fit.h5ad"
+DRAWS = "draws.nc"
 CHECKPOINT = "checkpoint.npz"
 NEXT_CHECKPOINT = "checkpoint-next.npz"  # of a run that is to replace the folder's earlier one
 
@@ -38,6 +43,9 @@ _STARTS = {
     FACTORS: _CSV + b'"factor","factor_share",',
     DISTINCTIVE: _CSV + b'"factor","factor_share",',
     SCORES: _CSV + b'"sample","factor_0"',
+    STABILITY: _CSV + b'"factor","stable","support",',
+    SCORE_INTERVALS: _CSV + b'"sample","factor_0_low"',
+    SAMPLES: _CSV + b'"sample","p","p_low",',
     TRACES: _CSV + b'"chain","sweep",',
     TRACE_PLOTS: rb'<svg [^>]*aria-label="active factors"',
     PAGE: rb"<!doctype html>.*<title>nbfa fit: ",
@@ -46,7 +54,7 @@ _STARTS = {
     CHECKPOINT: _NPZ,
     NEXT_CHECKPOINT: _NPZ,
 }
-FILES = (*_STARTS, H5AD)
+FILES = (*_STARTS, H5AD, DRAWS)
 _WITHOUT_CHECKSUM = (REPORT, MODEL, CHECKPOINT, NEXT_CHECKPOINT)  # no one works in these
 
 
@@ -54,6 +62,8 @@ def is_result(path: Path, name: str) -> bool:
     """Whether the file is one that a fit writes under that name."""
     if name == H5AD:
         return path.is_file() and is_annotated(path)
+    if name == DRAWS:
+        return path.is_file() and holds_draws(path)
     try:
         with path.open("rb") as file:
             start = file.read(1000)

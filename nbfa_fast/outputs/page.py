@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from nbfa_ref.types import Floats
 
 from ..fitting.diagnostics import Diagnostics
 from ..fitting.fitted import Fitted
+from ..fitting.options import flag_of
 from ..labels import Labels
 from .factors import Factor, times_leading
 from .html import render
@@ -24,6 +25,8 @@ _OPEN_CARDS = 12
 _MOST_CARDS = 500
 _SAMPLES_PER_CARD = 3
 _MOST_LISTED = 10
+_LOADINGS_PER_CARD = 6
+_NAMES_IN_THE_KEY = 2
 _LONGEST_LIST = 160  # characters
 # What is shown of a long name. In a taxonomy or a path, the end says most.
 _HEAD = 14
@@ -43,14 +46,22 @@ _COLOURS = (
 _GREY = "#c8c8c8"
 
 
+class Loading(NamedTuple):
+    name: str
+    probability: float
+    # As shares of the card's scale. The interval of a single sweep's factor has no length.
+    length: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class FactorCard:
-    number: int
-    share: float
+    factor: Factor
     relative_share: float  # of the largest factor's
     colour: str
     distinctive: list[str]
-    likeliest: list[str]
+    loadings: list[Loading]  # of its likeliest covariates
     samples: list[tuple[str, float]]  # those with the largest scores
 
 
@@ -97,6 +108,27 @@ def _colour(k: int) -> str:
     return _COLOURS[k] if k < len(_COLOURS) else _GREY
 
 
+def _loadings(model: Fitted, factor: Factor) -> list[Loading]:
+    covariates = factor.likeliest[:_LOADINGS_PER_CARD]
+    phi = model.phi[covariates, factor.number]
+    low, high = model.loading_interval(covariates, factor.number) if model.stability else (phi, phi)
+    names = map(_short, model.covariates[covariates])
+    lengths = np.column_stack([phi, low, high]) / high.max()
+    return [Loading(name, p, *own) for name, p, own in zip(names, phi, lengths, strict=True)]
+
+
+def _key(model: Fitted, factors: list[Factor]) -> list[tuple[str, int, list[str]]]:
+    """Each colour, with its factor and covariates that name no earlier one."""
+    used: set[str] = set()
+    entries = []
+    for factor in factors[: len(_COLOURS)]:
+        names = dict.fromkeys(map(_short, model.covariates[factor.distinctive]))
+        fresh = [name for name in names if name not in used][:_NAMES_IN_THE_KEY]
+        used.update(fresh)
+        entries.append((_colour(factor.number), factor.number, fresh))
+    return entries
+
+
 def _card(model: Fitted, factor: Factor, samples: Labels, scores: Floats | None) -> FactorCard:
     best_samples = []
     if scores is not None:
@@ -105,12 +137,11 @@ def _card(model: Fitted, factor: Factor, samples: Labels, scores: Floats | None)
         for j in np.argpartition(-own_scores, range(n_best))[:n_best]:
             best_samples.append((_short(samples[j]), own_scores[j]))
     return FactorCard(
-        number=factor.number,
-        share=factor.share,
-        relative_share=factor.share / model.factor_shares[0],
+        factor=factor,
+        relative_share=factor.share / model.factor_shares.max(),
         colour=_colour(factor.number),
         distinctive=_listed(model.covariates[factor.distinctive]),
-        likeliest=_listed(model.covariates[factor.likeliest]),
+        loadings=_loadings(model, factor),
         samples=best_samples,
     )
 
@@ -168,8 +199,14 @@ def _diagnostics_table(diagnostics: Diagnostics) -> list[list[str]]:
 
 def _headline(model: Fitted, n_samples: int, verdict: str) -> str:
     n_covariates, n_factors = model.phi.shape
-    factors = "1 factor" if n_factors == 1 else f"{n_factors:,} factors"
-    judged = f"has {verdict}" if model.diagnostics.r_hat else "is too short to judge"
+    noun = "factor"
+    if model.stability:
+        n_factors = np.count_nonzero(model.stable)
+        noun = "stable factor"
+    factors = f"1 {noun}" if n_factors == 1 else f"{n_factors:,} {noun}s"
+    judged = "is too short to judge" if model.settled is None else f"has {verdict}"
+    if model.stability and model.settings.chains == 1:
+        judged = "has only one chain"
     return f"{factors} in {n_samples:,} samples × {n_covariates:,} covariates. The fit {judged}."
 
 
@@ -181,7 +218,8 @@ def fit_page(
     report: dict[str, Any],
 ) -> str:
     """`scores` is (J, K), and `report` is the content of `fit.json`."""
-    verdict = "settled" if model.diagnostics.settled else "not settled"
+    verdict = "settled" if model.settled else "not settled"
+    cards = [_card(model, factor, samples, scores) for factor in factors[:_MOST_CARDS]]
     return render(
         "fit.html",
         title="nbfa fit",
@@ -189,12 +227,15 @@ def fit_page(
         headline=_headline(model, len(samples), verdict),
         report=report,
         notes=[*report["data"]["notes"], *report["notes"]],
-        cards=[_card(model, factor, samples, scores) for factor in factors[:_MOST_CARDS]],
+        cards=[card for card in cards if card.factor.stable],
+        unstable_cards=[card for card in cards if not card.factor.stable],
+        n_without_card=len(factors) - len(cards),
         n_open_cards=_OPEN_CARDS,
         chart=None if scores is None else _score_chart(samples, scores),
         chart_height=_CHART_HEIGHT,
-        n_colours=len(_COLOURS),
-        warning=model.diagnostics.warning("--iterations"),
+        key=_key(model, factors),
+        others_colour=_GREY if len(factors) > len(_COLOURS) else None,
+        warning=model.warning(flag_of),
         diagnostics=_diagnostics_table(model.diagnostics),
         traces=list(trace_plots(model)),
     )

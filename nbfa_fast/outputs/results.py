@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nbfa_ref.types import Floats
 
 from ..dataset import Dataset
@@ -13,6 +15,7 @@ from ..fitting.fitted import Fitted
 from ..fitting.model_file import save_model
 from ..fitting.options import RunOptions
 from ..fitting.replacement import replacing
+from ..fitting.scoring import Scores
 from ..fitting.sealing import fingerprint
 from . import folder as files
 from . import tables
@@ -20,6 +23,7 @@ from .annotated import Input, write_h5ad
 from .factors import Factor, times_leading
 from .json_fields import environment
 from .page import fit_page, trace_plots
+from .posterior import write_draws
 from .spreadsheet import marks_note, write_csv
 from .svg import svg
 
@@ -38,8 +42,13 @@ class FitResults:
     model: Fitted
     factors: list[Factor]
     summary: dict[str, Any]
-    scores: Floats | None  # (J, K), or None for a model without scores
+    scored: Scores | None  # None for a model without scores
     score_sweeps: int
+
+    @property
+    def scores(self) -> Floats | None:
+        """(J, K)."""
+        return self.scored.shares if self.scored else None
 
 
 def _write_text(path: Path, text: str) -> None:
@@ -65,6 +74,13 @@ def _write_tables(folder: Path, results: FitResults) -> set[str]:
     }
     if results.scores is not None:
         rows_by_file[files.SCORES] = tables.score_rows(results.data.samples, results.scores)
+    if model.sample_draws:
+        rows_by_file[files.STABILITY] = tables.stability_rows(results.factors)
+        rows_by_file[files.SAMPLES] = tables.sample_rows(model.sample_draws)
+    if model.stability and model.stable.any() and results.scored:
+        low, high = results.scored.interval(np.flatnonzero(model.stable))
+        samples = results.data.samples
+        rows_by_file[files.SCORE_INTERVALS] = tables.score_interval_rows(samples, low, high)
     if wanted.phi:
         rows_by_file[files.PHI] = tables.loading_rows(model)
     marked = set()
@@ -119,6 +135,8 @@ def write_results(folder: Path, results: FitResults) -> list[str]:
     marked = _write_tables(folder, results)
     if results.options.outputs.h5ad:
         _write_annotated_input(folder, results)
+    if results.options.outputs.arviz:
+        write_draws(folder / files.DRAWS, model)
     _write_text(folder / files.TRACE_PLOTS, svg(*trace_plots(model), columns=2))
 
     notes = _background_notes(results.scores)

@@ -5,9 +5,9 @@ import math
 import re
 from typing import Any
 
-from ..fitting.diagnostics import Diagnostics
 from ..fitting.fit import Fit
 from ..fitting.fitted import Fitted
+from ..fitting.options import flag_of
 from ..fitting.progress import say
 from .factors import Factor
 from .json_fields import finite_or_none
@@ -16,12 +16,13 @@ _PRINTED_FACTORS = 20
 _PRINTED_COVARIATES = 8
 
 
-def _say_whether_settled(diagnostics: Diagnostics) -> None:
+def _say_whether_settled(model: Fitted) -> None:
+    diagnostics = model.diagnostics
     if diagnostics.r_hat:
         say(f"{'statistic':<20} {'R-hat':>6}  effective sample size")
     for name, r_hat in diagnostics.r_hat.items():
         say(f"{name:<20} {r_hat:6.3f}  {diagnostics.ess[name]:.1f}")
-    if warning := diagnostics.warning("--iterations"):
+    if warning := model.warning(flag_of):
         say(f"warning: {warning}")
 
 
@@ -33,7 +34,8 @@ def summarise(fit: Fit, model: Fitted, factors: list[Factor]) -> dict[str, Any]:
     diagnostics = model.diagnostics
     if perplexity == math.inf:
         say("warning: a held-out token has rate 0, so the perplexity is infinite")
-    _say_whether_settled(diagnostics)
+    _say_whether_settled(model)
+    fewest_active, most_active = model.active_factors_range
     return {
         "model": settings.model,
         "sampler": settings.sampler,
@@ -43,13 +45,19 @@ def summarise(fit: Fit, model: Fitted, factors: list[Factor]) -> dict[str, Any]:
         "n_samples": train.n_samples,
         "n_tokens": train.n_tokens + fit.sampler.test.n_tokens,
         "active_factors_mean": float(model.kept_traces["active_factors"].mean()),
+        "active_factors_min": fewest_active,
+        "active_factors_max": most_active,
+        "stable_factors": int(model.stable.sum()) if model.stability else None,
+        "unstable_share": model.unstable_share if model.stability else None,
         "perplexity": finite_or_none(perplexity),
+        "perplexity_se": finite_or_none(fit.perplexity_error()),
         "seconds_per_sweep": fit.seconds_per_sweep,
         "chains": settings.chains,
         "largest_r_hat": finite_or_none(max(diagnostics.r_hat.values(), default=None)),
         "chains_agree": diagnostics.chains_agree,
         "smallest_ess": min(diagnostics.ess.values(), default=None),
-        "settled": diagnostics.settled,
+        "traces_settled": diagnostics.settled,
+        "settled": model.settled,
         "r_hat": {name: finite_or_none(value) for name, value in diagnostics.r_hat.items()},
         "ess": diagnostics.ess,
         "factors": [factor.summary(model) for factor in factors],
@@ -76,12 +84,23 @@ def _print_figures(summary: dict[str, Any]) -> None:
 
 def _print_factors(summary: dict[str, Any]) -> None:
     factors = [factor for factor in summary["factors"] if factor["share"]]
-    for factor in factors[:_PRINTED_FACTORS]:
+    shown = [factor for factor in factors if factor["stable"]][:_PRINTED_FACTORS]
+    for factor in shown:
         name = f"factor_{factor['factor']}"
-        words = ",".join(map(_as_word, factor["distinctive"][:_PRINTED_COVARIATES]))
+        covariates = factor["distinctive"] or factor["likeliest"]
+        words = ",".join(map(_as_word, covariates[:_PRINTED_COVARIATES]))
         print(f"{name:<20} {factor['share']:>5.1%}:{words}", flush=True)
-    if len(factors) > _PRINTED_FACTORS:
+    n_stable = summary["stable_factors"]
+    if len(shown) == len(factors):
+        return
+    if n_stable is None:
         say(f"these are the largest of {len(factors):,} factors; --out and --json give all")
+        return
+    which = "the" if len(shown) == n_stable else "the largest of the"
+    say(
+        f"these are {which} {n_stable:,} stable factors; the unstable ones explain "
+        f"{summary['unstable_share']:.1%} of the data; --out and --json give all"
+    )
 
 
 def print_summary(summary: dict[str, Any], *, as_json: bool) -> None:

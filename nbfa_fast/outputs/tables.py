@@ -1,15 +1,15 @@
 """The rows of a fit's CSV files. The first of each is the heading."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from nbfa_ref.types import Floats
+from nbfa_ref.types import Counts, Floats
 
-from ..fitting.fitted import Fitted
+from ..fitting.fitted import Fitted, SampleDraws
 from ..labels import Labels
 from .factors import Factor
 from .spreadsheet import Rows
-
-_RANKING_HEADING = ["factor", "factor_share", "rank", "covariate", "probability"]
 
 
 def _rounded(value: float) -> float:
@@ -41,25 +41,57 @@ def loading_rows(model: Fitted) -> Rows:
     return _by_factor(covariate_labels(model), model.phi)
 
 
-def _ranking_row(model: Fitted, factor: Factor, rank: int, v: int) -> list[object]:
-    probability = model.phi[v, factor.number]
-    name = model.covariates.item(v)
-    return [factor.number, _rounded(factor.share), rank, name, _rounded(probability)]
+def score_interval_rows(samples: Labels, low: Floats, high: Floats) -> Rows:
+    """The ends are (J, stable factors)."""
+    yield ["sample"] + [f"factor_{k}_{end}" for k in range(low.shape[1]) for end in ("low", "high")]
+    for name, *ends in zip(samples.tolist(), low, high, strict=True):
+        yield [name, *map(_rounded, np.column_stack(ends).ravel().tolist())]
+
+
+def sample_rows(draws: SampleDraws) -> Rows:
+    yield ["sample", "p", "p_low", "p_high"]
+    values = np.column_stack([draws.mean_p, *draws.p_interval])
+    for name, row in zip(draws.samples.tolist(), values.tolist(), strict=True):
+        yield [name, *map(_rounded, row)]
+
+
+def stability_rows(factors: list[Factor]) -> Rows:
+    yield ["factor", "stable", "support", "share", "share_low", "share_high"]
+    for factor in factors:
+        assert factor.support is not None and factor.share_interval
+        figures = (factor.support, factor.share, *factor.share_interval)
+        yield [factor.number, int(factor.stable), *map(_rounded, figures)]
+
+
+def _ranking_rows(
+    model: Fitted, factors: list[Factor], ranked: Callable[[Factor], Counts], *, with_lift: bool
+) -> Rows:
+    heading = ["factor", "factor_share", "rank", "covariate", "probability"]
+    if with_lift:
+        heading.append("lift")
+    if model.stability:
+        heading += ["probability_low", "probability_high", "stable"]
+    yield heading
+    for factor in factors:
+        covariates = ranked(factor)
+        intervals = model.loading_interval(covariates, factor.number).T.tolist()
+        for i, v in enumerate(covariates.tolist()):
+            probability = model.phi[v, factor.number]
+            name = model.covariates.item(v)
+            row = [factor.number, _rounded(factor.share), i + 1, name, _rounded(probability)]
+            if with_lift:
+                row.append(_rounded(probability / model.mean_phi[v]))
+            if model.stability:
+                row += [*map(_rounded, intervals[i]), int(factor.stable)]
+            yield row
 
 
 def likeliest_rows(model: Fitted, factors: list[Factor]) -> Rows:
-    yield _RANKING_HEADING
-    for factor in factors:
-        for rank, v in enumerate(factor.likeliest.tolist(), start=1):
-            yield _ranking_row(model, factor, rank, v)
+    return _ranking_rows(model, factors, lambda factor: factor.likeliest, with_lift=False)
 
 
 def distinctive_rows(model: Fitted, factors: list[Factor]) -> Rows:
-    yield [*_RANKING_HEADING, "lift"]
-    for factor in factors:
-        for rank, v in enumerate(factor.distinctive.tolist(), start=1):
-            lift = model.phi[v, factor.number] / model.mean_phi[v]
-            yield [*_ranking_row(model, factor, rank, v), _rounded(lift)]
+    return _ranking_rows(model, factors, lambda factor: factor.distinctive, with_lift=True)
 
 
 def trace_rows(model: Fitted) -> Rows:

@@ -22,8 +22,10 @@ from ..outputs import folder as files
 from ..outputs.annotated import require_anndata
 from ..outputs.factors import ranked_factors
 from ..outputs.locking import alone_in
+from ..outputs.posterior import require_arviz
 from ..outputs.results import FitResults, write_results
 from ..outputs.summary import summarise
+from ..parallel.blocks import cores
 from . import resumption
 from .checkpoints import OnTermination, disk_errors, run_with_checkpoints
 from .scores import scores_of
@@ -79,6 +81,8 @@ def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace:
         written.remove(files.PHI)
     if not options.outputs.h5ad:
         written.remove(files.H5AD)
+    if not options.outputs.arviz:
+        written.remove(files.DRAWS)
     files.require_replaceable(folder, written, earlier)
     if earlier and not may_replace:
         ways = "--overwrite, or another --out"
@@ -103,8 +107,15 @@ def _prepare(request: FitRequest) -> _Prepared:
 
     if settings.backend == "ref" and (request.threads or 1) > settings.chains:
         raise InputError("the reference runs a chain on one thread; lower --threads")
+    settings.require_used_priors(flag_of)
     if options.outputs.h5ad:
         require_anndata()
+    if options.outputs.arviz:
+        if not settings.drawn:
+            raise InputError(
+                "--arviz needs the draws, which --factors-from last-sweep does not keep"
+            )
+        require_arviz()
     if request.out:
         may_replace = stored is not None or request.overwrite
         _require_free(request.out, request.file, options, may_replace=may_replace)
@@ -154,7 +165,7 @@ def _results(run: _Prepared, fit: Fit) -> FitResults:
         model=model,
         factors=factors,
         summary=summarise(fit, model, factors),
-        scores=None,
+        scored=None,
         score_sweeps=run.options.outputs.score_sweeps or SCORE_SWEEPS,
     )
 
@@ -162,11 +173,11 @@ def _results(run: _Prepared, fit: Fit) -> FitResults:
 def _store(results: FitResults, checkpoint: Path, threads: int | None) -> None:
     model = results.model
     if model.settings.model.has_scores:
-        scores = scores_of(model, results.data.counts, results.score_sweeps, threads)
-        results = replace(results, scores=scores)
+        scores = scores_of(model, results.data.counts, results.score_sweeps, threads or cores())
+        results = replace(results, scored=scores)
     with files.new_results(checkpoint) as stage:
         notes = write_results(stage, results)
-    if not model.diagnostics.settled:
+    if not model.settled:
         notes.append("--resume with more --iterations extends this run")
     for note in notes:
         say(f"note: {note}")

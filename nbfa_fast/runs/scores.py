@@ -1,18 +1,15 @@
 """Scores the samples of a file, and shows the progress."""
 
-from nbfa_ref.types import Floats
-
 from ..counts import SparseCounts, require_few_tokens
 from ..fitting.fitted import Fitted
 from ..fitting.progress import Progress
-from ..fitting.scoring import score
+from ..fitting.scoring import Scores, score
 from ..limits import InputError, require_memory
 
-_BYTES_PER_SCORE = 24
+_BYTES_PER_SCORE = 32
 
 
-def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int | None) -> Floats:
-    """(J, K) θ_kj / θ_·j."""
+def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int | None) -> Scores:
     n_samples = counts.n_samples
     n_bytes = _BYTES_PER_SCORE * n_samples * len(model.r)
     require_memory(n_bytes, f"the scores of {n_samples:,} samples")
@@ -26,4 +23,4 @@ def scores_of(model: Fitted, counts: SparseCounts, n_sweeps: int, threads: int |
     def show(done: int) -> None:
         progress.show(done, f"scored {done:,}/{n_samples:,} samples")
 
-    return score(model, counts, n_sweeps, threads or 1, show).shares
+    return score(model, counts, n_sweeps, threads or 1, show)

@@ -149,7 +149,7 @@ def transform_file(request: TransformRequest) -> None:
     say(describe(data, notes + changes))
 
     n_sweeps = request.score_sweeps or state.transform_iter
-    scores = scores_of(model, counts, n_sweeps, request.threads)
+    scores = scores_of(model, counts, n_sweeps, request.threads).shares
     marked = _write(request, model, data, found, scores)
     if marked:
         say(f"note: {marks_note(marked)}")

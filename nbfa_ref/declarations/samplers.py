@@ -16,6 +16,7 @@ class Sampler:
     name: str  # on the command line
     module: str  # in each back end
     parts: str  # what it carries from sweep to sweep, beside the parts that are always held
+    is_default: bool = False  # of its model
 
     @property
     def carries(self) -> frozenset[str]:
@@ -31,21 +32,22 @@ class Sampler:
         return "each_table" in self.carries or (live_atoms and "z" not in self.carries)
 
 
-# The first of each model is its default.
 REGISTRY = (
     Sampler(HGNBP, "focused", "hgnbp.focused", "atoms phi c theta each_table"),
-    Sampler(HGNBP, "compound-poisson", "hgnbp.compound_poisson", "atoms phi c theta"),
+    Sampler(
+        HGNBP, "compound-poisson", "hgnbp.compound_poisson", "atoms phi c theta", is_default=True
+    ),
     Sampler(HGNBP, "blocked", "hgnbp.blocked", "atoms phi c theta z"),
     Sampler(HGNBP, "collapsed", "hgnbp.collapsed", "c theta_total z b"),
-    Sampler(PFA, "collapsed", "pfa.collapsed", "z"),
+    Sampler(PFA, "collapsed", "pfa.collapsed", "z", is_default=True),
     Sampler(PFA, "blocked", "pfa.blocked", "atoms phi theta"),
-    Sampler(DCMLDA, "compound-poisson", "dcmlda.compound_poisson", "atoms phi"),
+    Sampler(DCMLDA, "compound-poisson", "dcmlda.compound_poisson", "atoms phi", is_default=True),
     Sampler(DCMLDA, "blocked", "dcmlda.blocked", "atoms phi z"),
     Sampler(DCMLDA, "collapsed", "dcmlda.collapsed", "z b"),
     Sampler(DCMLDA, "fully-collapsed", "dcmlda.fully_collapsed", "z b"),
 )
 SAMPLERS = {model: {row.name: row for row in REGISTRY if row.model == model} for model in Model}
-DEFAULT_SAMPLER = {model: next(iter(rows)) for model, rows in SAMPLERS.items()}
+DEFAULT_SAMPLER = {row.model: row.name for row in REGISTRY if row.is_default}
 
 
 def most_alike(model: Model, carries: Set[str]) -> Sampler:

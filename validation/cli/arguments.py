@@ -181,18 +181,26 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_timeout(parser)
 
 
+def _factors_or_process(text: str) -> int | None:
+    return None if text == "process" else values.factors(text)
+
+
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
-    option(parser, "--covariates", values.count, 100, "V", "the number of covariates")
-    option(parser, "--samples", values.count, 50, "J", "the number of samples")
-    option(
-        parser, "--factors", values.count, None, "K", "a fixed truncation (default: the process)"
-    )
+    option(parser, "--covariates", values.count, 200, "V", "the number of covariates")
+    option(parser, "--samples", values.count, 300, "J", "the number of samples")
+    about = "a fixed truncation, or the whole gamma process"
+    option(parser, "--factors", _factors_or_process, 10, "K|process", about)
     option(parser, "--eta", values.positive, 0.05, "X", "the Dirichlet smoothing of the factors")
-    option(parser, "--gamma0", values.positive, 5.0, "X", "the mass of the base measure")
-    option(parser, "--c0", values.positive, 0.1, "X", "the rate of the gamma process")
-    option(parser, "--c", values.positive, 1.0, "X", "the rate of the scores, in hgnbp-nbfa")
-    option(parser, "--p", values.probability, 0.5, "X", "every sample's probability p_j")
+    about = "the mass of the base measure (default: 10 K, or 5 for the process)"
+    option(parser, "--gamma0", values.positive, None, "X", about)
+    about = "the rate of the gamma process (default: gamma0 / 2.5, or gamma0 / 150 for gnbp-dcmlda)"
+    option(parser, "--c0", values.positive, None, "X", about)
+    option(
+        parser, "--c", values.positive, None, "X", "the scores' rate, in hgnbp-nbfa (default: 1/60)"
+    )
+    about = "every sample's probability p_j (default: 0.5, or 0.984 for gnbp-pfa)"
+    option(parser, "--p", values.probability, None, "X", about)
     add_seed(parser)
     option(parser, "--out", Path, Path("nbfa-simulation"), "DIR", "where to write the two files")
 

@@ -13,7 +13,12 @@ from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.room import require_room
-from nbfa_fast.fitting.settings import Settings, choose_sampler, require_one_truncation
+from nbfa_fast.fitting.settings import (
+    AS_IN_THE_PAPER,
+    Settings,
+    choose_sampler,
+    require_one_truncation,
+)
 from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import HGNBP
 
@@ -66,6 +71,8 @@ def _settings(options: Namespace, ours: bool) -> Settings:
         factors=options.factors,
         new_atoms=options.new_atoms,
         seed=options.seed,
+        chains=1,
+        **AS_IN_THE_PAPER,
     )
 
 
@@ -76,7 +83,7 @@ def _training_part(data: Dataset, settings: Settings) -> SparseCounts:
 
 def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -> None:
     """Sends a subject the audit's requests, from the options of a recipe."""
-    settings = Settings(**stored["settings"])
+    settings = Settings(**(AS_IN_THE_PAPER | stored["settings"]))
     link = Link(command)
     with link.conversation() as declared:
         converse(link, declared, _training_part(data, settings), settings, stored["as_text"])

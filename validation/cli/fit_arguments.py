@@ -20,6 +20,26 @@ def _add_score_sweeps(parser: Any) -> None:
     option(parser, "--score-sweeps", values.count, None, "N", about)
 
 
+def _add_protocol(parser: argparse.ArgumentParser) -> None:
+    about = "warm runs 100 sweeps that lead to better factors first (default: %(default)s)"
+    parser.add_argument("--start", choices=("warm", "paper"), default="warm", help=about)
+    about = "all chains' draws, or one sweep as in the paper (default: %(default)s)"
+    sources = ("draws", "last-sweep")
+    parser.add_argument("--factors-from", choices=sources, default="draws", help=about)
+
+
+def _add_priors(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("priors, which are the paper's by default (docs/fitting.md)")
+    option(group, "--p-prior", values.pair, None, "A,B", "each p_j's beta (default: 0.01,0.01)")
+    for flag, about in [
+        ("--c-prior", "each c_j's gamma, in hgnbp-nbfa (default: 1,1)"),
+        ("--gamma0-prior", "gamma0's gamma (default: 0.01,0.01)"),
+        ("--c0-prior", "c0's gamma (default: 1,1)"),
+        ("--eta-prior", "eta's gamma, under --eta infer (default: 0.01,0.01)"),
+    ]:
+        option(group, flag, values.pair, None, "SHAPE,RATE", about)
+
+
 def _leave_defaults_to_command(parser: argparse.ArgumentParser) -> None:
     """A flag that is left out is None, since under --resume its default is the checkpoint's."""
     for action in parser._actions:
@@ -34,8 +54,10 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     add_sampler(parser, "fast")
     option(parser, "--iterations", values.count, 1000, "N", "sweeps in all")
     add_schedule(parser, dropped="half", thin=1, train_fraction=1.0)
-    option(parser, "--chains", values.count, 1, "N", "two or more show whether they agree")
-    about = "threads, which change no result (default: one for each chain)"
+    option(parser, "--chains", values.count, 6, "N", "a factor is stable if most of them find it")
+    _add_protocol(parser)
+    _add_priors(parser)
+    about = "threads, which change no result (default: one for each chain or core)"
     option(parser, "--threads", values.count, None, "N", about)
     add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -44,6 +66,8 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--phi", action="store_true", help="also write every loading, as phi.csv")
     about = "also write FILE with the scores and loadings, as fit.h5ad"
     group.add_argument("--h5ad", action="store_true", help=about)
+    about = "also write the draws and the log likelihood for ArviZ, as draws.nc"
+    group.add_argument("--arviz", action="store_true", help=about)
     _add_exact_names(group)
     _add_score_sweeps(group)
     option(group, "--checkpoint-every", values.positive, None, "S", "seconds (default: 60)")

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 
-def number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
+def number(
+    kind: Callable[[str], Any], accepts: Callable[[Any], bool], expected: str
+) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
             value = kind(text)
@@ -19,6 +21,7 @@ def number(kind: type, accepts: Callable[[Any], bool], expected: str) -> Callabl
 
 
 count = number(int, lambda n: n > 0, "a positive integer")
+factors = number(int, lambda n: n > 0, "'process' or a positive integer")
 many = number(int, lambda n: n >= 10, "an integer of 10 or more")
 whole = number(int, lambda n: n >= 0, "an integer of 0 or more")
 positive = number(float, lambda x: 1e-100 <= x <= 1e100, "a positive number")
@@ -26,6 +29,11 @@ fraction = number(float, lambda x: 0 < x <= 1, "a number above 0 and at most 1")
 probability = number(float, lambda x: 0 < x < 1, "a number between 0 and 1")
 effort = number(float, lambda x: 0 < x <= 1e4, "a number above 0 and at most 10000")
 fixed_eta = number(float, lambda x: 1e-100 <= x <= 1e100, "'infer' or a positive number")
+pair = number(
+    lambda text: tuple(map(float, text.split(","))),
+    lambda pair: len(pair) == 2 and all(1e-6 <= x <= 1e9 for x in pair),
+    "two numbers from 1e-6 to 1e9 with a comma between",
+)
 
 
 def option(parser: Any, flag: str, kind: Any, default: Any, metavar: str, text: str) -> None:

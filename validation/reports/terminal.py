@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 from ..engine.exact import LARGEST_ERROR, TOLERANCE
 from ..engine.gate.verdict import VERDICTS, GateReport, Result
 from ..engine.outcome import PASS, SKIPPED, STANDARD_DEVIATIONS
+from ..nbfa.checks.reach import FAMILY as REACH
 
 _MOST_LISTED = 6
+_OF_KEEPING = ("invariance", "geweke", "audit")
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
@@ -80,13 +82,33 @@ def _skipped(report: GateReport) -> Iterator[str]:
         yield "No check was skipped."
 
 
-def _reach_of_a_pass(report: GateReport, ran: list[Result]) -> str:
+def _extent_of_a_pass(report: GateReport, ran: list[Result]) -> str:
     n = sum(result.outcome.n for result in ran)
     checks = "checks" if len(ran) > 1 else "check"
     text = f"Sample size: {n:,} draws or values, in {len(ran)} {checks}."
     if report.tool == "verify":  # an audit gives one for each update
         text += f"\nSmallest error that it would have caught: {_smallest_error(report)}"
     return text
+
+
+def _what_is_shown(ran: list[Result]) -> str:
+    """A sampler can keep the posterior and never get there, so a pass says which it has shown."""
+    n_reaching = sum(result.family == REACH for result in ran)
+    keeps = any(result.family in _OF_KEEPING for result in ran)
+    sentences = []
+    if keeps:
+        sentences.append("Shown: the sweeps keep the posterior.")
+    elif n_reaching:
+        sentences.append("Not shown: that the sweeps keep the posterior.")
+    if n_reaching:
+        checks = "1 check" if n_reaching == 1 else f"{n_reaching} checks"
+        sentences.append(
+            f"Shown: chains reach it from a fit's start, on simulated data ({checks}). Real data "
+            "can have other modes."
+        )
+    elif keeps:
+        sentences.append("Not shown: that chains reach it from a fit's start, at a real size.")
+    return " ".join(sentences)
 
 
 def _false_alarms(report: GateReport) -> str:
@@ -102,7 +124,9 @@ def coverage(report: GateReport) -> list[str]:
     ran = [result for result in report.results if result.outcome.verdict != SKIPPED]
     paragraphs = []
     if report.verdict == PASS:
-        paragraphs.append(_reach_of_a_pass(report, ran))
+        paragraphs.append(_extent_of_a_pass(report, ran))
+        if shown := _what_is_shown(ran):
+            paragraphs.append(shown)
     if report.false_alarms:
         paragraphs.append(_false_alarms(report))
     for result in ran:

@@ -32,15 +32,16 @@ _REFERENCE_TOKEN = 2000  # as entries of an array
 
 def requested(settings: Settings) -> Hyperparameters:
     """§6's priors, and what the options say. They are restated, so that a fit's own are tested."""
-    vague = GammaPrior(0.01, 0.01)
-    unit = GammaPrior(1.0, 1.0)
+    vague = (0.01, 0.01)
+    unit = (1.0, 1.0)
+    eta_prior = GammaPrior(*settings.eta_prior or vague)
     adaptive = NewAtoms(settings.new_atoms) if settings.new_atoms else LiveAtoms(0.5)
     return Hyperparameters(
-        p=BetaPrior(0.01, 0.01),
-        c=unit,
-        gamma0=vague,
-        c0=unit,
-        eta=vague if settings.eta == "infer" else float(settings.eta),
+        p=BetaPrior(*settings.p_prior or vague),
+        c=GammaPrior(*settings.c_prior or unit),
+        gamma0=GammaPrior(*settings.gamma0_prior or vague),
+        c0=GammaPrior(*settings.c0_prior or unit),
+        eta=eta_prior if settings.eta == "infer" else float(settings.eta),
         truncation=FixedK(settings.factors) if settings.factors else adaptive,
     )
 

@@ -28,6 +28,7 @@ from ..subjects.external.remote import Remote
 from ..subjects.subject import Subject
 from .discrete import CASES, Case, case_probe
 from .fixed_data import cross_check, posterior_check
+from .reach import outside_reach_check
 from .samplers import sampler_checks
 
 _DRAWS = 20_000
@@ -107,6 +108,7 @@ def _sampler_checks(remote: Remote, effort: float) -> tuple[list[str], list[Chec
         if any(regime.selection for regime in subject.regimes):
             check = replace(check, test=partial(_under_constants, declared, subject, check))
         checks.append(skipped_check(check.id, skip) if skip else check)
+    checks.append(outside_reach_check(name, declared, subject))
     return list(_notes(declared, subject)), checks
 
 

@@ -26,6 +26,7 @@ from .large import kernel_checks, threads_check
 from .live_atoms import live_atoms_check
 from .new_atoms import new_atoms_check
 from .order import order_check, same_order_check
+from .reach import has_factors_to_reach, reach_checks
 from .samplers import family_checks, sampler_checks
 from .textbook import textbook_checks
 from .wiring import wiring_check
@@ -81,6 +82,8 @@ def _model_checks(model: Model, fast: Backend, ref: Backend) -> Iterator[Check]:
         yield from (live_atoms_check(b, row) for b in (fast, ref) if "atoms" in row.carries)
         yield from (check(b, row) for check in (order_check, audit_check) for b in (fast, ref))
         yield wiring_check(ref, row)
+        if has_factors_to_reach(model):
+            yield from reach_checks(fast, row)
     for a, b in combinations(samplers, 2):
         name = f"{model}/{a}-vs-{b}/fast"
         pair = {a: subjects[a, "fast"], b: subjects[b, "fast"]}
@@ -106,5 +109,8 @@ def builtin_checks(*replacements: Backend) -> list[Check]:
         *sampler_errata(fast),
         *formula_errata(ref),
     ]
-    checks = [replace(check, on_request=bool(_ON_REQUEST.fullmatch(check.id))) for check in checks]
+    checks = [
+        replace(check, on_request=True) if _ON_REQUEST.fullmatch(check.id) else check
+        for check in checks
+    ]
     return within_budget(checks)

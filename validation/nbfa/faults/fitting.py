@@ -1,4 +1,4 @@
-"""Seeded faults in the numbers that a fit gives its user."""
+"""Seeded faults in the start of a fit, and in the numbers that it gives its user."""
 
 from ..subjects.fault import Fault
 from ..subjects.mutation import Edit
@@ -17,5 +17,19 @@ FAULTS = [
         kind="the numbers that users read",
         culprits=("transform",),
         edit=Edit("fitting.scoring:score", old="settings.model.has_c", new="True"),
+    ),
+    Fault(
+        place="reach/fast",
+        name="start-on-one-factor",
+        kind="a bad start",
+        culprits=("start",),
+        edit=Edit("fitting.fit:Fit.start", old="settings.starting_factors(number)", new="1"),
+    ),
+    Fault(
+        place="reach/fast",
+        name="warm-up-holds-a-large-mass",
+        kind="a bad start",
+        culprits=("start",),
+        edit=Edit("fitting.warm_up:_held", old="_MASS /", new="500 * _MASS /"),
     ),
 ]

@@ -1,6 +1,7 @@
 """Counts from any of the three models, at given hyperparameters, with the truth beside them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from nbfa_ref.types import Counts, Floats, Rng
 from ...runtime.errors import UsageError
 
 _MOST_NUMBERS = 10**8
+# The usual design has about 150 tokens in a sample, most of them on two or three factors.
+_TOKENS = 150
+_CONCENTRATION = 2.5
+_SHAPE_OF_A_WEIGHT = 10.0  # so that no factor is too small to find
+_MASS_OF_THE_PROCESS = 5.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,17 @@ class Design:
     c0: float = 0.1
     c: float = 1.0
     p: float = 0.5
+
+
+def usual_design(model: Model, factors: int | None, **given: Any) -> Design:
+    """Any of γ0, c0, c and p that is missing or None gets a value at which the factors show."""
+    values = {name: value for name, value in given.items() if value is not None}
+    usual_gamma0 = _SHAPE_OF_A_WEIGHT * factors if factors else _MASS_OF_THE_PROCESS
+    gamma0 = values.setdefault("gamma0", usual_gamma0)
+    values.setdefault("c0", gamma0 / (_CONCENTRATION if model.has_scores else _TOKENS))
+    values.setdefault("c", _CONCENTRATION / _TOKENS)
+    values.setdefault("p", 0.5 if model.bursty else _TOKENS / (_TOKENS + _CONCENTRATION))
+    return Design(model=model, factors=factors, **values)
 
 
 def simulate(design: Design, rng: Rng) -> tuple[Counts, dict[str, Floats]]:

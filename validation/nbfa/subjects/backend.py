@@ -9,6 +9,7 @@ from typing import Any
 import nbfa_ref
 from nbfa_fast import Hyperparameters, SparseCounts, State
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER
 from nbfa_ref.declarations import REGISTRY, SAMPLERS, UPDATES, Model, Sampler, update_name
 from nbfa_ref.types import Counts, Rng
 
@@ -96,7 +97,8 @@ class Backend:
         return partial(BoundReference, package=self.package.__name__)
 
     def fit(self, row: Sampler, data: SparseCounts, **options: Any) -> Any:
-        """A `Fit` at its start, as `nbfa fit` makes it."""
+        """A `Fit` at its start, as `nbfa fit` makes it. By default, one chain as in the paper."""
+        options = AS_IN_THE_PAPER | {"chains": 1} | options
         settings = self.driver.module("fitting.settings").Settings(
             model=row.model, sampler=row.name, backend=self.name, **options
         )

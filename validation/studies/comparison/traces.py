@@ -1,12 +1,12 @@
 """One chain of one entrant, summarised without factor labels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nbfa_fast import SparseCounts, State
-from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.chain import Chain
 from nbfa_fast.fitting.settings import Schedule
 from nbfa_ref.declarations import DEFAULT_SAMPLER, SAMPLERS, Model
 from nbfa_ref.types import Floats, Rng
@@ -16,6 +16,7 @@ from ...engine.sequential import Run
 from ...nbfa.models.likelihood import Batch
 from ...nbfa.models.regimes import Regime, listing_of
 from ...nbfa.models.view import View
+from ...nbfa.subjects.bound import BoundSubject
 from ...nbfa.subjects.problem import NBFAProblem
 from ...runtime.heartbeat import heartbeat, now_doing
 from .entrants import Entrant
@@ -97,15 +98,6 @@ def _log_likelihood_per_token(test: SparseCounts, rates: tuple[Floats, Floats]) 
     return log_probabilities[None] @ test.count / test.n_tokens
 
 
-class _BoundSubject(BoundSampler):
-    """Anyone's sweeps, with the fast path's predictions."""
-
-    problem: NBFAProblem
-
-    def states(self, state: State, n_sweeps: int, rng: Rng) -> Iterator[State]:
-        yield self.problem.run(state, self.train, n_sweeps, rng)
-
-
 def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | None) -> Trace:
     """From a start of its own, or else as many sweeps again as `earlier` has run."""
     stream = ["compare", entrant.name, str(number)]
@@ -119,11 +111,10 @@ def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | 
     row = SAMPLERS[model][DEFAULT_SAMPLER[model]]
     rows = []
     burn_in_seconds = 0.0
-    sampler = _BoundSubject(row, regime.hyper, contest.train, test)
     new_atoms = listing_of(regime.hyper.truncation).new_atoms or 1
     with entrant.running(model, new_atoms) as (subject, clock):
+        sampler = BoundSubject(row, regime.hyper, contest.train, test, subject=subject)
         sampler.clock = clock
-        sampler.problem = NBFAProblem(subject, regime)
         start = _dispersed_start(sampler.problem, contest.train, number, rng)
         chain = replace(Chain.at(sampler, start.state, rng), side_rng=rng)
         if earlier:

@@ -12,7 +12,7 @@ from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
 from nbfa_fast.fitting.chain import BoundSampler, Chain
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
-from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, Settings
 from nbfa_fast.limits import InputError
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
@@ -53,6 +53,8 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         thin=5,
         train_fraction=job.percent / 100,
         seed=seeds["chain"],
+        chains=1,
+        **AS_IN_THE_PAPER,
     )
     split_rng = np.random.default_rng(seeds["split"])
     rng = np.random.default_rng(seeds["chain"])

@@ -18,7 +18,7 @@ from ...subjects.backend import Backend
 from ..corpora import SHAPES
 from .held_out import halves_identities, perplexity_of
 
-# Thinning is the driver's alone, so only each model's default sampler pays for it.
+# Thinning is the driver's alone, so only each model's first sampler pays for it.
 _THINNED = {"iterations": 5, "burn_in": 1, "thin": 2}
 _SHORT = {"iterations": 3, "burn_in": 1, "thin": 1}
 _TRAIN_FRACTION = 0.7
@@ -145,7 +145,7 @@ def _model_identities(model: Any, by_hand: _ByHand) -> Iterator[Identity]:
 def large_fit(backend: Backend, row: Sampler) -> tuple[Any, SparseCounts]:
     """At its start, with its counts. A model's samplers take the shapes and truncations in turn."""
     place = REGISTRY.index(row)
-    rank = list(SAMPLERS[row.model]).index(row.name)  # the default is first
+    rank = list(SAMPLERS[row.model]).index(row.name)
     shapes = SHAPES[backend.name]
     # A further sampler of a model takes the last shape again, which costs least.
     shape = shapes[place % len(shapes)] if rank < len(shapes) else shapes[-1]

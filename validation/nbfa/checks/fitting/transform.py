@@ -218,7 +218,8 @@ def _noiseless_identities(
     at_cells = phi[v, owner[v]] * rates[j, owner[v]] + own[j] * matrix[v, j]
     totals = rates.sum(axis=1) + own * matrix.sum(axis=0)
     by_hand = perplexity_of(unseen, [(at_cells, totals)])
-    found = scoring.perplexity(fitted, scores, seen, unseen)
+    predicted = scoring.predicted_rates(fitted, scores, seen, unseen)
+    found = backend.package.heldout.perplexity(unseen, [predicted])
     yield Identity(f"the perplexity of the scores with {shape}", found, by_hand)
 
 

@@ -1,0 +1,83 @@
+"""What a chain keeps of a few of its sweeps, for the summary of the factors."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln, xlogy
+
+from nbfa_ref.declarations import Model
+from nbfa_ref.types import Floats
+
+from ..common.cells import factor_rates
+from ..counts import SparseCounts
+from ..state import State
+from .storage import Arrays, floats, integers, require
+
+
+def log_likelihood(model: Model, state: State, data: SparseCounts) -> Floats:
+    """(J,) of each sample's counts, given Φ, Θ and p."""
+    scores = state.theta if model.has_scores else np.tile(state.r, (data.n_samples, 1))
+    rates, totals = factor_rates(state, scores, data)
+    log_factorials = gammaln(data.count + 1.0)
+    if model.bursty:
+        by_cell = gammaln(data.count + rates) - gammaln(rates) - log_factorials
+        log1m_p = state.log1m_p[0]
+        by_sample = xlogy(data.lengths[0], -np.expm1(log1m_p)) + totals * log1m_p
+    else:
+        by_cell = xlogy(data.count, rates) - log_factorials
+        by_sample = -totals
+    return np.bincount(data.sample, by_cell, data.n_samples) + by_sample
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One sweep of one chain. Under an adaptive K it has only the active factors."""
+
+    tables: sparse.csr_array  # (K, V) ℓ_v·k
+    r: Floats  # (K,)
+    eta: float
+    p: Floats  # (J,)
+    log_likelihood: Floats  # (J,)
+
+    @classmethod
+    def of(cls, state: State, log_likelihood: Floats, *, has_fixed_k: bool) -> Self:
+        kept = np.flatnonzero(state.tables_jk.any(axis=0) | has_fixed_k)
+        tables = sparse.csr_array(sparse.csr_array(state.tables_vk).T)[kept]
+        return cls(
+            tables=tables.astype(np.min_scalar_type(tables.max())),
+            r=state.r[kept],
+            eta=float(state.eta[0]),
+            p=-np.expm1(state.log1m_p[0]),
+            log_likelihood=log_likelihood,
+        )
+
+    def arrays(self) -> Arrays:
+        return {
+            "tables": self.tables.data,
+            "covariates": self.tables.indices,
+            "starts": self.tables.indptr,
+            "r": self.r,
+            "eta": np.array([self.eta]),
+            "p": self.p,
+            "log_likelihood": self.log_likelihood,
+        }
+
+    @classmethod
+    def stored_in(cls, arrays: Arrays, data: SparseCounts) -> Self:
+        """From `arrays`."""
+        r = floats(arrays, "r", (None,))
+        counts = integers(arrays, "tables", (None,), data.n_tokens + 1)
+        covariates = integers(arrays, "covariates", counts.shape, data.n_covariates)
+        starts = integers(arrays, "starts", (len(r) + 1,), len(counts) + 1)
+        in_order = starts[0] == 0 and starts[-1] == len(counts) and (np.diff(starts) >= 0).all()
+        require(in_order and counts.any(), "the tables of a draw are not valid")
+        tables = sparse.csr_array((counts, covariates, starts), (len(r), data.n_covariates))
+        return cls(
+            tables=tables.astype(np.min_scalar_type(counts.max())),
+            r=r,
+            eta=float(floats(arrays, "eta", (1,))[0]),
+            p=floats(arrays, "p", (data.n_samples,)),
+            log_likelihood=floats(arrays, "log_likelihood", (data.n_samples,), signed=True),
+        )
