@@ -38,6 +38,8 @@ TRACED = (
 )
 # The most work that an interruption loses, and the time between reports of progress.
 _SECONDS_PER_BATCH = 1.0
+# Below this, most of a sweep is Python, for which threads only wait on each other.
+_FEWEST_CELLS_FOR_THREADS = 10_000
 
 
 def _traced(state: State) -> list[float]:
@@ -150,7 +152,8 @@ class Fit:
         """
         n_chains = len(self.chains)
         n_sweeps = n_chains * (self.settings.warm_up + self.settings.iterations)
-        threads = threads or min(n_chains, cores())
+        is_small = len(self.sampler.train.count) < _FEWEST_CELLS_FOR_THREADS
+        threads = threads or (1 if is_small else min(n_chains, cores()))
         self.sampler.threads = max(1, threads // n_chains)
         if self.settings.backend == "fast" and self._work_done < n_sweeps:
             self._compile()
