@@ -28,6 +28,16 @@ def rng():
     return np.random.default_rng(20160426)
 
 
+@pytest.fixture
+def short_warm_up(request, monkeypatch):
+    """For tests of the plumbing, whose fits are a few sweeps long."""
+    if not request.node.get_closest_marker("whole_warm_up"):
+        monkeypatch.setattr("nbfa_fast.fitting.settings._WARM_UP_SWEEPS", 2)
+        monkeypatch.setattr("nbfa_fast.fitting.settings._MERGING_SWEEPS", 0)
+        monkeypatch.setattr("nbfa_fast.fitting.settings._SWEEPS_PER_TURN", 1)
+        monkeypatch.setattr("nbfa_fast.fitting.warm_up._COMPARED_SWEEPS", 1)
+
+
 @pytest.fixture(scope="session", params=BACKENDS)
 def backend(request):
     return Backend.named(request.param)

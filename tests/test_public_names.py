@@ -25,6 +25,29 @@ REQUIRED_ARGUMENTS = {
     "transform": ["model", "counts.csv"],
 }
 
+# Defaults that were changed on purpose. CHANGELOG.md has the upgrade step of each.
+NEW_DEFAULTS = {
+    "nbfa fit --chains": 8,
+    "nbfa simulate --covariates": 200,
+    "nbfa simulate --samples": 300,
+    "nbfa simulate --factors": 10,
+    "nbfa simulate --gamma0": None,
+    "nbfa simulate --c0": None,
+    "nbfa simulate --c": None,
+}
+NEW_KEYWORDS = {"n_chains=1": "n_chains=8"}
+
+
+def with_new_defaults(path):
+    """A release's surface."""
+    surface = json.loads(path.read_text("utf-8"))
+    for name, (by_position, by_keyword) in surface.items():
+        if name in NEW_DEFAULTS:
+            by_position[0] = re.sub("default=.*", f"default={NEW_DEFAULTS[name]}", by_position[0])
+        if name.startswith("nbfa_fast.estimators:"):
+            by_keyword[:] = [NEW_KEYWORDS.get(keyword, keyword) for keyword in by_keyword]
+    return surface
+
 
 def default_of(parameter):
     """A default that is no plain value, such as a sweep, is only known to exist."""
@@ -97,7 +120,7 @@ def breaks(then, now):
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_a_released_name_or_flag_keeps_its_arguments(release):
-    then = json.loads(release.read_text("utf-8"))
+    then = with_new_defaults(release)
     now = dict([*public_names(), *flags(then)])
     assert then and not then.keys() - now.keys()
     assert {name: now[name] for name in then if breaks(then[name], now[name])} == {}

@@ -33,6 +33,7 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="no data: set NBFA_DAT
 )
 def test_sizes(nbfa, file, min_samples, sizes):
     options = (f"--min-samples={min_samples}", "--factors=2", "--iterations=1", "--json")
+    options += ("--start=paper", "--chains=1")
     result = json.loads(nbfa("fit", DATA / file, *options)[1])
     assert (result["n_samples"], result["n_covariates"], result["n_tokens"]) == sizes
 

@@ -11,7 +11,7 @@ import pytest
 from nbfa_fast import NewAtoms
 from nbfa_fast.estimators import NBFA, load
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
-from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, Settings
 from nbfa_fast.outputs.folder import results_in
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
@@ -54,7 +54,7 @@ def test_the_results_of_a_reproduction_open_whole(nbfa, tmp_path):
 
 def test_the_checkpoint_opens_whole():
     path = STORED / "checkpoint.npz"
-    fit, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"]))
+    fit, _ = load_checkpoint(path, DATA.counts, Settings(**REPORT["settings"], **AS_IN_THE_PAPER))
     arrays = np.load(path)
     chain = fit.chains[1]
     found = asdict(chain.state) | {"trace": fit.traces[1, :7, :8], "cell_rates": chain.rates[0]}
@@ -148,6 +148,7 @@ def test_a_model_of_format_2_opens_whole_also_when_saved_again(folder, tmp_path)
         np.testing.assert_equal((model.components_.T, model.weights_), (arrays["phi"], arrays["r"]))
         np.testing.assert_equal(model.traces_, traces)
         assert model.feature_names_in_.tolist() == header["covariates"]
+        assert model.stable_.all() and len(model.stable_) == len(arrays["r"])
         assert (model.eta, model.new_atoms) == (header["settings"]["eta"], None)
 
 
@@ -161,7 +162,8 @@ def test_only_a_chosen_number_of_scoring_sweeps_is_kept():
 @pytest.mark.parametrize("folder", [SECOND, UNFINISHED])
 def test_a_checkpoint_of_format_2_opens_whole(folder):
     path = folder / "checkpoint.npz"
-    fit, _ = load_checkpoint(path, DATA.counts, Settings(**header_of(path)["settings"]))
+    settings = Settings(**header_of(path)["settings"], **AS_IN_THE_PAPER)
+    fit, _ = load_checkpoint(path, DATA.counts, settings)
     found = {f"train.{name}": value for name, value in asdict(fit.sampler.train).items()}
     for i, chain in enumerate(fit.chains):
         parts = asdict(chain.state) | {"trace": fit.traces[i, : chain.sweeps]}
@@ -176,7 +178,8 @@ def test_a_checkpoint_of_format_2_resumes_with_no_option(nbfa, tmp_path):
     status, _, err = nbfa("fit", STORED / "counts.csv", "--out=.", "--resume")
     assert status == 0 and "resuming after sweep 7" in err
     then, now = (json.loads((one / "fit.json").read_text()) for one in (SECOND, tmp_path))
-    assert now["settings"] == then["settings"] and then.keys() <= now.keys()
+    assert (then["settings"] | AS_IN_THE_PAPER).items() <= now["settings"].items()
+    assert then.keys() <= now.keys()
     then, now = (load(one / "model.npz").traces_["c0"][:, :7] for one in (SECOND, tmp_path))
     np.testing.assert_array_equal(then, now)
 

@@ -24,7 +24,7 @@ burn_in : int, default=None
     The number of first sweeps that the results leave out. None is half of ``n_iter``.
 transform_iter : int, default=1000
     The number of sweeps that score a sample. The last half of them is averaged.
-n_chains : int, default=6
+n_chains : int, default=8
     The number of chains. A factor is stable if most of them find it.
 n_jobs : int, default=None
     The number of threads, which changes no result. With None, each chain has one, and with -1
@@ -40,7 +40,7 @@ feature_type : str, default=None
     The kind of feature to keep of an AnnData, such as "Antibody Capture", or "all". None keeps
     the genes.
 start : "warm" or "paper", default="warm"
-    Whether each chain first runs a warm-up of 100 sweeps, which reaches better factors.
+    Whether each chain first runs a warm-up, which reaches better factors.
 factors_from : "draws" or "last-sweep", default="draws"
     Whether the factors are pooled over all chains and draws, or are those of the first chain's
     last sweep, as in §6.2 of the paper.

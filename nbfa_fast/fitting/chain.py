@@ -12,6 +12,7 @@ from nbfa_ref.declarations import Sampler
 from nbfa_ref.hyperparameters import FixedK, Hyperparameters
 from nbfa_ref.types import Floats, Rng, absent
 
+from ..common.truncations import rule_of
 from ..counts import SparseCounts
 from ..state import State
 from .draws import Draw
@@ -39,9 +40,10 @@ class BoundSampler:
 
     def with_room_for(self, n_factors: int) -> Self:
         """A warm-up has more factors than a fixed K allows."""
-        if isinstance(self.hyper.truncation, FixedK) and self.hyper.truncation.count != n_factors:
-            return replace(self, hyper=replace(self.hyper, truncation=FixedK(n_factors)))
-        return self
+        needed = FixedK(n_factors)
+        if rule_of(self.hyper.truncation).adaptive or self.hyper.truncation == needed:
+            return self
+        return replace(self, hyper=replace(self.hyper, truncation=needed))
 
     def start(self, n_factors: int, rng: Rng) -> State:
         return self.module.initial_state(self.train, self.hyper, n_factors, rng)
@@ -82,7 +84,7 @@ class Chain:
     sweeps: int = 0
     seconds: float = 0.0  # spent in them
     warm_up_left: int = 0  # sweeps that come before all those that are counted
-    merge_loss: float = 0.0  # the most that the warm-up lost in a merge, in nats
+    merge_loss: float = 0.0  # the log likelihood that the warm-up lost with its last spare factor
     draws: Mapping[int, Draw] = field(default_factory=dict)  # by the number of sweeps until then
 
     @classmethod

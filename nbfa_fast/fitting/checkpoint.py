@@ -249,9 +249,7 @@ def _chain(
     require(0 <= warm_up_left <= most_left, "its warm_up_left is not valid")
     merge_loss = entry(about, "merge_loss", float | None) or 0.0
     has_begun = n_sweeps > 0 or warm_up_left < settings.warm_up
-    fixed_k = settings.factors and (
-        settings.starting_factors(0) if warm_up_left else settings.factors
-    )
+    fixed_k = settings.fixed_k_with(warm_up_left)
     state = stored_state(parts, sampler.train, settings, fixed_k, has_begun)
     draws = {
         sweep: Draw.stored_in(with_prefix(parts, f"draw{sweep}."), sampler.train)

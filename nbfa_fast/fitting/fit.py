@@ -119,7 +119,7 @@ class Fit:
         deadline = time.perf_counter() + seconds
         chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
         while chain.warm_up_left:
-            warm_up_once(chain)
+            warm_up_once(chain, self.settings)
             if time.perf_counter() >= deadline:
                 return chain
         drawn = self.settings.drawn

@@ -4,7 +4,6 @@ A factor is its row of table counts over the covariates. Two are compared by the
 square roots, which no common covariate dominates.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,10 +21,6 @@ _FAIR_SHARE = 0.1  # of the mean factor
 _RESOLVED = 8.0
 _MOST_OF_THE_CHAINS = 0.75
 _FLEETING = 0.15  # a factor that is in no greater share of its chain's draws
-
-
-def most_of(n_chains: int) -> int:
-    return math.ceil(_MOST_OF_THE_CHAINS * n_chains)
 
 
 def _unit_roots(tables: sparse.csr_array) -> sparse.csr_array:
@@ -92,13 +87,14 @@ def _grouped(sums: sparse.csr_array, chain: Counts, n_chains: int) -> Counts:
     groups: list[_Group | None] = [_Group([i], {own}, 0.0) for i, own in enumerate(chain.tolist())]
     distances = np.maximum(1 - cosines(sums, sums)[np.triu_indices(len(chain), 1)], 0.0)
     steps = linkage(distances, "average").tolist() if len(chain) > 1 else []
+    most_chains = _MOST_OF_THE_CHAINS * n_chains
     for left, right, distance, _ in steps:
         first = groups[int(left)]
         second = groups[int(right)]
         if first is None or second is None or distance > 1 - _LEAST_COSINE:
             groups.append(None)
             continue
-        widths = [one.width for one in (first, second) if len(one.chains) >= most_of(n_chains)]
+        widths = [one.width for one in (first, second) if len(one.chains) >= most_chains]
         if len(widths) == 2 and distance > _RESOLVED * max(widths):
             groups.append(None)
             continue

@@ -33,20 +33,15 @@ def _losses(by_covariate: Floats, by_sample: Floats, k: int) -> Floats:
     return loss
 
 
-def _merged_labels(tables_vk: Counts, tables_jk: Counts, n_factors: int) -> tuple[Counts, float]:
-    """(K,) the new factor of each old one, after the cheapest merges that leave `n_factors`.
-
-    It also returns the largest loss of those merges.
-    """
+def _merged_labels(tables_vk: Counts, tables_jk: Counts, n_factors: int) -> Counts:
+    """(K,) the new factor of each old one, after the cheapest merges that leave `n_factors`."""
     by_covariate = tables_vk.astype(float)
     by_sample = tables_jk.astype(float)
     label = np.arange(tables_vk.shape[1])
     losses = np.array([_losses(by_covariate, by_sample, k) for k in label.tolist()])
     gone = np.zeros(len(label), dtype=bool)
-    largest_loss = 0.0
     for _ in range(len(label) - n_factors):
         kept, lost = divmod(int(losses.argmin()), len(label))
-        largest_loss = max(largest_loss, float(losses[kept, lost]))
         label[label == lost] = kept
         gone[lost] = True
         for tables in (by_covariate, by_sample):
@@ -55,12 +50,12 @@ def _merged_labels(tables_vk: Counts, tables_jk: Counts, n_factors: int) -> tupl
         losses[:, kept] = losses[kept]
         losses[lost] = np.inf
         losses[:, lost] = np.inf
-    return np.unique(label, return_inverse=True)[1], largest_loss
+    return np.unique(label, return_inverse=True)[1]
 
 
-def merged(state: State, n_factors: int) -> tuple[State, float]:
-    """Of one chain with a fixed K, after a sweep; and the most that one merge has lost, in nats."""
-    label, largest_loss = _merged_labels(state.tables_vk, state.tables_jk, n_factors)
+def merged(state: State, n_factors: int) -> State:
+    """Of one chain with a fixed K, after a sweep."""
+    label = _merged_labels(state.tables_vk, state.tables_jk, n_factors)
 
     def summed(values: Floats) -> Floats:
         if not values.size:
@@ -76,7 +71,7 @@ def merged(state: State, n_factors: int) -> tuple[State, float]:
     phi = state.phi
     if phi.size:
         phi = (tables_vk + state.eta) / (tables_vk + state.eta).sum(axis=0)
-    state = replace(
+    return replace(
         state,
         factor_start=np.array([0, n_factors]),
         r=summed(state.r),
@@ -88,4 +83,3 @@ def merged(state: State, n_factors: int) -> tuple[State, float]:
         top_tables=summed(state.top_tables),
         table_factor=relabelled(state.table_factor),
     )
-    return state, largest_loss

@@ -12,21 +12,24 @@ from scipy import sparse
 from nbfa_ref.types import Counts, Floats
 
 from .draws import Draw
-from .matching import UNMATCHED, cosines, matched, most_of, summed
+from .matching import UNMATCHED, cosines, matched, summed
 from .stability import Stability
 
-# Of the mean cosine between two chains' loadings: for a stable factor, and for one beyond doubt.
-_STABLE_AGREEMENT = 0.72
+# The least agreement of a stable factor, and of one beyond doubt.
+_STABLE_AGREEMENT = 0.8
 _FIRM_AGREEMENT = 0.9
 # A stable factor has this share of the tables or, among very many, this much of the mean factor's.
 _LEAST_SHARE = 0.002
 _LEAST_OF_THE_MEAN = 0.2
+# An echo is so small beside the median factor, and has so little on covariates where it leads.
+_ECHO_SIZE = 0.3
+_ECHO_LEAD = 0.1
 _TELLING = 2.5  # an unstable factor of so many least shares would be worth reporting
 # Relative differences in a share, between a chain and all, and between earlier and later draws.
 _MOST_BETWEEN_CHAINS = 0.25
 _MOST_DRIFT = 0.1
-# In nats for each table of the mean factor. Merging two distinct factors of that size costs 1.4.
-_LARGEST_HARMLESS_MERGE = 0.25
+# In nats for each table of the mean factor. Merging two distinct factors costs about 0.4.
+_LARGEST_HARMLESS_MERGE = 0.1
 
 
 class Pooled(NamedTuple):
@@ -81,6 +84,11 @@ class _Grouping:
             sums.append(summed(tables, np.concatenate(labels), self.n_groups))
         return sums
 
+    @cached_property
+    def tables(self) -> sparse.csr_array:
+        """(G, V) summed over all draws."""
+        return sum(self.tables_by_chain[1:], self.tables_by_chain[0])
+
     def relabelled(self, new_label: Counts, n_groups: int) -> "_Grouping":
         labels = [[new_label[label] for label in own] for own in self.labels]
         return _Grouping(self.draws, labels, n_groups)
@@ -94,17 +102,39 @@ def _matched_groups(draws: Sequence[Sequence[Draw]]) -> _Grouping:
     return _Grouping(draws, with_rest, rest + 1)
 
 
+def _directions(tables: sparse.csr_array) -> sparse.csr_array:
+    lengths = np.sqrt(tables.power(2).sum(axis=1))
+    return sparse.diags_array(1 / np.maximum(lengths, 1.0)) @ tables
+
+
 def _agreement(groups: _Grouping) -> Floats:
-    """(G,) the mean cosine between the loadings of two chains that have the group."""
-    directions = []
-    for tables in groups.tables_by_chain:
-        lengths = np.sqrt(tables.power(2).sum(axis=1))
-        directions.append(sparse.diags_array(1 / np.maximum(lengths, 1.0)) @ tables)
-    n_having = np.count_nonzero(groups.sizes.sum(axis=1), axis=0)
-    n_pairs = n_having * (n_having - 1)
-    total = sum(directions[1:], directions[0])
-    summed_cosines = total.power(2).sum(axis=1) - n_having
-    return np.where(n_pairs > 0, summed_cosines / np.maximum(n_pairs, 1), 1.0)
+    """(G,) how well a chain, on average, finds the loadings that the other chains give a group.
+
+    A chain's figure is the cosine of the likest of its factors.
+    """
+    if len(groups.draws) == 1:
+        return np.ones(groups.n_groups)
+    by_chain = []
+    for own in groups.tables_by_chain:
+        alike = _directions(groups.tables - own) @ _directions(own).T
+        by_chain.append(alike.toarray()[:, :-1].max(axis=1, initial=0.0))
+    return np.mean(by_chain, axis=0)
+
+
+def _echoes(groups: _Grouping, found: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """(G,) small groups that only repeat covariates of the larger ones that were `found`.
+
+    Every chain adds such factors where the largest counts vary more than the model allows.
+    """
+    if not found.any():
+        return found
+    sizes = groups.tables.sum(axis=1)
+    most = groups.tables[np.flatnonzero(found)].max(axis=0).toarray().ravel()
+    cells = groups.tables.tocoo()
+    leads = cells.data >= most[cells.col]
+    leading = np.bincount(cells.row, cells.data * leads, groups.n_groups)
+    is_small = sizes < _ECHO_SIZE * np.median(sizes[found])
+    return is_small & (leading < _ECHO_LEAD * sizes)
 
 
 def _shares_differ(shares: Floats, slack: float) -> NDArray[np.bool_]:
@@ -124,12 +154,14 @@ def _verdicts(groups: _Grouping, n_active: float) -> tuple[NDArray[np.bool_], ND
     agreement = _agreement(groups)
     share = groups.shares.mean(axis=(0, 1))
     least_share = min(_LEAST_SHARE, _LEAST_OF_THE_MEAN / n_active)
-    stable = (n_holding >= most_of(n_chains)) & (agreement >= _STABLE_AGREEMENT)
+    stable = (n_holding > n_chains / 2) & (agreement >= _STABLE_AGREEMENT)
     stable &= share >= least_share
+    stable[-1] = False
+    echoes = _echoes(groups, stable)
+    stable &= ~echoes
     firm = (n_holding == n_chains) & (agreement >= _FIRM_AGREEMENT)
     firm &= ~_shares_differ(groups.shares, least_share)
-    doubtful = np.where(stable, ~firm, share >= _TELLING * least_share)
-    stable[-1] = False
+    doubtful = np.where(stable, ~firm, share >= _TELLING * least_share) & ~echoes
     doubtful[-1] = False
     return stable, doubtful
 
@@ -139,11 +171,10 @@ def _folded(groups: _Grouping, kept: Counts, stable: NDArray[np.bool_]) -> Count
 
     One that is not kept joins the likest, and leaves the stable ones pure if it can.
     """
-    tables = sum(groups.tables_by_chain[1:], groups.tables_by_chain[0])
     hosts = np.flatnonzero(~stable[kept])
     if not len(hosts):
         hosts = np.arange(len(kept))
-    place = hosts[cosines(tables, tables[kept[hosts]]).argmax(axis=1)]
+    place = hosts[cosines(groups.tables, groups.tables[kept[hosts]]).argmax(axis=1)]
     place[kept] = np.arange(len(kept))
     return place
 

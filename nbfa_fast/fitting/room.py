@@ -24,7 +24,7 @@ _BYTES_PER_TRACED_SWEEP = 200
 # Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
 _BYTES_PER_LISTED_TABLE = 4 * 8
 _BYTES_PER_DRAWN_NUMBER = 16
-_CHAINS_SIZED = 12  # further ones start as these do
+_CHAINS_SIZED = 8  # further ones start as these do
 # Advice leaves room for the program, the data and the growth of K.
 _ADVISED_SHARE = 0.5
 
@@ -63,9 +63,11 @@ def _bytes_for_chain_of(data: SparseCounts, settings: Settings, number: int) -> 
 
 
 def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
-    numbers = range(min(settings.chains, _CHAINS_SIZED))
-    sized = sum(_bytes_for_chain_of(data, settings, number) for number in numbers)
-    return sized * settings.chains / len(numbers)
+    total: float = 0  # an integer, since it may be beyond any float
+    for number in range(min(settings.chains, _CHAINS_SIZED)):
+        n_alike = 1 + (settings.chains - 1 - number) // _CHAINS_SIZED
+        total += n_alike * _bytes_for_chain_of(data, settings, number)
+    return total
 
 
 def _other_samplers(settings: Settings) -> Iterator[Changes]:

@@ -30,11 +30,13 @@ FACTOR_SOURCES = (DRAWS, LAST_SWEEP)
 AS_IN_THE_PAPER: dict[str, Any] = {"start": PAPER, "factors_from": LAST_SWEEP}
 
 _WARM_UP_SWEEPS = 100
-# Under a fixed K, a warm-up has up to so many spare factors, and always the fewest.
+# Under a fixed K, a warm-up starts with spare factors. Further sweeps then halve them in turns.
 _MOST_SPARES = 50
 _FEWEST_SPARES = 10
+_MERGING_SWEEPS = 60
+_SWEEPS_PER_TURN = 10
 # The chains' first numbers of factors, in twentieths of `initial_factors`.
-_SPREAD = {WARM: (20, 12, 40, 16, 28, 14), PAPER: (20, 5, 10, 15)}
+_SPREAD = {WARM: (20, 12, 40, 16, 28, 14, 24, 18), PAPER: (20, 5, 10, 15)}
 _DRAWS_IN_A_RUN = 24  # at least, if no sweep were dropped
 _PRIOR_RANGE = (1e-6, 1e9)
 
@@ -136,7 +138,7 @@ class Settings(Schedule):
     factors: int | None = None  # a fixed truncation
     initial_factors: int = 100
     train_fraction: float = 1.0
-    chains: int = 6
+    chains: int = 8
     seed: int = 0
     backend: str = "fast"
     new_atoms: int | None = None  # the paper's K*, in place of the exact adaptive truncation
@@ -237,14 +239,22 @@ class Settings(Schedule):
     @property
     def warm_up(self) -> int:
         """Its sweeps. Without scores, G(Ω) is no concentration, and there is nothing to gain."""
-        return _WARM_UP_SWEEPS if self.start == WARM and self.model.has_scores else 0
+        if self.start != WARM or not self.model.has_scores:
+            return 0
+        return _WARM_UP_SWEEPS + (_MERGING_SWEEPS if self.factors else 0)
+
+    def fixed_k_with(self, warm_up_left: int) -> int | None:
+        """With the spares that a chain has while so many sweeps of its warm-up are left."""
+        later_turns = (warm_up_left - 1) // _SWEEPS_PER_TURN
+        if not self.factors or later_turns < 1:
+            return self.factors
+        first_spares = min(self.factors, _MOST_SPARES) + _FEWEST_SPARES
+        return self.factors + min(first_spares, 2 ** (later_turns - 1))
 
     def starting_factors(self, number: int) -> int:
         """Chains start apart, or their agreement would show little."""
-        if self.factors and self.warm_up:
-            return self.factors + min(self.factors, _MOST_SPARES) + _FEWEST_SPARES
-        if self.factors:
-            return self.factors
+        if fixed_k := self.fixed_k_with(self.warm_up):
+            return fixed_k
         spread = _SPREAD[self.start]
         return max(1, self.initial_factors * spread[number % len(spread)] // 20)
 

@@ -11,6 +11,8 @@ from nbfa_ref.types import Floats
 from .intervals import share_interval
 from .storage import Arrays, flags, floats, require
 
+_FEWEST_DRAWS = 4
+
 
 @dataclass(frozen=True)
 class Stability:
@@ -31,8 +33,9 @@ class Stability:
 
     @property
     def settled(self) -> bool | None:
-        """None if there is nothing to compare a chain, or a draw, with."""
-        if min(self.shares.shape[:2]) < 2:
+        """None if there is no second chain to compare with, or too few draws to show a drift."""
+        n_chains, n_draws, _ = self.shares.shape
+        if n_chains < 2 or n_draws < _FEWEST_DRAWS:
             return None
         return bool(self.stable.any() and not self.doubtful.any() and not self.lacks_factors)
 
@@ -46,8 +49,11 @@ class Stability:
                 "one chain cannot show which factors another seed would find; fit again with a "
                 f"larger {chains}"
             )
-        if n_draws < 2:
-            return f"one draw cannot show whether the fit has settled; give a larger {iterations}"
+        if n_draws < _FEWEST_DRAWS:
+            return (
+                "the kept draws are too few to tell whether the fit has settled; give a larger "
+                f"{iterations}"
+            )
         if self.lacks_factors:
             return (
                 f"the fit has not settled: the data hold more distinct factors than {factors} "

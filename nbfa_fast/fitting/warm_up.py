@@ -7,17 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from nbfa_ref.hyperparameters import FixedK, GammaPrior
-
 from ..common.per_chain import total_mass
 from ..state import State
 from .chain import Chain
+from .draws import log_likelihood
 from .merging import merged
+from .settings import Settings
 
 # G(Ω) is the concentration of a sample's scores. While it is large, all samples look alike, and
 # nothing draws the factors apart.
 _MASS = 5.0
 _LARGEST_INFERRED_ETA = 0.05  # vague factors have the same effect
+_COMPARED_SWEEPS = 4
 
 
 def _held(state: State, infers_eta: bool) -> State:
@@ -29,14 +30,28 @@ def _held(state: State, infers_eta: bool) -> State:
     )
 
 
-def warm_up_once(chain: Chain) -> None:
-    """Runs one of its warm-up's sweeps. Under a fixed K, the last merges the spare factors away."""
-    hyper = chain.sampler.hyper
-    truncation = hyper.truncation
+def _side_of_comparison(settings: Settings, left: int) -> int:
+    """1 in the last sweeps that have one spare factor, −1 in the very last ones, and else 0."""
+    if not settings.factors:
+        return 0
+    if left <= _COMPARED_SWEEPS:
+        return -1
+    has_one_spare = settings.fixed_k_with(left) == settings.factors + 1
+    loses_it_soon = settings.fixed_k_with(left - _COMPARED_SWEEPS) == settings.factors
+    return int(has_one_spare and loses_it_soon)
+
+
+def warm_up_once(chain: Chain, settings: Settings) -> None:
+    """Runs one of its warm-up's sweeps. Under a fixed K, some of them merge spare factors away."""
     sampler = chain.sampler.with_room_for(len(chain.state.r))
-    start = _held(chain.state, isinstance(hyper.eta, GammaPrior))
+    start = _held(chain.state, infers_eta=settings.eta == "infer")
     for state in sampler.states(start, 1, chain.rng):
         chain.state = state
+    if side := _side_of_comparison(settings, chain.warm_up_left):
+        whole = sampler.with_factors(chain.state, chain.rng)
+        total = log_likelihood(settings.model, whole, sampler.train).sum()
+        chain.merge_loss += side * float(total) / _COMPARED_SWEEPS
     chain.warm_up_left -= 1
-    if isinstance(truncation, FixedK) and not chain.warm_up_left:
-        chain.state, chain.merge_loss = merged(chain.state, truncation.count)
+    fixed_k = settings.fixed_k_with(chain.warm_up_left)
+    if fixed_k and fixed_k < len(chain.state.r):
+        chain.state = merged(chain.state, fixed_k)

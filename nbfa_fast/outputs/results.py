@@ -77,7 +77,7 @@ def _write_tables(folder: Path, results: FitResults) -> set[str]:
     if model.sample_draws:
         rows_by_file[files.STABILITY] = tables.stability_rows(results.factors)
         rows_by_file[files.SAMPLES] = tables.sample_rows(model.sample_draws)
-    if model.stability and model.stable.any() and results.scored:
+    if model.stability and results.scored:
         low, high = results.scored.interval(np.flatnonzero(model.stable))
         samples = results.data.samples
         rows_by_file[files.SCORE_INTERVALS] = tables.score_interval_rows(samples, low, high)

@@ -21,7 +21,7 @@ def _add_score_sweeps(parser: Any) -> None:
 
 
 def _add_protocol(parser: argparse.ArgumentParser) -> None:
-    about = "warm runs 100 sweeps that lead to better factors first (default: %(default)s)"
+    about = "warm first runs sweeps that lead to better factors (default: %(default)s)"
     parser.add_argument("--start", choices=("warm", "paper"), default="warm", help=about)
     about = "all chains' draws, or one sweep as in the paper (default: %(default)s)"
     sources = ("draws", "last-sweep")
@@ -54,7 +54,7 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     add_sampler(parser, "fast")
     option(parser, "--iterations", values.count, 1000, "N", "sweeps in all")
     add_schedule(parser, dropped="half", thin=1, train_fraction=1.0)
-    option(parser, "--chains", values.count, 6, "N", "a factor is stable if most of them find it")
+    option(parser, "--chains", values.count, 8, "N", "a factor is stable if most of them find it")
     _add_protocol(parser)
     _add_priors(parser)
     about = "threads, which change no result (default: one for each chain or core)"

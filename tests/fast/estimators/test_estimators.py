@@ -18,12 +18,16 @@ from sklearn.utils import estimator_checks
 
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
 from nbfa_fast.extras import import_extra
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER
 from nbfa_fast.inputs.objects import as_dataset
 
 # Most fits here are a few sweeps long.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::sklearn.exceptions.ConvergenceWarning", "ignore:the factors have seen"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore::sklearn.exceptions.ConvergenceWarning", "ignore:the factors have seen"
+    ),
+    pytest.mark.usefixtures("short_warm_up"),
+]
 QUICK = {"n_iter": 6, "transform_iter": 6, "initial_factors": 3}
 every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])
 
@@ -54,6 +58,7 @@ def test_scikit_learns_checks_of_feature_names(check):
     check("NBFA", NBFA(**QUICK))
 
 
+@pytest.mark.whole_warm_up
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_planted_factors_are_found_and_new_samples_are_scored_on_them(kind, rng):
     (counts, _) = planted(60, rng)
@@ -80,7 +85,7 @@ def test_perplexity_of_dcmlda_is_table_2s(rng):
 def test_in_a_pipeline_and_a_grid_search(rng):
     counts, labels = planted(30, rng)
     texts = [" ".join(np.repeat([f"w{v}" for v in range(15)], row)) for row in counts]
-    model = NBFA(n_iter=100, transform_iter=20, random_state=0)
+    model = NBFA(n_iter=100, transform_iter=20, n_chains=2, random_state=0)
     grid = {"nbfa__n_components": [1, 5]}
     for last in ([], [LogisticRegression()]):
         search = GridSearchCV(make_pipeline(CountVectorizer(), model, *last), grid, cv=2)
@@ -89,13 +94,15 @@ def test_in_a_pipeline_and_a_grid_search(rng):
 
 
 @every_model
-def test_chains_threads_and_the_global_generator_do_not_change_the_factors(kind, rng):
-    counts, before = planted(6, rng)[0], pickle.dumps(np.random.get_state())  # noqa: NPY002
-    one = kind(**QUICK, random_state=3).fit(counts)
+def test_threads_and_the_global_generator_do_not_change_the_factors(kind, rng):
+    counts = planted(6, rng)[0]
+    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    one = kind(**QUICK, n_chains=1, random_state=3).fit(counts)
     three, serial = (
         kind(**QUICK, n_chains=3, n_jobs=n, random_state=3).fit(counts) for n in (6, 1)
     )
-    np.testing.assert_array_equal(one.components_, three.components_)
+    np.testing.assert_array_equal(one.traces_["c0"][0], three.traces_["c0"][0])
+    np.testing.assert_array_equal(three.components_, serial.components_)
     np.testing.assert_equal(three.traces_, serial.traces_)
     assert len({row.tobytes() for row in three.traces_["c0"]}) == 3
     unseeded = [kind(**QUICK).fit(counts).traces_["c0"] for _ in range(2)]
@@ -107,13 +114,14 @@ def test_chains_threads_and_the_global_generator_do_not_change_the_factors(kind,
     ("n_chains", "what"),
     [pytest.param(1, "fit has not settled", marks=pytest.mark.long), (2, "chains disagree")],
 )
-def test_a_warning_if_and_only_if_the_fit_has_not_settled(rng, tmp_path, n_chains, what):
+def test_the_factors_of_one_sweep_are_judged_by_the_traces(rng, tmp_path, n_chains, what):
+    chosen = {"n_chains": n_chains, "random_state": 0, **AS_IN_THE_PAPER}
     with pytest.warns(ConvergenceWarning, match=f"^the {what} .*active_factors.*n_iter"):
-        short = NBFA(n_iter=20, burn_in=0, n_chains=n_chains, random_state=0)
+        short = NBFA(n_iter=20, burn_in=0, **chosen)
         short.fit(rng.poisson(1.0, (60, 200)))
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
-        model = PFA(1, n_iter=12000 // n_chains, n_chains=n_chains, random_state=0)
+        model = PFA(1, n_iter=12000 // n_chains, **chosen)
         model.fit([[1, 0], [2, 1], [0, 0]])
     assert (short.settled_, model.settled_) == (False, True)
     assert model.r_hat_.keys() == model.ess_.keys() == model.traces_.keys() >= {"largest_share"}
@@ -186,6 +194,14 @@ def test_anndata_gives_names_and_a_layer(rng):
         ({"sampler": "fully-collapsed"}, "has no fully-collapsed"),
         ({"random_state": -1}, "random_state must be"),
         ({"n_jobs": 0}, "n_jobs must be"),
+        ({"start": "cold"}, "start must be 'warm' or 'paper'"),
+        ({"factors_from": None}, "factors_from must be"),
+        ({"n_chains": 0}, "n_chains must be"),
+        ({"p_prior": 1.0}, "p_prior must be two numbers"),
+        ({"c_prior": (1, 0)}, "c_prior must be two numbers"),
+        ({"c0_prior": (1, np.nan)}, "c0_prior must be two numbers"),
+        ({"gamma0_prior": "1,1"}, "gamma0_prior must be two numbers"),
+        ({"eta_prior": (1, 1)}, "eta_prior needs eta to be 'infer'"),
         ({"layer": "counts"}, "applies to AnnData"),
     ],
 )
@@ -268,6 +284,7 @@ def test_an_anndata_is_aligned_by_name(rng):
         np.testing.assert_array_equal(found, method(frame.assign(b=0)))
 
 
+@pytest.mark.whole_warm_up
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_inverse_transform_gives_back_each_samples_shares(kind, rng):
     counts, labels = planted(30, rng)

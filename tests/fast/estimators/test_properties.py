@@ -21,7 +21,10 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.inputs.objects import as_dataset
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+    pytest.mark.usefixtures("short_warm_up"),
+]
 every_model = pytest.mark.parametrize("kind", [NBFA, PFA, DCMLDA])
 
 COUNTS = np.random.default_rng(0).poisson(np.random.default_rng(1).gamma(0.3, 3.0, (3, 140, 40)))
@@ -41,10 +44,15 @@ def model():
         return NBFA(4, n_iter=10, transform_iter=10, random_state=0).fit(FRAME)
 
 
+def perplexity(fitted, seen, unseen):
+    scores = scoring.score(fitted, seen, 7)
+    return heldout.perplexity(unseen, [scoring.predicted_rates(fitted, scores, seen, unseen)])
+
+
 @pytest.mark.parametrize(
     ("kind", "name", "own"),
     [
-        (NBFA, "hgnbp-nbfa", {"eta": 0.004}),
+        (NBFA, "hgnbp-nbfa", {"eta": 0.004, "c_prior": (2.0, 30.0), "p_prior": (3.0, 4.0)}),
         (PFA, "gnbp-pfa", {"eta": "infer", "new_atoms": 4}),
         (DCMLDA, "gnbp-dcmlda", {"factors": 5, "sampler": "blocked"}),
     ],
@@ -57,7 +65,7 @@ def test_an_estimator_and_its_reloaded_copy_give_the_fits_numbers(kind, name, ow
     fitted = Fitted.of(fit, np.arange(train.n_covariates))
     scores = scoring.score(fitted, seen, 7)
     half, rest = heldout.split(seen, 0.5, rng=np.random.default_rng(0))
-    of_halves = scoring.perplexity(fitted, scoring.score(fitted, half, 7), half, rest)
+    of_halves = perplexity(fitted, half, rest)
 
     parameters = {PARAMETERS.get(option, option): value for option, value in options.items()}
     estimator = kind(transform_iter=7, **parameters).fit(COUNTS[0])
@@ -67,11 +75,18 @@ def test_an_estimator_and_its_reloaded_copy_give_the_fits_numbers(kind, name, ow
         np.testing.assert_array_equal(one.components_, fitted.phi.T)
         np.testing.assert_array_equal(one.weights_, fitted.r)
         np.testing.assert_equal(one.traces_, fitted.traces)
-        expected = scoring.perplexity(fitted, scores, seen, unseen)
+        np.testing.assert_array_equal(one.stable_, fitted.stability.stable)
+        np.testing.assert_array_equal(one.support_, fitted.stability.support)
+        np.testing.assert_array_equal(one.shares_interval_, fitted.stability.share_interval)
+        low, high = one.components_interval()
+        assert (low <= one.components_).all() and (one.components_ <= high).all()
+        expected = perplexity(fitted, seen, unseen)
         assert one.perplexity(COUNTS[1], COUNTS[2]) == pytest.approx(expected, rel=1e-9)
         assert one.score(COUNTS[1]) == pytest.approx(-np.log(of_halves), rel=1e-9)
         if kind is not DCMLDA:
             np.testing.assert_array_equal(one.transform(COUNTS[1]), scores.shares)
+            intervals = scores.interval(slice(None))
+            np.testing.assert_array_equal(one.transform_interval(COUNTS[1]), intervals)
 
 
 @settings(max_examples=10)
@@ -121,7 +136,7 @@ def test_a_generator_decides_the_fit_and_is_used_up(generator):
 
 @every_model
 def test_a_fixed_k_keeps_all_its_factors(kind):
-    fitted = kind(5000, n_iter=2, transform_iter=2, random_state=0).fit(FRAME)
+    fitted = kind(5000, n_iter=2, n_chains=2, transform_iter=2, random_state=0).fit(FRAME)
     assert fitted.components_.shape == (5000, 6) and fitted.n_components_ == 5000
     np.testing.assert_allclose(fitted.components_.sum(axis=1), 1)
     assert kind is DCMLDA or fitted.transform(NEW).shape == (7, 5000)
@@ -136,13 +151,14 @@ def documented(text, section):
 @every_model
 def test_the_docstring_has_each_parameter_with_its_default_and_each_attribute(kind):
     heads = documented(kind.__doc__, "Parameters")
-    defaults = {name: head.partition("default=")[2] for name, head in heads.items()}
+    defaults = {name: head.partition("default=")[2].strip('"') for name, head in heads.items()}
     assert defaults == {name: str(value) for name, value in kind().get_params().items()}
     fitted = kind(2, n_iter=2).fit(FRAME)
     attributes = {name for name in vars(fitted) if name.endswith("_")}
     assert set(documented(kind.__doc__, "Attributes")) == attributes
 
 
+@pytest.mark.whole_warm_up
 @every_model
 def test_the_docstrings_example_works(kind):
     example = doctest.DocTestParser().get_doctest(kind.__doc__, {}, kind.__name__, None, None)

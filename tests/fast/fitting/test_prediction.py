@@ -10,8 +10,12 @@ import pytest
 
 from nbfa_fast.estimators import DCMLDA, NBFA, PFA, load
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
+    pytest.mark.usefixtures("short_warm_up"),
+]
 OPTIONS = {"n_iter": 40, "initial_factors": 30, "transform_iter": 20, "random_state": 0}
+OPTIONS["n_chains"] = 2
 N_WORDS = 600
 
 

@@ -10,14 +10,14 @@ from scipy import sparse
 from nbfa_fast import SparseCounts, limits
 from nbfa_fast.estimators import NBFA
 from nbfa_fast.fitting.room import require_room
-from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, Settings
 from nbfa_ref.declarations import HGNBP, PFA
 
 DEEP = SparseCounts.from_matrix(np.full((300, 300), 100))
 WIDE = SparseCounts.from_matrix(np.ones((50_000, 1)))
 HUGE = SparseCounts.from_matrix([[10**10]])
 SMALL = SparseCounts.from_matrix([[3, 1]])
-DEFAULT = Settings(model=HGNBP, sampler="focused")
+DEFAULT = Settings(model=HGNBP, sampler="focused", chains=1, **AS_IN_THE_PAPER)
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +41,8 @@ def refusal(data, settings):
         (WIDE, {"factors": 100}, "factors"),
         (WIDE, {"factors": 10, "chains": 8}, "chains"),
         (WIDE, {"factors": 10, "backend": "ref", "chains": 3}, "backend chains"),
+        (WIDE, {"factors": 2, "chains": 10**400}, "chains"),
+        (WIDE, {"factors": 30, "start": "warm"}, "factors"),
         (SMALL, {"initial_factors": 10**12}, "initial_factors"),
         (SMALL, {"iterations": 10**400, "burn_in": 10**400 // 2}, "iterations"),
         (SMALL, {"iterations": 10**9, "burn_in": 5000, "thin": 999}, "iterations burn_in thin"),
@@ -64,5 +66,5 @@ def test_covariates_that_are_never_seen_or_too_many():
 
 
 def test_an_estimator_names_its_own_parameters():
-    with pytest.raises(ValueError, match="sampler='compound-poisson', n_components=100"):
+    with pytest.raises(ValueError, match="n_chains=2, n_components=100"):
         NBFA().fit(DEEP.to_matrix())

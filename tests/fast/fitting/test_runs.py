@@ -11,32 +11,36 @@ from nbfa_fast.fitting import fit as fit_module
 from nbfa_fast.fitting import progress
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
+from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, REGISTRY, SAMPLERS
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 DATA = SparseCounts.from_matrix([[9, 0, 1, 0], [0, 0, 4, 0], [2, 0, 30, 1], [0, 0, 0, 0]])
 
 
 def outcome(fit):
     fit.run()
-    return [
-        (asdict(c.state), trace) for c, trace in zip(fit.chains, fit.traces, strict=True)
-    ], fit.perplexity()
+    chains = []
+    for chain, trace in zip(fit.chains, fit.traces, strict=True):
+        draws = {sweep: draw.arrays() for sweep, draw in chain.draws.items()}
+        chains.append((asdict(chain.state), trace, draws))
+    return chains, fit.perplexity()
 
 
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
-@pytest.mark.parametrize("new_atoms", [None, 3])
-def test_a_run_goes_on_bit_for_bit(backend, model, sampler, new_atoms, tmp_path, monkeypatch):
+@pytest.mark.parametrize("truncation", [{}, {"new_atoms": 3}, {"factors": 2}], ids=str)
+def test_a_run_goes_on_bit_for_bit(backend, model, sampler, truncation, tmp_path, monkeypatch):
     kind = backend.bound
     schedule = {"iterations": 8, "burn_in": 1, "thin": 2, "train_fraction": 0.6, "chains": 2}
-    schedule["new_atoms"] = new_atoms
+    schedule |= truncation
     settings = Settings(model=model, sampler=sampler, eta="infer", initial_factors=4, **schedule)
     unbroken = outcome(Fit.start(DATA, settings, kind))
     monkeypatch.setattr(fit_module, "_SECONDS_PER_BATCH", 0)
-    for n_sweeps in (0, 5):
+    for n_sweeps in (0, 1, 7):  # before, in and after a warm-up
         stopped = Fit.start(DATA, settings, kind)
         list(itertools.islice(stopped.run_in_batches(), n_sweeps + 1))
-        assert stopped.sweeps_done == 2 * n_sweeps
+        assert stopped.sweeps_done == 2 * max(0, n_sweeps - settings.warm_up)
         save_checkpoint(tmp_path / "stored", stopped, DATA)
         resumed, changed = load_checkpoint(tmp_path / "stored", DATA, settings, kind)
         np.testing.assert_equal((outcome(resumed), changed), (unbroken, []))
@@ -48,9 +52,14 @@ def test_extreme_counts_stay_finite(model, kind):
     counts = np.zeros((40, 30), int)
     counts[3, 5], counts[7, 9] = (2, 1) if kind == "almost all zeros" else (2 * 10**6, 7)
     schedule = {"iterations": 300 if counts.sum() < 9 else 10, "burn_in": 0, "train_fraction": 0.5}
-    settings = Settings(model=model, sampler=DEFAULT_SAMPLER[model], eta=0.005, **schedule)
-    [(state, trace)], perplexity = outcome(Fit.start(SparseCounts.from_matrix(counts), settings))
+    settings = Settings(
+        model=model, sampler=DEFAULT_SAMPLER[model], eta=0.005, chains=1, **schedule
+    )
+    fit = Fit.start(SparseCounts.from_matrix(counts), settings)
+    [(state, trace, _)], perplexity = outcome(fit)
     assert all(np.isfinite(part).all() for part in (*state.values(), trace, perplexity))
+    fitted = Fitted.of(fit, np.arange(40))
+    assert np.isfinite(fitted.loading_interval(slice(None), slice(None))).all()
 
 
 def test_a_fit_is_exact_unless_it_asks_otherwise():
@@ -64,20 +73,20 @@ def test_a_fit_is_exact_unless_it_asks_otherwise():
     "row", [row for row in REGISTRY if "atoms" not in row.carries], ids=lambda row: row.module
 )
 def test_new_atoms_change_only_the_predictions_of_a_collapsed_chain(backend, row):
-    options = {"model": row.model, "sampler": row.name, "iterations": 8, "burn_in": 1}
+    options = {"model": row.model, "sampler": row.name, "iterations": 8, "burn_in": 1, "chains": 1}
     exact, papers = (
         outcome(
             Fit.start(DATA, Settings(**options, train_fraction=0.6, new_atoms=n), backend.bound)
         )
         for n in (None, 3)
     )
-    np.testing.assert_equal(exact[0], papers[0])
+    np.testing.assert_equal(exact[0][0][:2], papers[0][0][:2])
     assert exact[1] != papers[1] and np.isfinite([exact[1], papers[1]]).all()
 
 
 def test_the_largest_share_is_of_the_tables():
-    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, burn_in=0)
-    [(state, trace)], _ = outcome(Fit.start(DATA, settings))
+    settings = Settings(model=HGNBP, sampler="blocked", iterations=2, burn_in=0, chains=1)
+    [(state, trace, _)], _ = outcome(Fit.start(DATA, settings))
     tables = state["tables_vk"].sum(axis=0)
     assert trace[-1, TRACED.index("largest_share")] == tables.max() / tables.sum() < 1
 

@@ -14,12 +14,12 @@ PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
 R = np.array([1.5, 0.4, 0.9])
 COUNTS = np.array([6, 0, 2])
 PRIOR = (2.0, 3.0, 1.5, 2.5)
-LIMIT = stats.t.isf(1e-5 / 14, 99)  # for 7 means, from 100 batches on each side
+LIMIT = stats.t.isf(1e-5 / 20, 99)  # for 10 means, from 100 batches on each side
 
 
 @cache
 def by_importance(bursty):
-    """(batches, 7) means of θ/θ_·, θp and p."""
+    """(batches, 10) means of θ/θ_·, its square, θp and p."""
     rng = np.random.default_rng(0)
     shape = (100, 20_000, 1)
     p = rng.beta(*PRIOR[:2], shape)
@@ -27,8 +27,14 @@ def by_importance(bursty):
     theta = rng.gamma(R + 0 * p, scale)
     law = stats.nbinom(theta @ PHI.T, 1 - p) if bursty else stats.poisson(theta @ PHI.T)
     weights = law.pmf(COUNTS).prod(axis=2, keepdims=True)
-    values = np.concatenate([theta / theta.sum(axis=2, keepdims=True), theta * p, p], axis=2)
+    shares = theta / theta.sum(axis=2, keepdims=True)
+    values = np.concatenate([shares, shares**2, theta * p, p], axis=2)
     return (weights * values).sum(axis=1) / weights.sum(axis=1)
+
+
+def with_relative_rates(means):
+    rates = means[:, 6:9]
+    return np.hstack([means[:, :6], rates / rates.sum(axis=1, keepdims=True)])
 
 
 def largest_t(kernel, bursty):
@@ -42,9 +48,8 @@ def largest_t(kernel, bursty):
     )
     expected = by_importance(bursty)
     if not bursty:  # the rates are known up to a factor, which is the same for all factors
-        means = np.hstack([means[:, :3], means[:, 3:6] / means[:, 3:6].sum(axis=1, keepdims=True)])
-        rates = expected[:, 3:6] / expected[:, 3:6].sum(axis=1, keepdims=True)
-        expected = np.hstack([expected[:, :3], rates])
+        means = with_relative_rates(means)
+        expected = with_relative_rates(expected)
     return abs(stats.ttest_ind(means, expected, equal_var=False).statistic).max()
 
 
@@ -57,6 +62,7 @@ def test_the_scores_are_posterior_means(bursty):
     ("old", "new", "bursty"),
     [
         ("prior.shape + mass", "prior.shape + 1.05 * mass", True),
+        ("(shapes[k] + 1.0) * to_square", "shapes[k] * to_square", True),
         ("if bursty else counts[cell]", "if not bursty else counts[cell]", False),
     ],
 )

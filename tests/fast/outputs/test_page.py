@@ -14,6 +14,12 @@ from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.outputs.page import trace_plots
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
+
+
+def names_in(pattern, html):
+    return re.findall("<bdi>(.*?)</bdi>", "".join(re.findall(pattern, html)))
+
 
 @pytest.mark.parametrize(("n_samples", "n_factors"), [(2, 1), (30, 5), (320, 14)])
 def test_the_cards_the_chart_and_the_table_follow_the_files(nbfa, rng, n_samples, n_factors):
@@ -24,14 +30,20 @@ def test_the_cards_the_chart_and_the_table_follow_the_files(nbfa, rng, n_samples
     page = Path("out/fit.html").read_text("utf-8")
     report = json.loads(Path("out/fit.json").read_text())
     scores = pd.read_csv("out/scores.csv", index_col=0).set_axis(range(n_factors), axis=1)
+    likeliest = pd.read_csv("out/factors.csv")
 
     cards = re.findall(r'(?s)<div class="card">.*?</p>\s*</div>', page)
     for card, factor in zip(cards, report["factors"], strict=True):
         k = factor["factor"]
         assert f"Factor {k} <small>{factor['share']:.1%}" in card
-        shown = [re.findall("<bdi>(.*?)</bdi>", line) for line in re.findall("<p>.*</p>", card)]
-        assert shown[:2] == [factor["distinctive"], factor["likeliest"]]
-        assert scores[k][shown[2]].tolist() == scores[k].nlargest(3).tolist()
+        assert names_in("<b>.*</b>", card) == factor["distinctive"]
+        assert scores[k][names_in("Samples: .*", card)].tolist() == scores[k].nlargest(3).tolist()
+        bars = re.findall(r'<bdi>(\w+)</bdi><span class="scale">.*<span>(.*)</span>', card)
+        assert [name for name, _ in bars] == factor["likeliest"][:6]
+        probabilities = likeliest.probability[likeliest.factor == k][:6].tolist()
+        assert [float(value) for _, value in bars] == pytest.approx(probabilities, abs=6e-4)
+    in_the_key = names_in("<span><i style=.*", page)
+    assert len(in_the_key) == len(set(in_the_key))
 
     leads = scores.idxmax(axis=1).value_counts().sort_index()
     assert f"Factor {leads.idxmax()} leads in {leads.max()} of {n_samples} samples" in page

@@ -20,6 +20,7 @@ from nbfa_fast.limits import InputError
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import HGNBP
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 COUNTS = FIXTURES / "format-1/counts.csv"
 DATA = read_counts(COUNTS)
@@ -28,7 +29,7 @@ VALUES = (GONE, None, "x", -1, 0, 2.5, True, [], {}, ["x", 1])
 ARRAY_EDITS = {
     "gone": lambda x: GONE,
     "empty": lambda x: np.empty(0),
-    "cut": lambda x: x[..., 1:],
+    "cut": lambda x: np.atleast_1d(x)[..., 1:],
     "flat or nested": lambda x: x.ravel() if x.ndim > 1 else x[None],
     "text": lambda x: x.astype(str),
     "NaN": lambda x: x * np.nan,
@@ -85,7 +86,7 @@ def edited_arrays(arrays):
 @pytest.fixture
 def fitted(nbfa):
     flags = "--iterations=8 --initial-factors=3 --eta=infer --train-fraction=0.75 --min-samples=1"
-    assert nbfa("fit", COUNTS, *flags.split(), "--out=out")[0] == 0
+    assert nbfa("fit", COUNTS, *flags.split(), "--chains=2", "--out=out")[0] == 0
     return Path("out")
 
 
@@ -185,10 +186,10 @@ def test_a_state_that_the_model_does_not_allow_is_refused(sampler, part, change)
     fit = Fit.start(DATA.counts, settings)
     fit.run()
     parts = vars(fit.chains[0].state)
-    np.testing.assert_equal(vars(stored_state(parts, DATA.counts, settings, True)), parts)
+    np.testing.assert_equal(vars(stored_state(parts, DATA.counts, settings, None, True)), parts)
     edited = parts | {name: change(parts[name]) for name in part.split()}
     with pytest.raises(ValueError, match=r"disagree|impossible|not valid|lacks|wrong|sum|rate 0"):
-        stored_state(edited, DATA.counts, settings, True)
+        stored_state(edited, DATA.counts, settings, None, True)
 
 
 def test_a_small_file_that_unpacks_to_far_more_is_not_unpacked(nbfa):

@@ -4,20 +4,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.metrics.pairwise import cosine_similarity
 
+from nbfa_fast.estimators import load
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import PFA, SAMPLERS
 from nbfa_validation.nbfa.models.simulation import Design, simulate
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 FILE = "nbfa-simulation/counts.dat"
 SMALL = ("--covariates=30", "--samples=12", "--factors=3", "--gamma0=6", "--c0=0.3")
+SMALL += ("--c=1", "--p=0.5")
+ONE_SWEEP = ("--chains=1", "--start=paper", "--factors-from=last-sweep")
 
 
 @pytest.mark.parametrize(("model", "sampler"), [(m, s) for m in SAMPLERS for s in SAMPLERS[m]])
 def test_a_fit_learns_simulated_counts(nbfa, backend, model, sampler):
     assert nbfa("simulate", f"--model={model}", *SMALL)[0] == 0
     chosen = (f"--model={model}", f"--sampler={sampler}", f"--backend={backend.name}")
-    schedule = ("--iterations=40", "--initial-factors=5", "--train-fraction=0.7")
+    schedule = ("--iterations=40", "--initial-factors=5", "--train-fraction=0.7", "--chains=1")
     status, out, _ = nbfa("fit", FILE, *chosen, *schedule, "--json")
     result = json.loads(out)
     truth = np.load("nbfa-simulation/truth.npz")
@@ -26,10 +31,23 @@ def test_a_fit_learns_simulated_counts(nbfa, backend, model, sampler):
     assert result["active_factors_mean"] >= 1 and result["seconds_per_sweep"] > 0
 
 
+@pytest.mark.whole_warm_up
+def test_a_default_fit_settles_on_the_factors_of_a_default_simulation(nbfa):
+    nbfa("simulate")
+    status, out, err = nbfa("fit", FILE, "--out=out", "--score-sweeps=10", "--json")
+    assert status == 0 and json.loads(out)["settled"] and "warning" not in err
+    truth = np.load("nbfa-simulation/truth.npz")
+    model = load("out/model.npz")
+    assert model.covariates_.tolist() == truth["covariates"].tolist()
+    cosines = cosine_similarity(truth["phi"].T, model.components_[model.stable_])
+    assert cosines.shape == (10, 10) and cosines.max(axis=1).min() > 0.95
+    assert cosines[0].argmax() == 0  # both put the largest factor first
+
+
 def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     nbfa("simulate", *SMALL)
-    status, out, err = nbfa("fit", FILE, "--iterations=20", "--burn-in=0", "--out=out")
+    status, out, err = nbfa("fit", FILE, *ONE_SWEEP, "--iterations=20", "--burn-in=0", "--out=out")
     report = json.loads(Path("out/fit.json").read_text())
     assert status == 0 and "warning: the fit has not settled" in err and "(--iterations)" in err
     assert (report["settled"], report["chains_agree"]) == (False, None)
@@ -44,7 +62,7 @@ def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):
 
 def test_a_settled_chain_brings_no_warning(nbfa):
     np.save("tiny.npy", [[1, 0], [2, 1], [0, 1]])
-    chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=12000")
+    chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=12000", *ONE_SWEEP)
     _, out, err = nbfa("fit", "tiny.npy", *chosen, "--json")
     assert json.loads(out)["settled"] is True and "warning" not in err
 
@@ -77,9 +95,17 @@ def test_nothing_held_out_gives_no_perplexity(nbfa):
         ([FILE, "--min-samples=99"], "no covariate is found"),
         ([FILE, "--resume"], "--resume needs --out"),
         ([FILE, "--layer=counts"], "does not apply"),
-        ([FILE, "--backend=ref", "--threads=2"], "one thread"),
+        ([FILE, "--backend=ref", "--chains=1", "--threads=2"], "one thread"),
         ([FILE, "--iterations=10000000000000"], "GB"),
         ([FILE, f"--out={FILE}"], "not a folder"),
+        ([FILE, "--start=cold"], "--start: invalid choice"),
+        ([FILE, "--factors-from=all"], "--factors-from: invalid choice"),
+        ([FILE, "--p-prior=1"], "--p-prior: expected"),
+        ([FILE, "--c0-prior=1,-1"], "--c0-prior: expected"),
+        ([FILE, "--model=gnbp-pfa", "--c-prior=1,1"], "gnbp-pfa has no c"),
+        ([FILE, "--eta-prior=1,1"], "--eta-prior needs --eta"),
+        ([FILE, "--arviz"], "--arviz needs --out"),
+        ([FILE, "--arviz", "--out=out", *ONE_SWEEP], "--arviz needs the draws"),
         ([FILE, "--eta=nan"], "a positive number"),
         ([FILE, "--factors=1000000000000"], "GB"),
     ],
@@ -114,5 +140,5 @@ def test_simulate_writes_what_fit_reads_and_overwrites_nothing(nbfa, tmp_path):
 
 @pytest.mark.parametrize("option", ["--c0=1e-30", "--gamma0=1e9", "--covariates=1000000000"])
 def test_simulate_refuses_what_would_not_fit(nbfa, option):
-    status, _, err = nbfa("simulate", option)
+    status, _, err = nbfa("simulate", "--factors=process", option)
     assert status == 2 and "exceed" in err

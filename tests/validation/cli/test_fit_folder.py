@@ -17,6 +17,7 @@ import pandas as pd
 import pytest
 
 from nbfa_fast.estimators import load
+from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting import replacement
 from nbfa_fast.fitting.checkpoint import StoredRun, load_checkpoint
 from nbfa_fast.fitting.storage import FORMAT_VERSION
@@ -24,8 +25,9 @@ from nbfa_fast.outputs.spreadsheet import as_text
 from nbfa_fast.readers import read_counts
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 RESULTS = ("model.npz", "factors.csv", "scores.csv", "traces.csv", "traces.svg")
-RESULTS += ("distinctive.csv", "names.json", "fit.html")
+RESULTS += ("distinctive.csv", "names.json", "fit.html", "stability.csv", "samples.csv")
 QUICK = ("counts.csv", "--iterations=8", "--initial-factors=3", "--out=out")
 LONG = ("counts.csv", "--iterations=1500", "--initial-factors=3", "--train-fraction=0.7")
 FRAME = pd.DataFrame(
@@ -73,12 +75,27 @@ def test_the_files_say_what_the_model_does(nbfa):
     assert [row[0] for row in scores] == ["'=1+1", "'007", "a;b", "José"]
     stored = np.array([row[1:] for row in scores], float)
     np.testing.assert_allclose(stored, model.transform(FRAME), rtol=1e-5)
-    for factor, _, rank, name, value in rows("factors.csv"):
+    for factor, _, rank, name, value, low, high, stable in rows("factors.csv"):
+        assert float(low) <= float(value) <= float(high)
+        assert int(stable) == model.stable_[int(factor)]
         phi = model.components_[int(factor)]
         assert float(value) == pytest.approx(np.sort(phi)[-int(rank)], rel=1e-5)
         assert float(value) == pytest.approx(phi[FRAME.columns.get_loc(name.lstrip("'"))], rel=1e-5)
     assert len(rows("traces.csv")) == 16
     assert len(ElementTree.parse("out/traces.svg").findall(".//{*}polyline")) == 16
+
+
+def test_arviz_opens_the_draws_and_they_give_the_tables_figures(nbfa):
+    assert nbfa("fit", *QUICK, "--arviz")[0] == 0
+    draws = import_extra("arviz", "arviz").from_netcdf("out/draws.nc")
+    assert draws.log_likelihood["counts"].shape == draws.posterior["p"].shape == (8, 4, 4)
+    assert draws.posterior["observation"].values.tolist() == [*FRAME.index]
+    p = np.array(rows("samples.csv"))[:, 1:].astype(float)
+    np.testing.assert_allclose(p[:, 0], draws.posterior["p"].mean(["chain", "draw"]), rtol=1e-5)
+    assert (p[:, 1] < p[:, 2]).all()
+    shares = np.array(rows("stability.csv"), float)[:, 3]
+    np.testing.assert_allclose(shares, draws.posterior["share"].mean(["chain", "draw"]), atol=0.02)
+    assert nbfa("fit", *QUICK, "--overwrite")[0] == 0 and not Path("out/draws.nc").exists()
 
 
 def test_dcmlda_has_no_scores_and_leaves_none_of_an_earlier_fit(nbfa):
@@ -248,6 +265,12 @@ def test_held_out_sums_cannot_be_cut_at_another_burn_in(nbfa):
     assert status == 2 and "must stay 4, or be 8 or more" in err and Path("out/fit.json").exists()
 
 
+def test_an_extended_run_cannot_go_back_for_draws(nbfa):
+    nbfa("fit", *QUICK)
+    status, _, err = nbfa("fit", *QUICK, "--resume", "--iterations=20", "--burn-in=2")
+    assert status == 2 and "--burn-in must be 4 or more" in err
+
+
 @pytest.mark.parametrize(
     ("frame", "cause"),
     [
@@ -318,6 +341,7 @@ def test_a_damaged_or_later_checkpoint_is_refused(nbfa):
     assert "later release" in nbfa("fit", *QUICK, "--resume")[2]
 
 
+@pytest.mark.whole_warm_up
 def test_a_real_process_stopped_in_every_way_ends_as_an_unbroken_one(nbfa):
     command = [sys.executable, "-c", SCRIPT, "fit", *LONG, "--chains=2", "--out=out", "--resume"]
     nbfa("fit", *LONG, "--chains=2", "--threads=1", "--out=unbroken")

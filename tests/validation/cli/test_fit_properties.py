@@ -28,6 +28,7 @@ from nbfa_validation.cli import fit as fit_command
 from nbfa_validation.cli.arguments import build_parser
 from nbfa_validation.nbfa.models.simulation import Design, simulate
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 # Each example clears the folders that it writes.
 in_one_folder = settings(
     max_examples=8,
@@ -60,16 +61,19 @@ def table(path):
     return pd.read_csv(path, float_precision="round_trip")
 
 
+@pytest.mark.whole_warm_up
 def test_the_files_hold_the_numbers_of_the_fit(nbfa):
-    design = Design(covariates=40, samples=140, eta=0.3, gamma0=4, c0=0.2, c=1.5, p=0.6)
+    design = Design(covariates=40, samples=140, eta=0.05, gamma0=2, c0=1.5, c=0.03, p=0.6)
     counts, truth = simulate(design, np.random.default_rng(5))
     drawn = {name: value for name, value in asdict(design).items() if value}
-    assert nbfa("simulate", *as_flags(drawn), "--seed=5", "--out=made")[0] == 0
+    assert nbfa("simulate", *as_flags(drawn), "--factors=process", "--seed=5", "--out=made")[0] == 0
+    order = np.argsort(-truth["theta"].sum(axis=1), kind="stable")
     with np.load("made/truth.npz") as stored:
-        np.testing.assert_equal({name: stored[name] for name in truth}, truth)
+        np.testing.assert_array_equal(stored["r"], truth["r"][order])
+        np.testing.assert_array_equal(stored["phi"], truth["phi"][:, order])
+        np.testing.assert_array_equal(stored["theta"], truth["theta"][order])
 
-    last_used = np.flatnonzero(counts.any(axis=1))[-1]
-    data = SparseCounts.from_matrix(counts[: last_used + 1])
+    data = SparseCounts.from_matrix(counts)
     options = {"iterations": 14, "burn_in": 5, "thin": 2, "chains": 2, "seed": 3}
     options |= {"initial_factors": 9, "train_fraction": 0.7, "eta": 0.004}
     fit = Fit.start(data, Settings.chosen(options))
@@ -80,12 +84,18 @@ def test_the_files_hold_the_numbers_of_the_fit(nbfa):
     found = report("out")
     assert found["n_tokens"] == counts.sum()
     assert found["perplexity"] == fit.perplexity()
+    assert found["perplexity_se"] == fit.perplexity_error()
+    assert found["stable_factors"] == model.stable.sum() > 0
     assert found["active_factors_mean"] == model.traces["active_factors"][:, 6::2].mean()
     r_hats = {name: r_hat or np.inf for name, r_hat in found["r_hat"].items()}
     assert (r_hats, found["ess"]) == (model.diagnostics.r_hat, model.diagnostics.ess)
     np.testing.assert_array_equal(load_model(Path("out/model.npz"))[0].phi, model.phi)
-    shares = score(model, data, 1000).shares
-    np.testing.assert_allclose(table("out/scores.csv").iloc[:, 1:], shares, rtol=1e-5)
+    scores = score(model, data, 1000)
+    np.testing.assert_allclose(table("out/scores.csv").iloc[:, 1:], scores.shares, rtol=1e-5)
+    ends = table("out/score-intervals.csv")
+    low, high = scores.interval(np.flatnonzero(model.stable))
+    np.testing.assert_allclose(ends.filter(like="_low"), low, rtol=1e-5)
+    np.testing.assert_allclose(ends.filter(like="_high"), high, rtol=1e-5)
     np.testing.assert_allclose(table("out/phi.csv").iloc[:, 1:], model.phi, rtol=1e-5)
 
     traces = table("out/traces.csv")
@@ -103,6 +113,7 @@ def test_the_files_hold_the_numbers_of_the_fit(nbfa):
         assert rows["rank"].tolist() == (rows.groupby("factor").cumcount() + 1).tolist()
     lift = phi / (model.phi @ factor_shares)[rows.covariate]
     np.testing.assert_allclose(rows.lift, lift, rtol=1e-5)
+    assert (rows.lift > 1).all()
     relevance = pd.Series(0.3 * np.log(phi) + 0.7 * np.log(lift))
     assert relevance.groupby(rows.factor).diff().max() < 1e-12
     for factor in found["factors"]:
@@ -263,5 +274,5 @@ def test_a_checkpoint_is_stored_first_last_and_when_it_is_due(
     monkeypatch.setattr(Fit, "run_in_batches", counted)
     monkeypatch.setattr(checkpoints, "monotonic", lambda: 25 * sweeps_done[0])
     monkeypatch.setattr(checkpoints, "save_checkpoint", save)
-    fit_anew(nbfa, "out", "--iterations=7", *flags)
+    fit_anew(nbfa, "out", "--iterations=7", "--chains=1", "--start=paper", *flags)
     assert stored == stored_after

@@ -22,6 +22,7 @@ from nbfa_fast.labels import as_names
 from nbfa_fast.outputs.factors import ranked_factors
 from nbfa_fast.readers import read_counts
 
+pytestmark = pytest.mark.usefixtures("short_warm_up")
 QUICK = ("--iterations=8", "--factors=3", "--out=out")
 HOSTILE = "<script>\x1b[2J a,b"
 FRAME = pd.DataFrame(
@@ -45,7 +46,8 @@ def test_the_factors_are_printed_as_lines_of_two_words(nbfa):
     command = ("fit", "counts.csv", "--iterations=8", "--factors=1")
     printed = dict(line.split() for line in nbfa(*command)[1].splitlines())
     [factor] = json.loads(nbfa(*command, "--json")[1])["factors"]
-    assert sorted(factor["distinctive"]) == sorted(FRAME) and printed["n_samples"] == "4"
+    assert sorted(factor["likeliest"]) == sorted(FRAME) and printed["n_samples"] == "4"
+    assert factor["distinctive"] == []  # there is no other factor to differ from
     assert (
         printed["factor_0"].startswith("100.0%:the,") and "<script>_[2J_a_b" in printed["factor_0"]
     )
@@ -56,7 +58,7 @@ def test_a_covariate_that_all_factors_share_is_not_distinctive():
     phi = (tables + 0.05) / (tables + 0.05).sum(axis=0)
     parts = as_names(["the", "a", "b", "unseen"]), phi, np.ones(2), tables.sum(axis=0), {}
     first, _ = ranked_factors(Fitted(Settings(model="hgnbp-nbfa", sampler=""), *parts))
-    assert (first.likeliest[:2].tolist(), first.distinctive.tolist()) == ([0, 1], [1, 0])
+    assert (first.likeliest[:2].tolist(), first.distinctive.tolist()) == ([0, 1], [1])
 
 
 def test_the_filters_say_what_they_dropped(nbfa):
@@ -104,7 +106,8 @@ def test_the_page_is_self_contained_and_escaped(nbfa):
     page = Path("out/fit.html").read_text("utf-8")
     assert "&lt;script&gt;" in page and "&lt;img src=x&gt;" in page
     assert not any(text in page for text in ("<script", "<img", "<link", "href="))
-    order = [page.index(f"<h2>{x}</h2>") for x in ("Factors", "Scores", "Diagnostics", "Traces")]
+    headings = ("Stable factors", "Scores", "Diagnostics", "Traces")
+    order = [page.index(f"<h2>{heading}</h2>") for heading in headings]
     assert order == sorted(order) and page.count('class="card"') == 3
 
 

@@ -72,10 +72,10 @@ CASES = {
     "forms/edges/draws/ref": ("ref", "common.forms:count_tokens", "np.int64", "np.int16"),
     "fitting/split/exact/fast": ("fast", "heldout:split", "+ 0.5", ""),
     "fitting/split/chi-squared/ref": ("ref", "heldout:split", "rng.permutation", "np.sort"),
-    "fitting/perplexity/fast": ("fast", "heldout:perplexity", "totals +=", "totals ="),
+    "fitting/perplexity/fast": ("fast", "heldout:_surprise", "totals +=", "totals ="),
     "fitting/fit/gnbp-pfa/blocked/fast": ("fast", "fitting.chain:Chain.follow", "- 1 in", "in"),
     "fitting/fit/gnbp-dcmlda/collapsed/fast":
-        ("fast", "fitting.fitted:Fitted.of", "-tables", "tables"),
+        ("fast", "fitting.fitted:_of_last_sweep", "-tables", "tables"),
     "fitting/transform/gnbp-pfa/exact/fast":
         ("fast", "fitting.scoring:score", "start + _SAMPLES_PER_BATCH", "start + 63"),
     "fitting/transform/hgnbp-nbfa/means/fast":
@@ -83,6 +83,8 @@ CASES = {
     "fitting/transform/hgnbp-nbfa/exact/fast":
         ("fast", "fitting.scoring:score", "r = model.r", "r = np.maximum(model.r, 1e-6)"),
     "fitting/diagnostics/fast": ("fast", "fitting.diagnostics:_normal_scores", "3 / 8", "1 / 2"),
+    f"reach/{CP}/adaptive/fast":
+        ("fast", "fitting.fit:Fit.start", "settings.starting_factors(number)", "1"),
     "kernel/scans/fast":
         ("fast", "kernels.tables:scan_z", "0, len(cells.size)", "0, len(cells.size) - 1"),
     "forms/edges/pmf/ref": ("ref", "common.forms:TableFirst.log_likelihood", "or", "and"),
