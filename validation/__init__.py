@@ -4,9 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import Report, assert_verified, verify_model, verify_subject
+    from .api import (
+        Report,
+        assert_verified,
+        audit_model,
+        verify_generator,
+        verify_model,
+        verify_subject,
+    )
 
-__all__ = ["Report", "assert_verified", "verify_model", "verify_subject"]
+__all__ = [
+    "Report",
+    "assert_verified",
+    "audit_model",
+    "verify_generator",
+    "verify_model",
+    "verify_subject",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,13 @@
 """The gate from Python. docs/your-sampler.md and docs/other-models.md show each function."""
 
-import math
 import os
 import shlex
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,19 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_fast.outputs.locking import prepare_folder
 from nbfa_ref.types import Rng
 
+from .any_model.audit import BUDGET, AuditChecks
+from .any_model.calls import require_positive
 from .any_model.checks import ModelChecks
-from .any_model.model import UserModel
+from .any_model.generator import GeneratorChecks
+from .any_model.sweep import Update
 from .engine.gate.plan import plan
-from .engine.gate.verdict import GateReport
+from .engine.gate.running import Catalogue
+from .engine.gate.verdict import AUDIT, GateReport
 from .engine.outcome import PASS
 from .engine.sequential import ROUNDS
-from .nbfa.audit.auditing import AUDIT, audit_own
+from .nbfa.audit.auditing import audit_own
 from .nbfa.checks.external import SubjectChecks, subject_plan
+from .nbfa.subjects.builtin import warm_up
 from .nbfa.subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
 from .nbfa.subjects.external.python_subject import PythonSubject
 from .nbfa.subjects.external.serve import spec_of
@@ -71,23 +76,25 @@ class Report:
         return summary(self._report)
 
 
-def _require_positive(name: str, value: object) -> None:
-    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise ValueError(f"{name} must be a positive number, got {value!r}")
-
-
-def _require_count(name: str, value: object) -> None:
-    if not (isinstance(value, Integral) and int(value) > 0):
-        raise ValueError(f"{name} must be a positive integer, got {value!r}")
-
-
-def _empty_report(level: str, seed: int, only: str | Sequence[str]) -> GateReport:
+def _empty_report(
+    level: str, seed: int, only: str | Sequence[str], budget: float | None
+) -> GateReport:
     if level not in ROUNDS:
         raise ValueError(f"level must be 'quick' or 'full', got {level!r}")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise ValueError(f"seed must be an integer of 0 or more, got {seed!r}")
+    if budget is not None:
+        require_positive("budget", budget)
     patterns = [only] if isinstance(only, str) else only
-    return GateReport(results=[], level=level, seed=int(seed), only=patterns, arguments=None)
+    return GateReport(
+        results=[], level=level, seed=int(seed), only=patterns, arguments=None, budget=budget
+    )
+
+
+def _of_a_model(build: Callable[[], Catalogue], empty: GateReport, name: str | None) -> Report:
+    started = time.monotonic()
+    planned = plan(build(), replace(empty, subject=name, is_of_a_model=True))
+    return Report(planned.run(None, spent=time.monotonic() - started))
 
 
 def verify_subject(
@@ -98,14 +105,19 @@ def verify_subject(
     only: str | Sequence[str] = (),
     effort: float = 1.0,
     timeout: float = DEFAULT_TIMEOUT,
+    budget: float | None = None,
 ) -> Report:
     """Runs the gate on a Python subject, in this process, or on a command (a string or a list).
 
-    `timeout` is the seconds to wait for each reply of a command.
+    `timeout` is the seconds to wait for each reply of a command. The checks end within `budget`
+    seconds.
     """
-    empty = _empty_report(level, seed, only)
-    _require_positive("effort", effort)
-    _require_positive("timeout", timeout)
+    empty = _empty_report(level, seed, only, budget)
+    require_positive("effort", effort)
+    require_positive("timeout", timeout)
+    if budget:
+        warm_up()
+    started = time.monotonic()
     start: Callable[[], Any]
     if isinstance(subject, str | list | tuple):
         text = subject if isinstance(subject, str) else shlex.join(map(str, subject))
@@ -116,7 +128,8 @@ def verify_subject(
         start = partial(PythonSubject, subject, name)
         flags = ["--subject", spec_of(subject)]
     checks = SubjectChecks(start, effort)
-    report = subject_plan(checks, replace(empty, replay_flags=flags)).run(None)
+    planned = subject_plan(checks, replace(empty, replay_flags=flags))
+    report = planned.run(None, spent=time.monotonic() - started)
     if any(result.outcome.requests for result in report.results):
         report = with_saved_requests(report, Path(tempfile.mkdtemp(prefix="nbfa-")))
     return Report(report)
@@ -125,8 +138,11 @@ def verify_subject(
 def verify_model(
     *,
     draw: Callable[[Rng], tuple[Any, Any]],
-    step: Callable[[Any, Any, Rng], Any],
-    statistics: Callable[[Any, Any], Mapping[str, Any]],
+    step: Callable[[Any, Any, Rng], Any] | None = None,
+    statistics: Callable[[Any, Any], Mapping[str, Any]] | None = None,
+    updates: Mapping[str, Update] | None = None,
+    integrates_out: Mapping[str, Collection[str]] | None = None,
+    log_joint: Callable[[Any, Any], float] | None = None,
     draw_data: Callable[[Any, Rng], Any] | None = None,
     start: Callable[[Any, Rng], Any] | None = None,
     burn_in: int = 50,
@@ -140,44 +156,117 @@ def verify_model(
     reversible: bool = False,
     batched: bool = False,
     jobs: int = 1,
+    budget: float | None = None,
+    name: str | None = None,
 ) -> Report:
-    """Tests a sampler of any model.
+    """Tests a sampler of any model, on draws from its joint law.
 
-    `draw(rng)` gives (state, data) from the joint, `step(state, data, rng)` the next state, and
-    `statistics(state, data)` named numbers or arrays. Geweke's test needs
-    `draw_data(state, rng)`. Calibration needs `start(data, rng)`, a state that chains forget.
+    `draw(rng)` gives (state, data) from the joint. The sampler is either `step(state, data, rng)`,
+    which gives the next state, or `updates`, a dict of such functions that each return a dict of
+    new values. A failure then names the update. `integrates_out` lists, by update, the variables
+    that it marginalises.
+
+    `statistics(state, data)` gives named numbers or arrays, and is by default the state's entries.
+    `log_joint(state, data)` is one more. Geweke's test needs `draw_data(state, rng)`. Calibration
+    needs `start(data, rng)`, a state that chains forget.
 
     The invariance test looks at each replicate `steps` times, `thin` steps apart. A right sampler
     fails with a chance below `false_alarm`. `reversible` adds the exact rank test. If
-    `batched`, `step` takes and returns many states along a first axis. `jobs` processes run it.
+    `batched`, the sampler takes and returns many states along a first axis. `jobs` processes run
+    it. The run ends within `budget` seconds, and its report bears the `name`.
     """
-    empty = _empty_report(level, seed, only)
-    _require_positive("effort", effort)
-    _require_positive("burn_in", burn_in)
-    _require_count("steps", steps)
-    _require_count("thin", thin)
-    _require_count("jobs", jobs)
-    if not (isinstance(false_alarm, Real) and 1e-30 <= false_alarm < 1):
-        raise ValueError(f"false_alarm must be at least 1e-30 and below 1, got {false_alarm!r}")
-    model = UserModel(
-        joint=draw,
-        sweep=step,
-        summarise=statistics,
-        data_given=draw_data,
+    build = partial(
+        ModelChecks.of,
+        draw=draw,
+        step=step,
+        statistics=statistics,
+        updates=updates,
+        integrates_out=integrates_out,
+        log_joint=log_joint,
+        draw_data=draw_data,
         start=start,
-        batched=batched,
-        jobs=int(jobs),
-    )
-    checks = ModelChecks(
-        model,
-        burn_in=int(burn_in),
+        burn_in=burn_in,
         effort=effort,
-        steps=int(steps),
-        thin=int(thin),
+        steps=steps,
+        thin=thin,
+        false_alarm=false_alarm,
         reversible=reversible,
+        batched=batched,
+        jobs=jobs,
+    )
+    return _of_a_model(build, _empty_report(level, seed, only, budget), name)
+
+
+def audit_model(
+    *,
+    state: Mapping[str, Any],
+    data: Any,
+    updates: Mapping[str, Update],
+    log_joint: Callable[[Any, Any], float],
+    support: Mapping[str, str],
+    integrates_out: Mapping[str, Collection[str]] | None = None,
+    seed: int = 0,
+    only: str | Sequence[str] = (),
+    false_alarm: float = 1e-4,
+    budget: float = BUDGET,
+    name: str | None = None,
+) -> Report:
+    """Tests each Gibbs update on your own data, from the log joint alone.
+
+    `state` is a dict at which `log_joint(state, data)` is finite. Each of the `updates` takes
+    (state, data, rng), and returns a dict of its new values. `support` gives each drawn variable as
+    "real", "positive", "unit", "simplex" (over the last axis) or "integer". `integrates_out` lists,
+    by update, the variables that it marginalises.
+
+    A right sampler fails with a chance below `false_alarm`. The run ends within `budget` seconds,
+    and a longer one shows smaller errors.
+    """
+    require_positive("budget", budget)
+    build = partial(
+        AuditChecks.of,
+        state=state,
+        data=data,
+        updates=updates,
+        log_joint=log_joint,
+        support=support,
+        integrates_out=integrates_out,
         false_alarm=false_alarm,
     )
-    return Report(plan(checks, empty).run(None))
+    return _of_a_model(build, replace(_empty_report("quick", seed, only, budget), tool=AUDIT), name)
+
+
+def verify_generator(
+    *,
+    draw: Callable[..., Any],
+    parameters: Sequence[Mapping[str, Any]] = ({},),
+    pmf: Callable[..., Any] | None = None,
+    cdf: Callable[..., Any] | None = None,
+    density: Callable[..., Any] | None = None,
+    level: str = "quick",
+    seed: int = 0,
+    only: str | Sequence[str] = (),
+    effort: float = 1.0,
+    false_alarm: float = 1e-4,
+    budget: float | None = None,
+    name: str | None = None,
+) -> Report:
+    """Tests a generator of single numbers against its law, at each dict in `parameters`.
+
+    `draw(rng, size, **parameters)` gives an array of so many draws. The law is one of `pmf`, `cdf`
+    and `density`, which takes an array of values and the same parameters. The other options are
+    those of `verify_model`.
+    """
+    build = partial(
+        GeneratorChecks.of,
+        draw=draw,
+        parameters=parameters,
+        pmf=pmf,
+        cdf=cdf,
+        density=density,
+        effort=effort,
+        false_alarm=false_alarm,
+    )
+    return _of_a_model(build, _empty_report(level, seed, only, budget), name)
 
 
 def audit_counts(data: SparseCounts, settings: Settings, threads: int) -> Report:

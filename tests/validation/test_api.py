@@ -88,6 +88,10 @@ def test_nonsense_is_an_error(change, cause):
         {"thin": 1.5},
         {"jobs": 0},
         {"false_alarm": 1},
+        {"budget": -1},
+        {"step": None},
+        {"log_joint": 1.0},
+        {"integrates_out": {"mean": ["x"]}},
     ],
 )
 def test_a_bad_argument_is_named(bad):
@@ -151,7 +155,8 @@ def test_steps_and_thinning_set_the_number_of_calls():
     verify_model(
         **NORMAL | {"step": step}, batched=True, steps=5, thin=3, only="invariance", seed=1
     )
-    assert sum(calls) == (4000 * 5 + 200) * 3
+    assert set(calls) == {250}  # so that JAX compiles once
+    assert sum(calls) == (4000 * 5 + 250) * 3
 
 
 def test_a_batched_step_takes_dicts_and_named_tuples():

@@ -4,6 +4,7 @@ import io
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,20 @@ def jittered(state: Any, size: float, rng: Rng) -> Any:
     return _rebuilt(state, jitter, _NUMBERS)
 
 
+def with_value_replaced(state: Any, old: Floats, new: Floats) -> Any:
+    """A copy in which each number or array that equals `old` has the values of `new`."""
+
+    def swapped(part: Any) -> Any:
+        if np.shape(part) != old.shape or not np.array_equal(part, old):
+            return part
+        return new.astype(part.dtype) if isinstance(part, np.ndarray) else type(part)(new)
+
+    try:
+        return _rebuilt(state, swapped, (int, *_NUMBERS))
+    except Exception:  # a state may not bear copying
+        return state
+
+
 def _leaves_of_each(parts: Iterable[Any]) -> list[Floats]:
     found = []
     for part in parts:
@@ -95,6 +110,14 @@ def leaves(value: Any) -> list[Floats]:
         return _leaves_of_object(value)
     except Exception:  # any object may refuse in its own way
         return []
+
+
+def are_equal(first: Any, second: Any) -> bool:
+    """In their numbers."""
+    ours = leaves(first)
+    theirs = leaves(second)
+    same = partial(np.array_equal, equal_nan=True)
+    return len(ours) == len(theirs) and all(map(same, ours, theirs))
 
 
 def fingerprint(value: Any) -> bytes | int:

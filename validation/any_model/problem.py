@@ -12,10 +12,10 @@ from ..engine.outcome import SubjectError
 from ..engine.problem import pilot
 from ..engine.statistics import Bounded
 from .contents import fingerprint, jittered, leaves
+from .entries import Columns
 from .model import Pairs, UserModel
 from .scales import COARSE_JITTER, FINE_JITTER, Scale
 
-Columns = dict[str, Floats]
 _INFINITE = "the number of infinite statistics"
 _MOST_LEAVES = 4
 _MOST_SPREADS = 30
@@ -113,8 +113,15 @@ class ModelProblem:
 
     @cached_property
     def own_names(self) -> list[str]:
-        """The user's statistics."""
+        """The user's statistics, with any entries of the state."""
         return list(self.model.columns(self._pilot))
+
+    @cached_property
+    def single_names(self) -> list[str]:
+        """Without our summaries of arrays, which the data may fix in ways that are hard to see."""
+        entries = self.model.watched_entries
+        summaries = entries.columns([self._pilot[0][0]]).keys() - entries.variable_of.keys()
+        return [name for name in self.own_names if name not in summaries]
 
     @cached_property
     def has_data(self) -> bool:
@@ -143,7 +150,7 @@ class ModelProblem:
     def _combinations(self) -> dict[str, dict[str, float]]:
         return _tight_combinations(self._given(self._pilot))
 
-    def _unscaled(self, batch: Pairs) -> Columns:
+    def unscaled(self, batch: Pairs) -> Columns:
         columns = self._given(batch)
         for name, weights in self._combinations.items():
             terms = []
@@ -157,21 +164,24 @@ class ModelProblem:
 
     @cached_property
     def scales(self) -> dict[str, Scale]:
-        plain = self._unscaled(self._pilot)
+        plain = self.unscaled(self._pilot)
         rng = np.random.default_rng(0)
         try:
             with np.errstate(all="ignore"):
-                fine = self._unscaled(self._jittered_pilot(FINE_JITTER, rng))
-                coarse = self._unscaled(self._jittered_pilot(COARSE_JITTER, rng))
+                fine = self.unscaled(self._jittered_pilot(FINE_JITTER, rng))
+                coarse = self.unscaled(self._jittered_pilot(COARSE_JITTER, rng))
         except Exception:  # a state may not bear copying, or the slightest change
             fine = coarse = plain
         return {name: Scale.fit(plain[name], fine[name], coarse[name]) for name in plain}
 
     def statistics(self, batch: Pairs) -> Mapping[str, Floats]:
-        unscaled = self._unscaled(batch)
+        return self.scaled(self.unscaled(batch))
+
+    def scaled(self, unscaled: Columns) -> Columns:
         columns = {name: scale(unscaled[name]) for name, scale in self.scales.items()}
         if self._data_sizes:
-            for name in self.own_names[:_MOST_SPREADS]:
+            of_data = [name for name in self.scales if name.endswith("the data")]
+            for name in self.own_names[:_MOST_SPREADS] + of_data[:_MOST_ENTRIES]:
                 columns[f"the spread of {name}"] = np.abs(columns[name])
         # A rare step out of the support would drown in the noise of its own statistic.
         n_infinite = np.isinf(list(unscaled.values())).sum(axis=0)

@@ -59,7 +59,7 @@ class StepSizes:
 
     @property
     def _own_moving_names(self) -> list[str]:
-        return [name for name in self.problem.own_names if name in self.crossings]
+        return [name for name in self.problem.single_names if name in self.crossings]
 
     def _still_spreading(self, lag: int) -> set[str]:
         """Those that have not filled their posterior by then, be it wide or narrow."""

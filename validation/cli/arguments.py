@@ -101,6 +101,11 @@ def _add_subjects(parser: Any, action: str = "store") -> None:
     parser.add_argument("--command", action=action, metavar="'PROGRAM ARGS'", help=program)
 
 
+def _add_model_file(parser: Any) -> None:
+    about = "a sampler of any model, as a dict of arguments (docs/other-models.md)"
+    parser.add_argument("--model", metavar="FILE.py:NAME", help=about)
+
+
 def _add_timeout(parser: Any) -> None:
     about = "seconds to wait for a reply (default: 120)"
     option(parser, "--timeout", values.positive, None, "S", about)
@@ -109,8 +114,12 @@ def _add_timeout(parser: Any) -> None:
 def _add_verify(parser: argparse.ArgumentParser) -> None:
     _add_run_options(parser, "checks")
     group = parser.add_argument_group("someone else's sampler (docs/your-sampler.md)")
-    _add_subjects(group.add_mutually_exclusive_group())
+    subjects = group.add_mutually_exclusive_group()
+    _add_subjects(subjects)
+    _add_model_file(subjects)
+    group.add_argument("--name", help="what the report calls it")
     option(group, "--effort", values.effort, None, "X", "multiplies the sample sizes (default: 1)")
+    option(group, "--budget", values.positive, None, "S", "end within so many seconds")
     _add_timeout(group)
 
 
@@ -121,7 +130,9 @@ def _add_starter(parser: argparse.ArgumentParser) -> None:
 
 def _add_replay(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the requests that a run saved")
-    _add_subjects(parser.add_mutually_exclusive_group(required=True))
+    subjects = parser.add_mutually_exclusive_group(required=True)
+    _add_subjects(subjects)
+    _add_model_file(subjects)
     about = "the counts of an audit or a comparison, which its saved request does not hold"
     option(parser, "--data", Path, None, "FILE", about)
     option(parser, "--vocabulary", Path, None, "FILE", "if that run was given one")

@@ -22,9 +22,9 @@ from nbfa_fast.fitting.settings import (
 from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import HGNBP
 
-from ..engine.gate.verdict import GateReport
+from ..engine.gate.verdict import AUDIT, GateReport
 from ..nbfa.audit import outside, own
-from ..nbfa.audit.auditing import AUDIT, audit_outsider, audit_own, converse
+from ..nbfa.audit.auditing import audit_outsider, audit_own, converse
 from ..nbfa.subjects.external.link import Command, Link
 from ..runtime.errors import UsageError
 from .inputs import (

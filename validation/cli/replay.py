@@ -9,7 +9,8 @@ from ..nbfa.subjects.external.link import Command, Link
 from ..nbfa.subjects.external.recipe import CommandUpTo, Reached, Recipe
 from ..nbfa.subjects.external.replay import replay
 from ..nbfa.subjects.external.saved import open_saved
-from . import audit, compare
+from ..runtime.errors import UsageError
+from . import audit, compare, models
 from .inputs import subject_command
 from .recipes import read_data
 
@@ -26,9 +27,15 @@ def _replay_recipe(recipe: Recipe, command: Command, options: Namespace) -> None
 
 
 def run(options: Namespace) -> int:
+    saved = open_saved(options.file)
+    is_of_a_model = isinstance(saved, Recipe) and saved.tool == models.TOOL
+    if is_of_a_model != (options.model is not None):
+        needed = "--model" if is_of_a_model else "--subject or --command"
+        raise UsageError(f"{options.file} needs {needed}")
+    if isinstance(saved, Recipe) and is_of_a_model:
+        return models.replay(saved, options.model, options.timeout)
     command = subject_command(options)
     assert command, "the parser requires one"
-    saved = open_saved(options.file)
     try:
         if isinstance(saved, Recipe):
             _replay_recipe(saved, command, options)

@@ -1,6 +1,7 @@
 """`nbfa verify`."""
 
 import sys
+import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -15,23 +16,28 @@ from ..nbfa.subjects.builtin import warm_up
 from ..reports.gate_files import write_gate_files
 from ..reports.terminal import summary
 from ..runtime.errors import UsageError
-from .inputs import given_flags, subject_command, subject_flags
+from .inputs import given_flags, given_values, subject_command, subject_flags
+from .models import model_plan, with_recipes
 
 
 def _plan(options: Namespace) -> Plan:
-    arguments = given_flags(options, ("subject", "command", "effort", "timeout"))
+    repeated = ("subject", "command", "model", "name", "effort", "timeout", "budget")
     report = GateReport(
         results=[],
         level=options.level,
         seed=options.seed,
         only=options.only or (),
-        arguments=arguments,
-        replay_flags=subject_flags(options),
+        arguments=given_flags(options, repeated),
+        subject=options.name,
+        replay_flags=subject_flags(options) + given_flags(options, ["model"]),
+        budget=options.budget,
     )
+    if options.model is not None:
+        return model_plan(options.model, options.timeout, options.effort, report)
     if command := subject_command(options):
         return subject_plan(SubjectChecks(command, options.effort or 1.0), report)
-    if options.effort:
-        raise UsageError("--effort needs --subject or --command")
+    for name in given_values(options, ("effort", "budget", "name")):
+        raise UsageError(f"--{name} needs --subject, --command or --model")
     return plan(builtin_checks, report)
 
 
@@ -44,6 +50,9 @@ def hand_in(report: GateReport, folder: Path) -> int:
 
 
 def run(options: Namespace) -> int:
+    if options.budget and (options.subject or options.command):
+        warm_up()  # a budget does not count the one compilation after an install
+    started = time.monotonic()
     planned = _plan(options)
     if options.list:
         print("\n".join(check.id for check in planned.checks) or summary(planned.report))
@@ -51,7 +60,7 @@ def run(options: Namespace) -> int:
     n_checks = len(planned.due)
     if n_checks:
         print(f"running {n_checks} checks at level {options.level}", file=sys.stderr)
-    if n_checks > 1:
+    if n_checks > 1 and options.model is None:
         warm_up()
     progress = Progress(n_checks)
 
@@ -59,4 +68,7 @@ def run(options: Namespace) -> int:
         verdict = result.outcome.verdict
         progress.advance(f"{verdict} {result.id}", keep=verdict in AGAINST)
 
-    return hand_in(planned.run(options.scheduler or options.jobs, show), options.out)
+    report = planned.run(options.scheduler or options.jobs, show, time.monotonic() - started)
+    if report.is_of_a_model:
+        report = with_recipes(report, options.effort)
+    return hand_in(report, options.out)

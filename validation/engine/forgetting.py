@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..runtime.deadline import OutOfTime
 from ..runtime.heartbeat import now_doing
 from .outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from .sequential import GLARING, Probe, Run, adjusted_p, judge, with_detectable
@@ -44,10 +45,24 @@ def judge_from_a_start(
     run: Run,
 ) -> Outcome:
     """`probes_at` takes a burn-in. `control` gives the invariance test of a setting."""
-    probes = probes_at(burn_in)
-    found = judge(probes, run)
+    found = judge(probes_at(burn_in), run)
     if found.verdict == PASS:
         return found
+    try:
+        return _explained(found, probes_at, burn_in, control, run)
+    except OutOfTime:
+        cause = "The time ran out before slow mixing was told from a fault. Raise the budget"
+        return replace(found, verdict=INCONCLUSIVE, detail=f"{found.detail}. {cause}")
+
+
+def _explained(
+    found: Outcome,
+    probes_at: Callable[[int], Sequence[Probe]],
+    burn_in: int,
+    control: Callable[[str], Probe],
+    run: Run,
+) -> Outcome:
+    probes = probes_at(burn_in)
     assert found.setting and found.z
     in_place = judge([control(found.setting)], replace(run, level="quick").within("control"))
     n = found.n + in_place.n

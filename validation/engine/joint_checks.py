@@ -79,14 +79,14 @@ def geweke_check(name: str, target: Target) -> Check:
     def probes() -> list[Probe]:
         return [geweke_probe(setting) for setting in target.geweke_settings()]
 
-    return sampled_check(name, probes, cost=3.0)
+    return replace(sampled_check(name, probes, cost=3.0), spare=True)
 
 
 def check_from_a_start(
     name: str, target: Target, probes_at: Callable[[int], Sequence[Probe]]
 ) -> Check:
     """Of chains that must first forget where they began. `probes_at` takes the burn-in."""
-    check = sampled_check(name, partial(probes_at, target.burn_in), cost=3.0)
+    check = replace(sampled_check(name, partial(probes_at, target.burn_in), cost=3.0), spare=True)
     if not target.may_mix_slowly:
         return check
 

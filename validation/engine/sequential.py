@@ -7,6 +7,7 @@ out first, the check is inconclusive.
 
 import hashlib
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,10 +15,12 @@ import numpy as np
 
 from nbfa_ref.types import Floats, Rng
 
+from ..runtime.deadline import OutOfTime, seconds_left
 from ..runtime.heartbeat import now_doing
 from .company import Company
 from .evidence import Evidence, ratio
 from .outcome import FAIL, INCONCLUSIVE, PASS, Outcome
+from .pacing import affordable
 
 SCREEN_LEVEL = 0.1
 CONFIRMATION_LEVEL = 2.8e-4  # the most; a long catalogue lowers it
@@ -37,6 +40,9 @@ ROUNDS = {"quick": (1,), "full": (1, 9)}
 _CLEAR_SURPRISE = 45.0
 _AIMED_SURPRISE = 25.0
 _SMALLEST_CUT = (500, 20_000)  # a stage draws a quarter of a screen or more, within these bounds
+# Under a budget, a check's screens get this share of its time. The rest is for any suspect.
+_SCREENS_SHARE = 0.45
+_SMALLEST_SCREEN = 16
 
 
 Experiment = Callable[[int, Rng], Evidence]  # it takes a sample size
@@ -72,6 +78,7 @@ class Run:
     false_alarms: float | None = None  # the most for each round, in place of the gate's own levels
     confirmation: float = CONFIRMATION_LEVEL
     company: Company = field(default_factory=Company, compare=False)
+    seconds: float = math.inf  # the check's share of a budget
 
     @property
     def levels(self) -> tuple[float, list[float]]:
@@ -104,6 +111,8 @@ class _Suspect:
     evidence: Evidence  # the screen's
     index: int
     adjusted_p: float
+    n_screened: int
+    seconds: float  # that the screen took
 
     @property
     def suspicion(self) -> tuple[bool, float, float]:
@@ -125,17 +134,29 @@ def adjusted_p(evidence: Evidence, n_probes: int = 1) -> Floats:
     return np.where(staked, ratio(evidence.p * n_probes, evidence.weights), np.inf)
 
 
-def _screen(probe: Probe, scale: int, n_probes: int, run: Run) -> list[_Suspect]:
+def _screen_size(probe: Probe, scale: int, seconds: float, run: Run) -> int:
+    usual = probe.size * scale
+    rng = run.rng(probe.name, "timing")
+    least = max(_SMALLEST_SCREEN, usual // 1000)
+    return affordable(lambda n: probe.evidence(n, rng), usual, least, seconds)
+
+
+def _screen(probe: Probe, n: int, n_probes: int, run: Run) -> list[_Suspect]:
     """The statistic that a stage would best convict, and the one with the smallest p-value.
 
     They differ where steps are minute. A drift then has a huge z that no bound can confirm.
     """
-    evidence = replace(probe.screened(probe.size * scale, run.within(probe.name)), plot=None)
+    started = time.perf_counter()
+    evidence = replace(probe.screened(n, run.within(probe.name)), plot=None)
+    seconds = time.perf_counter() - started
     adjusted = adjusted_p(evidence, n_probes)
     size = np.abs(evidence.z)
     order = np.lexsort((-size, evidence.strict_p, adjusted > SCREEN_LEVEL, evidence.weights == 0))
     chosen = (int(order[0]), int(np.lexsort((-size, adjusted))[0]))
-    return [_Suspect(probe, evidence, index, min(1.0, float(adjusted[index]))) for index in chosen]
+    return [
+        _Suspect(probe, evidence, index, min(1.0, float(adjusted[index])), n, seconds)
+        for index in chosen
+    ]
 
 
 def _finding(suspect: _Suspect, evidence: Evidence, size: int) -> Outcome:
@@ -168,13 +189,18 @@ def _finding(suspect: _Suspect, evidence: Evidence, size: int) -> Outcome:
     )
 
 
-def _follow_up(suspect: _Suspect, scale: int, run: Run) -> Outcome:
+def _out_of_time(found: Outcome) -> Outcome:
+    detail = f"{found.detail}. The time ran out before fresh draws confirmed it. Raise the budget"
+    return replace(found, verdict=INCONCLUSIVE, detail=detail)
+
+
+def _follow_up(suspect: _Suspect, run: Run) -> Outcome:
     probe = suspect.probe
     index = suspect.index
     evidence = suspect.evidence
     convicting, clearing = run.levels
     direction = np.sign(evidence.z[index])
-    screened = probe.size * scale
+    screened = suspect.n_screened
     size = screened
     least = min(screened, int(np.clip(screened / 4, *_SMALLEST_CUT)))
     n = 0
@@ -182,11 +208,18 @@ def _follow_up(suspect: _Suspect, scale: int, run: Run) -> Outcome:
     beyond_chance = _surprise(evidence, index) > _CLEAR_SURPRISE
     for stage, (most, _) in enumerate(STAGES):
         aimed = size * _AIMED_SURPRISE / _surprise(evidence, index)
-        size = int(np.clip(aimed, least, most * screened))
+        in_half_the_time = max(1.0, seconds_left() / 2 / suspect.seconds)
+        last_size = size
+        size = int(np.clip(aimed, least, min(most, in_half_the_time) * screened))
         now_doing(
             f"following up {evidence.names[index]}, stage {stage + 1} of at most {len(STAGES)}"
         )
-        evidence = probe.evidence(size, run.rng(probe.name, "confirmation", stage))
+        try:
+            evidence = probe.evidence(size, run.rng(probe.name, "confirmation", stage))
+        except OutOfTime:
+            if not (convictions or suspect.adjusted_p <= GLARING):
+                raise
+            return _out_of_time(_finding(suspect, evidence, last_size))
         n += evidence.n
         quiet = evidence.p[index] > clearing[stage] or np.sign(evidence.z[index]) != direction
         if evidence.strict_p[index] <= convicting:
@@ -205,9 +238,13 @@ def _follow_up(suspect: _Suspect, scale: int, run: Run) -> Outcome:
 
 def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
     screens = []
+    seconds = min(run.seconds, seconds_left()) * _SCREENS_SHARE * scale / sum(ROUNDS[run.level])
+    end = time.perf_counter() + seconds
     for number, probe in enumerate(probes, 1):
         now_doing(f"screening setting {number} of {len(probes)}, {probe.name}")
-        screens.append(_screen(probe, scale, len(probes), run))
+        own_seconds = (end - time.perf_counter()) / (len(probes) - number + 1)
+        size = _screen_size(probe, scale, own_seconds, run)
+        screens.append(_screen(probe, size, len(probes), run))
         if screens[-1][0].suspicion[1] > _CLEAR_SURPRISE:
             break
     first = max((best for best, _ in screens), key=lambda suspect: suspect.suspicion)
@@ -215,11 +252,11 @@ def _round(probes: Sequence[Probe], scale: int, run: Run) -> Outcome:
     outcome = Outcome(PASS)
     n = sum(best.evidence.n for best, _ in screens)
     if first.adjusted_p <= SCREEN_LEVEL:
-        outcome = _follow_up(first, scale, run)
+        outcome = _follow_up(first, run)
     same = second.probe is first.probe and second.index == first.index
     if outcome.verdict == PASS and second.adjusted_p <= GLARING and not same:
         n += outcome.n
-        outcome = _follow_up(second, scale, run.within("second suspect"))
+        outcome = _follow_up(second, run.within("second suspect"))
     outcome = replace(outcome, n=n + outcome.n, p_value=second.adjusted_p)
     screened = [(best.probe, best.evidence) for best, _ in screens]
     return with_detectable(outcome, screened) if outcome.verdict == PASS else outcome

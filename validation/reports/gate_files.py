@@ -25,6 +25,16 @@ _LEGENDS = {
     "Detectable is the relative error in a rate, a CRT's r or η that fails nine times in ten. "
     "Where an update has several of them, it is the largest.",
 }
+_LEGEND_OF_A_MODELS_AUDIT = (
+    "p bounds the chance that right draws give such evidence, and n counts the draws. Detectable "
+    "is the largest of the relative errors that the finding lists."
+)
+
+
+def _legend(report: GateReport) -> str:
+    if report.is_of_a_model and report.tool != "verify":
+        return _LEGEND_OF_A_MODELS_AUDIT
+    return _LEGENDS[report.tool]
 
 
 def _number(value: float | None) -> str:
@@ -76,7 +86,7 @@ def html_page(report: GateReport) -> str:
     sections += [
         html.heading("All checks"),
         html.table(family_rows(report)),
-        html.paragraph(_LEGENDS[report.tool]),
+        html.paragraph(_legend(report)),
         html.table(_check_rows(report)),
         html.provenance(report.seed, report.command()),
     ]
@@ -139,11 +149,11 @@ def markdown(report: GateReport) -> str:
 
 
 def with_saved_requests(report: GateReport, folder: Path) -> GateReport:
-    replays = {
-        result.id: save_requests(result.outcome.requests, result.id, folder, report.replay_flags)
-        for result in report.failures
-        if result.outcome.requests
-    }
+    replays = {}
+    for result in report.failures:
+        if requests := result.outcome.requests:
+            name = f"{result.id}/subject" if report.is_of_a_model else result.id
+            replays[result.id] = save_requests(requests, name, folder, report.replay_flags)
     return replace(report, replays=replays)
 
 

@@ -91,8 +91,13 @@ def _extent_of_a_pass(report: GateReport, ran: list[Result]) -> str:
     return text
 
 
-def _what_is_shown(ran: list[Result]) -> str:
+def _what_is_shown(report: GateReport, ran: list[Result]) -> str:
     """A sampler can keep the posterior and never get there, so a pass says which it has shown."""
+    if report.tool != "verify":
+        return (
+            "Shown: each of these updates draws from its conditional law. Not shown: that their "
+            "order is right, or that chains reach the posterior."
+        )
     n_reaching = sum(result.family == REACH for result in ran)
     keeps = any(result.family in _OF_KEEPING for result in ran)
     sentences = []
@@ -116,6 +121,8 @@ def _false_alarms(report: GateReport) -> str:
     runs = 1 / report.false_alarms
     unit = 10 ** max(0, math.floor(math.log10(runs)) - 1)
     runs = math.floor(runs / unit + 1e-9) * unit
+    if report.tool != "verify":
+        return f"A right sampler fails at most once in {runs:,} runs."
     return f"On a right sampler that mixes well, a false alarm comes at most once in {runs:,} runs."
 
 
@@ -125,8 +132,12 @@ def coverage(report: GateReport) -> list[str]:
     paragraphs = []
     if report.verdict == PASS:
         paragraphs.append(_extent_of_a_pass(report, ran))
-        if shown := _what_is_shown(ran):
+        if shown := _what_is_shown(report, ran):
             paragraphs.append(shown)
+    if report.budget:
+        paragraphs.append(
+            f"The run had a budget of {report.budget:g} s. A larger one may see more."
+        )
     if report.false_alarms:
         paragraphs.append(_false_alarms(report))
     for result in ran:

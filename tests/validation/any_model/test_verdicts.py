@@ -312,3 +312,96 @@ def test_a_step_that_rewrites_its_data_fails():
 
     model = {"draw": lambda rng: (x := rng.normal(), rng.normal(x, size=1)), "step": step}
     assert verified(model, statistics=lambda x, y: {"x": x, "y": y}).verdict == "fail"
+
+
+def gamma_rate(step):
+    return {
+        "draw": lambda rng: (rate := rng.gamma(3, 1 / 2), rng.poisson(rate, 5)),
+        "step": step,
+        "statistics": lambda rate, counts: {"rate": rate, "total": counts.sum()},
+        "only": "invariance",
+    }
+
+
+@pytest.mark.parametrize(
+    ("wild", "chance"), [(1e6, 1e-3), (15.0, 3e-3), (1e-9, 1e-3), (-1.0, 1e-3)]
+)
+def test_a_rare_wild_value_fails(wild, chance):
+    def step(rate, counts, rng):
+        return wild if rng.random() < chance else rng.gamma(3 + counts.sum(), 1 / 7)
+
+    report = verified(gamma_rate(step), effort=0.3)
+    assert report.verdict == "fail" and f"a step took rate to {wild:.3g}" in str(report)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_wild_values_of_a_heavy_tail_pass(seed):
+    model = {
+        "draw": lambda rng: (rng.standard_cauchy() ** 3, None),
+        "step": lambda x, _, rng: rng.standard_cauchy(len(x)) ** 3,
+    }
+    assert verified(model, batched=True, seed=seed).verdict == "pass"
+
+
+def summed_means(step, state_of=lambda x: x):
+    return {
+        "draw": lambda rng: (state_of(x := rng.normal(size=2)), rng.normal(x)),
+        "step": step,
+        "statistics": lambda x, y: {"sum": x[0] + x[1], "y": y.sum()},
+        "only": "movement",
+    }
+
+
+def first_alone(x, y, rng):
+    return np.array([gibbs(x, y[0], rng), x[1]])
+
+
+def test_an_entry_that_never_moves_fails_behind_a_sum():
+    (check,) = verified(summed_means(first_alone)).checks
+    assert (check["verdict"], check["culprits"]) == ("fail", ["state[1]"])
+
+
+def test_a_whole_variable_that_never_moves_is_no_pass_if_a_statistic_uses_it():
+    model = summed_means(lambda *given: tuple(first_alone(*given)), tuple)
+    report = verified(model)
+    assert report.verdict == "inconclusive" and "keep it with the data" in str(report)
+    assert verified(model, statistics=lambda x, y: {"x": x[0], "y": y[0]}).verdict == "pass"
+
+
+def test_a_counter_in_the_state_is_no_variable():
+    model = {
+        "draw": lambda rng: ({"x": (x := rng.normal()), "steps": 0}, rng.normal(x)),
+        "step": lambda s, y, rng: {"x": gibbs(s, y, rng), "steps": s["steps"] + 1},
+    }
+    assert verified(model).verdict == "pass"
+
+
+def test_a_state_of_changing_length_needs_no_statistics():
+    def values(mean, rng):
+        return {"values": rng.normal(size=rng.poisson(mean))}
+
+    model = {"draw": lambda rng: (values(3, rng), None)}
+    verdicts = [verified(model, step=lambda s, _, rng, m=m: values(m, rng)).verdict for m in (3, 4)]
+    assert verdicts == ["pass", "fail"]
+
+
+@pytest.mark.parametrize(
+    "statistics",
+    [lambda s, y: {"x": s[0], "y": y}, lambda s, y: {"x": s[0], "cached": s[1]}],
+    ids=["hidden", "watched"],
+)
+def test_a_cached_density_does_not_fail_gewekes_test(statistics):
+    def log_p(x, y):
+        return -(x**2 + (y - x) ** 2) / 2
+
+    def draw(rng):
+        y = rng.normal(x := rng.normal())
+        return (x, log_p(x, y)), y
+
+    def step(state, y, rng):
+        new = rng.normal(state[0], 1.5)
+        return (new, log_p(new, y)) if np.log(rng.random()) < log_p(new, y) - state[1] else state
+
+    model = {"draw": draw, "step": step, "draw_data": lambda s, rng: rng.normal(s[0])}
+    report = verified(model, statistics=statistics, effort=0.5, only="geweke")
+    assert report.verdict == "inconclusive" and "caches something of the data" in str(report)

@@ -48,7 +48,7 @@ def test_a_check_gives_the_same_result_for_any_jobs_and_only(nbfa, tmp_path):
 def test_a_failure_says_what_is_wrong_and_how_to_repeat_it(nbfa, tmp_path, monkeypatch):
     faulty = mutated("fast", Edit("common.updates:sample_c0", "hyper.c0.shape +", ""))
     monkeypatch.setattr(verify, "builtin_checks", lambda: builtin_checks(faulty))
-    monkeypatch.setattr(verification, "run_checks", lambda *given: run_checks(*given[:-1], None))
+    monkeypatch.setattr(verification, "run_checks", lambda *given: run_checks(*given[:4], None))
     status, out, _ = nbfa("verify", "--only=invariance/gnbp-pfa/b*/fast", "--seed=3")
     (check,) = report(tmp_path / "nbfa-report")["checks"]
     assert (status, check["verdict"], check["culprits"]) == (1, "fail", ["c0"])

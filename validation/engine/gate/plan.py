@@ -1,5 +1,7 @@
 """A whole run of the gate: which checks are due, and the report of their results."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +11,8 @@ from ..check import Check
 from ..outcome import ERROR, INCONCLUSIVE, SKIPPED, Outcome
 from .running import Catalogue, run_checks, select
 from .verdict import BROKEN_PROTOCOL, BROKEN_STATE, GateReport, Result
+
+_USED_SHARE = 0.95  # of a budget. The rest is for the last batch, and for the report
 
 
 def _asked_for(results: Sequence[Result], globs: Sequence[str]) -> set[str]:
@@ -63,11 +67,15 @@ class Plan:
                 due.update(selected)
         return [check for check in self.checks if check.id in due]
 
-    def run(self, jobs: Workers, on_result: Callable[[Result], object] = id) -> GateReport:
+    def run(
+        self, jobs: Workers, on_result: Callable[[Result], object] = id, spent: float = 0.0
+    ) -> GateReport:
+        """`spent` is the part of any budget that has gone already, in seconds."""
         report = self.report
+        end = time.time() + _USED_SHARE * report.budget - spent if report.budget else math.inf
         due = self.due
         by_id = {}
-        for result in run_checks(self.catalogue, due, report.level, report.seed, jobs):
+        for result in run_checks(self.catalogue, due, report.level, report.seed, jobs, end):
             by_id[result.id] = result
             on_result(result)
         results = [by_id[check.id] for check in due]

@@ -22,6 +22,7 @@ from ..outcome import (
 
 VERDICTS = (PASS, ERRATUM_CONFIRMED, SKIPPED, *AGAINST)
 EXIT_STATUS = {PASS: 0, FAIL: 1, INCONCLUSIVE: 1, ERROR: 3}
+AUDIT = "audit"  # as a report's tool
 # The ids of a run that ended before its checks.
 BROKEN_PROTOCOL = "protocol/subject"
 BROKEN_STATE = "state/subject"
@@ -63,6 +64,8 @@ class GateReport:
     replay_flags: Sequence[str] = ()  # how `nbfa replay` names the subject, and any data
     replays: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the words of each, by id
     typed: Sequence[str] = ()  # the whole command line, of a run that reached no verdict
+    budget: float | None = None  # in seconds
+    is_of_a_model: bool = False  # a user's own, whose audit is selected and repeated like any check
 
     @property
     def verdict(self) -> str:
@@ -116,11 +119,12 @@ class GateReport:
         if self.typed:
             return command_line(self.typed)
         only = tuple(name for name in only if name not in (BROKEN_PROTOCOL, BROKEN_STATE))
-        if self.tool != "verify":
+        if self.tool != "verify" and not self.is_of_a_model:
             whole = command_line(["nbfa", self.tool, *(self.arguments or ())])
             return whole if self.arguments else f"random_state={self.seed}"
         if self.arguments is None:
-            return f"level={self.level!r}, seed={self.seed}, only={list(only or self.only)!r}"
+            level = f"level={self.level!r}, " if self.tool == "verify" else ""
+            return f"{level}seed={self.seed}, only={list(only or self.only)!r}"
         words = ["nbfa", "verify", *self.arguments, "--level", self.level]
         selection = [word for glob in only or self.only for word in ("--only", glob)]
         return command_line([*words, "--seed", str(self.seed), *selection])
@@ -138,6 +142,7 @@ class GateReport:
             "command": self.command(),
             "subject": self.subject,
             "notes": list(self.notes),
+            "budget": self.budget,
             "n": sum(result.outcome.n for result in self.results),
             "detectable": finite_or_none(self.detectable),
             "unit": self.keenest[0].outcome.unit if self.keenest else "",

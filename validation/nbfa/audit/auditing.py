@@ -10,7 +10,7 @@ from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.declarations import Model
 
 from ...engine.gate.plan import cut_short
-from ...engine.gate.verdict import GateReport, Result
+from ...engine.gate.verdict import AUDIT, GateReport, Result
 from ...engine.outcome import ERROR, Outcome, SubjectError, broken_on_data
 from ...engine.sequential import Run
 from ...runtime.errors import UsageError
@@ -22,7 +22,6 @@ from ..subjects.external.remote import Remote
 from . import outside
 from .own import audit_fit
 
-AUDIT = "audit"
 _LIMIT = (
     "Each update was tested against its conditional law, given the state before it. An audit "
     "cannot see a wrong order of right updates; nbfa verify does."

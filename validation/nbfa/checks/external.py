@@ -161,4 +161,4 @@ def subject_plan(catalogue: SubjectChecks, report: GateReport) -> Plan:
         name, notes, checks = catalogue.describe()
     except SubjectError as error:
         return Plan(list, [], cut_short(report, broken(error)))
-    return plan(catalogue, replace(report, subject=name, notes=notes), checks)
+    return plan(catalogue, replace(report, subject=report.subject or name, notes=notes), checks)

@@ -223,7 +223,7 @@ def outside_reach_check(name: str, declared: Declaration, subject: Subject) -> C
     """It takes 600 sweeps or more of a matrix that is not tiny, so it runs only on request."""
     start = partial(_outside_start, declared, subject)
     test = partial(reach, subject, start, SMALL_SIZE, not declared.adaptive)
-    check = Check(f"{FAMILY}/{name}", test, statistical=False, cost=20.0)
+    check = Check(f"{FAMILY}/{name}", test, statistical=False, cost=20.0, spare=True)
     fixed = [*declared.held_constant, *(declared.constants.keys() & {"K", "eta"})]
     if not has_factors_to_reach(subject.model):
         check = skipped_check(check.id, "its model has no scores, and so no factors to find")

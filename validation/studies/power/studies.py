@@ -306,10 +306,11 @@ def _published(samplers: list[Runs]) -> Findings:
             n_passed += runs.verdicts.get(PASS, 0)
         elif not runs.id.startswith(EQUAL_STEPS):  # those are too short to have to fail
             n_wrong += runs.n
-            n_caught += runs.verdicts.get(FAIL, 0)
+            # A fault in draw_data, and not in the sampler, is named and is inconclusive.
+            n_caught += runs.verdicts.get(FAIL, 0) + runs.verdicts.get(INCONCLUSIVE, 0)
     return Findings(
         headline=(
-            f"{n_caught} of {n_wrong} runs on published faults fail; "
+            f"{n_caught} of {n_wrong} runs on published faults are caught; "
             f"{n_passed} of {n_right} on right code pass"
         ),
         rows=rows,

@@ -14,6 +14,7 @@ import numpy as np
 from nbfa_ref.types import Counts
 
 from ....engine.outcome import SubjectError
+from ....runtime.deadline import require_time
 from ....runtime.errors import UsageError
 from .declaration import PROTOCOL, Declaration, read_declaration
 from .lines import to_line
@@ -100,6 +101,7 @@ class Link:
 
     def ask(self, kind: str, /, **content: Any) -> dict[str, Any]:
         assert self._speaker, "no conversation is open"
+        require_time()
         number = next(self._ids)
         self._asked[kind] = {"id": number, "type": kind, **content}
         reply = self._speaker.ask(self._asked[kind])

@@ -24,7 +24,7 @@ def _checksum(content: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Recipe:
-    tool: str  # audit or compare
+    tool: str  # audit, compare, or model for a check of a user's own model
     data_sha256: str
     reading: Sequence[str]  # the flags with which the file was read
     options: Mapping[str, Any]  # all else that the tool needs to hold the conversation again

@@ -1,30 +1,18 @@
 """Runs a Python subject in a process of its own, so that a crash or a hang cannot take the gate."""
 
-import importlib
-import importlib.util
 import os
 import sys
-from pathlib import Path
 from typing import Any
 
-from ....runtime.errors import UsageError, their_traceback
+from ....runtime.errors import their_traceback
+from ....runtime.loading import load_module, split_spec
 from .lines import from_line, to_line
 from .link import SERVER
 from .python_subject import PythonSubject
 
 
 def command_for(spec: str) -> tuple[str, ...]:
-    where, _, name = spec.rpartition(":")
-    if not (where and name.isidentifier()):
-        raise UsageError(f"--subject takes MODULE:NAME or FILE.py:NAME, not {spec!r}")
-    if where.endswith(".py"):
-        if not Path(where).is_file():
-            raise UsageError(f"{where}: no such file")
-    else:
-        top = where.split(".")[0]
-        local = Path(top).is_dir() or Path(f"{top}.py").is_file()
-        if not (top.isidentifier() and (local or importlib.util.find_spec(top))):
-            raise UsageError(f"no module {top!r} is installed or lies in this folder")
+    where, name = split_spec(spec, "--subject")
     # -P keeps a user's json.py or random.py from standing in for a module that we import.
     return (sys.executable, "-P", "-m", SERVER, where, name)
 
@@ -40,28 +28,13 @@ def spec_of(subject: Any) -> str:
     return "FILE.py:NAME"
 
 
-def _load(where: str, name: str) -> Any:
-    if not where.endswith(".py"):
-        sys.path.insert(0, os.getcwd())
-        return getattr(importlib.import_module(where), name)
-    path = Path(where).resolve()
-    sys.path.insert(0, str(path.parent))
-    module_name = f"_{path.stem}" if path.stem in sys.modules else path.stem
-    spec = importlib.util.spec_from_file_location(module_name, path)
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
-    sys.modules[module_name] = module
-    spec.loader.exec_module(module)
-    return getattr(module, name)
-
-
 def main(where: str, name: str) -> int:
     # The subject's own prints, from Python or from C, go to standard error.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     try:
-        subject = PythonSubject(_load(where, name), name)
+        subject = PythonSubject(getattr(load_module(where), name), name)
     except Exception as error:
         print(their_traceback(error), file=sys.stderr)
         return 1

@@ -1,0 +1,227 @@
+"""Tests the draws of an integer variable by the odds that the log joint gives within a pair.
+
+A move and its reverse are equally likely. So given the pair of a draw and its moved copy, the log
+joint gives the odds of which one was drawn, and a bet at those odds is fair. The draw is then
+replaced by a right choice from its pair, which makes the next bet fair too.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from nbfa_ref.types import Counts, Floats, Rng
+
+from .charts import Untestable
+from .density_ratios import Gain
+from .suspicion import Shown
+
+_NO_PARTNER = -1
+_MOST_MOVES = 100  # of one draw
+_BLIND_SHARE = 0.15  # of the moves, which ignore what the pilot drew
+_FEW_VALUES = 16
+_LARGEST_LOG_ODDS = 4.0
+# A bet tilts the odds by one of these times the change in a feature.
+_TILTS = np.outer([1, -1], np.geomspace(1e-4, 3.0, 14)).ravel()
+_UP, _SHARPNESS, _SIZE, _FIRST_VALUE = range(4)
+_FIRST_PLACE = _FIRST_VALUE + _FEW_VALUES
+_FEATURES = [
+    ("its values are too high", "its values are too low"),
+    ("it favours likely values too much", "it favours likely values too little"),
+    ("its large entries are too high", "its large entries are too low"),
+    *((f"the value {i} is too common", f"the value {i} is too rare") for i in range(_FEW_VALUES)),
+    *((f"place {i} is too high", f"place {i} is too low") for i in range(_FEW_VALUES)),
+]
+_STAKES = np.append(np.full(_FIRST_VALUE, 0.2), np.full(2 * _FEW_VALUES, 0.2 / _FEW_VALUES))
+_LOG_STAKES = np.log(_STAKES[:, None] / len(_TILTS))
+_SUSPECT_LOG_WEALTH = 1.0
+_SHOWN_Z = 7.3  # a bet of the right tilt then wins about 18 nats, nine times in ten
+_AIMED_ERROR = 0.03
+
+
+def _axis_of_fixed_sums(pilot: Counts) -> int | None:
+    for axis in reversed(range(pilot.ndim - 1)):
+        if pilot.shape[axis + 1] > 1 and not np.ptp(pilot.sum(axis + 1), axis=0).any():
+            return axis
+    return None
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """Each adds a step to an entry. If sums are fixed, it takes that step from a partner."""
+
+    seen: Counts  # (moves, 3) the entry, the partner and the step, between draws of the pilot
+    lowest: Counts  # (entries,) in the pilot
+    highest: Counts
+    sizes: Floats  # (entries,) the centred logs of their means
+    places: Counts  # (entries,) along the axis of fixed sums, or else the last
+    stride: int  # between partners. It is 0 if no sum is fixed
+    extent: tuple[int, int]  # the log joint is never asked about a value outside
+    per_draw: int
+
+    @classmethod
+    def fit(cls, pilot: Counts, extent: tuple[int, int]) -> "_Moves":
+        shape = pilot.shape[1:] or (1,)
+        axis = _axis_of_fixed_sums(pilot)
+        rows = pilot.reshape(len(pilot), -1)
+        if axis is None:
+            changes = np.diff(rows, axis=0)
+            which, entries = np.nonzero(changes)
+            partners = np.full(len(entries), _NO_PARTNER)
+            steps = changes[which, entries]
+        else:
+            changes = np.moveaxis(np.diff(pilot, axis=0), axis + 1, -1)
+            numbers = np.moveaxis(np.arange(rows.shape[1]).reshape(shape), axis, -1)
+            changed = changes.any(axis=-1)
+            numbers = np.broadcast_to(numbers, changes.shape)[changed]
+            changes = changes[changed]
+            entries = numbers[np.arange(len(changes)), changes.argmax(axis=1)]
+            partners = numbers[np.arange(len(changes)), changes.argmin(axis=1)]
+            steps = np.minimum(changes.max(axis=1), -changes.min(axis=1))
+        if not len(entries):
+            raise Untestable("its draws never vary")
+        sizes = np.log(rows.mean(axis=0) - extent[0] + 0.1)
+        places: Counts = np.indices(shape, sparse=True)[-1 if axis is None else axis]
+        return cls(
+            seen=np.column_stack([entries, partners, steps]),
+            lowest=rows.min(axis=0),
+            highest=rows.max(axis=0),
+            sizes=sizes - sizes[entries].mean(),
+            places=np.broadcast_to(places, shape).ravel(),
+            stride=0 if axis is None else math.prod(shape[axis + 1 :]),
+            extent=extent,
+            per_draw=int(np.clip(len(entries) / len(pilot), 1, _MOST_MOVES)),
+        )
+
+    def proposed(self, rng: Rng) -> list[list[int]]:
+        """Rows of an entry, a partner, a step, and whether the move is blind."""
+        moves = self.seen[rng.integers(len(self.seen), size=self.per_draw)]
+        is_blind = rng.random(self.per_draw) < _BLIND_SHARE
+        n_blind = np.count_nonzero(is_blind)
+        entries = rng.integers(len(self.places), size=n_blind)
+        moves[is_blind, 0] = entries
+        width = self.extent[1] - self.extent[0]
+        longest = width if width < _FEW_VALUES and not self.stride else 1
+        moves[is_blind, 2] = rng.integers(1, longest + 1, n_blind)
+        if self.stride:
+            length = self.places.max() + 1
+            others = (self.places[entries] + rng.integers(1, length, n_blind)) % length
+            moves[is_blind, 1] = entries + (others - self.places[entries]) * self.stride
+        moves[:, 2] *= 1 - 2 * rng.integers(2, size=self.per_draw)
+        return np.column_stack([moves, is_blind]).tolist()
+
+    def allows(self, entry: int, old: int, new: int, is_blind: int) -> bool:
+        """The same for a move and for its reverse."""
+        lowest, highest = self.extent if is_blind else (self.lowest[entry], self.highest[entry])
+        return bool(lowest <= old <= highest and lowest <= new <= highest)
+
+
+@dataclass
+class PairOdds:
+    """Of one variable, over the states of a chain. It is its own suspect."""
+
+    extent: tuple[int, int]  # of the values that are known to be possible
+    moves: dict[int, _Moves] = field(default_factory=dict)
+    log_wealths: Floats = field(default_factory=lambda: np.zeros((len(_FEATURES), len(_TILTS))))
+    information: Floats = field(default_factory=lambda: np.zeros(len(_FEATURES)))
+    absurdity: str = ""
+
+    def prepare(self, state: int, pilot: Floats, precision: np.finfo[Any], gain: Gain) -> None:
+        values = pilot.astype(np.int64)
+        lowest, highest = self.extent
+        self.extent = (min(lowest, int(values.min())), max(highest, int(values.max())))
+        self.moves[state] = _Moves.fit(values, self.extent)
+
+    def _tried(
+        self, moves: _Moves, x: Floats, gain: Gain, rng: Rng
+    ) -> Iterator[tuple[int, float, float]]:
+        """For each bet: its feature, the change in that, and the log odds of the moved copy."""
+        x = x.copy()
+        flat = x.reshape(-1)
+        height = 0.0  # of the log joint, above that of the draw itself
+        for entry, partner, step, is_blind in moves.proposed(rng):
+            steps = {entry: step} if partner == _NO_PARTNER else {entry: step, partner: -step}
+            olds = {i: int(flat[i]) for i in steps}
+            if not all(moves.allows(i, olds[i], olds[i] + steps[i], is_blind) for i in steps):
+                continue
+            for i in steps:
+                flat[i] = olds[i] + steps[i]
+            log_odds = gain(x) - height
+            if math.isfinite(log_odds):
+                yield (
+                    _SHARPNESS,
+                    max(-_LARGEST_LOG_ODDS, min(log_odds, _LARGEST_LOG_ODDS)),
+                    log_odds,
+                )
+                yield _SIZE, sum(steps[i] * moves.sizes[i] for i in steps), log_odds
+                changes: dict[int, float] = {}
+                terms = [(_FIRST_PLACE + moves.places[i] % _FEW_VALUES, steps[i]) for i in steps]
+                if partner == _NO_PARTNER:
+                    terms.append((_UP, step))
+                    terms.append((_FIRST_VALUE + (olds[entry] + step) % _FEW_VALUES, 1))
+                    terms.append((_FIRST_VALUE + olds[entry] % _FEW_VALUES, -1))
+                for feature, change in terms:
+                    changes[feature] = changes.get(feature, 0) + change
+                for feature, total in changes.items():
+                    yield feature, total, log_odds
+            if math.isfinite(log_odds) and rng.random() < expit(log_odds):
+                height += log_odds
+            else:
+                for i in steps:
+                    flat[i] = olds[i]
+
+    def screen(self, state: int, x: Floats, gain: Gain, noise: float, rng: Rng) -> None:
+        bets = list(self._tried(self.moves[state], x, gain, rng))
+        if not bets:
+            return
+        features, changes, log_odds = np.transpose(bets)
+        features = features.astype(int)
+        chances = expit(log_odds)
+        tilts = np.clip(np.outer(changes, _TILTS), -30, 30)
+        payoffs = 1 / (expit(-log_odds)[:, None] + chances[:, None] * np.exp(tilts))
+        np.add.at(self.log_wealths, features, np.log(payoffs) - noise * np.abs(tilts))
+        np.add.at(self.information, features, chances * (1 - chances) * changes**2)
+
+    bet = screen
+
+    def suspects(self) -> list["PairOdds"]:
+        return [self] if self.log_wealth > _SUSPECT_LOG_WEALTH else []
+
+    @property
+    def states(self) -> list[int]:
+        return list(self.moves)
+
+    @property
+    def log_wealth(self) -> float:
+        return float(logsumexp(self.log_wealths + _LOG_STAKES))
+
+    @property
+    def strength(self) -> float:
+        return math.sqrt(2 * max(self.log_wealths.max(), 0.0))
+
+    @property
+    def is_cleared(self) -> bool:
+        return self.log_wealth < 0
+
+    @property
+    def finding(self) -> str:
+        best = np.argmax(self.log_wealths + _LOG_STAKES)
+        feature, tilt = np.unravel_index(best, self.log_wealths.shape)
+        return _FEATURES[feature][int(_TILTS[tilt] < 0)]
+
+    def shown(self) -> list[Shown]:
+        by_place = self.information[_FIRST_PLACE:]
+        by_value = self.information[_FIRST_VALUE:_FIRST_PLACE]
+        places = {"in the weight of its commonest place": by_place.max()}
+        if self.information[_UP]:
+            places = {"in the odds of a value one higher": self.information[_UP]}
+        if self.information[_UP] and self.extent[1] - self.extent[0] < _FEW_VALUES:
+            places["in the weight of its commonest value"] = by_value.max()
+        return [
+            Shown(math.expm1(_SHOWN_Z / math.sqrt(information)), place, _AIMED_ERROR)
+            for place, information in places.items()
+            if information > 1
+        ]
