@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
 	$(addprefix tests/test_,$(addsuffix .py,samplers layout public_names stored_formats))
 
-.PHONY: verify verify-full power quick test test-long lint kernels extras docs
+.PHONY: verify verify-full power quick test test-long lint kernels extras docs scoreboard
 
 verify: .venv/core
 	$(BIN)/nbfa verify
@@ -37,6 +37,10 @@ docs: .venv/docs
 extras: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
 	$(BIN)/python .ci/extras $(OPTIONS)
+
+# It installs the published samplers that it gates, each at a pinned version, under build/.
+scoreboard: | $(BIN)/pip
+	$(BIN)/python docs/examples/models/scoreboard.py
 
 kernels: .venv/core
 	$(BIN)/python -c 'from nbfa_validation.nbfa.subjects.builtin import warm_up; warm_up()'

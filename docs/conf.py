@@ -30,7 +30,8 @@ highlight_language = "text"
 # The sidebar. A page that is missing here fails the build.
 contents = {
     "Start": ["install", "glossary"],
-    "Gate a sampler": ["your-sampler", "reports", "audit", "other-models"],
+    "Gate a sampler": ["your-sampler", "reports", "audit"],
+    "Gate any model": ["other-models", "audit-a-model", "scoreboard"],
     "Compare": ["compare", "speed"],
     "Cite and rerun": [
         "reproduction",

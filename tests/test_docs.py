@@ -4,6 +4,7 @@ CI runs the cheap commands. Long tests run the others from a wheel, and the stud
 """
 
 import ast
+import importlib.util
 import json
 import os
 import pkgutil
@@ -91,13 +92,16 @@ def test_links(page):
 def test_commands_parse_and_name_things_that_exist(page):
     for words in commands_of(page):
         options = build_parser().parse_args(words)
-        if options.subcommand == "verify" and not (options.subject or options.command):
+        if options.subcommand == "verify" and not (
+            options.subject or options.command or options.model
+        ):
             ids = [check.id for check in builtin_checks()]
             assert all(select(ids, [pattern]) for pattern in options.only or ()), words
     text = "".join(blocks(page, "sh"))
     for file, name in re.findall(r"(?<![\w/])((?:docs|tests|validation)/[\w./-]+):?(\w*)", text):
         assert (ROOT / file).exists(), file
-        assert not name or re.search(rf"(?m)^class {name}\b", (ROOT / file).read_text("utf-8"))
+        defined = rf"(?m)^(class {name}\b|{name} = )"
+        assert not name or re.search(defined, (ROOT / file).read_text("utf-8"))
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     for extras in re.findall(r"\.\[([\w,]+)\]", text):
         assert set(extras.split(",")) <= declared["optional-dependencies"].keys()
@@ -237,8 +241,11 @@ def test_the_tutorial(nbfa, tmp_path, monkeypatch, capsys):
         if words[0] != "nbfa":
             subprocess.run(words, check=True)
             continue
-        status, _, progress = nbfa(*words[1:])
-        assert status == 0 and re.search(r"```text\n(.*)", text)[1] in progress
+        status, printed, progress = nbfa(*words[1:])
+        what_was_read, summary = blocks(ROOT / "docs/tutorial.md", "text")
+        assert status == 0 and what_was_read.strip() in progress
+        if words[-1] == "notes-fit":
+            assert set(summary.splitlines()) <= set(printed.splitlines())
     exec(python_of("tutorial.md"), {})
     words = re.findall("[a-z]+", capsys.readouterr().out)
     sailing = ["anchor", "mast", "tide", "hull", "keel", "harbour", "rudder", "sail"]
@@ -254,11 +261,38 @@ def test_the_estimator_example(seed):
     assert factors[0] == factors[2] != factors[1] == factors[3]
 
 
-def test_the_conjugate_example_passes(capsys):
-    exec(python_of("other-models.md"), {})
-    assert "4 pass" in capsys.readouterr().out
+def test_the_examples_of_any_model_pass(capsys):
+    for block in blocks(ROOT / "docs/other-models.md", "python"):
+        exec(block, {})
+    assert "2 pass" in capsys.readouterr().out
 
 
-def test_the_conjugate_example_fails_all_three_tests_with_one_count_lost():
-    with pytest.raises(AssertionError, match=r"(?s)FAIL invariance.*FAIL geweke.*FAIL calibration"):
+def test_the_gibbs_example_names_the_update_that_loses_a_count():
+    with pytest.raises(AssertionError, match="At fault: the update of beta\n"):
         exec(python_of("other-models.md").replace("len(counts)", "4"), {})
+
+
+def test_the_audit_example_passes_and_names_a_shape_that_is_off_by_one(capsys, monkeypatch):
+    monkeypatch.setattr("nbfa_validation.engine.audit.examination._MOST_DRAWS", 3000)
+    exec(python_of("audit-a-model.md"), {})
+    assert "2 pass" in capsys.readouterr().out
+    with pytest.raises(AssertionError, match="FAIL audit/tau"):
+        exec(python_of("audit-a-model.md").replace("gamma(len(y) / 2", "gamma(len(y) / 2 - 1"), {})
+
+
+@pytest.mark.parametrize(
+    ("library", "recipe"),
+    [
+        ("blackjax", "blackjax_kernel.py:mala"),
+        ("emcee", "emcee_move.py:stretch"),
+        ("tomotopy", "tomotopy_fit.py:whole_fit"),
+    ],
+)
+def test_a_recipe_passes(tmp_path, library, recipe):
+    """In a process of its own, since JAX's threads would outlive the test."""
+    if not importlib.util.find_spec(library):
+        pytest.skip(f"needs {library}, which the extra dev installs")
+    model = ROOT / "docs/examples/models" / recipe
+    command = [sys.executable, "-m", "nbfa_validation", "verify", f"--model={model}"]
+    done = subprocess.run([*command, "--effort=0.1", "--jobs=1"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0 and b"2 pass" in done.stdout, done.stdout

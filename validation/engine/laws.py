@@ -95,10 +95,10 @@ class Cells:
             return value
 
         # A density may be infinite at an end, where draws round to one value.
-        is_narrow = np.diff(cuts) <= 3 * np.maximum(_ROUNDING * np.abs(cuts[1:]), 1e-30)
-        cuts = cuts[int(is_narrow[:1].any()) : len(cuts) - int(is_narrow[-1:].any())]
-        if len(cuts) < 2:
+        wide = np.flatnonzero(np.diff(cuts) > 3 * np.maximum(_ROUNDING * np.abs(cuts[1:]), 1e-30))
+        if not len(wide):
             raise SubjectError("nearly all draws are the same, which no density allows")
+        cuts = cuts[wide[0] : wide[-1] + 2]
         return cls(cuts, np.array([np.nan, *map(mass, cuts[:-1], cuts[1:])]))
 
     def of(self, draws: Floats) -> Counts:

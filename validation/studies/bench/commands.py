@@ -43,14 +43,14 @@ def _peak_megabytes(prelude: str, *arguments: object) -> float:
 
 
 def peak_memory(work: Workload) -> Iterator[Figure]:
-    """Of `nbfa fit` at K factors, and under its default truncation from K factors. Linux only."""
+    """Of one chain at K factors, and under the default truncation from K factors. Linux only."""
     if not _STATUS.exists():
         raise UsageError("--study memory reads /proc, so it runs only on Linux")
     preludes = {"": _OUR_PRELUDE}
     if work.baseline:
         preludes[f", {BASELINE}"] = work.baseline.prelude
     for fit, flag in [("a fit", "--factors"), ("an adaptive fit", "--initial-factors")]:
-        options = (flag, work.factors, "--train-fraction", 0.8, *work.fit_arguments)
+        options = (flag, work.factors, "--chains", 1, "--train-fraction", 0.8, *work.fit_arguments)
         for whose, prelude in preludes.items():
             peak = _peak_megabytes(prelude, *options)
             yield Figure.of(f"peak of {fit} with held-out perplexity{whose}", "MB", [peak])
@@ -58,8 +58,8 @@ def peak_memory(work: Workload) -> Iterator[Figure]:
 
 def start_up(work: Workload) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        _nbfa("simulate", "--out", folder)
-        small_fit = ("fit", Path(folder, "counts.dat"), "--iterations", 200)
+        _nbfa("simulate", "--covariates", 100, "--samples", 50, "--out", folder)
+        small_fit = ("fit", Path(folder, "counts.dat"), "--iterations", 200, "--chains", 1)
         contenders = {
             "nbfa --help": repeated(_nbfa, "--help"),
             "200 sweeps of a 100 × 50 matrix": repeated(_nbfa, *small_fit),
