@@ -36,6 +36,10 @@ BUDGET = 75.0  # seconds. A run without a suspect takes two thirds of that at mo
 _SCREENS_SHARE = 0.62
 _SECONDS_IN_A_TURN = 0.02
 _TRIALS_BEFORE_BLAME = 60
+_TIED = (
+    "one variable that it draws is a function of another, so neither can be moved alone. Let "
+    "log_joint compute that one from the other, and not read it"
+)
 _ON_JOINT_DRAWS = "verify_model tests such an update, on joint draws"
 
 
@@ -77,7 +81,9 @@ class _Audit:
             state_at=partial(tour.before, names[0]),
         )
         examination = Examination(subject, self._level, self._run.rng(*names))
-        if self._uses_old_values(names):
+        if not subject.supports:
+            examination.decide(not_tested("the log joint reads nothing that it draws"))
+        elif self._uses_old_values(names):
             examination.decide(not_tested(f"{KEEPS_ITS_VALUE}. {_ON_JOINT_DRAWS}"))
         return examination
 
@@ -119,10 +125,10 @@ class _Audit:
         name, *redrawing = names
         if failure.p_value is not None and self._uses_old_values(names, _TRIALS_BEFORE_BLAME):
             return not_tested(f"{KEEPS_ITS_VALUE}. {_ON_JOINT_DRAWS}")
-        if redrawing:
-            return replace(failure, culprits=(name,))
+        if failure.p_value is not None and self._tour.has_tied_variables(names):
+            return not_tested(_TIED)
         block = self._with_redraws(name)
-        if len(block) == 1:
+        if redrawing or len(block) == 1:
             return replace(failure, culprits=(name,))
         examination = self._examination(block)
         _screen([examination], until=seconds_left() / 2)

@@ -19,6 +19,10 @@ from .model import Pairs, UserModel
 from .problem import ModelProblem
 from .roles import Breach, Roles, with_others
 
+_UNDECLARED = (
+    "If an update marginalises a variable, list that in integrates_out. The order may then prove "
+    "to be at fault instead"
+)
 _LAST_RESORT = 4  # times the usual sample
 
 
@@ -88,6 +92,8 @@ class Blame:
             return unblamed_for_lack_of_time(failure)
         if culprits:
             failure = blaming(failure, culprits)
+        if culprits and not any(self.roles.sweep.integrates_out.values()):
+            failure = replace(failure, detail=f"{failure.detail}\n{_UNDECLARED}")
         if order.verdict == FAIL:
             detail = f"{failure.detail}. The order is at fault: {order.detail}"
             return replace(failure, detail=detail, culprits=(*culprits, ORDER))

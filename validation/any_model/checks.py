@@ -186,7 +186,9 @@ class ModelChecks:
             for name, keys in self._blame.roles.draws.items()
             if any(is_in(entry, frozenset(keys)) for entry in outcome.culprits)
         ]
-        return blaming(outcome, owners) if owners else replace(outcome, culprits=())
+        if owners and outcome.verdict == FAIL:
+            return blaming(outcome, owners)
+        return replace(outcome, culprits=tuple(owners))
 
     def _wild_values(self, watch: Watch, run: Run) -> Outcome:
         fences = watch.fences()

@@ -40,7 +40,7 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _numbers(value: Any) -> Floats:
-    if isinstance(value, float) or getattr(value, "dtype", np.dtype(object)).kind in "biuf":
+    if isinstance(value, (float, int)) or getattr(value, "dtype", np.dtype(object)).kind in "biuf":
         return np.asarray(value, dtype=float)
     return np.concatenate([np.zeros(0), *leaves(value)])
 

@@ -49,6 +49,8 @@ REVERSED_ENERGY = Edit(
 UNIT_DIRECTION = Edit("emcee/moves/de_snooker.py", "np.sqrt(norm)", "norm")
 WHOLE_JACOBIAN = Edit("emcee/moves/de_snooker.py", "0.5 * (ndim", "(ndim")
 POISSON_EXPOSURE = Edit("pydpm/_model/_pfa.py", "1 - p_j_t[0, :]", "np.exp(-1)")
+TOP_SHAPE = "Theta_r_k.sum(0) + self._hyper_params.c_j_e0"
+ONE_DRAW_EACH = Edit("pydpm/_model/_pgbn.py", TOP_SHAPE, f"{TOP_SHAPE} + np.zeros(data.shape[1])")
 ROWS = [
     Row("BlackJAX 1.1.1, MALA", "blackjax_kernel.py:mala", "fail", (), "old-blackjax"),
     Row("The same, mended", "blackjax_kernel.py:mala", "pass", (REVERSED_ENERGY,), "old-blackjax"),
@@ -62,7 +64,8 @@ ROWS = [
     Row("With both mended", "emcee_move.py:snooker", "pass", (UNIT_DIRECTION, WHOLE_JACOBIAN)),
     Row("lda 3.0.2, a sweep", "lda_sweep.py:sweep", "pass"),
     Row("tomotopy 0.14.0, a whole fit of LDA", "tomotopy_fit.py:whole_fit", "pass"),
-    Row("pydpm 2.1.0, PGBN", "pydpm_sweeps.py:network", "pass"),
+    Row("pydpm 2.1.0, PGBN", "pydpm_sweeps.py:network", "fail"),
+    Row("The same, mended", "pydpm_sweeps.py:network", "pass", (ONE_DRAW_EACH,)),
     Row("pydpm 2.1.0, PFA", "pydpm_sweeps.py:pfa", "fail"),
     Row("The same, mended", "pydpm_sweeps.py:pfa", "pass", (POISSON_EXPOSURE,)),
     Row("polyagamma 2.0.2", "polyagamma_draws.py:default_method", "fail"),

@@ -203,6 +203,63 @@ def marginal_mean(spread=1.0, order=("mean", "tau")):
     }
 
 
+def block_model(extra=0.0):
+    """A symmetric matrix of probabilities, whose upper triangle holds the variables."""
+    upper = np.triu_indices(3)
+
+    def update(s, _, rng):
+        values = np.triu(rng.beta(5 + extra, 9, (3, 3)))
+        return {"p": values + np.triu(values, 1).T}
+
+    def log_joint(s, _):
+        return np.sum(4 * np.log(s["p"][upper]) + 8 * np.log1p(-s["p"][upper]))
+
+    return single("p", np.full((3, 3), 0.5), update, log_joint, "unit")
+
+
+def with_cached_counts(is_read):
+    """The update of z also returns its counts, and a counter."""
+    model = mixture()
+    draw_z = model["updates"]["z"]
+    plain_log_joint = model["log_joint"]
+
+    def z(s, y, rng):
+        labels = draw_z(s, y, rng)["z"]
+        return {"z": labels, "n": np.bincount(labels, minlength=3), "sweeps": s["sweeps"] + 1}
+
+    def log_joint(s, y):
+        return plain_log_joint(s | {"w": np.ones(3)}, y) + s["n"] @ np.log(s["w"])
+
+    model["state"] |= {"n": np.full(3, 100), "sweeps": 0}
+    model["updates"]["z"] = z
+    model["support"]["n"] = "integer"
+    return model | {"log_joint": log_joint if is_read else plain_log_joint, "only": "audit/z"}
+
+
+def spike_and_slab():
+    def update(s, _, rng):
+        on = rng.random(5) < 0.5
+        return {"on": on, "x": on * rng.normal(0, 9, 5)}
+
+    return {
+        "state": {"on": np.ones(5, bool), "x": np.ones(5)},
+        "data": None,
+        "updates": {"both": update},
+        "log_joint": lambda s, _: np.sum(s["on"] * stats.norm.logpdf(s["x"], 0, 9)),
+        "support": {"on": "integer", "x": "real"},
+    }
+
+
+def one_of_many(size=1.0, steepness=0.02):
+    log_weights = -steepness * np.arange(24)
+    weights = softmax(log_weights + np.log(size) * (np.arange(24) % 3 == 0))
+
+    def update(s, _, rng):
+        return {"k": int(categorical(weights, rng))}
+
+    return single("k", 3, update, lambda s, _: log_weights[s["k"]], "integer")
+
+
 @pytest.fixture
 def audited(monkeypatch):
     """With a cap on the draws and none that matters on the time, so that the seed decides."""
@@ -225,6 +282,8 @@ RIGHT = {
     "draws that underflow": factorisation(shape=0.003),
     "probit": probit(),
     "wishart": wishart(),
+    "symmetric probabilities": block_model(),
+    "cached counts": with_cached_counts(is_read=False),
     "switches": switches(),
     "wide count": wide_count(),
     "32 bits": standard_normal(lambda s, _, rng: {"x": rng.standard_normal(dtype=np.float32)}),
@@ -256,6 +315,8 @@ WRONG = {
     "parts": (factorisation("parts", 1.15), "parts", "place 0 is too high"),
     "probit": (probit(1.03), "latent", "too high"),
     "wishart": (wishart(10), "precision", "too high"),
+    "symmetric probabilities": (block_model(0.3), "p", "too high"),
+    "every third value": (one_of_many(1.6), "k", "too"),
     "switches": (switches(1.15), "on", "too"),
     "wide count": (wide_count(1.01), "n", "too high"),
     "marginal": (marginal_mean(1.3), "mean", "as one draw with tau"),
@@ -315,8 +376,10 @@ def centred(s, _, rng):
         (standard_normal(centred, np.zeros(30)), "constraint"),
         (standard_normal(lambda s, _, rng: {"x": rng.normal(size=rng.integers(1, 4))}), "shape"),
         (marginal_mean(order=["mean"]) | {"integrates_out": {"mean": "tau"}}, "integrates out tau"),
+        (with_cached_counts(is_read=True), "a function of another"),
+        (spike_and_slab(), "point mass"),
     ],
-    ids=["walk", "independence", "slow", "unseeded", "fixed sum", "any length", "marginal"],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_no_conditional_draw_is_not_tested_and_never_blamed(audited, model, reason):
     report = audited(model, 3000)
@@ -328,9 +391,23 @@ def test_an_entry_that_never_changes_is_no_pass(audited):
     def update(s, _, rng):
         return {"x": np.append(rng.normal(size=3), s["x"][3])}
 
-    report = audited(standard_normal(update, np.full(4, 0.5)))
+    report = audited(standard_normal(update, np.zeros(4)))
     assert report.verdict == "inconclusive" and "never changes x[3]" in str(report)
-    assert audited(standard_normal(update, np.ones(4))).verdict == "pass"
+
+
+def test_the_zeros_of_a_triangular_matrix_are_no_fault(audited):
+    def update(s, _, rng):
+        return {"x": np.tril(rng.normal(size=(4, 3)))}
+
+    assert audited(standard_normal(update, np.zeros((4, 3)))).verdict == "pass"
+
+
+def test_a_nearly_certain_value_passes_and_another_value_fails(audited):
+    model = one_of_many(steepness=12.0)
+    report = audited(model)
+    assert report.verdict == "pass" and "only a gross error" in str(report)
+    model["state"]["k"] = 0
+    assert audited(model | {"updates": {"k": lambda s, _, rng: {"k": 1}}}).verdict == "fail"
 
 
 def test_an_error_of_the_size_that_a_pass_gives_is_caught(audited):

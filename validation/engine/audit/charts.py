@@ -16,6 +16,16 @@ class Untestable(Exception):
     """The draws are not of a kind that the log joint can judge. The message says why."""
 
 
+class NoVariation(Untestable):
+    """At one state of the chain. Another may do better."""
+
+
+def are_symmetric(draws: Floats) -> bool:
+    """In their last two axes. The first axis counts the draws."""
+    is_square = draws.ndim > 2 and draws.shape[-1] == draws.shape[-2] > 1
+    return is_square and np.allclose(draws, draws.swapaxes(-1, -2), rtol=1e-5, atol=0)
+
+
 @dataclass(frozen=True)
 class Support:
     """The real line. The other supports change what they must."""
@@ -40,9 +50,9 @@ class Support:
         """Beyond it, draws are rounded to an end."""
         return -np.inf, np.inf
 
-    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, float]:
-        """x after that change on the free scale, and ln of the ratio of the two |dx/dy|."""
-        return x + change, 0.0
+    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """x after that change on the free scale, and for each entry, the change in ln |dx/dy|."""
+        return x + change, np.zeros(x.shape)
 
 
 @dataclass(frozen=True)
@@ -58,8 +68,8 @@ class Signed(Support):
         lowest = float(np.log(max(float(precision.tiny), 1e-300)))
         return lowest, -lowest
 
-    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, float]:
-        return x * np.exp(change), float(change.sum())
+    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        return x * np.exp(change), change
 
 
 @dataclass(frozen=True)
@@ -90,9 +100,9 @@ class _Unit(_Positive):
     def free_range(self, precision: np.finfo[Any]) -> tuple[float, float]:
         return super().free_range(precision)[0], float(-np.log(precision.eps))
 
-    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, float]:
+    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         new = np.where(active, self.clipped(expit(logit(x) + change)), x)
-        return new, float(np.log(new / x * (1 - new) / (1 - x)).sum())
+        return new, np.log(new / x * (1 - new) / (1 - x))
 
 
 @dataclass(frozen=True)
@@ -105,11 +115,11 @@ class _Simplex(_Positive):
     def holds(self, x: Floats) -> bool:
         return x.ndim > 0 and super().holds(x) and np.abs(x.sum(-1) - 1).max() < _SUM_TOLERANCE
 
-    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, float]:
+    def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         total = (x * active).sum(-1, keepdims=True) + 1e-300
         grown = (x * active * np.exp(change)).sum(-1, keepdims=True) + 1e-300
         change = (change + np.log(total / grown)) * active
-        return x * np.exp(change), float(change.sum())
+        return x * np.exp(change), change
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from nbfa_ref.types import Floats
 
-from .charts import Support, Untestable
+from .charts import NoVariation, Support, Untestable, are_symmetric
 
 SPREAD = "the spread"
 LEVEL = "the level"
@@ -56,9 +56,10 @@ class Moves:
         if support.lost_dimensions:
             active &= active.sum(axis=-1, keepdims=True) > 1
         if not active.any():
-            raise Untestable("its draws never vary, or they spread beyond what a float holds")
-        is_square = pilot.ndim > 2 and pilot.shape[-1] == pilot.shape[-2] > 1
-        is_symmetric = is_square and np.allclose(pilot, pilot.swapaxes(-1, -2), rtol=1e-5, atol=0)
+            raise NoVariation(
+                "each entry stays as it is, is often 0, or comes near a float's limits"
+            )
+        is_symmetric = are_symmetric(pilot)
         if not (support.lost_dimensions or is_symmetric):
             _require_no_constraint(pilot * active, np.asarray(active))
         return cls(support, np.asarray(active), mean, np.where(active, sd, 1.0), is_symmetric)
@@ -66,13 +67,19 @@ class Moves:
     def moved(self, x: Floats, direction: Direction, step: float) -> tuple[Floats, float]:
         """The image of x, and the log of the Jacobian of that map."""
         if direction.shift is not None:
-            return self.support.moved(x, step * direction.shift, self.active)
-        deviation = (self.support.free(x) - self.mean) * self.active
-        if (pattern := direction.pattern) is not None:
-            along = (pattern * deviation / self.sd).sum(direction.axis, keepdims=True)
-            deviation = along * pattern * self.sd
-        new, log_jacobian = self.support.moved(x, np.expm1(step) * deviation, self.active)
-        return new, log_jacobian + step * direction.rank
+            change = step * direction.shift
+        else:
+            deviation = (self.support.free(x) - self.mean) * self.active
+            if (pattern := direction.pattern) is not None:
+                along = (pattern * deviation / self.sd).sum(direction.axis, keepdims=True)
+                deviation = along * pattern * self.sd
+            change = np.expm1(step) * deviation
+        new, log_jacobians = self.support.moved(x, change, self.active)
+        return new, float(self._free_part(log_jacobians).sum()) + step * direction.rank
+
+    def _free_part(self, values: Floats) -> Floats:
+        """A symmetric matrix has a density in one triangle."""
+        return np.triu(values) if self.is_symmetric else values
 
     def _shift(self, name: str, shift: Floats | float, leading: bool = False) -> Direction:
         shift = np.asarray(shift * self.active)
@@ -80,7 +87,7 @@ class Moves:
         return Direction(name, information, shift=shift, leading=leading)
 
     def _stretch(self) -> Direction:
-        rank = np.count_nonzero(np.triu(self.active) if self.is_symmetric else self.active)
+        rank = np.count_nonzero(self._free_part(self.active))
         if self.support.lost_dimensions:
             rank -= np.count_nonzero(self.active.any(axis=-1))
         return Direction(SPREAD, 2.0 * rank, rank=int(rank), leading=True)
@@ -106,7 +113,7 @@ class Moves:
         patterns: dict[str, Floats] = {
             "the entries' sum": np.ones(length),
             "the entries' alternating sum": (-1.0) ** np.arange(length),
-            "a weighted sum of the entries": rng.normal(size=length),
+            "a weighted sum of the entries": rng.standard_normal((length,)),
             "a sum with falling weights": np.linspace(1, 0, length),
         }
         for name, weights in patterns.items():

@@ -17,14 +17,15 @@ from nbfa_ref.types import Floats, Rng
 
 from ...runtime.deadline import OutOfTime, seconds_left
 from ..outcome import FAIL, INCONCLUSIVE, PASS, Outcome
-from .charts import Support, Untestable
+from .charts import REAL, NoVariation, Support, Untestable
 from .density_ratios import DensityRatios, Gain
 from .pair_odds import PairOdds
 from .suspicion import Shown, Suspect
 
 Values = dict[str, Any]  # a state, or a part of one
+Tester = DensityRatios | PairOdds
 
-MOST_SUSPECTS = 4
+_MOST_SUSPECTS = 4
 _FIRST_DRAWS = 25  # at the first state. Each further one gets twice as many
 _MOST_DRAWS_AT_A_STATE = 3000
 _MOST_DRAWS = 60_000
@@ -34,6 +35,9 @@ _GLARING_Z = 7.0
 _DOUBTFUL_Z = 5.5  # a suspect that strong keeps an update from passing, even unconfirmed
 _BLIND = 1.0  # a pass that would not have shown this error is none
 _DRAWS_IN_A_TURN = 20
+_FEW = 5
+_MOST_BARREN_STATES = 6
+_DRAWS_OF_A_CERTAINTY = 500
 KEEPS_ITS_VALUE = (
     "it depends on the old values of what it draws, as a Metropolis step or a scan does"
 )
@@ -71,14 +75,14 @@ class Examination:
         self.subject = subject
         self.outcome: Outcome | None = None  # once it is decided
         self.is_screened = False
-        self._convicting = math.log((MOST_SUSPECTS + len(subject.supports)) / level)
+        self._convicting = math.log((_MOST_SUSPECTS + len(subject.supports)) / level)
         self._rng = rng
         self._states: dict[int, Values] = {}  # each after the last draw there
         self._precisions: dict[str, Any] = {}
         self._is_single = True  # whether the log joint has only 32 bits
         self._n_draws = 0
         self._notes: set[str] = set()
-        self._testers: dict[str, DensityRatios | PairOdds] = {}
+        self._testers: dict[str, Tester] = {}
         self._screening = self._screen()
 
     def _drawn(self, number: int) -> Values:
@@ -97,8 +101,17 @@ class Examination:
             tester = self._testers.get(name)
             if isinstance(tester, DensityRatios) and tester.stayed(number, old[name], raw[name]):
                 raise Untestable(KEEPS_ITS_VALUE)
+        self._require_one_measure(new)
         self._states[number] = new
         return new
+
+    def _require_one_measure(self, state: Values) -> None:
+        """If an integer switches a real on and off, a move of it compares a density with a mass."""
+        supports = self.subject.supports
+        if any(support.is_discrete for support in supports.values()):
+            for name, support in supports.items():
+                if support is REAL and np.any(state[name] == 0):
+                    raise Untestable(f"{name} has a point mass at 0, beside its density")
 
     def _gains(self, state: Values) -> tuple[Callable[[str], Gain], float]:
         """For each variable, and a bound on the rounding of the log joint."""
@@ -117,29 +130,32 @@ class Examination:
         rounding = 1e-7 if self._is_single else 2e-16
         return partial(partial, gain), 4 * rounding * abs(base)
 
-    def _new_tester(self, name: str, pilot: list[Values], gain: Gain) -> None:
+    def _new_tester(self, name: str, pilot: list[Values], gain: Gain) -> Tester | None:
+        """None if the log joint does not change with the variable, as with a cached sum."""
         support = self.subject.supports[name]
-        others = [np.asarray(state[name]) for state in pilot[:-1]]
-        if support.is_discrete:
-            first = np.asarray(self.subject.state_at(0)[name])
-            self._testers[name] = PairOdds((int(first.min()), int(first.max())))
-        elif not any(map(gain, others[-3:])):
-            self._notes.add(f"{name} was left out, since the log joint does not change with it")
-        else:
-            self._testers[name] = DensityRatios(support)
+        values = [np.asarray(state[name]) for state in pilot]
+        others = [one for one in values if (one != values[-1]).any()]
+        if others and len(self.subject.supports) > 1 and not any(map(gain, others[-_FEW:])):
+            return None
+        if not support.is_discrete:
+            return DensityRatios(support)
+        first = np.asarray(self.subject.state_at(0)[name])
+        return PairOdds((int(first.min()), int(first.max())))
 
     def _prepare(self, number: int, n_draws: int) -> None:
         self._states[number] = self.subject.state_at(number)
         pilot = [self._drawn(number) for _ in range(int(np.clip(n_draws // 10, *_PILOT)))]
         gain_of, _ = self._gains(pilot[-1])
-        for name in self.subject.supports:
-            if number == 0:
-                self._new_tester(name, pilot, gain_of(name))
-            if name in self._testers:
-                values = np.array([state[name] for state in pilot])
-                self._testers[name].prepare(number, values, self._precisions[name], gain_of(name))
+        for name in self.subject.supports if number == 0 else ():
+            if tester := self._new_tester(name, pilot, gain_of(name)):
+                self._testers[name] = tester
+            else:
+                self._notes.add(f"{name} was left out, since the log joint does not change with it")
         if not self._testers:
-            raise Untestable("its draws never vary, or the log joint does not change with them")
+            raise Untestable("the log joint does not change with its draws")
+        for name, tester in self._testers.items():
+            values = np.array([state[name] for state in pilot])
+            tester.prepare(number, values, self._precisions[name], gain_of(name))
 
     def _use_draw(self, number: int, users: Mapping[str, Callable[..., None]]) -> None:
         state = self._drawn(number)
@@ -173,9 +189,16 @@ class Examination:
 
     def _screen(self) -> Iterator[None]:
         """Yields after each draw."""
+        n_barren = 0
         for number in count():
-            n_draws = min(_FIRST_DRAWS * 2**number, _MOST_DRAWS_AT_A_STATE)
-            self._prepare(number, n_draws)
+            n_draws = min(_FIRST_DRAWS * 2 ** (number - n_barren), _MOST_DRAWS_AT_A_STATE)
+            try:
+                self._prepare(number, n_draws)
+            except NoVariation:
+                n_barren += 1
+                if n_barren < _MOST_BARREN_STATES + number // 2:
+                    continue
+                raise
             users = {name: tester.screen for name, tester in self._testers.items()}
             for i in range(n_draws):
                 self._use_draw(number, users)
@@ -220,21 +243,27 @@ class Examination:
         )
 
     def _passed(self) -> Outcome:
-        shown = self._shown()
-        errors = [one.error for own in shown.values() for one in own]
-        if not (errors and all(shown.values())) or max(errors) > _BLIND:
-            return not_tested(f"its {self._n_draws:,} draws are too few. Raise the budget")
+        too_few = not_tested(f"its {self._n_draws:,} draws are too few. Raise the budget")
+        errors = []
         clauses = []
-        for name, own in shown.items():
-            figures = ", ".join(f"{100 * one.error:.2g}% {one.place}" for one in own)
-            clauses.append(f"{figures} of {name}" if len(shown) > 1 else figures)
+        for name, shown in self._shown().items():
+            errors += [one.error for one in shown]
+            figures = ", ".join(f"{100 * one.error:.2g}% {one.place}" for one in shown)
+            if not shown:
+                if self._n_draws < _DRAWS_OF_A_CERTAINTY:
+                    return too_few
+                figures = "only a gross error in the nearly certain value"
+            clauses.append(f"{figures} of {name}" if len(self._testers) > 1 else figures)
+        if not clauses or max(errors, default=0.0) > _BLIND:
+            return too_few
         detail = "; ".join([f"would have shown {'; '.join(clauses)}", *sorted(self._notes)])
-        return Outcome(PASS, self._n_draws, detail=detail, detectable=max(errors), unit="relative")
+        detectable = max(errors, default=None)
+        return Outcome(PASS, self._n_draws, detail=detail, detectable=detectable, unit="relative")
 
     def conclude(self, until: float) -> Outcome:
         """Follows up the screen's suspects, until only so many seconds are left."""
         with self._deciding():
-            for name, suspect in [] if self.outcome else self._suspects()[:MOST_SUSPECTS]:
+            for name, suspect in [] if self.outcome else self._suspects()[:_MOST_SUSPECTS]:
                 if self._is_convicted(name, suspect, until):
                     self.outcome = self._found(FAIL, name, suspect)
                     break

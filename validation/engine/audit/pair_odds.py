@@ -6,6 +6,7 @@ replaced by a right choice from its pair, which makes the next bet fair too.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,31 +16,37 @@ from scipy.special import expit, logsumexp
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from .charts import Untestable
+from .charts import Untestable, are_symmetric
 from .density_ratios import Gain
 from .suspicion import Shown
+
+Steps = dict[int, int]  # by the place in the flat array
 
 _NO_PARTNER = -1
 _MOST_MOVES = 100  # of one draw
 _BLIND_SHARE = 0.15  # of the moves, which ignore what the pilot drew
-_FEW_VALUES = 16
+_FEW_VALUES = 64  # larger values and places share their bets with these
+_MOST_LABELS = 16  # so few values may be labels, whose order means nothing
 _LARGEST_LOG_ODDS = 4.0
 # A bet tilts the odds by one of these times the change in a feature.
 _TILTS = np.outer([1, -1], np.geomspace(1e-4, 3.0, 14)).ravel()
-_UP, _SHARPNESS, _SIZE, _FIRST_VALUE = range(4)
+_UP, _SHARPNESS, _SIZE, _LEARNT, _FIRST_VALUE = range(5)
 _FIRST_PLACE = _FIRST_VALUE + _FEW_VALUES
 _FEATURES = [
     ("its values are too high", "its values are too low"),
     ("it favours likely values too much", "it favours likely values too little"),
     ("its large entries are too high", "its large entries are too low"),
+    ("some of its values are too common, and others too rare",) * 2,
     *((f"the value {i} is too common", f"the value {i} is too rare") for i in range(_FEW_VALUES)),
     *((f"place {i} is too high", f"place {i} is too low") for i in range(_FEW_VALUES)),
 ]
-_STAKES = np.append(np.full(_FIRST_VALUE, 0.2), np.full(2 * _FEW_VALUES, 0.2 / _FEW_VALUES))
+_STAKES = np.append(np.full(_FIRST_VALUE, 0.15), np.full(2 * _FEW_VALUES, 0.2 / _FEW_VALUES))
 _LOG_STAKES = np.log(_STAKES[:, None] / len(_TILTS))
+_CAUTION = 100.0  # the prior precision of a tilt that is learnt from the earlier bets
 _SUSPECT_LOG_WEALTH = 1.0
 _SHOWN_Z = 7.3  # a bet of the right tilt then wins about 18 nats, nine times in ten
 _AIMED_ERROR = 0.03
+_LEAST_INFORMATION = (_SHOWN_Z / math.log(2)) ** 2  # below it, not even twice the odds would show
 
 
 def _axis_of_fixed_sums(pilot: Counts) -> int | None:
@@ -65,7 +72,10 @@ class _Moves:
     @classmethod
     def fit(cls, pilot: Counts, extent: tuple[int, int]) -> "_Moves":
         shape = pilot.shape[1:] or (1,)
-        axis = _axis_of_fixed_sums(pilot)
+        varies = np.ptp(pilot, axis=0).any()
+        if varies and are_symmetric(pilot):
+            raise Untestable("it draws a symmetric matrix of integers, whose entries are tied")
+        axis = _axis_of_fixed_sums(pilot) if varies else None
         rows = pilot.reshape(len(pilot), -1)
         if axis is None:
             changes = np.diff(rows, axis=0)
@@ -81,8 +91,10 @@ class _Moves:
             entries = numbers[np.arange(len(changes)), changes.argmax(axis=1)]
             partners = numbers[np.arange(len(changes)), changes.argmin(axis=1)]
             steps = np.minimum(changes.max(axis=1), -changes.min(axis=1))
-        if not len(entries):
-            raise Untestable("its draws never vary")
+        if not len(entries):  # then all moves are as good as blind
+            entries = np.zeros(1, dtype=int)
+            partners = np.full(1, _NO_PARTNER)
+            steps = np.zeros(1, dtype=int)
         sizes = np.log(rows.mean(axis=0) - extent[0] + 0.1)
         places: Counts = np.indices(shape, sparse=True)[-1 if axis is None else axis]
         return cls(
@@ -99,13 +111,13 @@ class _Moves:
     def proposed(self, rng: Rng) -> list[list[int]]:
         """Rows of an entry, a partner, a step, and whether the move is blind."""
         moves = self.seen[rng.integers(len(self.seen), size=self.per_draw)]
-        is_blind = rng.random(self.per_draw) < _BLIND_SHARE
+        is_blind = (rng.random(self.per_draw) < _BLIND_SHARE) | (moves[:, 2] == 0)
         n_blind = np.count_nonzero(is_blind)
         entries = rng.integers(len(self.places), size=n_blind)
         moves[is_blind, 0] = entries
         width = self.extent[1] - self.extent[0]
-        longest = width if width < _FEW_VALUES and not self.stride else 1
-        moves[is_blind, 2] = rng.integers(1, longest + 1, n_blind)
+        longest = width if width < _MOST_LABELS and not self.stride else 1
+        moves[is_blind, 2] = rng.integers(1, max(longest, 1) + 1, n_blind)
         if self.stride:
             length = self.places.max() + 1
             others = (self.places[entries] + rng.integers(1, length, n_blind)) % length
@@ -113,10 +125,28 @@ class _Moves:
         moves[:, 2] *= 1 - 2 * rng.integers(2, size=self.per_draw)
         return np.column_stack([moves, is_blind]).tolist()
 
-    def allows(self, entry: int, old: int, new: int, is_blind: int) -> bool:
-        """The same for a move and for its reverse."""
-        lowest, highest = self.extent if is_blind else (self.lowest[entry], self.highest[entry])
-        return bool(lowest <= old <= highest and lowest <= new <= highest)
+    def steps(self, flat: Counts, entry: int, partner: int, step: int, is_blind: int) -> Steps:
+        """By entry, or none if the move is not allowed. Its reverse is allowed just when it is."""
+        steps = {entry: step} if partner == _NO_PARTNER else {entry: step, partner: -step}
+        for i in steps:
+            lowest, highest = self.extent if is_blind else (self.lowest[i], self.highest[i])
+            old = int(flat[i])
+            if partner == _NO_PARTNER:  # around the ends, so that no draw is wasted
+                steps[i] = int(lowest + (old + step - lowest) % (highest - lowest + 1) - old)
+            if not (steps[i] and lowest <= old <= highest and lowest <= old + steps[i] <= highest):
+                return {}
+        return steps
+
+    def changes(self, olds: Steps, steps: Steps) -> dict[int, float]:
+        """In the features of places and values."""
+        changes: dict[int, float] = defaultdict(float)
+        for i, step in steps.items():
+            changes[_FIRST_PLACE + self.places[i] % _FEW_VALUES] += step
+            if len(steps) == 1:
+                changes[_UP] += step
+                changes[_FIRST_VALUE + (olds[i] + step) % _FEW_VALUES] += 1
+                changes[_FIRST_VALUE + olds[i] % _FEW_VALUES] -= 1
+        return changes
 
 
 @dataclass
@@ -127,6 +157,7 @@ class PairOdds:
     moves: dict[int, _Moves] = field(default_factory=dict)
     log_wealths: Floats = field(default_factory=lambda: np.zeros((len(_FEATURES), len(_TILTS))))
     information: Floats = field(default_factory=lambda: np.zeros(len(_FEATURES)))
+    scores: Floats = field(default_factory=lambda: np.zeros(len(_FEATURES)))
     absurdity: str = ""
 
     def prepare(self, state: int, pilot: Floats, precision: np.finfo[Any], gain: Gain) -> None:
@@ -141,37 +172,28 @@ class PairOdds:
         """For each bet: its feature, the change in that, and the log odds of the moved copy."""
         x = x.copy()
         flat = x.reshape(-1)
+        learnt = self.scores / (self.information + _CAUTION)
         height = 0.0  # of the log joint, above that of the draw itself
-        for entry, partner, step, is_blind in moves.proposed(rng):
-            steps = {entry: step} if partner == _NO_PARTNER else {entry: step, partner: -step}
-            olds = {i: int(flat[i]) for i in steps}
-            if not all(moves.allows(i, olds[i], olds[i] + steps[i], is_blind) for i in steps):
+        for proposal in moves.proposed(rng):
+            steps = moves.steps(flat, *proposal)
+            if not steps:
                 continue
+            olds = {i: int(flat[i]) for i in steps}
             for i in steps:
                 flat[i] = olds[i] + steps[i]
             log_odds = gain(x) - height
             if math.isfinite(log_odds):
-                yield (
-                    _SHARPNESS,
-                    max(-_LARGEST_LOG_ODDS, min(log_odds, _LARGEST_LOG_ODDS)),
-                    log_odds,
-                )
-                yield _SIZE, sum(steps[i] * moves.sizes[i] for i in steps), log_odds
-                changes: dict[int, float] = {}
-                terms = [(_FIRST_PLACE + moves.places[i] % _FEW_VALUES, steps[i]) for i in steps]
-                if partner == _NO_PARTNER:
-                    terms.append((_UP, step))
-                    terms.append((_FIRST_VALUE + (olds[entry] + step) % _FEW_VALUES, 1))
-                    terms.append((_FIRST_VALUE + olds[entry] % _FEW_VALUES, -1))
-                for feature, change in terms:
-                    changes[feature] = changes.get(feature, 0) + change
-                for feature, total in changes.items():
-                    yield feature, total, log_odds
-            if math.isfinite(log_odds) and rng.random() < expit(log_odds):
-                height += log_odds
-            else:
-                for i in steps:
-                    flat[i] = olds[i]
+                changes = moves.changes(olds, steps)
+                changes[_LEARNT] = sum(learnt[one] * total for one, total in changes.items())
+                changes[_SIZE] = sum(steps[i] * moves.sizes[i] for i in steps)
+                changes[_SHARPNESS] = max(-_LARGEST_LOG_ODDS, min(log_odds, _LARGEST_LOG_ODDS))
+                for feature, change in changes.items():
+                    yield feature, change, log_odds
+                if rng.random() < expit(log_odds):
+                    height += log_odds
+                    continue
+            for i in steps:
+                flat[i] = olds[i]
 
     def screen(self, state: int, x: Floats, gain: Gain, noise: float, rng: Rng) -> None:
         bets = list(self._tried(self.moves[state], x, gain, rng))
@@ -184,6 +206,7 @@ class PairOdds:
         payoffs = 1 / (expit(-log_odds)[:, None] + chances[:, None] * np.exp(tilts))
         np.add.at(self.log_wealths, features, np.log(payoffs) - noise * np.abs(tilts))
         np.add.at(self.information, features, chances * (1 - chances) * changes**2)
+        np.add.at(self.scores, features, -chances * changes)
 
     bet = screen
 
@@ -208,7 +231,9 @@ class PairOdds:
 
     @property
     def finding(self) -> str:
-        best = np.argmax(self.log_wealths + _LOG_STAKES)
+        log_wealths = self.log_wealths + _LOG_STAKES
+        log_wealths[_LEARNT] /= 2  # a single feature says more, if it comes close
+        best = np.argmax(log_wealths)
         feature, tilt = np.unravel_index(best, self.log_wealths.shape)
         return _FEATURES[feature][int(_TILTS[tilt] < 0)]
 
@@ -217,11 +242,11 @@ class PairOdds:
         by_value = self.information[_FIRST_VALUE:_FIRST_PLACE]
         places = {"in the weight of its commonest place": by_place.max()}
         if self.information[_UP]:
-            places = {"in the odds of a value one higher": self.information[_UP]}
-        if self.information[_UP] and self.extent[1] - self.extent[0] < _FEW_VALUES:
+            places = {"in the odds of every value against the next": self.information[_UP]}
+        if self.information[_UP] and self.extent[1] - self.extent[0] < _MOST_LABELS:
             places["in the weight of its commonest value"] = by_value.max()
         return [
             Shown(math.expm1(_SHOWN_Z / math.sqrt(information)), place, _AIMED_ERROR)
             for place, information in places.items()
-            if information > 1
+            if information > _LEAST_INFORMATION
         ]
