@@ -29,6 +29,7 @@ from ..runtime.deadline import OutOfTime, seconds_left
 from ..runtime.errors import UsageError
 from ..runtime.heartbeat import now_doing
 from .calls import require_false_alarm, require_functions
+from .constraints import frozen_entry, has_tied_variables
 from .sweep import Sweep
 from .tour import Tour
 
@@ -115,7 +116,7 @@ class _Audit:
         if redrawing and outcome.verdict != INCONCLUSIVE:
             together = f"as one draw with {', '.join(redrawing)}"
             return replace(outcome, detail=f"{together}: {outcome.detail}")
-        if outcome.verdict == PASS and (entry := self._tour.frozen_entry(name)):
+        if outcome.verdict == PASS and (entry := frozen_entry(self._tour, name)):
             remedy = "If it is fixed on purpose, keep it in a variable of its own"
             return Outcome(INCONCLUSIVE, outcome.n, detail=f"it never changes {entry}. {remedy}")
         return outcome
@@ -125,7 +126,7 @@ class _Audit:
         name, *redrawing = names
         if failure.p_value is not None and self._uses_old_values(names, _TRIALS_BEFORE_BLAME):
             return not_tested(f"{KEEPS_ITS_VALUE}. {_ON_JOINT_DRAWS}")
-        if failure.p_value is not None and self._tour.has_tied_variables(names):
+        if failure.p_value is not None and has_tied_variables(self._tour, names):
             return not_tested(_TIED)
         block = self._with_redraws(name)
         if redrawing or len(block) == 1:

@@ -57,7 +57,7 @@ def _is_monotone_in_one(terms: Floats, values: Floats) -> bool:
     return False
 
 
-def _is_linear_in(terms: Floats, values: Floats) -> bool:
+def is_linear_in(terms: Floats, values: Floats) -> bool:
     """In the terms and, if they are not too many, their squares."""
     columns = [np.ones(len(values)), terms]
     if terms.shape[1] < _MOST_TERMS:
@@ -102,7 +102,7 @@ def is_pinned(
     data = _data_matrix(batch)
     terms = np.column_stack([data, *of_data.values()])
     unscaled = problem.model.columns(batch)[name]
-    if _is_monotone_in_one(terms, values) or _is_linear_in(terms, unscaled):
+    if _is_monotone_in_one(terms, values) or is_linear_in(terms, unscaled):
         return True
     # The last resorts are the user's own functions: do they find the value from the data alone?
     tried = batch[:_TRIED_REPLICATES]

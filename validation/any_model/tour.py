@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nbfa_ref.types import Floats, Rng
+from nbfa_ref.types import Rng
 
 from ..engine.audit.charts import Support
 from ..engine.audit.examination import Values, tidied
@@ -21,10 +20,6 @@ from .contents import are_equal
 from .sweep import Sweep
 
 _TRIALS = 8
-_NUDGE = 1e-3
-_MOST_TERMS = 1500
-_MOST_LABELS = 16
-_SPARE_DRAWS = 50
 _COUPLED = 1e-6  # nats
 _ROUNDING = 1e-12  # of the log joint
 
@@ -35,34 +30,6 @@ def _copied(state: Values) -> Values:
         key: value.copy() if isinstance(value, np.ndarray) else deepcopy(value)
         for key, value in state.items()
     }
-
-
-def _terms(draws: Floats, support: Support) -> Floats:
-    """(draws, terms) of which a cached statistic is usually a sum."""
-    rows = draws.reshape(len(draws), -1).astype(float)
-    if not support.is_discrete:
-        return np.hstack([rows, rows**2, support.free(support.clipped(rows))])
-    labels = np.arange(1, min(rows.max(), _MOST_LABELS) + 1)
-    return np.hstack([rows, *(rows == label for label in labels)])
-
-
-def _is_linear_in(terms: Floats, values: Floats) -> bool:
-    values = values[:, np.ptp(values, axis=0) > 0]
-    if not (values.size and np.isfinite(terms).all() and np.isfinite(values).all()):
-        return False
-    terms = terms - terms.mean(axis=0)
-    values = values - values.mean(axis=0)
-    residuals = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
-    return bool((residuals.std(axis=0) < 1e-5 * values.std(axis=0)).all())
-
-
-def _is_by_design(stayed: NDArray[np.bool_]) -> bool:
-    """As in a triangular matrix, or in one of correlations."""
-    if stayed.ndim < 2:
-        return False
-    rows, columns = np.indices(stayed.shape[-2:])
-    shapes = [rows < columns, rows <= columns, rows > columns, rows >= columns, rows == columns]
-    return any((stayed == shape).all() for shape in shapes)
 
 
 class Tour:
@@ -144,6 +111,10 @@ class Tour:
                 return new
         return state
 
+    @property
+    def n_sweeps(self) -> int:
+        return len(self._before)
+
     def before(self, name: str, n_sweeps: int) -> Values:
         while len(self._before) <= n_sweeps:
             states = {}
@@ -220,37 +191,3 @@ class Tour:
             if later := self.sweep.redrawing(name, key, self.draws, self.reads):
                 found[key] = later
         return found
-
-    def has_tied_variables(self, names: tuple[str, ...]) -> bool:
-        """Whether one variable that they draw is a sum over another, such as its counts."""
-        supports = self.supports_of(names)
-        state = self.before(names[0], 1)
-        rng = np.random.default_rng(3)
-        for source, support in supports.items():
-            n_terms = _terms(np.asarray(state[source])[None], support).shape[1]
-            if len(supports) == 1 or n_terms > _MOST_TERMS:
-                continue
-            draws = [self.after(names, state, rng) for _ in range(2 * n_terms + _SPARE_DRAWS)]
-            terms = _terms(np.array([draw[source] for draw in draws]), support)
-            for key in supports.keys() - {source}:
-                values = np.array([np.ravel(draw[key]) for draw in draws], dtype=float)
-                if _is_linear_in(terms, values):
-                    return True
-        return False
-
-    def frozen_entry(self, name: str) -> str | None:
-        """Of a continuous array, whose other entries the update has changed."""
-        last = self.before(name, max(len(self._before) - 1, 2))
-        for key, support in self.supports_of((name,)).items():
-            first = np.asarray(self._start[key])
-            if support.is_discrete or np.shape(last[key]) != first.shape:
-                continue
-            stayed = np.all([states[name][key] == first for states in self._before], axis=0)
-            if stayed.all() or _is_by_design(stayed):
-                continue
-            for place in np.argwhere(stayed)[-_TRIALS:].tolist():
-                nudged = np.array(last[key])
-                nudged[*place] += _NUDGE
-                if 0 < abs(self.log_joint(last | {key: nudged}) - self.log_joint(last)) < math.inf:
-                    return f"{key}{place}"
-        return None

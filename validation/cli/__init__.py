@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
@@ -43,7 +44,7 @@ def _run(options: Namespace, words: Sequence[str]) -> int:
 def _parse_and_run(argv: Sequence[str] | None) -> int:
     words = sys.argv[1:] if argv is None else argv
     try:
-        options = build_parser().parse_args(words)
+        options = build_parser().parse_args(words, Namespace(started=time.monotonic()))
     except BadCommandLine as mistake:
         withdraw_verdict(words, mistake.cause)
         return 2

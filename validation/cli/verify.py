@@ -19,6 +19,8 @@ from ..runtime.errors import UsageError
 from .inputs import given_flags, given_values, subject_command, subject_flags
 from .models import model_plan, with_recipes
 
+_LONGEST_LOADING = 8.0  # seconds
+
 
 def _plan(options: Namespace) -> Plan:
     repeated = ("subject", "command", "model", "name", "effort", "timeout", "budget")
@@ -49,10 +51,18 @@ def hand_in(report: GateReport, folder: Path) -> int:
     return EXIT_STATUS[report.verdict]
 
 
-def run(options: Namespace) -> int:
-    if options.budget and (options.subject or options.command):
-        warm_up()  # a budget does not count the one compilation after an install
+def _seconds_compiling() -> float:
+    """A budget counts the loading of the kernels, but not their compilation."""
     started = time.monotonic()
+    warm_up()
+    seconds = time.monotonic() - started
+    return seconds if seconds > _LONGEST_LOADING else 0.0
+
+
+def run(options: Namespace) -> int:
+    started = options.started
+    if options.budget and (options.subject or options.command):
+        started += _seconds_compiling()
     planned = _plan(options)
     if options.list:
         print("\n".join(check.id for check in planned.checks) or summary(planned.report))

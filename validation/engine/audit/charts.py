@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from nbfa_ref.types import Floats
 
+SMALLEST = 1e-300  # it stands for a positive value that has underflowed
 _SUM_TOLERANCE = 1e-4
 
 
@@ -62,10 +63,10 @@ class Signed(Support):
     scaled: str = "the scale"
 
     def free(self, x: Floats) -> Floats:
-        return np.log(np.maximum(np.abs(x), 1e-300))
+        return np.log(np.maximum(np.abs(x), SMALLEST))
 
     def free_range(self, precision: np.finfo[Any]) -> tuple[float, float]:
-        lowest = float(np.log(max(float(precision.tiny), 1e-300)))
+        lowest = float(np.log(max(float(precision.tiny), SMALLEST)))
         return lowest, -lowest
 
     def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
@@ -80,7 +81,7 @@ class _Positive(Signed):
         return bool(((x >= 0) & (x < np.inf)).all())
 
     def clipped(self, x: Floats) -> Floats:
-        return np.maximum(x, 1e-300)
+        return np.maximum(x, SMALLEST)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class _Unit(_Positive):
         return bool(((x >= 0) & (x <= 1)).all())
 
     def clipped(self, x: Floats) -> Floats:
-        return np.clip(x, 1e-300, 1 - 1e-16)
+        return np.clip(x, SMALLEST, 1 - 1e-16)
 
     def free(self, x: Floats) -> Floats:
         return logit(x)
@@ -116,8 +117,8 @@ class _Simplex(_Positive):
         return x.ndim > 0 and super().holds(x) and np.abs(x.sum(-1) - 1).max() < _SUM_TOLERANCE
 
     def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-        total = (x * active).sum(-1, keepdims=True) + 1e-300
-        grown = (x * active * np.exp(change)).sum(-1, keepdims=True) + 1e-300
+        total = (x * active).sum(-1, keepdims=True) + SMALLEST
+        grown = (x * active * np.exp(change)).sum(-1, keepdims=True) + SMALLEST
         change = (change + np.log(total / grown)) * active
         return x * np.exp(change), change
 

@@ -43,6 +43,8 @@ _FOUND = 0.9  # the cosine of a factor with its true one
 # What the chains from the start must have, of what those from the truth have.
 _LEAST_GAIN = 0.97
 _LEAST_FOUND = 0.85
+# Simulated data forgive a start that real data do not. So a default warm-up must find this.
+_LEAST_FOUND_BY_THE_WARM_UP = 0.25
 _MATRICES = 3  # a failure must recur on each
 _OUTSIDE_FACTORS = 30  # at the start
 # Under the paper's shapes of 0.01, plain code rounds p to 1 and γ0 to 0.
@@ -124,7 +126,7 @@ def _from_the_start(fit: Fit) -> list[Chain]:
 
 
 def _on_one_matrix(
-    subject: Subject, start: Starter, size: Size, fixed_k: bool, rng: Rng
+    subject: Subject, start: Starter, size: Size, fixed_k: bool, is_default: bool, rng: Rng
 ) -> Outcome:
     design = usual_design(subject.model, eta=Settings.eta, **size._asdict())
     counts, truth = simulate(design, rng)
@@ -150,6 +152,12 @@ def _on_one_matrix(
             f"{size.factors} factors, or predicts no better than the covariates' frequencies"
         )
         return Outcome(FAIL, n, detail=detail)
+    if is_default:
+        warmed_up = _from_the_start(started(iterations=1, burn_in=0, thin=1))
+        found = _standing(warmed_up, truth["phi"]).found
+        if found < _LEAST_FOUND_BY_THE_WARM_UP * best.found:
+            detail = f"{where}, the warm-up finds only {found:g} of the {size.factors} true factors"
+            return Outcome(FAIL, n, detail=detail, culprits=("start",))
     for fit in fits:
         reached = _standing(_from_the_start(fit), truth["phi"])
         gain = (reached.log_likelihood - floor) / (best.log_likelihood - floor)
@@ -163,9 +171,11 @@ def _on_one_matrix(
     return Outcome(FAIL, n, detail=detail, culprits=("start",))
 
 
-def reach(subject: Subject, start: Starter, size: Size, fixed_k: bool, run: Run) -> Outcome:
+def reach(
+    subject: Subject, start: Starter, size: Size, fixed_k: bool, is_default: bool, run: Run
+) -> Outcome:
     for attempt in range(_MATRICES):
-        outcome = _on_one_matrix(subject, start, size, fixed_k, run.rng(attempt))
+        outcome = _on_one_matrix(subject, start, size, fixed_k, is_default, run.rng(attempt))
         if outcome.verdict == PASS:
             return outcome
     return replace(outcome, detail=f"{outcome.detail}. It fell short on {_MATRICES} matrices")
@@ -189,7 +199,7 @@ def reach_checks(backend: Backend, row: Sampler) -> list[Check]:
     for truncation, fixed_k in [("adaptive", False), ("fixed", True)]:
         check = Check(
             f"{FAMILY}/{row.model}/{row.name}/{truncation}/{backend.name}",
-            partial(reach, subject, start, REAL_SIZE, fixed_k),
+            partial(reach, subject, start, REAL_SIZE, fixed_k, row.is_default),
             statistical=False,
             cost=5.0,
             on_request=fixed_k or not row.is_default,
@@ -222,7 +232,7 @@ def _outside_start(
 def outside_reach_check(name: str, declared: Declaration, subject: Subject) -> Check:
     """It takes 600 sweeps or more of a matrix that is not tiny, so it runs only on request."""
     start = partial(_outside_start, declared, subject)
-    test = partial(reach, subject, start, SMALL_SIZE, not declared.adaptive)
+    test = partial(reach, subject, start, SMALL_SIZE, not declared.adaptive, False)
     check = Check(f"{FAMILY}/{name}", test, statistical=False, cost=20.0, spare=True)
     fixed = [*declared.held_constant, *(declared.constants.keys() & {"K", "eta"})]
     if not has_factors_to_reach(subject.model):
