@@ -110,11 +110,12 @@ def flags(released):
 
 
 def breaks(then, now):
-    """Only what is optional may be added: at the end, or by keyword."""
+    """What is added is optional, and at the end or by keyword. A keyword may gain a default."""
     (old, old_keywords) = then
     (new, new_keywords) = now
     added = [*new[len(old) :], *set(new_keywords) - set(old_keywords)]
-    kept = new[: len(old)] == old and set(old_keywords) <= set(new_keywords)
+    still_taken = {*new_keywords, *(keyword.partition("=")[0] for keyword in new_keywords)}
+    kept = new[: len(old)] == old and set(old_keywords) <= still_taken
     return not (kept and all("=" in one for one in added))
 
 
@@ -130,6 +131,7 @@ def test_a_released_name_or_flag_keeps_its_arguments(release):
     ("now", "broken"),
     [
         ([["a", "b=1", "c=2"], ["rng", "d=3"]], False),
+        ([["a", "b=1"], ["rng=None"]], False),
         ([["a", "b=2"], ["rng"]], True),
         ([["b=1", "a"], ["rng"]], True),
         ([["a", "b=1"], ["rng", "needed"]], True),

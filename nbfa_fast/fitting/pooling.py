@@ -30,6 +30,7 @@ _MOST_BETWEEN_CHAINS = 0.25
 _MOST_DRIFT = 0.1
 # In nats for each table of the mean factor. Merging two distinct factors costs about 0.4.
 _LARGEST_HARMLESS_MERGE = 0.1
+_NOISE_OF_A_MERGE = 3.0  # in nats. On tiny data a harmless merge may seem to cost so much
 
 
 class Pooled(NamedTuple):
@@ -227,7 +228,8 @@ def pooled(
     smoothing = factors.smoothing.copy()
     smoothing[..., ~smoothing.any(axis=(0, 1))] = draws[0][-1].eta
     phi, loading_sd = _loadings(factors, smoothing)
-    lacks_factors = np.median(merge_losses) > _LARGEST_HARMLESS_MERGE * size.sum() / n_factors
+    harmless = max(_LARGEST_HARMLESS_MERGE * size.sum() / n_factors, _NOISE_OF_A_MERGE)
+    lacks_factors = np.median(merge_losses) > harmless
     stability = Stability(
         stable=is_stable[order],
         doubtful=np.bincount(place, doubtful, n_factors) > 0,

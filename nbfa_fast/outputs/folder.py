@@ -44,7 +44,7 @@ _STARTS = {
     DISTINCTIVE: _CSV + b'"factor","factor_share",',
     SCORES: _CSV + b'"sample","factor_0"',
     STABILITY: _CSV + b'"factor","stable","support",',
-    SCORE_INTERVALS: _CSV + b'"sample","factor_0_low"',
+    SCORE_INTERVALS: _CSV + rb'"sample"(,"factor_0_low"|\r?\n)',
     SAMPLES: _CSV + b'"sample","p","p_low",',
     TRACES: _CSV + b'"chain","sweep",',
     TRACE_PLOTS: rb'<svg [^>]*aria-label="active factors"',

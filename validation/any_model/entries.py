@@ -15,6 +15,7 @@ Columns = dict[str, Floats]
 _FEWEST_ENTRIES = 12  # of each variable, if it has them
 _ENTRIES_IN_ALL = 100
 _HUGE = 1e100
+_NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 _PLAIN = (np.ndarray, float)
 
 
@@ -40,7 +41,9 @@ def _parts(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _numbers(value: Any) -> Floats:
-    if isinstance(value, (float, int)) or getattr(value, "dtype", np.dtype(object)).kind in "biuf":
+    if isinstance(value, _NUMBERS) or (
+        isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    ):
         return np.asarray(value, dtype=float)
     return np.concatenate([np.zeros(0), *leaves(value)])
 

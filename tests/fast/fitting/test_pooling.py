@@ -102,6 +102,13 @@ def test_a_costly_merge_keeps_the_fit_from_settling_though_all_chains_agree(rng)
     assert stability.settled is False and "than K allows" in stability.warning("", "", "K")
 
 
+@pytest.mark.parametrize(("merge_loss", "lacks_factors"), [(2.0, False), (5.0, True)])
+def test_on_tiny_data_only_a_merge_beyond_noise_is_costly(rng, merge_loss, lacks_factors):
+    tiny = [(10, loadings) for _, loadings in TRUE]
+    stability = summary([chain(tiny, rng) for _ in range(6)], 4, merge_loss).stability
+    assert stability.lacks_factors == lacks_factors
+
+
 def test_one_chain_gives_no_verdict(rng):
     stability = summary([chain(TRUE, rng)]).stability
     assert stability.settled is None and "a larger N" in stability.warning("", "N", "")

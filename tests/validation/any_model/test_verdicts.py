@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from nbfa_validation import assert_verified, verify_model
 
@@ -405,3 +406,12 @@ def test_a_cached_density_does_not_fail_gewekes_test(statistics):
     model = {"draw": draw, "step": step, "draw_data": lambda s, rng: rng.normal(s[0])}
     report = verified(model, statistics=statistics, effort=0.5, only="geweke")
     assert report.verdict == "inconclusive" and "caches something of the data" in str(report)
+
+
+def test_a_state_may_hold_anything_beside_its_numbers():
+    others = {"name": "chain", "nothing": None, "sparse": sparse.eye(2), "function": abs}
+    model = {
+        "draw": lambda rng: ({"x": (x := rng.normal()), **others}, rng.normal(x)),
+        "step": lambda s, y, rng: s | {"x": gibbs(s, y, rng)},
+    }
+    assert verified(model).verdict == "pass"

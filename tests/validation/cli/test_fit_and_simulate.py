@@ -41,7 +41,9 @@ def test_a_default_fit_settles_on_the_factors_of_a_default_simulation(nbfa):
     assert model.covariates_.tolist() == truth["covariates"].tolist()
     cosines = cosine_similarity(truth["phi"].T, model.components_[model.stable_])
     assert cosines.shape == (10, 10) and cosines.max(axis=1).min() > 0.95
-    assert cosines[0].argmax() == 0  # both put the largest factor first
+    # Both number their factors by size, so only those of nearly the same size change places.
+    sizes = truth["theta"].sum(axis=1)
+    assert sizes[cosines.argmax(axis=1)] == pytest.approx(sizes, rel=0.15)
 
 
 def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):

@@ -184,7 +184,7 @@ def test_no_shell_reads_the_command(nbfa, tmp_path):
         (["--subject=no_such_module:Sampler"], "no module 'no_such_module'"),
         (["--subject=sampler.py"], "MODULE:NAME"),
         (["--subject=a:b", "--command=c"], "not allowed with"),
-        (["--effort=2"], "needs --subject or --command"),
+        (["--effort=2"], "needs --subject, --command or --model"),
     ],
 )
 def test_bad_usage_gets_one_line(nbfa, arguments, cause):
