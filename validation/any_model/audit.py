@@ -36,6 +36,7 @@ from .tour import Tour
 BUDGET = 75.0  # seconds. A run without a suspect takes two thirds of that at most
 _SCREENS_SHARE = 0.62
 _SECONDS_IN_A_TURN = 0.02
+_TIMED_ERRORS = (0.005, 0.05)  # within these limits, an update's time follows what it may hide
 _TRIALS_BEFORE_BLAME = 60
 _TIED = (
     "one variable that it draws is a function of another, so neither can be moved alone. Let "
@@ -45,14 +46,15 @@ _ON_JOINT_DRAWS = "verify_model tests such an update, on joint draws"
 
 
 def _screen(examinations: Sequence[Examination], until: float) -> None:
-    """They share the time equally, until only so many seconds are left."""
+    """They share the time, until only so many seconds are left."""
     spent = dict.fromkeys(examinations, 0.0)
     while spent and seconds_left() > until:
         examination = min(spent, key=spent.__getitem__)
         started = time.perf_counter()
         while not examination.is_screened and time.perf_counter() - started < _SECONDS_IN_A_TURN:
             examination.screen_once()
-        spent[examination] += time.perf_counter() - started
+        share = float(np.clip(examination.hidden_error, *_TIMED_ERRORS))
+        spent[examination] += (time.perf_counter() - started) / share
         if examination.is_screened:
             del spent[examination]
 
@@ -65,9 +67,7 @@ class _Audit:
         self._level = level / 2  # an update may be tested alone, and again with others
         self._run = run
         self._outcomes: dict[str, Outcome] = {}
-        self._blocks: dict[
-            str, tuple[str, ...]
-        ] = {}  # the updates that are tested as one with each
+        self._blocks: dict[str, tuple[str, ...]] = {}  # each is tested as one draw
 
     def _uses_old_values(self, names: tuple[str, ...], *n_trials: int) -> bool:
         tour = self._tour

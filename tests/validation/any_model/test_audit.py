@@ -260,6 +260,34 @@ def one_of_many(size=1.0, steepness=0.02):
     return single("k", 3, update, lambda s, _: log_weights[s["k"]], "integer")
 
 
+def many_labels(size=1.0):
+    log_weights = np.random.default_rng(2).normal(size=(2000, 5))
+    weights = softmax(log_weights, axis=1) * [1, 1, size, 1, 1]
+
+    def log_joint(s, _):
+        return log_weights[np.arange(2000), s["z"]].sum()
+
+    def update(s, _, rng):
+        return {"z": categorical(weights, rng)}
+
+    return single("z", np.arange(2000) % 5, update, log_joint, "integer")
+
+
+def tied_switches(size=1.0, axis=1):
+    """Two switches in each row, or in each column, tend to agree."""
+    log_weights = np.array([1.0, 0.0, 0.0, 1.5])
+    weights = np.tile(softmax(log_weights) * [1, 1, size, size], (600, 1))
+
+    def log_joint(s, _):
+        return log_weights[np.moveaxis(s["on"], axis, 1) @ [2, 1]].sum()
+
+    def update(s, _, rng):
+        return {"on": np.stack(np.divmod(categorical(weights, rng), 2), axis)}
+
+    start = update(None, None, np.random.default_rng(0))["on"]
+    return single("on", start, update, log_joint, "integer")
+
+
 @pytest.fixture
 def audited(monkeypatch):
     """With a cap on the draws and none that matters on the time, so that the seed decides."""
@@ -285,6 +313,9 @@ RIGHT = {
     "symmetric probabilities": block_model(),
     "cached counts": with_cached_counts(is_read=False),
     "switches": switches(),
+    "many labels": many_labels(),
+    "independent rows": tied_switches(),
+    "dependent rows": tied_switches(axis=0),
     "wide count": wide_count(),
     "32 bits": standard_normal(lambda s, _, rng: {"x": rng.standard_normal(dtype=np.float32)}),
     "its own generator": standard_normal(lambda s, _, rng: {"x": MADE.normal()}),
@@ -318,6 +349,9 @@ WRONG = {
     "symmetric probabilities": (block_model(0.3), "p", "too high"),
     "every third value": (one_of_many(1.6), "k", "too"),
     "switches": (switches(1.15), "on", "too"),
+    "many labels": (many_labels(1.05), "z", "the value 2 is too common"),
+    "independent rows": (tied_switches(1.1), "on", "too"),
+    "dependent rows": (tied_switches(1.3, axis=0), "on", "too"),
     "wide count": (wide_count(1.01), "n", "too high"),
     "marginal": (marginal_mean(1.3), "mean", "as one draw with tau"),
     "stale": (marginal_mean(order=["mean"]), "mean", "spread"),
@@ -337,6 +371,19 @@ def test_a_wrong_update_is_named(audited, name):
     report = audited(model, 3000, **needed)
     assert (report.verdict, culprits(report)) == ("fail", [update]), str(report)
     assert finding in str(report)
+
+
+@pytest.mark.parametrize(("model", "update"), [(many_labels(1.1), "z"), (tied_switches(1.1), "on")])
+def test_independent_cells_need_few_values_of_the_log_joint(audited, model, update):
+    """One value for each bet would take over 20,000."""
+    calls = []
+
+    def counted(state, data):
+        calls.append(None)
+        return model["log_joint"](state, data)
+
+    assert culprits(audited(model | {"log_joint": counted})) == [update]
+    assert len(calls) < 10_000
 
 
 def test_a_rare_wild_draw_is_named_and_the_other_update_is_not(audited):
@@ -451,7 +498,9 @@ def test_the_words_of_an_error_stay_out_of_the_files(tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["regression", "wishart", "switches", "wide count", "probit"])
+@pytest.mark.parametrize(
+    "name", ["regression", "wishart", "switches", "wide count", "probit", "many labels"]
+)
 def test_false_alarms_stay_below_their_bound(audited, name):
     """The source of that figure in docs/audit-a-model.md."""
     runs = [audited(RIGHT[name], 200, false_alarm=0.1, seed=seed) for seed in range(200)]

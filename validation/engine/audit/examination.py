@@ -75,6 +75,7 @@ class Examination:
         self.subject = subject
         self.outcome: Outcome | None = None  # once it is decided
         self.is_screened = False
+        self.hidden_error = _BLIND  # the largest that it might still miss
         self._convicting = math.log((_MOST_SUSPECTS + len(subject.supports)) / level)
         self._rng = rng
         self._states: dict[int, Values] = {}  # each after the last draw there
@@ -180,12 +181,15 @@ class Examination:
     def _shown(self) -> dict[str, list[Shown]]:
         return {name: tester.shown() for name, tester in self._testers.items()}
 
-    def _has_seen_enough(self) -> bool:
-        if self._n_draws >= _MOST_DRAWS or self.strength > _GLARING_Z:
-            return True
+    def _take_stock(self) -> None:
         figures = list(self._shown().values())
-        is_keen = all(figures) and all(one.error <= one.aim for own in figures for one in own)
-        return is_keen and self._n_draws >= _FEWEST_DRAWS
+        enough = _MOST_DRAWS
+        if all(figures):
+            self.hidden_error = max(one.error for own in figures for one in own)
+            if all(one.error <= one.aim for own in figures for one in own):
+                enough = min(_FEWEST_DRAWS, enough)
+        if self._n_draws >= enough or self.strength > _GLARING_Z:
+            self.is_screened = True
 
     def _screen(self) -> Iterator[None]:
         """Yields after each draw."""
@@ -202,8 +206,8 @@ class Examination:
             users = {name: tester.screen for name, tester in self._testers.items()}
             for i in range(n_draws):
                 self._use_draw(number, users)
-                if i % 100 == _FIRST_DRAWS - 1 and self._has_seen_enough():
-                    self.is_screened = True
+                if i % 100 == _FIRST_DRAWS - 1:
+                    self._take_stock()
                 yield
 
     @contextmanager

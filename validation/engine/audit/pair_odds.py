@@ -18,12 +18,14 @@ from nbfa_ref.types import Counts, Floats, Rng
 
 from .charts import Untestable, are_symmetric
 from .density_ratios import Gain
+from .known_pairs import Dependent, Hits, KnownPairs
 from .suspicion import Shown
 
 Steps = dict[int, int]  # by the place in the flat array
 
 _NO_PARTNER = -1
 _MOST_MOVES = 100  # of one draw
+_MOVES_BESIDE_KNOWN_PAIRS = 4
 _BLIND_SHARE = 0.15  # of the moves, which ignore what the pilot drew
 _FEW_VALUES = 64  # larger values and places share their bets with these
 _MOST_LABELS = 16  # so few values may be labels, whose order means nothing
@@ -65,6 +67,7 @@ class _Moves:
     highest: Counts
     sizes: Floats  # (entries,) the centred logs of their means
     places: Counts  # (entries,) along the axis of fixed sums, or else the last
+    axis: int | None  # of fixed sums
     stride: int  # between partners. It is 0 if no sum is fixed
     extent: tuple[int, int]  # the log joint is never asked about a value outside
     per_draw: int
@@ -103,15 +106,16 @@ class _Moves:
             highest=rows.max(axis=0),
             sizes=sizes - sizes[entries].mean(),
             places=np.broadcast_to(places, shape).ravel(),
+            axis=axis,
             stride=0 if axis is None else math.prod(shape[axis + 1 :]),
             extent=extent,
             per_draw=int(np.clip(len(entries) / len(pilot), 1, _MOST_MOVES)),
         )
 
-    def proposed(self, rng: Rng) -> list[list[int]]:
+    def proposed(self, n_moves: int, rng: Rng) -> list[list[int]]:
         """Rows of an entry, a partner, a step, and whether the move is blind."""
-        moves = self.seen[rng.integers(len(self.seen), size=self.per_draw)]
-        is_blind = (rng.random(self.per_draw) < _BLIND_SHARE) | (moves[:, 2] == 0)
+        moves = self.seen[rng.integers(len(self.seen), size=n_moves)]
+        is_blind = (rng.random(n_moves) < _BLIND_SHARE) | (moves[:, 2] == 0)
         n_blind = np.count_nonzero(is_blind)
         entries = rng.integers(len(self.places), size=n_blind)
         moves[is_blind, 0] = entries
@@ -122,7 +126,7 @@ class _Moves:
             length = self.places.max() + 1
             others = (self.places[entries] + rng.integers(1, length, n_blind)) % length
             moves[is_blind, 1] = entries + (others - self.places[entries]) * self.stride
-        moves[:, 2] *= 1 - 2 * rng.integers(2, size=self.per_draw)
+        moves[:, 2] *= 1 - 2 * rng.integers(2, size=n_moves)
         return np.column_stack([moves, is_blind]).tolist()
 
     def steps(self, flat: Counts, entry: int, partner: int, step: int, is_blind: int) -> Steps:
@@ -142,11 +146,24 @@ class _Moves:
         changes: dict[int, float] = defaultdict(float)
         for i, step in steps.items():
             changes[_FIRST_PLACE + self.places[i] % _FEW_VALUES] += step
-            if len(steps) == 1:
+            if not self.stride:
                 changes[_UP] += step
                 changes[_FIRST_VALUE + (olds[i] + step) % _FEW_VALUES] += 1
                 changes[_FIRST_VALUE + olds[i] % _FEW_VALUES] -= 1
         return changes
+
+    def changes_within(self, known: KnownPairs) -> Floats:
+        """(pairs, features) from each pair's first value to its second, as in `changes`."""
+        table = np.zeros((len(known.entries), len(_FEATURES)))
+        for pair, entries in enumerate(known.entries):
+            first = known.first[pair]
+            second = known.second[pair]
+            differing = np.flatnonzero(first != second)
+            olds = {entries[i]: first[i] for i in differing}
+            steps = {entries[i]: second[i] - first[i] for i in differing}
+            for feature, change in self.changes(olds, steps).items():
+                table[pair, feature] = change
+        return table
 
 
 @dataclass
@@ -159,22 +176,36 @@ class PairOdds:
     information: Floats = field(default_factory=lambda: np.zeros(len(_FEATURES)))
     scores: Floats = field(default_factory=lambda: np.zeros(len(_FEATURES)))
     absurdity: str = ""
+    known: dict[int, tuple[KnownPairs, Floats]] = field(default_factory=dict)  # and their changes
+    dependent_cells: set[int | None] = field(default_factory=set)  # by their axis
 
     def prepare(self, state: int, pilot: Floats, precision: np.finfo[Any], gain: Gain) -> None:
         values = pilot.astype(np.int64)
         lowest, highest = self.extent
         self.extent = (min(lowest, int(values.min())), max(highest, int(values.max())))
-        self.moves[state] = _Moves.fit(values, self.extent)
+        moves = self.moves[state] = _Moves.fit(values, self.extent)
+        if moves.per_draw < _MOST_MOVES:  # then the moves alone use all that a draw tells
+            return
+        axes = [None, *range(1, pilot.ndim - 1)[-1:]] if moves.axis is None else [moves.axis]
+        for axis in [axis for axis in axes if axis not in self.dependent_cells][:1]:
+            if known := KnownPairs.of(pilot, axis, gain):
+                self.known[state] = (known, moves.changes_within(known))
+
+    @property
+    def _learnt(self) -> Floats:
+        return self.scores / (self.information + _CAUTION)
 
     def _tried(
-        self, moves: _Moves, x: Floats, gain: Gain, rng: Rng
+        self, moves: _Moves, n_moves: int, x: Floats, height: float, gain: Gain, rng: Rng
     ) -> Iterator[tuple[int, float, float]]:
-        """For each bet: its feature, the change in that, and the log odds of the moved copy."""
+        """For each bet: its feature, the change in that, and the log odds of the moved copy.
+
+        `height` is the log joint at `x`, above that of the draw itself.
+        """
         x = x.copy()
         flat = x.reshape(-1)
-        learnt = self.scores / (self.information + _CAUTION)
-        height = 0.0  # of the log joint, above that of the draw itself
-        for proposal in moves.proposed(rng):
+        learnt = self._learnt
+        for proposal in moves.proposed(n_moves, rng):
             steps = moves.steps(flat, *proposal)
             if not steps:
                 continue
@@ -195,18 +226,44 @@ class PairOdds:
             for i in steps:
                 flat[i] = olds[i]
 
-    def screen(self, state: int, x: Floats, gain: Gain, noise: float, rng: Rng) -> None:
-        bets = list(self._tried(self.moves[state], x, gain, rng))
-        if not bets:
-            return
-        features, changes, log_odds = np.transpose(bets)
-        features = features.astype(int)
+    def _settle(self, features: Counts, changes: Floats, log_odds: Floats, noise: float) -> None:
         chances = expit(log_odds)
         tilts = np.clip(np.outer(changes, _TILTS), -30, 30)
         payoffs = 1 / (expit(-log_odds)[:, None] + chances[:, None] * np.exp(tilts))
         np.add.at(self.log_wealths, features, np.log(payoffs) - noise * np.abs(tilts))
         np.add.at(self.information, features, chances * (1 - chances) * changes**2)
         np.add.at(self.scores, features, -chances * changes)
+
+    def _settle_known(self, state: int, hits: Hits, noise: float) -> None:
+        known, table = self.known[state]
+        changes = hits.signs[:, None] * table[hits.pairs]
+        changes[:, _LEARNT] = changes @ self._learnt
+        steps = known.second[hits.pairs] - known.first[hits.pairs]
+        sizes = self.moves[state].sizes[known.entries[hits.pairs]]
+        changes[:, _SIZE] = hits.signs * (steps * sizes).sum(axis=1)
+        changes[:, _SHARPNESS] = np.clip(hits.log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
+        rows, features = np.nonzero(changes)
+        self._settle(features, changes[rows, features], hits.log_odds[rows], noise)
+
+    def screen(self, state: int, x: Floats, gain: Gain, noise: float, rng: Rng) -> None:
+        moves = self.moves[state]
+        n_moves = moves.per_draw
+        height = 0.0
+        if state in self.known:
+            known, _ = self.known[state]
+            try:
+                hits = known.hits(x, gain, noise, rng)
+            except Dependent:
+                self.dependent_cells.add(known.axis)
+                self.known.clear()
+                return
+            self._settle_known(state, hits, noise)
+            n_moves = _MOVES_BESIDE_KNOWN_PAIRS
+            x = hits.redrawn
+            height = hits.height
+        if bets := list(self._tried(moves, n_moves, x, height, gain, rng)):
+            features, changes, log_odds = np.transpose(bets)
+            self._settle(features.astype(int), changes, log_odds, noise)
 
     bet = screen
 
