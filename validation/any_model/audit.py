@@ -91,7 +91,7 @@ class _Audit:
     def _with_redraws(self, name: str) -> tuple[str, ...]:
         """With the updates that redraw what it integrates out. Together they are one draw."""
         redrawn = self._tour.free_to_integrate(name)
-        return name, *(one for one in self._tour.sweep.after(name) if one in redrawn.values())
+        return name, *self._tour.sweep.those_after(name, redrawn.values())
 
     def _first_block(self, name: str) -> tuple[str, ...] | None:
         declared = self._tour.sweep.integrates_out[name] - self._tour.draws[name]

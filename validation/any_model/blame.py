@@ -63,7 +63,7 @@ class Blame:
         redrawn = self.roles.free_to_integrate(name)
         if redrawn.keys() <= declared:
             return False
-        later = [one for one in self.roles.sweep.after(name) if one in redrawn.values()]
+        later = self.roles.sweep.those_after(name, redrawn.values())
         if any(one in culprits for one in later):
             setting = self.in_a_row(name, hidden=declared | redrawn.keys())
         else:

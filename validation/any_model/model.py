@@ -82,9 +82,8 @@ class UserModel:
                 filled = share + share[:1] * (_BATCHED_SHARE - len(share))
                 states = stacked([state for state, _ in filled])
                 data = stacked([data for _, data in filled])
-                return unstacked(self._swept(states, data, n_sweeps, rng), len(filled))[
-                    : len(share)
-                ]
+                after = unstacked(self._swept(states, data, n_sweeps, rng), len(filled))
+                return after[: len(share)]
             swept = []
             for pair in share:
                 state, data = _copied(*pair)

@@ -67,17 +67,20 @@ class Sweep:
             state.update(self.new_values(name, state, data, rng))
         return state
 
-    def after(self, name: str) -> Iterator[str]:
+    def _after(self, name: str) -> Iterator[str]:
         """The other updates, in the order in which they follow it."""
         names = list(self.updates)
         place = names.index(name)
         yield from names[place + 1 :] + names[:place]
 
+    def those_after(self, name: str, among: Collection[str]) -> list[str]:
+        return [later for later in self._after(name) if later in among]
+
     def redrawing(
         self, name: str, variable: str, draws: Mapping[str, Collection[str]], reads: Reads
     ) -> str | None:
         """The update that next draws the variable afresh, if none uses its old value first."""
-        for later in self.after(name):
+        for later in self._after(name):
             if reads(later, variable):
                 return None
             if variable in draws[later]:

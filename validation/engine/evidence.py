@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 # A short experiment can only win by betting high, so the highest bet gets a third of the stake.
 _BETS = np.append(0.9, 0.5 ** np.arange(1, 15))
 _STAKES = np.append(1 / 3, np.full(14, 2 / 3 / 14))
-_NINE_IN_TEN = stats.norm.isf(0.1)
+NINE_IN_TEN = stats.norm.isf(0.1)
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Evidence:
         if self.standard_error is None:
             return np.array([self.shown_at(level)] if self.shown_at else [])
         leading = (self.weights == self.weights.max()) & (self.standard_error > 0)
-        return (stats.norm.isf(level / 2) + _NINE_IN_TEN) * self.standard_error[leading]
+        return (stats.norm.isf(level / 2) + NINE_IN_TEN) * self.standard_error[leading]
 
     def only(self, name: str) -> "Evidence":
         """Stakes everything on a statistic that was named in advance."""

@@ -45,11 +45,12 @@ def judge_from_a_start(
     run: Run,
 ) -> Outcome:
     """`probes_at` takes a burn-in. `control` gives the invariance test of a setting."""
-    found = judge(probes_at(burn_in), run)
+    probes = probes_at(burn_in)
+    found = judge(probes, run)
     if found.verdict == PASS:
         return found
     try:
-        return _explained(found, probes_at, burn_in, control, run)
+        return _explained(found, probes, probes_at, burn_in, control, run)
     except OutOfTime:
         cause = "The time ran out before slow mixing was told from a fault. Raise the budget"
         return replace(found, verdict=INCONCLUSIVE, detail=f"{found.detail}. {cause}")
@@ -57,12 +58,12 @@ def judge_from_a_start(
 
 def _explained(
     found: Outcome,
+    probes: Sequence[Probe],
     probes_at: Callable[[int], Sequence[Probe]],
     burn_in: int,
     control: Callable[[str], Probe],
     run: Run,
 ) -> Outcome:
-    probes = probes_at(burn_in)
     assert found.setting and found.z
     in_place = judge([control(found.setting)], replace(run, level="quick").within("control"))
     n = found.n + in_place.n

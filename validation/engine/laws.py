@@ -10,7 +10,7 @@ from scipy.special import expit
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .chi_squared import chi_squared
-from .evidence import Evidence, equal_shares
+from .evidence import NINE_IN_TEN, Evidence, equal_shares
 from .outcome import SubjectError
 
 Function = Callable[[Floats], Floats]
@@ -137,7 +137,7 @@ def against_law(draw: Draw, cells: Cells, n: int, rng: Rng) -> Evidence:
     def shown_at(level: float) -> float:
         """At the cut where an error shows least."""
         critical = stats.norm.isf(level * weights[0] / weights.max() / 2)
-        return float((critical + stats.norm.isf(0.1)) * errors.max())
+        return float((critical + NINE_IN_TEN) * errors.max())
 
     return replace(
         pearson,

@@ -7,21 +7,18 @@ chance of at most α, by Ville's inequality. A screen of small steps finds the T
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from nbfa_ref.types import Floats, Rng
 
+from ..evidence import NINE_IN_TEN
 from .charts import REAL, Signed, Support, Untestable
 from .directions import LEVEL, SPREAD, Direction, Moves
-from .suspicion import Shown
-
-# The log joint at another value of the variable, less that at its draw.
-Gain = Callable[[Floats], float]
+from .suspicion import Gain, Shown
 
 _SCREEN_STEP = 0.1  # in standard deviations of the whole draw
 _LARGEST_LOG_RATIO = 3.0  # in a screen's sums
@@ -166,7 +163,7 @@ class DensityRatios:
 
     def shown(self) -> list[Shown]:
         """The errors that the screen flags nine times in ten."""
-        z = _SUSPECT_Z + stats.norm.isf(0.1)
+        z = _SUSPECT_Z + NINE_IN_TEN
         if self.support.scaled:
             places = {self.support.scaled: f"in {self.support.scaled}"}
         else:

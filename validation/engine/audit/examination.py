@@ -18,9 +18,9 @@ from nbfa_ref.types import Floats, Rng
 from ...runtime.deadline import OutOfTime, seconds_left
 from ..outcome import FAIL, INCONCLUSIVE, PASS, Outcome
 from .charts import REAL, NoVariation, Support, Untestable
-from .density_ratios import DensityRatios, Gain
+from .density_ratios import DensityRatios
 from .pair_odds import PairOdds
-from .suspicion import Shown, Suspect
+from .suspicion import Gain, Shown, Suspect
 
 Values = dict[str, Any]  # a state, or a part of one
 Tester = DensityRatios | PairOdds

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from .density_ratios import Gain
+from .suspicion import Gain
 
 _MOST_PAIRS = 2000
 _NEW_PAIRS = 8  # with each draw, so that the draws and the log joint share the time

@@ -17,9 +17,8 @@ from scipy.special import expit, logsumexp
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .charts import Untestable, are_symmetric
-from .density_ratios import Gain
 from .known_pairs import Dependent, Hits, KnownPairs
-from .suspicion import Shown
+from .suspicion import Gain, Shown
 
 Steps = dict[int, int]  # by the place in the flat array
 

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 
 from nbfa_ref.types import Floats, Rng
 
+# The log joint at another value of the variable, less that at its draw.
+Gain = Callable[[Floats], float]
+
 
 class Shown(NamedTuple):
     """An error that a pass would have shown."""
@@ -35,6 +38,4 @@ class Suspect(Protocol):
     @property
     def finding(self) -> str: ...
 
-    def bet(
-        self, state: int, x: Floats, gain: Callable[[Floats], float], noise: float, rng: Rng
-    ) -> None: ...
+    def bet(self, state: int, x: Floats, gain: Gain, noise: float, rng: Rng) -> None: ...
