@@ -7,11 +7,12 @@ import numpy as np
 from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats
 
 from .compilation import kernel
-from .draws import SKIP_FROM, crt, crt_at_levels, log_stick_remainder
+from .draws import crt, crt_at_levels, log_stick_remainder
 from .lanes import LANES, cumulate, load, load_first, store
 from .streams import Stream, fill_uniform
 
 _LEVELS = 1024  # uniforms that are drawn ahead
+_MOST_AT_LEVELS = 3 * LANES
 
 
 @kernel
@@ -28,7 +29,7 @@ def add_crt(n: Counts, r: Floats, sums: Counts, stream: Stream) -> None:
             n_crowded += np.uint64(n[i, k] > 1)
         for turn in range(n_crowded):
             k = crowded[turn]
-            if n[i, k] > _LEVELS or n[i, k] > SKIP_FROM * (r[k] + 1.0):
+            if n[i, k] > _MOST_AT_LEVELS:
                 sums[k] += crt(n[i, k], r[k], stream)
                 continue
             if used + n[i, k] > _LEVELS:

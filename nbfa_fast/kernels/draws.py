@@ -4,42 +4,78 @@ import math
 
 from nbfa_ref.types import Floats
 
+from .binomials import binomial
 from .compilation import inner_kernel
 from .lanes import LANES, count_ones, lane_numbers, load, mask_bits
-from .streams import Stream, uniform
+from .streams import WIDTH, Stream, next_uniform, uniform
 
-# Skipping pays once fewer than one customer in this many opens a table.
-SKIP_FROM = 16
+_MOST_ASKED_ALONE = 6
+# A run costs as much as asking this many customers in vectors.
+_ASKS_PER_RUN = 256
+# A run is so long that about this many of its customers are in doubt, which costs the least.
+_IN_DOUBT = 4.0
 
 
 @inner_kernel
-def _later_tables(seated: int, n: int, r: float, stream: Stream) -> int:
-    """The tables of the customers from `seated` on, by thinning.
+def _tables_by_asking(n: int, r: float, stream: Stream) -> int:
+    """Of the first n customers. Customer i, counted from 0, opens one with chance r / (r + i)."""
+    tables = 1
+    if n <= _MOST_ASKED_ALONE:
+        for seated in range(1, n):
+            tables += uniform(stream) * (r + seated) < r
+        return tables
+    for first in range(1, n, WIDTH):
+        for copy in range(WIDTH):
+            opens = next_uniform(stream, copy) * (r + first + copy) < r
+            tables += opens & (first + copy < n)
+    return tables
 
-    None has a better chance than the first, so a geometric gap at that chance leads to a
-    candidate, who opens a table in the ratio of his own chance to that one.
+
+@inner_kernel
+def _tables_of_run(first: int, length: int, r: float, stream: Stream) -> int:
+    """Of consecutive customers, whose chances all lie between `low` and `low + width`.
+
+    A customer whose uniform falls in that range is in doubt, and geometric gaps lead from one of
+    those to the next. The other customers are all alike, so one binomial counts their tables.
     """
+    end = first + length
+    low = r / (r + end)
+    width = low * length / (r + first)
+    log_chance_of_no_doubt = math.log1p(-width)
     tables = 0
+    n_alike = length
+    seated = first
     while True:
-        gap = -math.log(uniform(stream)) / math.log1p(r / seated)
-        if not 0.0 <= gap < n - seated:
-            return tables
-        candidate = seated + int(gap)
-        tables += uniform(stream) * (r + candidate) < r + seated
-        seated = candidate + 1
+        gap = math.log(uniform(stream)) / log_chance_of_no_doubt
+        if not 0.0 <= gap < end - seated:
+            return tables + binomial(n_alike, min(low / (1.0 - width), 1.0), stream)
+        seated += int(gap)
+        # The right side is his own chance less `low`.
+        tables += uniform(stream) * width < low * (end - seated) / (r + seated)
+        n_alike -= 1
+        seated += 1
 
 
 @inner_kernel
 def crt(n: int, r: float, stream: Stream) -> int:
-    """Appendix B. The first customer opens a table even where r has underflowed to 0."""
+    """Appendix B. The first customer opens a table even where r has underflowed to 0.
+
+    The time grows as √r ln n, where the tables grow as r ln n.
+    """
     if n <= 1:
         return n
-    tables = 1
-    crowd = SKIP_FROM * (r + 1.0)
-    asked = int(crowd) if crowd < n else n
-    for seated in range(1, asked):
-        tables += uniform(stream) * (r + seated) < r
-    return tables + _later_tables(asked, n, r, stream) if asked < n else tables
+    if n <= _ASKS_PER_RUN:
+        return _tables_by_asking(n, r, stream)
+    if not 0.0 <= r < math.inf:
+        raise FloatingPointError("the concentration of a CRT draw is negative or not finite")
+    stretch = math.sqrt(_IN_DOUBT / r)  # a run's length, over r plus the customers before it
+    seated = int(min(max(_ASKS_PER_RUN / stretch - r, WIDTH + 1), n))
+    tables = _tables_by_asking(seated, r, stream)
+    while seated < n:
+        length = int(min(stretch * (r + seated) + 1, n - seated))
+        tables += _tables_of_run(seated, length, r, stream)
+        seated += length
+    return tables
 
 
 @inner_kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
+from .binomials import binomial, log_ratio_to_mode
 from .categorical import categorical, total_weight, weigh_alone
 from .compilation import kernel
 from .streams import Stream, fill_uniform, uniform
@@ -59,6 +60,17 @@ def poisson_each(rate: Floats, rng: Rng) -> Counts:
     for i in range(len(rate)):
         out[i] = _poisson(rate[i], rng)
     return out
+
+
+@kernel
+def binomial_each(out: Counts, n: int, p: float, stream: Stream) -> None:
+    for i in range(len(out)):
+        out[i] = binomial(n, p, stream)
+
+
+@kernel
+def binomial_log_ratios(k: Floats, n: int, p: float) -> Floats:
+    return np.array([log_ratio_to_mode(one, n, p) for one in k])
 
 
 @kernel

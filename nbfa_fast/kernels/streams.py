@@ -55,6 +55,12 @@ def _next_word(stream: Stream, copy: int) -> Any:
 
 
 @inner_kernel
+def next_uniform(stream: Stream, copy: int) -> float:
+    """For a loop over all the copies, which the compiler turns into vector operations."""
+    return uniform_of(_next_word(stream, copy))
+
+
+@inner_kernel
 def uniform(stream: Stream) -> float:
     if stream[_LEFT] == 0:
         for group in range(_N_AHEAD // WIDTH):
@@ -70,7 +76,7 @@ def fill_uniform(out: Floats, n: int, stream: Stream) -> None:
     """Fills the first n entries, rounded up to a multiple of WIDTH."""
     for group in range((n + WIDTH - 1) // WIDTH):
         for copy in range(WIDTH):
-            out[np.uint64(group * WIDTH + copy)] = uniform_of(_next_word(stream, copy))
+            out[np.uint64(group * WIDTH + copy)] = next_uniform(stream, copy)
 
 
 @inner_kernel

@@ -17,18 +17,18 @@ from ...engine.sequential import Probe
 
 MANY = 2_000_000
 _FAR_TAILS = np.array([3e-5, 1e-4, 1e-3, 1e-2])
-_QUANTILES = np.concatenate([_FAR_TAILS, np.linspace(0.02, 0.98, 49), 1 - _FAR_TAILS[::-1]])
+QUANTILES = np.concatenate([_FAR_TAILS, np.linspace(0.02, 0.98, 49), 1 - _FAR_TAILS[::-1]])
 _BINS = 12
 _MOST_ULPS = 4
 
 
-def _module(fast: Any, name: str) -> Any:
+def kernel_module(fast: Any, name: str) -> Any:
     return import_module(f"{fast.__name__}.kernels.{name}")
 
 
 def _each(fast: Any, name: str, values: Floats) -> Floats:
-    lanes = _module(fast, "lanes")
-    function = getattr(_module(fast, "elementary"), name)
+    lanes = kernel_module(fast, "lanes")
+    function = getattr(kernel_module(fast, "elementary"), name)
     load = lanes.load
     store = lanes.store
     width = lanes.LANES
@@ -60,14 +60,14 @@ def elementary_functions(fast: Any) -> Iterator[Identity]:
 
 def sfc64(fast: Any) -> Iterator[Identity]:
     """Each copy in a stream gives the very numbers that NumPy's SFC64 gives from its state."""
-    streams = _module(fast, "streams")
+    streams = kernel_module(fast, "streams")
     n = 1000
     stream = streams.new_stream(np.random.default_rng(0))
     states = stream[: 4 * streams.WIDTH].reshape(4, -1).T.copy()
     one_by_one = np.empty(n * streams.WIDTH)
     in_bulk = np.empty(n * streams.WIDTH)
-    _module(fast, "laws").uniform_each(one_by_one, True, stream.copy())
-    _module(fast, "laws").uniform_each(in_bulk, False, stream)
+    kernel_module(fast, "laws").uniform_each(one_by_one, True, stream.copy())
+    kernel_module(fast, "laws").uniform_each(in_bulk, False, stream)
     for copy, state in enumerate(states):
         generator = np.random.SFC64()
         generator.state = {**generator.state, "state": {"state": state}}
@@ -87,12 +87,12 @@ def independence(name: str, size: int, draw: Callable[[int, Rng], Floats]) -> Pr
 
 
 def stream_probes(fast: Any) -> list[Probe]:
-    streams = _module(fast, "streams")
+    streams = kernel_module(fast, "streams")
     blocks = fast.parallel.blocks
 
     def uniforms(stream: Counts, n: int) -> Floats:
         out = np.empty(n)
-        _module(fast, "laws").uniform_each(out, True, stream)
+        kernel_module(fast, "laws").uniform_each(out, True, stream)
         return out
 
     def at_lag(lag: int, n: int, rng: Rng) -> Floats:
@@ -108,7 +108,7 @@ def stream_probes(fast: Any) -> list[Probe]:
     def alone(n: int, rng: Rng) -> Floats:
         return uniforms(streams.new_stream(rng), n)
 
-    probes = [Probe("one stream", MANY, partial(binned, alone, _QUANTILES, _QUANTILES))]
+    probes = [Probe("one stream", MANY, partial(binned, alone, QUANTILES, QUANTILES))]
     for lag in (1, streams.WIDTH, 4 * streams.WIDTH):
         probes.append(independence(f"draws {lag} apart", MANY // 4, partial(at_lag, lag)))
     probes.append(independence("the streams of two blocks", MANY // 4, of_two_blocks))
@@ -131,28 +131,9 @@ def gamma_probes(fast: Any) -> list[Probe]:
     for shape in (0.005, 0.05, 0.6, 1 - 2.0**-53, 1.0, 1.05, 9.0, 1e13):
         # SciPy's tails are not accurate at a huge shape, where the normal law is.
         truth = stats.gamma(shape) if shape < 1e12 else stats.norm(shape, shape**0.5)
-        cuts = np.unique(np.maximum(truth.ppf(_QUANTILES), 1e-315))
+        cuts = np.unique(np.maximum(truth.ppf(QUANTILES), 1e-315))
         law = partial(binned, partial(among_others, shape), cuts, truth.cdf(cuts))
         probes.append(Probe(f"shape {shape!r}", MANY, law))
     for pair in [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]:
         probes.append(independence(f"neighbours {pair}", MANY // 8, partial(neighbours, pair)))
-    return probes
-
-
-def _huge_crt(n: int, r: float) -> Floats:
-    """From E[z^ℓ] = Γ(r) n^(r(z − 1)) / Γ(rz), which is right to within r²/n."""
-    z = np.exp(2j * np.pi * np.arange(512) / 512)
-    generating = special.gamma(r) * special.rgamma(r * z) * np.exp(r * (z - 1) * np.log(n))
-    return np.maximum(np.fft.fft(generating).real / len(z), 0.0)
-
-
-def crt_probes(fast: Any) -> list[Probe]:
-    def draw(n: int, r: float, size: int, rng: Rng) -> Counts:
-        return np.asarray(fast.distributions.CRT(n, r).draw(rng=rng, size=size))
-
-    probes = []
-    for n, r in [(10**9, 0.7), (10**9, 0.01), (10**12, 4.5)]:
-        law = _huge_crt(n, r)
-        experiment = partial(chi_squared, partial(draw, n, r), np.arange(len(law)), law)
-        probes.append(Probe(f"n = {n:.0e}, r = {r}", int(MANY / 10 / max(r, 1)), experiment))
     return probes

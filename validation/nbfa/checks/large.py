@@ -17,7 +17,7 @@ from ...engine.exact import Identity
 from ...engine.sequential import Probe
 from ..models import oracles
 from ..subjects.backend import Backend
-from . import kernels
+from . import kernels, large_counts
 from .forced import forced_identities
 
 _FACTORS = 83  # five vectors and a remainder
@@ -173,6 +173,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
     for name, identities in {
         "elementary": partial(kernels.elementary_functions, fast),
         "sfc64": partial(kernels.sfc64, fast),
+        "hat": partial(large_counts.binomial_hat, fast),
         "margins": partial(_margins, backend),
         "scans": partial(forced_identities, backend),
         "rough": partial(_same_in_64_bits, backend),
@@ -181,7 +182,8 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
     for name, probes in {
         "streams": partial(kernels.stream_probes, fast),
         "gamma": partial(kernels.gamma_probes, fast),
-        "crt": partial(kernels.crt_probes, fast),
+        "crt": partial(large_counts.crt_probes, fast),
+        "binomial": partial(large_counts.binomial_probes, fast),
         "tables": partial(_table_probes, backend),
     }.items():
         yield sampled_check(f"kernel/{name}/{backend.name}", probes, name)

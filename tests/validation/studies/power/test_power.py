@@ -75,7 +75,7 @@ def test_a_fault_that_never_runs_or_is_no_code_is_an_error(target, old, new, cau
 
 
 def test_the_tripwire_goes_off_in_a_kernel_only_where_it_runs(rng):
-    edit = Edit("kernels.draws:_later_tables", "tables = 0", "", tripwire=True)
+    edit = Edit("kernels.draws:_tables_of_run", "tables = 0", "", tripwire=True)
     crt = mutated("fast", edit).package.distributions.CRT
     assert crt(5, 1e-9).draw(rng=rng) == 1
     with pytest.raises(LookupError):
