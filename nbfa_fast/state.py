@@ -31,10 +31,13 @@ class State:
     tables_vk: Counts = field(default_factory=absent)  # (V, F)
     tables_jk: Counts = field(default_factory=absent)  # (J, F)
     top_tables: Counts = field(default_factory=absent)  # (F,)
-    # Under `LiveAtoms`: the atoms that may take tables and, in a sampler without z, each table.
+    # Under `LiveAtoms`: the atoms that may take tables. A sampler without z also lists the tables
+    # on every atom that may not be live. An entry is some tables of one cell on one factor.
     live: Counts = field(default_factory=absent)  # (F,)
-    table_cell: Counts = field(default_factory=absent)  # (tables,) among all the chains' cells
-    table_factor: Counts = field(default_factory=absent)  # (tables,) among the F factors
+    table_cell: Counts = field(default_factory=absent)  # (entries,) among all the chains' cells
+    table_factor: Counts = field(default_factory=absent)  # (entries,) among the F factors
+    table_count: Counts = field(default_factory=absent)  # (entries,)
+    table_total: Counts = field(default_factory=absent)  # (entries,) all the cell's tables, ℓ_vj
 
     @property
     def n_chains(self) -> int:

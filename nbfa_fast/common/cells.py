@@ -9,9 +9,10 @@ from nbfa_ref.types import Counts, Floats, Rng
 
 from ..counts import SparseCounts, offsets
 from ..kernels.lanes import LANES
+from ..kernels.rough import Rough
 from ..kernels.tables import Factors, cell_rates
 from ..parallel.blocks import count_over_blocks, map_blocks, with_streams
-from ..parallel.bulk import rough_copy, zeros
+from ..parallel.bulk import rough_copy
 from ..parallel.walk import walk_of
 from ..state import State
 
@@ -32,12 +33,9 @@ def factors_of(data: SparseCounts, state: State, scores: Floats) -> Factors:
     return Factors(own=scores, other=phi, start=state.factor_start, most=most)
 
 
-def rough_factors(factors: Factors) -> Factors:
-    n_vectors = (np.diff(factors.start) + LANES - 1) // LANES  # each chain fills whole ones
-    start = offsets(n_vectors * LANES)
-    own = rough_copy(factors.own, factors.start, start)
-    other = rough_copy(factors.other, factors.start, start)
-    return Factors(own, other, start, factors.most)
+def rough_other(factors: Factors) -> Rough:
+    start = offsets((np.diff(factors.start) + LANES - 1) & -LANES)
+    return Rough(rough_copy(factors.other, factors.start, start), start)
 
 
 def visit_cells(
@@ -55,7 +53,7 @@ def count_tables(
 ) -> tuple[Counts, Counts, list[Any]]:
     """ℓ_v·k (V, F), ℓ_·jk (J, F), and what `deal` returns for each block."""
     blocks = with_streams(walk_of(data).blocks, rng)
-    by_own = zeros(factors.own.size)
+    by_own = np.empty(factors.own.size, dtype=np.int64)  # each block clears its rows
     results = [None] * len(blocks)
 
     def add(i: int, by_other: Counts) -> None:

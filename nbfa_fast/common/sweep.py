@@ -34,6 +34,8 @@ def _require_match(state: State, data: SparseCounts) -> None:
         ("top_tables", (n_factors,)),
         ("live", (n_factors,)),
         ("table_factor", state.table_cell.shape),
+        ("table_count", state.table_cell.shape),
+        ("table_total", state.table_cell.shape),
         ("z", (data.n_tokens,)),
         ("b", (data.n_tokens,)),
     ]:

@@ -58,11 +58,21 @@ def _relabel(
     )
 
 
+def _require_small_atoms_listed(state: State) -> None:
+    """The table step lists an atom unless it is all but sure to stay live."""
+    if state.z.size or not state.live.size:
+        return
+    small = np.flatnonzero(~state.live & (state.top_tables > 0))
+    listed = state.table_count[~state.live[state.table_factor.astype(np.intp, copy=False)]]
+    if listed.sum() != state.tables_jk[:, small].sum():
+        raise ValueError("the state lacks a small atom's tables; use this sampler's own state")
+
+
 class TruncationRule:
     """The questions, with the answers of the process itself, which `ExactTail` lists whole."""
 
     adaptive = True  # whether factors come and go
-    lists_tables = False  # whether a sampler without z must remember each table
+    live_above = 0.0  # the threshold of r (c0 + q), if only some atoms are live
 
     def base_measure(self, state: State) -> tuple[Floats, Floats]:
         """G0 at each listed atom (F,), and everywhere else (R,)."""
@@ -87,7 +97,9 @@ class TruncationRule:
             return _relabel(state, data, r, absent(), np.zeros(state.n_chains, dtype=np.int64))
         unused_r, n_unused = self.unused_weights(state.gamma0, rate, rng)
         state = _relabel(state, data, r, unused_r, n_unused)
-        return replace(state, live=self.live(state, rate))
+        state = replace(state, live=self.live(state, rate))
+        _require_small_atoms_listed(state)
+        return state
 
     def live(self, state: State, rate: Floats) -> Counts:
         """(F,) the atoms that may take tables in the next sweep. Absent means all."""
@@ -104,12 +116,11 @@ class TruncationRule:
 
 @dataclass(frozen=True)
 class _LiveAtomsRule(TruncationRule):
-    threshold: float
-    lists_tables = True
+    live_above: float
 
     def unused_weights(self, gamma0: Floats, rate: Floats, rng: Rng) -> tuple[Floats, Counts]:
         total = Gamma(gamma0).draw(rng=rng)
-        pieces, sizes = break_live_sticks(total, gamma0, float(self.threshold), new_stream(rng))
+        pieces, sizes = break_live_sticks(total, gamma0, self.live_above, new_stream(rng))
         return pieces / np.repeat(rate, sizes), sizes
 
     def live(self, state: State, rate: Floats) -> Counts:
@@ -118,7 +129,7 @@ class _LiveAtomsRule(TruncationRule):
         return live
 
     def least_live(self, rate: Floats) -> Floats:
-        return self.threshold / rate
+        return self.live_above / rate
 
 
 @dataclass(frozen=True)
@@ -157,7 +168,7 @@ def rule_of(truncation: Truncation) -> TruncationRule:
         case ExactTail():
             return TruncationRule()
         case LiveAtoms(threshold):
-            return _LiveAtomsRule(threshold)
+            return _LiveAtomsRule(float(threshold))
         case NewAtoms(count):
             return _NewAtomsRule(count)
         case FixedK(count):

@@ -8,7 +8,8 @@ from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Rng
 
 from ..common.sweep import Sweep
-from ..common.tokens import redraw_seats, redraw_tables, redraw_tables_given_z, redraw_z
+from ..common.tables import redraw_tables
+from ..common.tokens import redraw_seats, redraw_tables_given_z, redraw_z
 from ..common.truncations import rule_of
 from ..common.updates import gnbp_data_rate, sample_phi, sample_r
 from ..counts import SparseCounts

@@ -5,9 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from nbfa_ref.declarations import Model
-from nbfa_ref.types import absent
+from nbfa_ref.types import Counts, absent
 
+from ..common.tables import live_atoms
 from ..counts import SparseCounts
+from ..kernels.listing import PARTS
 from ..state import State
 from .settings import Settings
 from .storage import Arrays, floats, integers, require
@@ -25,8 +27,6 @@ def _needed_parts(settings: Settings, has_begun: bool) -> set[str]:
     needed |= {*_TABLE_SUMS, *(row.carries & {"theta_total"})}
     if "atoms" in row.carries and settings.has_live_atoms:
         needed.add("live")
-        if row.lists_tables(live_atoms=True):
-            needed |= {"table_cell", "table_factor"}
     return needed
 
 
@@ -58,6 +58,8 @@ def _checked_parts(parts: Arrays, train: SparseCounts) -> Arrays:
         "top_tables": ((n_factors,), most),
         "table_cell": ((None,), len(train.count)),
         "table_factor": ((None,), n_factors),
+        "table_count": ((None,), most),
+        "table_total": ((None,), most),
     }
     checked = {}
     for name, array in parts.items():
@@ -66,7 +68,7 @@ def _checked_parts(parts: Arrays, train: SparseCounts) -> Arrays:
         if name in float_shapes:
             checked[name] = floats(parts, name, float_shapes[name], negative=name == "log1m_p")
         elif name in integer_shapes_and_ends:
-            kind = np.int32 if name.startswith("table_") else np.int64
+            kind = np.int32 if name in ("table_cell", "table_factor") else np.int64
             shape, end = integer_shapes_and_ends[name]
             checked[name] = integers(parts, name, shape, below=end).astype(kind)
         elif name == "live":
@@ -74,6 +76,11 @@ def _checked_parts(parts: Arrays, train: SparseCounts) -> Arrays:
             require(is_mask and not array[-1], "live is not valid")  # the last is the small atoms
             checked[name] = array
     return checked
+
+
+def _counts_of_single_tables(cell: Counts) -> Arrays:
+    """Format 2 lists every table, each in an entry of its own."""
+    return {"table_count": np.ones(len(cell), np.int64), "table_total": np.bincount(cell)[cell]}
 
 
 def _require_seats(state: State, train: SparseCounts) -> None:
@@ -87,11 +94,19 @@ def _require_seats(state: State, train: SparseCounts) -> None:
 
 
 def _require_listed_tables(state: State, train: SparseCounts) -> None:
-    require(state.table_cell.shape == state.table_factor.shape, "its lists of tables disagree")
-    in_cell = np.bincount(state.table_cell, minlength=len(train.count))
-    require(((in_cell >= 1) & (in_cell <= train.count)).all(), "a cell has impossible tables")
-    on_factor = np.bincount(state.table_factor, minlength=len(state.r))
-    require(np.array_equal(on_factor, state.tables_jk.sum(axis=0)), "its tables disagree")
+    """A factor is listed whole or not at all, and one that is not live is listed."""
+    shapes = {getattr(state, name).shape for name in PARTS}
+    require(len(shapes) == 1, "its lists of tables disagree")
+    cell = state.table_cell.astype(np.intp)
+    count = state.table_count
+    total = state.table_total
+    in_cell = np.bincount(cell, count, len(train.count))[cell]
+    is_possible = (count >= 1) & (in_cell <= total) & (total <= train.count[cell])
+    require(is_possible.all(), "a cell has impossible tables")
+    listed = np.bincount(state.table_factor.astype(np.intp), count, len(state.r))
+    is_needed = (listed > 0) | ~live_atoms(state)
+    on_factor = state.tables_jk.sum(axis=0) * is_needed
+    require(np.array_equal(listed, on_factor), "its tables disagree")
 
 
 def _require_table_sums(state: State, train: SparseCounts, model: Model) -> None:
@@ -120,6 +135,8 @@ def stored_state(
     checked = _checked_parts(parts, train)
     for name in sorted(_needed_parts(settings, has_begun)):
         require(name in checked, f"it lacks the array {name}")
+    if "table_cell" in checked and "table_count" not in parts:
+        checked |= _counts_of_single_tables(checked["table_cell"])
     state = State(**{part.name: checked.get(part.name, absent()) for part in fields(State)})
     n_factors = len(state.r)
     require(state.factor_start.tolist() == [0, n_factors], "factor_start is not valid")
@@ -131,7 +148,8 @@ def stored_state(
         _require_seats(state, train)
     if has_begun:
         _require_table_sums(state, train, settings.model)
-    if state.table_cell.size or state.table_factor.size:
-        require(has_begun, "it has tables before its first sweep")
+    has_list = any(getattr(state, name).size for name in PARTS)
+    require(has_begun or not has_list, "it has tables before its first sweep")
+    if has_list or (state.live.size and not state.z.size):
         _require_listed_tables(state, train)
     return state

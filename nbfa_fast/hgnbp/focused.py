@@ -10,7 +10,7 @@ from nbfa_ref.types import MOST_LEADERS, Floats, Rng, absent
 
 from ..common import updates as shared
 from ..common.sweep import Sweep, as_step
-from ..common.tokens import live_atoms, redraw_tables
+from ..common.tables import live_atoms, redraw_tables
 from ..common.truncations import rule_of
 from ..counts import SparseCounts
 from ..kernels.leading import Leaders, choose_leaders, leading_tables, move_tables, run_rounds
@@ -24,17 +24,18 @@ __all__ = ["SWEEP", "initial_state", "step"]
 
 def sample_tables(state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng) -> State:
     """§5.3: ℓ_vj | − ~ CRT(n_vj, Σ_k φ_vk θ_kj), then (ℓ_vjk)_k ~ Mult(ℓ_vj, ∝ φ_vk θ_kj)."""
-    return redraw_tables(state, data, state.theta, hyper.truncation, rng, listed=True)
+    return redraw_tables(state, data, state.theta, hyper.truncation, rng, lists_all=True)
 
 
 def sample_leading_factors(
     state: State, data: SparseCounts, hyper: Hyperparameters, rng: Rng
 ) -> State:
     """Rounds of Φ, Θ, the tables' factors, ℓ̃ and r, among the factors of the largest r_k alone."""
-    if len(state.table_cell) < len(data.count):
+    n_tables = state.table_count.sum()
+    if len(state.table_cell) < len(data.count) or n_tables != state.tables_jk.sum():
         raise ValueError("the state lacks these cells' tables; use this sampler's own state")
     entries = max(data.n_covariates, data.n_samples) * data.n_chains * MOST_LEADERS
-    if max(entries, len(state.table_cell)) >= 2**32:
+    if max(entries, n_tables) >= 2**32:
         raise ValueError("this sampler takes fewer than 2^32 tables; use the compound Poisson one")
     rule = rule_of(hyper.truncation)
     rate = state.c0 + own.data_rate(state)
@@ -67,8 +68,8 @@ def sample_leading_factors(
         rate=rate,
         floor=floor,
     )
-    cell = np.ascontiguousarray(state.table_cell, np.int32)
-    factor = state.table_factor.astype(np.int32)
+    cell = np.repeat(state.table_cell, state.table_count).astype(np.int32, copy=False)
+    factor = np.repeat(state.table_factor, state.table_count).astype(np.int32, copy=False)
     cells = (data.covariate, data.sample)
     tables = leading_tables((cell, factor), cells, data.n_samples, column, len(factors))
     n_rounds = (data.n_tokens // data.n_chains).bit_length() // 2
@@ -83,7 +84,10 @@ def sample_leading_factors(
         tables_vk=with_leaders(state.tables_vk, leaders.tables_vk),
         tables_jk=with_leaders(state.tables_jk, leaders.tables_jk),
         top_tables=with_leaders(state.top_tables, leaders.top_tables),
+        table_cell=cell,
         table_factor=factor,
+        table_count=np.ones(len(cell), np.int8),
+        table_total=np.repeat(state.table_total, state.table_count),
     )
 
 

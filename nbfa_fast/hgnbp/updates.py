@@ -9,7 +9,8 @@ from nbfa_ref.types import Floats, Rng, absent
 
 from ..common.per_chain import sum_per_chain, total_mass
 from ..common.sweep import Sweep
-from ..common.tokens import redraw_seats, redraw_tables, redraw_tables_given_z, redraw_z
+from ..common.tables import redraw_tables
+from ..common.tokens import redraw_seats, redraw_tables_given_z, redraw_z
 from ..common.truncations import rule_of
 from ..common.updates import draw_theta, redraw_gamma0, redraw_r, sample_phi
 from ..counts import SparseCounts

@@ -28,17 +28,24 @@ from .streams import Stream, uniform
 # A set of sums holds zeros, the sums across the lanes, zeros again, and the running sums.
 ACROSS = LANES
 RUNNING = 3 * LANES
-_SMALLEST_TOTAL = 2.0**-1022  # a subnormal one has too few bits to be shared out
+SMALLEST_TOTAL = 2.0**-1022  # a subnormal one has too few bits to be shared out
 NO_SHIFT = -0.0  # adding −0 changes no float, so the compiler drops it
 
 
 @kernel
-def new_sums(most_categories: int, n_sets: int, dtype: Any = np.float64) -> Floats:
-    """A row for each set of sums. Each starts a cache line, as a store across two costs double."""
-    length = RUNNING + (most_categories & -LANES) + LANES
-    room = np.zeros(n_sets * length + LANES, dtype)
+def aligned_rows(n_rows: int, length: int, dtype: Any) -> Floats:
+    """Of whole vectors. Each starts a cache line, as a load or store across two costs double."""
+    room = np.empty(n_rows * length + LANES, dtype)
     start = (-np.int64(room.ctypes.data) & 63) // room.itemsize
-    return room[start : start + n_sets * length].reshape(n_sets, length)
+    return room[start : start + n_rows * length].reshape(n_rows, length)
+
+
+@kernel
+def new_sums(most_categories: int, n_sets: int, dtype: Any = np.float64) -> Floats:
+    """A row for each set of sums."""
+    sums = aligned_rows(n_sets, RUNNING + (most_categories & -LANES) + LANES, dtype)
+    sums[:] = 0
+    return sums
 
 
 @inner_kernel
@@ -74,7 +81,7 @@ def quantile(sums: Floats, row: int, n: int, level: float) -> int:
     """An index below n. For a uniform level, it has the chance of its weight up to rounding."""
     at = row * sums.shape[1]
     total = total_weight(sums, row)
-    if not _SMALLEST_TOTAL <= total < math.inf:
+    if not SMALLEST_TOTAL <= total < math.inf:
         raise FloatingPointError("the weights of a categorical draw do not have a positive sum")
     target = level * total
     lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))

@@ -19,6 +19,7 @@ from .streams import SPARE, WIDTH, Stream, fill_uniform, fill_words, uniform_of
 CHUNK = 16 * WIDTH  # entries at a time, so that the scratch arrays stay in the first cache
 _FULL = CHUNK // 4  # a queue is worth its trials
 _MASK_BITS = 4 * LANES
+_LARGEST_POWER = 1000
 
 
 @inner_kernel
@@ -50,7 +51,36 @@ def _try_large(shape: Lanes, word: Lanes, depth: Lanes, logarithm: Lanes) -> Lan
 
 
 @inner_kernel
-def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts) -> None:
+def _root_by_logarithm(values: Floats, words: Counts, n: int) -> None:
+    """Replaces each small shape with its stretched uniform to the power 1/shape."""
+    for i in range(0, n, LANES):
+        shape = load(values, i)
+        small = where(shape < 1.0, shape, -1.0)  # a negative power gives x > 1, which goes on
+        stretched = _stretched(where(small > 0.0, small, 0.0), load(words, i))
+        store(values, i, log(stretched) / small)
+    for i in range(0, n, LANES):
+        store(values, i, exp(load(values, i)))
+
+
+@inner_kernel
+def _root_by_squaring(values: Floats, words: Counts, n: int, power: int) -> None:
+    """The same, where the shape is 1/power. A trial of any other shape goes on."""
+    shape = 1.0 / power
+    for i in range(0, n, LANES):
+        square = _stretched(shape, load(words, i))
+        x = square if power & 1 else square * 0.0 + 1.0
+        bits = power >> 1
+        while bits:
+            square = square * square
+            if bits & 1:
+                x = x * square
+            bits >>= 1
+        is_that_shape = (load(values, i) >= shape) & (load(values, i) <= shape)
+        store(values, i, where(is_that_shape, x, 2.0))
+
+
+@inner_kernel
+def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts, power: int) -> None:
     """Ends each small trial that its word alone accepts, as exp(−x) ≥ 1 − x.
 
     The shapes move to `shapes`, and a bit of `left` marks each trial that goes on.
@@ -58,15 +88,14 @@ def _squeeze(values: Floats, words: Counts, shapes: Floats, left: Counts) -> Non
     whole = len(values) & -LANES
     left[:] = 0
     for i in range(0, whole, LANES):
-        shape = load(values, i)
-        store(shapes, i, shape)
-        small = where(shape < 1.0, shape, -1.0)  # a negative power gives x > 1, which goes on
-        stretched = _stretched(where(small > 0.0, small, 0.0), load(words, i))
-        store(values, i, log(stretched) / small)
+        store(shapes, i, load(values, i))
+    if power:
+        _root_by_squaring(values, words, whole, power)
+    else:
+        _root_by_logarithm(values, words, whole)
     for i in range(0, whole, LANES):
-        x = exp(load(values, i))
-        store(values, i, x)
-        doubtful = whole_number(load(words, i) & (SPARE - 1)) > multiply_add(x, -SPARE, SPARE - 1)
+        limit = multiply_add(load(values, i), -SPARE, SPARE - 1)
+        doubtful = whole_number(load(words, i) & (SPARE - 1)) > limit
         left[np.uint64(i // _MASK_BITS)] |= np.uint64(mask_bits(doubtful) << (i % _MASK_BITS))
     for i in range(whole, len(values)):
         shapes[i] = values[i]
@@ -122,8 +151,14 @@ def _try_queue(
 
 
 @kernel
-def replace_with_gammas(values: Floats, stream: Stream) -> None:
-    """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float."""
+def replace_with_gammas(values: Floats, stream: Stream, usual: float = 1.0) -> None:
+    """Replaces each shape with a Gamma(shape, 1) draw, rounded to 0 below the smallest float.
+
+    It is faster if most shapes equal `usual`, and that is 1/2, 1/3, …, as η mostly is.
+    """
+    power = round(1 / usual) if 1 / _LARGEST_POWER <= usual < 1 else 0
+    if power and 1 / power != usual:
+        power = 0
     size = min(len(values), _FULL + CHUNK) + WIDTH
     words = np.empty(size, np.int64)
     shapes = np.empty(size)
@@ -137,7 +172,7 @@ def replace_with_gammas(values: Floats, stream: Stream) -> None:
     for start in range(0, len(values), CHUNK):
         chunk = values[start : start + CHUNK]
         fill_words(words, len(chunk), stream)
-        _squeeze(chunk, words, shapes, left)
+        _squeeze(chunk, words, shapes, left, power)
         for group in range(len(left)):
             bits = left[group]
             while bits:

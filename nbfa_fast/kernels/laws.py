@@ -9,6 +9,7 @@ from nbfa_ref.types import Counts, Floats, Rng
 from .binomials import binomial, log_ratio_to_mode
 from .categorical import categorical, total_weight, weigh_alone
 from .compilation import kernel
+from .crowds import deal_crowd, new_crowd, weigh_crowd
 from .streams import Stream, fill_uniform, uniform
 
 # numba's Poisson draw rounds its test of acceptance. At a thousand times this rate, it shows.
@@ -88,10 +89,13 @@ def sum_logarithmic_each(tables: Counts, log1m_p: Floats, rng: Rng) -> Counts:
 @kernel
 def multinomial_each(n: Counts, weights: Floats, stream: Stream) -> Counts:
     out = np.zeros((len(n), len(weights)), dtype=np.int64)
-    sums = weigh_alone(weights)
-    for i in range(len(n)):
-        for _ in range(n[i]):
-            out[i, categorical(sums, 0, len(weights), stream)] += 1
+    ones = np.ones(len(weights))
+    crowd = new_crowd(len(weights))
+    for i in np.flatnonzero(n):
+        total = weigh_crowd(weights, 0, ones, 0, len(weights), crowd)
+        deal_crowd(n[i], len(weights), total, crowd, stream)
+        for k in range(len(weights)):
+            out[i, k] = crowd.counts[k]
     return out
 
 

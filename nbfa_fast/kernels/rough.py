@@ -5,7 +5,7 @@ sums are laid out as in `categorical`, and n is a whole number of vectors.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,18 +39,29 @@ def _in_range(x: Lanes) -> Lanes:
     return where(x < SMALLEST, 0.0, where(x > LARGEST, math.inf, x))
 
 
+class Rough(NamedTuple):
+    """A copy in 32 bits, in which each chain's columns fill whole vectors."""
+
+    values: Floats
+    start: Counts  # (R + 1,)
+
+
+@inner_kernel
+def round_row(values: Floats, at: int, n: int, out: Floats, to: int) -> None:
+    """Copies n entries to 32 bits, and fills up the last vector with zeros."""
+    last = (n - 1) & -LANES
+    for k in range(0, last, LANES):
+        store(out, to + k, _in_range(load(values, at + k)))
+    store(out, to + last, _in_range(load_first(values, at + last, n - last)))
+
+
 @kernel
 def round_rows(values: Floats, start: Counts, out: Floats, out_start: Counts) -> None:
-    """Copies each chain's columns to 32 bits, and fills up its last vector with zeros."""
     for row in range(len(values)):
         for chain in range(len(start) - 1):
             at = row * values.shape[1] + start[chain]
             to = row * out.shape[1] + out_start[chain]
-            n = start[chain + 1] - start[chain]
-            last = (n - 1) & -LANES
-            for k in range(0, last, LANES):
-                store(out, to + k, _in_range(load(values, at + k)))
-            store(out, to + last, _in_range(load_first(values, at + last, n - last)))
+            round_row(values, at, start[chain + 1] - start[chain], out, to)
 
 
 @inner_kernel
@@ -87,21 +98,52 @@ def rounding_bound(total: float, n: int) -> Any:
     return np.float32((n // LANES + 16) * 2.0**-23) * total + np.float32(n * 2 * SMALLEST * LARGEST)
 
 
-@inner_kernel
-def rough_quantile(sums: Floats, bits: Counts, row: int, n: int, level: float) -> int:
-    """`categorical.quantile`, or UNDECIDED if the target is near an end of its category.
+class Searches(NamedTuple):
+    """Categorical draws that go through each step together. All but `bits` have one entry each."""
 
-    `bits` is `sums` seen as unsigned integers, which keep the order and compare faster.
+    bits: Counts  # the sums as unsigned integers, which keep the order and compare faster
+    row: Counts  # of the sums
+    found: Counts  # the category
+    within: Floats  # the target, less the lanes before its own
+    within_bits: Counts
+
+
+@kernel
+def new_searches(sums: Floats, most: int) -> Searches:
+    row = np.zeros(most, np.int64)
+    found = np.zeros(most, np.int64)
+    within = np.zeros(most, np.float32)
+    return Searches(sums.view(np.uint32), row, found, within, within.view(np.uint32))
+
+
+@inner_kernel
+def rough_quantiles(
+    sums: Floats, n: int, levels: Floats, first_level: int, n_searches: int, searches: Searches
+) -> None:
+    """`categorical.quantile` for each, or UNDECIDED if the target is near an end of its category.
+
+    Until the last step, `found` is a place among the running sums.
     """
-    at = row * sums.shape[1]
-    total = total_weight(sums, row)
-    target = level * total
-    lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))
-    within = np.float32(target - load_one(sums, at + ACROSS + lane - 1))
-    passed = 0
-    at += RUNNING + lane
-    for k in range(0, n - LANES, LANES):
-        passed += load_one(bits, at + k) < within.view(np.uint32)
-    at += passed * LANES
-    room = min(within - load_one(sums, at - LANES), load_one(sums, at) - within)
-    return passed * LANES + lane if room > rounding_bound(total, n) else UNDECIDED
+    found = searches.found
+    width = sums.shape[1]
+    for i in range(n_searches):
+        row = searches.row[i]
+        at = row * width
+        target = load_one(levels, first_level + i) * total_weight(sums, row)
+        lane = count_ones(mask_bits(load(sums, at + ACROSS) < target))
+        searches.within[i] = target - load_one(sums, at + ACROSS + lane - 1)
+        found[i] = at + RUNNING + lane
+    n_vectors = n // LANES
+    while n_vectors > 1:
+        half = n_vectors // 2
+        step = half * LANES
+        for i in range(n_searches):
+            is_passed = load_one(searches.bits, found[i] + step - LANES) < searches.within_bits[i]
+            found[i] += step * is_passed
+        n_vectors -= half
+    for i in range(n_searches):
+        row = searches.row[i]
+        within = searches.within[i]
+        room = min(within - load_one(sums, found[i] - LANES), load_one(sums, found[i]) - within)
+        category = found[i] - row * width - RUNNING
+        found[i] = category if room > rounding_bound(total_weight(sums, row), n) else UNDECIDED

@@ -19,13 +19,16 @@ _GROUP = 8
 
 
 class CellBlock(NamedTuple):
-    """Each is (cells,)."""
+    """Each array is (cells,)."""
 
     chain: Counts
     own: Counts
     other: Counts
     size: Counts  # n_vj
     place: Counts  # in the data
+    first: int  # the cells of the blocks before it
+    first_row: int  # of those that it owns, counted across the chains
+    end_row: int
 
 
 class Factors(NamedTuple):
@@ -47,6 +50,23 @@ def locate(cells: CellBlock, cell: int, factors: Factors) -> tuple[int, int, int
 
 
 @inner_kernel
+def locate_row(row: int, factors: Factors) -> tuple[int, int]:
+    """The flat place and the length of a row of `own`, which is counted across the chains."""
+    chain, own = divmod(row, len(factors.own))
+    first = factors.start[chain]
+    return own * factors.own.shape[1] + first, factors.start[chain + 1] - first
+
+
+@inner_kernel
+def clear_rows(cells: CellBlock, factors: Factors, by_own: Counts) -> None:
+    """A block clears its own counts, which brings them into the cache."""
+    for row in range(cells.first_row, cells.end_row):
+        at, n = locate_row(row, factors)
+        for k in range(n):
+            by_own[np.uint64(at + k)] = 0
+
+
+@inner_kernel
 def _weigh_group(cells: CellBlock, first: int, factors: Factors, sums: Floats) -> int:
     """Fills a row of `sums` for each cell from `first` on, and returns how many there are."""
     n_cells = min(_GROUP, len(cells.size) - first)
@@ -65,7 +85,7 @@ def scan_z(
     That is a mixture: copy the factor of another such token of the cell, or draw from φ_vk θ_kj.
     """
     sums = new_sums(factors.most, _GROUP)
-    free = np.empty(cells.size.max(), np.int64)
+    free = np.empty(cells.size.max() if len(cells.size) else 0, np.int64)
     for first in range(0, len(cells.size), _GROUP):
         for row in range(_weigh_group(cells, first, factors, sums)):
             cell = first + row
@@ -95,6 +115,7 @@ def tables_from_z(
     z: Counts,
 ) -> None:
     """§5.1: ℓ_vjk ~ CRT(n_vjk, φ_vk θ_kj), added to the flat ℓ_v·k and ℓ_·jk."""
+    clear_rows(cells, factors, by_own)
     own = factors.own.reshape(-1)
     other = factors.other.reshape(-1)
     n_vjk = np.zeros(factors.most, dtype=np.int64)

@@ -36,12 +36,6 @@ def rough_copy(values: Floats, start: Counts, rough_start: Counts) -> Floats:
     return out
 
 
-def zeros(size: int) -> Counts:
-    out = np.empty(size, dtype=np.int64)
-    map_blocks(lambda entries: out[entries].fill(0), row_blocks(size))
-    return out
-
-
 def gamma_each(shape: Floats, rng: Rng) -> Floats:
     out = _aligned(len(shape))
 
@@ -82,11 +76,12 @@ def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
     """A Dirichlet draw for each column of `counts` (V, F) + `prior` (F,)."""
     out = _aligned(counts.size).reshape(counts.shape)
     blocks = row_blocks(*counts.shape)
+    usual = float(prior[0]) if (prior == prior[0]).all() else 1.0
 
     def draw(block: tuple[slice, Stream]) -> Floats:
         rows, stream = block
         add_to_rows(counts[rows], prior, out[rows])
-        replace_with_gammas(out[rows].reshape(-1), stream)
+        replace_with_gammas(out[rows].reshape(-1), stream, usual)
         return column_sums(out[rows])
 
     sums = np.sum(map_blocks(draw, with_streams(blocks, rng)), axis=0)

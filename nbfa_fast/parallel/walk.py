@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..counts import SparseCounts
+from nbfa_ref.types import Counts
+
+from ..counts import SparseCounts, offsets
 from ..kernels.tables import CellBlock
 
 BLOCK_ROWS = 256
@@ -20,6 +22,7 @@ BLOCK_CELLS = 32768
 class Walk(NamedTuple):
     owns_covariates: bool
     blocks: list[CellBlock]
+    position: Counts  # (cells,) in the walk
 
 
 def _plan_walk(data: SparseCounts) -> Walk:
@@ -35,16 +38,26 @@ def _plan_walk(data: SparseCounts) -> Walk:
 
     own_row = chain * n_own + own
     cells_in_row = np.bincount(own_row, minlength=n_chains * n_own)
-    load = np.where(cells_in_row > 0, np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS), 0)
-    block = ((np.cumsum(load) - load) // BLOCK_CELLS)[own_row]
+    load = np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS)
+    block_of_row = (np.cumsum(load) - load) // BLOCK_CELLS
+    block = block_of_row[own_row]
     # Blocks and chains both rise with the rows, so their sum sorts by one and then by the other.
     # Cells of like counts follow each other, so that the CPU foresees their loops.
     order = ((block + chain) * n_other + other) * 4 + np.minimum(count, 3)
     place = np.argsort(order, kind="stable")
-    ends = np.unique(np.cumsum(np.bincount(block)))
+    position = np.empty(len(place), np.min_scalar_type(len(place)))
+    position[place] = np.arange(len(place))
     columns = [*(x.astype(np.int32)[place] for x in (chain, own, other)), count[place], place]
-    blocks = [CellBlock(*(x[a:b] for x in columns)) for a, b in pairwise([0, *ends])]
-    return Walk(owns_covariates, blocks)
+
+    # Every row has a block, even one without cells.
+    first_rows = np.flatnonzero(np.diff(block_of_row, prepend=-1))
+    row_spans = pairwise([*first_rows.tolist(), len(load)])
+    cell_spans = pairwise(offsets(np.add.reduceat(cells_in_row, first_rows)).tolist())
+    blocks = [
+        CellBlock(*(x[first:end] for x in columns), first, *rows)
+        for (first, end), rows in zip(cell_spans, row_spans, strict=True)
+    ]
+    return Walk(owns_covariates, blocks, position)
 
 
 def walk_of(data: SparseCounts) -> Walk:

@@ -8,7 +8,8 @@ from nbfa_ref.hyperparameters import Hyperparameters
 from nbfa_ref.types import Rng, absent
 
 from ..common.sweep import Sweep
-from ..common.tokens import redraw_seats, redraw_tables
+from ..common.tables import redraw_tables
+from ..common.tokens import redraw_seats
 from ..common.truncations import rule_of
 from ..common.updates import draw_theta, sample_phi, sample_r
 from ..counts import SparseCounts

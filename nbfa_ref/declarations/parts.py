@@ -41,8 +41,12 @@ PARTS = {
         _part("b"),
         # ℓ, by covariate and by sample.
         Part("tables", ("tables_vk", "tables_kj"), ("tables_vk", "tables_jk"), by_factor=True),
-        # ℓ_vjk itself.
-        Part("each_table", ("tables_vjk",), ("table_cell", "table_factor")),
+        # ℓ_vjk itself. The fast path may leave out the atoms that are sure to stay live.
+        Part(
+            "each_table",
+            ("tables_vjk",),
+            ("table_cell", "table_factor", "table_count", "table_total"),
+        ),
         _part("top_tables", by_factor=True),
         # It has no field of its own: r lists the unused atoms one by one, and not as their sum r*.
         Part("atoms", (), ()),

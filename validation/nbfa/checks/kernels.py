@@ -123,6 +123,12 @@ def gamma_probes(fast: Any) -> list[Probe]:
         shapes = np.tile([shape, 0.3 if shape >= 1 else 2.0], n)
         return np.asarray(fast.standard.Gamma(shapes).draw(rng=rng)[::2])
 
+    def beside(shape: float, usual: float, n: int, rng: Rng) -> Floats:
+        values = np.tile([shape, 1 + usual], n)
+        stream = kernel_module(fast, "streams").new_stream(rng)
+        kernel_module(fast, "gammas").replace_with_gammas(values, stream, usual)
+        return values[::2]
+
     def neighbours(shapes: tuple[float, float], n: int, rng: Rng) -> Floats:
         draws = fast.standard.Gamma(np.tile(shapes, (n, 1))).draw(rng=rng)
         return np.asarray(special.gammainc(shapes, draws).T)
@@ -134,6 +140,13 @@ def gamma_probes(fast: Any) -> list[Probe]:
         cuts = np.unique(np.maximum(truth.ppf(QUANTILES), 1e-315))
         law = partial(binned, partial(among_others, shape), cuts, truth.cdf(cuts))
         probes.append(Probe(f"shape {shape!r}", MANY, law))
+    for power in (2, 21, 200):
+        truth = stats.gamma(1 / power)
+        cuts = np.unique(np.maximum(truth.ppf(QUANTILES), 1e-315))
+        law = partial(binned, partial(beside, 1 / power, 1 / power), cuts, truth.cdf(cuts))
+        probes.append(Probe(f"the usual shape 1/{power}", MANY, law))
+    law = partial(binned, partial(beside, 0.6, 0.5), stats.gamma(0.6).ppf(QUANTILES), QUANTILES)
+    probes.append(Probe("shape 0.6, where 1/2 is usual", MANY // 8, law))
     for pair in [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]:
         probes.append(independence(f"neighbours {pair}", MANY // 8, partial(neighbours, pair)))
     return probes

@@ -19,6 +19,7 @@ from ..models import oracles
 from ..subjects.backend import Backend
 from . import kernels, large_counts
 from .forced import forced_identities
+from .listing import listing_identities
 
 _FACTORS = 83  # five vectors and a remainder
 _SHAPES = ((1300, 500), (500, 1300))  # (V, J): blocks of covariates, and blocks of samples
@@ -67,13 +68,14 @@ def _listed_margins(backend: Backend) -> Iterator[Identity]:
     """The list of the tables must tell the same as their counts."""
     data = _one_long_block()
     hyper = Hyperparameters(truncation=LiveAtoms())
-    chain = backend.chain(PFA, "blocked", data, hyper, 3, np.random.default_rng(0))
+    chain = backend.chain(HGNBP, "focused", data, hyper, 3, np.random.default_rng(0))
     chain.sweep(2)
     state = chain.state
-    by_cell = np.bincount(state.table_cell, minlength=len(data.count))
-    yield Identity("each cell's listed tables", by_cell, data.count)
+    by_cell = np.bincount(state.table_cell, state.table_count, len(data.count))
+    yield Identity("each cell's listed tables", by_cell[state.table_cell], state.table_total)
+    yield Identity("whether each cell has a table", by_cell > 0, True)
     by_sample = np.zeros_like(state.tables_jk)
-    np.add.at(by_sample, (data.sample[state.table_cell], state.table_factor), 1)
+    np.add.at(by_sample, (data.sample[state.table_cell], state.table_factor), state.table_count)
     yield Identity("the listed tables of each sample and factor", by_sample, state.tables_jk)
 
 
@@ -174,6 +176,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
         "elementary": partial(kernels.elementary_functions, fast),
         "sfc64": partial(kernels.sfc64, fast),
         "hat": partial(large_counts.binomial_hat, fast),
+        "listing": partial(listing_identities, backend),
         "margins": partial(_margins, backend),
         "scans": partial(forced_identities, backend),
         "rough": partial(_same_in_64_bits, backend),
@@ -183,6 +186,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
         "streams": partial(kernels.stream_probes, fast),
         "gamma": partial(kernels.gamma_probes, fast),
         "crt": partial(large_counts.crt_probes, fast),
+        "crowds": partial(large_counts.crowd_probes, fast),
         "binomial": partial(large_counts.binomial_probes, fast),
         "tables": partial(_table_probes, backend),
     }.items():

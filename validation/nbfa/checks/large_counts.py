@@ -56,6 +56,32 @@ def binomial_probes(fast: Any) -> list[Probe]:
     return probes
 
 
+def crowd_probes(fast: Any) -> list[Probe]:
+    """The trials of a multinomial that fall in a set of its categories are binomial."""
+
+    def in_set(n: int, weights: Floats, chosen: Counts, size: int, rng: Rng) -> Counts:
+        counts = fast.standard.Multinomial(n, weights).draw(rng=rng, size=size)
+        return np.where(counts.sum(axis=1) == n, counts[:, chosen].sum(axis=1), np.nan)
+
+    fixed = np.random.default_rng(0)
+    probes = []
+    # No category takes a binomial, then some do, and then nearly all. 300 are over 16 vectors.
+    for n, n_categories in [(50, 300), (600, 37), (10**12, 20)]:
+        weights = fixed.gamma(0.3, size=n_categories)
+        weights[-2] = 0.0
+        weights[-1] = weights.mean() / 4
+        for name, chosen in {
+            "the last three": np.arange(-3, 0),
+            "every other one": np.arange(0, n_categories, 2),
+            "the lighter half": np.argsort(weights)[: n_categories // 2],
+        }.items():
+            truth = stats.binom(n, weights[chosen].sum() / weights.sum())
+            cuts = np.unique(truth.ppf(QUANTILES).clip(max=n - 1)) + 0.5
+            law = partial(binned, partial(in_set, n, weights, chosen), cuts, truth.cdf(cuts))
+            probes.append(Probe(f"{n:.3g} trials, {name} of {n_categories}", 40_000, law))
+    return probes
+
+
 def _huge_crt(n: int, r: float) -> Floats:
     """From E[z^ℓ] = Γ(r) n^(r(z − 1)) / Γ(rz), which is right to within r²/n."""
     z = np.exp(2j * np.pi * np.arange(512) / 512)
@@ -63,7 +89,7 @@ def _huge_crt(n: int, r: float) -> Floats:
     return np.maximum(np.fft.fft(generating).real / len(z), 0.0)
 
 
-def _crt_by_customers(n: int, r: float) -> Floats:
+def crt_by_customers(n: int, r: float) -> Floats:
     """P(ℓ) for ℓ = 0, …, n, by adding one customer's Bernoulli variable at a time."""
     law = np.ones(1)
     for seated in range(n):
@@ -80,9 +106,9 @@ def crt_probes(fast: Any) -> list[Probe]:
         (10**9, 0.7, _huge_crt, 200_000),
         (10**9, 0.01, _huge_crt, 200_000),
         (10**12, 4.5, _huge_crt, 50_000),
-        (226, 20.0, _crt_by_customers, 200_000),
-        (3000, 30.0, _crt_by_customers, 200_000),
-        (3000, 20_000.0, _crt_by_customers, 100_000),
+        (226, 20.0, crt_by_customers, 200_000),
+        (3000, 30.0, crt_by_customers, 200_000),
+        (3000, 20_000.0, crt_by_customers, 100_000),
     ]:
         law = law_of(n, r)
         experiment = partial(chi_squared, partial(draw, n, r), np.arange(len(law)), law)

@@ -21,6 +21,7 @@ from ...engine.chi_squared import binned, chi_squared
 from ...engine.outcome import FAIL, Outcome
 from ...engine.sequential import Probe, Run, judge
 from ..models import oracles
+from ..models.parts import listing_all
 from ..subjects.backend import Backend
 from .textbook import QUANTILES
 
@@ -82,7 +83,7 @@ def _tables_after(backend: Backend, row: Sampler, n: int, rng: Rng) -> Counts:
     z = np.array([dishes[b] for b, dishes in _SEATINGS])[chosen].ravel()
     theta = np.tile(_WEIGHTS, (n, 1))
     state = replace(chain.state, r=_WEIGHTS, theta=theta, live=_LIVE, z=z)
-    state = replace(state, table_cell=cell, table_factor=factor)
+    state = listing_all(state, cell, factor)
     return _apply(chain, state, _table_step(row.model)).tables_jk
 
 

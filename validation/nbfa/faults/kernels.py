@@ -40,71 +40,6 @@ FAULTS = [
         ),
     ),
     Fault(
-        place="kernel/fast",
-        name="doubt-always-opens-a-table",
-        kind="large counts",
-        culprits=("crt",),
-        edit=Edit("kernels.draws:_tables_of_run", old="uniform(stream) * width <", new="0 <"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="customer-in-doubt-counted-twice",
-        kind="large counts",
-        culprits=("crt",),
-        edit=Edit("kernels.draws:_tables_of_run", old="n_alike -= 1", new="pass"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="run-forgets-its-doubts",
-        kind="large counts",
-        culprits=("crt",),
-        edit=Edit("kernels.draws:_tables_of_run", old="low / (1.0 - width)", new="low"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="runs-in-32-bits",
-        kind="large counts",
-        culprits=("crt",),
-        edit=Edit("kernels.draws:crt", old="while seated < n", new="while seated < min(n, 2**31)"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="vector-asks-one-too-many",
-        kind="large counts",
-        culprits=("crt",),
-        edit=Edit(
-            "kernels.draws:_tables_by_asking", old="first + copy < n", new="first + copy <= n"
-        ),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="binomial-hat-too-low",
-        kind="large counts",
-        culprits=("hat", "binomial"),
-        edit=Edit("kernels.binomials:hat_of", old="2.83", new="2.8"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="binomial-squeeze-too-wide",
-        kind="large counts",
-        culprits=("hat", "binomial"),
-        edit=Edit("kernels.binomials:hat_of", old="0.92 - 4.2 / b", new="0.92"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="stirling-series-from-one",
-        kind="large counts",
-        culprits=("hat",),
-        edit=Edit("kernels.binomials:_LEAST_FOR_SERIES", old="16.0", new="1.0"),
-    ),
-    Fault(
-        place="kernel/fast",
-        name="inversion-has-one-trial-less",
-        kind="large counts",
-        culprits=("binomial", "crt"),
-        edit=Edit("kernels.binomials:_by_inversion", old="n - k + 1", new="n - k"),
-    ),
-    Fault(
         place="gnbp-dcmlda/blocked/fast",
         name="single-crt-counts-from-one",
         kind="CRT off by one",
@@ -146,7 +81,29 @@ FAULTS = [
         name="squeeze-too-wide",
         kind="our own random numbers",
         culprits=("gamma",),
-        edit=Edit("kernels.gammas:_squeeze", old="x, -SPARE,", new="x, -0.8 * SPARE,"),
+        edit=Edit("kernels.gammas:_squeeze", old="-SPARE,", new="-0.8 * SPARE,"),
+    ),
+    Fault(
+        place="kernel/fast",
+        name="odd-power-loses-a-factor",
+        kind="our own random numbers",
+        culprits=("gamma",),
+        edit=Edit(
+            "kernels.gammas:_root_by_squaring",
+            old="square if power & 1 else",
+            new="square if power & 0 else",
+        ),
+    ),
+    Fault(
+        place="kernel/fast",
+        name="any-shape-taken-for-the-usual",
+        kind="our own random numbers",
+        culprits=("gamma",),
+        edit=Edit(
+            "kernels.gammas:_root_by_squaring",
+            old="load(values, i) <= shape",
+            new="load(values, i) < 1.0",
+        ),
     ),
     Fault(
         place="kernel/fast",
@@ -203,7 +160,7 @@ FAULTS = [
         kind="a vector's body or remainder",
         culprits=("tables", "rough"),
         edit=Edit(
-            "kernels.rough:rough_quantile",
+            "kernels.rough:rough_quantiles",
             old="target - load_one(sums, at + ACROSS + lane - 1)",
             new="target",
         ),
@@ -214,9 +171,20 @@ FAULTS = [
         kind="a vector's body or remainder",
         culprits=("tables",),
         edit=Edit(
-            "kernels.rough:round_rows",
+            "kernels.rough:round_row",
             old="load_first(values, at + last,",
             new="load_first(values, at,",
+        ),
+    ),
+    Fault(
+        place="kernel/fast",
+        name="no-search-is-undecided",
+        kind="32 bits",
+        culprits=("tables", "rough"),
+        edit=Edit(
+            "kernels.rough:rough_quantiles",
+            old="found[i] = category if room > rounding_bound(total_weight(sums, row), n) else UNDECIDED",
+            new="found[i] = category",
         ),
     ),
     Fault(
@@ -314,6 +282,8 @@ FAULTS = [
         name="listed-cells-of-a-block-in-16-bits",
         kind="scale",
         culprits=("margins",),
-        edit=Edit("kernels.dealing:_deal_queue", old="np.uint64(cell)", new="np.uint16(cell)"),
+        edit=Edit(
+            "kernels.dealing:_list_queue", old="np.uint64(group.first", new="np.uint16(group.first"
+        ),
     ),
 ]

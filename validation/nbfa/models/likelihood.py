@@ -10,6 +10,8 @@ from nbfa_fast.kernels.compilation import kernel
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, Floats, Rng, absent
 
+from .parts import listing_all
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -135,9 +137,7 @@ def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
         counts, state.factor_start, state.phi, theta, state.r, rate, model.bursty, uniforms
     )
     state = replace(
-        state,
-        table_cell=listed[0],
-        table_factor=listed[1],
+        listing_all(state, *listed),
         live=absent(),
         z=z,
         b=b,

@@ -202,7 +202,7 @@ TUNED_REGIMES = (
         crowded=True,
         tuned=True,
     ),
-    # Counts so large that a CRT draw skips from table to table.
+    # Counts so large that a CRT draw takes its customers in runs.
     Regime(
         n_covariates=2,
         n_samples=1,
@@ -213,6 +213,21 @@ TUNED_REGIMES = (
             c0=GammaPrior(22.0, 8.0),
             eta=1.3,
             truncation=FixedK(3),
+        ),
+        crowded=True,
+        tuned=True,
+    ),
+    # So many tables in a cell that binomials deal them, and atoms too large to be listed.
+    Regime(
+        n_covariates=1,
+        n_samples=2,
+        hyper=Hyperparameters(
+            p=BetaPrior(30.0, 26.0),
+            c=GammaPrior(17.0, 16.0),
+            gamma0=GammaPrior(19.0, 12.0),
+            c0=GammaPrior(23.0, 1900.0),
+            eta=1.4,
+            truncation=LiveAtoms(3.0),
         ),
         crowded=True,
         tuned=True,

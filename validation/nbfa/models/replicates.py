@@ -8,6 +8,8 @@ import nbfa_ref
 from nbfa_fast import SparseCounts, State
 from nbfa_ref.types import Counts, Floats, absent
 
+from .parts import listing_all
+
 
 def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, Counts]]:
     """Each replicate's state and its (V, J) counts."""
@@ -18,7 +20,7 @@ def unpack(state: State, data: SparseCounts) -> Iterator[tuple[nbfa_ref.State, C
 
 
 def _cell_tables(state: State) -> Iterator[Counts]:
-    """Each replicate's ℓ_vjk (cells, K), from the listed tables. Every cell has one."""
+    """Each replicate's ℓ_vjk (cells, K), from a list of all the tables. Every cell has one."""
     order = np.argsort(state.table_factor, kind="stable")
     starts = np.searchsorted(state.table_factor[order], state.factor_start)
     for i, own in enumerate(np.split(order, starts[1:-1])):
@@ -27,7 +29,8 @@ def _cell_tables(state: State) -> Iterator[Counts]:
             continue
         cell = state.table_cell[own] - state.table_cell[own].min()
         tables = np.zeros((cell.max() + 1, state.n_factors[i]), dtype=np.int64)
-        np.add.at(tables, (cell, state.table_factor[own] - state.factor_start[i]), 1)
+        factor = state.table_factor[own] - state.factor_start[i]
+        np.add.at(tables, (cell, factor), state.table_count[own])
         yield tables
 
 
@@ -84,8 +87,7 @@ def pack(states: Sequence[nbfa_ref.State]) -> State:
         ]
         return np.ascontiguousarray(np.concatenate(arrays, axis=-1), dtype=dtype)
 
-    table_cell, table_factor = _listed_tables(states)
-    return State(
+    packed = State(
         gamma0=rows("gamma0"),
         c0=rows("c0"),
         eta=rows("eta"),
@@ -103,6 +105,5 @@ def pack(states: Sequence[nbfa_ref.State]) -> State:
         tables_jk=joined("tables_kj", np.int64, transposed=True),
         top_tables=joined("top_tables", np.int64),
         live=joined("live", bool),
-        table_cell=table_cell,
-        table_factor=table_factor,
     )
+    return listing_all(packed, *_listed_tables(states))

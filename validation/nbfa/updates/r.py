@@ -290,8 +290,8 @@ FAULTS = [
         culprits=("r",),
         edit=Edit(
             "common.truncations:_LiveAtomsRule.least_live",
-            old="self.threshold / rate",
-            new="np.maximum(self.threshold / rate, 0.001)",
+            old="self.live_above / rate",
+            new="np.maximum(self.live_above / rate, 0.001)",
         ),
     ),
 ]

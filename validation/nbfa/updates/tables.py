@@ -7,10 +7,11 @@ cell with a table on another atom keeps that table, and its ℓ_vj. In the PFA, 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from scipy import special
 
 import nbfa_ref
 from nbfa_fast import State
-from nbfa_ref.types import Rng
+from nbfa_ref.types import Counts, Rng
 
 from ...engine.audit.ledger import size_class
 from ...engine.audit.scoring import require
@@ -33,7 +34,10 @@ from .common.margins import (
     table_moments,
 )
 from .common.recording import Changes, Take
+from .common.restaurants import crt_moments
 from .common.visit import Visit
+
+_NEGLIGIBLE = 2.0**-64  # as docs/models.md states it
 
 
 def _remainders_of_tables(example: Example, rng: Rng) -> Iterator[float]:
@@ -72,6 +76,20 @@ def _script(example: Example, before: nbfa_ref.State, take: Take) -> Changes:
     return example.margins(tables) | {"tables_vjk": tables, "z": [], "b": []}
 
 
+def _may_be_small(visit: Visit, after: State) -> Counts:
+    """Atoms that stop being live with more than a negligible chance. There may be others.
+
+    The next r_k (c0 + q) is Gamma(ℓ̃_·k), and ℓ̃_·k is at most its mean plus 1 half of the time.
+    """
+    sample, factor = np.nonzero(after.tables_jk)
+    tables = after.tables_jk[sample, factor]
+    if visit.model.has_scores:
+        tables = crt_moments(tables, after.r[factor])[0]
+    top_tables = np.bincount(factor, tables, visit.n_factors)
+    chance = special.gammainc(top_tables + 1, visit.listing.live_above) / 2
+    return np.flatnonzero((chance > _NEGLIGIBLE) | ~visit.live)
+
+
 def _score(visit: Visit, afters: Iterable[State]) -> None:
     data = visit.data
     before = visit.state
@@ -80,13 +98,13 @@ def _score(visit: Visit, afters: Iterable[State]) -> None:
     rates = cell_rates(data, before.phi, scores)
     mean, variance = table_moments(visit, data.count, rates)
 
-    old_cell = before.table_cell.astype(np.int64)
-    old_factor = before.table_factor.astype(np.int64)
-    stays = ~visit.live[old_factor]
-    held = margins(data, old_cell[stays], old_factor[stays], visit.n_factors)
-    n_held = np.bincount(old_cell[stays], minlength=n_cells)
+    stays = ~visit.live[before.table_factor.astype(np.int64)]
+    held_cell = before.table_cell[stays].astype(np.int64)
+    held_factor = before.table_factor[stays].astype(np.int64)
+    held = margins(data, held_cell, held_factor, visit.n_factors, before.table_count[stays])
+    n_held = np.bincount(held_cell, before.table_count[stays], n_cells)
     kept = n_held > 0
-    mean[kept] = np.bincount(old_cell, minlength=n_cells)[kept]
+    mean[held_cell] = before.table_total[stays]
     variance[kept] = 0.0
 
     dishes = expected_dishes(visit, scores, rates, mean - n_held)
@@ -96,11 +114,16 @@ def _score(visit: Visit, afters: Iterable[State]) -> None:
     share = weight / np.maximum(rates, SMALLEST_RATE)
     slopes = {"the largest factor's weight": (mean - n_held) @ (share - share**2)}
 
+    def require_list(after: State) -> None:
+        require_listed_tables(data, after, _may_be_small(visit, after))
+        is_kept = kept[after.table_cell]
+        is_same = after.table_total[is_kept] == mean[after.table_cell[is_kept]]
+        require(is_same, "a kept cell's number of tables changed")
+
     def score_cells(after: State) -> None:
         require_listed_tables(data, after)
-        in_cell = np.bincount(after.table_cell, minlength=n_cells)
+        in_cell = np.bincount(after.table_cell, after.table_count, n_cells)
         require((in_cell >= 1) & (in_cell <= data.count), "a cell has too few or many tables")
-        require(in_cell[kept] == mean[kept], "a kept cell's number of tables changed")
         for what, size in [("count", data.count), ("rate", rates)]:
             statistic = f"the number of tables of a cell, by its {what}"
             visit.ledger.add(statistic, in_cell - mean, variance, axes={"size": size_class(size)})
@@ -114,7 +137,9 @@ def _score(visit: Visit, afters: Iterable[State]) -> None:
         score_dishes(visit, "tables", dealt, dishes)
         statistic = "the number of tables on the largest factor"
         visit.ledger.add(statistic, dealt.by_sample[:, largest] - on_largest, on_largest, slopes)
-        if after.table_cell.size or visit.listing.live_above:
+        if visit.listing.live_above:
+            require_list(after)  # what it lists depends on the draw, so it is no fair sample
+        elif after.table_cell.size:
             score_cells(after)
         visit.ledger.draws += n_cells + int(dealt.by_sample.sum())
 
@@ -141,7 +166,7 @@ FAULTS = [
         name="kept-cells-redrawn-too",
         kind="live atoms",
         culprits=("tables",),
-        edit=Edit("common.tokens:_held_tables", old="if not state.live.size:", new="if True:"),
+        edit=Edit("common.tables:_held_tables", old="if not state.live.size:", new="if True:"),
     ),
     Fault(
         place="hgnbp-nbfa/compound-poisson/fast",
@@ -155,9 +180,7 @@ FAULTS = [
         name="one-dish-for-a-cell",
         kind="reused random numbers",
         culprits=("tables",),
-        edit=Edit(
-            "kernels.dealing:_deal_queue", old="np.uint64(used + i)", new="np.uint64(used) + turn"
-        ),
+        edit=Edit("kernels.rough:rough_quantiles", old="first_level + i", new="first_level + row"),
     ),
     Fault(
         place="kernel/fast",
@@ -172,26 +195,21 @@ FAULTS = [
     ),
     Fault(
         place="gnbp-pfa/blocked/fast",
-        name="full-batch-counted-twice",
+        name="long-queue-counted-twice",
         kind="blocks and threads",
         culprits=("assignments",),
         edit=Edit(
-            "kernels.dealing:_deal_queue",
-            old="dealt[1, i])] += 1 for i in range(n_dealt if",
-            new=(
-                "dealt[1, i])] += 1 + (n_dealt == _BATCH and i < 4)\n        for i in "
-                "range(n_dealt if"
-            ),
+            "kernels.dealing:_count_queue",
+            old="places[1, i])] += 1",
+            new="places[1, i])] += 1 + (n_tables >= 32 and i < 4)",
         ),
     ),
     Fault(
         place="kernel/fast",
-        name="full-batch-loses-a-table",
+        name="long-queue-loses-a-table",
         kind="blocks and threads",
         culprits=("tables", "margins"),
-        edit=Edit(
-            "kernels.dealing:_deal_queue", old="+= 1 by_other", new="+= i < _BATCH - 1; by_other"
-        ),
+        edit=Edit("kernels.dealing:_count_queue", old="+= 1 by_other", new="+= i != 31; by_other"),
     ),
     Fault(
         place="gnbp-dcmlda/compound-poisson/fast",
@@ -199,9 +217,9 @@ FAULTS = [
         kind="live atoms",
         culprits=("tables",),
         edit=Edit(
-            "kernels.dealing:_queue_tables",
-            old="tables = kept[cells.place[cell]] - 1",
-            new="tables -= 1",
+            "kernels.dealing:_keep_cells",
+            old="rows[_TABLES + row] = listing.free[turn] rows[_TOTAL + row] = listing.total[turn]",
+            new="rows[_TABLES + row] -= 1",
         ),
     ),
     Fault(
@@ -210,7 +228,7 @@ FAULTS = [
         kind="a vector's body or remainder",
         culprits=("tables",),
         edit=Edit(
-            "kernels.dealing:_queue_tables",
+            "kernels.dealing:_draw_tables",
             old="total_weight(work.sums, row)",
             new="total_weight(work.sums, 0)",
         ),
@@ -223,7 +241,7 @@ FAULTS = [
         edit=Edit(
             "kernels.dealing:_queue_tables",
             old="range(group.size)",
-            new="range(group.size - (group.first + group.size == len(cells.size)))",
+            new="range(group.size - (group.first + group.size == len(work.cells.size)))",
         ),
     ),
     Fault(

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from nbfa_fast import ExactTail, SparseCounts, State
-from nbfa_fast.common.tokens import redraw_tables, redraw_tables_given_z, tokens_of
+from nbfa_fast.common.tables import redraw_tables
+from nbfa_fast.common.tokens import redraw_tables_given_z, tokens_of
 from nbfa_fast.kernels.seats import tables_from_seats
 from nbfa_fast.parallel.bulk import crt_column_sums
 from nbfa_ref.declarations import Model

@@ -10,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from nbfa_fast import GammaPrior, SparseCounts, State
+from nbfa_ref.declarations import PARTS
 from nbfa_ref.types import Counts, absent
 
+from ...models.parts import listing_all
 from .margins import margins
 from .visit import Visit
 
@@ -87,13 +89,14 @@ class MadeUp:
             tables_jk=by_j,
             top_tables=by_j.sum(axis=0),
             live=np.arange(n_factors) < n_active,
-            table_cell=cell.astype(np.int32),
-            table_factor=z[np.lexsort((z, cell))].astype(np.int32),  # the reference's order
         )
+        made = listing_all(made, cell, z[np.lexsort((z, cell))])  # the reference's order
+        is_listed = real.table_cell.size or (real.live.size and not real.z.size)
+        always_made = {*_ALWAYS_MADE, *(PARTS["each_table"].fast_fields if is_listed else ())}
         lacking = {
             field.name: absent()
             for field in fields(State)
-            if not getattr(real, field.name).size and field.name not in _ALWAYS_MADE
+            if not getattr(real, field.name).size and field.name not in always_made
         }
         return replace(visit, data=data, state=replace(made, **lacking))
 

@@ -51,14 +51,28 @@ def require_margins(state: State, expected: Margins, of: str) -> None:
     require(np.array_equal(state.tables_jk, expected.by_sample), message)
 
 
-def require_listed_tables(data: SparseCounts, state: State) -> None:
+def require_listed_tables(data: SparseCounts, state: State, factors: Counts | None = None) -> None:
+    """The list must hold all the tables of these factors, and by default of every factor."""
     cell = state.table_cell
     factor = state.table_factor
+    total = state.table_total
     message = "a listed table lies nowhere"
-    require(cell.shape == factor.shape, message)
+    require(cell.shape == factor.shape == state.table_count.shape == total.shape, message)
     require((cell >= 0) & (cell < len(data.count)), message)
     require((factor >= 0) & (factor < len(state.r)), message)
-    require_margins(state, margins(data, cell, factor, len(state.r)), "their list")
+    require(state.table_count >= 1, message)
+    needed = np.zeros(len(state.r), dtype=bool)
+    needed[slice(None) if factors is None else factors] = True
+    needed[factor] = True
+    listed = margins(data, cell, factor, len(state.r), state.table_count)
+    message = "the counts of the tables do not add up to their list"
+    require(np.array_equal(state.tables_vk * needed, listed.by_covariate), message)
+    require(np.array_equal(state.tables_jk * needed, listed.by_sample), message)
+
+    in_cell = np.bincount(cell, state.table_count, len(data.count))[cell]
+    is_whole = state.table_count.sum() == state.tables_jk.sum()
+    most = in_cell if is_whole else data.count[cell]
+    require((in_cell <= total) & (total <= most), "a listed cell has a wrong number of tables")
 
 
 def counted_tables(visit: Visit, after: State) -> Margins:
@@ -140,5 +154,5 @@ def score_totals(
             counts.sum(axis=1) - expected,
             variance,
             slopes={CRT_R: variance},
-            axes={rows: np.arange(len(counts))},
+            axes={rows: np.arange(len(counts)), "size": size_class(expected)},
         )

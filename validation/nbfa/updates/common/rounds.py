@@ -48,9 +48,10 @@ class Rounds:
 
     def tables_of(self, state: State) -> tuple[Counts, Counts]:
         """The cell and the leader of each table on a leader, in order of both."""
-        leader = self.place[state.table_factor]
+        leader = np.repeat(self.place[state.table_factor], state.table_count)
+        cell = np.repeat(state.table_cell, state.table_count)
         leading = leader >= 0
-        keys = state.table_cell[leading].astype(np.int64) * LEADERS + leader[leading]
+        keys = cell[leading].astype(np.int64) * LEADERS + leader[leading]
         return np.divmod(np.sort(keys), LEADERS)
 
     def _counts(self, row: Counts, n_rows: int, leader: Counts) -> Counts:
