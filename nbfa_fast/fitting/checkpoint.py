@@ -1,5 +1,6 @@
 """Stores a fit, so that it goes on bit for bit as if it had never stopped."""
 
+import json
 import platform
 from dataclasses import asdict, dataclass, fields, replace
 from importlib.metadata import version
@@ -135,6 +136,11 @@ class StoredRun:
             stored_options = entry(header, "options", dict | None)
             options = None if stored_options is None else RunOptions.stored_in(stored_options)
             return cls(path, Settings.stored_in(header), stored_labels, options)
+
+    def has_header(self, settings: Settings, labels: Identities, options: RunOptions) -> bool:
+        """Whether a checkpoint of these would tell the same as this one."""
+        as_stored = RunOptions.stored_in(json.loads(json.dumps(options.as_json())))
+        return (self.settings, self.labels, self.options) == (settings, labels, as_stored)
 
     def require_same_labels(self, data: Dataset) -> list[str]:
         """Returns notes. Names may be given to what had only numbers, but not changed or lost."""

@@ -96,7 +96,7 @@ class Fit:
         return sum(chain.sweeps for chain in self.chains)
 
     @property
-    def _work_done(self) -> int:
+    def work_done(self) -> int:
         """In sweeps, with those of the warm-ups."""
         warmed = sum(self.settings.warm_up - chain.warm_up_left for chain in self.chains)
         return warmed + self.sweeps_done
@@ -155,23 +155,23 @@ class Fit:
         is_small = len(self.sampler.train.count) < _FEWEST_CELLS_FOR_THREADS
         threads = threads or (1 if is_small else min(n_chains, cores()))
         self.sampler.threads = max(1, threads // n_chains)
-        if self.settings.backend == "fast" and self._work_done < n_sweeps:
+        if self.settings.backend == "fast" and self.work_done < n_sweeps:
             self._compile()
         yield
-        progress = Progress(n_sweeps, self._work_done)
+        progress = Progress(n_sweeps, self.work_done)
         n_workers = min(threads, n_chains)
         turns = math.ceil(n_chains / n_workers)
         advance = partial(self.advanced_chain, seconds=_SECONDS_PER_BATCH / turns)
         pool = ThreadPoolExecutor(n_workers)
         try:
-            while self._work_done < n_sweeps:
+            while self.work_done < n_sweeps:
                 if n_workers > 1:
                     self.chains = list(pool.map(advance, range(n_chains)))
                 else:
                     self.chains = [advance(number) for number in range(n_chains)]
                 yield
                 if verbose:
-                    progress.show(self._work_done, self._status())
+                    progress.show(self.work_done, self._status())
         finally:
             pool.shutdown(cancel_futures=True)
 

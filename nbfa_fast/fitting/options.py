@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self, get_args, get_type_hints
 
 from ..labels import quoted
+from .scoring import SCORE_SWEEPS
 from .storage import entry, require
 
 # These flags take yes or no. Any other that is true stands alone.
@@ -118,6 +119,10 @@ class Outputs(OptionGroup):
     arviz: bool = False
     exact_names: bool = False
     score_sweeps: int | None = None
+
+    @property
+    def sweeps_of_a_score(self) -> int:
+        return self.score_sweeps or SCORE_SWEEPS
 
 
 def _portable(vocabulary: Path) -> str:

@@ -1,4 +1,4 @@
-"""Seals a checkpoint's arrays with a key that only the counts themselves give.
+"""Seals the arrays of a checkpoint or a cache with a key that only the counts themselves give.
 
 A chain's tokens and tables would give the counts away, and people pass a fit's folder on. Whoever
 resumes a run has the counts anyway.
@@ -49,19 +49,30 @@ def _masked(arrays: Mapping[str, Any], key: bytes) -> Arrays:
     return masked
 
 
-def _signature(header: Mapping[str, Any], masked: Arrays, key: bytes) -> str:
+def _signature(header: Mapping[str, Any], arrays: Mapping[str, Any], key: bytes) -> str:
     signature = hmac.new(key, json.dumps(header, sort_keys=True).encode(), "sha256")
-    for name, array in sorted(masked.items()):
+    for name, array in sorted(arrays.items()):
         signature.update(f"{name} {array.dtype.str} {array.shape}".encode())
         signature.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
     return signature.hexdigest()
 
 
 def sealed(
-    header: Mapping[str, Any], arrays: Mapping[str, Any], data: SparseCounts
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    data: SparseCounts,
+    *,
+    repeatable: bool = False,
 ) -> tuple[dict[str, Any], Arrays]:
-    """The header with its seal, and the masked arrays, which keep their types and shapes."""
-    salt = secrets.token_hex(16)  # two checkpoints with one mask would give their difference away
+    """The header with its seal, and the masked arrays, which keep their types and shapes.
+
+    If `repeatable`, the same content gets the same seal, at the cost of one more pass over it.
+    """
+    # Two different files with one mask would give their difference away.
+    if repeatable:
+        salt = _signature(header, arrays, _digest(data, "salt"))
+    else:
+        salt = secrets.token_hex(16)
     key = _digest(data, salt)
     masked = _masked(arrays, key)
     seal = {"salt": salt, "signature": _signature(header, masked, key)}

@@ -42,6 +42,11 @@ class Input:
     data: Dataset
     layer: str | None
 
+    @property
+    def is_h5ad(self) -> bool:
+        """Whether it is one that can be read again, unlike a pipe."""
+        return self.data.source.startswith("h5ad") and self.path.is_file()
+
 
 def _from_counts(data: Dataset) -> Any:
     cells = require_anndata().AnnData(sparse.csr_matrix(data.matrix))
@@ -86,7 +91,7 @@ def _put_loadings(holder: Any, phi: Floats, found: Counts, rows: Counts) -> None
 def _annotated(source: Input, model: Fitted, found: Counts, scores: Floats | None) -> Any:
     data = source.data
     in_holder = np.arange(len(data.covariates))
-    if data.source.startswith("h5ad") and source.path.is_file():
+    if source.is_h5ad:
         cells, holder = _reopened(source)
         if data.places is not None:
             in_holder = data.places

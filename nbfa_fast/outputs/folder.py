@@ -31,6 +31,7 @@ NAMES = "names.json"
 PHI = "phi.csv"
 H5AD = "fit.h5ad"
 DRAWS = "draws.nc"
+CACHE = "cache.npz"
 CHECKPOINT = "checkpoint.npz"
 NEXT_CHECKPOINT = "checkpoint-next.npz"  # of a run that is to replace the folder's earlier one
 
@@ -51,11 +52,12 @@ _STARTS = {
     PAGE: rb"<!doctype html>.*<title>nbfa fit: ",
     NAMES: rb'\{"samples": \[',
     PHI: _CSV + b'"covariate",',
+    CACHE: _NPZ + b'.*"format": "nbfa cache"',
     CHECKPOINT: _NPZ,
     NEXT_CHECKPOINT: _NPZ,
 }
 FILES = (*_STARTS, H5AD, DRAWS)
-_WITHOUT_CHECKSUM = (REPORT, MODEL, CHECKPOINT, NEXT_CHECKPOINT)  # no one works in these
+_WITHOUT_CHECKSUM = (REPORT, MODEL, CACHE, CHECKPOINT, NEXT_CHECKPOINT)  # no one works in these
 
 
 def is_result(path: Path, name: str) -> bool:
@@ -72,7 +74,7 @@ def is_result(path: Path, name: str) -> bool:
     return bool(re.match(_STARTS[name], start, re.DOTALL))
 
 
-def _checksum(path: Path) -> str:
+def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -80,7 +82,7 @@ def _checksum(path: Path) -> str:
 def checksums(folder: Path) -> dict[str, str]:
     """Of the new results in a folder that holds nothing else."""
     paths = sorted(folder.iterdir())
-    return {path.name: _checksum(path) for path in paths if path.name not in _WITHOUT_CHECKSUM}
+    return {path.name: checksum(path) for path in paths if path.name not in _WITHOUT_CHECKSUM}
 
 
 def results_in(folder: Path) -> list[str]:
@@ -94,8 +96,13 @@ def results_in(folder: Path) -> list[str]:
     return [
         name
         for name in found
-        if name in _WITHOUT_CHECKSUM or written.get(name) == _checksum(folder / name)
+        if name in _WITHOUT_CHECKSUM or written.get(name) == checksum(folder / name)
     ]
+
+
+def is_taken(folder: Path, name: str) -> bool:
+    """Whether something that no fit wrote has that name."""
+    return os.path.lexists(folder / name) and not is_result(folder / name, name)
 
 
 def require_replaceable(folder: Path, names: Iterable[str], results: list[str]) -> None:

@@ -40,8 +40,12 @@ def posterior_draws(model: Fitted) -> Any:
 
 
 def write_draws(path: Path, model: Fitted) -> None:
+    draws = posterior_draws(model)
+    for group in ("posterior", "log_likelihood"):
+        if group in draws:
+            draws[group].attrs.pop("created_at", None)  # so that the same fit gives the same file
     with replacing_path(path) as partial:
-        posterior_draws(model).to_netcdf(str(partial), engine="h5netcdf")
+        draws.to_netcdf(str(partial), engine="h5netcdf")
 
 
 def holds_draws(path: Path) -> bool:

@@ -1,6 +1,8 @@
 """Writes the results of a fit into an empty folder."""
 
 import json
+import shutil
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,7 @@ from ..fitting.alignment import places
 from ..fitting.fitted import Fitted
 from ..fitting.model_file import save_model
 from ..fitting.options import RunOptions
-from ..fitting.replacement import replacing
+from ..fitting.replacement import replacing, replacing_path
 from ..fitting.scoring import Scores
 from ..fitting.sealing import fingerprint
 from . import folder as files
@@ -24,7 +26,7 @@ from .factors import Factor, times_leading
 from .json_fields import environment
 from .page import fit_page, trace_plots
 from .posterior import write_draws
-from .spreadsheet import marks_note, write_csv
+from .spreadsheet import marked_among, marks_note, write_csv
 from .svg import svg
 
 SCHEMA_VERSION = 1
@@ -35,15 +37,13 @@ _BACKGROUND_LEADS = 0.8  # in this share of the samples
 class FitResults:
     """All that a fit's files tell."""
 
-    file: Path
+    source: Input
     options: RunOptions
-    unfiltered: Dataset
     data: Dataset
     model: Fitted
     factors: list[Factor]
     summary: dict[str, Any]
     scored: Scores | None  # None for a model without scores
-    score_sweeps: int
 
     @property
     def scores(self) -> Floats | None:
@@ -63,7 +63,15 @@ def _write_names(folder: Path, results: FitResults) -> None:
     _write_text(folder / files.NAMES, json.dumps(names))
 
 
-def _write_tables(folder: Path, results: FitResults) -> set[str]:
+def _row_names(results: FitResults, table: str) -> list[object]:
+    """Of a table that has a row for each covariate, or else for each sample."""
+    if table == files.PHI:
+        columns = tables.covariate_labels(results.model).values()
+        return [name for column in columns for name in column.tolist()]
+    return results.data.samples.tolist()
+
+
+def _write_tables(folder: Path, results: FitResults, copied: Collection[str]) -> set[str]:
     """Returns the names that were marked as text."""
     model = results.model
     wanted = results.options.outputs
@@ -78,20 +86,23 @@ def _write_tables(folder: Path, results: FitResults) -> set[str]:
         rows_by_file[files.STABILITY] = tables.stability_rows(results.factors)
         rows_by_file[files.SAMPLES] = tables.sample_rows(model.sample_draws)
     if model.stability and results.scored:
-        low, high = results.scored.interval(np.flatnonzero(model.stable))
-        samples = results.data.samples
-        rows_by_file[files.SCORE_INTERVALS] = tables.score_interval_rows(samples, low, high)
+        rows_by_file[files.SCORE_INTERVALS] = tables.score_interval_rows(
+            results.data.samples, results.scored, np.flatnonzero(model.stable)
+        )
     if wanted.phi:
         rows_by_file[files.PHI] = tables.loading_rows(model)
     marked = set()
     for name, rows in rows_by_file.items():
-        marked |= write_csv(folder / name, rows, exact=wanted.exact_names)
+        if name in copied:
+            marked |= marked_among(_row_names(results, name), exact=wanted.exact_names)
+        else:
+            marked |= write_csv(folder / name, rows, exact=wanted.exact_names)
     return marked
 
 
 def _write_annotated_input(folder: Path, results: FitResults) -> None:
-    source = Input(results.file, results.unfiltered, results.options.reading.layer)
-    found = places(results.model.covariates, results.unfiltered.covariates)
+    source = results.source
+    found = places(results.model.covariates, source.data.covariates)
     write_h5ad(folder / files.H5AD, source, results.model, found, results.scores)
 
 
@@ -109,9 +120,10 @@ def _background_notes(scores: Floats | None) -> list[str]:
 
 def _about_data(results: FitResults) -> dict[str, Any]:
     data = results.data
-    unfiltered = results.unfiltered
+    unfiltered = results.source.data
     filters = results.options.filters
-    file = results.file.resolve() if results.file.is_dir() else results.file  # "." has no name
+    path = results.source.path
+    file = path.resolve() if path.is_dir() else path  # "." has no name
     return {
         "file": file.name,
         "read_as": data.source,
@@ -127,15 +139,20 @@ def _about_data(results: FitResults) -> dict[str, Any]:
     }
 
 
-def write_results(folder: Path, results: FitResults) -> list[str]:
-    """Returns notes on them."""
+def write_results(folder: Path, results: FitResults, unchanged: Mapping[str, Path]) -> list[str]:
+    """Returns notes on them. The `unchanged` files, by name, are copied and not made again."""
     model = results.model
-    save_model(folder / files.MODEL, model)
+    wanted = results.options.outputs
+    for name, earlier in unchanged.items():
+        with replacing_path(folder / name) as copy:
+            shutil.copyfile(earlier, copy)
+    if files.MODEL not in unchanged:
+        save_model(folder / files.MODEL, model)
     _write_names(folder, results)
-    marked = _write_tables(folder, results)
-    if results.options.outputs.h5ad:
+    marked = _write_tables(folder, results, copied=unchanged)
+    if wanted.h5ad and files.H5AD not in unchanged:
         _write_annotated_input(folder, results)
-    if results.options.outputs.arviz:
+    if wanted.arviz and files.DRAWS not in unchanged:
         write_draws(folder / files.DRAWS, model)
     _write_text(folder / files.TRACE_PLOTS, svg(*trace_plots(model), columns=2))
 
@@ -146,7 +163,7 @@ def write_results(folder: Path, results: FitResults) -> list[str]:
         "schema_version": SCHEMA_VERSION,
         **results.summary,
         "n_factors": len(model.r),
-        "score_sweeps": results.score_sweeps,
+        "score_sweeps": wanted.sweeps_of_a_score,
         "marked_names": len(marked),
         "notes": notes,
         "settings": asdict(model.settings),

@@ -44,6 +44,13 @@ def as_text(name: str) -> str:
     return name
 
 
+def marked_among(values: Iterable[object], *, exact: bool) -> set[str]:
+    """The names that a CSV file of these values would mark."""
+    if exact:
+        return set()
+    return {value for value in values if isinstance(value, str) and as_text(value) != value}
+
+
 def print_csv(file: TextIO, rows: Rows, *, exact: bool, newline: str = "\n") -> set[str]:
     """Strings are names. Returns those that it marked."""
     marked = set()

@@ -7,6 +7,7 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats
 
 from ..fitting.fitted import Fitted, SampleDraws
+from ..fitting.scoring import Scores
 from ..labels import Labels
 from .factors import Factor
 from .spreadsheet import Rows
@@ -41,8 +42,8 @@ def loading_rows(model: Fitted) -> Rows:
     return _by_factor(covariate_labels(model), model.phi)
 
 
-def score_interval_rows(samples: Labels, low: Floats, high: Floats) -> Rows:
-    """The ends are (J, stable factors)."""
+def score_interval_rows(samples: Labels, scores: Scores, stable_factors: Counts) -> Rows:
+    low, high = scores.interval(stable_factors)
     yield ["sample"] + [f"factor_{k}_{end}" for k in range(low.shape[1]) for end in ("low", "high")]
     for name, *ends in zip(samples.tolist(), low, high, strict=True):
         yield [name, *map(_rounded, np.column_stack(ends).ravel().tolist())]

@@ -6,7 +6,7 @@ from pathlib import Path
 from time import monotonic
 
 from ..dataset import Dataset
-from ..fitting.checkpoint import identities, save_checkpoint
+from ..fitting.checkpoint import StoredRun, identities, save_checkpoint
 from ..fitting.fit import Fit
 from ..fitting.options import RunOptions
 from ..fitting.progress import say
@@ -37,11 +37,15 @@ def run_with_checkpoints(
     data: Dataset,
     options: RunOptions,
     path: Path,
+    stored: StoredRun | None,
     *,
     threads: int | None,
     on_termination: OnTermination,
 ) -> None:
-    """Stores the run first and last, whenever it is due, and on Ctrl-C or SIGTERM."""
+    """Stores the run first and last, whenever it is due, and on Ctrl-C or SIGTERM.
+
+    `stored` is what the run was resumed from. No checkpoint is written twice.
+    """
     labels = identities(data)
     seconds_between = options.outputs.checkpoint_every or _SECONDS_BETWEEN
 
@@ -56,15 +60,19 @@ def run_with_checkpoints(
         else:
             say(f"\nstored {path}; to go on, {_GO_ON}")
 
-    save()
+    if not (stored and stored.has_header(fit.settings, labels, options)):
+        save()
     stored_at = monotonic()
+    stored_work = fit.work_done
     with on_termination(save_and_say):
         try:
             for _ in fit.run_in_batches(threads, verbose=True):
-                if monotonic() >= stored_at + seconds_between:
+                if fit.work_done > stored_work and monotonic() >= stored_at + seconds_between:
                     save()
                     stored_at = monotonic()
-            save()
+                    stored_work = fit.work_done
+            if fit.work_done > stored_work:
+                save()
         except KeyboardInterrupt:
             save_and_say()
             raise

@@ -10,16 +10,16 @@ from ..dataset import Dataset
 from ..fitting.chain import BoundSampler
 from ..fitting.checkpoint import StoredRun
 from ..fitting.fit import Fit
-from ..fitting.fitted import Fitted
+from ..fitting.fitted import Fitted, SampleDraws
+from ..fitting.model_file import load_model
 from ..fitting.options import RunOptions, flag_of
 from ..fitting.progress import say
 from ..fitting.replacement import remove_leftovers
 from ..fitting.room import require_room
-from ..fitting.scoring import SCORE_SWEEPS
 from ..fitting.settings import Settings, require_one_truncation
 from ..limits import InputError
 from ..outputs import folder as files
-from ..outputs.annotated import require_anndata
+from ..outputs.annotated import Input, require_anndata
 from ..outputs.factors import ranked_factors
 from ..outputs.locking import alone_in
 from ..outputs.posterior import require_arviz
@@ -27,7 +27,9 @@ from ..outputs.results import FitResults, write_results
 from ..outputs.summary import summarise
 from ..parallel.blocks import cores
 from . import resumption
+from .cache import Reusable, reusable_in, save_cache
 from .checkpoints import OnTermination, disk_errors, run_with_checkpoints
+from .recipes import recipes_of
 from .scores import scores_of
 from .source import describe, filtered, is_among, read_unfiltered
 
@@ -56,8 +58,8 @@ class _Prepared:
     stored: StoredRun | None
     settings: Settings
     options: RunOptions
-    unfiltered: Dataset
-    data: Dataset
+    source: Input
+    data: Dataset  # what the filters left of it
 
 
 def _require_folder_for_its_options(request: FitRequest) -> None:
@@ -77,6 +79,7 @@ def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace:
         if is_among(folder / name, [file, options.reading.vocabulary]):
             raise InputError(f"the results would replace the input {name}; choose another --out")
     written = list(files.FILES)
+    written.remove(files.CACHE)  # a run can do without it
     if not options.outputs.phi:
         written.remove(files.PHI)
     if not options.outputs.h5ad:
@@ -129,7 +132,7 @@ def _prepare(request: FitRequest) -> _Prepared:
         stored=stored,
         settings=settings,
         options=replace(options, reading=reading),
-        unfiltered=unfiltered,
+        source=Input(request.file, unfiltered, reading.layer),
         data=data,
     )
 
@@ -152,40 +155,64 @@ def _begin(run: _Prepared, backends: Backends) -> Fit:
     return fit
 
 
-def _results(run: _Prepared, fit: Fit) -> FitResults:
-    """Without the scores, which only a folder needs."""
-    kept_share = run.data.counts.n_tokens / run.unfiltered.counts.n_tokens
-    model = replace(Fitted.of_dataset(fit, run.data), kept_share=kept_share)
+def _model(run: _Prepared, fit: Fit, stored: Path | None) -> Fitted:
+    """Pools the draws, unless the `stored` model is known to come from them."""
+    if stored is None:
+        kept_share = run.data.counts.n_tokens / run.source.data.counts.n_tokens
+        return replace(Fitted.of_dataset(fit, run.data), kept_share=kept_share)
+    model, _ = load_model(stored)
+    sample_draws = SampleDraws.of(fit, run.data.samples) if model.stability else None
+    return replace(model, sample_draws=sample_draws)
+
+
+def _results(run: _Prepared, fit: Fit, earlier: Reusable) -> FitResults:
+    """Without new scores, which only a folder needs."""
+    model = _model(run, fit, earlier.files.get(files.MODEL))
     factors = ranked_factors(model)
     return FitResults(
-        file=run.request.file,
+        source=run.source,
         options=run.options,
-        unfiltered=run.unfiltered,
         data=run.data,
         model=model,
         factors=factors,
         summary=summarise(fit, model, factors),
-        scored=None,
-        score_sweeps=run.options.outputs.score_sweeps or SCORE_SWEEPS,
+        scored=earlier.scores,
     )
 
 
-def _store(results: FitResults, checkpoint: Path, threads: int | None) -> None:
+def _store(run: _Prepared, fit: Fit, checkpoint: Path) -> FitResults:
+    """A resumed run computes only what its folder lacks."""
+    folder = checkpoint.parent
+    counts = run.data.counts
+    wanted = run.options.outputs
+    recipes = recipes_of(fit, run.source, run.data, wanted)
+    earlier = reusable_in(folder, counts, recipes) if run.stored else Reusable()
+    results = _results(run, fit, earlier)
     model = results.model
-    if model.settings.model.has_scores:
-        scores = scores_of(model, results.data.counts, results.score_sweeps, threads or cores())
+    if earlier.scores:
+        say(f"took the scores from {folder / files.CACHE}")
+    elif model.settings.model.has_scores:
+        scores = scores_of(model, counts, wanted.sweeps_of_a_score, run.request.threads or cores())
         results = replace(results, scored=scores)
+
     with files.new_results(checkpoint) as stage:
-        notes = write_results(stage, results)
+        notes = write_results(stage, results, earlier.files)
+        if files.is_taken(folder, files.CACHE):
+            notes.append(
+                f"{folder / files.CACHE} is not from a fit, and stays as it is; until you move it, "
+                "--resume has to compute all the results again"
+            )
+        else:
+            save_cache(stage, counts, recipes, results.scored)
     if not model.settled:
         notes.append("--resume with more --iterations extends this run")
     for note in notes:
         say(f"note: {note}")
-    folder = checkpoint.parent
     say(
         f"wrote the model, its {len(model.r)} factors and the traces in {folder}; "
         f"open {folder / files.PAGE}"
     )
+    return results
 
 
 def fit_file(
@@ -196,7 +223,7 @@ def fit_file(
     if request.out is None:
         fit = _begin(run, backends)
         fit.run(request.threads, verbose=True)
-        return _results(run, fit).summary
+        return _results(run, fit, Reusable()).summary
 
     with alone_in(request.out):
         fit = _begin(run, backends)
@@ -208,9 +235,8 @@ def fit_file(
                 run.data,
                 run.options,
                 checkpoint,
+                run.stored,
                 threads=request.threads,
                 on_termination=on_termination,
             )
-            results = _results(run, fit)
-            _store(results, checkpoint, request.threads)
-    return results.summary
+            return _store(run, fit, checkpoint).summary

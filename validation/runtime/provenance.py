@@ -1,28 +1,18 @@
 """Which code is running, and on what."""
 
-import hashlib
 import platform
 import re
 import subprocess
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from nbfa_fast.outputs.json_fields import environment
+from nbfa_fast.sources import digest_of_packages
 
-_PACKAGES = ("nbfa_ref", "nbfa_fast", "nbfa_validation")
 
-
-@cache
 def source_digest() -> str:
-    """The SHA-256 of the three packages' Python files, wherever they are installed."""
-    digest = hashlib.sha256()
-    for package in _PACKAGES:
-        folder = Path(str(files(package)))
-        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
-            digest.update(f"{package}/{name}\0{(folder / name).read_text('utf-8')}\0".encode())
-    return digest.hexdigest()
+    return digest_of_packages("nbfa_ref", "nbfa_fast", "nbfa_validation")
 
 
 @cache
