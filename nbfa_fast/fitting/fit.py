@@ -63,10 +63,46 @@ def generators(settings: Settings) -> list[Rng]:
     return np.random.default_rng(settings.seed).spawn(1 + settings.chains)
 
 
+def _draw(chain: Chain, number: int, settings: Settings) -> Draw:
+    # Its own generator, so that keeping a draw changes neither the chain nor its predictions.
+    rng = np.random.default_rng([chain.sweeps, number, settings.seed])
+    whole = chain.sampler.with_factors(chain.state, rng)
+    by_sample = log_likelihood(settings.model, whole, chain.sampler.train)
+    return Draw.of(chain.state, by_sample, has_fixed_k=bool(settings.factors))
+
+
+def advanced(chain: Chain, number: int, settings: Settings, trace: Floats, seconds: float) -> Chain:
+    """A copy of the chain, about so much later. An interruption leaves the chain as it was.
+
+    It fills in the rows of its sweeps in `trace`, which is (iterations, traced).
+    """
+    deadline = time.perf_counter() + seconds
+    chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
+    while chain.warm_up_left:
+        warm_up_once(chain, settings)
+        if time.perf_counter() >= deadline:
+            return chain
+    drawn = settings.drawn
+    for _ in chain.follow(settings):
+        trace[chain.sweeps - 1] = _traced(chain.state)
+        if chain.sweeps in drawn:
+            chain.draws = {**chain.draws, chain.sweeps: _draw(chain, number, settings)}
+        if time.perf_counter() >= deadline:
+            break
+    return chain
+
+
+def compile_sweep(chain: Chain) -> None:
+    """Runs a sweep that is thrown away, so that no chain's time includes the compilation."""
+    spare_rng = np.random.default_rng(0)
+    sampler = chain.sampler.with_room_for(len(chain.state.r))
+    sampler.apply(chain.sampler.sweep, chain.state, spare_rng)
+
+
 @dataclass
 class Fit:
     settings: Settings
-    chains: list[Chain]  # replaced whole, so that it can be stored at any moment
+    chains: list[Chain]  # each is replaced whole, so that they can be stored at any moment
 
     def __post_init__(self) -> None:
         self.sampler = self.chains[0].sampler
@@ -105,43 +141,27 @@ class Fit:
     def seconds_per_sweep(self) -> float:
         return sum(chain.seconds for chain in self.chains) / self.sweeps_done
 
-    def _draw(self, chain: Chain, number: int) -> Draw:
-        settings = self.settings
-        # Its own generator, so that keeping a draw changes neither the chain nor its predictions.
-        rng = np.random.default_rng([chain.sweeps, number, settings.seed])
-        whole = self.sampler.with_factors(chain.state, rng)
-        by_sample = log_likelihood(settings.model, whole, self.sampler.train)
-        return Draw.of(chain.state, by_sample, has_fixed_k=bool(settings.factors))
+    @property
+    def is_finished(self) -> bool:
+        return self.sweeps_done == len(self.chains) * self.settings.iterations
 
     def advanced_chain(self, number: int, seconds: float = math.inf) -> Chain:
-        """A copy of that chain, about so much later. An interruption leaves the chain as it was."""
-        chain = self.chains[number]
-        deadline = time.perf_counter() + seconds
-        chain = replace(chain, rng=deepcopy(chain.rng), side_rng=deepcopy(chain.side_rng))
-        while chain.warm_up_left:
-            warm_up_once(chain, self.settings)
-            if time.perf_counter() >= deadline:
-                return chain
-        drawn = self.settings.drawn
-        for _ in chain.follow(self.settings):
-            self.traces[number, chain.sweeps - 1] = _traced(chain.state)
-            if chain.sweeps in drawn:
-                chain.draws = {**chain.draws, chain.sweeps: self._draw(chain, number)}
-            if time.perf_counter() >= deadline:
-                break
-        return chain
-
-    def _compile(self) -> None:
-        """Runs a sweep that is thrown away, so that no chain's time includes the compilation."""
-        spare_rng = np.random.default_rng(0)
-        state = self.chains[0].state
-        self.sampler.with_room_for(len(state.r)).apply(self.sampler.sweep, state, spare_rng)
+        return advanced(self.chains[number], number, self.settings, self.traces[number], seconds)
 
     def _status(self) -> str:
         sweeps = self.sweeps_done // len(self.chains)
         stage = f"sweep {sweeps}/{self.settings.iterations}" if sweeps else "warming up"
         active = [str(np.count_nonzero(chain.state.top_tables)) for chain in self.chains]
         return f"{stage}: {', '.join(active)} factors"
+
+    def with_progress(self, batches: Iterator[None]) -> Iterator[None]:
+        """Shows how far each of the batches has brought the chains."""
+        n_sweeps = len(self.chains) * (self.settings.warm_up + self.settings.iterations)
+        progress = Progress(n_sweeps, self.work_done)
+        for _ in batches:
+            yield
+            if self.work_done > progress.done:
+                progress.show(self.work_done, self._status())
 
     def run_in_batches(
         self, threads: int | None = None, *, verbose: bool = False
@@ -151,27 +171,27 @@ class Fit:
         Threads go to the chains first, and then to each sweep. The default is one for each chain.
         """
         n_chains = len(self.chains)
-        n_sweeps = n_chains * (self.settings.warm_up + self.settings.iterations)
         is_small = len(self.sampler.train.count) < _FEWEST_CELLS_FOR_THREADS
         threads = threads or (1 if is_small else min(n_chains, cores()))
         self.sampler.threads = max(1, threads // n_chains)
-        if self.settings.backend == "fast" and self.work_done < n_sweeps:
-            self._compile()
+        if self.settings.backend == "fast" and not self.is_finished:
+            compile_sweep(self.chains[0])
         yield
-        progress = Progress(n_sweeps, self.work_done)
-        n_workers = min(threads, n_chains)
+        batches = self._batches(n_workers=min(threads, n_chains))
+        yield from self.with_progress(batches) if verbose else batches
+
+    def _batches(self, n_workers: int) -> Iterator[None]:
+        n_chains = len(self.chains)
         turns = math.ceil(n_chains / n_workers)
         advance = partial(self.advanced_chain, seconds=_SECONDS_PER_BATCH / turns)
         pool = ThreadPoolExecutor(n_workers)
         try:
-            while self.work_done < n_sweeps:
+            while not self.is_finished:
                 if n_workers > 1:
                     self.chains = list(pool.map(advance, range(n_chains)))
                 else:
                     self.chains = [advance(number) for number in range(n_chains)]
                 yield
-                if verbose:
-                    progress.show(self.work_done, self._status())
         finally:
             pool.shutdown(cancel_futures=True)
 

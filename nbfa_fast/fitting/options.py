@@ -15,6 +15,7 @@ from .storage import entry, require
 
 # These flags take yes or no. Any other that is true stands alone.
 YES_OR_NO = ("header", "row_names")
+_SECONDS_BETWEEN_CHECKPOINTS = 60.0
 
 
 def flag_of(name: str) -> str:
@@ -119,6 +120,10 @@ class Outputs(OptionGroup):
     arviz: bool = False
     exact_names: bool = False
     score_sweeps: int | None = None
+
+    @property
+    def seconds_between_checkpoints(self) -> float:
+        return self.checkpoint_every or _SECONDS_BETWEEN_CHECKPOINTS
 
     @property
     def sweeps_of_a_score(self) -> int:

@@ -15,6 +15,11 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def interject(text: str) -> None:
+    """Says it in place of any line of progress."""
+    say(_CLEAR_LINE + text if sys.stderr.isatty() else text)
+
+
 class Progress:
     """One line that is rewritten on a terminal, and a line every ten seconds in a log.
 

@@ -10,13 +10,13 @@ from ..fitting.checkpoint import StoredRun, identities, save_checkpoint
 from ..fitting.fit import Fit
 from ..fitting.options import RunOptions
 from ..fitting.progress import say
+from ..fitting.remote import ClusterError
 from ..limits import InputError
 from ..outputs.folder import CHECKPOINT
 
 # Gives a block within which a signal that ends the process first runs this action.
 OnTermination = Callable[[Callable[[], None]], AbstractContextManager[object]]
 
-_SECONDS_BETWEEN = 60.0
 _GO_ON = "repeat the command with --resume, and without --overwrite"
 
 
@@ -39,15 +39,15 @@ def run_with_checkpoints(
     path: Path,
     stored: StoredRun | None,
     *,
-    threads: int | None,
+    batches: Iterator[None],
     on_termination: OnTermination,
 ) -> None:
-    """Stores the run first and last, whenever it is due, and on Ctrl-C or SIGTERM.
+    """Stores the run first and last, whenever it is due, and if a signal or a cluster stops it.
 
-    `stored` is what the run was resumed from. No checkpoint is written twice.
+    The `batches` advance the fit. `stored` is what it was resumed from, which is not written again.
     """
     labels = identities(data)
-    seconds_between = options.outputs.checkpoint_every or _SECONDS_BETWEEN
+    seconds_between = options.outputs.seconds_between_checkpoints
 
     def save() -> None:
         save_checkpoint(path, fit, data.counts, labels, options, path.with_name(CHECKPOINT))
@@ -66,13 +66,13 @@ def run_with_checkpoints(
     stored_work = fit.work_done
     with on_termination(save_and_say):
         try:
-            for _ in fit.run_in_batches(threads, verbose=True):
+            for _ in batches:
                 if fit.work_done > stored_work and monotonic() >= stored_at + seconds_between:
                     save()
                     stored_at = monotonic()
                     stored_work = fit.work_done
             if fit.work_done > stored_work:
                 save()
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, ClusterError):
             save_and_say()
             raise

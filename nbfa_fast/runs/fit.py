@@ -1,7 +1,7 @@
 """A whole fit, from a file of counts to its results."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ..fitting.fitted import Fitted, SampleDraws
 from ..fitting.model_file import load_model
 from ..fitting.options import RunOptions, flag_of
 from ..fitting.progress import say
+from ..fitting.remote import Cluster, batches_on
 from ..fitting.replacement import remove_leftovers
 from ..fitting.room import require_room
 from ..fitting.settings import Settings, require_one_truncation
@@ -47,7 +48,8 @@ class FitRequest:
     out: Path | None = None
     resume: bool = False
     overwrite: bool = False
-    threads: int | None = None
+    threads: int | None = None  # of this machine
+    cluster: Cluster | None = None  # which runs the chains
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,17 @@ def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace:
         raise InputError(f"{folder} holds earlier results ({earlier[0]}); give {ways}")
 
 
+def _require_room_here(request: FitRequest, data: Dataset, settings: Settings) -> None:
+    try:
+        require_room(data.counts, settings)
+    except InputError as error:
+        if request.cluster is None:
+            raise
+        raise InputError(
+            f"{error}; with --scheduler too, this machine holds every chain and its draws"
+        ) from None
+
+
 def _prepare(request: FitRequest) -> _Prepared:
     """Refuses all that it can before the file is read, and changes nothing on the disk."""
     require_one_truncation(request.settings.get("factors"), request.settings.get("new_atoms"))
@@ -126,7 +139,7 @@ def _prepare(request: FitRequest) -> _Prepared:
     from_checkpoint = options.reading.given().keys() - request.options.reading.given().keys()
     unfiltered, reading = read_unfiltered(request.file, options.reading, presumed=from_checkpoint)
     data = filtered(unfiltered, options.filters)
-    require_room(data.counts, settings)
+    _require_room_here(request, data, settings)
     return _Prepared(
         request=request,
         stored=stored,
@@ -153,6 +166,14 @@ def _begin(run: _Prepared, backends: Backends) -> Fit:
             notes.append("there is no checkpoint yet, so the run starts from the beginning")
     say("\n".join([describe(run.data), *notes]))
     return fit
+
+
+def _batches(run: _Prepared, fit: Fit) -> AbstractContextManager[Iterator[None]]:
+    """What advances the chains, here or on a cluster."""
+    cluster = run.request.cluster
+    if cluster is None or fit.is_finished:
+        return nullcontext(fit.run_in_batches(run.request.threads, verbose=True))
+    return batches_on(cluster, fit, run.options.outputs.seconds_between_checkpoints)
 
 
 def _model(run: _Prepared, fit: Fit, stored: Path | None) -> Fitted:
@@ -222,7 +243,9 @@ def fit_file(
     run = _prepare(request)
     if request.out is None:
         fit = _begin(run, backends)
-        fit.run(request.threads, verbose=True)
+        with _batches(run, fit) as batches:
+            for _ in batches:
+                pass
         return _results(run, fit, Reusable()).summary
 
     with alone_in(request.out):
@@ -230,13 +253,14 @@ def fit_file(
         remove_leftovers(request.out)
         checkpoint = run.stored.path if run.stored else files.new_checkpoint(request.out)
         with disk_errors(checkpoint):
-            run_with_checkpoints(
-                fit,
-                run.data,
-                run.options,
-                checkpoint,
-                run.stored,
-                threads=request.threads,
-                on_termination=on_termination,
-            )
+            with _batches(run, fit) as batches:
+                run_with_checkpoints(
+                    fit,
+                    run.data,
+                    run.options,
+                    checkpoint,
+                    run.stored,
+                    batches=batches,
+                    on_termination=on_termination,
+                )
             return _store(run, fit, checkpoint).summary

@@ -64,17 +64,11 @@ def _cores() -> int:
     return int(cpu_count())
 
 
-def _cluster(address: str) -> object:
-    from ..runtime.cluster import Cluster  # --help must not wait for it
-
-    return Cluster(address)
-
-
 def _add_workers(parser: argparse.ArgumentParser, *, cluster: bool = True) -> None:
     where = parser.add_mutually_exclusive_group()
     option(where, "--jobs", values.count, _cores(), "N", "processes to run at once")
     if cluster:
-        option(where, "--scheduler", _cluster, None, "ADDRESS", "run on this Dask cluster")
+        option(where, "--scheduler", values.cluster, None, "ADDRESS", "run on this Dask cluster")
 
 
 def _add_report_folder(parser: argparse.ArgumentParser) -> None:

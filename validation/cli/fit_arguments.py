@@ -59,6 +59,14 @@ def add_fit(parser: argparse.ArgumentParser) -> None:
     _add_priors(parser)
     about = "threads, which change no result (default: one for each chain or core)"
     option(parser, "--threads", values.count, None, "N", about)
+    option(
+        parser,
+        "--scheduler",
+        values.cluster,
+        None,
+        "ADDRESS",
+        "run the chains on this Dask cluster",
+    )
     add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("storing the results (docs/fitting.md)")

@@ -36,6 +36,12 @@ pair = number(
 )
 
 
+def cluster(address: str) -> object:
+    from ..runtime.cluster import Cluster  # --help must not wait for it
+
+    return Cluster(address)
+
+
 def option(parser: Any, flag: str, kind: Any, default: Any, metavar: str, text: str) -> None:
     suffix = "" if default is None else " (default: %(default)s)"
     parser.add_argument(flag, type=kind, default=default, metavar=metavar, help=text + suffix)

@@ -1,4 +1,4 @@
-"""Runs tasks on a Dask cluster, which gives those of a lost worker to another.
+"""Runs tasks, or a fit's chains, on a Dask cluster. Another worker repeats what a lost one ran.
 
 This uses Dask's client directly: joblib's Dask back end never reports a task that Dask gives up on.
 """
@@ -9,13 +9,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import chdir, nullcontext, suppress
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
 from nbfa_fast.extras import import_extra
 
+from .crew import Crew
 from .errors import UsageError
 from .provenance import source_digest
 
@@ -33,12 +34,17 @@ def _as_the_client_would(work: Callable[[Any], Any], task: Any, source: str, fol
         return work(task)
 
 
+def require_dask() -> Any:
+    return import_extra("distributed", "dask")
+
+
 @dataclass(frozen=True)
 class Cluster:
     address: str
 
     def _connect(self, distributed: Any) -> Any:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report what matters
+        for logger in ("distributed", "distributed.client"):
+            logging.getLogger(logger).setLevel(logging.CRITICAL)  # we report what matters
         try:
             return distributed.Client(self.address, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -54,9 +60,15 @@ class Cluster:
                 if tick % _TICKS_PER_NOTICE == 0 and not client.nthreads():
                     print(f"waiting for a worker to join {self.address}", file=sys.stderr)
 
+    @contextmanager
+    def crew(self, work: Callable[[Any, int], Any]) -> Iterator[Crew]:
+        """For many jobs that follow from each other, and share a large function."""
+        with self._connect(require_dask()) as client:
+            yield Crew(client, self.address, work)
+
     def run(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """Each task's index and result. A task that is lost for good is left out."""
-        distributed = import_extra("distributed", "dask")
+        distributed = require_dask()
         with self._connect(distributed) as client:
             source = source_digest()
             folder = os.getcwd()
