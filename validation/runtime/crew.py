@@ -27,6 +27,11 @@ _MOST_LOSSES = 3  # of one job, as in Dask
 _GONE = (OSError, KeyError, RuntimeError, CancelledError)
 
 
+def _dumps(value: object) -> bytes:
+    # Under an earlier protocol, an array may not own its memory, and SciPy cannot index with it.
+    return pickle.dumps(value, protocol=5)
+
+
 @dataclass
 class _Pickled:
     """A function that is unpickled once, and whose task and result travel as bytes too.
@@ -41,7 +46,7 @@ class _Pickled:
         return pickle.loads(self.content)
 
     def __call__(self, task: bytes, threads: int) -> bytes:
-        return pickle.dumps(self._work(pickle.loads(task), threads))
+        return _dumps(self._work(pickle.loads(task), threads))
 
 
 @dataclass(eq=False)
@@ -62,7 +67,7 @@ class Crew:
     def __init__(self, client: Any, address: str, work: Callable[[Any, int], Any]) -> None:
         self._client = client
         self._address = address
-        self._work = _Pickled(pickle.dumps(work))
+        self._work = _Pickled(_dumps(work))
         self._roster = Roster(client)
         self._waiting: list[_Ticket] = []
         self._running: list[_Running] = []
@@ -139,7 +144,7 @@ class Crew:
         try:
             if worker.work is None:
                 worker.work = self._sent(self._work, worker)
-            task = self._sent(pickle.dumps(ticket.job.task), worker)
+            task = self._sent(_dumps(ticket.job.task), worker)
             # The scheduler unpickles the function, and need not have nbfa.
             future = self._client.submit(
                 operator.call, worker.work, task, threads, workers=[worker.address], pure=False
