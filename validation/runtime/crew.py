@@ -7,8 +7,9 @@ and drop the other workers' copies between two batches.
 import operator
 import pickle
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -77,10 +78,11 @@ class Crew:
     def start(self, jobs: list[Job]) -> None:
         """Queues them, and gives each free worker a job. That of a lost worker goes to another."""
         self._waiting += [_Ticket(job) for job in jobs]
-        self._follow_workers()
-        if not self._has_begun:
-            self._require_suited_worker()
-        self._start_jobs()
+        with self._while_connected():
+            self._follow_workers()
+            if not self._has_begun:
+                self._require_suited_worker()
+            self._start_jobs()
         if not self._running:
             self._say_that_it_waits()
 
@@ -90,16 +92,15 @@ class Crew:
             for running in self._running:
                 if running.future.done():
                     self._running.remove(running)
-                    return self._results(running)
+                    with self._while_connected():
+                        return self._results(running)
             time.sleep(_SECONDS_PER_TICK)
         return []
 
     def _follow_workers(self) -> None:
-        self._require_scheduler()
         try:
             self._roster.update()
         except _GONE:
-            self._require_scheduler()
             raise LostWork(f"the Dask scheduler at {self._address} does not answer") from None
         for running in self._running.copy():
             if not self._roster.has(running.worker):
@@ -109,6 +110,16 @@ class Crew:
     def _require_scheduler(self) -> None:
         if self._client.status != "running":
             raise LostWork(f"lost the Dask scheduler at {self._address}")
+
+    @contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        """A client that has lost its scheduler fails in many ways."""
+        self._require_scheduler()
+        try:
+            yield
+        except Exception:
+            self._require_scheduler()
+            raise
 
     def _on(self, worker: Worker) -> list[_Running]:
         return [running for running in self._running if running.worker is worker]
