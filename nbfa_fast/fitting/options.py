@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, Self, get_args, get_type_hints
 
 from ..labels import quoted
+from .scoring import SCORE_SWEEPS
 from .storage import entry, require
 
 # These flags take yes or no. Any other that is true stands alone.
 YES_OR_NO = ("header", "row_names")
+_SECONDS_BETWEEN_CHECKPOINTS = 60.0
 
 
 def flag_of(name: str) -> str:
@@ -118,6 +120,14 @@ class Outputs(OptionGroup):
     arviz: bool = False
     exact_names: bool = False
     score_sweeps: int | None = None
+
+    @property
+    def seconds_between_checkpoints(self) -> float:
+        return self.checkpoint_every or _SECONDS_BETWEEN_CHECKPOINTS
+
+    @property
+    def sweeps_of_a_score(self) -> int:
+        return self.score_sweeps or SCORE_SWEEPS
 
 
 def _portable(vocabulary: Path) -> str:

@@ -6,17 +6,17 @@ from pathlib import Path
 from time import monotonic
 
 from ..dataset import Dataset
-from ..fitting.checkpoint import identities, save_checkpoint
+from ..fitting.checkpoint import StoredRun, identities, save_checkpoint
 from ..fitting.fit import Fit
 from ..fitting.options import RunOptions
 from ..fitting.progress import say
+from ..fitting.remote import ClusterError
 from ..limits import InputError
 from ..outputs.folder import CHECKPOINT
 
 # Gives a block within which a signal that ends the process first runs this action.
 OnTermination = Callable[[Callable[[], None]], AbstractContextManager[object]]
 
-_SECONDS_BETWEEN = 60.0
 _GO_ON = "repeat the command with --resume, and without --overwrite"
 
 
@@ -37,13 +37,17 @@ def run_with_checkpoints(
     data: Dataset,
     options: RunOptions,
     path: Path,
+    stored: StoredRun | None,
     *,
-    threads: int | None,
+    batches: Iterator[None],
     on_termination: OnTermination,
 ) -> None:
-    """Stores the run first and last, whenever it is due, and on Ctrl-C or SIGTERM."""
+    """Stores the run first and last, whenever it is due, and if a signal or a cluster stops it.
+
+    The `batches` advance the fit. `stored` is what it was resumed from, which is not written again.
+    """
     labels = identities(data)
-    seconds_between = options.outputs.checkpoint_every or _SECONDS_BETWEEN
+    seconds_between = options.outputs.seconds_between_checkpoints
 
     def save() -> None:
         save_checkpoint(path, fit, data.counts, labels, options, path.with_name(CHECKPOINT))
@@ -56,15 +60,19 @@ def run_with_checkpoints(
         else:
             say(f"\nstored {path}; to go on, {_GO_ON}")
 
-    save()
+    if not (stored and stored.has_header(fit.settings, labels, options)):
+        save()
     stored_at = monotonic()
+    stored_work = fit.work_done
     with on_termination(save_and_say):
         try:
-            for _ in fit.run_in_batches(threads, verbose=True):
-                if monotonic() >= stored_at + seconds_between:
+            for _ in batches:
+                if fit.work_done > stored_work and monotonic() >= stored_at + seconds_between:
                     save()
                     stored_at = monotonic()
-            save()
-        except KeyboardInterrupt:
+                    stored_work = fit.work_done
+            if fit.work_done > stored_work:
+                save()
+        except (KeyboardInterrupt, ClusterError):
             save_and_say()
             raise
