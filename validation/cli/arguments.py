@@ -18,15 +18,19 @@ BENCH_STUDIES = [
     "peers",
     "threads",
     "updates",
+    "defaults",
     "memory",
     "start-up",
     "growth",
+    "complexity",
+    "scoring",
     "reference",
     "mixing",
     "exact",
     "perplexity",
     "reading",
 ]
+BENCH_SIMULATIONS = ["bulk", "cells"]
 REPORT_FOLDER = Path("nbfa-report")
 
 
@@ -234,6 +238,13 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
+    group = parser.add_argument_group("simulated sequencing counts, in place of FILE")
+    about = "a few deep samples, or many sparse ones (docs/speed.md has their sizes)"
+    group.add_argument("--simulate", choices=BENCH_SIMULATIONS, help=about)
+    option(group, "--samples", values.count, None, "J", "in place of the simulation's own number")
+    option(group, "--covariates", values.count, None, "V", "the same, for its genes")
+    option(group, "--depth", values.count, None, "N", "the same, for a sample's reads")
+
     group = parser.add_argument_group("--study mixing")
     several = values.number(int, lambda n: n >= 2, "an integer of 2 or more")
     option(group, "--chains", several, 4, "N", "for each sampler, from 2 K down to K/20 factors")
@@ -245,14 +256,17 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("--study perplexity")
     option(group, "--budget", values.positive, 40.0, "S", "seconds of sweeps for each run")
+    multiple = values.number(float, lambda x: 1 <= x <= 1000, "a number from 1 to 1000")
+    about = "our runs may take this many budgets to reach the peers' best"
+    option(group, "--overtime", multiple, 3.0, "X", about)
     option(
         group, "--train-fraction", values.probability, 0.8, "F", "hold out the rest of each sample"
     )
-    about = "for the peers; may repeat (default: --factors, half of it and twice it)"
+    about = "for the peers and our PFA; may repeat (default: --factors, half of it and twice it)"
     group.add_argument(
         "--grid-factors", type=values.count, action="append", metavar="K", help=about
     )
-    about = "for the peers; may repeat (default: --eta and a fifth of it)"
+    about = "for the peers and our PFA; may repeat (default: --eta and a fifth of it)"
     group.add_argument(
         "--grid-eta", type=values.probability, action="append", metavar="X", help=about
     )

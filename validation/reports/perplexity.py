@@ -31,7 +31,7 @@ def _plot(curves: list[PerplexityCurve], label: str, scale: Callable[[float], fl
     for name, by_seconds in shown.items():
         lines[name] = [by_seconds.get(seconds, math.nan) for seconds in axis]
     return Plot(
-        title="Held-out perplexity, each peer at its best K and η",
+        title="Held-out perplexity, each peer and tuned run at its best K and η",
         x_label=label,
         y_label="perplexity",
         x=[scale(seconds) for seconds in axis],

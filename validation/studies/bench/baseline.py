@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from nbfa_ref.types import Floats
 from ...engine.outcome import SubjectError
 from ...nbfa.subjects.external.process import Program
 from ...runtime.errors import UsageError
+from .processes import Command
 
 BASELINE = "baseline"  # in the names of figures
 _PACKAGES = ("nbfa_ref", "nbfa_fast", "validation")
@@ -41,24 +43,28 @@ class Baseline:
             cause = last_words[-1] if last_words else str(error)
             raise UsageError(f"the baseline in {self.folder} failed: {cause}") from None
 
-    def ask_about(self, data: SparseCounts, do: str, **request: Any) -> Any:
+    @cached_property
+    def sampler(self) -> str:
+        """The name of its default sampler of the hGNBP."""
+        return str(self.ask("name the sampler"))
+
+    def start_chain(self, data: SparseCounts, **settings: Any) -> "BaselineChain":
         with tempfile.TemporaryDirectory() as folder:
             file = str(Path(folder, "counts.npz"))
             sparse.save_npz(file, data.to_matrix(), compressed=False)
-            return self.ask(do, file=file, **request)
+            return BaselineChain(self, self.ask("start", file=file, settings=settings))
 
     def forget_chains(self) -> None:
         self.ask("forget")
 
     @property
-    def prelude(self) -> str:
-        """Python that imports the `main` of this checkout's own command."""
-        return f"{_first_on_the_path(self.folder)}from validation.cli import main\n"
+    def command(self) -> Command:
+        return Command(f"{_first_on_the_path(self.folder)}from validation.cli import main\n")
 
 
 @dataclass(frozen=True)
 class BaselineChain:
-    """A chain of the baseline's compound Poisson sampler of the hGNBP."""
+    """A chain of the baseline's default sampler of the hGNBP."""
 
     baseline: Baseline
     number: int
@@ -70,6 +76,9 @@ class BaselineChain:
     def trace(self, n_sweeps: int) -> Floats:
         """A row for each sweep: its seconds, and then the summaries."""
         return np.array(self.baseline.ask("trace", chain=self.number, n_sweeps=n_sweeps))
+
+    def summaries(self) -> list[float]:
+        return list(self.baseline.ask("summarise", chain=self.number))
 
 
 @contextmanager

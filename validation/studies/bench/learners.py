@@ -1,22 +1,26 @@
 """Ours and the peers behind one face: run a sweep, and give the rates at the held-out cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from nbfa_fast import Hyperparameters, LiveAtoms, SparseCounts
+from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
+from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.fitting.warm_up import warm_up_once
 from nbfa_ref.declarations import Sampler
 from nbfa_ref.types import Floats
 
-from .peers import add_documents
+from .documents import documents
+from .warp import WarpLDA
 
 _SWEEPS_TO_COMPILE = 3
+_TOMOTOPYS_OPTIMISE_INTERVAL = 10
 
 
 @dataclass(frozen=True)
@@ -34,21 +38,29 @@ class Learner:
     sweep: Callable[[], object]
     rates: Callable[[], Rates]
     averages: bool = True  # a sampler's predictions are averaged, an optimiser's are not
+    warm_up: Callable[[], object] | None = None  # comes first, and gives no prediction
 
 
 def ours(row: Sampler, task: LearningTask) -> Learner:
-    """Under `LiveAtoms`, and already compiled."""
-    hyper = Hyperparameters(eta=task.eta, truncation=LiveAtoms())
-    sampler = BoundSampler(row, hyper, task.train, task.test)
+    """The first chain of `nbfa fit`, with its warm-up, and already compiled."""
+    settings = Settings(
+        model=row.model, sampler=row.name, eta=task.eta, initial_factors=task.factors
+    )
+    sampler = BoundSampler(row, settings.hyper, task.train, task.test)
 
     def start() -> Learner:
         rng = np.random.default_rng(task.seed)
-        chain = Chain.at(sampler, sampler.start(task.factors, rng), rng)
+        chain = Chain.at(sampler, sampler.start(settings.starting_factors(0), rng), rng)
+        chain = replace(chain, warm_up_left=settings.warm_up)
+
+        def warm_up() -> None:
+            while chain.warm_up_left:
+                warm_up_once(chain, settings)
 
         def rates() -> Rates:
             return sampler.rates(sampler.with_factors(chain.state, chain.side_rng))
 
-        return Learner(model=chain, sweep=chain.sweep, rates=rates)
+        return Learner(model=chain, sweep=chain.sweep, rates=rates, warm_up=warm_up)
 
     start().model.sweep(_SWEEPS_TO_COMPILE)
     return start()
@@ -64,7 +76,9 @@ def _mixture_rates(topics: Floats, scores: Floats, test: SparseCounts) -> Rates:
 
 
 def _tomotopy(model: Any, task: LearningTask, with_prior: Callable[[Floats], Floats]) -> Learner:
-    samples = add_documents(model, task.train)
+    by_sample = documents(task.train)
+    for words in by_sample.values():
+        model.add_doc(words)
     model.train(0, workers=1)
     covariates = np.array([int(word) for word in model.used_vocabs])  # in an order of its own
 
@@ -73,7 +87,7 @@ def _tomotopy(model: Any, task: LearningTask, with_prior: Callable[[Floats], Flo
         weights = with_prior(weights)
         n_topics = weights.shape[1]
         scores = np.ones((task.train.n_samples, n_topics))  # it takes no empty sample
-        scores[samples] = weights
+        scores[list(by_sample)] = weights
         # It knows no covariate that the training counts lack; those get the prior's η.
         topics = np.full((task.train.n_covariates, n_topics), task.eta)
         known = [model.get_topic_word_dist(k, normalize=False) for k in range(model.k)]
@@ -105,6 +119,23 @@ def tomotopy_hdp(task: LearningTask) -> Learner:
         return np.pad(counts, [(0, 0), (0, 1)]) + model.alpha * beta
 
     return _tomotopy(model, task, with_prior)
+
+
+def topica_warp(task: LearningTask) -> Callable[[int], tuple[float, Rates]]:
+    """Gives the seconds of a sweep, and the rates of a new fit of 4 times that many sweeps.
+
+    They come from topica's own means of Φ and of Θ over the latter half, as it shows no single
+    sweep. It optimises its priors as often as tomotopy. By default it would wait for 200 sweeps.
+    """
+    warp = WarpLDA(task.train, task.factors, task.eta, task.seed, _TOMOTOPYS_OPTIMISE_INTERVAL)
+
+    def fit(quarter: int) -> tuple[float, Rates]:
+        seconds_per_sweep, model = warp.timed_fit(quarter, n_averaged=2 * quarter)
+        scores = np.ones((task.train.n_samples, task.factors))  # it takes no empty sample
+        scores[warp.samples] = model.doc_topic
+        return seconds_per_sweep, _mixture_rates(model.topic_word.T.copy(), scores, task.test)
+
+    return fit
 
 
 def sklearn_lda(task: LearningTask) -> Learner:

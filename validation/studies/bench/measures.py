@@ -1,7 +1,5 @@
 """What is measured of a chain. The baseline's worker uses it too, so it imports no sampler."""
 
-import tracemalloc
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,12 +18,3 @@ def summaries(state: Any) -> list[float]:
         float(-np.expm1(state.log1m_p).mean()),
         float(tables.max() / max(tables.sum(), 1)),
     ]
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

@@ -148,7 +148,7 @@ def figures_of(traces: dict[str, Floats]) -> Iterator[Figure]:
 
 
 def mixing(work: Workload) -> Iterator[Figure]:
-    """Each sampler under `LiveAtoms`, against the released default, from far-apart starts.
+    """Each sampler under `LiveAtoms`, against the baseline or the paper, from far-apart starts.
 
     The pooled ESS is ArviZ's bulk ESS of all the chains, so it falls if they disagree. The plain
     ESS is that of each chain alone, which cannot see this.

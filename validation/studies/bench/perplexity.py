@@ -14,7 +14,7 @@ from nbfa_fast import heldout
 from nbfa_fast.fitting.chain import Rates
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.settings import Settings
-from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS
+from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS, Sampler
 
 from ...runtime.errors import UsageError
 from . import learners
@@ -26,11 +26,14 @@ DEFAULT_FITS = {
     "NBFA": SAMPLERS[HGNBP][DEFAULT_SAMPLER[HGNBP]],
     "PFA": SAMPLERS[PFA][DEFAULT_SAMPLER[PFA]],
 }
-PEERS = {
+WARP = "WarpLDA"
+_STEPPED_PEERS = {
     "LDA": learners.tomotopy_lda,
     "HDP": learners.tomotopy_hdp,
     "sklearn LDA": learners.sklearn_lda,
 }
+PEERS = (*_STEPPED_PEERS, WARP)
+_NEARLY_ALL = 0.95  # of the budget; one more fit of WarpLDA would take as long and show little
 # Points lie 2% apart, which bounds the memory of the averages and the error of a time.
 _SWEEPS_PER_STRIDE = 50
 _STILL_IMPROVING = 0.1  # per cent
@@ -43,14 +46,19 @@ class PerplexityCurve:
     name: str
     factors: int
     eta: float
-    sweeps: list[int] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)
+    sweeps: list[int] = field(default_factory=list)  # without those of a warm-up
+    seconds: list[float] = field(default_factory=list)  # with them
     perplexity: list[float] = field(default_factory=list)
     predicting_seconds: float = 0.0  # not in `seconds`
 
     @property
     def best(self) -> float:
         return min(self.perplexity)
+
+    def best_within(self, budget: float) -> float:
+        """Up to the end of the sweep in which the budget was spent."""
+        n_points = int(np.searchsorted(self.seconds, budget)) + 1
+        return min(self.perplexity[:n_points])
 
     def time_to(self, target: float) -> float | None:
         for seconds, value in zip(self.seconds, self.perplexity, strict=True):
@@ -78,6 +86,8 @@ class TimedRun:
         self.sweeps = 0
         self.seconds = 0.0
         self.strides: deque[tuple[int, Rates]] = deque()  # the last sweep of each, and its sums
+        if warm_up := self.learner.warm_up:
+            self.seconds += seconds_per_sweep(lambda _: warm_up(), 1)
 
     def _stride(self, budget: float) -> Rates:
         at_cells = np.zeros(len(self.test.count))
@@ -97,9 +107,9 @@ class TimedRun:
                 break
         return at_cells, totals
 
-    def run_until(self, budget: float) -> PerplexityCurve:
-        """To the end of the sweep in which the budget is spent."""
-        while self.seconds < budget:
+    def run_until(self, budget: float, target: float = 0.0) -> PerplexityCurve:
+        """To the end of the sweep in which the budget is spent, or the target is reached."""
+        while not self.sweeps or (self.seconds < budget and self.curve.best > target):
             rates = self._stride(budget)
             self.strides.append((self.sweeps, rates))
             dropped = self.sweeps // 2 if self.learner.averages else self.sweeps - 1
@@ -112,7 +122,55 @@ class TimedRun:
         return self.curve
 
 
-def _curves(work: Workload) -> Iterator[PerplexityCurve]:
+def refitted_curve(
+    name: str, fit: Callable[[int], tuple[float, Rates]], task: LearningTask, budget: float
+) -> PerplexityCurve:
+    """Of a peer that cannot pause, so that each point is a new fit. See `learners.topica_warp`."""
+    curve = PerplexityCurve(name, task.factors, task.eta)
+    started = time.perf_counter()
+    quarter = 2
+    while True:
+        per_sweep, rates = fit(quarter)
+        curve.sweeps.append(4 * quarter)
+        curve.perplexity.append(heldout.perplexity(task.test, [rates]))
+        if 4 * quarter * per_sweep >= _NEARLY_ALL * budget:
+            break
+        # The next is the length that spends the budget, or a third, a ninth, … of that.
+        longest = 4 * quarter
+        quarter = math.ceil(budget / (4 * per_sweep))
+        while quarter > longest:
+            quarter //= 3
+    curve.seconds = [per_sweep * n_sweeps for n_sweeps in curve.sweeps]  # by the best timing
+    curve.predicting_seconds = max(0.0, time.perf_counter() - started - curve.seconds[-1])
+    return curve
+
+
+def _peers_curve(name: str, task: LearningTask, budget: float) -> PerplexityCurve:
+    if name == WARP:
+        return refitted_curve(name, learners.topica_warp(task), task, budget)
+    return TimedRun(name, _STEPPED_PEERS[name], task).run_until(budget)
+
+
+def _our_curves(
+    name: str, row: Sampler, tasks: list[LearningTask], work: Workload, target: float
+) -> Iterator[PerplexityCurve]:
+    """The run that does best within the budget comes last. It goes on toward the target."""
+    leader = None
+    for task in tasks:
+        run = TimedRun(name, partial(learners.ours, row), task)
+        run.run_until(work.budget)
+        if leader is None:
+            leader = run
+        elif run.curve.best < leader.curve.best:
+            yield leader.curve
+            leader = run
+        else:
+            yield run.curve
+    assert leader
+    yield leader.run_until(work.overtime * work.budget, target)
+
+
+def _curves(work: Workload) -> list[PerplexityCurve]:
     rng = np.random.default_rng(work.seed).spawn(1)[0]  # the split of `nbfa fit`
     train, test = heldout.split(work.data, work.train_fraction, rng=rng)
     if not test.n_tokens:
@@ -120,19 +178,32 @@ def _curves(work: Workload) -> Iterator[PerplexityCurve]:
     default = LearningTask(
         train=train, test=test, factors=Settings.initial_factors, eta=work.eta, seed=work.seed
     )
-    chosen = {f"{row.model}/{row.name}".removeprefix(f"{HGNBP}/"): row for row in work.samplers}
-    runs: list[tuple[str, Callable[[LearningTask], Learner], LearningTask]] = [
-        (name, partial(learners.ours, row), default)
-        for name, row in (chosen or DEFAULT_FITS).items()
+    grid = [
+        replace(default, factors=factors, eta=eta)
+        for factors, eta in product(work.grid_factors, work.grid_eta)
     ]
-    for name, factors, eta in product(PEERS, work.grid_factors, work.grid_eta):
-        runs.append((name, PEERS[name], replace(default, factors=factors, eta=eta)))
-    progress = Progress(len(runs))
-    for name, make, task in runs:
-        curve = TimedRun(name, make, task).run_until(work.budget)
+    chosen = {f"{row.model}/{row.name}".removeprefix(f"{HGNBP}/"): row for row in work.samplers}
+    entrants = []
+    for name, row in (chosen or DEFAULT_FITS).items():
+        entrants.append((name, row, [default]))
+        if not row.model.bursty:  # it is a model like the peers', so it gets their grid too
+            entrants.append((f"tuned {name}", row, grid))
+
+    curves = []
+    progress = Progress(len(PEERS) * len(grid) + sum(len(tasks) for _, _, tasks in entrants))
+
+    def keep(curve: PerplexityCurve) -> None:
+        curves.append(curve)
         setting = f"{curve.name}, K = {curve.factors}, η = {curve.eta:g}"
         progress.advance(f"{setting}: {curve.best:.1f} in {curve.seconds[-1]:.0f} s", keep=True)
-        yield curve
+
+    for name, task in product(PEERS, grid):
+        keep(_peers_curve(name, task, work.budget))
+    best_of_peers = min(curve.best for curve in curves)
+    for name, row, tasks in entrants:
+        for curve in _our_curves(name, row, tasks, work, best_of_peers):
+            keep(curve)
+    return curves
 
 
 def best_curves(curves: list[PerplexityCurve]) -> dict[str, PerplexityCurve]:
@@ -165,12 +236,13 @@ def _of_race(own: PerplexityCurve, peer: PerplexityCurve) -> Iterator[tuple[str,
         yield f"speed to that best, against {peer.name}", TIMES, theirs / seconds
 
 
-def race_figures(curves: list[PerplexityCurve]) -> Iterator[Figure]:
+def race_figures(curves: list[PerplexityCurve], budget: float) -> Iterator[Figure]:
     best = best_curves(curves)
     peers = [curve for name, curve in best.items() if name in PEERS]
     for name, curve in best.items():
         rows = list(_of_curve(curve))
         if name not in PEERS:
+            rows.append(("best perplexity within the budget", "", curve.best_within(budget)))
             for peer in peers:
                 rows.extend(_of_race(curve, peer))
         for what, unit, value in rows:
@@ -180,6 +252,6 @@ def race_figures(curves: list[PerplexityCurve]) -> Iterator[Figure]:
 
 def perplexity(work: Workload) -> Iterator[Figure | PerplexityCurve]:
     """Held-out perplexity against time, on one split and one thread. See docs/speed.md."""
-    curves = list(_curves(work))
+    curves = _curves(work)
     yield from curves
-    yield from race_figures(curves)
+    yield from race_figures(curves, work.budget)

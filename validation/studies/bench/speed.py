@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from nbfa_fast import LiveAtoms, NewAtoms, State
+from nbfa_fast.common.cells import factor_rates
 from nbfa_ref.declarations import HGNBP, REGISTRY, SAMPLERS, Sampler
 
 from .baseline import BASELINE
-from .measures import PAPERS_NEW_ATOMS
-from .peers import peers
-from .timing import TIMES, Contender, Figure, interleave, seconds_per_sweep
-from .workload import PAPERS_SAMPLER, Workload
+from .measures import PAPERS_NEW_ATOMS, SUMMARIES, summaries
+from .peers import tomotopy_peers, warp_peer
+from .timing import TIMES, Contender, Figure, interleave, repeated, seconds_per_sweep
+from .workload import OUR_DEFAULT, Workload
 
 _REFERENCE_BURN_IN = 2
 
@@ -22,23 +23,44 @@ def _name(row: Sampler) -> str:
     return f"{row.model} {row.name}"
 
 
+def adaptive_sweeps(work: Workload) -> Iterator[Figure]:
+    """Our default sampler and the baseline's, as K adapts from the same start."""
+    name = _name(OUR_DEFAULT)
+    chain = work.chain(OUR_DEFAULT, truncation=LiveAtoms())
+    contenders: dict[str, Contender] = {name: chain.sweep}
+    if work.baseline:
+        old = work.baseline_chain(adaptive=True)
+        contenders[BASELINE] = old.sweep
+    seconds = interleave(contenders, work.rounds)
+    last = {name: summaries(chain.state)}
+    if work.baseline:
+        last[BASELINE] = old.summaries()
+        ratio = seconds[BASELINE] / seconds[name]
+        yield Figure.of(f"adaptive K: {name} against {BASELINE}", TIMES, ratio)
+    for whose, values in seconds.items():
+        n_active = last[whose][SUMMARIES.index("K⁺")]
+        yield Figure.of(f"adaptive K: a sweep of {whose}", "ms", 1e3 * values)
+        yield Figure.of(f"adaptive K: factors in use, {whose}", "", [n_active])
+
+
 def against_peers(work: Workload) -> Iterator[Figure]:
-    lda, hdp, hdp_model = peers(work)
-    paper = _name(PAPERS_SAMPLER)
-    rows = dict.fromkeys([PAPERS_SAMPLER, *(work.samplers or REGISTRY)])
+    lda, hdp, hdp_model = tomotopy_peers(work)
+    default = _name(OUR_DEFAULT)
+    rows = dict.fromkeys([OUR_DEFAULT, *(work.samplers or REGISTRY)])
     chains = {_name(row): work.chain(row) for row in rows}
     ours = {name: chain.sweep for name, chain in chains.items()}
     # Those of the main ratios run next to each other.
-    first: dict[str, Contender] = {"tomotopy LDA": lda, paper: ours[paper]}
+    first: dict[str, Contender] = {"tomotopy LDA": lda, default: ours[default]}
     if work.baseline:
         first[BASELINE] = work.baseline_chain().sweep
+    first["topica WarpLDA"] = warp_peer(work)
     seconds = interleave({**first, **ours, "tomotopy HDP": hdp}, work.rounds)
-    for other in ("tomotopy LDA", BASELINE, "tomotopy HDP"):
+    for other in ("tomotopy LDA", BASELINE, "topica WarpLDA", "tomotopy HDP"):
         if other not in seconds:
             continue
         for name in ours:
             ratio = seconds[other] / seconds[name]
-            yield Figure.of(f"{name} against {other.removeprefix('tomotopy ')}", TIMES, ratio)
+            yield Figure.of(f"{name} against {other.split()[-1]}", TIMES, ratio)
     if work.baseline:
         ratio = seconds["tomotopy LDA"] / seconds[BASELINE]
         yield Figure.of(f"{BASELINE} against LDA", TIMES, ratio)
@@ -47,6 +69,8 @@ def against_peers(work: Workload) -> Iterator[Figure]:
     yield Figure.of("topics in use, tomotopy HDP", "", [hdp_model.live_k])
     for name, chain in chains.items():
         yield Figure.of(f"factors in use, {name}", "", [(chain.state.top_tables > 0).sum()])
+    if work.baseline:
+        yield from adaptive_sweeps(work)
 
 
 def two_threads(work: Workload) -> Iterator[Figure]:
@@ -80,17 +104,31 @@ def against_reference(work: Workload) -> Iterator[Figure]:
 
 
 def by_update(work: Workload) -> Iterator[Figure]:
+    """Each update's share, and the distance to the limit: one pass over the φθ products."""
     chain = work.chain(work.first_sampler)
-    updates = chain.sampler.sweep
-    seconds = np.empty((work.rounds, len(updates)))
+    names = [update.__name__.removeprefix("sample_") for update in chain.sampler.sweep]
+    has_products = {"phi", "theta"} <= work.first_sampler.carries
+    one_pass = repeated(factor_rates, chain.state, chain.state.theta, work.data)
+    if has_products:
+        one_pass(1)  # compiles it
+    seconds = np.empty((work.rounds, len(names)))
+    limit = np.empty(work.rounds)
     states = chain.sampler.states(chain.state, work.rounds, chain.rng)
     for sweep in range(work.rounds):
         next(states)  # the state before the first update
-        for step in range(len(updates)):
+        for step in range(len(names)):
             seconds[sweep, step] = seconds_per_sweep(lambda _: next(states), 1)
-    shares = 100 * seconds / seconds.sum(axis=1, keepdims=True)
-    for update, share in zip(updates, shares.T, strict=True):
-        yield Figure.of(f"share of {update.__name__.removeprefix('sample_')}", "%", share)
+        if has_products:
+            limit[sweep] = seconds_per_sweep(one_pass, 1)
+    whole = seconds.sum(axis=1)
+    for name, own in zip(names, seconds.T, strict=True):
+        yield Figure.of(f"share of {name}", "%", 100 * own / whole)
+    yield Figure.of("a sweep", "ms", 1e3 * whole)
+    if has_products:
+        yield Figure.of("one pass over the φθ products", "ms", 1e3 * limit)
+        # The first update is the one that passes over the cells.
+        yield Figure.of(f"time of {names[0]}, in such passes", TIMES, seconds[:, 0] / limit)
+        yield Figure.of("time of a sweep, in such passes", TIMES, whole / limit)
 
 
 def _against_new_atoms(work: Workload, row: Sampler) -> Iterator[Figure]:

@@ -1,4 +1,7 @@
-"""Runs chains of whichever `nbfa_fast` is first on the path, through its public names alone."""
+"""Runs chains of the default sampler of whichever `nbfa_fast` is first on the path.
+
+It uses only names that commit 9366146 has too. `Chain.sweep` drives the sweeps, as it does ours.
+"""
 
 import json
 import sys
@@ -8,39 +11,38 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from nbfa_fast import FixedK, Hyperparameters, NewAtoms, SparseCounts
-from nbfa_fast.hgnbp import compound_poisson
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.settings import Settings, choose_sampler
 
-from .measures import PAPERS_NEW_ATOMS, peak_bytes, summaries
+from .measures import summaries
 from .timing import seconds_per_sweep
 
-
-class _PublicChain:
-    def __init__(
-        self, matrix: Any, factors: int, eta: float, adaptive: bool, threads: int, seed: int
-    ) -> None:
-        truncation = NewAtoms(PAPERS_NEW_ATOMS) if adaptive else FixedK(factors)
-        self.hyper = Hyperparameters(eta=eta, truncation=truncation)
-        self.data = SparseCounts.from_matrix(matrix)
-        self.rng = np.random.default_rng(seed)
-        self.threads = threads
-        self.state = compound_poisson.initial_state(self.data, self.hyper, factors, self.rng)
-
-    def sweep(self, n_sweeps: int) -> None:
-        for _ in range(n_sweeps):
-            self.state = compound_poisson.step(
-                self.state, self.data, self.hyper, self.rng, threads=self.threads
-            )
+_MODEL: Any = "hgnbp-nbfa"  # by its name, as the checkouts declare it in different modules
 
 
-def _answer(request: dict[str, Any], chains: list[_PublicChain]) -> Any:
+def _started(
+    matrix: Any, factors: int, eta: float, adaptive: bool, threads: int, seed: int
+) -> Chain:
+    settings = Settings(
+        model=_MODEL,
+        sampler=choose_sampler(_MODEL, None),
+        eta=eta,
+        factors=None if adaptive else factors,
+    )
+    data = SparseCounts.from_matrix(matrix)
+    sampler = BoundSampler(settings.row, settings.hyper, data, data, threads=threads)
+    rng = np.random.default_rng(seed)
+    return Chain.at(sampler, sampler.start(factors, rng), rng)
+
+
+def _answer(request: dict[str, Any], chains: list[Chain]) -> Any:
     match request:
+        case {"do": "name the sampler"}:
+            return choose_sampler(_MODEL, None)
         case {"do": "start", "file": file, "settings": settings}:
-            chains.append(_PublicChain(sparse.load_npz(file), **settings))
+            chains.append(_started(sparse.load_npz(file), **settings))
             return len(chains) - 1
-        case {"do": "peak_bytes", "file": file, "settings": settings, "n_sweeps": n_sweeps}:
-            matrix = sparse.load_npz(file)
-            return peak_bytes(lambda: _PublicChain(matrix, **settings).sweep(n_sweeps))
         case {"do": "sweep", "chain": number, "n_sweeps": n_sweeps}:
             return n_sweeps * seconds_per_sweep(chains[number].sweep, n_sweeps)
         case {"do": "trace", "chain": number, "n_sweeps": n_sweeps}:
@@ -49,6 +51,8 @@ def _answer(request: dict[str, Any], chains: list[_PublicChain]) -> Any:
                 [seconds_per_sweep(chain.sweep, 1), *summaries(chain.state)]
                 for _ in range(n_sweeps)
             ]
+        case {"do": "summarise", "chain": number}:
+            return summaries(chains[number].state)
         case {"do": "forget"}:
             chains.clear()
             return None
@@ -56,7 +60,7 @@ def _answer(request: dict[str, Any], chains: list[_PublicChain]) -> Any:
 
 
 def serve() -> None:
-    chains: list[_PublicChain] = []
+    chains: list[Chain] = []
     with threadpool_limits(1):
         for line in sys.stdin:
             answer = _answer(json.loads(line), chains)
