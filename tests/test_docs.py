@@ -178,8 +178,11 @@ def shown(subcommand):
 @pytest.mark.long
 @shown("bench")
 def test_each_benchmark_runs_on_a_small_corpus(nbfa, words):
-    stand_ins = dict.fromkeys(("bagofwords_nips.mat", "jacm.dat"), ROOT / "docs/examples/notes.csv")
+    files = ("bagofwords_nips.mat", "jacm.dat", "smfish.h5ad")
+    stand_ins = dict.fromkeys(files, ROOT / "docs/examples/notes.csv")
     small = ["--factors=3", "--rounds=2", "--burn-in=2", "--mixing-seconds=0.2", "--budget=0.01"]
+    if "--simulate" in words:
+        small += ["--samples=4", "--covariates=30", "--depth=60"]
     words = [(stand_ins | {"released": ROOT}).get(word, word) for word in words]
     status, printed, errors = nbfa(*words, *small, "--json")
     assert status == 0, errors
