@@ -244,6 +244,9 @@ def _add_bench(parser: argparse.ArgumentParser) -> None:
     option(group, "--samples", values.count, None, "J", "in place of the simulation's own number")
     option(group, "--covariates", values.count, None, "V", "the same, for its genes")
     option(group, "--depth", values.count, None, "N", "the same, for a sample's reads")
+    spread = values.number(float, lambda x: 0 <= x <= 10, "a number from 0 to 10")
+    about = "the same, for the standard deviation of the genes' log means"
+    option(group, "--spread", spread, None, "X", about)
 
     group = parser.add_argument_group("--study mixing")
     several = values.number(int, lambda n: n >= 2, "an integer of 2 or more")

@@ -63,7 +63,7 @@ _NEEDS = {
 }
 # These run what `nbfa fit` runs, so they take any data that it takes.
 _AS_IN_A_FIT = {"defaults", "growth", "scoring"}
-_SIZES = ("samples", "covariates", "depth")
+_SIZES = ("samples", "covariates", "depth", "spread")
 _MOST_DEPTH = 10**12
 _MOST_TOPICS = 32767
 _CORPUS = ["--covariates", "2000", "--samples", "500", "--gamma0", "30", "--c0", "0.2"]

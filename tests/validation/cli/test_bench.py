@@ -176,7 +176,7 @@ def test_the_baseline_runs_beside_ours_and_ends_with_the_run(nbfa, counts):
 
 
 def test_the_baseline_runs_its_own_default_sampler(nbfa, counts, checkout):
-    append(checkout / "nbfa_ref/declarations/samplers.py", "DEFAULT_SAMPLER[HGNBP] = 'blocked'")
+    append(checkout / "nbfa_fast/fitting/settings.py", "DEFAULT_SAMPLER[HGNBP] = 'blocked'")
     found = medians_of(nbfa, counts, "--baseline=other", "--study=mixing", "--sampler=blocked")
     assert found["G(Ω), baseline: mean"] == found["G(Ω), blocked: mean"]
 
@@ -214,12 +214,14 @@ def test_growth_refuses_what_a_fit_would(nbfa, monkeypatch):
     assert status == 2 and "10,000,000 covariates" in err
 
 
-def test_a_simulation_has_its_depth_and_its_dispersion(rng):
+def test_a_simulation_has_its_depth_spread_and_dispersion(rng):
     assert list(SIMULATIONS) == BENCH_SIMULATIONS
-    alike = replace(SIMULATIONS["bulk"], samples=600, covariates=2000, programmes=1)
+    alike = replace(SIMULATIONS["bulk"], samples=600, covariates=2000, programmes=1, spread=1)
     counts = alike.draw(rng).to_matrix().toarray()
     assert counts.shape == (2000, 600)
     assert counts.sum(axis=0).mean() == pytest.approx(alike.depth, rel=0.02)
+    # A programme adds a variance of 1 to 15% of the genes.
+    assert np.log(counts.mean(axis=1)).var() == pytest.approx(1.15, rel=0.1)
     common = counts[counts.mean(axis=1) > 100]
     mean = common.mean(axis=1)
     excess = (common.var(axis=1) - mean) / mean**2

@@ -8,7 +8,6 @@ from scipy import sparse
 from nbfa_fast import SparseCounts
 from nbfa_ref.types import Rng
 
-_GENE_SD = 2.0  # of the logarithms of the genes' means
 _SHARE_OF_A_PROGRAMME = 0.15  # of the genes; it multiplies each one's mean by a log-normal
 _CELLS_PER_BATCH = 10**6  # bounds the dense arrays
 
@@ -18,6 +17,7 @@ class Simulation:
     samples: int
     covariates: int
     depth: int  # a sample's expected number of reads
+    spread: float = 2.0  # the standard deviation of the logarithms of the genes' means
     programmes: int
     concentration: float  # of each programme, in the Dirichlet of a sample's mixture
     dispersion: float  # a count's variance is mean + dispersion × mean²
@@ -25,7 +25,7 @@ class Simulation:
     def draw(self, rng: Rng) -> SparseCounts:
         """The genes and programmes come first, so they are the same at any depth or samples."""
         shape = (self.programmes, self.covariates)
-        log_means = rng.normal(0, _GENE_SD, self.covariates)
+        log_means = rng.normal(0, self.spread, self.covariates)
         log_changes = rng.normal(size=shape) * (rng.random(shape) < _SHARE_OF_A_PROGRAMME)
         programmes = np.exp(log_means + log_changes)
 
