@@ -177,8 +177,11 @@ def test_the_baseline_runs_beside_ours_and_ends_with_the_run(nbfa, counts):
 
 def test_the_baseline_runs_its_own_default_sampler(nbfa, counts, checkout):
     append(checkout / "nbfa_fast/fitting/settings.py", "DEFAULT_SAMPLER[HGNBP] = 'blocked'")
-    found = medians_of(nbfa, counts, "--baseline=other", "--study=mixing", "--sampler=blocked")
-    assert found["G(Ω), baseline: mean"] == found["G(Ω), blocked: mean"]
+    # Its failure shows which one started, and spares the copy its compilation.
+    append(checkout / "nbfa_fast/hgnbp/blocked.py", "del initial_state")
+    _, _, err = nbfa("bench", counts, "--baseline=other", "--study=threads", *SMALL)
+    assert "default sampler is blocked" in err
+    assert "hgnbp.blocked' has no attribute 'initial_state'" in err
 
 
 @on_linux
