@@ -155,5 +155,5 @@ def require_few_tokens(data: SparseCounts) -> None:
     if data.n_tokens > MOST_TOKENS:
         raise ValueError(
             f"this sampler visits every token, and takes fewer than 10^9, not {data.n_tokens:,}; "
-            "the fast compound Poisson samplers have no such limit"
+            "the fast samplers without z have no such limit"
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, SAMPLERS
+from nbfa_ref.declarations import SAMPLERS
 from nbfa_ref.hyperparameters import NewAtoms
 from nbfa_ref.types import STARTING_COUNT
 
@@ -21,8 +21,10 @@ from .settings import Settings, default_burn_in
 Changes = dict[str, Any]
 
 _BYTES_PER_TRACED_SWEEP = 200
-# Two int32, in the last sweep's list, the blocks' lists with their spare room, and the new list.
-_BYTES_PER_LISTED_TABLE = 4 * 8
+# In the last sweep's list, the blocks' wider lists, and the new list.
+_BYTES_PER_LISTED_ENTRY = 12 + 32 + 12
+_SAMPLES_THAT_UNLIST = 20  # an atom that so many samples hold is not listed
+_FACTORS_IN_A_CELL = 16
 _BYTES_PER_DRAWN_NUMBER = 16
 _CHAINS_SIZED = 8  # further ones start as these do
 # Advice leaves room for the program, the data and the growth of K.
@@ -41,13 +43,21 @@ def bytes_for_chain(data: SparseCounts, n_factors: int, visits_tokens: bool, bac
     return 8 * numbers
 
 
-def _listed_tables(data: SparseCounts, settings: Settings) -> int:
-    """An estimate."""
-    if not settings.row.lists_tables(live_atoms=settings.has_live_atoms):
+def _listed_entries(data: SparseCounts, settings: Settings) -> int:
+    """An estimate of the list of tables."""
+    if settings.row.visits_tokens:
         return 0
-    if not settings.model.bursty:
-        return data.n_tokens
-    return int(np.minimum(data.count, STARTING_COUNT).sum())  # a large count has far fewer tables
+    n_tables = data.n_tokens
+    if settings.model.bursty:  # a large count has far fewer tables
+        n_tables = int(np.minimum(data.count, STARTING_COUNT).sum())
+    if "each_table" in settings.row.carries:
+        return n_tables
+    if not settings.has_live_atoms:
+        return 0
+    n_cells = len(data.count)
+    if data.n_samples >= _SAMPLES_THAT_UNLIST:
+        n_cells //= data.n_samples  # as if one sample had all its factors to itself
+    return min(n_tables, _FACTORS_IN_A_CELL * n_cells)
 
 
 def _bytes_for_chain_of(data: SparseCounts, settings: Settings, number: int) -> float:
@@ -57,7 +67,7 @@ def _bytes_for_chain_of(data: SparseCounts, settings: Settings, number: int) -> 
         n_factors += settings.new_atoms or NewAtoms().count
     total = bytes_for_chain(data, n_factors, settings.row.visits_tokens, settings.backend)
     total += _BYTES_PER_TRACED_SWEEP * settings.iterations
-    total += _BYTES_PER_LISTED_TABLE * _listed_tables(data, settings)
+    total += _BYTES_PER_LISTED_ENTRY * _listed_entries(data, settings)
     drawn_numbers = min(data.n_tokens, data.n_covariates * n_factors) + data.n_samples
     return total + _BYTES_PER_DRAWN_NUMBER * drawn_numbers * len(settings.drawn)
 
@@ -71,15 +81,13 @@ def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
 
 
 def _other_samplers(settings: Settings) -> Iterator[Changes]:
-    """The user's own model comes first. Some samplers need less only if K is fixed."""
+    """Some samplers need less only if K is fixed."""
     yield {}
     for name in SAMPLERS[settings.model]:
         yield {"sampler": name}
     if settings.has_live_atoms:
         for name in SAMPLERS[settings.model]:
             yield {"sampler": name, "factors": settings.initial_factors}
-    if not settings.model.bursty:  # all of its samplers visit each token
-        yield {"model": HGNBP, "sampler": DEFAULT_SAMPLER[HGNBP]}
 
 
 def _smaller_runs(settings: Settings) -> Iterator[Changes]:

@@ -7,6 +7,7 @@ import numpy as np
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Counts, absent
 
+from ..common.cells import factor_rates
 from ..common.tables import live_atoms
 from ..counts import SparseCounts
 from ..kernels.listing import PARTS
@@ -122,10 +123,8 @@ def _require_table_sums(state: State, train: SparseCounts, model: Model) -> None
 def _require_rates(state: State, train: SparseCounts) -> None:
     """The factors are distributions, and give each count a chance."""
     require((abs(state.phi.sum(axis=0) - 1) < 1e-6).all(), "a factor's loadings do not sum to 1")
-    for j in range(train.n_samples):
-        scores = state.theta[j] if state.theta.size else state.r
-        covariates = train.covariate[train.cells_of(j)]
-        require((state.phi[covariates] @ scores).all(), "it gives a count the rate 0")
+    scores = state.theta if state.theta.size else np.tile(state.r, (train.n_samples, 1))
+    require(factor_rates(state, scores, train)[0].all(), "it gives a count the rate 0")
 
 
 def stored_state(

@@ -108,11 +108,22 @@ def sum_segments(values: Floats, start: Counts) -> Floats:
 
 
 @kernel
-def take_columns(values: Counts, source: Counts, out: Counts) -> None:
-    """Column k of `out` becomes column source[k] of `values`, or zeros where that is negative."""
+def take_columns(values: Counts, source: Counts, run_start: Counts, out: Counts) -> None:
+    """Column k of `out` becomes column source[k] of `values`, or zeros where that is negative.
+
+    `run_start` cuts the columns into runs of zeros, and runs whose sources are consecutive.
+    """
     for row in range(out.shape[0]):
-        for k in range(out.shape[1]):
-            out[row, k] = values[row, source[k]] if source[k] >= 0 else 0
+        for run in range(len(run_start) - 1):
+            to = np.uint64(run_start[run])
+            length = np.uint64(run_start[run + 1]) - to
+            if source[to] < 0:
+                for k in range(length):
+                    out[row, to + k] = 0
+            else:
+                at = np.uint64(source[to])
+                for k in range(length):
+                    out[row, to + k] = values[row, at + k]
 
 
 @kernel
@@ -146,13 +157,3 @@ def scale_columns(values: Floats, row: Floats) -> None:
     for i in range(values.shape[0]):
         for k in range(values.shape[1]):
             values[i, k] *= row[k]
-
-
-@kernel
-def scale_segments(values: Floats, start: Counts, scale: Floats) -> None:
-    """Multiplies each segment of columns in each row by its `scale` (rows, segments)."""
-    for row in range(values.shape[0]):
-        for segment in range(len(start) - 1):
-            own = values[row, start[segment] : start[segment + 1]]
-            for k in range(len(own)):
-                own[k] *= scale[row, segment]

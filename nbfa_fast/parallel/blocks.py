@@ -5,8 +5,10 @@ random stream, and what a thread adds up across its blocks is integers.
 """
 
 import itertools
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
@@ -20,11 +22,13 @@ from nbfa_ref.types import Counts, Rng
 from ..kernels.streams import Stream, new_streams
 
 BLOCK_ENTRIES = 2**15
+_BLOCKS_IN_A_COPY = 8
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
 _threads = ContextVar("threads", default=1)
+_kept = threading.local()
 
 
 def cores() -> int:
@@ -50,8 +54,22 @@ def row_blocks(n_rows: int, n_columns: int = 1) -> list[slice]:
     return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
+def copy_blocks(n_rows: int, n_columns: int) -> list[slice]:
+    """For work that is little more than a copy, beside which a call from Python is slow."""
+    return row_blocks(n_rows, n_columns // _BLOCKS_IN_A_COPY)
+
+
 def with_streams(blocks: Sequence[Block], rng: Rng) -> list[tuple[Block, Stream]]:
     return list(zip(blocks, new_streams(len(blocks), rng), strict=True))
+
+
+def _pool() -> ThreadPoolExecutor:
+    """The calling thread's own. It is kept, since starting threads would cost a tenth of a pass."""
+    key = (os.getpid(), _threads.get())  # a forked process has none of them
+    if getattr(_kept, "key", None) != key:
+        _kept.key = key
+        _kept.pool = ThreadPoolExecutor(_threads.get() - 1)
+    return _kept.pool
 
 
 def _share(n_blocks: int, work: Callable[[Iterator[int]], Result]) -> list[Result]:
@@ -63,9 +81,13 @@ def _share(n_blocks: int, work: Callable[[Iterator[int]], Result]) -> list[Resul
     for block in [*range(n_threads, n_blocks), *[-1] * n_threads]:
         left.put(block)
     first, *others = (itertools.chain([own], iter(left.get, -1)) for own in range(n_threads))
-    with ThreadPoolExecutor(len(others)) as pool:
-        helpers = [pool.submit(work, blocks) for blocks in others]
-        return [work(first), *(helper.result() for helper in helpers)]
+    pool = _pool()
+    helpers = [pool.submit(work, blocks) for blocks in others]
+    try:
+        own = work(first)
+    finally:
+        wait(helpers)
+    return [own, *(helper.result() for helper in helpers)]
 
 
 def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> list[Result]:

@@ -4,19 +4,13 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats, Rng
 
-from ..kernels.arrays import (
-    add_crt,
-    add_to_rows,
-    column_sums,
-    scale_columns,
-    scale_segments,
-    take_columns,
-)
+from ..kernels.arrays import add_crt, scale_columns, take_columns
+from ..kernels.factors import draw_loadings, draw_scores
 from ..kernels.gammas import replace_with_gammas
 from ..kernels.lanes import LANES
 from ..kernels.rough import round_rows
 from ..kernels.streams import Stream
-from .blocks import count_over_blocks, map_blocks, row_blocks, with_streams
+from .blocks import copy_blocks, count_over_blocks, map_blocks, row_blocks, with_streams
 
 _SAFE_SUM = 1e-3
 
@@ -31,7 +25,7 @@ def _aligned(size: int, dtype: type = np.float64) -> Floats:
 def rough_copy(values: Floats, start: Counts, rough_start: Counts) -> Floats:
     """In 32 bits, with each chain's columns moved from `start` to `rough_start`."""
     out = _aligned(len(values) * rough_start[-1], np.float32).reshape(len(values), -1)
-    blocks = row_blocks(*values.shape)
+    blocks = copy_blocks(*values.shape)
     map_blocks(lambda rows: round_rows(values[rows], start, out[rows], rough_start), blocks)
     return out
 
@@ -55,9 +49,7 @@ def gamma_rows(counts: Counts, prior: Floats, start: Counts, scale: Floats, rng:
 
     def draw(block: tuple[slice, Stream]) -> None:
         rows, stream = block
-        add_to_rows(counts[rows], prior, out[rows])
-        replace_with_gammas(out[rows].reshape(-1), stream)
-        scale_segments(out[rows], start, by_row[rows])
+        draw_scores(counts[rows], prior, start, by_row[rows], out[rows], stream)
 
     map_blocks(draw, with_streams(row_blocks(*counts.shape), rng))
     return out
@@ -80,9 +72,7 @@ def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
 
     def draw(block: tuple[slice, Stream]) -> Floats:
         rows, stream = block
-        add_to_rows(counts[rows], prior, out[rows])
-        replace_with_gammas(out[rows].reshape(-1), stream, usual)
-        return column_sums(out[rows])
+        return draw_loadings(counts[rows], prior, usual, out[rows], stream)
 
     sums = np.sum(map_blocks(draw, with_streams(blocks, rng)), axis=0)
     # Small gammas may have underflowed. Their sum is independent of their proportions, so
@@ -95,7 +85,7 @@ def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
         sums[faint] = redrawn.sum(axis=0)
     scale = 1 / sums
     # The last rows are still in the cache.
-    map_blocks(lambda rows: scale_columns(out[rows], scale), blocks[::-1])
+    map_blocks(lambda rows: scale_columns(out[rows], scale), copy_blocks(*counts.shape)[::-1])
     return out
 
 
@@ -118,5 +108,8 @@ def move_columns(values: Counts, source: Counts, target: Counts, n_columns: int)
     origin = np.full(n_columns, -1)
     origin[target] = source
     out = np.empty((len(values), n_columns), dtype=np.int64)
-    map_blocks(lambda rows: take_columns(values[rows], origin, out[rows]), row_blocks(*out.shape))
+    follows = np.where(origin[:-1] < 0, origin[1:] < 0, origin[1:] == origin[:-1] + 1)
+    run_start = np.flatnonzero(np.concatenate([[n_columns > 0], ~follows, [True]]))
+    blocks = copy_blocks(*out.shape)
+    map_blocks(lambda rows: take_columns(values[rows], origin, run_start, out[rows]), blocks)
     return out

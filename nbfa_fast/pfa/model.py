@@ -9,7 +9,7 @@ from nbfa_ref.types import Floats, Rng
 
 from ..common.cells import factor_rates
 from ..common.start import start_shared
-from ..counts import SparseCounts, require_few_tokens
+from ..counts import SparseCounts
 from ..state import State
 
 __all__ = ["poisson_rates"]
@@ -24,5 +24,4 @@ def start(
     data: SparseCounts, hyper: Hyperparameters, n_factors: int, rng: Rng, *, with_tokens: bool
 ) -> State:
     state = start_shared(data, hyper, n_factors, rng, with_tokens=with_tokens)
-    require_few_tokens(data)
     return replace(state, theta=np.tile(state.r, (data.n_samples, 1)))

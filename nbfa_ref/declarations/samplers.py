@@ -25,11 +25,7 @@ class Sampler:
 
     @property
     def visits_tokens(self) -> bool:
-        return "z" in self.carries or not self.model.bursty
-
-    def lists_tables(self, *, live_atoms: bool) -> bool:
-        """Whether it remembers each table. Under `LiveAtoms`, any sampler without z must."""
-        return "each_table" in self.carries or (live_atoms and "z" not in self.carries)
+        return "z" in self.carries
 
 
 REGISTRY = (

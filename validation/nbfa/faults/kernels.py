@@ -183,8 +183,8 @@ FAULTS = [
         culprits=("tables", "rough"),
         edit=Edit(
             "kernels.rough:rough_quantiles",
-            old="found[i] = category if room > rounding_bound(total_weight(sums, row), n) else UNDECIDED",
-            new="found[i] = category",
+            old="room > rounding_bound(total_weight(sums, row), n)",
+            new="True",
         ),
     ),
     Fault(
