@@ -26,24 +26,42 @@ HUGE = SparseCounts.from_matrix([[10**9, 0, 2], [3, 1, 0]])
 
 
 @given(st.integers(1, 40), st.integers(1, 300), st.integers(1, 300), st.sampled_from([0, 0.01, 1]))
-def test_a_walk_visits_each_cell_once_and_no_two_blocks_own_a_row(chains, j, v, density):
+def test_a_walk_visits_each_cell_once_and_one_block_owns_each_row(chains, j, v, density):
     rng = np.random.default_rng(0)
     stack = rng.integers(1, 6, (1 + chains * 300 // (j * v + 300), j, v))
     stack *= rng.random(stack.shape) < density
     walk = walk_of(SparseCounts._from_stack(stack))
     seen = np.zeros_like(stack)
-    owners = []
     for cells in walk.blocks:
         where = (cells.other, cells.own) if walk.owns_covariates else (cells.own, cells.other)
         np.add.at(seen, (cells.chain, *where), cells.size)
-        owners += set(zip(cells.chain, cells.own, strict=True))
+        rows = cells.chain * max(j, v) + cells.own
+        assert ((cells.first_row <= rows) & (rows < cells.end_row)).all()
+        assert (walk.position[cells.place] == cells.first + np.arange(len(rows))).all()
     np.testing.assert_array_equal(seen, stack)
-    assert len(owners) == len(set(owners))
+    spans = [np.arange(cells.first_row, cells.end_row) for cells in walk.blocks]
+    np.testing.assert_array_equal(np.concatenate(spans), np.arange(len(stack) * max(j, v)))
 
 
 def test_an_error_on_another_thread_reaches_the_caller():
     with using_threads(3), pytest.raises(ZeroDivisionError):
         map_blocks(lambda block: 1 // (block - 2), range(9))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_process_starts_threads_of_its_own():
+    script = (
+        "import os, signal\n"
+        "from nbfa_fast.parallel.blocks import map_blocks, using_threads\n"
+        "with using_threads(2):\n"
+        "    map_blocks(abs, range(9))\n"
+        "    if not os.fork():\n"
+        "        signal.alarm(60)\n"
+        "        print(sum(map_blocks(abs, range(9))), flush=True)\n"
+        "        os._exit(0)\n"
+        "os.wait()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "36\n"
 
 
 @pytest.mark.parametrize("threads", [0, -1, 1.5, None])
@@ -62,7 +80,9 @@ def test_a_cell_of_a_billion_is_sampled_or_refused(model, name, rng):
     state = module.initial_state(HUGE, HYPER, 5, rng)
     for _ in range(30):
         state = module.step(state, HUGE, HYPER, rng)
-    assert 4 <= state.tables_jk.sum() < 10**6 and np.isfinite(state.log1m_p).all()
+    n_tables = state.tables_jk.sum()
+    assert 4 <= n_tables < 10**6 if model.bursty else n_tables == HUGE.n_tokens
+    assert np.isfinite(state.log1m_p).all()
 
 
 def test_a_sample_of_billions_splits_by_the_hypergeometric_law(rng):

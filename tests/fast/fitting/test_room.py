@@ -14,6 +14,7 @@ from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, Settings
 from nbfa_ref.declarations import HGNBP, PFA
 
 DEEP = SparseCounts.from_matrix(np.full((300, 300), 100))
+FEW_DEEP = SparseCounts.from_matrix(np.full((10_000, 15), 100))
 WIDE = SparseCounts.from_matrix(np.ones((50_000, 1)))
 HUGE = SparseCounts.from_matrix([[10**10]])
 SMALL = SparseCounts.from_matrix([[3, 1]])
@@ -34,10 +35,10 @@ def refusal(data, settings):
 @pytest.mark.parametrize(
     ("data", "chosen", "advised"),
     [
-        (DEEP, {}, "sampler factors"),
+        (DEEP, {}, "sampler"),
         (DEEP, {"new_atoms": 20}, "sampler"),
         (DEEP, {"factors": 5, "chains": 2}, "sampler"),
-        (DEEP, {"sampler": "compound-poisson"}, "factors"),
+        (FEW_DEEP, {"sampler": "compound-poisson", "initial_factors": 5}, "factors"),
         (WIDE, {"factors": 100}, "factors"),
         (WIDE, {"factors": 10, "chains": 8}, "chains"),
         (WIDE, {"factors": 10, "backend": "ref", "chains": 3}, "backend chains"),
@@ -48,7 +49,7 @@ def refusal(data, settings):
         (SMALL, {"iterations": 10**9, "burn_in": 5000, "thin": 999}, "iterations burn_in thin"),
         (SMALL, {"new_atoms": 10**9}, "new_atoms"),
         (HUGE, {"sampler": "collapsed"}, "sampler"),
-        (HUGE, {"model": PFA, "sampler": "blocked"}, "model sampler"),
+        (HUGE, {"model": PFA, "sampler": "collapsed"}, "sampler"),
     ],
 )
 def test_the_advice_makes_room(data, chosen, advised):
@@ -66,5 +67,12 @@ def test_covariates_that_are_never_seen_or_too_many():
 
 
 def test_an_estimator_names_its_own_parameters():
-    with pytest.raises(ValueError, match="n_chains=2, n_components=100"):
-        NBFA().fit(DEEP.to_matrix())
+    with pytest.raises(ValueError, match=r"n_chains=2, n_components=\d"):
+        NBFA(initial_factors=5).fit(FEW_DEEP.to_matrix())
+
+
+def test_a_default_fit_of_240_deep_samples_has_room_in_6_gb(monkeypatch):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 6 * 10**9)
+    deep = SparseCounts.from_matrix(np.full((20_000, 240), 150))
+    require_room(deep, Settings.chosen({}))
+    assert "--sampler compound-poisson" in refusal(deep, Settings.chosen({"sampler": "focused"}))
