@@ -8,7 +8,11 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats
 
 from ..counts import SparseCounts
-from ..kernels.scores import SamplePrior, score_sample
+from ..kernels.lanes import LANES
+from ..kernels.rows import new_row
+from ..kernels.sample_scale import SamplePrior
+from ..kernels.sample_tables import Sample
+from ..kernels.scores import score_sample
 from ..kernels.streams import new_stream
 from ..parallel.blocks import map_blocks, using_threads
 from .chain import Rates
@@ -18,6 +22,8 @@ from .seen_samples import sample_hash
 
 SCORE_SWEEPS = 1000  # §6.2
 _SAMPLES_PER_BATCH = 64
+_FLOATS_PER_CACHE_LINE = 8
+_SMALLEST_FLOAT = 5e-324
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,23 @@ class Scores:
         """(2, J, factors) of the shares."""
         shares = self.shares[:, factors]
         return share_interval(shares, np.sqrt(np.maximum(self.squares[:, factors] - shares**2, 0)))
+
+
+def _flat_rows(phi: Floats, data: SparseCounts) -> tuple[Floats, Floats, Counts]:
+    """Φ and ln Φ as a `Sample` has them, and (V,) where each covariate's row starts.
+
+    All the samples share them. They hold only the covariates that the data have.
+    """
+    used = np.zeros(len(phi), dtype=bool)
+    used[data.covariate] = True
+    n_factors = phi.shape[1]
+    width = n_factors + -n_factors % _FLOATS_PER_CACHE_LINE
+    size = np.count_nonzero(used) * width
+    flat = new_row(size + LANES)
+    flat[:size].reshape(-1, width)[:, :n_factors] = phi[used]
+    logarithms = np.maximum(flat, _SMALLEST_FLOAT, out=new_row(size + LANES))
+    np.log(logarithms, out=logarithms)
+    return flat, logarithms, (np.cumsum(used) - 1) * width
 
 
 def score(
@@ -57,15 +80,16 @@ def score(
 
     def score_one(j: int) -> None:
         cells = data.cells_of(j)
-        covariates = data.covariate[cells]
         counts = data.count[cells]
+        sample = Sample(phi, log_phi, starts[data.covariate[cells]], counts, counts.sum(), len(r))
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
         scores.shares[j], scores.squares[j], scores.rates[j], scores.own[j] = score_sample(
-            model.phi[covariates], counts, r, prior, settings.model.has_c, n_sweeps, stream
+            sample, r, prior, settings.model.has_c, n_sweeps, stream
         )
 
     if settings.model.has_scores:
+        phi, log_phi, starts = _flat_rows(model.phi, data)
         with using_threads(threads):
             for start in range(0, data.n_samples, _SAMPLES_PER_BATCH):
                 batch = range(start, min(start + _SAMPLES_PER_BATCH, data.n_samples))

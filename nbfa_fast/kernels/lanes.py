@@ -271,3 +271,11 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(3), _INT(1))
 
     return types.void(array, types.int64), generate
+
+
+@intrinsic
+def last_lane(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(args[0], _INT(LANES - 1))
+
+    return vector.dtype(vector), generate
