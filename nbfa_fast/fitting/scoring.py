@@ -10,8 +10,6 @@ from nbfa_ref.types import Counts, Floats
 from ..counts import SparseCounts
 from ..kernels.lanes import LANES
 from ..kernels.rows import new_row
-from ..kernels.sample_scale import SamplePrior
-from ..kernels.sample_tables import Sample
 from ..kernels.scores import score_sample
 from ..kernels.streams import new_stream
 from ..parallel.blocks import map_blocks, using_threads
@@ -71,7 +69,7 @@ def score(
     hyper = model.settings.hyper
     if data.n_covariates != len(model.phi):
         raise ValueError(f"the model has {len(model.phi)} covariates, not {data.n_covariates}")
-    prior = SamplePrior(a=hyper.p.a, b=hyper.p.b, shape=hyper.c.shape, rate=hyper.c.rate)
+    priors = np.array([hyper.p.a, hyper.p.b, hyper.c.shape, hyper.c.rate], dtype=float)
     # These are exact for DCMLDA, and for an empty sample.
     rates = np.tile(r, (data.n_samples, 1))
     shares = rates / r.sum()
@@ -80,13 +78,15 @@ def score(
 
     def score_one(j: int) -> None:
         cells = data.cells_of(j)
+        rows = starts[data.covariate[cells]]
         counts = data.count[cells]
-        sample = Sample(phi, log_phi, starts[data.covariate[cells]], counts, counts.sum(), len(r))
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
-        scores.shares[j], scores.squares[j], scores.rates[j], scores.own[j] = score_sample(
-            sample, r, prior, settings.model.has_c, n_sweeps, stream
+        means = np.empty((3, len(r)))
+        scores.own[j] = score_sample(
+            phi, log_phi, rows, counts, r, priors, settings.model.has_c, n_sweeps, stream, means
         )
+        scores.shares[j], scores.squares[j], scores.rates[j] = means
 
     if settings.model.has_scores:
         phi, log_phi, starts = _flat_rows(model.phi, data)

@@ -132,7 +132,7 @@ def regroup(
     sample: Sample, r: Floats, tables: Tables, n_tables: int, groups: Groups, stream: Stream
 ) -> None:
     """All the sample's tables must be listed, and θ must be drawn afresh before it is used."""
-    n_moving = _form_groups(tables.factor[:n_tables], r[: sample.n_factors], groups, stream)
+    n_moving = _form_groups(tables.factor[:n_tables], r, groups, stream)
     for i in range(n_moving):
         group = groups.moving[i]
         n_cells = _list_cells(sample, tables, groups, group)

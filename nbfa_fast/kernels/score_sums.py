@@ -10,7 +10,7 @@ from nbfa_ref.types import Floats
 
 from .compilation import inner_kernel, kernel
 from .lanes import Lanes, load, multiply_add, store
-from .rows import new_row
+from .rows import new_row, sum_of
 
 
 class Sums(NamedTuple):
@@ -55,3 +55,14 @@ def add_entry(source: Sums, origin: int, target: Sums, place: int) -> None:
 def clear(sums: Sums) -> None:
     for part in range(len(sums)):
         sums[part][:] = 0.0
+
+
+@inner_kernel
+def write_means(sums: Sums, n_kept: int, out: Floats) -> None:
+    """Fills `out` (3, K), in the order of the sums."""
+    # Held and large scores are summed over different sweeps, so this is n_kept only on average.
+    total = sum_of(sums.shares)
+    for k in range(out.shape[1]):
+        out[0, k] = sums.shares[k] / total
+        out[1, k] = sums.squares[k] * (n_kept / (total * total))
+        out[2, k] = sums.rates[k] / n_kept

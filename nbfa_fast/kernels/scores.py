@@ -8,16 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbfa_ref.types import Floats
+from nbfa_ref.types import Counts, Floats
 
 from .compilation import inner_kernel, kernel
 from .gammas import replace_with_gammas
 from .lanes import LANES, load, where
-from .regrouping import Groups, new_groups, regroup
-from .rows import Choice, new_choice, new_row, sum_of
+from .regrouping import new_groups, regroup
+from .rows import new_choice, new_row, sum_of
 from .sample_scale import SamplePrior, Scale, draw_scale, draw_stretch
 from .sample_tables import Sample, Tables, draw_tables, new_tables
-from .score_sums import Sums, add_entry, add_sweep, clear, new_score_sums
+from .score_schedule import (
+    MOST_SHORT,
+    SWEEPS_PER_REGROUPING,
+    SWEEPS_PER_STRETCH,
+    WORTH_OF_SHORT,
+    burn_in,
+    has_few_tokens,
+    is_due,
+    short_sweeps_for,
+)
+from .score_sums import Sums, add_entry, add_sweep, clear, new_score_sums, write_means
 from .short_sweeps import (
     Large,
     draw_large_tables,
@@ -29,21 +39,6 @@ from .short_sweeps import (
 )
 from .streams import Stream
 
-_MOST_SHORT = 7  # sweeps in a round
-# A short sweep is over-relaxed, so it removes at least as much error as this many of the paper's.
-_WORTH_OF_SHORT = 4 / 3
-# A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
-_MOST_HELD = 0.25
-# The short sweeps and the stretch visit each token. Above this many in the mean cell, they rest.
-_MOST_TOKENS_PER_CELL = 256
-_SWEEPS_PER_REGROUPING = 8
-_SWEEPS_PER_STRETCH = 16
-# The burn-in, as a part of the sweeps. A longer sample moves in smaller steps, and needs more.
-_LEAST_BURN_IN = 0.04
-_BURN_IN_PER_TOKEN = 1e-4
-_MOST_BURN_IN = 0.5
-_FEWEST_DROPPED = 16
-
 
 class _Chain(NamedTuple):
     sample: Sample
@@ -53,44 +48,7 @@ class _Chain(NamedTuple):
     bursty: bool
     theta: Floats
     gammas: Floats  # (K + 2 for each sweep of a round,) θ's, then those for `draw_scale`
-    sums: Sums
-    large_sums: Sums  # of this round's short sweeps, by lane
-    tables: Tables
-    large: Large
-    groups: Groups
-    stretches: Choice
     stream: Stream
-
-
-@kernel
-def _new_chain(
-    sample: Sample, r: Floats, prior: SamplePrior, bursty: bool, stream: Stream
-) -> _Chain:
-    n_factors = len(r)
-    n_cells = len(sample.counts)
-    mass = r.sum()
-    padded_r = new_row(n_factors)
-    theta = new_row(n_factors)
-    for k in range(n_factors):
-        padded_r[k] = r[k]
-        theta[k] = r[k] / mass
-    tables = new_tables(sample)
-    return _Chain(
-        sample=sample,
-        r=padded_r,
-        mass=mass,
-        prior=prior,
-        bursty=bursty,
-        theta=theta,
-        gammas=np.ones(n_factors + 2 * (_MOST_SHORT + 1)),
-        sums=new_score_sums(n_factors),
-        large_sums=new_score_sums(LANES),
-        tables=tables,
-        large=new_large(n_cells, n_factors),
-        groups=new_groups(r, len(tables.factor), n_cells),
-        stretches=new_choice(LANES),
-        stream=stream,
-    )
 
 
 @inner_kernel
@@ -103,12 +61,10 @@ def _next_scale(chain: _Chain, total: float, turn: int) -> Scale:
 
 
 @inner_kernel
-def _short_sweeps(chain: _Chain, floor: float, n_short: int, weight: float) -> float:
-    """They add to the sums with this weight, and return the sum of p."""
-    large = chain.large
-    n_large = gather_large(chain.sample, chain.r, chain.theta, floor, large)
+def _short_sweeps(chain: _Chain, large: Large, floor: float, n_short: int, by_lane: Sums) -> float:
+    """They move θ and fill the sums. It returns the sum of p."""
     held = sum_of(large.held_theta)
-    clear(chain.large_sums)
+    clear(by_lane)
     sum_of_p = 0.0
     for turn in range(1, n_short + 1):
         scale = _next_scale(chain, held + sum_of(large.theta), turn)
@@ -116,126 +72,130 @@ def _short_sweeps(chain: _Chain, floor: float, n_short: int, weight: float) -> f
         shape = load(large.r, 0) + load(large.mean, 0)
         variance = load(large.variance, 0)
         to_rate = scale.of_theta * scale.p
-        add_sweep(chain.large_sums, 0, shape, variance, chain.mass + n_tables, to_rate, weight)
+        add_sweep(by_lane, 0, shape, variance, chain.mass + n_tables, to_rate, 1.0)
         sum_of_p += scale.mean_p
         move_large(large, scale.of_theta, floor, chain.stream)
-    for lane in range(n_large):
-        chain.theta[large.factor[lane]] = large.theta[lane]
-        add_entry(chain.large_sums, lane, chain.sums, large.factor[lane])
     return sum_of_p
 
 
 @inner_kernel
-def _add_full_sweep(chain: _Chain, floor: float, n_short: int, n_tables: int, scale: Scale) -> None:
+def _add_full_sweep(
+    sums: Sums, chain: _Chain, tables: Tables, n_tables: int, scale: Scale, floor: float, n_short: int
+) -> None:
     """For a held score, this sweep also stands for the round's short ones."""
     to_rate = scale.of_theta * scale.p
     for k in range(0, len(chain.theta), LANES):
-        shape = load(chain.r, k) + load(chain.tables.mean, k)
-        variance = load(chain.tables.variance, k)
-        weight = where(load(chain.theta, k) > floor, 1.0, shape * 0.0 + (n_short + 1))
-        add_sweep(chain.sums, k, shape, variance, chain.mass + n_tables, to_rate, weight)
+        shape = load(chain.r, k) + load(tables.mean, k)
+        variance = load(tables.variance, k)
+        ones = shape * 0.0 + 1.0
+        weight = where(load(chain.theta, k) > floor, ones, n_short + 1)
+        add_sweep(sums, k, shape, variance, chain.mass + n_tables, to_rate, weight)
 
 
 @inner_kernel
-def _draw_theta(chain: _Chain, n_listed: int, scale: float) -> None:
-    """Appendix C.1: θ_kj | − ~ Gamma(r_k + ℓ_·jk, scale). It also draws for the next round."""
-    gammas = chain.gammas
+def _fill_shapes(chain: _Chain, tables: Tables, n_listed: int, n_sweeps: int) -> int:
+    """Of θ_kj | − (Appendix C.1), and of the next sweeps' p and c. It returns how many there are."""
+    shapes = chain.gammas
     n_factors = chain.sample.n_factors
     for k in range(n_factors):
-        gammas[k] = chain.r[k] + chain.tables.unlisted[k]
+        shapes[k] = chain.r[k] + tables.unlisted[k]
     for table in range(n_listed):
-        gammas[np.uint64(chain.tables.factor[table])] += 1.0
-    for at in range(n_factors, len(gammas), 2):
-        gammas[at] = chain.prior.a + chain.sample.length
-        gammas[at + 1] = chain.prior.shape + chain.mass
-    replace_with_gammas(gammas if chain.bursty else gammas[:n_factors], chain.stream)
+        shapes[np.uint64(tables.factor[table])] += 1.0
+    n_shapes = n_factors + 2 * n_sweeps if chain.bursty else n_factors
+    for at in range(n_factors, n_shapes, 2):
+        shapes[at] = chain.prior.a + chain.sample.length
+        shapes[at + 1] = chain.prior.shape + chain.mass
+    return n_shapes
+
+
+@inner_kernel
+def _set_theta(theta: Floats, values: Floats, n_factors: int, factor: float) -> None:
     for k in range(n_factors):
-        chain.theta[k] = gammas[k] * scale
-
-
-@inner_kernel
-def _is_due(period: int, done: int, n_sweeps: int) -> bool:
-    """Whether one of these sweeps, after those that are done, starts a period."""
-    return -done % period < n_sweeps
-
-
-@inner_kernel
-def _has_few_tokens(sample: Sample) -> bool:
-    return sample.length <= _MOST_TOKENS_PER_CELL * len(sample.counts)
-
-
-@inner_kernel
-def _short_sweeps_for(sample: Sample, held: float, n_sweeps: int) -> int:
-    """How many a round has, if the held scores have this share."""
-    if not _has_few_tokens(sample):
-        return 0
-    most = min(_MOST_SHORT, n_sweeps // 2)
-    return most if held * (most + 1) <= _MOST_HELD else max(int(_MOST_HELD / held) - 1, 0)
-
-
-@inner_kernel
-def _run_round(chain: _Chain, n_short: int, done: int, is_kept: bool) -> float:
-    """It returns the sum of p over its sweeps."""
-    sample = chain.sample
-    theta = chain.theta
-    stream = chain.stream
-    floor = floor_of(theta) if n_short else 0.0
-    sum_of_p = _short_sweeps(chain, floor, n_short, 1.0 if is_kept else 0.0) if n_short else 0.0
-
-    scale = _next_scale(chain, sum_of(theta), 0)
-    n_listed, n_tables = draw_tables(sample, theta, chain.bursty, is_kept, chain.tables, stream)
-    if is_kept:
-        _add_full_sweep(chain, floor, n_short, n_tables, scale)
-    if n_listed == n_tables and _is_due(_SWEEPS_PER_REGROUPING, done, n_short + 1):
-        regroup(sample, chain.r, chain.tables, n_tables, chain.groups, stream)
-    _draw_theta(chain, n_listed, scale.of_theta)
-
-    if chain.bursty and _has_few_tokens(sample) and _is_due(_SWEEPS_PER_STRETCH, done, n_short + 1):
-        prior = chain.prior
-        stretch = draw_stretch(sample, theta, scale, chain.mass, prior, chain.stretches, stream)
-        for k in range(sample.n_factors):
-            theta[k] *= stretch
-    return sum_of_p + scale.mean_p
+        theta[k] = values[k] * factor
 
 
 @kernel
 def score_sample(
-    sample: Sample, r: Floats, prior: SamplePrior, bursty: bool, n_sweeps: int, stream: Stream
-) -> tuple[Floats, Floats, Floats, float]:
-    """Means of θ/θ_· (K,), its square (K,), θp (K,) and p.
+    phi: Floats,
+    log_phi: Floats,
+    starts: Counts,
+    counts: Counts,
+    r: Floats,
+    priors: Floats,
+    bursty: bool,
+    n_sweeps: int,
+    stream: Stream,
+    out: Floats,
+) -> float:
+    """Fills `out` (3, K) with the means of θ/θ_·, its square and θp, and returns that of p.
 
-    They are worth the last half of `n_sweeps` of the paper's sweeps. The burn-in settles the length
-    of the rounds, so that no kept draw has a say in how many are kept.
+    The first four arguments are those of a `Sample`, and `priors` (4,) is a `SamplePrior`. The kept
+    sweeps are worth the last half of `n_sweeps` of the paper's. The burn-in settles the length of
+    the rounds, so that no kept draw has a say in how many are kept.
     """
-    chain = _new_chain(sample, r, prior, bursty, stream)
-    burn_in = min(_LEAST_BURN_IN + _BURN_IN_PER_TOKEN * sample.length, _MOST_BURN_IN)
-    n_dropped = max(int(burn_in * n_sweeps), min(_FEWEST_DROPPED, n_sweeps // 2))
-    n_worth = n_sweeps - n_sweeps // 2
+    n_factors = len(r)
+    sample = Sample(phi, log_phi, starts, counts, counts.sum(), n_factors)
+    prior = SamplePrior(priors[0], priors[1], priors[2], priors[3])
+    mass = r.sum()
+    padded_r = new_row(n_factors)
+    theta = new_row(n_factors)
+    _set_theta(padded_r, r, n_factors, 1.0)
+    _set_theta(theta, r, n_factors, 1.0 / mass)
+    gammas = np.ones(n_factors + 2 * (MOST_SHORT + 1))
+    chain = _Chain(sample, padded_r, mass, prior, bursty, theta, gammas, stream)
+    tables = new_tables(sample)
+    groups = new_groups(r, len(tables.factor), len(counts))
+    few_tokens = has_few_tokens(sample.length, len(counts))
+    large = new_large(len(counts) if few_tokens else 0, n_factors)
+    stretches = new_choice(LANES)
+    sums = new_score_sums(n_factors)
+    by_lane = new_score_sums(LANES)
+
+    n_dropped = burn_in(n_sweeps, sample.length)
     n_short = 0
-    done = 0
-    sum_of_p = 0.0
     held = 0.0
     n_rounds = 0
-    worth = 0.0
+    done = 0
     n_kept = 0
-    while worth < n_worth:
+    worth = 0.0
+    sum_of_p = 0.0
+    while worth < n_sweeps - n_sweeps // 2:
         is_kept = done >= n_dropped
-        of_round = _run_round(chain, n_short, done, is_kept)
-        done += n_short + 1
-        if is_kept:
-            sum_of_p += of_round
-            n_kept += n_short + 1
-            worth += 1.0 + _WORTH_OF_SHORT * n_short
-        else:
-            n_rounds += 1
-            # A mean that weighs each round by its number, since the start is far from typical.
-            held += (held_share(chain.theta) - held) * 2.0 / (n_rounds + 1)
-            n_short = _short_sweeps_for(sample, held, n_dropped)
+        n_in_round = n_short + 1
+        floor = 0.0
+        if n_short:
+            floor = floor_of(theta)
+            n_large = gather_large(sample, padded_r, theta, floor, large)
+            of_short = _short_sweeps(chain, large, floor, n_short, by_lane)
+            for lane in range(n_large):
+                theta[large.factor[lane]] = large.theta[lane]
+            if is_kept:
+                sum_of_p += of_short
+                for lane in range(n_large):
+                    add_entry(by_lane, lane, sums, large.factor[lane])
 
-    sums = chain.sums
-    n_factors = len(r)
-    # The held scores and the others are summed over different sweeps, so this is only near n_kept.
-    total = sum_of(sums.shares)
-    shares = sums.shares[:n_factors] / total
-    squares = sums.squares[:n_factors] * (n_kept / total**2)
-    return shares, squares, sums.rates[:n_factors] / n_kept, sum_of_p / n_kept
+        scale = _next_scale(chain, sum_of(theta), 0)
+        n_listed, n_tables = draw_tables(sample, theta, bursty, is_kept, tables, stream)
+        if is_kept:
+            _add_full_sweep(sums, chain, tables, n_tables, scale, floor, n_short)
+            sum_of_p += scale.mean_p
+            n_kept += n_in_round
+            worth += 1.0 + WORTH_OF_SHORT * n_short
+        elif few_tokens:
+            # A mean that weighs each round by its number, since the start is far from typical.
+            n_rounds += 1
+            held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
+            n_short = short_sweeps_for(held, n_dropped)
+
+        if n_listed == n_tables and is_due(SWEEPS_PER_REGROUPING, done, n_in_round):
+            regroup(sample, r, tables, n_tables, groups, stream)
+        n_shapes = _fill_shapes(chain, tables, n_listed, n_short + 1)
+        replace_with_gammas(gammas[:n_shapes], stream)
+        _set_theta(theta, gammas, n_factors, scale.of_theta)
+        if bursty and few_tokens and is_due(SWEEPS_PER_STRETCH, done, n_in_round):
+            stretch = draw_stretch(sample, theta, scale, mass, prior, stretches, stream)
+            _set_theta(theta, theta, n_factors, stretch)
+        done += n_in_round
+
+    write_means(sums, n_kept, out)
+    return sum_of_p / n_kept

@@ -1,0 +1,44 @@
+"""How many sweeps of each kind score a sample. None of these choices changes the posterior."""
+
+from .compilation import inner_kernel
+
+MOST_SHORT = 7  # sweeps in a round
+# A short sweep is over-relaxed, so it removes at least as much error as this many of the paper's.
+WORTH_OF_SHORT = 4 / 3
+SWEEPS_PER_REGROUPING = 8
+SWEEPS_PER_STRETCH = 32
+# A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
+_MOST_HELD = 0.25
+_MOST_TOKENS_PER_CELL = 256
+# The burn-in, as a part of the sweeps.
+_LEAST_BURN_IN = 0.03
+_BURN_IN_PER_TOKEN = 1e-4
+_FEWEST_DROPPED = 16
+
+
+@inner_kernel
+def burn_in(n_sweeps: int, length: int) -> int:
+    """A sample with more tokens moves in smaller steps, and drops up to half of the sweeps."""
+    wanted = (_LEAST_BURN_IN + _BURN_IN_PER_TOKEN * length) * n_sweeps
+    return int(min(max(wanted, _FEWEST_DROPPED), n_sweeps // 2))
+
+
+@inner_kernel
+def has_few_tokens(length: int, n_cells: int) -> bool:
+    """Whether it pays to visit each token, as the short sweeps and the stretch do."""
+    return length <= _MOST_TOKENS_PER_CELL * n_cells
+
+
+@inner_kernel
+def short_sweeps_for(held: float, n_dropped: int) -> int:
+    """How many a round has, if the held scores have this share."""
+    most = min(MOST_SHORT, n_dropped // 2)
+    if held * (most + 1) <= _MOST_HELD:
+        return most
+    return max(int(_MOST_HELD / held) - 1, 0)
+
+
+@inner_kernel
+def is_due(period: int, done: int, n_sweeps: int) -> bool:
+    """Whether a period starts with one of the sweeps that follow those that are done."""
+    return -done % period < n_sweeps
