@@ -17,7 +17,7 @@ from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
 
 from .. import heldout
-from ..counts import SparseCounts, require_few_tokens
+from ..counts import SparseCounts
 from ..dataset import Dataset
 from ..fitting.fit import Fit
 from ..fitting.fitted import Fitted
@@ -205,9 +205,7 @@ class CountEstimator(BaseEstimator):
         self.p_ = draws.mean_p if draws else None
         self.p_interval_ = draws.p_interval if draws else None
 
-    def _score_sweeps(self, data: SparseCounts) -> int:
-        if not self._model.bursty:
-            require_few_tokens(data)
+    def _score_sweeps(self) -> int:
         return require_integer("transform_iter", self.transform_iter, 1)
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -339,7 +337,7 @@ class CountEstimator(BaseEstimator):
             unseen = held.counts
         if not unseen.n_tokens:
             raise ValueError("there is no token to predict; a sample needs two to be halved")
-        n_sweeps = self._score_sweeps(seen)
+        n_sweeps = self._score_sweeps()
         threads = self._threads() or cores()
         perplexity, error, notes = heldout_perplexity(model, seen, unseen, n_sweeps, threads)
         for note in notes:

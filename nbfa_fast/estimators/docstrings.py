@@ -23,7 +23,8 @@ n_iter : int, default=1000
 burn_in : int, default=None
     The number of first sweeps that the results leave out. None is half of ``n_iter``.
 transform_iter : int, default=1000
-    The number of sweeps that score a sample. The last half of them is averaged.
+    The effort that scores a sample, in sweeps of the paper's sampler. Four times
+    as many halve the Monte Carlo error.
 n_chains : int, default=8
     The number of chains. A factor is stable if most of them find it.
 n_jobs : int, default=None

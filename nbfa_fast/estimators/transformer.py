@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from nbfa_ref.types import Floats
 
 from ..fitting import scoring
+from ..parallel.blocks import cores
 from .base import CountEstimator
 from .inputs import is_labelled, read_new
 
@@ -45,8 +46,8 @@ class CountTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CountE
         """
         check_is_fitted(self)
         data = read_new(self, self._fitted, X, drop_unknown=drop_unknown)
-        n_sweeps = self._score_sweeps(data.counts)
-        scores = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or 1)
+        n_sweeps = self._score_sweeps()
+        scores = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or cores())
         if self._gives_pandas and is_labelled(X):
             # scikit-learn takes the samples' names only from a data frame.
             return pd.DataFrame(scores.shares, index=data.samples)
@@ -69,8 +70,8 @@ class CountTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, CountE
         """
         check_is_fitted(self)
         data = read_new(self, self._fitted, X, drop_unknown=drop_unknown)
-        n_sweeps = self._score_sweeps(data.counts)
-        scores = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or 1)
+        n_sweeps = self._score_sweeps()
+        scores = scoring.score(self._fitted, data.counts, n_sweeps, self._threads() or cores())
         return scores.interval(slice(None))
 
     def inverse_transform(self, X: Any) -> Floats:

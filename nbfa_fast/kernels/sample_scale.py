@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 
 @inner_kernel
-def one_gamma(shape: float, stream: Stream) -> float:
+def _one_gamma(shape: float, stream: Stream) -> float:
     """For a shape of 1 or more (Marsaglia and Tsang, 2000), on a polar normal."""
     d = shape - 1.0 / 3.0
     while True:
@@ -63,12 +63,12 @@ def draw_scale(
     """
     b = prior.b + total
     if b >= 1.0:
-        odds = gammas[0] / one_gamma(b, stream)
+        odds = gammas[0] / _one_gamma(b, stream)
         p = odds / (1.0 + odds)
         minus_log1m_p = math.log1p(odds)
     else:
         # Gamma(b) is Gamma(b + 1) U^(1/b), whose logarithm is finite however small b is.
-        log_odds = math.log(gammas[0] / one_gamma(b + 1.0, stream)) - math.log(uniform(stream)) / b
+        log_odds = math.log(gammas[0] / _one_gamma(b + 1.0, stream)) - math.log(uniform(stream)) / b
         minus_log1m_p = max(log_odds, 0.0) + math.log1p(math.exp(-abs(log_odds)))
         p = -math.expm1(-minus_log1m_p)
     c = gammas[1] / (prior.rate + total)

@@ -1,14 +1,18 @@
 """How many sweeps of each kind score a sample. None of these choices changes the posterior."""
 
 from .compilation import inner_kernel
+from .lanes import LANES
 
 MOST_SHORT = 7  # sweeps in a round
-# A short sweep is over-relaxed, so it removes at least as much error as this many of the paper's.
-WORTH_OF_SHORT = 4 / 3
+# A short sweep is over-relaxed, so it counts as this many of the paper's.
+WORTH_OF_SHORT = 1.5
 SWEEPS_PER_REGROUPING = 8
-SWEEPS_PER_STRETCH = 32
+SWEEPS_PER_STRETCH = 24
 # A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
 _MOST_HELD = 0.25
+# More cells than this pin the large scores down. Most of the error then lies in which small ones
+# are in use, and only a full sweep brings in a held factor.
+_FEW_CELLS = 2 * LANES
 _MOST_TOKENS_PER_CELL = 256
 # The burn-in, as a part of the sweeps.
 _LEAST_BURN_IN = 0.03
@@ -30,9 +34,17 @@ def has_few_tokens(length: int, n_cells: int) -> bool:
 
 
 @inner_kernel
-def short_sweeps_for(held: float, n_dropped: int) -> int:
-    """How many a round has, if the held scores have this share."""
+def most_short_sweeps(n_dropped: int, n_cells: int, n_factors: int) -> int:
+    """In a round. If all the factors fit in a vector, a short sweep leaves none of them out."""
     most = min(MOST_SHORT, n_dropped // 2)
+    if n_factors < LANES:
+        return most
+    return min(most, max(MOST_SHORT * _FEW_CELLS // n_cells, 1))
+
+
+@inner_kernel
+def short_sweeps_for(held: float, most: int) -> int:
+    """How many a round has, if the held scores have this share."""
     if held * (most + 1) <= _MOST_HELD:
         return most
     return max(int(_MOST_HELD / held) - 1, 0)

@@ -25,6 +25,7 @@ from .score_schedule import (
     burn_in,
     has_few_tokens,
     is_due,
+    most_short_sweeps,
     short_sweeps_for,
 )
 from .score_sums import Sums, add_entry, add_sweep, clear, new_score_sums, write_means
@@ -80,7 +81,13 @@ def _short_sweeps(chain: _Chain, large: Large, floor: float, n_short: int, by_la
 
 @inner_kernel
 def _add_full_sweep(
-    sums: Sums, chain: _Chain, tables: Tables, n_tables: int, scale: Scale, floor: float, n_short: int
+    sums: Sums,
+    chain: _Chain,
+    tables: Tables,
+    n_tables: int,
+    scale: Scale,
+    floor: float,
+    n_short: int,
 ) -> None:
     """For a held score, this sweep also stands for the round's short ones."""
     to_rate = scale.of_theta * scale.p
@@ -94,7 +101,7 @@ def _add_full_sweep(
 
 @inner_kernel
 def _fill_shapes(chain: _Chain, tables: Tables, n_listed: int, n_sweeps: int) -> int:
-    """Of θ_kj | − (Appendix C.1), and of the next sweeps' p and c. It returns how many there are."""
+    """Of θ_kj | − (Appendix C.1), and of the next sweeps' p and c. It returns their number."""
     shapes = chain.gammas
     n_factors = chain.sample.n_factors
     for k in range(n_factors):
@@ -152,6 +159,7 @@ def score_sample(
     by_lane = new_score_sums(LANES)
 
     n_dropped = burn_in(n_sweeps, sample.length)
+    most_short = most_short_sweeps(n_dropped, len(counts), n_factors)
     n_short = 0
     held = 0.0
     n_rounds = 0
@@ -185,7 +193,7 @@ def score_sample(
             # A mean that weighs each round by its number, since the start is far from typical.
             n_rounds += 1
             held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
-            n_short = short_sweeps_for(held, n_dropped)
+            n_short = short_sweeps_for(held, most_short)
 
         if n_listed == n_tables and is_due(SWEEPS_PER_REGROUPING, done, n_in_round):
             regroup(sample, r, tables, n_tables, groups, stream)

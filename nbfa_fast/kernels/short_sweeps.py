@@ -32,7 +32,8 @@ from .streams import WIDTH, Stream, fill_uniform
 
 _HELD = LANES - 1  # the lane of the held scores
 _LOWEST_FLOOR = 2.0**-12
-_FLOOR_STEP = math.sqrt(2)
+_COARSE_STEP = 8.0
+_FINE_STEP = math.sqrt(2)
 _MOST_LEVELS = 16 * WIDTH
 
 
@@ -49,7 +50,7 @@ class Large(NamedTuple):
     variance: Floats
     # The rest is scratch.
     held_theta: Floats  # 0 where a score is large
-    sums: Floats  # (cells · LANES,) the weights up to each lane, and later the tables
+    sums: Floats  # (cells · LANES,) the weights up to each lane
     levels: Floats
     shifted: Floats  # (2 · LANES,) zeros, and a vector
 
@@ -72,16 +73,22 @@ def new_large(n_cells: int, n_factors: int) -> Large:
 
 
 @inner_kernel
+def _count_above(theta: Floats, floor: float) -> int:
+    n_above = 0
+    for k in range(0, len(theta), LANES):
+        n_above += count_ones(mask_bits(load(theta, k) > floor))
+    return n_above
+
+
+@inner_kernel
 def floor_of(theta: Floats) -> float:
     """The lowest of a fixed row of floors above which the scores fit in a vector."""
     floor = _LOWEST_FLOOR
-    while True:
-        n_above = 0
-        for k in range(0, len(theta), LANES):
-            n_above += count_ones(mask_bits(load(theta, k) > floor))
-        if n_above <= _HELD:
-            return floor
-        floor *= _FLOOR_STEP
+    while _count_above(theta, floor * _COARSE_STEP) > _HELD:
+        floor *= _COARSE_STEP
+    while _count_above(theta, floor) > _HELD:
+        floor *= _FINE_STEP
+    return floor
 
 
 @inner_kernel
@@ -166,7 +173,7 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
 
 
 @inner_kernel
-def moved(x: Lanes, shape: Lanes, first: Lanes, second: Lanes) -> Lanes:
+def _moved(x: Lanes, shape: Lanes, first: Lanes, second: Lanes) -> Lanes:
     """A reversible move that keeps Gamma(shape, 1), from two uniforms.
 
     For a shape of 1 or more, the cube root of x is nearly normal (Marsaglia and Tsang, 2000). Its
@@ -176,23 +183,29 @@ def moved(x: Lanes, shape: Lanes, first: Lanes, second: Lanes) -> Lanes:
     small = shape < 1.0
     d = shape - 1.0 / 3.0
     exponential = 0.0 - log(first)
-    root = exp(log(where(small, second, x / d)) / where(small, shape, 3.0))
-    safe = where(small, 1.0, root)
-    mirror = 2.0 - safe
-    t = safe - 1.0
+    # One exp and one log serve both kinds of lane: for the beta draw, or for the cube root.
+    power = exp(log(where(small, second, x / d)) / where(small, shape, 3.0))
+    root = where(small, 1.0, power)
+    mirror = 2.0 - root
+    t = root - 1.0
     # The root's density is root^(3d) exp(−d root³).
-    log_ratio = d * (3.0 * (log(mirror) - log(safe) + 2.0 * t) + 2.0 * t * t * t)
+    log_ratio = d * (3.0 * (log(mirror) - log(root) + 2.0 * t) + 2.0 * t * t * t)
     accepted = (mirror > 0.0) & (log_ratio + exponential > 0.0)
     reflected = where(accepted, d * mirror * mirror * mirror, x)
-    return where(small, (x + exponential) * root, reflected)
+    return where(small, (x + exponential) * power, reflected)
 
 
 @inner_kernel
 def move_large(large: Large, scale: float, floor: float, stream: Stream) -> None:
-    """Over-relaxes θ_kj | − ~ Gamma(r_k + ℓ_·jk, scale), which halves the autocorrelation time."""
+    """Moves each θ_kj under Gamma(r_k + ℓ_·jk, scale), cut off at the floor.
+
+    A mirror image lies further from θ than a fresh draw, which halves the autocorrelation time.
+    """
     fill_uniform(large.levels, 2 * LANES, stream)
     theta = load(large.theta, 0)
     r = load(large.r, 0)
     shape = r + load(large.tables, 0)
-    proposed = moved(theta / scale, shape, load(large.levels, 0), load(large.levels, LANES)) * scale
+    proposed = (
+        _moved(theta / scale, shape, load(large.levels, 0), load(large.levels, LANES)) * scale
+    )
     store(large.theta, 0, where((r > 0.0) & (proposed > floor), proposed, theta))

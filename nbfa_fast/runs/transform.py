@@ -39,7 +39,7 @@ class TransformRequest:
     by_position: bool = False
     drop_unknown: bool = False
     score_sweeps: int | None = None
-    threads: int = 1
+    threads: int | None = None  # None takes one for each core
     out: Path | None = None  # None prints the scores
     overwrite: bool = False
     exact_names: bool = False

@@ -1,6 +1,8 @@
 """The `nbfa` command. Each subcommand's module is imported only when it runs."""
 
+import atexit
 import ctypes
+import gc
 import sys
 import time
 from argparse import Namespace
@@ -16,6 +18,7 @@ from .unfinished import withdraw_verdict, without_verdict
 __all__: list[str] = []
 
 _VIRTUAL_TERMINAL = 4
+_OBJECTS_PER_COLLECTION = 20_000
 _CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
 
@@ -82,8 +85,15 @@ def _allow_escapes() -> None:
             ctypes.windll.kernel32.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL)
 
 
+def _collect_less_often() -> None:
+    """The imports make a great many lasting objects, which Python would search again and again."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # or it would, several times, on its way out
+
+
 def command() -> int:
     """`main`, for a process of its own: a signal that ends it also ends its subjects."""
     cleanup.handle_termination()
     _allow_escapes()
+    _collect_less_often()
     return main()

@@ -87,7 +87,8 @@ def add_transform(parser: argparse.ArgumentParser) -> None:
     about = "score the data, however many of their tokens are on covariates that the model lacks"
     parser.add_argument("--drop-unknown", action="store_true", help=about)
     _add_score_sweeps(parser)
-    option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
+    about = "threads, which change no result (default: one for each core)"
+    option(parser, "--threads", values.count, None, "N", about)
     group = parser.add_argument_group("storing the scores (docs/fitting.md)")
     option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")
     group.add_argument("--overwrite", action="store_true", help="replace that file")

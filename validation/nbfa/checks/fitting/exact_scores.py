@@ -18,6 +18,8 @@ _A0 = 0.01
 _B0 = 0.01
 _LOG_T = np.linspace(-60.0, 60.0, 2401)  # the integrands are smooth, and vanish at both ends
 _LOG_THETA = np.linspace(-12.0, 6.0, 121)
+_N_POINTS = 2001
+_N_GRIDS = 5
 
 
 def _ways(phi: Floats, counts: Counts, bursty: bool) -> Floats:
@@ -46,7 +48,7 @@ def _over_the_total(mass: float, length: int) -> Floats:
 
 
 def posterior_means(phi: Floats, r: Floats, counts: Counts, bursty: bool) -> Floats:
-    """θ/θ_· (K,), θp (K,) and p, joined. `phi` has a row for each of the `counts`.
+    """θ/θ_· (K,), its square (K,), θp (K,) and p, joined. `phi` has a row for each count.
 
     Unless `bursty`, the rates are known only up to a factor. They are given as shares, and p as 0.
     """
@@ -55,12 +57,15 @@ def posterior_means(phi: Floats, r: Floats, counts: Counts, bursty: bool) -> Flo
     tables = dealt.sum(axis=1)
     weights = ways[ways > 0] * special.poch(r, dealt).prod(axis=1) / special.poch(r.sum(), tables)
     shares = (r + dealt) / (r.sum() + tables[:, None])
+    squares = shares * (r + dealt + 1) / (r.sum() + tables[:, None] + 1)
     if not bursty:
         mean_shares = weights @ shares / weights.sum()
-        return np.hstack([mean_shares, mean_shares, 0.0])
+        return np.hstack([mean_shares, weights @ squares / weights.sum(), mean_shares, 0.0])
     one, rate, p = _over_the_total(float(r.sum()), int(counts.sum()))[:, tables]
-    means = [(weights * one) @ shares, (weights * rate) @ shares, np.sum(weights * p)]
-    return np.hstack(means) / np.sum(weights * one)
+    of_shares = (weights * one) @ np.hstack([shares, squares])
+    return np.hstack([of_shares, (weights * rate) @ shares, np.sum(weights * p)]) / np.sum(
+        weights * one
+    )
 
 
 def two_factor_means(phi: Floats, r: Floats, counts: Counts) -> Floats:
@@ -76,4 +81,18 @@ def two_factor_means(phi: Floats, r: Floats, counts: Counts) -> Floats:
     log_cells = -special.betaln(counts, theta @ phi.T).sum(axis=1)
     weights = special.softmax(log_prior + log_cells + special.betaln(_A0 + length, _B0 + t))
     p = (_A0 + length) / (_A0 + length + _B0 + t)
-    return weights @ np.column_stack([theta / t[:, None], theta * p[:, None], p])
+    shares = theta / t[:, None]
+    return weights @ np.column_stack([shares, shares**2, theta * p[:, None], p])
+
+
+def two_factor_poisson_means(phi: Floats, r: Floats, counts: Counts) -> Floats:
+    """The same of Poisson counts, on ever finer grids of the first share's log odds."""
+    log_odds = np.linspace(-40.0, 40.0, _N_POINTS)
+    for _ in range(_N_GRIDS):
+        shares = special.expit(np.column_stack([log_odds, -log_odds]))
+        log_density = np.log(shares) @ r + np.log(shares @ phi.T) @ counts
+        likely = np.flatnonzero(log_density > log_density.max() - 50)
+        ends = np.clip([likely[0] - 1, likely[-1] + 1], 0, _N_POINTS - 1)
+        log_odds = np.linspace(*log_odds[ends], _N_POINTS)
+    weights = special.softmax(log_density)
+    return np.append(weights @ np.hstack([shares, shares**2, shares]), 0.0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,12 @@ from ....engine.exact import Identity
 from ....engine.sequential import Probe
 from ...subjects.backend import Backend
 from ..corpora import SHAPES, Shape
-from .exact_scores import posterior_means, two_factor_means
+from .exact_scores import posterior_means, two_factor_means, two_factor_poisson_means
 from .held_out import perplexity_of
 
 _SHORT_SWEEPS = 400
 _LONG_SWEEPS = 1000
+_WIDE_SWEEPS = 200
 _SEEDS = 20
 
 # Short samples, on four of many covariates.
@@ -31,6 +32,10 @@ _R = np.array([1.5, 0.4, 0.9])
 # More samples than two batches hold. None is empty, and each has a count above 1.
 _SAMPLES = np.random.default_rng(0).permutation(np.indices((5, 4, 3, 3)).reshape(4, -1).T)
 _SAMPLES = _SAMPLES[_SAMPLES.max(axis=1) > 1][:140]
+# Some of them again, under many copies of the factors. The short sweeps hold most of those fixed.
+_CROWDED_SAMPLES = _SAMPLES[:30]
+_CROWDED_R = 2.5 * _R
+_EQUAL_SHARES = np.full(20, 1 / 20)
 
 # Long samples, with counts up to the limit, on two factors. Each factor has covariates of its
 # own, whose counts are far from its loadings. So the posterior has light tails.
@@ -46,6 +51,9 @@ _LONG_SAMPLES = np.array(
 )
 # The model has each factor many times, with these shares of its r. Gamma scores add up.
 _COPY_SHARES = np.geomspace(1e-12, 1, 20) / np.geomspace(1e-12, 1, 20).sum()
+# Each covariate is cut into so many cells, which have more tables than the sampler lists.
+_WIDE_CELLS = np.array([300, 500, 200, 100, 400])
+_WIDE_COUNT = 15
 
 # One sample has over 2^16 cells, and one count is large.
 _EXTREME = Shape(
@@ -66,18 +74,19 @@ def _model(backend: Backend, model: Model, phi: Floats, r: Floats, seed: int = 0
 
 
 def _joined(scores: Any, model: Model) -> Floats:
-    """(J, 2K + 1), as `posterior_means` gives them."""
+    """(J, 3K + 1), as `posterior_means` gives them."""
     rates = scores.rates
     if not model.bursty:
         rates = rates / rates.sum(axis=1, keepdims=True)
-    return np.column_stack([scores.shares, rates, scores.own])
+    return np.column_stack([scores.shares, scores.squares, rates, scores.own])
 
 
 def _part_names(n_factors: int) -> list[str]:
     """Of the columns of `_joined`."""
     shares = [f"the share of factor {k}" for k in range(n_factors)]
+    squares = [f"the squared share of factor {k}" for k in range(n_factors)]
     rates = [f"the rate of factor {k}" for k in range(n_factors)]
-    return [*shares, *rates, "p"]
+    return [*shares, *squares, *rates, "p"]
 
 
 def _scores_by_seed(
@@ -136,34 +145,93 @@ def _short_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     return _against_zero(n * len(truth), names, errors, spread)
 
 
+class _Case(NamedTuple):
+    """Samples whose posterior means are known, and a model that has each factor many times."""
+
+    phi: Floats  # (V, K)
+    r: Floats  # (K,)
+    copy_shares: Floats  # (copies,) of a factor's r
+    samples: Counts  # (J, V)
+    truth: Floats  # (J, 3K + 1)
+    sweeps: int
+
+
+def _errors_of_copies(
+    backend: Backend, model: Model, case: _Case, n: int, rng: Rng
+) -> list[Floats]:
+    """(J, 3K + 1) for each of n seeds: each part's error, summed over a factor's copies."""
+    n_factors = len(case.r)
+    n_copies = len(case.copy_shares)
+    phi = np.repeat(case.phi, n_copies, axis=1)
+    r = np.outer(case.r, case.copy_shares)
+    data = SparseCounts.from_matrix(case.samples.T)
+    # The copies' parts of a factor are Dirichlet, whatever the counts are.
+    to_squares = np.sum(r * (r + 1), axis=1) / (case.r * (case.r + 1))
+    expected = case.truth.copy()
+    expected[:, n_factors : 2 * n_factors] *= to_squares
+    errors = []
+    for scores in _scores_by_seed(backend, model, phi, r.ravel(), data, case.sweeps, n, rng):
+        summed = np.add.reduceat(scores, np.arange(0, scores.shape[1], n_copies), axis=1)
+        errors.append(summed - expected)
+    return errors
+
+
 @cache
-def _long_truth() -> Floats:
-    return np.array([two_factor_means(_TWO_PHI, _TWO_R, counts) for counts in _LONG_SAMPLES])
+def _crowded_case(model: Model) -> _Case:
+    phi = np.vstack([_PHI, 1 - _PHI.sum(axis=0)])
+    samples = np.pad(_CROWDED_SAMPLES, [(0, 0), (0, 1)])
+    truth = [posterior_means(_PHI, _CROWDED_R, counts, model.has_c) for counts in _CROWDED_SAMPLES]
+    return _Case(phi, _CROWDED_R, _EQUAL_SHARES, samples, np.array(truth), _SHORT_SWEEPS)
+
+
+def _crowded_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
+    """Over n seeds. Each statistic is the mean of one part's error over the samples."""
+    case = _crowded_case(model)
+    errors = [one.mean(axis=0) for one in _errors_of_copies(backend, model, case, n, rng)]
+    names = _part_names(len(case.r))
+    return _against_zero(n * len(case.truth), names, errors, case.truth.std(axis=0))
+
+
+@cache
+def _long_case(model: Model) -> _Case:
+    means = two_factor_means if model.bursty else two_factor_poisson_means
+    truth = np.array([means(_TWO_PHI, _TWO_R, counts) for counts in _LONG_SAMPLES])
+    return _Case(_TWO_PHI, _TWO_R, _COPY_SHARES, _LONG_SAMPLES, truth, _LONG_SWEEPS)
 
 
 def _long_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
-    """Over n seeds. Each statistic is one part's error in one sample, summed over the copies."""
-    n_copies = len(_COPY_SHARES)
-    phi = np.repeat(_TWO_PHI, n_copies, axis=1)
-    r = np.outer(_TWO_R, _COPY_SHARES).ravel()
-    data = SparseCounts.from_matrix(_LONG_SAMPLES.T)
-    truth = _long_truth()
-    errors = []
-    for scores in _scores_by_seed(backend, model, phi, r, data, _LONG_SWEEPS, n, rng):
-        summed = np.add.reduceat(scores, np.arange(0, scores.shape[1], n_copies), axis=1)
-        errors.append((summed - truth).ravel())
+    """Over n seeds. Each statistic is one part's error in one sample."""
+    case = _long_case(model)
+    errors = [one.ravel() for one in _errors_of_copies(backend, model, case, n, rng)]
     names = []
     for length in _LONG_SAMPLES.sum(axis=1):
         names += [f"{part}, with {length:.0e} tokens," for part in _part_names(len(_TWO_R))]
-    spread = np.tile(truth.std(axis=0), len(truth))
-    return _against_zero(n * len(truth), names, errors, spread)
+    spread = np.tile(case.truth.std(axis=0), len(case.truth))
+    return _against_zero(n * len(case.truth), names, errors, spread)
+
+
+def _wide_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
+    """Over n seeds. Poisson counts say the same, however a covariate is cut into cells."""
+    phi = np.repeat(_TWO_PHI / _WIDE_CELLS[:, None], _WIDE_CELLS, axis=0)
+    data = SparseCounts.from_matrix(np.full((len(phi), 1), _WIDE_COUNT))
+    truth = two_factor_poisson_means(_TWO_PHI, _TWO_R, _WIDE_COUNT * _WIDE_CELLS)
+    by_seed = _scores_by_seed(backend, model, phi, _TWO_R, data, _WIDE_SWEEPS, n, rng)
+    errors = [scores[0] - truth for scores in by_seed]
+    return _against_zero(n, _part_names(len(_TWO_R)), errors, truth)
 
 
 def score_probes(backend: Backend, model: Model) -> list[Probe]:
-    short = Probe(f"{len(_SAMPLES)} short samples", _SEEDS, partial(_short_errors, backend, model))
-    if not model.bursty:  # each token is a table, so the identities below can take large counts
-        return [short]
-    return [short, Probe("counts up to 10¹²", _SEEDS, partial(_long_errors, backend, model))]
+    errors_by_name = {
+        f"{len(_SAMPLES)} short samples": _short_errors,
+        "more factors than a vector holds": _crowded_errors,
+        "counts up to 10¹²": _long_errors,
+    }
+    if not model.bursty:
+        errors_by_name[f"a sample of {_WIDE_CELLS.sum():,} cells"] = _wide_errors
+    return [
+        Probe(name, _SEEDS, partial(errors, backend, model))
+        for name, errors in errors_by_name.items()
+    ]
 
 
 def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Floats, Counts]:
@@ -174,16 +242,20 @@ def _one_factor_each(n_covariates: int, n_factors: int, rng: Rng) -> tuple[Float
     return phi / phi.sum(axis=0), owner
 
 
-def _kept_sweep_identities(backend: Backend, model: Model) -> Iterator[Identity]:
-    """Under Poisson counts, a mean over n sweeps counts tokens in nths."""
+def _company_identities(backend: Backend, model: Model) -> Iterator[Identity]:
+    """A sample's scores follow from the seed, its own counts and the number of sweeps."""
+    score = backend.module("fitting.scoring").score
     phi, short = _short_samples()
-    data = SparseCounts.from_matrix(short.to_matrix()[:, :30])
     fitted = _model(backend, model, phi, _R)
-    for n_sweeps, n_kept in [(7, 4), (2047, 1024)]:
-        shares = backend.module("fitting.scoring").score(fitted, data, n_sweeps).shares
-        tokens = n_kept * (shares * (_R.sum() + data.lengths.T) - _R)
-        yield Identity("the number of kept sweeps", tokens, np.round(tokens))
-        yield Identity("the use of all of them", (np.round(tokens) % 2).any(), True)
+    together = _joined(score(fitted, short, 20), model)
+    # It lacks the first covariate, so the rows of Φ are laid out otherwise.
+    j = np.flatnonzero(_SAMPLES[:, 0] == 0)[-1]
+    one = SparseCounts.from_matrix(short.to_matrix()[:, [j]])
+    alone = _joined(score(fitted, one, 20), model)
+    yield Identity("the scores of a sample alone", alone[0], together[j], 0.0)
+    longer = _joined(score(fitted, one, 2000), model)
+    longest = _joined(score(fitted, one, 4000), model)
+    yield Identity("the use of all the sweeps", (longer != longest).any(), True)
 
 
 def _noiseless_identities(
@@ -201,6 +273,9 @@ def _noiseless_identities(
     scores = scoring.score(fitted, seen, 5, threads=1)
     expected = shapes / shapes.sum(axis=1, keepdims=True)
     yield Identity(f"the scores with {shape}, as a ratio,", scores.shares / expected, 1.0)
+    if model.has_scores:
+        squares = expected * (shapes + 1) / (shapes.sum(axis=1, keepdims=True) + 1)
+        yield Identity(f"their squares with {shape}, as a ratio,", scores.squares / squares, 1.0)
     on_two = scoring.score(fitted, seen, 5, threads=2)
     yield Identity("the scores on two threads", _joined(on_two, model), _joined(scores, model), 0.0)
 
@@ -225,8 +300,8 @@ def _noiseless_identities(
 
 def score_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     rng = np.random.default_rng(0)
-    if not model.bursty:
-        yield from _kept_sweep_identities(backend, model)
+    if model.has_scores:
+        yield from _company_identities(backend, model)
     wide, _, deep = SHAPES["fast"]
     for shape in (wide, deep):
         r = rng.uniform(0.1, 3.0, shape.factors)
