@@ -34,6 +34,7 @@ NEW_DEFAULTS = {
     "nbfa simulate --gamma0": None,
     "nbfa simulate --c0": None,
     "nbfa simulate --c": None,
+    "nbfa transform --threads": None,
 }
 NEW_KEYWORDS = {"n_chains=1": "n_chains=8"}
 

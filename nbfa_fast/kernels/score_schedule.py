@@ -17,7 +17,7 @@ _MOST_TOKENS_PER_CELL = 256
 # The burn-in, as a part of the sweeps.
 _LEAST_BURN_IN = 0.03
 _BURN_IN_PER_TOKEN = 1e-4
-_FEWEST_DROPPED = 16
+_FEWEST_DROPPED = 32
 
 
 @inner_kernel

@@ -200,7 +200,9 @@ def score_sample(
         n_shapes = _fill_shapes(chain, tables, n_listed, n_short + 1)
         replace_with_gammas(gammas[:n_shapes], stream)
         _set_theta(theta, gammas, n_factors, scale.of_theta)
-        if bursty and few_tokens and is_due(SWEEPS_PER_STRETCH, done, n_in_round):
+        # Every round of the burn-in stretches, since θ_· may start far from where it belongs.
+        stretches_now = not is_kept or is_due(SWEEPS_PER_STRETCH, done, n_in_round)
+        if bursty and few_tokens and stretches_now:
             stretch = draw_stretch(sample, theta, scale, mass, prior, stretches, stream)
             _set_theta(theta, theta, n_factors, stretch)
         done += n_in_round

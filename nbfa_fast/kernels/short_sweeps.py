@@ -205,7 +205,7 @@ def move_large(large: Large, scale: float, floor: float, stream: Stream) -> None
     theta = load(large.theta, 0)
     r = load(large.r, 0)
     shape = r + load(large.tables, 0)
-    proposed = (
-        _moved(theta / scale, shape, load(large.levels, 0), load(large.levels, LANES)) * scale
-    )
+    first = load(large.levels, 0)
+    second = load(large.levels, LANES)
+    proposed = _moved(theta / scale, shape, first, second) * scale
     store(large.theta, 0, where((r > 0.0) & (proposed > floor), proposed, theta))

@@ -8,12 +8,28 @@ from nbfa_ref.types import Counts, Floats
 
 from ..fitting.fitted import Fitted, SampleDraws
 from ..labels import Labels
+from ..parallel.blocks import row_blocks
 from .factors import Factor
 from .spreadsheet import Rows
+
+_EXACT_POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
+
+
+def _all_rounded(values: Floats) -> Floats:
+    """`_rounded` of each. Arithmetic settles nearly all of them, and is far quicker than text."""
+    with np.errstate(all="ignore"):
+        places = np.nan_to_num(5 - np.floor(np.log10(values)))
+        power = _EXACT_POWERS_OF_TEN[places.clip(0, len(_EXACT_POWERS_OF_TEN) - 1).astype(int)]
+        shifted = values * power
+        digits = np.rint(shifted)
+        settled = (shifted > 1e5) & (shifted < 1e6) & (np.abs(shifted - digits) < 0.499)
+    rounded = digits / power
+    rounded[~settled] = [_rounded(value) for value in values[~settled].tolist()]
+    return rounded
 
 
 def _by_factor(labels: dict[str, Labels], values: Floats) -> Rows:
@@ -21,9 +37,10 @@ def _by_factor(labels: dict[str, Labels], values: Floats) -> Rows:
     factor_names = [f"factor_{k}" for k in range(values.shape[1])]
     yield list(labels) + factor_names
     columns = [column.tolist() for column in labels.values()]
-    for i, row in enumerate(values):
-        names = [column[i] for column in columns]
-        yield names + [_rounded(value) for value in row.tolist()]
+    for block in row_blocks(*values.shape):
+        for i, row in enumerate(_all_rounded(values[block]).tolist(), block.start):
+            names = [column[i] for column in columns]
+            yield names + row
 
 
 def covariate_labels(model: Fitted) -> dict[str, Labels]:

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nbfa_fast.kernels import scores
-from nbfa_fast.kernels.streams import new_streams
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting import scoring
+from nbfa_fast.fitting.fitted import Fitted
+from nbfa_fast.fitting.settings import Settings
+from nbfa_ref.declarations import DEFAULT_SAMPLER, Model
 from nbfa_validation.nbfa.subjects.mutation import Edit, mutated
 
 PHI = np.array([[0.7, 0.1, 0.2], [0.2, 0.1, 0.7], [0.1, 0.8, 0.1]])
@@ -37,15 +40,19 @@ def with_relative_rates(means):
     return np.hstack([means[:, :6], rates / rates.sum(axis=1, keepdims=True)])
 
 
-def largest_t(kernel, bursty):
-    seen = COUNTS > 0
-    prior = kernel.SamplePrior(*PRIOR)
-    means = np.array(
-        [
-            np.hstack(kernel.score_sample(PHI[seen], COUNTS[seen], R, prior, bursty, 4000, stream))
-            for stream in new_streams(100, np.random.default_rng(1))
-        ]
+def scored(scoring, bursty, seed):
+    model = Model.HGNBP_NBFA if bursty else Model.GNBP_PFA
+    priors = {"p_prior": PRIOR[:2], "c_prior": PRIOR[2:]} if bursty else {"p_prior": PRIOR[:2]}
+    settings = Settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed, **priors)
+    fitted = Fitted(
+        settings=settings, covariates=np.arange(3), phi=PHI, r=R, tables=np.ones(3, int), traces={}
     )
+    scores = scoring.score(fitted, SparseCounts.from_matrix(COUNTS[:, None]), 4000)
+    return np.hstack([scores.shares[0], scores.squares[0], scores.rates[0], scores.own])
+
+
+def largest_t(scoring, bursty):
+    means = np.array([scored(scoring, bursty, seed) for seed in range(100)])
     expected = by_importance(bursty)
     if not bursty:  # the rates are known up to a factor, which is the same for all factors
         means = with_relative_rates(means)
@@ -55,17 +62,17 @@ def largest_t(kernel, bursty):
 
 @pytest.mark.parametrize("bursty", [True, False])
 def test_the_scores_are_posterior_means(bursty):
-    assert largest_t(scores, bursty) < LIMIT
+    assert largest_t(scoring, bursty) < LIMIT
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "bursty"),
+    ("target", "old", "new", "bursty"),
     [
-        ("prior.shape + mass", "prior.shape + 1.05 * mass", True),
-        ("(shapes[k] + 1.0) * to_square", "shapes[k] * to_square", True),
-        ("if bursty else counts[cell]", "if not bursty else counts[cell]", False),
+        ("kernels.scores:_fill_shapes", "+ chain.mass", "+ 1.05 * chain.mass", True),
+        ("fitting.scoring:score", "scores.squares[j]", "_", True),
+        ("fitting.scoring:score", "settings.model.has_c", "True", False),
     ],
 )
-def test_a_fault_shows(old, new, bursty):
-    faulty = mutated("fast", Edit("kernels.scores:score_sample", old, new))
-    assert largest_t(faulty.module("kernels.scores"), bursty) > LIMIT
+def test_a_fault_shows(target, old, new, bursty):
+    faulty = mutated("fast", Edit(target, old, new))
+    assert largest_t(faulty.module("fitting.scoring"), bursty) > LIMIT

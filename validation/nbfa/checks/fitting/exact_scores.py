@@ -63,9 +63,8 @@ def posterior_means(phi: Floats, r: Floats, counts: Counts, bursty: bool) -> Flo
         return np.hstack([mean_shares, weights @ squares / weights.sum(), mean_shares, 0.0])
     one, rate, p = _over_the_total(float(r.sum()), int(counts.sum()))[:, tables]
     of_shares = (weights * one) @ np.hstack([shares, squares])
-    return np.hstack([of_shares, (weights * rate) @ shares, np.sum(weights * p)]) / np.sum(
-        weights * one
-    )
+    means = [of_shares, (weights * rate) @ shares, np.sum(weights * p)]
+    return np.hstack(means) / np.sum(weights * one)
 
 
 def two_factor_means(phi: Floats, r: Floats, counts: Counts) -> Floats:

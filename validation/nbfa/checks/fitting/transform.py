@@ -202,11 +202,17 @@ def _long_case(model: Model) -> _Case:
 def _long_errors(backend: Backend, model: Model, n: int, rng: Rng) -> Evidence:
     """Over n seeds. Each statistic is one part's error in one sample."""
     case = _long_case(model)
-    errors = [one.ravel() for one in _errors_of_copies(backend, model, case, n, rng)]
+    parts = np.array(_part_names(len(_TWO_R)))
+    tested = np.ones(len(parts), dtype=bool)
+    if not model.bursty:
+        # A sweep moves 10¹² tables among equal factors by a part in 10⁶, so the copies' parts stay
+        # where they start. Only sums that ignore them are known. The wide sample tests the squares.
+        tested[len(_TWO_R) : 2 * len(_TWO_R)] = False
+    errors = [one[:, tested].ravel() for one in _errors_of_copies(backend, model, case, n, rng)]
     names = []
     for length in _LONG_SAMPLES.sum(axis=1):
-        names += [f"{part}, with {length:.0e} tokens," for part in _part_names(len(_TWO_R))]
-    spread = np.tile(case.truth.std(axis=0), len(case.truth))
+        names += [f"{part}, with {length:.0e} tokens," for part in parts[tested]]
+    spread = np.tile(case.truth.std(axis=0)[tested], len(case.truth))
     return _against_zero(n * len(case.truth), names, errors, spread)
 
 
