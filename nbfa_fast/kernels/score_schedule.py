@@ -4,10 +4,11 @@ from .compilation import inner_kernel
 from .lanes import LANES
 
 MOST_SHORT = 7  # sweeps in a round
-# A short sweep is over-relaxed, so it counts as this many of the paper's.
-WORTH_OF_SHORT = 1.5
-SWEEPS_PER_REGROUPING = 8
-SWEEPS_PER_STRETCH = 24
+# A short sweep counts as this many of the paper's, and as so many more if it ends in a glide.
+_WORTH_OF_SHORT = 1.5
+_WORTH_OF_GLIDE = 4.5
+_SWEEPS_PER_GLIDE = 3
+SWEEPS_PER_JUMP = 8  # a regrouping, and a stretch
 # A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
 _MOST_HELD = 0.25
 # More cells than this pin the large scores down. Most of the error then lies in which small ones
@@ -48,6 +49,21 @@ def short_sweeps_for(held: float, most: int) -> int:
     if held * (most + 1) <= _MOST_HELD:
         return most
     return max(int(_MOST_HELD / held) - 1, 0)
+
+
+@inner_kernel
+def glides(turn: int) -> bool:
+    """Whether a round's short sweep ends in a glide. The first turn is 1, and never does."""
+    return turn > 1 and turn % _SWEEPS_PER_GLIDE == 1
+
+
+@inner_kernel
+def worth_of_round(n_short: int) -> float:
+    """In sweeps of the paper's sampler."""
+    worth = 1.0
+    for turn in range(1, n_short + 1):
+        worth += _WORTH_OF_SHORT + _WORTH_OF_GLIDE * glides(turn)
+    return worth
 
 
 @inner_kernel

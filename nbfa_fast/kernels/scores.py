@@ -12,6 +12,7 @@ from nbfa_ref.types import Counts, Floats
 
 from .compilation import inner_kernel, kernel
 from .gammas import replace_with_gammas
+from .gliding import Glider, glide, new_glider, transpose_phi
 from .lanes import LANES, load, where
 from .regrouping import new_groups, regroup
 from .rows import new_choice, new_row, sum_of
@@ -19,14 +20,14 @@ from .sample_scale import SamplePrior, Scale, draw_scale, draw_stretch
 from .sample_tables import Sample, Tables, draw_tables, new_tables
 from .score_schedule import (
     MOST_SHORT,
-    SWEEPS_PER_REGROUPING,
-    SWEEPS_PER_STRETCH,
-    WORTH_OF_SHORT,
+    SWEEPS_PER_JUMP,
     burn_in,
+    glides,
     has_few_tokens,
     is_due,
     most_short_sweeps,
     short_sweeps_for,
+    worth_of_round,
 )
 from .score_sums import Sums, add_entry, add_sweep, clear, new_score_sums, write_means
 from .short_sweeps import (
@@ -62,9 +63,13 @@ def _next_scale(chain: _Chain, total: float, turn: int) -> Scale:
 
 
 @inner_kernel
-def _short_sweeps(chain: _Chain, large: Large, floor: float, n_short: int, by_lane: Sums) -> float:
+def _short_sweeps(
+    chain: _Chain, large: Large, glider: Glider, floor: float, n_short: int, by_lane: Sums
+) -> float:
     """They move θ and fill the sums. It returns the sum of p."""
+    n_cells = len(chain.sample.counts)
     held = sum_of(large.held_theta)
+    transpose_phi(large, n_cells, glider)
     clear(by_lane)
     sum_of_p = 0.0
     for turn in range(1, n_short + 1):
@@ -75,7 +80,10 @@ def _short_sweeps(chain: _Chain, large: Large, floor: float, n_short: int, by_la
         to_rate = scale.of_theta * scale.p
         add_sweep(by_lane, 0, shape, variance, chain.mass + n_tables, to_rate, 1.0)
         sum_of_p += scale.mean_p
-        move_large(large, scale.of_theta, floor, chain.stream)
+        if glides(turn):
+            glide(large, n_cells, scale.of_theta, floor, glider, chain.stream)
+        else:
+            move_large(large, scale.of_theta, floor, chain.stream)
     return sum_of_p
 
 
@@ -154,6 +162,7 @@ def score_sample(
     groups = new_groups(r, len(tables.factor), len(counts))
     few_tokens = has_few_tokens(sample.length, len(counts))
     large = new_large(len(counts) if few_tokens else 0, n_factors)
+    glider = new_glider(len(counts) if few_tokens else 0)
     stretches = new_choice(LANES)
     sums = new_score_sums(n_factors)
     by_lane = new_score_sums(LANES)
@@ -174,7 +183,7 @@ def score_sample(
         if n_short:
             floor = floor_of(theta)
             n_large = gather_large(sample, padded_r, theta, floor, large)
-            of_short = _short_sweeps(chain, large, floor, n_short, by_lane)
+            of_short = _short_sweeps(chain, large, glider, floor, n_short, by_lane)
             for lane in range(n_large):
                 theta[large.factor[lane]] = large.theta[lane]
             if is_kept:
@@ -188,21 +197,21 @@ def score_sample(
             _add_full_sweep(sums, chain, tables, n_tables, scale, floor, n_short)
             sum_of_p += scale.mean_p
             n_kept += n_in_round
-            worth += 1.0 + WORTH_OF_SHORT * n_short
+            worth += worth_of_round(n_short)
         elif few_tokens:
             # A mean that weighs each round by its number, since the start is far from typical.
             n_rounds += 1
             held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
             n_short = short_sweeps_for(held, most_short)
 
-        if n_listed == n_tables and is_due(SWEEPS_PER_REGROUPING, done, n_in_round):
+        jumps = is_due(SWEEPS_PER_JUMP, done, n_in_round)
+        if jumps and n_listed == n_tables:
             regroup(sample, r, tables, n_tables, groups, stream)
         n_shapes = _fill_shapes(chain, tables, n_listed, n_short + 1)
         replace_with_gammas(gammas[:n_shapes], stream)
         _set_theta(theta, gammas, n_factors, scale.of_theta)
         # Every round of the burn-in stretches, since θ_· may start far from where it belongs.
-        stretches_now = not is_kept or is_due(SWEEPS_PER_STRETCH, done, n_in_round)
-        if bursty and few_tokens and stretches_now:
+        if bursty and few_tokens and (jumps or not is_kept):
             stretch = draw_stretch(sample, theta, scale, mass, prior, stretches, stream)
             _set_theta(theta, theta, n_factors, stretch)
         done += n_in_round

@@ -19,6 +19,7 @@ from .lanes import (
     count_ones,
     cumulate,
     lane_numbers,
+    last_lane,
     load,
     load_one,
     mask_bits,
@@ -44,6 +45,7 @@ class Large(NamedTuple):
     r: Floats  # (LANES,) 0 in the other lanes
     theta: Floats  # (LANES,) 0 in the other lanes
     phi: Floats  # (cells · LANES,) the last lane has the held factors' Σ_k φ_vk θ_kj
+    in_cell: Floats  # (cells,) ℓ_vj
     # These are of ℓ_·jk, as in `Tables`.
     tables: Floats
     mean: Floats
@@ -61,7 +63,8 @@ def new_large(n_cells: int, n_factors: int) -> Large:
         factor=np.zeros(LANES, np.int64),
         r=new_row(LANES),
         theta=new_row(LANES),
-        phi=new_row(n_cells * LANES),
+        phi=new_row((n_cells + 1) * LANES),  # `glide` reads the cells in pairs
+        in_cell=new_row(n_cells),
         tables=new_row(LANES),
         mean=new_row(LANES),
         variance=new_row(LANES),
@@ -123,6 +126,12 @@ def gather_large(sample: Sample, r: Floats, theta: Floats, floor: float, large: 
 
 
 @inner_kernel
+def with_held(theta: Lanes) -> Lanes:
+    """The held factors' scores are already in their lane of φ."""
+    return where(lane_numbers(0.0) < _HELD, theta, 1.0)
+
+
+@inner_kernel
 def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream) -> int:
     """The table step, with one uniform for each token. It returns the number of tables.
 
@@ -130,7 +139,7 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
     Under a Poisson likelihood, i is left out.
     """
     counts = sample.counts
-    theta = where(lane_numbers(0.0) < _HELD, load(large.theta, 0), 1.0)
+    theta = with_held(load(large.theta, 0))
     zeros = load(large.shifted, 0)
     for at in range(0, len(counts) * LANES, LANES):
         store(large.sums, at, cumulate(load(large.phi, at) * theta))
@@ -145,7 +154,6 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
         rate = large.sums[np.uint64(cell * LANES + _HELD)]
         span = rate
         up_to = zeros
-        n_tables = 0
         left = counts[cell]
         while left:
             if n_levels == 0:
@@ -158,8 +166,9 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
             for i in range(n_levels, n_levels + n_tokens):
                 target = load_one(large.levels, i) * span
                 up_to = where(sums >= target, up_to + 1.0, up_to)
-                n_tables += rate >= target
                 span += step
+        n_tables = last_lane(up_to)
+        large.in_cell[cell] = n_tables
         all_up_to = all_up_to + up_to  # a vector of lanes has no +=
         chance = load(large.phi, cell * LANES) * theta * (1.0 / rate)
         expected = chance * n_tables

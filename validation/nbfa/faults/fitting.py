@@ -49,6 +49,7 @@ FAULTS = [
     _in_scoring(
         "small-score-only-shrinks", "kernels.short_sweeps:_moved", "(x + exponential)", "x"
     ),
+    _in_scoring("glide-without-its-jacobian", "kernels.gliding:_log_density", "- log(bend)", ""),
     _in_scoring(
         "group-weighs-each-cell-once",
         "kernels.regrouping:_draw_factor",
