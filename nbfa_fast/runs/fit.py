@@ -1,7 +1,7 @@
 """A whole fit, from a file of counts to its results."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,17 @@ from ..dataset import Dataset
 from ..fitting.chain import BoundSampler
 from ..fitting.checkpoint import StoredRun
 from ..fitting.fit import Fit
-from ..fitting.fitted import Fitted
+from ..fitting.fitted import Fitted, SampleDraws
+from ..fitting.model_file import load_model
 from ..fitting.options import RunOptions, flag_of
 from ..fitting.progress import say
+from ..fitting.remote import Cluster, batches_on
 from ..fitting.replacement import remove_leftovers
 from ..fitting.room import require_room
-from ..fitting.scoring import SCORE_SWEEPS
 from ..fitting.settings import Settings, require_one_truncation
 from ..limits import InputError
 from ..outputs import folder as files
-from ..outputs.annotated import require_anndata
+from ..outputs.annotated import Input, require_anndata
 from ..outputs.factors import ranked_factors
 from ..outputs.locking import alone_in
 from ..outputs.posterior import require_arviz
@@ -27,7 +28,9 @@ from ..outputs.results import FitResults, write_results
 from ..outputs.summary import summarise
 from ..parallel.blocks import cores
 from . import resumption
+from .cache import Reusable, reusable_in, save_cache
 from .checkpoints import OnTermination, disk_errors, run_with_checkpoints
+from .recipes import recipes_of
 from .scores import scores_of
 from .source import describe, filtered, is_among, read_unfiltered
 
@@ -45,7 +48,8 @@ class FitRequest:
     out: Path | None = None
     resume: bool = False
     overwrite: bool = False
-    threads: int | None = None
+    threads: int | None = None  # of this machine
+    cluster: Cluster | None = None  # which runs the chains
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +60,8 @@ class _Prepared:
     stored: StoredRun | None
     settings: Settings
     options: RunOptions
-    unfiltered: Dataset
-    data: Dataset
+    source: Input
+    data: Dataset  # what the filters left of it
 
 
 def _require_folder_for_its_options(request: FitRequest) -> None:
@@ -77,6 +81,7 @@ def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace:
         if is_among(folder / name, [file, options.reading.vocabulary]):
             raise InputError(f"the results would replace the input {name}; choose another --out")
     written = list(files.FILES)
+    written.remove(files.CACHE)  # a run can do without it
     if not options.outputs.phi:
         written.remove(files.PHI)
     if not options.outputs.h5ad:
@@ -89,6 +94,17 @@ def _require_free(folder: Path, file: Path, options: RunOptions, *, may_replace:
         if files.CHECKPOINT in earlier or files.NEXT_CHECKPOINT in earlier:
             ways = f"--resume to go on, {ways}"
         raise InputError(f"{folder} holds earlier results ({earlier[0]}); give {ways}")
+
+
+def _require_room_here(request: FitRequest, data: Dataset, settings: Settings) -> None:
+    try:
+        require_room(data.counts, settings)
+    except InputError as error:
+        if request.cluster is None:
+            raise
+        raise InputError(
+            f"{error}; with --scheduler too, this machine holds every chain and its draws"
+        ) from None
 
 
 def _prepare(request: FitRequest) -> _Prepared:
@@ -123,13 +139,13 @@ def _prepare(request: FitRequest) -> _Prepared:
     from_checkpoint = options.reading.given().keys() - request.options.reading.given().keys()
     unfiltered, reading = read_unfiltered(request.file, options.reading, presumed=from_checkpoint)
     data = filtered(unfiltered, options.filters)
-    require_room(data.counts, settings)
+    _require_room_here(request, data, settings)
     return _Prepared(
         request=request,
         stored=stored,
         settings=settings,
         options=replace(options, reading=reading),
-        unfiltered=unfiltered,
+        source=Input(request.file, unfiltered, reading.layer),
         data=data,
     )
 
@@ -152,40 +168,72 @@ def _begin(run: _Prepared, backends: Backends) -> Fit:
     return fit
 
 
-def _results(run: _Prepared, fit: Fit) -> FitResults:
-    """Without the scores, which only a folder needs."""
-    kept_share = run.data.counts.n_tokens / run.unfiltered.counts.n_tokens
-    model = replace(Fitted.of_dataset(fit, run.data), kept_share=kept_share)
+def _batches(run: _Prepared, fit: Fit) -> AbstractContextManager[Iterator[None]]:
+    """What advances the chains, here or on a cluster."""
+    cluster = run.request.cluster
+    if cluster is None or fit.is_finished:
+        return nullcontext(fit.run_in_batches(run.request.threads, verbose=True))
+    return batches_on(cluster, fit, run.options.outputs.seconds_between_checkpoints)
+
+
+def _model(run: _Prepared, fit: Fit, stored: Path | None) -> Fitted:
+    """Pools the draws, unless the `stored` model is known to come from them."""
+    if stored is None:
+        kept_share = run.data.counts.n_tokens / run.source.data.counts.n_tokens
+        return replace(Fitted.of_dataset(fit, run.data), kept_share=kept_share)
+    model, _ = load_model(stored)
+    sample_draws = SampleDraws.of(fit, run.data.samples) if model.stability else None
+    return replace(model, sample_draws=sample_draws)
+
+
+def _results(run: _Prepared, fit: Fit, earlier: Reusable) -> FitResults:
+    """Without new scores, which only a folder needs."""
+    model = _model(run, fit, earlier.files.get(files.MODEL))
     factors = ranked_factors(model)
     return FitResults(
-        file=run.request.file,
+        source=run.source,
         options=run.options,
-        unfiltered=run.unfiltered,
         data=run.data,
         model=model,
         factors=factors,
         summary=summarise(fit, model, factors),
-        scored=None,
-        score_sweeps=run.options.outputs.score_sweeps or SCORE_SWEEPS,
+        scored=earlier.scores,
     )
 
 
-def _store(results: FitResults, checkpoint: Path, threads: int | None) -> None:
+def _store(run: _Prepared, fit: Fit, checkpoint: Path) -> FitResults:
+    """A resumed run computes only what its folder lacks."""
+    folder = checkpoint.parent
+    counts = run.data.counts
+    wanted = run.options.outputs
+    recipes = recipes_of(fit, run.source, run.data, wanted)
+    earlier = reusable_in(folder, counts, recipes) if run.stored else Reusable()
+    results = _results(run, fit, earlier)
     model = results.model
-    if model.settings.model.has_scores:
-        scores = scores_of(model, results.data.counts, results.score_sweeps, threads or cores())
+    if earlier.scores:
+        say(f"took the scores from {folder / files.CACHE}")
+    elif model.settings.model.has_scores:
+        scores = scores_of(model, counts, wanted.sweeps_of_a_score, run.request.threads or cores())
         results = replace(results, scored=scores)
+
     with files.new_results(checkpoint) as stage:
-        notes = write_results(stage, results)
+        notes = write_results(stage, results, earlier.files)
+        if files.is_taken(folder, files.CACHE):
+            notes.append(
+                f"{folder / files.CACHE} is not from a fit, and stays as it is; until you move it, "
+                "--resume has to compute all the results again"
+            )
+        else:
+            save_cache(stage, counts, recipes, results.scored)
     if not model.settled:
         notes.append("--resume with more --iterations extends this run")
     for note in notes:
         say(f"note: {note}")
-    folder = checkpoint.parent
     say(
         f"wrote the model, its {len(model.r)} factors and the traces in {folder}; "
         f"open {folder / files.PAGE}"
     )
+    return results
 
 
 def fit_file(
@@ -195,22 +243,24 @@ def fit_file(
     run = _prepare(request)
     if request.out is None:
         fit = _begin(run, backends)
-        fit.run(request.threads, verbose=True)
-        return _results(run, fit).summary
+        with _batches(run, fit) as batches:
+            for _ in batches:
+                pass
+        return _results(run, fit, Reusable()).summary
 
     with alone_in(request.out):
         fit = _begin(run, backends)
         remove_leftovers(request.out)
         checkpoint = run.stored.path if run.stored else files.new_checkpoint(request.out)
         with disk_errors(checkpoint):
-            run_with_checkpoints(
-                fit,
-                run.data,
-                run.options,
-                checkpoint,
-                threads=request.threads,
-                on_termination=on_termination,
-            )
-            results = _results(run, fit)
-            _store(results, checkpoint, request.threads)
-    return results.summary
+            with _batches(run, fit) as batches:
+                run_with_checkpoints(
+                    fit,
+                    run.data,
+                    run.options,
+                    checkpoint,
+                    run.stored,
+                    batches=batches,
+                    on_termination=on_termination,
+                )
+            return _store(run, fit, checkpoint).summary
