@@ -28,8 +28,8 @@ transform_iter : int, default=1000
 n_chains : int, default=8
     The number of chains. A factor is stable if most of them find it.
 n_jobs : int, default=None
-    The number of threads, which changes no result. With None, each chain has one, and with -1
-    all cores are used.
+    The number of threads, which changes no result. With None, each chain has one, and scoring
+    uses all cores. With -1, all cores are used.
 layer : str, default=None
     The layer of an AnnData that holds the counts, or "raw" or "X". New data are read from the
     layer of the fit.

@@ -1,6 +1,8 @@
 """§6.2: the sampler of one sample's scores, with Φ and r held fixed.
 
-A round is a few short sweeps of the large scores, and then the paper's blocked Gibbs sweep.
+A round is a few short sweeps of the large scores, and then the paper's blocked Gibbs sweep, which
+is here called full. Some full sweeps also regroup the tables and stretch θ. Each of these moves
+keeps the posterior.
 """
 
 import math

@@ -16,7 +16,7 @@ def _add_exact_names(parser: Any) -> None:
 
 
 def _add_score_sweeps(parser: Any) -> None:
-    about = "sweeps that score each sample; fewer are quicker and noisier (default: 1000)"
+    about = "the effort for each sample, in the paper's sweeps; less is noisier (default: 1000)"
     option(parser, "--score-sweeps", values.count, None, "N", about)
 
 

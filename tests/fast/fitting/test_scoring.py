@@ -76,3 +76,24 @@ def test_the_scores_are_posterior_means(bursty):
 def test_a_fault_shows(target, old, new, bursty):
     faulty = mutated("fast", Edit(target, old, new))
     assert largest_t(faulty.module("fitting.scoring"), bursty) > LIMIT
+
+
+@pytest.mark.parametrize("model", [Model.HGNBP_NBFA, Model.GNBP_PFA])
+@pytest.mark.parametrize("n_factors", [1, 15, 16, 17, 32, 3000])
+@pytest.mark.parametrize("n_sweeps", [1, 2, 9, 100])
+def test_any_number_of_factors_and_sweeps_gives_shares(model, n_factors, n_sweeps):
+    rng = np.random.default_rng(0)
+    fitted = Fitted(
+        settings=Settings(model=model, sampler=DEFAULT_SAMPLER[model]),
+        covariates=np.arange(40),
+        phi=rng.dirichlet(np.full(40, 0.05), n_factors).T,
+        r=rng.dirichlet(np.ones(n_factors)),
+        tables=np.ones(n_factors, int),
+        traces={},
+    )
+    one_token = np.arange(40) == 0
+    counts = np.column_stack([one_token, rng.poisson(3, 40), rng.integers(10**10, size=40)])
+    scores = scoring.score(fitted, SparseCounts.from_matrix(counts), n_sweeps)
+    np.testing.assert_allclose(scores.shares.sum(axis=1), 1)
+    assert (scores.shares > 0).all() and (scores.rates >= 0).all()
+    assert (scores.squares >= scores.shares**2 * (1 - 1e-9)).all()
