@@ -78,7 +78,7 @@ def _form_groups(factors: Counts, r: Floats, groups: Groups, stream: Stream) -> 
         n_seats += groups.n_seated[k]
         groups.n_seated[k] = 0
     fill_uniform(groups.levels, len(factors), stream)
-    n_moving = np.uint64(0)
+    n_moving = 0
     for table in range(len(factors)):
         factor = np.uint64(factors[table])
         seated = groups.n_seated[factor]
@@ -92,9 +92,9 @@ def _form_groups(factors: Counts, r: Floats, groups: Groups, stream: Stream) -> 
         groups.previous[table] = groups.last[group]
         groups.last[group] = table
         groups.size[group] += 1
-        groups.moving[n_moving] = group
-        n_moving += np.uint64(groups.size[group] == _FEWEST_MOVED)
-    return np.int64(n_moving)
+        groups.moving[np.uint64(n_moving)] = group
+        n_moving += groups.size[group] == _FEWEST_MOVED
+    return n_moving
 
 
 @inner_kernel

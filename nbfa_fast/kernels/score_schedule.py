@@ -11,9 +11,8 @@ _SWEEPS_PER_GLIDE = 3
 SWEEPS_PER_JUMP = 8  # a regrouping, and a stretch
 # A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
 _MOST_HELD = 0.25
-# More cells than this pin the large scores down. Most of the error then lies in which small ones
-# are in use, and only a full sweep brings in a held factor.
 _FEW_CELLS = 2 * LANES
+_FEWEST_TOKENS_PER_CELL = 3
 _MOST_TOKENS_PER_CELL = 256
 # The burn-in, as a part of the sweeps.
 _LEAST_BURN_IN = 0.03
@@ -35,12 +34,19 @@ def has_few_tokens(length: int, n_cells: int) -> bool:
 
 
 @inner_kernel
-def most_short_sweeps(n_dropped: int, n_cells: int, n_factors: int) -> int:
-    """In a round. If all the factors fit in a vector, a short sweep leaves none of them out."""
-    most = min(MOST_SHORT, n_dropped // 2)
-    if n_factors < LANES:
-        return most
-    return min(most, max(MOST_SHORT * _FEW_CELLS // n_cells, 1))
+def most_short_sweeps(n_dropped: int, length: int, n_cells: int, n_factors: int) -> int:
+    """In a round. Long rounds pay where the large scores drift, as with many tokens in few cells.
+
+    Elsewhere, as in text, a glide gains little. Most of the error then lies in which small scores
+    are in use, and only a full sweep brings in a held factor.
+    """
+    if n_factors < LANES:  # a short sweep leaves none of them out
+        most = MOST_SHORT if n_cells <= _FEW_CELLS else _SWEEPS_PER_GLIDE
+    elif length < _FEWEST_TOKENS_PER_CELL * n_cells:
+        most = 1
+    else:
+        most = max(MOST_SHORT * _FEW_CELLS // n_cells, 1)
+    return min(most, MOST_SHORT, n_dropped // 2)
 
 
 @inner_kernel

@@ -170,7 +170,7 @@ def score_sample(
     by_lane = new_score_sums(LANES)
 
     n_dropped = burn_in(n_sweeps, sample.length)
-    most_short = most_short_sweeps(n_dropped, len(counts), n_factors)
+    most_short = most_short_sweeps(n_dropped, sample.length, len(counts), n_factors)
     n_short = 0
     held = 0.0
     n_rounds = 0

@@ -41,7 +41,7 @@ def with_relative_rates(means):
 
 
 def scored(scoring, bursty, seed):
-    model = Model.HGNBP_NBFA if bursty else Model.GNBP_PFA
+    model = Model.HGNBP if bursty else Model.PFA
     priors = {"p_prior": PRIOR[:2], "c_prior": PRIOR[2:]} if bursty else {"p_prior": PRIOR[:2]}
     settings = Settings(model=model, sampler=DEFAULT_SAMPLER[model], seed=seed, **priors)
     fitted = Fitted(
@@ -78,7 +78,7 @@ def test_a_fault_shows(target, old, new, bursty):
     assert largest_t(faulty.module("fitting.scoring"), bursty) > LIMIT
 
 
-@pytest.mark.parametrize("model", [Model.HGNBP_NBFA, Model.GNBP_PFA])
+@pytest.mark.parametrize("model", [Model.HGNBP, Model.PFA])
 @pytest.mark.parametrize("n_factors", [1, 15, 16, 17, 32, 3000])
 @pytest.mark.parametrize("n_sweeps", [1, 2, 9, 100])
 def test_any_number_of_factors_and_sweeps_gives_shares(model, n_factors, n_sweeps):

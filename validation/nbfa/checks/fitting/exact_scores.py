@@ -91,7 +91,8 @@ def two_factor_poisson_means(phi: Floats, r: Floats, counts: Counts) -> Floats:
         shares = special.expit(np.column_stack([log_odds, -log_odds]))
         log_density = np.log(shares) @ r + np.log(shares @ phi.T) @ counts
         likely = np.flatnonzero(log_density > log_density.max() - 50)
-        ends = np.clip([likely[0] - 1, likely[-1] + 1], 0, _N_POINTS - 1)
-        log_odds = np.linspace(*log_odds[ends], _N_POINTS)
+        low = log_odds[max(likely[0] - 1, 0)]
+        high = log_odds[min(likely[-1] + 1, _N_POINTS - 1)]
+        log_odds = np.linspace(low, high, _N_POINTS)
     weights = special.softmax(log_density)
     return np.append(weights @ np.hstack([shares, shares**2, shares]), 0.0)
