@@ -13,7 +13,9 @@ SWEEPS_PER_JUMP = 8  # a regrouping, and a stretch
 _MOST_HELD = 0.25
 _FEW_CELLS = 2 * LANES
 _FEWEST_TOKENS_PER_CELL = 3
-_MOST_TOKENS_PER_CELL = 256
+# A full sweep costs about as much as visiting so many tokens, and so many more for each cell.
+_TOKENS_PER_SWEEP = 2000
+_TOKENS_PER_CELL = 24
 # The burn-in, as a part of the sweeps.
 _LEAST_BURN_IN = 0.03
 _BURN_IN_PER_TOKEN = 1e-4
@@ -30,7 +32,7 @@ def burn_in(n_sweeps: int, length: int) -> int:
 @inner_kernel
 def has_few_tokens(length: int, n_cells: int) -> bool:
     """Whether it pays to visit each token, as the short sweeps and the stretch do."""
-    return length <= _MOST_TOKENS_PER_CELL * n_cells
+    return length <= _TOKENS_PER_SWEEP + _TOKENS_PER_CELL * n_cells
 
 
 @inner_kernel

@@ -69,7 +69,7 @@ def test_the_scores_are_posterior_means(bursty):
     ("target", "old", "new", "bursty"),
     [
         ("kernels.scores:_fill_shapes", "+ chain.mass", "+ 1.05 * chain.mass", True),
-        ("fitting.scoring:score", "scores.squares[j]", "_", True),
+        ("fitting.scoring:score", "= means", "= means[[0, 0, 2]]", True),
         ("fitting.scoring:score", "settings.model.has_c", "True", False),
     ],
 )
