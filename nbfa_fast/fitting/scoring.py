@@ -8,7 +8,9 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats
 
 from ..counts import SparseCounts
-from ..kernels.scores import SamplePrior, score_sample
+from ..kernels.lanes import LANES
+from ..kernels.rows import new_row
+from ..kernels.scores import score_sample
 from ..kernels.streams import new_stream
 from ..parallel.blocks import map_blocks, using_threads
 from .chain import Rates
@@ -18,6 +20,8 @@ from .seen_samples import sample_hash
 
 SCORE_SWEEPS = 1000  # §6.2
 _SAMPLES_PER_BATCH = 64
+_FLOATS_PER_CACHE_LINE = 8
+_SMALLEST_FLOAT = 5e-324
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,23 @@ class Scores:
         return share_interval(shares, np.sqrt(np.maximum(self.squares[:, factors] - shares**2, 0)))
 
 
+def _flat_rows(phi: Floats, data: SparseCounts) -> tuple[Floats, Floats, Counts]:
+    """Φ and ln Φ as a `Sample` has them, and (V,) where each covariate's row starts.
+
+    All the samples share them. They hold only the covariates that the data have.
+    """
+    used = np.zeros(len(phi), dtype=bool)
+    used[data.covariate] = True
+    n_factors = phi.shape[1]
+    width = n_factors + -n_factors % _FLOATS_PER_CACHE_LINE
+    size = np.count_nonzero(used) * width
+    flat = new_row(size + LANES)
+    flat[:size].reshape(-1, width)[:, :n_factors] = phi[used]
+    logarithms = np.maximum(flat, _SMALLEST_FLOAT, out=new_row(size + LANES))
+    np.log(logarithms, out=logarithms)
+    return flat, logarithms, (np.cumsum(used) - 1) * width
+
+
 def score(
     model: Fitted,
     data: SparseCounts,
@@ -48,7 +69,7 @@ def score(
     hyper = model.settings.hyper
     if data.n_covariates != len(model.phi):
         raise ValueError(f"the model has {len(model.phi)} covariates, not {data.n_covariates}")
-    prior = SamplePrior(a=hyper.p.a, b=hyper.p.b, shape=hyper.c.shape, rate=hyper.c.rate)
+    priors = np.array([hyper.p.a, hyper.p.b, hyper.c.shape, hyper.c.rate], dtype=float)
     # These are exact for DCMLDA, and for an empty sample.
     rates = np.tile(r, (data.n_samples, 1))
     shares = rates / r.sum()
@@ -57,15 +78,18 @@ def score(
 
     def score_one(j: int) -> None:
         cells = data.cells_of(j)
-        covariates = data.covariate[cells]
+        rows = starts[data.covariate[cells]]
         counts = data.count[cells]
         key = int.from_bytes(sample_hash(data, j))
         stream = new_stream(np.random.default_rng([key, settings.seed]))
-        scores.shares[j], scores.squares[j], scores.rates[j], scores.own[j] = score_sample(
-            model.phi[covariates], counts, r, prior, settings.model.has_c, n_sweeps, stream
+        means = np.empty((3, len(r)))
+        scores.own[j] = score_sample(
+            phi, log_phi, rows, counts, r, priors, settings.model.has_c, n_sweeps, stream, means
         )
+        scores.shares[j], scores.squares[j], scores.rates[j] = means
 
     if settings.model.has_scores:
+        phi, log_phi, starts = _flat_rows(model.phi, data)
         with using_threads(threads):
             for start in range(0, data.n_samples, _SAMPLES_PER_BATCH):
                 batch = range(start, min(start + _SAMPLES_PER_BATCH, data.n_samples))

@@ -1,4 +1,9 @@
-"""§6.2: the blocked Gibbs sampler of one sample's scores, with Φ and r held fixed."""
+"""§6.2: the sampler of one sample's scores, with Φ and r held fixed.
+
+A round is a few short sweeps of the large scores, and then the paper's blocked Gibbs sweep, which
+is here called full. Some full sweeps also regroup the tables and stretch θ. Each of these moves
+keeps the posterior.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,82 +12,211 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from .categorical import NO_SHIFT, categorical, new_sums, total_weight, weigh
-from .compilation import kernel
-from .draws import crt
+from .compilation import inner_kernel, kernel
 from .gammas import replace_with_gammas
-from .streams import Stream, uniform
+from .gliding import Glider, glide, new_glider, transpose_phi
+from .lanes import LANES, load, where
+from .regrouping import new_groups, regroup
+from .rows import new_choice, new_row, sum_of
+from .sample_scale import SamplePrior, Scale, draw_scale, draw_stretch
+from .sample_tables import Sample, Tables, draw_tables, new_tables
+from .score_schedule import (
+    MOST_SHORT,
+    SWEEPS_PER_JUMP,
+    burn_in,
+    glides,
+    has_few_tokens,
+    is_due,
+    most_short_sweeps,
+    short_sweeps_for,
+    worth_of_round,
+)
+from .score_sums import Sums, add_entry, add_sweep, clear, new_score_sums, write_means
+from .short_sweeps import (
+    Large,
+    draw_large_tables,
+    floor_of,
+    gather_large,
+    held_share,
+    move_large,
+    new_large,
+)
+from .streams import Stream
 
 
-class SamplePrior(NamedTuple):
-    """p ~ Beta(a, b) and c ~ Gamma(shape, rate)."""
+class _Chain(NamedTuple):
+    sample: Sample
+    r: Floats  # it fills whole vectors, as θ does
+    mass: float
+    prior: SamplePrior
+    bursty: bool
+    theta: Floats
+    gammas: Floats  # (K + 2 for each sweep of a round,) θ's, then those for `draw_scale`
+    stream: Stream
 
-    a: float
-    b: float
-    shape: float
-    rate: float
+
+@inner_kernel
+def _next_scale(chain: _Chain, total: float, turn: int) -> Scale:
+    """Under a Poisson likelihood, θ is needed only up to a factor, so p is left at 1."""
+    if not chain.bursty:
+        return Scale(1.0, math.inf, 1.0, 1.0)
+    gammas = chain.gammas[chain.sample.n_factors + 2 * turn :]
+    return draw_scale(chain.prior, chain.sample.length, total, gammas, chain.stream)
+
+
+@inner_kernel
+def _short_sweeps(
+    chain: _Chain, large: Large, glider: Glider, floor: float, n_short: int, by_lane: Sums
+) -> float:
+    """They move θ and fill the sums. It returns the sum of p."""
+    n_cells = len(chain.sample.counts)
+    held = sum_of(large.held_theta)
+    transpose_phi(large, n_cells, glider)
+    clear(by_lane)
+    sum_of_p = 0.0
+    for turn in range(1, n_short + 1):
+        scale = _next_scale(chain, held + sum_of(large.theta), turn)
+        n_tables = draw_large_tables(chain.sample, chain.bursty, large, chain.stream)
+        shape = load(large.r, 0) + load(large.mean, 0)
+        variance = load(large.variance, 0)
+        to_rate = scale.of_theta * scale.p
+        add_sweep(by_lane, 0, shape, variance, chain.mass + n_tables, to_rate, 1.0)
+        sum_of_p += scale.mean_p
+        if glides(turn):
+            glide(large, n_cells, scale.of_theta, floor, glider, chain.stream)
+        else:
+            move_large(large, scale.of_theta, floor, chain.stream)
+    return sum_of_p
+
+
+@inner_kernel
+def _add_full_sweep(
+    sums: Sums,
+    chain: _Chain,
+    tables: Tables,
+    n_tables: int,
+    scale: Scale,
+    floor: float,
+    n_short: int,
+) -> None:
+    """For a held score, this sweep also stands for the round's short ones."""
+    to_rate = scale.of_theta * scale.p
+    for k in range(0, len(chain.theta), LANES):
+        shape = load(chain.r, k) + load(tables.mean, k)
+        variance = load(tables.variance, k)
+        ones = shape * 0.0 + 1.0
+        weight = where(load(chain.theta, k) > floor, ones, n_short + 1)
+        add_sweep(sums, k, shape, variance, chain.mass + n_tables, to_rate, weight)
+
+
+@inner_kernel
+def _fill_shapes(chain: _Chain, tables: Tables, n_listed: int, n_sweeps: int) -> int:
+    """Of θ_kj | − (Appendix C.1), and of the next sweeps' p and c. It returns their number."""
+    shapes = chain.gammas
+    n_factors = chain.sample.n_factors
+    for k in range(n_factors):
+        shapes[k] = chain.r[k] + tables.unlisted[k]
+    for table in range(n_listed):
+        shapes[np.uint64(tables.factor[table])] += 1.0
+    n_shapes = n_factors + 2 * n_sweeps if chain.bursty else n_factors
+    for at in range(n_factors, n_shapes, 2):
+        shapes[at] = chain.prior.a + chain.sample.length
+        shapes[at + 1] = chain.prior.shape + chain.mass
+    return n_shapes
+
+
+@inner_kernel
+def _set_theta(theta: Floats, values: Floats, n_factors: int, factor: float) -> None:
+    for k in range(n_factors):
+        theta[k] = values[k] * factor
 
 
 @kernel
 def score_sample(
     phi: Floats,
+    log_phi: Floats,
+    starts: Counts,
     counts: Counts,
     r: Floats,
-    prior: SamplePrior,
+    priors: Floats,
     bursty: bool,
     n_sweeps: int,
     stream: Stream,
-) -> tuple[Floats, Floats, Floats, float]:
-    """Means of θ/θ_· (K,), its square (K,), θp (K,) and p, over the last half of the sweeps.
+    out: Floats,
+) -> float:
+    """Fills `out` (3, K) with the means of θ/θ_·, its square and θp, and returns that of p.
 
-    `phi` (cells, K) has a row for each of the sample's `counts`. Each mean of θ is taken given the
-    tables, which removes the noise of its own draw. Under a Poisson likelihood (not `bursty`), θ
-    is needed only up to a factor, so p is left at 1.
+    The first four arguments are those of a `Sample`, and `priors` (4,) is a `SamplePrior`. The kept
+    sweeps are worth the last half of `n_sweeps` of the paper's. The burn-in settles the length of
+    the rounds, so that no kept draw has a say in how many are kept.
     """
     n_factors = len(r)
-    length = counts.sum()
+    sample = Sample(phi, log_phi, starts, counts, counts.sum(), n_factors)
+    prior = SamplePrior(priors[0], priors[1], priors[2], priors[3])
     mass = r.sum()
-    sums = new_sums(n_factors, 1)
-    shapes = np.empty(n_factors)
-    draws = np.empty(n_factors + 3)
-    shares = np.zeros(n_factors)
-    squares = np.zeros(n_factors)
-    rates = np.zeros(n_factors)
-    mean_p = 0.0
-    theta = r / mass
-    p = 1.0
-    scale = 1.0
-    n_kept = n_sweeps - n_sweeps // 2
-    for sweep in range(n_sweeps):
-        shapes[:] = r
-        for cell in range(len(counts)):
-            weigh(phi, cell * n_factors, NO_SHIFT, theta, 0, n_factors, sums, 0)
-            tables = crt(counts[cell], total_weight(sums, 0), stream) if bursty else counts[cell]
-            for _ in range(tables):
-                shapes[categorical(sums, 0, n_factors, stream)] += 1.0
-        total = theta.sum()
-        draws[:n_factors] = shapes
-        draws[-3] = prior.a + length
-        draws[-2] = prior.b + total + 1.0
-        draws[-1] = prior.shape + mass
-        replace_with_gammas(draws, stream)
-        if bursty:
-            # Gamma(s) is Gamma(s + 1) U^(1/s), whose logarithm is finite however small s is.
-            log_odds = math.log(draws[-3] / draws[-2]) - math.log(uniform(stream)) / (
-                prior.b + total
-            )
-            minus_log1m_p = max(log_odds, 0.0) + math.log1p(math.exp(-abs(log_odds)))
-            c = draws[-1] / (prior.rate + total)
-            p = -math.expm1(-minus_log1m_p)
-            scale = 1.0 / (c + minus_log1m_p)
-        for k in range(n_factors):
-            theta[k] = draws[k] * scale
-        if sweep >= n_sweeps - n_kept:
-            to_share = 1.0 / shapes.sum()
-            to_square = to_share / (shapes.sum() + 1.0)
-            for k in range(n_factors):
-                shares[k] += shapes[k] * to_share
-                squares[k] += shapes[k] * (shapes[k] + 1.0) * to_square
-                rates[k] += shapes[k] * scale * p
-            mean_p += p
-    return shares / n_kept, squares / n_kept, rates / n_kept, mean_p / n_kept
+    padded_r = new_row(n_factors)
+    theta = new_row(n_factors)
+    _set_theta(padded_r, r, n_factors, 1.0)
+    _set_theta(theta, r, n_factors, 1.0 / mass)
+    gammas = np.ones(n_factors + 2 * (MOST_SHORT + 1))
+    chain = _Chain(sample, padded_r, mass, prior, bursty, theta, gammas, stream)
+    tables = new_tables(sample)
+    groups = new_groups(r, len(tables.factor), len(counts))
+    few_tokens = has_few_tokens(sample.length, len(counts))
+    large = new_large(len(counts) if few_tokens else 0, n_factors)
+    glider = new_glider(len(counts) if few_tokens else 0)
+    stretches = new_choice(LANES)
+    sums = new_score_sums(n_factors)
+    by_lane = new_score_sums(LANES)
+
+    n_dropped = burn_in(n_sweeps, sample.length)
+    most_short = most_short_sweeps(n_dropped, sample.length, len(counts), n_factors)
+    n_short = 0
+    held = 0.0
+    n_rounds = 0
+    done = 0
+    n_kept = 0
+    worth = 0.0
+    sum_of_p = 0.0
+    while worth < n_sweeps - n_sweeps // 2:
+        is_kept = done >= n_dropped
+        n_in_round = n_short + 1
+        floor = 0.0
+        if n_short:
+            floor = floor_of(theta)
+            n_large = gather_large(sample, padded_r, theta, floor, large)
+            of_short = _short_sweeps(chain, large, glider, floor, n_short, by_lane)
+            for lane in range(n_large):
+                theta[large.factor[lane]] = large.theta[lane]
+            if is_kept:
+                sum_of_p += of_short
+                for lane in range(n_large):
+                    add_entry(by_lane, lane, sums, large.factor[lane])
+
+        scale = _next_scale(chain, sum_of(theta), 0)
+        n_listed, n_tables = draw_tables(sample, theta, bursty, is_kept, tables, stream)
+        if is_kept:
+            _add_full_sweep(sums, chain, tables, n_tables, scale, floor, n_short)
+            sum_of_p += scale.mean_p
+            n_kept += n_in_round
+            worth += worth_of_round(n_short)
+        elif few_tokens:
+            # A mean that weighs each round by its number, since the start is far from typical.
+            n_rounds += 1
+            held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
+            n_short = short_sweeps_for(held, most_short)
+
+        jumps = is_due(SWEEPS_PER_JUMP, done, n_in_round)
+        if jumps and n_listed == n_tables:
+            regroup(sample, r, tables, n_tables, groups, stream)
+        n_shapes = _fill_shapes(chain, tables, n_listed, n_short + 1)
+        replace_with_gammas(gammas[:n_shapes], stream)
+        _set_theta(theta, gammas, n_factors, scale.of_theta)
+        # Every round of the burn-in stretches, since θ_· may start far from where it belongs.
+        if bursty and few_tokens and (jumps or not is_kept):
+            stretch = draw_stretch(sample, theta, scale, mass, prior, stretches, stream)
+            _set_theta(theta, theta, n_factors, stretch)
+        done += n_in_round
+
+    write_means(sums, n_kept, out)
+    return sum_of_p / n_kept

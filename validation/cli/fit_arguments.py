@@ -16,7 +16,7 @@ def _add_exact_names(parser: Any) -> None:
 
 
 def _add_score_sweeps(parser: Any) -> None:
-    about = "sweeps that score each sample; fewer are quicker and noisier (default: 1000)"
+    about = "the effort for each sample, in the paper's sweeps; less is noisier (default: 1000)"
     option(parser, "--score-sweeps", values.count, None, "N", about)
 
 
@@ -95,7 +95,8 @@ def add_transform(parser: argparse.ArgumentParser) -> None:
     about = "score the data, however many of their tokens are on covariates that the model lacks"
     parser.add_argument("--drop-unknown", action="store_true", help=about)
     _add_score_sweeps(parser)
-    option(parser, "--threads", values.count, 1, "N", "threads, which change no result")
+    about = "threads, which change no result (default: one for each core)"
+    option(parser, "--threads", values.count, None, "N", about)
     group = parser.add_argument_group("storing the scores (docs/fitting.md)")
     option(group, "--out", Path, None, "FILE", "a .csv or .h5ad file (default: print CSV)")
     group.add_argument("--overwrite", action="store_true", help="replace that file")
