@@ -77,7 +77,7 @@ def _dealt(
     cell, factor, count, _ = held.T
     np.add.at(by_v, (data.covariate[cell], factor), count)
     np.add.at(by_j, (data.sample[cell] % data.n_samples, factor), count)
-    blocks = [held, *listed]
+    blocks = [held, *filter(len, listed)]
     # `focused` lists every table, so the counts take no more bytes than they need.
     narrow = np.min_scalar_type(-1 - max(block[:, -1].max(initial=0) for block in blocks))
     parts = {

@@ -68,7 +68,8 @@ def _bytes_for_chain_of(data: SparseCounts, settings: Settings, number: int) -> 
     total = bytes_for_chain(data, n_factors, settings.row.visits_tokens, settings.backend)
     total += _BYTES_PER_TRACED_SWEEP * settings.iterations
     total += _BYTES_PER_LISTED_ENTRY * _listed_entries(data, settings)
-    drawn_numbers = min(data.n_tokens, data.n_covariates * n_factors) + data.n_samples
+    # Even in deep counts, under half of the pairs of a covariate and a factor have a table.
+    drawn_numbers = min(data.n_tokens, data.n_covariates * n_factors // 2) + data.n_samples
     return total + _BYTES_PER_DRAWN_NUMBER * drawn_numbers * len(settings.drawn)
 
 

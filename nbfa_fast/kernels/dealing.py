@@ -131,16 +131,16 @@ def _note_cells(work: _Pass, group: _Group) -> int:
     cells = work.cells
     rows = work.rows
     width = work.factors.own.shape[1]
-    n_several = np.uint64(0)
+    n_several = 0
     for row in range(group.size):
         cell = np.uint64(group.first + row)
         size = cells.size[cell]
         rows[_TABLES + row] = size
         rows[_OWN + row] = cells.own[cell] * width + group.start
         rows[_OTHER + row] = cells.other[cell] * width + group.start
-        rows[np.uint64(_SEVERAL) + n_several] = row
-        n_several += np.uint64(size > 1)
-    return np.int64(n_several)
+        rows[np.uint64(_SEVERAL + n_several)] = row
+        n_several += size > 1
+    return n_several
 
 
 @inner_kernel

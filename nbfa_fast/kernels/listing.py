@@ -26,7 +26,7 @@ class Listing(NamedTuple):
 @inner_kernel
 def first_kept(listing: Listing, position: int) -> int:
     """How many kept cells come before this place in the walk."""
-    return np.searchsorted(listing.kept, position)
+    return int(np.searchsorted(listing.kept, position))
 
 
 @inner_kernel

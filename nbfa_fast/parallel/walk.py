@@ -53,10 +53,9 @@ def _plan_walk(data: SparseCounts) -> Walk:
     first_rows = np.flatnonzero(np.diff(block_of_row, prepend=-1))
     row_spans = pairwise([*first_rows.tolist(), len(load)])
     cell_spans = pairwise(offsets(np.add.reduceat(cells_in_row, first_rows)).tolist())
-    blocks = [
-        CellBlock(*(x[first:end] for x in columns), first, *rows)
-        for (first, end), rows in zip(cell_spans, row_spans, strict=True)
-    ]
+    blocks = []
+    for (first, end), rows in zip(cell_spans, row_spans, strict=True):
+        blocks.append(CellBlock._make([*(x[first:end] for x in columns), first, *rows]))
     return Walk(owns_covariates, blocks, position)
 
 

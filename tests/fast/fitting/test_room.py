@@ -67,8 +67,8 @@ def test_covariates_that_are_never_seen_or_too_many():
 
 
 def test_an_estimator_names_its_own_parameters():
-    with pytest.raises(ValueError, match=r"n_chains=2, n_components=\d"):
-        NBFA(initial_factors=5).fit(FEW_DEEP.to_matrix())
+    with pytest.raises(ValueError, match=r"n_chains=1, n_components=\d"):
+        NBFA(100).fit(WIDE.to_matrix().T)
 
 
 def test_a_default_fit_of_240_deep_samples_has_room_in_6_gb(monkeypatch):

@@ -57,7 +57,7 @@ def _same_as_with_whole_list(backend: Backend) -> Iterator[Identity]:
                 yield Identity(part.name, getattr(state, part.name), getattr(whole, part.name), 0.0)
         listed = np.union1d(state.table_factor, np.flatnonzero(~state.live))
         yield Identity("the list", _entries(state, listed), _entries(whole, listed), 0.0)
-        n_held += np.count_nonzero(~state.live[state.table_factor])
+        n_held += int(np.count_nonzero(~state.live[state.table_factor]))
         n_unlisted += whole.table_count.sum() - state.table_count.sum()
     yield Identity("whether tables were held", n_held > 0, True)
     yield Identity("whether tables went unlisted", n_unlisted > 0, True)
