@@ -44,7 +44,7 @@ class Tables(NamedTuple):
     # These two are of ℓ_·jk, given θ and each cell's ℓ_vj. They fill whole vectors.
     mean: Floats
     variance: Floats
-    # The rest is tables.
+    # The rest is scratch.
     sums: Floats  # (cells in a block, ·)
     in_cell: Counts  # (cells in a block,) ℓ_vj
     to_chance: Floats  # (cells in a block,) 1 / Σ_k φ_vk θ_kj

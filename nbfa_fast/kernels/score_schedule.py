@@ -11,6 +11,7 @@ _SWEEPS_PER_GLIDE = 3
 SWEEPS_PER_JUMP = 8  # a regrouping, and a stretch
 # A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
 _MOST_HELD = 0.25
+_TABLES_PER_SHORT = 12
 _FEW_CELLS = 2 * LANES
 _FEWEST_TOKENS_PER_CELL = 3
 # A full sweep costs about as much as visiting so many tokens, and so many more for each cell.
@@ -52,8 +53,12 @@ def most_short_sweeps(n_dropped: int, length: int, n_cells: int, n_factors: int)
 
 
 @inner_kernel
-def short_sweeps_for(held: float, most: int) -> int:
-    """How many a round has, if the held scores have this share."""
+def short_sweeps_for(held: float, n_tables: float, most: int) -> int:
+    """How many a round has, if the held scores have this share.
+
+    With few tables the large scores move freely, and the error lies in which factors are in use.
+    """
+    most = min(most, max(int(n_tables / _TABLES_PER_SHORT), 1))
     if held * (most + 1) <= _MOST_HELD:
         return most
     return max(int(_MOST_HELD / held) - 1, 0)

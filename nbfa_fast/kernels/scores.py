@@ -156,9 +156,11 @@ def score_sample(
     mass = r.sum()
     padded_r = new_row(n_factors)
     theta = new_row(n_factors)
-    _set_theta(padded_r, r, n_factors, 1.0)
-    _set_theta(theta, r, n_factors, 1.0 / mass)
-    gammas = np.ones(n_factors + 2 * (MOST_SHORT + 1))
+    for k in range(n_factors):
+        padded_r[k] = r[k]
+        # All alike, since a rare factor that misses the first tables is slow to come in.
+        theta[k] = len(counts) / n_factors if r[k] > 0 else 0.0
+    gammas = np.ones(n_factors + 2 * (MOST_SHORT + 1))  # the ones give p and c their start
     chain = _Chain(sample, padded_r, mass, prior, bursty, theta, gammas, stream)
     tables = new_tables(sample)
     groups = new_groups(r, len(tables.factor), len(counts))
@@ -173,6 +175,7 @@ def score_sample(
     most_short = most_short_sweeps(n_dropped, sample.length, len(counts), n_factors)
     n_short = 0
     held = 0.0
+    mean_tables = 0.0
     n_rounds = 0
     done = 0
     n_kept = 0
@@ -201,10 +204,11 @@ def score_sample(
             n_kept += n_in_round
             worth += worth_of_round(n_short)
         elif few_tokens:
-            # A mean that weighs each round by its number, since the start is far from typical.
+            # Means that weigh each round by its number, since the start is far from typical.
             n_rounds += 1
             held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
-            n_short = short_sweeps_for(held, most_short)
+            mean_tables += (n_tables - mean_tables) * 2.0 / (n_rounds + 1)
+            n_short = short_sweeps_for(held, mean_tables, most_short)
 
         jumps = is_due(SWEEPS_PER_JUMP, done, n_in_round)
         if jumps and n_listed == n_tables:

@@ -170,7 +170,7 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
         n_tables = last_lane(up_to)
         large.in_cell[cell] = n_tables
         all_up_to = all_up_to + up_to  # a vector of lanes has no +=
-        chance = load(large.phi, cell * LANES) * theta * (1.0 / rate)
+        chance = load(large.phi, cell * LANES) * theta / rate
         expected = chance * n_tables
         mean = mean + expected
         variance = multiply_add(expected, 1.0 - chance, variance)

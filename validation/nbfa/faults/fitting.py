@@ -83,6 +83,12 @@ FAULTS = [
         "shape + 1.0, variance",
         "shape + 1.0, 0.0",
     ),
+    _in_scoring(
+        "scores-start-from-r",
+        "kernels.scores:score_sample",
+        "len(counts) / n_factors",
+        "r[k] / mass",
+    ),
     Fault(
         place="reach/fast",
         name="start-on-one-factor",

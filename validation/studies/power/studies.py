@@ -21,7 +21,7 @@ from .fault import Trial, try_fault
 from .harmless import HARMLESS
 from .mutant_gate import CAUGHT, CRASHED, SURVIVED, Fate, try_mutant
 from .mutants import sample
-from .published.trials import EQUAL_STEPS, IDS, RIGHT, Runs, try_published
+from .published.trials import EQUAL_STEPS, IDS, INCONCLUSIVE_IDS, RIGHT, Runs, try_published
 
 LEAST_CAUGHT = {"quick": 0.9, "full": 1.0}
 LEAST_LOCATED = 0.8
@@ -306,8 +306,7 @@ def _published(samplers: list[Runs]) -> Findings:
             n_passed += runs.verdicts.get(PASS, 0)
         elif not runs.id.startswith(EQUAL_STEPS):  # those are too short to have to fail
             n_wrong += runs.n
-            # A fault in draw_data, and not in the sampler, is named and is inconclusive.
-            n_caught += runs.verdicts.get(FAIL, 0) + runs.verdicts.get(INCONCLUSIVE, 0)
+            n_caught += runs.verdicts.get(INCONCLUSIVE if runs.id in INCONCLUSIVE_IDS else FAIL, 0)
     return Findings(
         headline=(
             f"{n_caught} of {n_wrong} runs on published faults are caught; "

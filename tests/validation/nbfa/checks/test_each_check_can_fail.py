@@ -102,7 +102,8 @@ CASES = {
         ("fast", "parallel.bulk:dirichlet_columns", "rng)), axis=0)", "rng))[:1], axis=0)"),
     "kernel/streams/fast":
         ("fast", "parallel.blocks:with_streams", "rng), strict", "rng)[[0] * len(blocks)], strict"),
-    f"threads/{CP}/fast": ("fast", "parallel.blocks:count_over_blocks", "total += counts", "pass"),
+    f"threads/{CP}/fast":
+        ("fast", "parallel.blocks:row_blocks", "BLOCK_ENTRIES", "BLOCK_ENTRIES * _threads.get()"),
     "erratum/variance-ratio/ref": NB_PMF,
     "erratum/stale-mass/blocked/fast": ("fast", PRINTED, "Sweep = (", "Sweep = SWEEP or ("),
     "erratum/stale-mass/compound-poisson/fast":

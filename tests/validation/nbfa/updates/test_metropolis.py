@@ -73,7 +73,10 @@ def test_a_blind_walk_of_tiny_steps_is_no_pass(audit_as_moves):
 
 def test_a_move_of_p_never_starts_from_zero(audit_as_moves):
     """A walk on the log odds takes the logarithm of p, which is minute in an empty sample."""
-    edit = Edit("hgnbp.updates:sample_p", "hyper.p.b", "0 * np.log(-state.log1m_p) + hyper.p.b")
+    draw = "conditional.draw(rng=rng).log_complement"
+    # As such a walk does, it never reaches 0 itself.
+    as_a_walk = f"np.minimum({draw} + 0 * np.log(-state.log1m_p), -1e-300)"
+    edit = Edit("hgnbp.updates:sample_p", draw, as_a_walk)
     counts = np.hstack([COUNTS, np.zeros((20, 500), int)])
     found = audit_as_moves(mutated("fast", edit), ["p"], counts, factors=4)
     assert found["p"].verdict == "pass"

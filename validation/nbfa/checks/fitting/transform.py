@@ -55,6 +55,11 @@ _COPY_SHARES = np.geomspace(1e-12, 1, 20) / np.geomspace(1e-12, 1, 20).sum()
 _WIDE_CELLS = np.array([300, 500, 200, 100, 400])
 _WIDE_COUNT = 15
 
+# The second factor is rare, and a third of the sample is from it.
+_RARE_PHI = np.repeat([[0.049, 0.001], [0.001, 0.049]], 20, axis=0)
+_RARE_R = np.array([2.5, 1e-5])
+_RARE_SAMPLE = np.repeat([6, 3], 20)
+
 # One sample has over 2^16 cells, and one count is large.
 _EXTREME = Shape(
     covariates=200_000, samples=3, factors=8, tokens=250_000, largest_cell=200_000, eta=0.005
@@ -264,6 +269,17 @@ def _company_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     yield Identity("the use of all the sweeps", (longer != longest).any(), True)
 
 
+def _rare_factor_identities(backend: Backend, model: Model) -> Iterator[Identity]:
+    """A chain that starts without a factor of so small an r would wait long for it."""
+    means = two_factor_means if model.bursty else two_factor_poisson_means
+    truth = means(_RARE_PHI, _RARE_R, _RARE_SAMPLE)[1]
+    data = SparseCounts.from_matrix(_RARE_SAMPLE[:, None])
+    rng = np.random.default_rng(0)
+    by_seed = _scores_by_seed(backend, model, _RARE_PHI, _RARE_R, data, _LONG_SWEEPS, 5, rng)
+    shares = [scores[0, 1] for scores in by_seed]
+    yield Identity("the share of a rare factor that the sample needs", shares, truth, 0.1 * truth)
+
+
 def _noiseless_identities(
     backend: Backend, model: Model, shape: Shape, r: Floats, rng: Rng
 ) -> Iterator[Identity]:
@@ -308,6 +324,7 @@ def score_identities(backend: Backend, model: Model) -> Iterator[Identity]:
     rng = np.random.default_rng(0)
     if model.has_scores:
         yield from _company_identities(backend, model)
+        yield from _rare_factor_identities(backend, model)
     wide, _, deep = SHAPES["fast"]
     for shape in (wide, deep):
         r = rng.uniform(0.1, 3.0, shape.factors)

@@ -16,6 +16,7 @@ FAULTS = (
     "mean-not-drawn",
     "scales-drawn-late",
 )
+IN_THE_DATA = "fresh-scales-in-the-data"  # that one is in draw_data, and not in the sampler
 _SIZE = 6
 _DEGREES = 5
 _SHAPE = 5.0

@@ -24,6 +24,8 @@ _SOURCES: dict[str, Any] = {
 }
 IDS = [f"{name}/{fault}" for name, source in _SOURCES.items() for fault in (RIGHT, *source.FAULTS)]
 IDS += [f"{EQUAL_STEPS}/{fault}" for fault in (RIGHT, *gandy_scott.WIDER)]
+# The gate names such a fault, but it cannot then judge the sampler.
+INCONCLUSIVE_IDS = [f"geweke/{geweke.IN_THE_DATA}"]
 MORE_SEEDS = 20  # for equal steps, where a run is short and a share is wanted
 _THEIR_LEVEL = 1e-5
 _LOW_EFFORT = 0.1
