@@ -25,29 +25,46 @@ class Walk(NamedTuple):
     position: Counts  # (cells,) in the walk
 
 
+def _walking_order(
+    chain: Counts, own_row: Counts, other: Counts, count: Counts, block_of_row: Counts
+) -> Counts:
+    """The cells' places. The key is built in place, as a copy takes 8 bytes for each cell."""
+    # Blocks and chains both rise with the rows, so their sum sorts by one and then by the other.
+    key = block_of_row[own_row]
+    key += chain
+    key *= int(other.max(initial=0)) + 1
+    key += other
+    # Cells of like counts follow each other, so that the CPU foresees their loops.
+    key *= 3
+    key += count > 1
+    key += count > 2
+    return np.argsort(key, kind="stable")
+
+
 def _plan_walk(data: SparseCounts) -> Walk:
     n_chains = data.n_chains
     n_samples = data.n_samples
     n_covariates = data.n_covariates
-    chain, sample = np.divmod(data.sample, n_samples)
-    covariate = data.covariate
-    count = data.count
+    chain = (data.sample // n_samples).astype(np.int32)
+    sample = (data.sample % n_samples).astype(np.int32)
+    covariate = data.covariate.astype(np.int32)
     owns_covariates = n_covariates > n_samples
     own, other = (covariate, sample) if owns_covariates else (sample, covariate)
-    n_other, n_own = sorted((n_samples, n_covariates))
+    n_own = max(n_samples, n_covariates)
 
-    own_row = chain * n_own + own
+    own_row = np.multiply(chain, n_own, dtype=np.int64)
+    own_row += own
     cells_in_row = np.bincount(own_row, minlength=n_chains * n_own)
     load = np.maximum(cells_in_row, BLOCK_CELLS // BLOCK_ROWS)
     block_of_row = (np.cumsum(load) - load) // BLOCK_CELLS
-    block = block_of_row[own_row]
-    # Blocks and chains both rise with the rows, so their sum sorts by one and then by the other.
-    # Cells of like counts follow each other, so that the CPU foresees their loops.
-    order = ((block + chain) * n_other + other) * 4 + np.minimum(count, 3)
-    place = np.argsort(order, kind="stable")
-    position = np.empty(len(place), np.min_scalar_type(len(place)))
-    position[place] = np.arange(len(place))
-    columns = [*(x.astype(np.int32)[place] for x in (chain, own, other)), count[place], place]
+    place = _walking_order(chain, own_row, other, data.count, block_of_row)
+    del own_row
+    narrow = np.min_scalar_type(len(place))
+    position = np.empty(len(place), narrow)
+    position[place] = np.arange(len(place), dtype=narrow)
+    for column in (chain, own, other):
+        column[:] = column[place]
+    columns = [chain, own, other, data.count[place], place]
 
     # Every row has a block, even one without cells.
     first_rows = np.flatnonzero(np.diff(block_of_row, prepend=-1))

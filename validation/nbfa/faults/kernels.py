@@ -267,7 +267,7 @@ FAULTS = [
         edit=Edit(
             "parallel.walk:_plan_walk",
             old="data.covariate",
-            new="data.covariate.astype(np.uint16).astype(np.int64)",
+            new="data.covariate.astype(np.uint16)",
         ),
     ),
     Fault(
