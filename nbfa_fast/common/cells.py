@@ -12,7 +12,7 @@ from ..kernels.lanes import LANES
 from ..kernels.rough import Rough
 from ..kernels.tables import Factors, cell_rates
 from ..parallel.blocks import count_over_blocks, map_blocks, with_streams
-from ..parallel.bulk import rough_copy
+from ..parallel.bulk import aligned, rough_copy
 from ..parallel.walk import walk_of
 from ..state import State
 
@@ -53,7 +53,7 @@ def count_tables(
 ) -> tuple[Counts, Counts, list[Any]]:
     """ℓ_v·k (V, F), ℓ_·jk (J, F), and what `deal` returns for each block."""
     blocks = with_streams(walk_of(data).blocks, rng)
-    by_own = np.empty(factors.own.size, dtype=np.int64)  # each block clears its rows
+    by_own = aligned(factors.own.size, np.int64)  # each block clears its rows
     results = [None] * len(blocks)
 
     def add(i: int, by_other: Counts) -> None:

@@ -88,6 +88,9 @@ def save_checkpoint(
     chains = []
     for i, chain in enumerate(fit.chains):
         parts = {part.name: getattr(chain.state, part.name) for part in fields(State)}
+        if chain.state.tables_vk.size:  # as large as Φ, and mostly small numbers
+            narrow = np.min_scalar_type(chain.state.tables_vk.max())
+            parts["tables_vk"] = chain.state.tables_vk.astype(narrow)
         parts["trace"] = fit.traces[i, : chain.sweeps]
         parts["cell_rates"], parts["total_rates"] = chain.rates
         for sweep, draw in chain.draws.items():

@@ -49,7 +49,8 @@ def _followed(draws: Sequence[sparse.csr_array]) -> tuple[list[Counts], sparse.c
 
     sums = sparse.csr_array((0, draws[0].shape[1]))
     labels = []
-    for tables in draws:
+    for narrow_tables in draws:
+        tables = narrow_tables.astype(float)
         sizes = tables.sum(axis=1)
         fewest = np.clip(_FAIR_SHARE * sizes.sum() / np.count_nonzero(sizes), 1, _FEWEST_TABLES)
         large = np.flatnonzero(sizes >= fewest)

@@ -81,8 +81,10 @@ class _Grouping:
         """Each is (G, V), summed over the chain's draws."""
         sums = []
         for draws, labels in zip(self.draws, self.labels, strict=True):
-            tables = sparse.vstack([draw.tables for draw in draws], format="csr", dtype=float)
-            sums.append(summed(tables, np.concatenate(labels), self.n_groups))
+            total = sparse.csr_array((self.n_groups, draws[0].tables.shape[1]))
+            for draw, label in zip(draws, labels, strict=True):
+                total += summed(draw.tables, label, self.n_groups)
+            sums.append(total)
         return sums
 
     @cached_property
@@ -97,7 +99,7 @@ class _Grouping:
 
 def _matched_groups(draws: Sequence[Sequence[Draw]]) -> _Grouping:
     """The last group is the rest: all that is too small or too fleeting to match."""
-    labels = matched([[draw.tables.astype(float) for draw in own] for own in draws])
+    labels = matched([[draw.tables for draw in own] for own in draws])
     rest = max(int(label.max()) for own in labels for label in own) + 1
     with_rest = [[np.where(label == UNMATCHED, rest, label) for label in own] for own in labels]
     return _Grouping(draws, with_rest, rest + 1)
@@ -195,10 +197,15 @@ def _loadings(factors: _Grouping, smoothing: Floats) -> tuple[Floats, Floats]:
         alpha += smoothing[chain, i][:, None]
         concentration = alpha.sum(axis=1, keepdims=True)
         means += alpha
-        squares += alpha * (alpha + 1) / (concentration + 1)
+        # A factor at a time, since each temporary would be as large as Φ.
+        for k, row in enumerate(alpha):
+            squares[k] += row * (row + 1) / (concentration[k] + 1)
     weight = means.sum(axis=1, keepdims=True)
     means /= weight
-    return means, np.sqrt(np.maximum(squares / weight - means**2, 0.0))
+    sd = squares  # in the same memory
+    for k, mean in enumerate(means):
+        sd[k] = np.sqrt(np.maximum(squares[k] / weight[k] - mean**2, 0.0))
+    return means, sd
 
 
 def pooled(

@@ -39,9 +39,17 @@ INNER_OPTIONS: dict[str, Any] = {
 _CODE_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Every start waits for this, and `ast.walk` would also visit each expression."""
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield child
+            yield from _statements(child)
+
+
 def _imported_names(source: bytes) -> Iterator[tuple[int, list[str]]]:
     """Each name that an import may stand for: its leading dots, and its parts."""
-    for node in ast.walk(ast.parse(source)):
+    for node in _statements(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from ((0, alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -14,7 +14,19 @@ from nbfa_ref.types import Counts, Floats
 from .binomials import binomial
 from .categorical import SMALLEST_TOTAL, aligned_rows
 from .compilation import inner_kernel, kernel
-from .lanes import LANES, count_ones, cumulate, load, load_first, mask_bits, store
+from .lanes import (
+    LANES,
+    bits_of,
+    count_ones,
+    cumulate,
+    lane_numbers,
+    load,
+    load_first,
+    load_one,
+    mask_bits,
+    store,
+    where,
+)
 from .streams import WIDTH, Stream, fill_uniform
 
 # A binomial costs as much as looking up this many trials.
@@ -28,8 +40,8 @@ class Crowd(NamedTuple):
     counts: Counts  # the result
     weights: Floats
     sums: Floats  # of the weights, in their order
-    ends: Floats  # the last of the sums in each vector
     heavy: Counts  # the categories that take a binomial
+    chances: Floats  # of each of those, among itself and all that come later
     levels: Floats
     found: Counts  # the categories of those levels
 
@@ -41,10 +53,10 @@ def new_crowd(most_categories: int) -> Crowd:
         np.zeros(size, np.int64),
         aligned_rows(1, size, np.float64)[0],
         aligned_rows(1, size, np.float64)[0],
-        aligned_rows(1, size, np.float64)[0],
         np.empty(size, np.int64),
-        np.empty(_LEVELS),
-        np.empty(_LEVELS, np.int64),
+        np.empty(size),
+        aligned_rows(1, _LEVELS, np.float64)[0],
+        aligned_rows(1, _LEVELS, np.int64)[0],
     )
 
 
@@ -64,14 +76,14 @@ def weigh_crowd(a: Floats, a_at: int, b: Floats, b_at: int, n: int, crowd: Crowd
 
 @inner_kernel
 def _set_heavy_aside(least: float, n: int, crowd: Crowd) -> int:
-    """How many weights exceed `least`. Each leaves `weights`, and waits in `ends`."""
+    """How many weights exceed `least`. Each leaves `weights`, and waits in `chances`."""
     n_heavy = 0
     for first in range(0, n, LANES):
         bits = mask_bits(load(crowd.weights, first) > least)
         while bits:
             k = first + count_ones(~bits & (bits - 1))
             crowd.heavy[n_heavy] = k
-            crowd.ends[n_heavy] = crowd.weights[k]
+            crowd.chances[n_heavy] = crowd.weights[k]
             crowd.weights[k] = 0.0
             n_heavy += 1
             bits &= bits - 1
@@ -94,10 +106,10 @@ def _deal_to_heavy(trials: int, n_heavy: int, light: float, crowd: Crowd, stream
     # The sums rise from the last to be dealt, since a difference of sums could lose every digit.
     rest = light
     for i in range(n_heavy - 1, -1, -1):
-        rest += crowd.ends[i]
-        crowd.ends[i] /= rest
+        rest += crowd.chances[i]
+        crowd.chances[i] /= rest
     for i in range(n_heavy):
-        count = binomial(trials, crowd.ends[i], stream)
+        count = binomial(trials, crowd.chances[i], stream)
         crowd.counts[crowd.heavy[i]] = count
         trials -= count
     return trials
@@ -109,23 +121,23 @@ def _look_up(trials: int, n: int, total: float, crowd: Crowd, stream: Stream) ->
 
     The trials go through each step together, as the CPU overlaps the turns of a short loop.
     """
-    n_borders = (n - 1) // LANES
-    store(crowd.ends, n_borders & -LANES, load(crowd.sums, 0) + math.inf)
-    for i in range(n_borders):
-        crowd.ends[i] = crowd.sums[np.uint64(i * LANES + LANES - 1)]
+    last = (n - 1) & -LANES
+    # Whatever the rounding, no trial passes the last category.
+    is_last = lane_numbers(0.0) >= n - 1 - last
+    store(crowd.sums, last, where(is_last, math.inf, load(crowd.sums, last)))
     for done in range(0, trials, _LEVELS):
         n_levels = min(trials - done, _LEVELS)
         fill_uniform(crowd.levels, n_levels, stream)
+        for i in range(0, n_levels, LANES):
+            targets = load(crowd.levels, i) * total
+            passed = bits_of(targets) & 0
+            for end in range(LANES, n, LANES):
+                passed = where(targets > load_one(crowd.sums, end - 1), end, passed)
+            store(crowd.levels, i, targets)
+            store(crowd.found, i, passed)
         for i in range(n_levels):
-            target = crowd.levels[i] * total
-            passed = count_ones(mask_bits(load(crowd.ends, 0) < target))
-            for first in range(LANES, n_borders, LANES):
-                passed += count_ones(mask_bits(load(crowd.ends, first) < target))
-            crowd.levels[i] = target
-            crowd.found[i] = passed * LANES
-        for i in range(n_levels):
-            passed = count_ones(mask_bits(load(crowd.sums, crowd.found[i]) < crowd.levels[i]))
-            crowd.found[i] = min(crowd.found[i] + passed, n - 1)
+            is_passed = load(crowd.sums, crowd.found[i]) < crowd.levels[i]
+            crowd.found[i] += count_ones(mask_bits(is_passed))
         for i in range(n_levels):
             crowd.counts[np.uint64(crowd.found[i])] += 1
 

@@ -13,25 +13,31 @@ from ..kernels.streams import Stream
 from .blocks import copy_blocks, count_over_blocks, map_blocks, row_blocks, with_streams
 
 _SAFE_SUM = 1e-3
+_BITS_OF_A_SIZE = 3
 
 
-def _aligned(size: int, dtype: type = np.float64) -> Floats:
-    """It starts a cache line, and so does each of its rows if 16 divides K."""
-    room: Floats = np.empty(size + LANES, dtype)
+def aligned(size: int, dtype: type = np.float64) -> Floats:
+    """It starts a cache line, and so does each of its rows if 16 divides K.
+
+    Its room has one of a few sizes. Otherwise, as K changes, the arrays of one sweep would not fit
+    where those of the last one lay, and the process would keep growing.
+    """
+    step = 2 ** max(int(size).bit_length() - _BITS_OF_A_SIZE, 0)
+    room: Floats = np.empty(size + -size % step + LANES, dtype)
     start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size]
 
 
 def rough_copy(values: Floats, start: Counts, rough_start: Counts) -> Floats:
     """In 32 bits, with each chain's columns moved from `start` to `rough_start`."""
-    out = _aligned(len(values) * rough_start[-1], np.float32).reshape(len(values), -1)
+    out = aligned(len(values) * rough_start[-1], np.float32).reshape(len(values), -1)
     blocks = copy_blocks(*values.shape)
     map_blocks(lambda rows: round_rows(values[rows], start, out[rows], rough_start), blocks)
     return out
 
 
 def gamma_each(shape: Floats, rng: Rng) -> Floats:
-    out = _aligned(len(shape))
+    out = aligned(len(shape))
 
     def draw(block: tuple[slice, Stream]) -> None:
         entries, stream = block
@@ -44,7 +50,7 @@ def gamma_each(shape: Floats, rng: Rng) -> Floats:
 
 def gamma_rows(counts: Counts, prior: Floats, start: Counts, scale: Floats, rng: Rng) -> Floats:
     """Gamma draws of shapes `counts` (J, F) + `prior` (F,), times their chain's `scale` (R, J)."""
-    out = _aligned(counts.size).reshape(counts.shape)
+    out = aligned(counts.size).reshape(counts.shape)
     by_row = np.ascontiguousarray(scale.T)
 
     def draw(block: tuple[slice, Stream]) -> None:
@@ -66,7 +72,7 @@ def log_gamma_each(shape: Floats, rng: Rng) -> Floats:
 
 def dirichlet_columns(counts: Counts, prior: Floats, rng: Rng) -> Floats:
     """A Dirichlet draw for each column of `counts` (V, F) + `prior` (F,)."""
-    out = _aligned(counts.size).reshape(counts.shape)
+    out = aligned(counts.size).reshape(counts.shape)
     blocks = row_blocks(*counts.shape)
     usual = float(prior[0]) if (prior == prior[0]).all() else 1.0
 
@@ -107,7 +113,7 @@ def move_columns(values: Counts, source: Counts, target: Counts, n_columns: int)
     """Zeros, but for column target[i], which is column source[i] of `values`."""
     origin = np.full(n_columns, -1)
     origin[target] = source
-    out = np.empty((len(values), n_columns), dtype=np.int64)
+    out = aligned(len(values) * n_columns, np.int64).reshape(len(values), n_columns)
     follows = np.where(origin[:-1] < 0, origin[1:] < 0, origin[1:] == origin[:-1] + 1)
     run_start = np.flatnonzero(np.concatenate([[n_columns > 0], ~follows, [True]]))
     blocks = copy_blocks(*out.shape)

@@ -27,14 +27,9 @@ from ..nbfa.audit import outside, own
 from ..nbfa.audit.auditing import audit_outsider, audit_own, converse
 from ..nbfa.subjects.external.link import Command, Link
 from ..runtime.errors import UsageError
-from .inputs import (
-    given_flags,
-    read_dataset,
-    reading_arguments,
-    subject_command,
-    subject_flags,
-)
+from .inputs import given_flags, read_dataset, reading_arguments
 from .recipes import data_flags, recipe_line
+from .subjects import subject_command, subject_flags
 from .verify import hand_in
 
 _OURS = ("sampler", "backend", "threads")

@@ -12,8 +12,6 @@ from nbfa_fast.fitting.room import bytes_for_chain
 from nbfa_fast.limits import InputError, memory_bytes, require_memory
 from nbfa_fast.runs.source import filtered, read_unfiltered
 
-from ..nbfa.subjects.external.link import DEFAULT_TIMEOUT, Command, split_command
-from ..nbfa.subjects.external.serve import command_for
 from ..runtime.errors import UsageError
 
 
@@ -76,22 +74,6 @@ def reading_flags(options: Namespace, *, with_vocabulary: bool = True) -> list[s
 def reading_arguments(options: Namespace) -> tuple[str, ...]:
     """The arguments that make another command read the same counts."""
     return *reading_flags(options), "--", str(options.file)
-
-
-def subject_flags(options: Namespace) -> list[str]:
-    return given_flags(options, ("subject", "command", "timeout"))
-
-
-def subject_command(options: Namespace) -> Command | None:
-    if options.subject is not None:
-        words = command_for(options.subject)
-    elif options.command is not None:
-        words = split_command(options.command)
-    elif options.timeout:
-        raise UsageError("--timeout needs --subject or --command")
-    else:
-        return None
-    return Command(words, options.timeout or DEFAULT_TIMEOUT)
 
 
 def require_room(data: SparseCounts, n_factors: int, backend: str) -> None:

@@ -11,8 +11,8 @@ from ..nbfa.subjects.external.replay import replay
 from ..nbfa.subjects.external.saved import open_saved
 from ..runtime.errors import UsageError
 from . import audit, compare, models
-from .inputs import subject_command
 from .recipes import read_data
+from .subjects import subject_command
 
 _CONVERSATIONS = {"audit": audit.converse_again, "compare": compare.converse_again}
 

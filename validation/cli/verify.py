@@ -16,8 +16,9 @@ from ..nbfa.subjects.builtin import warm_up
 from ..reports.gate_files import write_gate_files
 from ..reports.terminal import summary
 from ..runtime.errors import UsageError
-from .inputs import given_flags, given_values, subject_command, subject_flags
+from .inputs import given_flags, given_values
 from .models import model_plan, with_recipes
+from .subjects import subject_command, subject_flags
 
 _LONGEST_LOADING = 8.0  # seconds
 

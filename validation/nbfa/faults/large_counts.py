@@ -83,8 +83,8 @@ FAULTS = [
         culprits=("tables",),
         edit=Edit(
             "kernels.crowds:_deal_to_heavy",
-            old="crowd.ends[i] /= rest",
-            new="crowd.ends[i] /= rest + (i > 0) * crowd.ends[0]",
+            old="crowd.chances[i] /= rest",
+            new="crowd.chances[i] /= rest + (i > 0) * crowd.chances[0]",
         ),
     ),
     Fault(
@@ -101,8 +101,8 @@ FAULTS = [
         culprits=("crowds",),
         edit=Edit(
             "kernels.crowds:_deal_to_heavy",
-            old="binomial(trials, crowd.ends[i], stream)",
-            new="int(trials * crowd.ends[i] + 0.5)",
+            old="binomial(trials, crowd.chances[i], stream)",
+            new="int(trials * crowd.chances[i] + 0.5)",
         ),
     ),
     Fault(
@@ -112,8 +112,8 @@ FAULTS = [
         culprits=("crowds",),
         edit=Edit(
             "kernels.crowds:_look_up",
-            old="range(LANES, n_borders, LANES)",
-            new="range(LANES, min(n_borders, LANES), LANES)",
+            old="range(LANES, n, LANES)",
+            new="range(LANES, min(n, LANES**2), LANES)",
         ),
     ),
     Fault(

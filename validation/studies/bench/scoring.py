@@ -49,7 +49,8 @@ class _Scorer:
         """The CPU seconds and the scores (J, K). Without `n_sweeps`, by the command's default."""
         model = self._copy_of_model(seed, n_sweeps)
         out = model.with_name("transformed.csv")
-        usage = self.command.run("transform", "--out", out, "--overwrite", model, *counts)
+        options = ("--threads", 1, "--out", out, "--overwrite")
+        usage = self.command.run("transform", *options, model, *counts)
         return usage.cpu_seconds, pd.read_csv(out, index_col=0).to_numpy(float)
 
 
