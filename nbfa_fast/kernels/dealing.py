@@ -30,9 +30,10 @@ from .streams import WIDTH, Stream, fill_uniform
 from .tables import CellBlock, Factors, clear_rows, locate, locate_row
 
 _GROUP = 16
-_MOST_ASKED = 2 * LANES + 1  # a cell with more tokens is a crowd
-_MOST_QUEUED = _GROUP * _MOST_ASKED
-_LEVELS = 2 * _MOST_QUEUED // WIDTH * WIDTH
+_MOST_ASKED = 2 * LANES + 1  # a cell with more tokens draws its tables in 64 bits
+_MOST_SEARCHED = LANES  # a cell with more tables is a crowd
+_MOST_QUEUED = _GROUP * _MOST_SEARCHED
+_LEVELS = 2 * _GROUP * _MOST_ASKED // WIDTH * WIDTH
 
 
 class _Pass(NamedTuple):
@@ -205,11 +206,8 @@ def _queue_tables(work: _Pass, group: _Group) -> int:
     nothing = load(queued, len(queued) - LANES)
     n_tables = 0
     for row in range(group.size):
-        tables = work.rows[_TABLES + row]
         store(queued, n_tables, nothing + row)
-        for more in range(LANES, tables, LANES):
-            store(queued, n_tables + more, nothing + row)
-        n_tables += tables
+        n_tables += work.rows[_TABLES + row]
     return n_tables
 
 
@@ -274,7 +272,7 @@ def _list_crowd(
 @inner_kernel
 def _most_listed(factors: Factors, listing: Listing) -> int:
     """By one group."""
-    return _GROUP * max(_MOST_ASKED, factors.most) if len(listing.watched) else 0
+    return _GROUP * max(_MOST_SEARCHED, factors.most) if len(listing.watched) else 0
 
 
 @inner_kernel
@@ -302,7 +300,7 @@ def _deal_groups(
             turn = _keep_cells(work, group, listing, turn)
         for i in range(n_several):
             row = work.rows[_SEVERAL + i]
-            if work.rows[np.uint64(_TABLES + row)] > _MOST_ASKED:
+            if work.rows[np.uint64(_TABLES + row)] > _MOST_SEARCHED:
                 n_factors = _deal_crowd(work, group, row, by_own, by_other)
                 if len(watched):
                     n_listed = _list_crowd(work, group, row, n_factors, watched, listed, n_listed)

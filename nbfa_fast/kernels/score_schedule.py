@@ -7,6 +7,9 @@ MOST_SHORT = 7  # sweeps in a round
 # A short sweep counts as this many of the paper's, and as so many more if it ends in a glide.
 _WORTH_OF_SHORT = 1.5
 _WORTH_OF_GLIDE = 4.5
+# Where many factors share the tables, their dealing is much of the noise, and the means omit it.
+_HELD_AMONG_MANY = 0.03
+_GAIN_AMONG_MANY = 1.4
 _SWEEPS_PER_GLIDE = 3
 SWEEPS_PER_JUMP = 8  # a regrouping, and a stretch
 # A held score is drawn once in a round. Their share, times the round's sweeps, stays below this.
@@ -71,12 +74,12 @@ def glides(turn: int) -> bool:
 
 
 @inner_kernel
-def worth_of_round(n_short: int) -> float:
-    """In sweeps of the paper's sampler."""
+def worth_of_round(n_short: int, held: float) -> float:
+    """In sweeps of the paper's sampler, if the held scores have this share."""
     worth = 1.0
     for turn in range(1, n_short + 1):
         worth += _WORTH_OF_SHORT + _WORTH_OF_GLIDE * glides(turn)
-    return worth
+    return worth * _GAIN_AMONG_MANY if held > _HELD_AMONG_MANY else worth
 
 
 @inner_kernel

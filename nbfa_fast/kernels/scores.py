@@ -202,7 +202,7 @@ def score_sample(
             _add_full_sweep(sums, chain, tables, n_tables, scale, floor, n_short)
             sum_of_p += scale.mean_p
             n_kept += n_in_round
-            worth += worth_of_round(n_short)
+            worth += worth_of_round(n_short, held)
         elif few_tokens:
             # Means that weigh each round by its number, since the start is far from typical.
             n_rounds += 1
