@@ -26,11 +26,14 @@ _FLEETING = 0.15  # a factor that is in no greater share of its chain's draws
 def _unit_roots(tables: sparse.csr_array) -> sparse.csr_array:
     """Each row's square roots, scaled to length 1."""
     scale = 1 / np.maximum(tables.sum(axis=1), 1e-300)
-    return (sparse.diags_array(scale) @ tables).sqrt()
+    roots = sparse.diags_array(scale) @ tables
+    np.sqrt(roots.data, out=roots.data)
+    return roots
 
 
 def cosines(first: sparse.csr_array, second: sparse.csr_array) -> Floats:
-    return (_unit_roots(first) @ _unit_roots(second).T).toarray()
+    roots = _unit_roots(first)
+    return (roots @ (roots if second is first else _unit_roots(second)).T).toarray()
 
 
 def summed(tables: sparse.csr_array, labels: Counts, n_labels: int) -> sparse.csr_array:
