@@ -15,7 +15,8 @@ from ..subjects.backend import Backend
 from .large_counts import crt_by_customers
 
 _LIST = PARTS["each_table"].fast_fields
-_FACTORS = 12
+_FACTORS = 20
+_FAINT = 10
 _SWEEPS = 25
 _THRESHOLD = 3.0  # so that many atoms cross it
 
@@ -43,9 +44,10 @@ def _same_as_with_whole_list(backend: Backend) -> Iterator[Identity]:
     rng = np.random.default_rng(0)
     whole_rng = np.random.default_rng(0)
     state = sampler.initial_state(data, hyper, _FACTORS, rng)
-    # Factor 0 has large scores but next to no table, so the forecast leaves it out wrongly.
+    # Some factors have large scores but only a few tables. So the forecast leaves them out wrongly,
+    # and most of them are then held.
     phi = state.phi.copy()
-    phi[:-1, 0] *= 1e-4
+    phi[:-1, :_FAINT] *= np.geomspace(5e-5, 1e-3, _FAINT)
     state = whole = replace(state, phi=phi)
     n_held = 0
     n_unlisted = 0
