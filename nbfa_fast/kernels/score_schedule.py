@@ -56,12 +56,13 @@ def most_short_sweeps(n_dropped: int, length: int, n_cells: int, n_factors: int)
 
 
 @inner_kernel
-def short_sweeps_for(held: float, n_tables: float, most: int) -> int:
+def short_sweeps_for(held: float, n_tables: float, n_factors: int, most: int) -> int:
     """How many a round has, if the held scores have this share.
 
-    With few tables the large scores move freely, and the error lies in which factors are in use.
+    With few tables and many factors, the error lies in which of the factors are in use.
     """
-    most = min(most, max(int(n_tables / _TABLES_PER_SHORT), 1))
+    if n_factors >= LANES:
+        most = min(most, max(int(n_tables / _TABLES_PER_SHORT), 1))
     if held * (most + 1) <= _MOST_HELD:
         return most
     return max(int(_MOST_HELD / held) - 1, 0)

@@ -208,7 +208,7 @@ def score_sample(
             n_rounds += 1
             held += (held_share(theta) - held) * 2.0 / (n_rounds + 1)
             mean_tables += (n_tables - mean_tables) * 2.0 / (n_rounds + 1)
-            n_short = short_sweeps_for(held, mean_tables, most_short)
+            n_short = short_sweeps_for(held, mean_tables, n_factors, most_short)
 
         jumps = is_due(SWEEPS_PER_JUMP, done, n_in_round)
         if jumps and n_listed == n_tables:
