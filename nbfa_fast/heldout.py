@@ -16,6 +16,8 @@ _LONGEST_SAMPLE = 10**9 - 1
 
 
 def _with_counts(data: SparseCounts, count: Counts) -> SparseCounts:
+    if np.array_equal(count, data.count):
+        return data
     kept = np.flatnonzero(count)
     starts = np.searchsorted(kept, data.cell_start)
     return SparseCounts(

@@ -14,7 +14,7 @@ from nbfa_ref.types import Counts, Floats, Rng, absent
 
 from ..counts import SparseCounts
 from ..kernels.dealing import deal_tables
-from ..kernels.listing import PARTS, Listing, may_be_small
+from ..kernels.listing import ENTRY, Listing, may_be_small
 from ..kernels.tables import Factors
 from ..parallel.walk import walk_of
 from ..state import State
@@ -38,16 +38,15 @@ def live_scores(state: State, scores: Floats) -> Floats:
 
 
 def unlisted(state: State) -> State:
-    return replace(state, **dict.fromkeys(PARTS, absent()))
+    return replace(state, **dict.fromkeys(ENTRY, absent()))
 
 
 def _held_tables(state: State, data: SparseCounts) -> Counts:
-    """(entries, `PARTS`) the tables on atoms that are not live."""
+    """(entries, `ENTRY`) the tables on atoms that are not live."""
     if not state.live.size:
-        return np.empty((0, len(PARTS)), dtype=np.int64)
-    parts = [getattr(state, name) for name in PARTS]
-    has_z_instead = state.z.size and not state.table_cell.size
-    if has_z_instead or len({len(part) for part in parts}) > 1:
+        return np.empty((0, len(ENTRY)), dtype=np.int64)
+    parts = [getattr(state, name) for name in ENTRY]
+    if state.z.size and not state.table_cell.size:
         raise ValueError("the state lacks these cells' tables; use this sampler's own state")
     for part, end in [(state.table_cell, len(data.count)), (state.table_factor, len(state.r))]:
         if part.size and not 0 <= part.min() <= part.max() < end:
@@ -82,7 +81,7 @@ def _dealt(
     narrow = np.min_scalar_type(-1 - max(block[:, -1].max(initial=0) for block in blocks))
     parts = {
         name: np.concatenate([block[:, i] for block in blocks], dtype=dtype)
-        for i, (name, dtype) in enumerate(zip(PARTS, [np.int32] * 2 + [narrow] * 2, strict=True))
+        for i, (name, dtype) in enumerate(zip(ENTRY, [np.int32] * 2 + [narrow] * 2, strict=True))
     }
     return replace(state, z=absent(), b=absent(), tables_vk=by_v, tables_jk=by_j, **parts)
 

@@ -18,7 +18,7 @@ from ..labels import are_names, quoted
 from ..limits import InputError
 from ..state import State
 from .chain import BoundSampler, Chain
-from .draws import Draw
+from .draws import Draw, narrowed
 from .fit import TRACED, Fit, generators
 from .options import RunOptions, flag_of
 from .sealing import fingerprint, sealed, unsealed
@@ -88,9 +88,7 @@ def save_checkpoint(
     chains = []
     for i, chain in enumerate(fit.chains):
         parts = {part.name: getattr(chain.state, part.name) for part in fields(State)}
-        if chain.state.tables_vk.size:  # as large as Φ, and mostly small numbers
-            narrow = np.min_scalar_type(chain.state.tables_vk.max())
-            parts["tables_vk"] = chain.state.tables_vk.astype(narrow)
+        parts["tables_vk"] = narrowed(chain.state.tables_vk)
         parts["trace"] = fit.traces[i, : chain.sweeps]
         parts["cell_rates"], parts["total_rates"] = chain.rates
         for sweep, draw in chain.draws.items():

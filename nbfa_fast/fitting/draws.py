@@ -8,12 +8,17 @@ from scipy import sparse
 from scipy.special import gammaln, xlogy
 
 from nbfa_ref.declarations import Model
-from nbfa_ref.types import Floats
+from nbfa_ref.types import Counts, Floats
 
 from ..common.cells import factor_rates
 from ..counts import SparseCounts
 from ..state import State
 from .storage import Arrays, floats, integers, require
+
+
+def narrowed(counts: Counts) -> Counts:
+    """In the fewest bytes. ℓ_v·k is as large as Φ, and mostly small numbers."""
+    return counts.astype(np.min_scalar_type(counts.max()), copy=False) if counts.size else counts
 
 
 def log_likelihood(model: Model, state: State, data: SparseCounts) -> Floats:
@@ -32,21 +37,41 @@ def log_likelihood(model: Model, state: State, data: SparseCounts) -> Floats:
 
 
 @dataclass(frozen=True)
+class PackedTables:
+    """The arrays of a (K, V) sparse matrix, in fewer bytes than SciPy allows its indices."""
+
+    counts: Counts
+    covariates: Counts
+    starts: Counts
+    n_covariates: int
+
+    @classmethod
+    def of(cls, tables: sparse.csr_array) -> Self:
+        return cls(narrowed(tables.data), narrowed(tables.indices), tables.indptr, tables.shape[1])
+
+
+@dataclass(frozen=True)
 class Draw:
     """One sweep of one chain. Under an adaptive K it has only the active factors."""
 
-    tables: sparse.csr_array  # (K, V) ℓ_v·k
+    packed: PackedTables
     r: Floats  # (K,)
     eta: float
     p: Floats  # (J,)
     log_likelihood: Floats  # (J,)
 
+    @property
+    def tables(self) -> sparse.csr_array:
+        """(K, V) ℓ_v·k."""
+        packed = self.packed
+        shape = (len(self.r), packed.n_covariates)
+        return sparse.csr_array((packed.counts, packed.covariates, packed.starts), shape)
+
     @classmethod
     def of(cls, state: State, log_likelihood: Floats, *, has_fixed_k: bool) -> Self:
         kept = np.flatnonzero(state.tables_jk.any(axis=0) | has_fixed_k)
-        tables = sparse.csr_array(sparse.csr_array(state.tables_vk).T)[kept]
         return cls(
-            tables=tables.astype(np.min_scalar_type(tables.max())),
+            packed=PackedTables.of(sparse.csr_array(narrowed(state.tables_vk).T[kept])),
             r=state.r[kept],
             eta=float(state.eta[0]),
             p=-np.expm1(state.log1m_p[0]),
@@ -55,9 +80,9 @@ class Draw:
 
     def arrays(self) -> Arrays:
         return {
-            "tables": self.tables.data,
-            "covariates": self.tables.indices,
-            "starts": self.tables.indptr,
+            "tables": self.packed.counts,
+            "covariates": self.packed.covariates,
+            "starts": self.packed.starts,
             "r": self.r,
             "eta": np.array([self.eta]),
             "p": self.p,
@@ -75,7 +100,7 @@ class Draw:
         require(in_order and counts.any(), "the tables of a draw are not valid")
         tables = sparse.csr_array((counts, covariates, starts), (len(r), data.n_covariates))
         return cls(
-            tables=tables.astype(np.min_scalar_type(counts.max())),
+            packed=PackedTables.of(tables),
             r=r,
             eta=float(floats(arrays, "eta", (1,))[0]),
             p=floats(arrays, "p", (data.n_samples,)),

@@ -18,7 +18,7 @@ from ..counts import SparseCounts
 from ..parallel.blocks import cores
 from ..state import State
 from .chain import BoundSampler, Chain
-from .draws import Draw, log_likelihood
+from .draws import Draw, log_likelihood, narrowed
 from .progress import Progress
 from .settings import Settings
 from .warm_up import warm_up_once
@@ -71,6 +71,12 @@ def _draw(chain: Chain, number: int, settings: Settings) -> Draw:
     return Draw.of(chain.state, by_sample, has_fixed_k=bool(settings.factors))
 
 
+def _at_rest(chain: Chain) -> Chain:
+    """In less memory. The next sweep does not read ℓ_v·k."""
+    state = replace(chain.state, tables_vk=narrowed(chain.state.tables_vk))
+    return replace(chain, state=state)
+
+
 def advanced(chain: Chain, number: int, settings: Settings, trace: Floats, seconds: float) -> Chain:
     """A copy of the chain, about so much later. An interruption leaves the chain as it was.
 
@@ -81,7 +87,7 @@ def advanced(chain: Chain, number: int, settings: Settings, trace: Floats, secon
     while chain.warm_up_left:
         warm_up_once(chain, settings)
         if time.perf_counter() >= deadline:
-            return chain
+            return _at_rest(chain)
     drawn = settings.drawn
     for _ in chain.follow(settings):
         trace[chain.sweeps - 1] = _traced(chain.state)
@@ -89,7 +95,7 @@ def advanced(chain: Chain, number: int, settings: Settings, trace: Floats, secon
             chain.draws = {**chain.draws, chain.sweeps: _draw(chain, number, settings)}
         if time.perf_counter() >= deadline:
             break
-    return chain
+    return _at_rest(chain)
 
 
 def compile_sweep(chain: Chain) -> None:

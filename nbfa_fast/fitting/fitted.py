@@ -63,7 +63,7 @@ class SampleDraws:
 def _of_last_sweep(fit: Fit) -> tuple[Floats, Floats, Counts, None]:
     """§6.2: the first chain's Φ, as its mean given the tables, with its r and its tables."""
     state = fit.chains[0].state
-    tables = state.tables_vk.sum(axis=0)
+    tables = state.tables_vk.sum(axis=0, dtype=np.int64)
     eta = state.eta[0]
     n_kept = fit.settings.factors or np.count_nonzero(tables)
     order = np.argsort(-tables, kind="stable")[:n_kept]

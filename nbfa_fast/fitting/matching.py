@@ -4,7 +4,7 @@ A factor is its row of table counts over the covariates. Two are compared by the
 square roots, which no common covariate dominates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,21 +43,21 @@ def summed(tables: sparse.csr_array, labels: Counts, n_labels: int) -> sparse.cs
     return sparse.csr_array((np.ones(len(rows)), (labels[rows], rows)), shape) @ tables
 
 
-def _followed(draws: Sequence[sparse.csr_array]) -> tuple[list[Counts], sparse.csr_array]:
+def _followed(draws: Iterable[sparse.csr_array]) -> tuple[list[Counts], sparse.csr_array]:
     """Follows one chain's factors through its draws, one to one.
 
     It returns each draw's labels, and the sum of the tables under each label.
     """
     from scipy.optimize import linear_sum_assignment  # a fit should not wait for it to start
 
-    sums = sparse.csr_array((0, draws[0].shape[1]))
+    sums = sparse.csr_array((0, 0))
     labels = []
-    for narrow_tables in draws:
-        tables = narrow_tables.astype(float)
+    for tables in draws:
+        sums.resize((sums.shape[0], tables.shape[1]))
         sizes = tables.sum(axis=1)
         fewest = np.clip(_FAIR_SHARE * sizes.sum() / np.count_nonzero(sizes), 1, _FEWEST_TABLES)
         large = np.flatnonzero(sizes >= fewest)
-        gain = np.maximum(cosines(tables[large], sums) - _LEAST_COSINE, 0.0)
+        gain = np.maximum(cosines(tables, sums)[large] - _LEAST_COSINE, 0.0)
         rows, known = linear_sum_assignment(gain, maximize=True)
         alike = gain[rows, known] > 0
         label = np.full(len(sizes), UNMATCHED)
@@ -69,7 +69,7 @@ def _followed(draws: Sequence[sparse.csr_array]) -> tuple[list[Counts], sparse.c
         labels.append(label)
     every_label = np.concatenate(labels)
     n_holding = np.bincount(every_label[every_label != UNMATCHED])
-    lasting = np.flatnonzero(n_holding > _FLEETING * len(draws))
+    lasting = np.flatnonzero(n_holding > _FLEETING * len(labels))
     renumbered = np.full(sums.shape[0] + 1, UNMATCHED)  # whose last entry UNMATCHED picks
     renumbered[lasting] = np.arange(len(lasting))
     return [renumbered[label] for label in labels], sums[lasting]
@@ -112,7 +112,7 @@ def _grouped(sums: sparse.csr_array, chain: Counts, n_chains: int) -> Counts:
     return label
 
 
-def matched(chains: Sequence[Sequence[sparse.csr_array]]) -> list[list[Counts]]:
+def matched(chains: Sequence[Iterable[sparse.csr_array]]) -> list[list[Counts]]:
     """For each chain and draw, given as (K, V) tables, a label for each factor, or UNMATCHED.
 
     Several factors of one draw may have one label: a chain may hold a factor in pieces.

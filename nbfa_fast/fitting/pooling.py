@@ -99,7 +99,7 @@ class _Grouping:
 
 def _matched_groups(draws: Sequence[Sequence[Draw]]) -> _Grouping:
     """The last group is the rest: all that is too small or too fleeting to match."""
-    labels = matched([[draw.tables for draw in own] for own in draws])
+    labels = matched([(draw.tables for draw in own) for own in draws])
     rest = max(int(label.max()) for own in labels for label in own) + 1
     with_rest = [[np.where(label == UNMATCHED, rest, label) for label in own] for own in labels]
     return _Grouping(draws, with_rest, rest + 1)
@@ -192,14 +192,12 @@ def _loadings(factors: _Grouping, smoothing: Floats) -> tuple[Floats, Floats]:
     means = np.zeros(shape)
     squares = np.zeros(shape)
     for chain, i in np.ndindex(smoothing.shape[:2]):
-        tables = factors.draws[chain][i].tables.astype(float)
-        alpha = summed(tables, factors.labels[chain][i], factors.n_groups).toarray()
-        alpha += smoothing[chain, i][:, None]
-        concentration = alpha.sum(axis=1, keepdims=True)
-        means += alpha
+        tables = factors.draws[chain][i].tables.toarray()
         # A factor at a time, since each temporary would be as large as Φ.
-        for k, row in enumerate(alpha):
-            squares[k] += row * (row + 1) / (concentration[k] + 1)
+        for k, eta in enumerate(smoothing[chain, i]):
+            alpha = tables[factors.labels[chain][i] == k].sum(axis=0) + eta
+            means[k] += alpha
+            squares[k] += alpha * (alpha + 1) / (alpha.sum() + 1)
     weight = means.sum(axis=1, keepdims=True)
     means /= weight
     sd = squares  # in the same memory

@@ -10,7 +10,7 @@ from nbfa_ref.types import Counts, absent
 from ..common.cells import factor_rates
 from ..common.tables import live_atoms
 from ..counts import SparseCounts
-from ..kernels.listing import PARTS
+from ..kernels.listing import ENTRY
 from ..state import State
 from .settings import Settings
 from .storage import Arrays, floats, integers, require
@@ -96,7 +96,7 @@ def _require_seats(state: State, train: SparseCounts) -> None:
 
 def _require_listed_tables(state: State, train: SparseCounts) -> None:
     """A factor is listed whole or not at all, and one that is not live is listed."""
-    shapes = {getattr(state, name).shape for name in PARTS}
+    shapes = {getattr(state, name).shape for name in ENTRY}
     require(len(shapes) == 1, "its lists of tables disagree")
     cell = state.table_cell.astype(np.intp)
     count = state.table_count
@@ -147,7 +147,7 @@ def stored_state(
         _require_seats(state, train)
     if has_begun:
         _require_table_sums(state, train, settings.model)
-    has_list = any(getattr(state, name).size for name in PARTS)
+    has_list = any(getattr(state, name).size for name in ENTRY)
     require(has_begun or not has_list, "it has tables before its first sweep")
     if has_list or (state.live.size and not state.z.size):
         _require_listed_tables(state, train)

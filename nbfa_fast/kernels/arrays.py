@@ -8,7 +8,7 @@ from nbfa_ref.types import TAIL_REMAINDER, Counts, Floats
 
 from .compilation import kernel
 from .draws import crt, crt_at_levels, log_stick_remainder
-from .lanes import LANES, cumulate, load, load_first, store
+from .lanes import LANES, cumulate, last_lane, load, load_first
 from .streams import Stream, fill_uniform
 
 _LEVELS = 1024  # uniforms that are drawn ahead
@@ -93,7 +93,6 @@ def look_up(values: Counts, places: Counts) -> Counts:
 def sum_segments(values: Floats, start: Counts) -> Floats:
     """Sums each row of `values` over each segment of columns, as (segments, rows)."""
     out = np.empty((len(start) - 1, values.shape[0]))
-    room = np.empty(LANES)
     for row in range(values.shape[0]):
         for segment in range(len(start) - 1):
             at = row * values.shape[1] + start[segment]
@@ -102,8 +101,7 @@ def sum_segments(values: Floats, start: Counts) -> Floats:
             total = load_first(values, at + whole, n - whole)
             for k in range(0, whole, LANES):
                 total = total + load(values, at + k)
-            store(room, 0, cumulate(total))
-            out[segment, row] = room[LANES - 1]
+            out[segment, row] = last_lane(cumulate(total))
     return out
 
 

@@ -16,6 +16,7 @@ from .lanes import (
     LANES,
     count_ones,
     cumulate,
+    last_lane,
     load,
     load_first,
     load_one,
@@ -62,6 +63,16 @@ def weigh(
     last_a = load_first(a, a_at + whole, n - whole)
     last_b = load_first(b, b_at + whole, n - whole)
     store(sums, at + ACROSS, cumulate(multiply_add(last_a + shift, last_b, running)))
+
+
+@inner_kernel
+def total_of_products(a: Floats, a_at: int, b: Floats, b_at: int, n: int) -> float:
+    """Σ_k a[a_at + k] · b[b_at + k], where no draw needs the running sums."""
+    whole = n & -LANES
+    total = load_first(a, a_at + whole, n - whole) * load_first(b, b_at + whole, n - whole)
+    for k in range(0, whole, LANES):
+        total = multiply_add(load(a, a_at + k), load(b, b_at + k), total)
+    return last_lane(cumulate(total))
 
 
 @kernel

@@ -20,6 +20,7 @@ from .lanes import (
     count_ones,
     cumulate,
     lane_numbers,
+    last_lane,
     load,
     load_first,
     load_one,
@@ -70,8 +71,7 @@ def weigh_crowd(a: Floats, a_at: int, b: Floats, b_at: int, n: int, crowd: Crowd
         weights = load(a, a_at + k) * load(b, b_at + k)
         store(crowd.weights, k, weights)
         total = total + weights
-    store(crowd.sums, 0, cumulate(total))
-    return crowd.sums[LANES - 1]
+    return last_lane(cumulate(total))
 
 
 @inner_kernel
@@ -95,8 +95,9 @@ def _cumulate(n: int, crowd: Crowd) -> float:
     """Fills `sums`, and returns the last."""
     total = 0.0
     for first in range(0, n, LANES):
-        store(crowd.sums, first, cumulate(load(crowd.weights, first)) + total)
-        total = crowd.sums[np.uint64(first + LANES - 1)]
+        sums = cumulate(load(crowd.weights, first)) + total
+        store(crowd.sums, first, sums)
+        total = last_lane(sums)
     return total
 
 
@@ -147,8 +148,8 @@ def deal_crowd(trials: int, n: int, total: float, crowd: Crowd, stream: Stream) 
     """After `weigh_crowd`, which gave the total. The first n `counts` become the draw."""
     if not SMALLEST_TOTAL <= total < math.inf:
         raise FloatingPointError("the weights of a multinomial draw do not have a positive sum")
-    for k in range(n):
-        crowd.counts[k] = 0
+    for k in range(0, n, LANES):  # quicker than the call of memset that a plain loop becomes
+        store(crowd.counts, k, load(crowd.counts, k) & 0)
     n_heavy = _set_heavy_aside(total / trials * _FEWEST_FOR_BINOMIAL, n, crowd)
     light = _cumulate(n, crowd)
     _look_up(_deal_to_heavy(trials, n_heavy, light, crowd, stream), n, light, crowd, stream)

@@ -10,12 +10,20 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from .categorical import NO_SHIFT, aligned_rows, new_sums, quantile, total_weight, weigh
+from .categorical import (
+    NO_SHIFT,
+    aligned_rows,
+    new_sums,
+    quantile,
+    total_of_products,
+    total_weight,
+    weigh,
+)
 from .compilation import inner_kernel, kernel
 from .crowds import Crowd, deal_crowd, new_crowd, weigh_crowd
 from .draws import crt, crt_at_levels
 from .lanes import LANES, load, prefetch, store
-from .listing import PARTS, Listing, first_kept, lengthened, list_tables
+from .listing import ENTRY, Listing, first_kept, lengthened, list_tables
 from .rough import (
     UNDECIDED,
     Rough,
@@ -127,6 +135,12 @@ def _weigh_exactly(work: _Pass, cell: int) -> int:
 
 
 @inner_kernel
+def _exact_rate(work: _Pass, cell: int) -> float:
+    own_at, other_at, n = locate(work.cells, cell, work.factors)
+    return total_of_products(work.factors.own, own_at, work.factors.other, other_at, n)
+
+
+@inner_kernel
 def _note_cells(work: _Pass, group: _Group) -> int:
     """Starts `rows`, with a table for each token. It returns how many cells have several."""
     cells = work.cells
@@ -153,15 +167,13 @@ def _draw_tables(work: _Pass, group: _Group, n_several: int, used: int) -> int:
         row = rows[_SEVERAL + turn]
         size = rows[np.uint64(_TABLES + row)]
         if size > _MOST_ASKED:
-            _weigh_exactly(work, group.first + row)
-            tables = crt(size, total_weight(work.exact_sums, 0), work.stream)
+            tables = crt(size, _exact_rate(work, group.first + row), work.stream)
         else:
             r = total_weight(work.sums, row)
             bound = rounding_bound(r, group.length)
             tables, close = crt_at_levels(size, r, work.rough_levels, used, bound)
             if close:
-                _weigh_exactly(work, group.first + row)
-                exact_r = total_weight(work.exact_sums, 0)
+                exact_r = _exact_rate(work, group.first + row)
                 tables = crt_at_levels(size, exact_r, work.levels, used, 0.0)[0]
             used += size - 1
         rows[np.uint64(_TABLES + row)] = tables
@@ -354,11 +366,11 @@ def deal_tables(
     """§5.3: ℓ_vj ~ CRT, dealt to the factors, and added to the flat ℓ_v·k and ℓ_·jk.
 
     Under a Poisson likelihood (not `bursty`) every token is a table. `rough` is the 32-bit copy
-    of `other`. It returns the tables on watched atoms, as (entries, `PARTS`).
+    of `other`. It returns the tables on watched atoms, as (entries, `ENTRY`).
     """
     clear_rows(cells, factors, by_own)
     work = _new_pass(cells, factors, rough, stream)
-    listed = np.empty((4 * _most_listed(factors, listing), len(PARTS)), np.int64)
+    listed = np.empty((4 * _most_listed(factors, listing), len(ENTRY)), np.int64)
     progress = _Progress(0, _LEVELS, 0)
     while True:
         progress = _deal_groups(work, progress, by_own, by_other, bursty, listing, listed)

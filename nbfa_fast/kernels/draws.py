@@ -7,13 +7,32 @@ from nbfa_ref.types import Floats
 from .binomials import binomial
 from .compilation import inner_kernel
 from .lanes import LANES, count_ones, lane_numbers, load, mask_bits
-from .streams import WIDTH, Stream, next_uniform, uniform
+from .streams import WIDTH, Stream, next_uniforms, uniform
 
 _MOST_ASKED_ALONE = 6
+_LARGEST_SQUARED = 2.0**500  # every customer opens a table long before this
 # A run costs as much as asking this many customers in vectors.
-_ASKS_PER_RUN = 256
+_ASKS_PER_RUN = 384
 # A run is so long that about this many of its customers are in doubt, which costs the least.
 _IN_DOUBT = 4.0
+
+
+@inner_kernel
+def _tables_of_pairs(n_pairs: int, r: float, stream: Stream) -> int:
+    """Of customers 1 and 2, 3 and 4, and so on. One uniform gives the sum of a pair's tables.
+
+    Over (r + i)(r + i + 1), both open one with chance r², and some one with r (r + 2i + 1).
+    """
+    tables = 0
+    seated = lane_numbers(r) * 2 + 1
+    for done in range(0, n_pairs, LANES):
+        present = (1 << min(n_pairs - done, LANES)) - 1
+        weight = seated + r
+        level = next_uniforms(stream) * weight * (weight + 1)
+        tables += count_ones(mask_bits(level < r * r) & present)
+        tables += count_ones(mask_bits(level < (weight + 1 + seated) * r) & present)
+        seated = seated + 2 * LANES  # a vector of lanes has no +=
+    return tables
 
 
 @inner_kernel
@@ -24,11 +43,9 @@ def _tables_by_asking(n: int, r: float, stream: Stream) -> int:
         for seated in range(1, n):
             tables += uniform(stream) * (r + seated) < r
         return tables
-    for first in range(1, n, WIDTH):
-        for copy in range(WIDTH):
-            opens = next_uniform(stream, copy) * (r + first + copy) < r
-            tables += opens & (first + copy < n)
-    return tables
+    if n % 2 == 0:
+        tables += uniform(stream) * (r + n - 1) < r
+    return tables + _tables_of_pairs((n - 1) // 2, min(r, _LARGEST_SQUARED), stream)
 
 
 @inner_kernel

@@ -24,6 +24,7 @@ _ELEMENTS = {
     types.float64: ir.DoubleType(),
     types.float32: ir.FloatType(),
     types.int64: _LONG,
+    types.uint64: _LONG,
     types.boolean: ir.IntType(1),
 }
 
@@ -113,6 +114,7 @@ _teach(operator.mul, ir.IRBuilder.fmul)
 _teach(operator.truediv, ir.IRBuilder.fdiv)
 _teach(operator.and_, ir.IRBuilder.and_)
 _teach(operator.or_, ir.IRBuilder.or_)
+_teach(operator.xor, ir.IRBuilder.xor)
 _teach(operator.lshift, ir.IRBuilder.shl)
 _teach(operator.rshift, ir.IRBuilder.lshr)  # it brings in zeros
 _teach(operator.lt, lambda builder, *sides: builder.fcmp_ordered("<", *sides), _MASK)

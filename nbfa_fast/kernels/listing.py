@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nbfa_ref.declarations import PARTS
 from nbfa_ref.types import Counts, Floats
 
 from .compilation import inner_kernel, kernel
 
-# The parts of an entry in the list, as `State` names them.
-PARTS = ("table_cell", "table_factor", "table_count", "table_total")
+ENTRY = PARTS["each_table"].fast_fields  # the fields of an entry in the list, as `State` names them
 _FEWEST_TOP_TABLES = 12.0  # with fewer, the bound is not worth computing
 
 
@@ -31,7 +31,7 @@ def first_kept(listing: Listing, position: int) -> int:
 
 @inner_kernel
 def list_tables(listed: Counts, n_listed: int, entry: tuple[int, int, int, int]) -> int:
-    for part in range(len(PARTS)):
+    for part in range(len(ENTRY)):
         listed[np.uint64(n_listed), part] = entry[part]
     return n_listed + 1
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from nbfa_ref.types import Counts, Floats
 
-from .binomials import binomial
 from .categorical import NO_SHIFT, new_sums, quantile, total_weight, weigh
 from .compilation import inner_kernel, kernel
+from .crowds import Crowd, deal_crowd, new_crowd, weigh_crowd
 from .draws import crt, crt_at_levels
 from .lanes import LANES, cumulate, last_lane, load, multiply_add, store
 from .rows import new_row
@@ -19,8 +19,7 @@ from .streams import WIDTH, Stream, fill_uniform
 
 _BLOCK_ENTRIES = 2**11  # of Φ, so that a block's sums stay in the first cache
 _MOST_ASKED = 16 * LANES  # a larger cell is left to `crt`
-# A binomial costs as much as dealing this many tables one by one.
-_TABLES_PER_BINOMIAL = 8
+_MOST_DEALT_PER_FACTOR = 8
 _MOST_LISTED = 2**14
 
 
@@ -49,7 +48,7 @@ class Tables(NamedTuple):
     in_cell: Counts  # (cells in a block,) ℓ_vj
     to_chance: Floats  # (cells in a block,) 1 / Σ_k φ_vk θ_kj
     levels: Floats
-    tails: Floats  # (K + 1,)
+    crowd: Crowd
 
 
 @inner_kernel
@@ -64,8 +63,8 @@ def rate_of(sample: Sample, cell: int, theta: Floats) -> float:
 
 @inner_kernel
 def _most_dealt(n_factors: int) -> int:
-    """A cell with more tables splits them by binomials."""
-    return _TABLES_PER_BINOMIAL * n_factors
+    """A cell with more tables is a crowd, whose tables are not listed."""
+    return _MOST_DEALT_PER_FACTOR * n_factors
 
 
 @kernel
@@ -89,7 +88,7 @@ def new_tables(sample: Sample) -> Tables:
         in_cell=np.zeros(block, np.int64),
         to_chance=np.zeros(block),
         levels=new_row(n_levels + WIDTH),
-        tails=np.zeros(n + 1),
+        crowd=new_crowd(n),
     )
 
 
@@ -118,19 +117,14 @@ def _count_tables(counts: Counts, bursty: bool, tables: Tables, stream: Stream) 
 
 
 @inner_kernel
-def _split(
-    n_tables: int, phi: Floats, theta: Floats, unlisted: Floats, tails: Floats, stream: Stream
+def _deal_unlisted(
+    sample: Sample, cell: int, n_tables: int, theta: Floats, tables: Tables, stream: Stream
 ) -> None:
-    """A multinomial draw: each factor takes a binomial part of what the earlier ones left."""
-    for k in range(len(unlisted) - 1, -1, -1):
-        tails[k] = tails[k + 1] + phi[k] * theta[k]
-    left = n_tables
-    for k in range(len(unlisted)):
-        taken = binomial(left, phi[k] * theta[k] / tails[k], stream)
-        unlisted[k] += taken
-        left -= taken
-        if left == 0:
-            return
+    n = sample.n_factors
+    total = weigh_crowd(sample.phi, sample.starts[cell], theta, 0, n, tables.crowd)
+    deal_crowd(n_tables, n, total, tables.crowd, stream)
+    for k in range(n):
+        tables.unlisted[k] += tables.crowd.counts[k]
 
 
 @inner_kernel
@@ -159,8 +153,7 @@ def _deal(
             marks[marked] = row
             marked += np.uint64(n_tables)
         else:
-            phi = sample.phi[sample.starts[first + row] :]
-            _split(n_tables, phi, theta, tables.unlisted, tables.tails, stream)
+            _deal_unlisted(sample, first + row, n_tables, theta, tables, stream)
     fill_uniform(tables.levels, n_dealt, stream)
     factors = tables.factor[n_listed:]
     row = 0

@@ -11,7 +11,7 @@ import numpy as np
 from nbfa_ref.types import Counts, Floats, Rng
 
 from .compilation import inner_kernel
-from .lanes import float_of
+from .lanes import Lanes, float_of, load, store
 
 WIDTH = 32
 SPARE = 2**12  # the values of the lowest bits of a word, which its uniform leaves unused
@@ -42,22 +42,38 @@ def uniform_of(word: Any) -> Any:
 
 
 @inner_kernel
+def _stepped(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """The next word and the next state, of one copy or of a vector of them."""
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    next_a = b ^ (b >> np.uint64(11))
+    return word, next_a, c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1)
+
+
+@inner_kernel
 def _next_word(stream: Stream, copy: int) -> Any:
-    b = stream[_B + copy]
-    c = stream[_C + copy]
-    counter = stream[_COUNTER + copy]
-    word = stream[_A + copy] + b + counter
-    stream[_A + copy] = b ^ (b >> np.uint64(11))
-    stream[_B + copy] = c + (c << np.uint64(3))
-    stream[_C + copy] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    stream[_COUNTER + copy] = counter + np.uint64(1)
+    """For a loop over all the copies, which the compiler turns into vector operations."""
+    word, a, b, c, counter = _stepped(
+        stream[_A + copy], stream[_B + copy], stream[_C + copy], stream[_COUNTER + copy]
+    )
+    stream[_A + copy] = a
+    stream[_B + copy] = b
+    stream[_C + copy] = c
+    stream[_COUNTER + copy] = counter
     return np.int64(word)
 
 
 @inner_kernel
-def next_uniform(stream: Stream, copy: int) -> float:
-    """For a loop over all the copies, which the compiler turns into vector operations."""
-    return uniform_of(_next_word(stream, copy))
+def next_uniforms(stream: Stream) -> Lanes:
+    """A vector of them, from the first LANES copies."""
+    word, a, b, c, counter = _stepped(
+        load(stream, _A), load(stream, _B), load(stream, _C), load(stream, _COUNTER)
+    )
+    store(stream, _A, a)
+    store(stream, _B, b)
+    store(stream, _C, c)
+    store(stream, _COUNTER, counter)
+    return uniform_of(word)
 
 
 @inner_kernel
@@ -76,7 +92,7 @@ def fill_uniform(out: Floats, n: int, stream: Stream) -> None:
     """Fills the first n entries, rounded up to a multiple of WIDTH."""
     for group in range((n + WIDTH - 1) // WIDTH):
         for copy in range(WIDTH):
-            out[np.uint64(group * WIDTH + copy)] = next_uniform(stream, copy)
+            out[np.uint64(group * WIDTH + copy)] = uniform_of(_next_word(stream, copy))
 
 
 @inner_kernel

@@ -13,7 +13,7 @@ from ..kernels.streams import Stream
 from .blocks import copy_blocks, count_over_blocks, map_blocks, row_blocks, with_streams
 
 _SAFE_SUM = 1e-3
-_BITS_OF_A_SIZE = 3
+_BITS_OF_A_SIZE = 2
 
 
 def aligned(size: int, dtype: type = np.float64) -> Floats:

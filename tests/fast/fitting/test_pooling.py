@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from nbfa_fast.fitting.draws import Draw
+from nbfa_fast.fitting.draws import Draw, PackedTables
 from nbfa_fast.fitting.intervals import share_interval
 from nbfa_fast.fitting.pooling import pooled
 
@@ -22,7 +22,9 @@ def chain(factors, rng, n_draws=12):
         tables = np.array([rng.poisson(size * loadings) for size, loadings in factors])
         tables = tables[rng.permutation(len(tables))]
         r = tables.sum(axis=1) / 1000
-        draws.append(Draw(sparse.csr_array(tables), r, ETA, np.ones(1), np.ones(1)))
+        draws.append(
+            Draw(PackedTables.of(sparse.csr_array(tables)), r, ETA, np.ones(1), np.ones(1))
+        )
     return draws
 
 
@@ -116,7 +118,7 @@ def test_one_chain_gives_no_verdict(rng):
 
 def test_the_loadings_have_the_moments_of_their_dirichlet_law():
     tables = np.array([[30, 10, 0]])
-    draw = Draw(sparse.csr_array(tables), np.ones(1), ETA, np.ones(1), np.ones(1))
+    draw = Draw(PackedTables.of(sparse.csr_array(tables)), np.ones(1), ETA, np.ones(1), np.ones(1))
     phi, _, _, stability = summary([[draw] * 4] * 2)
     law = stats.dirichlet(tables[0] + ETA)
     np.testing.assert_allclose(phi[:, 0], law.mean())

@@ -69,10 +69,10 @@ FAULTS = [
         "shape",
     ),
     _in_scoring(
-        "split-ignores-the-tables-taken",
-        "kernels.sample_tables:_split",
-        "tails[k], stream",
-        "tails[0], stream",
+        "crowd-of-another-cell",
+        "kernels.sample_tables:_deal_unlisted",
+        "sample.starts[cell]",
+        "sample.starts[0]",
     ),
     _in_scoring(
         "full-list-of-tables-dropped", "kernels.sample_tables:draw_tables", "+= 1.0", "+= 0.0"

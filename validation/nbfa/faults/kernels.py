@@ -206,7 +206,7 @@ FAULTS = [
         name="sfc64-wrong-shift",
         kind="our own random numbers",
         culprits=("sfc64",),
-        edit=Edit("kernels.streams:_next_word", old="np.uint64(11)", new="np.uint64(12)"),
+        edit=Edit("kernels.streams:_stepped", old="np.uint64(11)", new="np.uint64(12)"),
     ),
     Fault(
         place="hgnbp-nbfa/compound-poisson/fast",

@@ -38,7 +38,16 @@ FAULTS = [
         kind="large counts",
         culprits=("crt",),
         edit=Edit(
-            "kernels.draws:_tables_by_asking", old="first + copy < n", new="first + copy <= n"
+            "kernels.draws:_tables_of_pairs", old="n_pairs - done,", new="n_pairs - done + 1,"
+        ),
+    ),
+    Fault(
+        place="kernel/fast",
+        name="pair-opens-too-seldom",
+        kind="large counts",
+        culprits=("crt",),
+        edit=Edit(
+            "kernels.draws:_tables_of_pairs", old="(weight + 1 + seated)", new="(weight + seated)"
         ),
     ),
     Fault(
