@@ -12,7 +12,7 @@ from .streams import WIDTH, Stream, next_uniforms, uniform
 _MOST_ASKED_ALONE = 6
 _LARGEST_SQUARED = 2.0**500  # every customer opens a table long before this
 # A run costs as much as asking this many customers in vectors.
-_ASKS_PER_RUN = 384
+_ASKS_PER_RUN = 768
 # A run is so long that about this many of its customers are in doubt, which costs the least.
 _IN_DOUBT = 4.0
 
