@@ -12,7 +12,7 @@ from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
 from nbfa_fast.fitting.chain import BoundSampler, Chain
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
-from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, Settings
+from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, WARM, Settings
 from nbfa_fast.limits import InputError
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
@@ -20,6 +20,7 @@ from nbfa_ref.types import Floats
 from ...runtime.errors import UsageError
 from .job import (
     CLASSIFICATION,
+    DEFAULT_START,
     EXACT,
     EXACT_TAIL,
     MORE_ATOMS,
@@ -40,7 +41,7 @@ class BadCheckpoint(UsageError):
 
 def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
     has_fixed_k = job.experiment == CLASSIFICATION
-    is_exact = has_fixed_k or job.variant == EXACT
+    is_exact = has_fixed_k or job.variant in (EXACT, DEFAULT_START)
     settings = Settings(
         model=Model(job.model),
         sampler=job.sampler,
@@ -56,6 +57,8 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         chains=1,
         **AS_IN_THE_PAPER,
     )
+    if job.variant == DEFAULT_START:
+        settings = replace(settings, start=WARM)
     split_rng = np.random.default_rng(seeds["split"])
     rng = np.random.default_rng(seeds["chain"])
     train, test = heldout.split(counts, settings.train_fraction, rng=split_rng)
@@ -64,10 +67,12 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         sampler.sweep = sampler.module.PRINTED_SWEEP
     elif job.variant in _TRUNCATIONS:
         sampler.hyper = replace(sampler.hyper, truncation=_TRUNCATIONS[job.variant])
-    state = sampler.start(settings.starting_factors(0), rng)
-    if not job.eta:
+    n_factors = settings.starting_factors(0)
+    state = sampler.with_room_for(n_factors).start(n_factors, rng)
+    if not job.eta and job.variant in STARTING_ETA:
         state = replace(state, eta=np.array([STARTING_ETA[job.variant]]))
-    return Fit(settings, [Chain.at(sampler, state, rng)])
+    chain = Chain.at(sampler, state, rng)
+    return Fit(settings, [replace(chain, warm_up_left=settings.warm_up)])
 
 
 def run_fit(

@@ -16,6 +16,7 @@ from .job import (
     EXACT,
     EXACT_TAIL,
     MORE_ATOMS,
+    PAPER_FACTORS,
     PAPER_SAMPLER,
     PERPLEXITY,
     PRINTED,
@@ -75,7 +76,7 @@ def _perplexity(
             variant=variant,
             eta=eta,
             percent=percent,
-            factors=400,
+            factors=PAPER_FACTORS,
             sweeps=sweeps,
         )
         yield from _trials(setting, trials)
@@ -143,7 +144,7 @@ def _errata(corpus: str, sweeps: int, trials: int) -> Iterator[Job]:
             variant=variant,
             eta=0.05,
             percent=50,
-            factors=400,
+            factors=PAPER_FACTORS,
             sweeps=sweeps,
         )
         yield from _trials(setting, trials)
@@ -210,6 +211,37 @@ def _paper() -> Iterator[Job]:
         yield from _errata(corpus, sweeps=5000, trials=10)
 
 
+# The fits that a scale repeats from the default start. Each stage takes those whose fields are
+# among its values. The stages that decide the most for their cost come first.
+_Stage = dict[str, tuple[object, ...]]
+_BINARY_TASKS = (RELIGION, HARDWARE)
+_REPEATED: dict[str, list[_Stage]] = {
+    "smoke": [{"percent": (50,)}, {"factors": (5,)}],
+    "long": [
+        {"corpus": (NIPS12,), "percent": (10,), "eta": (0.05, 0.25)},
+        {"corpus": (JACM, PSYREVIEW), "eta": (0.25,), "model": (HGNBP, DCMLDA)},
+        {"corpus": (NIPS12,), "percent": (2, 5), "eta": (0.05,)},
+        {"corpus": _BINARY_TASKS, "factors": (25,)},
+        {"corpus": (NIPS12,), "percent": (10,), "eta": (0.01,)},
+        {"corpus": _BINARY_TASKS, "factors": (50,)},
+        {"corpus": (NIPS12,), "percent": (20, 30, 50), "eta": (0.05,), "model": (HGNBP,)},
+        {"corpus": _BINARY_TASKS, "factors": (200,)},
+        {"corpus": (NEWSGROUPS,)},
+    ],
+}
+
+
+def _is_in_stage(job: Job, stage: _Stage) -> bool:
+    is_fit = job.experiment in (PERPLEXITY, CLASSIFICATION) and job.model in MODELS
+    has_its_values = all(getattr(job, name) in values for name, values in stage.items())
+    return is_fit and not job.variant and has_its_values
+
+
 def grid(scale: str) -> list[Job]:
+    """The paper's protocol, and then the fits from the default start."""
     jobs_by_scale = {"smoke": _smoke, "standard": _standard, "long": _long, "paper": _paper}
-    return sorted(jobs_by_scale[scale](), key=lambda job: job.trial)
+    jobs = sorted(jobs_by_scale[scale](), key=lambda job: job.trial)
+    repeated = []
+    for stage in _REPEATED.get(scale, []):
+        repeated += [job.from_default_start() for job in jobs if _is_in_stage(job, stage)]
+    return jobs + repeated

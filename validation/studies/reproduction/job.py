@@ -1,7 +1,7 @@
 """One cell of the grid, and what it measured."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
@@ -27,6 +27,11 @@ MORE_ATOMS = "200-atoms"
 EXACT_TAIL = "exact-tail"
 # The same sampler with the exact truncation, which `nbfa fit` takes by default.
 EXACT = "exact"
+# That truncation, and the start of `nbfa fit`: its number of factors, and its warm-up.
+DEFAULT_START = "default-start"
+# Where an adaptive K starts: in §6.1, and in the first chain of `nbfa fit`.
+PAPER_FACTORS = 400
+DEFAULT_FACTORS = 100
 # The paper does not say where an inferred η starts, so we try two starts.
 ETA_FROM_ONE = "eta-from-1"
 STARTING_ETA = {"": 0.05, ETA_FROM_ONE: 1.0}  # by variant
@@ -76,6 +81,11 @@ class Job:
     def lists_atoms(self) -> bool:
         """Whether its sampler offers unused factors one by one, so that a K* can apply."""
         return "atoms" in SAMPLERS[Model(self.model)][self.sampler].carries
+
+    def from_default_start(self) -> "Job":
+        """The same setting and trial. A fixed K stays as it is."""
+        factors = self.factors if self.experiment == CLASSIFICATION else DEFAULT_FACTORS
+        return replace(self, variant=DEFAULT_START, factors=factors)
 
     def seeds(self, seed: int) -> dict[str, int]:
         """Models are compared on the same splits. The errata's trials all share one."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from nbfa_ref.declarations import PFA
 
-from .job import EXACT, PAPER_SAMPLER, Job, JobResult
+from .job import DEFAULT_START, EXACT, PAPER_SAMPLER, Job, JobResult
 
 Trials: TypeAlias = dict[int, Any]
 # The seconds that may be compared within a trial: those on the processor that ran most of it.
@@ -38,7 +38,7 @@ class ResultGrid:
 
     def __init__(self, results: Iterable[JobResult]) -> None:
         """It leaves out the fits with the exact truncation, which `by_truncation` takes."""
-        results = [result for result in results if result.job.variant != EXACT]
+        results = [result for result in results if result.job.variant not in (EXACT, DEFAULT_START)]
         self._read: set[Job] = set()
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
         self._processors: dict[tuple[str, str, int], Counter[str | None]] = defaultdict(Counter)
