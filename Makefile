@@ -1,6 +1,7 @@
 # Each target sets up its own environment in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+BUILD := pyproject.toml nbfa_ref/version.py
 # One worker runs on each core, so further BLAS threads would only wait for it.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto
 QUICK_TESTS := tests/ref tests/fast/readers tests/fast/fitting/test_runs.py \
@@ -55,14 +56,14 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("nbfa needs Python 3.11 or later: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-.venv/core: pyproject.toml | $(BIN)/pip
+.venv/core: $(BUILD) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/dev: pyproject.toml | $(BIN)/pip
+.venv/dev: $(BUILD) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev,docs]'
 	@touch $@ .venv/core .venv/docs
 
-.venv/docs: pyproject.toml | $(BIN)/pip
+.venv/docs: $(BUILD) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[docs]'
 	@touch $@ .venv/core

@@ -1,14 +1,15 @@
 """The manual's site. The pages are plain Markdown, so all that is Sphinx's own lives here."""
 
 import sys
-from importlib import metadata
 from pathlib import Path
+
+from nbfa_ref import __version__
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "nbfa"
 author = "The nbfa developers"
-release = metadata.version("nbfa")
+release = __version__
 
 extensions = [
     "myst_parser",
@@ -39,6 +40,7 @@ contents = {
         "Measurements <reproduction/tables>",
         "errata",
         "authors-code",
+        "Software paper <paper>",
         "bibliography",
     ],
     "Fit data": ["Tutorial <tutorial>", "fitting", "formats", "stored-files"],

@@ -18,6 +18,7 @@ from nbfa_ref.hyperparameters import (
     NewAtoms,
 )
 from nbfa_ref.state import Probability
+from nbfa_ref.version import __version__ as __version__
 
 from . import dcmlda, distributions, heldout, hgnbp, pfa
 from .counts import SparseCounts

@@ -19,6 +19,7 @@ from .hyperparameters import (
     NewAtoms,
 )
 from .state import Probability, State
+from .version import __version__ as __version__
 
 __all__ = [
     "BetaPrior",

@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"nbfa_ref": "nbfa_ref", "nbfa_fast": "nbfa_fast", "validation": "nbfa_validation"}
 SHIPPED = [*FOLDERS, ".ci", "docs", "tests", "CITATION.cff", "CONTRIBUTING.md", "LICENSE"]
-SHIPPED += ["Makefile", "MANIFEST.in", "README.md", "pyproject.toml"]
+SHIPPED += ["Makefile", "MANIFEST.in", "README.md", "pyproject.toml", "setup.py"]
 
 
 def test_every_package_is_listed():

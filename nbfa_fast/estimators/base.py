@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -191,6 +191,7 @@ class CountEstimator(BaseEstimator):
         self.traces_ = fitted.traces
         self.n_components_ = len(fitted.r)
         self.covariates_ = fitted.covariates
+        self.fitted_by_ = [asdict(release) for release in fitted.fitted_by]
         self.r_hat_ = fitted.diagnostics.r_hat
         self.ess_ = fitted.diagnostics.ess
         self.settled_ = fitted.settled

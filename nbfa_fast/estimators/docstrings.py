@@ -95,6 +95,9 @@ settled_ : bool or None
 traces_settled_ : bool or None
     Whether every R-hat is at most 1.1 and every effective sample size at least 10. With fewer
     than 4 sweeps after the burn-in it is None, and ``r_hat_`` and ``ess_`` are empty.
+fitted_by_ : list of dict
+    The "version" and the "commit" of each nbfa that worked on the fit, in order. It is empty for
+    a model of version 0.1.0.
 n_features_in_ : int
     The number of covariates seen in ``fit``.
 feature_names_in_ : ndarray of shape (n_features,)
@@ -104,7 +107,8 @@ feature_names_in_ : ndarray of shape (n_features,)
 _REFERENCES = """
 References
 ----------
-M. Zhou. Nonparametric Bayesian negative binomial factor analysis. arXiv:1604.07464.
+M. Zhou (2018). Nonparametric Bayesian negative binomial factor analysis. Bayesian Analysis 13(4),
+1065–1093. arXiv:1604.07464.
 """
 
 

@@ -3,7 +3,6 @@
 import json
 import platform
 from dataclasses import asdict, dataclass, fields, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..counts import SparseCounts
 from ..dataset import Dataset, Origin
 from ..labels import are_names, quoted
 from ..limits import InputError
+from ..release import Release, versions, with_this_release
 from ..state import State
 from .chain import BoundSampler, Chain
 from .draws import Draw, narrowed
@@ -35,6 +35,7 @@ from .storage import (
     store,
     with_prefix,
 )
+from .stored_releases import checked_release, stored_releases
 from .stored_state import stored_state
 
 Identities = dict[str, list[Any]]
@@ -47,8 +48,14 @@ class OtherData(InputError):
 
 
 def _software() -> dict[str, str]:
-    versions = {name: version(name) for name in ("nbfa", "numpy", "numba")}
-    return versions | {"machine": platform.machine()}
+    found = versions()
+    deciding = {name: found[name] for name in ("nbfa", "numpy", "numba")}
+    return deciding | {"machine": platform.machine()}
+
+
+def _earlier_releases(header: dict[str, Any]) -> tuple[Release, ...]:
+    """Formats 1 and 2 have only the version that wrote them last."""
+    return stored_releases(header) or (checked_release({"version": header["software"]["nbfa"]}),)
 
 
 def _changed_software(stored: dict[str, Any]) -> list[str]:
@@ -108,6 +115,7 @@ def save_checkpoint(
         "data": fingerprint(data),
         "chains": chains,
         "software": _software(),
+        "fitted_by": [asdict(release) for release in with_this_release(fit.earlier_releases)],
         "labels": labels,
         "options": (options or RunOptions()).as_json(),
     }
@@ -300,6 +308,7 @@ def load_checkpoint(
             traces.append(_trace(parts, stored, header["format_version"]))
             chains.append(_chain(sampler, stored, about, parts, len(traces[i])))
         changed = _changed_software(entry(header, "software", dict))
+        earlier_releases = _earlier_releases(header)
     if settings.burn_in != stored.burn_in:  # so no sweep that predicts has been run yet
         rngs = generators(settings)[1:]
         chains = [chain.unpredicted(rng) for chain, rng in zip(chains, rngs, strict=True)]
@@ -307,7 +316,7 @@ def load_checkpoint(
         chain.draws = {
             sweep: chain.draws[sweep] for sweep in settings.drawn if sweep in chain.draws
         }
-    fit = Fit(settings, chains)
+    fit = Fit(settings, chains, earlier_releases)
     for i, trace in enumerate(traces):
         fit.traces[i, : len(trace)] = trace
     return fit, changed

@@ -16,6 +16,7 @@ from nbfa_ref.types import Floats, Rng
 from .. import heldout
 from ..counts import SparseCounts
 from ..parallel.blocks import cores
+from ..release import Release
 from ..state import State
 from .chain import BoundSampler, Chain
 from .draws import Draw, log_likelihood, narrowed
@@ -109,6 +110,7 @@ def compile_sweep(chain: Chain) -> None:
 class Fit:
     settings: Settings
     chains: list[Chain]  # each is replaced whole, so that they can be stored at any moment
+    earlier_releases: tuple[Release, ...] = ()  # which have worked on a resumed run
 
     def __post_init__(self) -> None:
         self.sampler = self.chains[0].sampler

@@ -11,6 +11,7 @@ from nbfa_ref.types import Counts, Floats
 
 from ..dataset import Dataset, Origin
 from ..labels import Labels, are_names, made_unique
+from ..release import Release, with_this_release
 from .diagnostics import Diagnostics
 from .fit import TRACED, Fit
 from .intervals import TAILS, share_interval
@@ -93,6 +94,7 @@ class Fitted:
     seen_samples: SeenSamples | None = None  # formats 1 and 2 have none
     stability: Stability | None = None  # the factors of one sweep have none
     sample_draws: SampleDraws | None = None
+    fitted_by: tuple[Release, ...] = ()  # in order. Formats 1 and 2 have none
 
     @classmethod
     def of(cls, fit: Fit, covariates: Labels) -> "Fitted":
@@ -112,6 +114,7 @@ class Fitted:
             tables=tables,
             traces=_telling_traces(fit),
             stability=stability,
+            fitted_by=with_this_release(fit.earlier_releases),
         )
 
     @classmethod

@@ -11,6 +11,7 @@ from nbfa_ref.types import Floats
 from ..dataset import Origin
 from ..labels import are_names, made_unique
 from ..limits import LONGEST_AXIS
+from ..release import this_release
 from .fit import TRACED
 from .fitted import Fitted
 from .scoring import SCORE_SWEEPS
@@ -18,6 +19,7 @@ from .seen_samples import SeenSamples
 from .settings import Settings
 from .stability import Stability
 from .storage import Arrays, entry, floats, integers, labels, opened, require, store, with_prefix
+from .stored_releases import stored_releases
 
 _TRACE = "trace."
 _STABILITY = "stability."
@@ -41,6 +43,8 @@ def save_model(path: Path, model: Fitted, estimator: EstimatorState | None = Non
         "feature_type": model.feature_type,
         "kept_share": model.kept_share,
         "estimator": asdict(estimator) if estimator else {},
+        "fitted_by": [asdict(release) for release in model.fitted_by],
+        "saved_by": asdict(this_release()),
     }
     arrays = {"phi": model.phi, "r": model.r, "tables": model.tables}
     arrays |= {_TRACE + name: trace for name, trace in model.traces.items()}
@@ -144,6 +148,7 @@ def load_model(path: Path) -> tuple[Fitted, EstimatorState]:
             layer=entry(header, "layer", str | None),
             feature_type=entry(header, "feature_type", str | None),
             kept_share=entry(header, "kept_share", int | float),
+            fitted_by=stored_releases(header),
         )
         require(0 < model.kept_share <= 1, "its kept_share is not valid")
         if "covariate_ids" in header:

@@ -238,4 +238,5 @@ def fit_page(
         warning=model.warning(flag_of),
         diagnostics=_diagnostics_table(model.diagnostics),
         traces=list(trace_plots(model)),
+        fitted_by=model.fitted_by,
     )

@@ -19,11 +19,11 @@ from ..fitting.options import RunOptions
 from ..fitting.replacement import replacing, replacing_path
 from ..fitting.scoring import Scores
 from ..fitting.sealing import fingerprint
+from ..release import environment
 from . import folder as files
 from . import tables
 from .annotated import Input, write_h5ad
 from .factors import Factor, times_leading
-from .json_fields import environment
 from .page import fit_page, trace_plots
 from .posterior import write_draws
 from .spreadsheet import marked_among, marks_note, write_csv
@@ -169,6 +169,7 @@ def write_results(folder: Path, results: FitResults, unchanged: Mapping[str, Pat
         "settings": asdict(model.settings),
         "data": _about_data(results),
         "environment": environment(),
+        "fitted_by": [asdict(release) for release in model.fitted_by],
     }
     page = fit_page(model, results.factors, results.data.samples, results.scores, report)
     _write_text(folder / files.PAGE, page)

@@ -13,8 +13,8 @@ from ..fitting.options import Outputs
 from ..fitting.sealing import fingerprint
 from ..outputs import folder as files
 from ..outputs.annotated import Input
-from ..outputs.json_fields import environment
 from ..outputs.spreadsheet import marked_among
+from ..release import versions
 from ..sources import digest_of_packages
 
 
@@ -30,7 +30,7 @@ def _digest(*parts: object) -> str:
 
 def _of_chains(fit: Fit) -> str:
     """The traces tell apart two runs of one seed whose machines rounded differently."""
-    software = [environment(), digest_of_packages("nbfa_ref", "nbfa_fast")]
+    software = [versions(), digest_of_packages("nbfa_ref", "nbfa_fast")]
     traces = hashlib.sha256(fit.traces.tobytes()).hexdigest()
     return _digest(software, asdict(fit.settings), traces)
 
@@ -75,7 +75,7 @@ def recipes_of(fit: Fit, source: Input, data: Dataset, wanted: Outputs) -> Recip
     if wanted.phi:
         by_file[files.PHI] = _digest(chains, _in_csv(covariates, wanted))
     if wanted.h5ad:
-        by_file[files.H5AD] = _digest(model, scores, _of_input(source), environment("anndata"))
+        by_file[files.H5AD] = _digest(model, scores, _of_input(source), versions("anndata"))
     if wanted.arviz:
-        by_file[files.DRAWS] = _digest(chains, data.samples.tolist(), environment("arviz"))
+        by_file[files.DRAWS] = _digest(chains, data.samples.tolist(), versions("arviz"))
     return Recipes(scores, by_file)

@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -40,6 +39,21 @@ class BadCommandLine(SystemExit):
     def __init__(self, cause: str) -> None:
         super().__init__(2)
         self.cause = cause
+
+
+class _Version(argparse.Action):
+    """It imports late, so that `nbfa --help` does not wait for numba."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        try:
+            from nbfa_fast.release import this_release
+        except Exception:  # numba does not load, which every other command explains
+            from nbfa_ref import __version__
+
+            print(f"nbfa {__version__}")
+        else:
+            print(this_release())
+        parser.exit()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -297,7 +311,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="nbfa", description="Verified negative binomial factor analysis (arXiv:1604.07464)."
     )
-    parser.add_argument("--version", action="version", version=f"nbfa {version('nbfa')}")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="show the version and the commit"
+    )
     commands = parser.add_subparsers(dest="subcommand", required=True, metavar="COMMAND")
     for name, add, text in [
         ("verify", _add_verify, "check the paper's theorems and the samplers"),

@@ -20,7 +20,7 @@ from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import HGNBP, SAMPLERS, Model, Sampler
 
 from ..reports.perplexity import write_curves
-from ..reports.terminal import table
+from ..reports.terminal import made_with, table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION
 from ..runtime.provenance import environment
@@ -210,6 +210,8 @@ def _measure(options: Namespace, studies: list[str], work: Workload) -> None:
             write_curves(curves, about | settings, options.out)
     if options.json:
         print(json.dumps({**about, "figures": figures}))
+    else:
+        print(made_with())
 
 
 def run(options: Namespace) -> int:

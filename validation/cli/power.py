@@ -19,7 +19,7 @@ from ..reports import html
 from ..reports.no_verdict import NoVerdict
 from ..reports.ownership import POWER_FILES
 from ..reports.publishing import publish
-from ..reports.terminal import table
+from ..reports.terminal import made_with, table
 from ..runtime.errors import UsageError
 from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import origin
@@ -90,7 +90,8 @@ def _run(chosen: Study, options: Namespace) -> int:
     findings = chosen.summarise([results[task] for task in ids])
     if findings.doubt:
         findings = replace(findings, notes=[*findings.notes, findings.doubt])
-    print(table(findings.rows), "", *findings.notes, findings.headline, sep="\n", flush=True)
+    lines = [table(findings.rows), "", *findings.notes, made_with(), findings.headline]
+    print(*lines, sep="\n", flush=True)
     stored = {
         "schema_version": SCHEMA_VERSION,
         "level": options.level,

@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from nbfa_fast.release import environment, environment_in_words
+
 from ..engine.gate.verdict import GateReport, Result
 from ..engine.outcome import ERROR, FAIL, INCONCLUSIVE, SKIPPED
 from ..nbfa.subjects.external.process import printable
@@ -106,6 +108,9 @@ def junit_xml(report: GateReport) -> str:
         skipped=str(counts[SKIPPED]),
         time=f"{sum(result.seconds for result in report.results):.3f}",
     )
+    properties = ElementTree.SubElement(suite, "properties")
+    for name, value in environment().items():
+        ElementTree.SubElement(properties, "property", name=name, value=value or "unknown")
     for result in report.results:
         outcome = result.outcome
         case = ElementTree.SubElement(
@@ -142,6 +147,7 @@ def markdown(report: GateReport) -> str:
         f"## nbfa {report.tool}: {report.verdict}",
         _fenced("\n\n".join(findings)),
         "\n".join(table_line(row) for row in rows),
+        f"Made with {environment_in_words()}.",
         "To repeat this run:",
         _fenced(report.command()),
     ]

@@ -7,8 +7,7 @@ from markupsafe import Markup
 
 from nbfa_fast.outputs import html as shared
 from nbfa_fast.outputs.plot import Plot
-
-from ..runtime.provenance import environment
+from nbfa_fast.release import environment_in_words
 
 
 def heading(text: str, level: int = 2) -> str:
@@ -33,8 +32,8 @@ def table(rows: Sequence[Sequence[object]]) -> str:
 
 
 def provenance(seed: int, command: str) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in environment().items())
-    return heading("To repeat this run") + code(command) + paragraph(f"Seed {seed}; {versions}.")
+    made_with = paragraph(f"Seed {seed}; {environment_in_words()}.")
+    return heading("To repeat this run") + code(command) + made_with
 
 
 def page(title: str, verdict: str, headline: str, sections: Sequence[str]) -> str:

@@ -4,6 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+from nbfa_fast.release import this_release
+
 from ..engine.exact import LARGEST_ERROR, TOLERANCE
 from ..engine.gate.verdict import VERDICTS, GateReport, Result
 from ..engine.outcome import PASS, SKIPPED, STANDARD_DEVIATIONS
@@ -178,8 +180,11 @@ def audit_lines(report: GateReport) -> list[str]:
     return ["\n".join(f"{line}  {detail}".rstrip() for line, detail in lines)]
 
 
+def made_with() -> str:
+    return f"Made with {this_release()}."
+
+
 def summary(report: GateReport) -> str:
     first = audit_lines(report) or [table(family_rows(report))]
-    return "\n\n".join(
-        [*first, *report.notes, *coverage(report), *diagnosis(report), report.headline]
-    )
+    findings = [*report.notes, *coverage(report), *diagnosis(report)]
+    return "\n\n".join([*first, *findings, made_with(), report.headline])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from nbfa_fast.fitting.progress import interject
 from nbfa_fast.limits import memory_bytes
-from nbfa_fast.outputs.json_fields import environment
+from nbfa_fast.release import versions
 
 from .provenance import source_digest
 
@@ -26,7 +26,7 @@ def _about(dask_worker: Any) -> _About:
     memory = min(dask_worker.memory_manager.memory_limit or memory_bytes(), memory_bytes())
     in_use = max(dask_worker.monitor.get_process_memory(), _BYTES_OF_A_WARM_WORKER)
     room = _USABLE_SHARE * memory - in_use
-    return _About(source_digest(), environment(), max(room, 0))
+    return _About(source_digest(), versions(), max(room, 0))
 
 
 @dataclass(eq=False)
@@ -54,7 +54,7 @@ def _greeted(address: str, threads: int, about: _About | Exception) -> Worker:
     """A worker that lacks this file answers with an error."""
     if isinstance(about, Exception) or about.source != source_digest():
         return Worker(address, threads, has_our_code=False)
-    ours = environment()
+    ours = versions()
     for name in _DECIDES_THE_LAST_BITS:
         if about.software[name] != ours[name]:
             interject(

@@ -106,7 +106,7 @@ def test_other_sweeps_give_other_scores(nbfa, resume, flag, steps):
     assert resume(flag) == {"checkpoint", *steps}
 
 
-@pytest.mark.parametrize("name", ["environment", "digest_of_packages"])
+@pytest.mark.parametrize("name", ["versions", "digest_of_packages"])
 def test_nothing_is_taken_from_other_software(nbfa, resume, monkeypatch, name):
     with monkeypatch.context() as patch:
         patch.setattr(recipes, name, lambda *_: "another")

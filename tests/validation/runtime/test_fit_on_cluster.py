@@ -259,7 +259,7 @@ def test_an_unsuited_worker_is_left_out_or_refused(nbfa, cluster, monkeypatch, c
 
 
 def test_other_libraries_on_a_worker_bring_a_warning(capsys):
-    software = roster.environment() | {"numba": "0.1"}
+    software = roster.versions() | {"numba": "0.1"}
     worker = roster._greeted("there", 1, roster._About(roster.source_digest(), software, 1e9))
     assert not worker.flaw(1e6) and "has numba 0.1, and not" in capsys.readouterr().err
 

@@ -27,6 +27,7 @@ _OTHER_MODULES = {
     "__init__",
     "alignment",
     "checkpoint",
+    "commit",
     "compilation",
     "dataset",
     "extras",
@@ -37,12 +38,14 @@ _OTHER_MODULES = {
     "options",
     "overlap",
     "progress",
+    "release",
     "replacement",
     "room",
     "sealing",
     "seen_samples",
     "spaces",
     "storage",
+    "stored_releases",
     "stored_state",
 }
 _OTHER_NAMES = re.compile(

@@ -4,6 +4,7 @@ import xml.etree.ElementTree as ElementTree
 import pytest
 
 from nbfa_fast.outputs.svg import svg
+from nbfa_fast.release import this_release
 from nbfa_ref.declarations import SAMPLERS
 from nbfa_validation.engine.sequential import Run
 from nbfa_validation.nbfa.faults.catalogue import CONTROLS, FAULTS
@@ -89,6 +90,9 @@ def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path, no_workers):
     assert found == dict.fromkeys(SAMPLE, (True, True))
     assert [control["caught"] for control in stored["controls"]] == [False]
     assert status == 0 and "catches 9 of 9" in out
+    assert stored["environment"]["commit"] == stored["commit"] == this_release().commit
+    page = (tmp_path / "nbfa-report/power.html").read_text("utf-8")
+    assert str(this_release()) in out and str(this_release()) in page
 
 
 def test_a_missed_fault_is_reported(tmp_path):
