@@ -1,7 +1,6 @@
 """The supports of a variable, and the free scale on which each continuous one is moved."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +46,7 @@ class Support:
     def free(self, x: Floats) -> Floats:
         return x
 
-    def free_range(self, precision: np.finfo[Any]) -> tuple[float, float]:
+    def free_range(self, precision: np.finfo) -> tuple[float, float]:
         """Beyond it, draws are rounded to an end."""
         return -np.inf, np.inf
 
@@ -65,7 +64,7 @@ class Signed(Support):
     def free(self, x: Floats) -> Floats:
         return np.log(np.maximum(np.abs(x), SMALLEST))
 
-    def free_range(self, precision: np.finfo[Any]) -> tuple[float, float]:
+    def free_range(self, precision: np.finfo) -> tuple[float, float]:
         lowest = float(np.log(max(float(precision.tiny), SMALLEST)))
         return lowest, -lowest
 
@@ -98,7 +97,7 @@ class _Unit(_Positive):
     def free(self, x: Floats) -> Floats:
         return logit(x)
 
-    def free_range(self, precision: np.finfo[Any]) -> tuple[float, float]:
+    def free_range(self, precision: np.finfo) -> tuple[float, float]:
         return super().free_range(precision)[0], float(-np.log(precision.eps))
 
     def moved(self, x: Floats, change: Floats, active: NDArray[np.bool_]) -> tuple[Floats, Floats]:

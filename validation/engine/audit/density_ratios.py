@@ -100,7 +100,7 @@ class DensityRatios:
     n_outside: int = 0
     absurdity: str = ""  # what a single draw has proved
 
-    def prepare(self, state: int, pilot: Floats, precision: np.finfo[Any], gain: Gain) -> None:
+    def prepare(self, state: int, pilot: Floats, precision: np.finfo, gain: Gain) -> None:
         """`gain` is for the pilot's last draw."""
         moves = Moves.fit(self.support, pilot, precision)
         if self.support is REAL and not self.moves:

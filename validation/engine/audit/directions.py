@@ -5,7 +5,7 @@ Each is a family of bijections of the free scale, fixed by a pilot that is not t
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,7 @@ class Moves:
     is_symmetric: bool
 
     @classmethod
-    def fit(cls, support: Support, pilot: Floats, precision: np.finfo[Any]) -> "Moves":
+    def fit(cls, support: Support, pilot: Floats, precision: np.finfo) -> "Moves":
         """`pilot` has the draws on its first axis."""
         free = support.free(pilot)
         mean = free.mean(axis=0)

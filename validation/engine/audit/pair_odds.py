@@ -9,7 +9,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -178,7 +177,7 @@ class PairOdds:
     known: dict[int, tuple[KnownPairs, Floats]] = field(default_factory=dict)  # and their changes
     dependent_cells: set[int | None] = field(default_factory=set)  # by their axis
 
-    def prepare(self, state: int, pilot: Floats, precision: np.finfo[Any], gain: Gain) -> None:
+    def prepare(self, state: int, pilot: Floats, precision: np.finfo, gain: Gain) -> None:
         values = pilot.astype(np.int64)
         lowest, highest = self.extent
         self.extent = (min(lowest, int(values.min())), max(highest, int(values.max())))
