@@ -15,6 +15,19 @@ from ...engine.sequential import Probe
 from .kernels import MANY, QUANTILES, kernel_module
 
 
+def _log_ratios_to_mode(k: Floats, n: int, p: float) -> Floats:
+    """ln P(k) − ln P(mode), summed from the ratios of neighbours.
+
+    Before SciPy 1.17, `binom.pmf` is off by 1e-6 at the largest n, so it cannot serve.
+    """
+    mode = int((n + 1) * p)
+    first = min(int(k.min()), mode)
+    j = np.arange(first, max(int(k.max()), mode))
+    steps = np.log((n - j) * p / ((j + 1) * (1 - p)))
+    from_first = np.concatenate([[0.0], np.cumsum(steps)])
+    return from_first[k.astype(np.int64) - first] - from_first[mode - first]
+
+
 def binomial_hat(fast: Any) -> Iterator[Identity]:
     """Rejection is exact if the hat covers the law, and its squeeze accepts only what is under."""
     binomials = kernel_module(fast, "binomials")
@@ -35,7 +48,8 @@ def binomial_hat(fast: Any) -> Iterator[Identity]:
             yield Identity(f"the squeeze's excess over the law {setting}", excess, 0.0, 0.0)
             likely = ratio > 1e-100
             found = log_ratios(k[likely], n, p)
-            yield Identity(f"the log probabilities {setting}", found, np.log(ratio[likely]))
+            expected = _log_ratios_to_mode(k[likely], n, p)
+            yield Identity(f"the log probabilities {setting}", found, expected)
 
 
 def binomial_probes(fast: Any) -> list[Probe]:
