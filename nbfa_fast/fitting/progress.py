@@ -45,13 +45,13 @@ class Progress:
             n=self.done,
             total=self.total,
             elapsed=now - self._started_at,
-            # A line that wraps could not be cleared.
-            ncols=shutil.get_terminal_size().columns - 1 if is_rewritten else None,
             prefix=text,
             ascii=" =",
             bar_format=layout,
             initial=self._done_before,
         )
+        if is_rewritten:  # a line that wraps could not be cleared
+            line = line[: shutil.get_terminal_size().columns - 1]
         if on_terminal:
             line = _CLEAR_LINE + line
         print(line, end="" if is_rewritten else "\n", file=sys.stderr, flush=True)
