@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import dask
+import distributed
 import pytest
 
 from nbfa_validation.cli import main
@@ -102,6 +103,8 @@ def test_other_code_is_refused_and_a_task_that_kills_workers_is_lost(cluster, mo
 
 
 def test_a_lost_scheduler_loses_only_the_unfinished(cluster):
+    with distributed.Client(cluster.address) as client:
+        client.wait_for_workers(2)  # their start must not use up the short timeout
     with dask.config.set({"distributed.comm.timeouts.connect": "5s"}):
         ended = run_tasks(time.sleep, [0, 600], Cluster(cluster.address))
         assert next(ended)[0] == 0
