@@ -193,6 +193,30 @@ def test_a_folder_of_format_2_is_known_as_a_fits_and_keeps_its_options(nbfa):
     assert header_of("out/checkpoint.npz")["options"]["outputs"]["exact_names"]
 
 
+# Version 0.2.0 wrote these of the same counts, from a wheel.
+THIRD = STORED.with_name("format-3")
+
+
+def test_a_model_of_format_3_opens_whole_also_when_saved_again(tmp_path):
+    load(THIRD / "model.npz").save(tmp_path / "model.npz")
+    then, now = (dict(np.load(folder / "model.npz")) for folder in (THIRD, tmp_path))
+    del then["header"]
+    np.testing.assert_equal({name: now[name] for name in then}, then)
+    then, now = (header_of(folder / "model.npz") for folder in (THIRD, tmp_path))
+    for name in then.keys() - {"format_version", "estimator", "saved_by"}:
+        assert now[name] == then[name], name
+
+
+def test_a_checkpoint_of_format_3_is_extended_and_the_report_keeps_its_fields(nbfa, tmp_path):
+    shutil.copy(THIRD / "checkpoint.npz", tmp_path)
+    status, _, err = nbfa("fit", STORED / "counts.csv", "--out=.", "--resume", "--iterations=14")
+    assert status == 0 and "resuming after sweep 12" in err
+    then, now = (json.loads((one / "fit.json").read_text()) for one in (THIRD, tmp_path))
+    assert then.keys() <= now.keys() and then["fitted_by"] == now["fitted_by"][:1]
+    then, now = (load(one / "model.npz").traces_["c0"][:, :12] for one in (THIRD, tmp_path))
+    np.testing.assert_array_equal(then, now)
+
+
 def test_one_kind_of_file_is_not_taken_for_another():
     with pytest.raises(ValueError, match="is not an nbfa model"):
         load(STORED / "checkpoint.npz")
