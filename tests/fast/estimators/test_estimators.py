@@ -40,8 +40,8 @@ def planted(n_samples, rng):
 
 @estimator_checks.parametrize_with_checks([kind(**QUICK) for kind in (NBFA, PFA, DCMLDA)])
 def test_scikit_learns_checks(estimator, check):
-    if "positive_only_tag" in repr(check) and sklearn.__version__.startswith(("1.6.", "1.7.0")):
-        pytest.xfail("in these releases, the check itself fails on whole numbers")
+    if "positive_only_tag" in repr(check) and sklearn.__version__ == "1.7.0":
+        pytest.xfail("in this release, the check itself fails on whole numbers")
     check(estimator)
 
 
