@@ -145,7 +145,15 @@ def test_a_sampler_takes_two_files_and_a_row(tmp_path):
     commands = [
         ["verify", "--only=[ms]*/*/early-c0"],
         ["fit", data, model, sampler, "--iterations=4"],
-        ["compare", model, sampler, f"{sampler}/ref", "--iterations=50", "--jobs=1"],
+        [
+            "compare",
+            model,
+            sampler,
+            f"{sampler}/ref",
+            "--iterations=50",
+            "--budget=1",
+            "--chains=2",
+        ],
         ["bench", data, "--study=peers", "--factors=3", "--rounds=1", "--burn-in=1"],
     ]
     for words in commands:  # -m puts the copies in this folder first

@@ -2,10 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from nbfa_validation.cli import compare, power
+from nbfa_validation.cli import power
 from nbfa_validation.engine.gate import running
-from nbfa_validation.nbfa.audit import auditor
+from nbfa_validation.nbfa.audit import auditor, own
 from nbfa_validation.runtime.workers import run_tasks
+from nbfa_validation.studies.comparison import branches, drift, stages
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 
@@ -32,9 +33,17 @@ def few_repeats(monkeypatch):
 
 
 @pytest.fixture
+def short_comparisons(monkeypatch, few_repeats):
+    """A comparison then has few starts, from sources with a short burn-in, and short audits."""
+    monkeypatch.setattr(drift, "STAGES", (16, 32))
+    monkeypatch.setattr(branches, "SOURCE_BURN_IN", 200)
+    monkeypatch.setattr(own, "SWEEPS", 4)
+
+
+@pytest.fixture
 def no_workers(monkeypatch):
     """Commands then run their tasks in this process, which saves seconds of start-up."""
-    for module in (running, compare, power):
+    for module in (running, stages, power):
         monkeypatch.setattr(
-            module, "run_tasks", lambda work, tasks, _: run_tasks(work, tasks, None)
+            module, "run_tasks", lambda work, tasks, *_: run_tasks(work, tasks, None)
         )

@@ -192,12 +192,19 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
     _add_subjects(group, "append")
     about = "default: the subjects' own, or hgnbp-nbfa"
     parser.add_argument("--model", type=model, choices=registry().SAMPLERS, help=about)
-    option(parser, "--eta", eta, None, "X|infer", "default: the subjects' own, or 0.5")
+    about = "default: the subjects' own, or 0.05, or 0.5 on tiny data"
+    option(parser, "--eta", eta, None, "X|infer", about)
     option(parser, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
     option(parser, "--chains", values.count, 4, "N", "chains for each subject")
-    about = "sweeps in all (default: 10,000, doubled until the chains mix, on a part of FILE)"
+    about = "aim to end within so many seconds"
+    option(parser, "--budget", values.positive, 600.0, "S", about)
+    about = "of each subject's fits (default: warm for ours, paper for the others)"
+    parser.add_argument("--start", choices=("warm", "paper"), help=about)
+    about = "time the fits to this one (default: one that all reach)"
+    option(parser, "--perplexity", values.positive, None, "X", about)
+    about = "sweeps of a fit (default: 1,000, or 10,000 on tiny data, as far as the budget allows)"
     option(parser, "--iterations", values.count, None, "N", about)
-    add_schedule(parser, dropped="a fifth", thin=5, train_fraction=0.8)
+    add_schedule(parser, dropped="half, or a fifth on tiny data", thin=5, train_fraction=0.8)
     add_seed(parser)
     _add_workers(parser, cluster=False)
     _add_report_folder(parser)

@@ -4,19 +4,19 @@ import sys
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.options import Filters, Reading
-from nbfa_fast.fitting.progress import Progress
-from nbfa_fast.fitting.settings import Schedule
+from nbfa_fast.fitting.settings import Schedule, Settings
 from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import Model
 
 from ..engine.gate.verdict import EXIT_STATUS
-from ..engine.outcome import ERROR, Outcome, SubjectError, broken, broken_on_data
+from ..engine.outcome import ERROR, Outcome, broken, broken_on_data
 from ..nbfa.models.regimes import listing_of
 from ..nbfa.subjects.builtin import warm_up
 from ..nbfa.subjects.external.declaration import Declaration
@@ -28,17 +28,21 @@ from ..reports.ownership import COMPARE_FILES
 from ..reports.publishing import publish, save_requests
 from ..runtime.errors import UsageError
 from ..runtime.shell import command_line
-from ..runtime.workers import run_tasks
+from ..studies.comparison import stages
 from ..studies.comparison.agreement import AGREE, import_arviz
 from ..studies.comparison.entrants import (
+    Broken,
     Entrant,
+    blamed_on,
     common_model,
     common_priors,
     common_truncation,
     own_sampler,
 )
-from ..studies.comparison.terms import Terms
-from ..studies.comparison.traces import Task, Trace, run_chain, trace_or_error
+from ..studies.comparison.findings import Findings
+from ..studies.comparison.fits import Fits
+from ..studies.comparison.stages import FEWEST_KEPT, Stages, WorkerDied
+from ..studies.comparison.terms import Contest, defaults_for, simulated_counts
 from .inputs import (
     given_flags,
     read_dataset,
@@ -48,21 +52,18 @@ from .inputs import (
 )
 from .recipes import data_flags, recipe_line
 
-_FEWEST_KEPT = 8
-# Without --iterations, the chains that have not mixed double in length.
-_FIRST_LENGTH = 10_000
-_DOUBLINGS = 3
+_FACTORS_WITH_ALL_ATOMS = 500  # about as many as a common start lists
 _NOT_REPEATED = ("subcommand", "file", "jobs", "out", *Filters.names(), *Reading.names())
 
 Entrants = dict[Entrant, Declaration | None]
 
 
-class _Broken(Exception):
-    """An entrant broke, which ends the comparison."""
+class _BrokenOnData(Exception):
+    """An entrant broke on the user's counts, which its outcome does not quote."""
 
-    def __init__(self, entrant: Entrant, outcome: Outcome) -> None:
-        self.entrant = entrant
+    def __init__(self, outcome: Outcome, entrant: Entrant) -> None:
         self.outcome = outcome
+        self.entrant = entrant
 
 
 def _outside_entrants(options: Namespace) -> list[Entrant]:
@@ -79,10 +80,8 @@ def _outside_entrants(options: Namespace) -> list[Entrant]:
 
 
 def _declaration(entrant: Entrant) -> Declaration:
-    try:
+    with blamed_on(entrant):
         declared = entrant.declaration()
-    except SubjectError as error:
-        raise _Broken(entrant, broken(error)) from None
     assert declared, "only our own samplers have none"
     return declared
 
@@ -101,7 +100,7 @@ def _entrants(options: Namespace) -> tuple[Model, Entrants]:
         times_named[name] += 1
         if times_named[name] > 1:
             name = f"{name} ({times_named[name]})"
-        entrants[replace(entrant, name=name)] = declaration
+        entrants[replace(entrant, name=name, start=options.start or entrant.start)] = declaration
 
     for name in own_names:
         entrant = own_sampler(name, model)
@@ -111,29 +110,37 @@ def _entrants(options: Namespace) -> tuple[Model, Entrants]:
     return model, entrants
 
 
-def _terms(options: Namespace, model: Model, entrants: Entrants) -> tuple[Terms, list[str]]:
-    """Also the notes on them."""
-    iterations = options.iterations or _FIRST_LENGTH
-    burn_in = iterations // 5 if options.burn_in is None else options.burn_in
+def _contest(
+    options: Namespace, counts: SparseCounts, model: Model, entrants: Entrants
+) -> tuple[Contest, list[str]]:
+    """Also the notes on it."""
+    defaults = defaults_for(counts)
+    iterations = options.iterations or defaults.iterations
+    burn_in = options.burn_in
+    if burn_in is None:
+        burn_in = int(iterations * defaults.burn_in_share)
     schedule = Schedule(iterations=iterations, burn_in=burn_in, thin=options.thin)
     schedule.require_kept_sweep()
-    if options.chains < 2 or schedule.iterations - schedule.burn_in < _FEWEST_KEPT * schedule.thin:
-        raise UsageError(f"R-hat needs 2 chains or more, each with {_FEWEST_KEPT} kept sweeps")
+    if options.chains < 2 or iterations - burn_in < FEWEST_KEPT * schedule.thin:
+        raise UsageError(f"R-hat needs 2 chains or more, each with {FEWEST_KEPT} kept sweeps")
     declarations = [declaration for declaration in entrants.values() if declaration]
-    hyper = common_priors(declarations, options.eta, options.factors)
+    hyper = common_priors(declarations, options.eta, options.factors, defaults.eta)
     notes: list[str] = []
     if not listing_of(hyper.truncation).fixed_k:
         truncation, notes = common_truncation(model, entrants)
         hyper = replace(hyper, truncation=truncation)
-    terms = Terms(
-        model=model,
-        hyper=hyper,
-        schedule=schedule,
-        seed=options.seed,
+    contest = Contest.of(
+        counts,
+        model,
+        hyper,
+        schedule,
+        chains=options.chains,
         train_fraction=options.train_fraction,
-        whole=bool(options.iterations),
+        seed=options.seed,
     )
-    return terms, notes
+    if options.perplexity and not contest.halves[1].n_tokens:
+        raise UsageError("--perplexity needs held-out tokens; lower --train-fraction")
+    return contest, notes
 
 
 def _words(options: Namespace) -> list[str]:
@@ -145,79 +152,65 @@ def _words(options: Namespace) -> list[str]:
 
 
 def converse_again(stored: Mapping[str, Any], data: Dataset, command: Command) -> None:
-    """Runs one chain of a subject, from the options of a recipe."""
-    terms = Terms.stored_in(stored["terms"])
-    contest = terms.contest(terms.counts(data)[0])
-    # Each doubling is a conversation of its own, and `command` cuts one short.
-    entrant = Entrant("", Command(command.words, command.timeout))
-    declared = entrant.declaration()
+    """Sends a subject the requests of one task, from the options of a recipe."""
+    contest = Contest(Settings(**stored["settings"]), data.counts)
+    # `command` would end this first conversation as it ends the one that is wanted.
+    declared = Entrant("", Command(command.words, command.timeout)).declaration()
     assert declared
-    common_model([declared], terms.model)
-    entrant = replace(entrant, name=declared.name + stored["suffix"])
-    trace = None
-    for _ in range(stored["doublings"]):
-        trace = run_chain(contest, entrant, stored["chain"], trace)
-    run_chain(contest, replace(entrant, command=command), stored["chain"], trace)
+    common_model([declared], contest.settings.model)
+    entrant = Entrant(declared.name + stored["suffix"], command)
+    try:
+        stages.converse_again(contest, entrant, stored["place"])
+    except Broken as breakage:
+        raise breakage.error from None
+
+
+def _findings(options: Namespace, contest: Contest, entrants: Entrants) -> Findings:
+    warm_up()
+    work = Stages(contest, list(entrants), options.jobs, options.budget)
+    drifts = work.drifts()
+    audits = work.audits()
+    if options.iterations:
+        lengths = {entrant.name: options.iterations for entrant in entrants}
+    else:
+        lengths = work.affordable_sweeps()
+    return Findings(drifts, audits, Fits(contest, work.fits(lengths), options.perplexity))
 
 
 def _compare(options: Namespace) -> Comparison:
     require_file_for_its_options(options)
     import_arviz()
     model, entrants = _entrants(options)
-    terms, notes = _terms(options, model, entrants)
     dataset = read_dataset(options) if options.file else None
-    counts, part = terms.counts(dataset)
+    counts = dataset.counts if dataset else simulated_counts(model, options.seed)
+    contest, notes = _contest(options, counts, model, entrants)
     if dataset:
         print(describe(dataset), file=sys.stderr)
-        if part:
-            print(part.note, part.names_in(dataset), file=sys.stderr)
-    require_room(counts, listing_of(terms.hyper.truncation).fixed_k or 100, "ref")
-    contest = terms.contest(counts)
-
-    def outcome_of(error: SubjectError, task: Task, doublings: int) -> Outcome:
-        entrant, number = task
+    holds_densely = any(entrant.command or entrant.backend == "ref" for entrant in entrants)
+    n_factors = contest.settings.factors or _FACTORS_WITH_ALL_ATOMS
+    require_room(counts, n_factors, "ref" if holds_densely else "fast")
+    try:
+        findings = _findings(options, contest, entrants)
+    except Broken as breakage:
+        entrant = breakage.entrant
         declared = entrants[entrant]
         if not (dataset and declared):
-            return broken(error)
+            raise
         stored = {
-            "terms": terms.as_json(),
+            "settings": asdict(contest.settings),
             "suffix": entrant.name.removeprefix(declared.name),
-            "chain": number,
-            "doublings": doublings,
+            "place": stages.place_of(breakage.task),
         }
-        return broken_on_data(error, partial(recipe_line, options, dataset.counts, stored))
-
-    warm_up()
-    due = list(entrants)
-    traces: dict[Task, Trace] = {}
-    most_doublings = 0 if options.iterations else _DOUBLINGS
-    for doublings in range(1 + most_doublings):
-        tasks = [(entrant, number) for number in range(options.chains) for entrant in due]
-        progress = Progress(len(tasks))
-        work = partial(trace_or_error, contest, dict(traces))
-        for task, trace in run_tasks(work, tasks, options.jobs):
-            entrant, number = task
-            if trace is None:
-                raise _Broken(entrant, Outcome(ERROR, detail="a worker process died"))
-            if isinstance(trace, SubjectError):
-                raise _Broken(entrant, outcome_of(trace, task, doublings))
-            traces[task] = trace
-            progress.advance(f"{entrant.name}, chain {number + 1}, {trace.sweeps:,} sweeps")
-        chains = {}
-        for entrant in entrants:
-            chains[entrant.name] = [traces[entrant, number] for number in range(options.chains)]
-        comparison = Comparison(contest, chains, notes, _words(options), part)
-        due = [entrant for entrant in due if not comparison.has_mixed(entrant.name)]
-        if not due:
-            break
-    return comparison
+        recipe = partial(recipe_line, options, counts, stored)
+        raise _BrokenOnData(broken_on_data(breakage.error, recipe), entrant) from None
+    return Comparison(list(entrants), findings, notes, _words(options))
 
 
-def _report_breakage(entrant: Entrant, outcome: Outcome, options: Namespace) -> None:
-    who = f"{entrant.name}: " if entrant.name else ""
+def _without_verdict(outcome: Outcome, entrant: Entrant | None, options: Namespace) -> int:
+    who = f"{entrant.name}: " if entrant and entrant.name else ""
     message = who + (outcome.private or outcome.detail)
     replay = []
-    if outcome.requests:
+    if entrant and outcome.requests:
         flags = list(entrant.flags)
         if options.file:
             flags += data_flags(options)
@@ -234,14 +227,18 @@ def _report_breakage(entrant: Entrant, outcome: Outcome, options: Namespace) -> 
     )
     told.write(options.out, COMPARE_FILES)
     print(f"nbfa compare: error: {message}", file=sys.stderr)
+    return EXIT_STATUS[outcome.verdict]
 
 
 def run(options: Namespace) -> int:
     try:
         comparison = _compare(options)
-    except _Broken as breakage:
-        _report_breakage(breakage.entrant, breakage.outcome, options)
-        return EXIT_STATUS[breakage.outcome.verdict]
+    except _BrokenOnData as breakage:
+        return _without_verdict(breakage.outcome, breakage.entrant, options)
+    except Broken as breakage:
+        return _without_verdict(broken(breakage.error), breakage.entrant, options)
+    except WorkerDied as death:
+        return _without_verdict(Outcome(ERROR, detail=str(death)), None, options)
     publish(options.out, comparison, Comparison.texts)
     print(comparison.text(), flush=True)
     print(f"wrote compare.html and compare.json in {options.out}", file=sys.stderr)

@@ -23,7 +23,7 @@ def _replay_recipe(recipe: Recipe, command: Command, options: Namespace) -> None
     with suppress(Reached):
         _CONVERSATIONS[recipe.tool](recipe.options, data, up_to)
     # An audit goes on after an impossible state, so the last reply is read once more, alone.
-    replay(Link(command), up_to.requests, lenient=recipe.tool == "audit")
+    replay(Link(command), up_to.requests, lenient=True)
 
 
 def run(options: Namespace) -> int:

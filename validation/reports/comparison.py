@@ -1,24 +1,21 @@
 """A comparison's result, for the terminal, as JSON and as a page."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-
-from nbfa_fast.heldout import perplexity
-from nbfa_ref.types import Floats
 
 from ..engine.outcome import Plot
 from ..runtime.files import SCHEMA_VERSION, json_text
 from ..runtime.provenance import environment
 from ..runtime.shell import command_line
-from ..studies.comparison import agreement
-from ..studies.comparison.agreement import DIFFER, LARGEST_R_HAT, SMALLEST_ESS, Difference, Estimate
-from ..studies.comparison.excerpt import Excerpt
-from ..studies.comparison.traces import Contest, Trace
+from ..studies.comparison.agreement import DIFFER
+from ..studies.comparison.audits import Audit
+from ..studies.comparison.entrants import Entrant
+from ..studies.comparison.findings import Findings
+from ..studies.comparison.fits import Fits, Pair
 from . import html
 from .terminal import table
 
@@ -34,168 +31,128 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-@dataclass(frozen=True)
-class Performance:
-    """Of one subject. R-hat and the ESS are the worst over the summaries."""
-
-    r_hat: float
-    ess: float
-    ess_per_second: float
-    perplexity: float | None  # None if nothing is held out
+def _audit_in_a_cell(audit: Audit) -> str:
+    if audit.failed:
+        return f"fails in {', '.join(audit.failed)}"
+    if audit.obstacle:
+        return "none"
+    return f"{len(audit.updates) - len(audit.untested)} of {len(audit.updates)} updates pass"
 
 
 @dataclass(frozen=True)
 class Comparison:
-    contest: Contest
-    traces: Mapping[str, Sequence[Trace]]
+    entrants: Sequence[Entrant]
+    findings: Findings
     notes: Sequence[str]
     words: Sequence[str]  # of the command
-    part: Excerpt | None = None
-
-    def draws(self, subject: str, summary: str) -> Floats:
-        return np.array([trace.summaries[summary] for trace in self.traces[subject]])
 
     @property
-    def _first_chains(self) -> Sequence[Trace]:
-        """Every subject has as many chains, with the same summaries."""
-        return next(iter(self.traces.values()))
-
-    @property
-    def summaries(self) -> list[str]:
-        return list(self._first_chains[0].summaries)
-
-    @cached_property
-    def estimates(self) -> agreement.Estimates:
-        estimates = {}
-        for subject in self.traces:
-            estimates[subject] = {
-                name: Estimate.of(name, self.draws(subject, name)) for name in self.summaries
-            }
-        return estimates
-
-    def _unmixed(self, subject: str) -> list[str]:
-        return [name for name, estimate in self.estimates[subject].items() if not estimate.mixed]
-
-    def has_mixed(self, subject: str) -> bool:
-        return not self._unmixed(subject)
-
-    @cached_property
-    def differences(self) -> list[Difference]:
-        return agreement.differences(self.estimates)
+    def fits(self) -> Fits:
+        return self.findings.fits
 
     @property
     def verdict(self) -> str:
-        return agreement.overall(self.differences)
+        return self.findings.verdict
 
     @property
     def headline(self) -> str:
-        text = f"{self.verdict.upper()}: {', '.join(self.traces)}, on {self.contest.model}"
-        if self.part:
-            text += ", on a part of the file"
-        return text
-
-    def performance(self, subject: str) -> Performance:
-        chains = self.traces[subject]
-        estimates = self.estimates[subject].values()
-        ess = float(np.min([estimate.ess for estimate in estimates]))
-        seconds = sum(chain.seconds for chain in chains)
-        held_out = None
-        if self.contest.test.n_tokens:
-            held_out = perplexity(self.contest.test, [chain.rates for chain in chains])
-        return Performance(
-            r_hat=float(np.max([estimate.r_hat for estimate in estimates])),
-            ess=ess,
-            ess_per_second=ess / seconds,
-            perplexity=held_out,
+        contest = self.fits.contest
+        return (
+            f"{self.verdict.upper()}: {', '.join(self.fits.traces)}, on {contest.settings.model} "
+            f"and all {contest.counts.n_tokens:,} tokens"
         )
 
     @property
-    def _disagreements(self) -> list[Difference]:
-        return [difference for difference in self.differences if difference.verdict == DIFFER]
-
-    @property
-    def findings(self) -> list[str]:
-        lines = []
-        for difference in self._disagreements:
-            first, second = difference.subjects
-            lines.append(
-                f"{difference.summary} differs between {first} and {second} by "
-                f"{difference.value:+.3g} ± {difference.mcse:.2g}."
-            )
-        for subject in self.traces:
-            unmixed = self._unmixed(subject)
-            if unmixed:
-                lines.append(
-                    f"{subject} has not mixed in {', '.join(unmixed)} (R-hat must be at most "
-                    f"{LARGEST_R_HAT} and the ESS at least {SMALLEST_ESS}): raise --iterations."
-                )
-        lines += self.notes
-        if self.part:
-            lines.append(self.part.note)
-        return lines
+    def sentences(self) -> list[str]:
+        return [*self.findings.sentences(), *self.notes]
 
     def _performance_table(self) -> list[list[str]]:
-        rows = [["subject", "R-hat", "ESS", "ESS/s", "perplexity"]]
-        for subject in self.traces:
-            figures = self.performance(subject)
+        target = self.fits.target
+        rows = [["subject", "audit", "start", "sweeps", "R-hat", "ESS", "ESS/s", "stable factors"]]
+        if target:
+            rows[0] += ["perplexity", f"time to {target:.4g}"]
+        for entrant in self.entrants:
+            figures = self.fits.performance(entrant.name)
             row = [
-                subject,
+                entrant.name,
+                _audit_in_a_cell(self.findings.audits[entrant.name]),
+                entrant.start,
+                f"{figures.sweeps:,}",
                 f"{figures.r_hat:.3f}",
                 f"{figures.ess:.0f}",
                 f"{figures.ess_per_second:.3g}",
-                "none" if figures.perplexity is None else f"{figures.perplexity:.4g}",
+                str(figures.stable_factors),
             ]
+            if target:
+                seconds = figures.seconds_to_target
+                row.append(f"{figures.perplexity:.4g} ± {figures.perplexity_error:.2g}")
+                row.append("not reached" if seconds is None else f"{seconds:.3g} s")
             rows.append(row)
         return rows
 
     def _means_table(self) -> list[list[str]]:
-        rows = [["mean ± Monte Carlo error", *self.traces, "differ beyond"]]
-        for summary in self.summaries:
-            row = [summary]
-            for subject in self.traces:
-                estimate = self.estimates[subject][summary]
-                row.append(f"{estimate.mean:.4g} ± {estimate.mcse:.2g}")
-            limits = [one.limit for one in self.differences if one.summary == summary]
-            row.append(f"{np.max(limits):.2g}")
-            rows.append(row)
+        rows = [["mean ± Monte Carlo error", *self.fits.traces]]
+        for summary in self.fits.summaries:
+            estimates = [own[summary] for own in self.fits.estimates.values()]
+            rows.append([summary, *(f"{one.mean:.4g} ± {one.mcse:.2g}" for one in estimates)])
+        return rows
+
+    def _pairs_table(self) -> list[list[str]]:
+        rows = [["pair", "laws", "shared stable factors"]]
+        for pair in self.fits.pairs:
+            verdict = self.findings.verdict_on(pair.subjects)
+            rows.append([" and ".join(pair.subjects), verdict, str(pair.shared_factors)])
         return rows
 
     @property
     def tables(self) -> list[list[list[str]]]:
-        return [self._performance_table(), self._means_table()]
+        return [self._performance_table(), self._means_table(), self._pairs_table()]
 
     def text(self) -> str:
-        return "\n\n".join([*map(table, self.tables), *self.findings, self.headline])
+        return "\n\n".join([*map(table, self.tables), *self.sentences, self.headline])
 
-    def _subject_json(self, subject: str) -> dict[str, Any]:
-        estimates = self.estimates[subject]
+    def _subject_json(self, entrant: Entrant) -> dict[str, Any]:
+        estimates = self.fits.estimates[entrant.name]
+        audit = self.findings.audits[entrant.name]
         return {
-            "name": subject,
-            "sweeps": self.traces[subject][0].sweeps,
-            **asdict(self.performance(subject)),
+            "name": entrant.name,
+            "start": entrant.start,
+            **asdict(self.fits.performance(entrant.name)),
             "summaries": {name: asdict(estimate) for name, estimate in estimates.items()},
+            "audit": {name: outcome.verdict for name, outcome in audit.updates.items()},
+        }
+
+    def _pair_json(self, pair: Pair) -> dict[str, Any]:
+        return {
+            **asdict(pair),
+            "verdict": self.findings.verdict_on(pair.subjects),
+            "detectable": self.findings.detectable(pair.subjects),
         }
 
     def as_json(self) -> dict[str, Any]:
-        part = None
-        if self.part:
-            part = {"samples": self.part.samples, "covariates": self.part.covariates}
+        settings = self.fits.contest.settings
+        drifts = self.findings.drifts
         stored = {
             "schema_version": SCHEMA_VERSION,
             "verdict": self.verdict,
-            "seed": self.contest.seed,
+            "seed": settings.seed,
             "command": command_line(self.words),
             "environment": environment(),
-            "model": self.contest.model,
-            "part": part,
-            "subjects": [self._subject_json(subject) for subject in self.traces],
-            "differences": [asdict(difference) for difference in self.differences],
-            "notes": self.findings,
+            "model": settings.model,
+            "part": None,  # version 1 of the file has this field
+            "starts": drifts.n_starts,
+            "target_perplexity": self.fits.target,
+            "subjects": [self._subject_json(entrant) for entrant in self.entrants],
+            "pairs": [self._pair_json(pair) for pair in self.fits.pairs],
+            "drifts": [asdict(drift) for drift in drifts.found],
+            "differences": [asdict(difference) for difference in self.fits.differences],
+            "notes": self.sentences,
         }
         return dict(_plain(stored))
 
     def _plot(self, summary: str) -> Plot:
-        joined = {subject: self.draws(subject, summary).ravel() for subject in self.traces}
+        fits = self.fits
+        joined = {subject: fits.draws(subject, summary).ravel() for subject in fits.traces}
         shortest = min(len(draws) for draws in joined.values())
         n_blocks = min(_POINTS, shortest)
         lines: dict[str, Sequence[float]] = {}
@@ -205,21 +162,20 @@ class Comparison:
             title=f"Trace of {summary}",
             x_label="chains, one after another",
             y_label="block mean",
-            x=list(np.arange(n_blocks) / n_blocks * len(self._first_chains)),
+            x=list(np.arange(n_blocks) / n_blocks * fits.contest.settings.chains),
             lines=lines,
         )
 
     def page(self) -> str:
-        summaries = self.summaries
-        troubled = {difference.summary for difference in self._disagreements}
-        for subject in self.traces:
-            troubled.update(self._unmixed(subject))
+        fits = self.fits
+        troubled = {one.summary for one in fits.differences if one.verdict == DIFFER}
+        troubled.update(name for pair in fits.pairs for name in pair.modes_differ_in)
         sections = [
-            *map(html.paragraph, self.findings),
-            html.plots([self._plot(name) for name in summaries if name in troubled]),
+            *map(html.paragraph, self.sentences),
+            html.plots([self._plot(name) for name in fits.summaries if name in troubled]),
             *map(html.table, self.tables),
-            html.plots([self._plot(name) for name in summaries if name not in troubled]),
-            html.provenance(self.contest.seed, command_line(self.words)),
+            html.plots([self._plot(name) for name in fits.summaries if name not in troubled]),
+            html.provenance(fits.contest.settings.seed, command_line(self.words)),
         ]
         return html.page("nbfa compare", self.verdict, self.headline, sections)
 

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, TypeAlias, TypeVar
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from joblib import Parallel, delayed
 from joblib.parallel import LokyBackend
@@ -71,7 +71,7 @@ def _numbered(index: int, work: Callable[[Task], Any], task: Task) -> tuple[int,
 
 
 def _in_processes(
-    work: Callable[[Task], Any], tasks: Sequence[Task], jobs: int
+    work: Callable[[Task], Any], tasks: Sequence[Task], jobs: int, team: UUID
 ) -> Iterator[tuple[int, Any]]:
     reading_end, _ = _lifeline()
     parallel = Parallel(
@@ -82,7 +82,7 @@ def _in_processes(
         batch_size=1,
         max_nbytes=None,
         initializer=_prepare_worker,
-        initargs=(reading_end, uuid4()),  # new workers, in today's folder and environment
+        initargs=(reading_end, team),
     )
     # joblib's notes on replacing a worker that has grown, and on results that nobody awaits.
     warnings.filterwarnings("ignore", "A worker stopped while|.*adjusting the input task iterator")
@@ -93,11 +93,12 @@ def _in_processes(
 
 
 def run_tasks(
-    work: Callable[[Task], Any], tasks: Sequence[Task], workers: Workers
+    work: Callable[[Task], Any], tasks: Sequence[Task], workers: Workers, team: UUID | None = None
 ) -> Iterator[tuple[Task, Any]]:
     """Yields each task with its result as it ends, or with None if a worker died first.
 
-    `work` and the tasks must pickle, unless `workers` is None.
+    `work` and the tasks must pickle, unless `workers` is None. The processes are new, in today's
+    folder and environment, unless the last call had the same `team`.
     """
     work = partial(_on_one_thread, work)
     if workers is None or not tasks:
@@ -107,7 +108,7 @@ def run_tasks(
     if isinstance(workers, Cluster):
         ended = workers.run(work, tasks)
     else:
-        ended = _in_processes(work, tasks, min(workers, len(tasks)))
+        ended = _in_processes(work, tasks, min(workers, len(tasks)), team or uuid4())
     unfinished = dict.fromkeys(tasks)
     for index, result in ended:
         del unfinished[tasks[index]]

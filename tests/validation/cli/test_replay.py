@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nbfa_validation.cli import compare
+from nbfa_validation.studies.comparison import drift
 
 ROOT = Path(__file__).parents[3]
 RELEASED = ROOT / "tests/fixtures/reports-9366146/request-state-subject.jsonl"
@@ -20,7 +20,7 @@ FAULT = """def c0(s: State, hyper: Hyper, rng: Rng) -> None:
         raise ValueError(f"largest: {s['counts'].max()}, mark: {s['r'].sum()!s}")
 """
 
-pytestmark = pytest.mark.usefixtures("few_repeats", "no_workers")
+pytestmark = pytest.mark.usefixtures("short_comparisons", "no_workers")
 
 
 def printed_command(text):
@@ -87,20 +87,29 @@ def test_a_request_on_the_users_data_is_rebuilt_from_them(nbfa, study, example, 
     assert "was edited" in refusal(*replay)
 
 
-@pytest.mark.long
-def test_a_request_after_the_chains_were_doubled_is_rebuilt(nbfa, study, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("condition", "place"),
+    [
+        # Only the third stage of the drift has so many sweeps in one process.
+        ("next(CALLS) == 100:", '"first":16'),
+        ("s['counts'].shape[1] > 5:", '"run":null'),  # a made-up state of the audit
+        ("s['counts'].sum() < 500:", '"run":{'),  # the fits hold tokens out
+    ],
+)
+def test_a_request_of_any_stage_of_a_comparison_is_rebuilt(
+    nbfa, study, tmp_path, monkeypatch, condition, place
+):
     data, subject = study
     source = tmp_path / "sampler.py"
-    # Only a doubled chain runs so many sweeps in one process.
-    late = "next(CALLS) == 60:"
-    text = source.read_text("utf-8").replace('int(s["r"].sum() * 1e9) % 20 == 0:', late)
-    source.write_text(f"{text}\nCALLS = iter(range(1000))\n", "utf-8")
-    monkeypatch.setattr(compare, "_FIRST_LENGTH", 50)
-    status, _, err = nbfa(
-        "compare", "--factors=2", "--sampler=blocked", "--chains=2", subject, data
-    )
+    text = source.read_text("utf-8").replace('int(s["r"].sum() * 1e9) % 20 == 0:', condition)
+    if 'run":{' in place:
+        text = text.replace("    updates: ClassVar", "    unused: ClassVar")
+    source.write_text(f"{text}\nCALLS = iter(range(10**6))\n", "utf-8")
+    monkeypatch.setattr(drift, "STAGES", (16, 32, 64))
+    words = ("--factors=2", "--sampler=blocked", "--chains=2", "--iterations=80")
+    status, _, err = nbfa("compare", *words, subject, data)
     replay = printed_command(err)
-    assert status == 3 and '"doublings":2' in Path(replay[-1]).read_text()
+    assert status == 3 and place in Path(replay[-1]).read_text()
     assert mark(nbfa(*replay)[1]) == mark(err)
 
 

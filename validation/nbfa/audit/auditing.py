@@ -64,12 +64,15 @@ def converse(
     settings: Settings,
     as_text: bool,
     progress: Callable[[int], object] = id,
+    effort: float = 1.0,
 ) -> dict[str, Outcome]:
     """The audit's requests, on an open link. The seed and the replies decide them."""
     outside.require_auditable(declared, settings)
     remote = Remote(link, declared, settings.new_atoms or outside.NEW_ATOMS, lenient=True)
     rng = Run("quick", settings.seed).rng(AUDIT)
-    return outside.audit_subject(remote, data, settings, rng, as_text=as_text, progress=progress)
+    return outside.audit_subject(
+        remote, data, settings, rng, as_text=as_text, effort=effort, progress=progress
+    )
 
 
 def audit_outsider(

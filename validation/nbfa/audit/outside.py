@@ -223,6 +223,7 @@ def audit_subject(
     rng: Rng,
     *,
     as_text: bool,
+    effort: float = 1.0,
     progress: Callable[[int], object] = id,
 ) -> dict[str, Outcome]:
     """Each update's outcome. `as_text` says that every number travels as JSON text."""
@@ -239,7 +240,7 @@ def audit_subject(
     chain = Backend.named("fast").chain(model, row.name, data, hyper, n_factors, rng)
     chain.sweep(_BURN_IN)
     auditee = Auditee(model, hyper, outsider.draw, outsider.cost, _RESOLUTION, ours=False)
-    auditor = Auditor(auditee, data, rng)
+    auditor = Auditor(auditee, data, rng, effort)
     untested = {}
     for name in declared.updates:
         obstacle = outsider.obstacle(name)

@@ -5,7 +5,7 @@ there show how well any chain can predict, and how many of the factors it can fi
 """
 
 from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from nbfa_fast import BetaPrior, GammaPrior, Hyperparameters, NewAtoms, SparseCounts, State, heldout
 from nbfa_fast.fitting.chain import Chain
 from nbfa_fast.fitting.fit import Fit
-from nbfa_fast.fitting.settings import LAST_SWEEP, Prior, Settings
+from nbfa_fast.fitting.settings import LAST_SWEEP, Settings
 from nbfa_ref.declarations import Model, Sampler, most_alike
 from nbfa_ref.types import Floats, Rng, absent
 
@@ -25,7 +25,7 @@ from ...engine.sequential import Run
 from ...runtime.heartbeat import now_doing
 from ..models.simulation import Design, simulate, usual_design
 from ..subjects.backend import Backend
-from ..subjects.bound import BoundSubject
+from ..subjects.bound import BoundSubject, prior_settings
 from ..subjects.builtin import builtin_subject
 from ..subjects.external.declaration import Declaration
 from ..subjects.external.priors import constrained
@@ -219,11 +219,7 @@ def _outside_start(
         eta="infer" if "eta" in declared.carries else Settings.eta,
         initial_factors=_OUTSIDE_FACTORS,
         new_atoms=None if options["factors"] else NewAtoms().count,  # for the predictions
-        p_prior=Prior(*astuple(priors.p)),
-        c_prior=Prior(*astuple(priors.c)),
-        gamma0_prior=Prior(*astuple(priors.gamma0)),
-        c0_prior=Prior(*astuple(priors.c0)),
-        eta_prior=Prior(*astuple(priors.eta)) if isinstance(priors.eta, GammaPrior) else None,
+        **prior_settings(priors),
         **options,
     )
     return Fit.start(data, settings, partial(BoundSubject, subject=subject))

@@ -81,6 +81,8 @@ def log_likelihood(model: Model, rate: Floats, log1m_p: Floats, counts: Counts) 
 @kernel
 def _seat(
     counts: Counts,
+    covariate: Counts,
+    sample: Counts,
     factor_start: Counts,
     phi: Floats,
     theta: Floats,
@@ -97,21 +99,19 @@ def _seat(
     top_tables = np.zeros(len(r), np.int64)
     listed = np.empty((2, len(uniforms)), np.int32)
     n_listed = 0
-    cell = -1
     i = -1
-    for chain, j, v in np.ndindex(counts.shape):
+    for cell, v in enumerate(covariate):
+        chain, j = divmod(sample[cell], len(theta))
         n_tables = 0
-        if counts[chain, j, v] > 0:
-            cell += 1
-        for seated in range(counts[chain, j, v]):
+        for seated in range(counts[cell]):
             i += 1
-            position = uniforms[i, 0] * (seated + rate[chain, j, v])
+            position = uniforms[i, 0] * (seated + rate[cell])
             if bursty and position < seated:
                 z[i] = z[i - 1 - int(position)]
                 b[i] = b[i - 1 - int(position)]
                 continue
             k = factor_start[chain]
-            left = uniforms[i, 1] * rate[chain, j, v]
+            left = uniforms[i, 1] * rate[cell]
             while k + 1 < factor_start[chain + 1] and left >= phi[v, k] * theta[j, k]:
                 left -= phi[v, k] * theta[j, k]
                 k += 1
@@ -128,15 +128,18 @@ def _seat(
     return z, b, tables_vk, tables_jk, top_tables, listed[:, :n_listed]
 
 
-def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
-    """Draws z, b and all the tables from their law given the parameters and the counts."""
+def seat_tokens(model: Model, state: State, data: SparseCounts, rate: Floats, rng: Rng) -> State:
+    """Draws z, b and all the tables from their law given the parameters and the counts.
+
+    `rate` is Σ_k φ_vk θ_kj at each non-zero cell.
+    """
     theta = scores(model, state)
-    uniforms = rng.random((counts.sum(), 3))
-    rate = rates(model, state)
+    uniforms = rng.random((data.n_tokens, 3))
+    cells = (data.count, data.covariate, data.sample)
     z, b, tables_vk, tables_jk, top_tables, listed = _seat(
-        counts, state.factor_start, state.phi, theta, state.r, rate, model.bursty, uniforms
+        *cells, state.factor_start, state.phi, theta, state.r, rate, model.bursty, uniforms
     )
-    state = replace(
+    return replace(
         listing_all(state, *listed),
         live=absent(),
         z=z,
@@ -146,4 +149,10 @@ def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
         top_tables=top_tables if model.has_scores else tables_jk.sum(axis=0),
         theta_total=np.add.reduceat(theta, state.factor_start[:-1], axis=1).T.copy(),
     )
-    return Batch(state, counts, SparseCounts._from_stack(counts))
+
+
+def seat(model: Model, state: State, counts: Counts, rng: Rng) -> Batch:
+    """`seat_tokens` for dense counts (R, J, V)."""
+    data = SparseCounts._from_stack(counts)
+    rate = rates(model, state)[counts > 0]
+    return Batch(seat_tokens(model, state, data, rate, rng), counts, data)

@@ -37,16 +37,19 @@ class NBFAProblem:
     def bounded(self) -> Bounded:
         return Bounded.fit(self.statistics(pilot(self)))
 
+    def listed(self, state: State, data: SparseCounts, rng: Rng) -> State:
+        """A state that has all the latent variables, with its atoms as the subject lists them."""
+        n_tokens = data.lengths.sum(axis=1)
+        if self.lumps:
+            return lump_unused(state, n_tokens)
+        if self.regime.live_above:
+            return list_live(self.subject.model, self.regime, state, n_tokens, rng)
+        return state
+
     def seated(self, state: State, counts: Counts, rng: Rng) -> Batch:
         """Adds the latent variables, and lists the atoms as the subject does."""
         batch = seat(self.subject.model, state, counts, rng)
-        state = batch.state
-        n_tokens = batch.data.lengths.sum(axis=1)
-        if self.lumps:
-            state = lump_unused(state, n_tokens)
-        elif self.regime.live_above:
-            state = list_live(self.subject.model, self.regime, state, n_tokens, rng)
-        return replace(batch, state=state)
+        return replace(batch, state=self.listed(batch.state, batch.data, rng))
 
     def _with_data(self, state: State, rng: Rng) -> Batch:
         return self.seated(state, draw_counts(self.subject.model, state, rng), rng)

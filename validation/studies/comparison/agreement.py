@@ -1,6 +1,6 @@
 """Whether chains have mixed, and whether their posterior means agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -11,7 +11,7 @@ from scipy import stats
 from nbfa_fast.extras import import_extra
 from nbfa_ref.types import Floats
 
-from .traces import DISCRETE
+from .looks import DISCRETE
 
 AGREE = "agree"
 DIFFER = "differ"
@@ -19,7 +19,9 @@ INCONCLUSIVE = "inconclusive"
 # The limits that Vehtari et al. (arXiv:1903.08008) advise.
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
+# Of a false `differ`. The means and the drift each get a share, and the audits need far less.
 LEVEL = 1e-4
+SHARE_OF_LEVEL = 0.4 * LEVEL
 
 
 def import_arviz() -> Any:
@@ -82,7 +84,7 @@ def differences(estimates: Estimates) -> list[Difference]:
         first = estimates[subjects[0]]
         second = estimates[subjects[1]]
         both_mixed = _have_mixed(first) and _have_mixed(second)
-        critical_z = stats.norm.isf(LEVEL / 2 / len(pairs) / len(first))  # Bonferroni
+        critical_z = stats.norm.isf(SHARE_OF_LEVEL / 2 / len(pairs) / len(first))  # Bonferroni
         for summary in first:
             value = first[summary].mean - second[summary].mean
             mcse = float(np.hypot(first[summary].mcse, second[summary].mcse))
@@ -97,8 +99,3 @@ def differences(estimates: Estimates) -> list[Difference]:
                 Difference(summary, subjects, value=value, mcse=mcse, limit=limit, verdict=verdict)
             )
     return found
-
-
-def overall(found: Sequence[Difference]) -> str:
-    verdicts = {difference.verdict for difference in found}
-    return next(verdict for verdict in (DIFFER, INCONCLUSIVE, AGREE) if verdict in verdicts)

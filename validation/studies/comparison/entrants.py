@@ -1,24 +1,25 @@
 """The samplers that are compared, and the one model that they must all fit."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nbfa_ref import BetaPrior, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.settings import PAPER, WARM, Settings
+from nbfa_ref import BetaPrior, ExactTail, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
 from nbfa_ref.declarations import BACKENDS, HGNBP, SAMPLERS, Model
 
+from ...engine.outcome import SubjectError
 from ...nbfa.subjects.backend import Backend
+from ...nbfa.subjects.bound import BoundSubject
 from ...nbfa.subjects.builtin import builtin_subject
 from ...nbfa.subjects.external.declaration import Declaration
 from ...nbfa.subjects.external.link import Command, Link
 from ...nbfa.subjects.external.priors import REQUESTED_NEW_ATOMS, constrained
 from ...nbfa.subjects.external.remote import Remote
-from ...nbfa.subjects.subject import Subject
 from ...runtime.errors import UsageError
 
-_DEFAULT_ETA = 0.5
 _UNIT = GammaPrior(1.0, 1.0)
 # Under the paper's a0 = b0 = 0.01, plain code rounds p to 1 and γ0 to 0 on small data.
 _PRIORS = Hyperparameters(p=BetaPrior(1.0, 1.0), c=_UNIT, gamma0=_UNIT, c0=_UNIT)
@@ -33,6 +34,7 @@ class Entrant:
     sampler: str = ""
     backend: str = "fast"
     flags: tuple[str, ...] = ()  # those that name a command
+    start: str = PAPER  # of its fits
 
     def declaration(self) -> Declaration | None:
         if self.command is None:
@@ -42,17 +44,42 @@ class Entrant:
 
     @contextmanager
     def running(
-        self, model: Model, new_atoms: int
-    ) -> Iterator[tuple[Subject, Callable[[], float]]]:
-        """The subject, and a clock that runs at least while it sweeps."""
+        self, settings: Settings, train: SparseCounts, test: SparseCounts
+    ) -> Iterator[BoundSubject]:
+        """Its clock runs at least while it sweeps."""
+        hyper = settings.hyper
         if self.command is None:
-            subject = builtin_subject(Backend.named(self.backend), model, self.sampler)
-            yield subject, time.perf_counter
+            subject = builtin_subject(Backend.named(self.backend), settings.model, self.sampler)
+            yield BoundSubject(settings.row, hyper, train, test, subject=subject)
             return
+        if settings.has_live_atoms:  # which the protocol does not have
+            hyper = replace(hyper, truncation=ExactTail())
         link = Link(self.command)
         with link.conversation() as declared:
-            subject = Remote(link, declared, new_atoms).subject(regimes=(), effort=1.0)
-            yield subject, lambda: link.subject_seconds
+            remote = Remote(link, declared, settings.new_atoms or REQUESTED_NEW_ATOMS, lenient=True)
+            subject = remote.subject(regimes=(), effort=1.0)
+            sampler = BoundSubject(settings.row, hyper, train, test, subject=subject)
+            sampler.clock = lambda: link.subject_seconds
+            yield sampler
+
+
+class Broken(Exception):
+    """An entrant broke, which ends the comparison."""
+
+    task: object = None  # in which it did, once that is known
+
+    def __init__(self, entrant: Entrant, error: SubjectError) -> None:
+        super().__init__(entrant, error)
+        self.entrant = entrant
+        self.error = error
+
+
+@contextmanager
+def blamed_on(entrant: Entrant) -> Iterator[None]:
+    try:
+        yield
+    except SubjectError as error:
+        raise Broken(entrant, error) from None
 
 
 def own_sampler(name: str, model: Model) -> Entrant:
@@ -61,7 +88,7 @@ def own_sampler(name: str, model: Model) -> Entrant:
         known = ", ".join(SAMPLERS[model])
         raise UsageError(f"{model} has no sampler {name!r}; use {known}, with or without /ref")
     backend = backend or "fast"
-    return Entrant(f"{sampler}/{backend}", sampler=sampler, backend=backend)
+    return Entrant(f"{sampler}/{backend}", sampler=sampler, backend=backend, start=WARM)
 
 
 def _agreed(what: str, wishes: Sequence[tuple[str, Any]]) -> Any:
@@ -120,7 +147,10 @@ def _common_constants(
 
 
 def common_priors(
-    declared: Sequence[Declaration], eta_option: float | str | None, factors_option: int | None
+    declared: Sequence[Declaration],
+    eta_option: float | str | None,
+    factors_option: int | None,
+    usual_eta: float,
 ) -> Hyperparameters:
     """Our priors, changed to fit every subject's constants and ties."""
     has_fixed_k = _has_fixed_k(declared, factors_option)
@@ -134,7 +164,7 @@ def common_priors(
         ties += subject.ties
     carries = frozenset({"eta"}) if infers_eta else frozenset()
     everyone = Declaration(carries=carries, constants=constants, ties=tuple(ties))
-    ours = replace(_PRIORS, eta=_UNIT if infers_eta else _DEFAULT_ETA)
+    ours = replace(_PRIORS, eta=_UNIT if infers_eta else usual_eta)
     hyper = constrained(ours, everyone)
     for subject in declared:
         if (subject.ties or subject.constants) and constrained(hyper, subject) != hyper:
@@ -155,23 +185,28 @@ def _new_atoms_of(model: Model, entrant: Entrant, declared: Declaration | None) 
 def common_truncation(
     model: Model, entrants: Mapping[Entrant, Declaration | None]
 ) -> tuple[LiveAtoms | NewAtoms, list[str]]:
-    """For an adaptive K. Ours are exact, unless a subject approximates: then all who take a K*
-    get the one that makes the approximations most alike. Also returns a note on that."""
+    """For an adaptive K. Also returns a note on it.
+
+    Ours are exact, unless a subject makes the paper's approximation: then all who take a K* get
+    the one that makes them most alike. A K* below the paper's is a fault, which ours do not copy.
+    """
     kinds = {}
     for entrant, declared in entrants.items():
         kinds[entrant.name] = _new_atoms_of(model, entrant, declared)
-    outsiders = [entrant.name for entrant, declared in entrants.items() if declared]
-    if all(kinds[name] == "exact" for name in outsiders):
-        return LiveAtoms(), []
-    constants = [count for count in kinds.values() if isinstance(count, int)]
-    usual = REQUESTED_NEW_ATOMS if "exact" in kinds.values() else NewAtoms().count
-    asked = max(constants, default=usual)
-    used = {name: asked if count == "any" else count for name, count in kinds.items()}
-    if len(set(used.values())) == 1:
-        return NewAtoms(asked), []
-    listed = "; ".join(f"{name}: {count}" for name, count in used.items())
-    note = (
-        f"The subjects use different K* ({listed}). K* atoms give too few factors, so a small "
-        "difference may be that known bias and no bug. A fixed K (--factors) has no such bias."
-    )
-    return NewAtoms(asked), [note]
+    papers = NewAtoms().count
+    theirs = [kinds[entrant.name] for entrant, declared in entrants.items() if declared]
+    constants = [count for count in theirs if isinstance(count, int) and count >= papers]
+    usual = REQUESTED_NEW_ATOMS if "exact" in kinds.values() else papers
+    asked = max(constants, default=usual) if constants or "any" in theirs else None
+    used = {name: (asked or "exact") if count == "any" else count for name, count in kinds.items()}
+    truncation = NewAtoms(asked) if asked else LiveAtoms()
+    if len(set(used.values())) > 1:
+        listed = "; ".join(f"{name}: {count}" for name, count in used.items())
+        note = (
+            f"The subjects use different K* ({listed}). K* atoms give too few factors, so a "
+            "difference may be that known bias and no bug. A fixed K (--factors) has no such bias."
+        )
+        return truncation, [note]
+    if asked:
+        return truncation, [f"All the subjects make the paper's approximation, with K* = {asked}."]
+    return truncation, []

@@ -1,84 +1,98 @@
-"""The terms of a comparison. With the user's data, if there are any, they give its contest."""
+"""The terms of a comparison: the counts, the model with its priors, and the random streams."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from nbfa_fast import SparseCounts, heldout
-from nbfa_fast.dataset import Dataset
-from nbfa_fast.fitting.settings import Schedule
-from nbfa_ref import BetaPrior, FixedK, GammaPrior, Hyperparameters, LiveAtoms, NewAtoms
-from nbfa_ref.declarations import Model
+from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts, heldout
+from nbfa_fast.fitting.fit import generators
+from nbfa_fast.fitting.settings import Schedule, Settings
+from nbfa_ref.declarations import Model, most_alike
+from nbfa_ref.types import Rng
 
-from ...nbfa.models.regimes import Listing, Regime, listing_of
+from ...engine.sequential import Run
+from ...nbfa.models.regimes import listing_of
 from ...nbfa.models.simulation import Design, simulate
-from .excerpt import Excerpt, pick_excerpt
-from .traces import Contest
+from ...nbfa.subjects.bound import prior_settings
 
 _SIMULATED = Design(covariates=6, samples=4, factors=2, eta=0.5, gamma0=60.0, c0=10.0)
+_MOST_TOKENS_THAT_MIX = 500
 
 
 @dataclass(frozen=True)
-class Terms:
-    model: Model
-    hyper: Hyperparameters
-    schedule: Schedule
-    seed: int
-    train_fraction: float
-    whole: bool  # whether a large file is used whole, and not in part
+class Defaults:
+    eta: float
+    iterations: int
+    burn_in_share: float
+    initial_factors: int
+    effort_on_ours: float  # of an audit. The gate has tested ours on tiny data
 
-    def counts(self, dataset: Dataset | None) -> tuple[SparseCounts, Excerpt | None]:
-        """Those on which the chains run, and the part of the file that they are, if any."""
-        rng = np.random.default_rng(self.seed).spawn(2)[0]
-        if dataset is None:
-            matrix = simulate(replace(_SIMULATED, model=self.model), rng)[0]
-            return SparseCounts.from_matrix(matrix), None
-        part = None if self.whole else pick_excerpt(dataset, rng)
-        if part is None:
-            return dataset.counts, None
-        return part.counts, part
 
-    def contest(self, counts: SparseCounts) -> Contest:
-        rng = np.random.default_rng(self.seed).spawn(2)[1]
-        regime = Regime(counts.n_covariates, counts.n_samples, self.hyper)
-        train, test = heldout.split(counts, self.train_fraction, rng=rng)
-        return Contest(
-            model=self.model,
-            regime=regime,
-            train=train,
-            test=test,
-            schedule=self.schedule,
-            seed=self.seed,
-        )
+# Chains mix on tiny data, if they run long. Any other data get the defaults of a fit.
+_TINY = Defaults(
+    eta=0.5, iterations=10_000, burn_in_share=0.2, initial_factors=20, effort_on_ours=0.05
+)
+_OF_A_FIT = Defaults(
+    eta=float(Settings.eta),
+    iterations=Settings.iterations,
+    burn_in_share=0.5,
+    initial_factors=Settings.initial_factors,
+    effort_on_ours=1.0,
+)
 
-    def as_json(self) -> dict[str, Any]:
-        stored = asdict(self)
-        stored["hyper"]["truncation"] = listing_of(self.hyper.truncation)._asdict()
-        return stored
+
+def defaults_for(counts: SparseCounts) -> Defaults:
+    return _TINY if counts.n_tokens <= _MOST_TOKENS_THAT_MIX else _OF_A_FIT
+
+
+def simulated_counts(model: Model, seed: int) -> SparseCounts:
+    rng = np.random.default_rng(seed).spawn(1)[0]
+    return SparseCounts.from_matrix(simulate(replace(_SIMULATED, model=model), rng)[0])
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The sampler of `settings` is our own, which supplies the starts and the predictions."""
+
+    settings: Settings
+    counts: SparseCounts
 
     @classmethod
-    def stored_in(cls, stored: Mapping[str, Any]) -> "Terms":
-        priors = stored["hyper"]
-        eta = priors["eta"]
-        listing = Listing(**priors["truncation"])
-        adaptive = NewAtoms(listing.new_atoms) if listing.new_atoms else LiveAtoms()
-        hyper = Hyperparameters(
-            p=BetaPrior(**priors["p"]),
-            c=GammaPrior(**priors["c"]),
-            gamma0=GammaPrior(**priors["gamma0"]),
-            c0=GammaPrior(**priors["c0"]),
-            eta=GammaPrior(**eta) if isinstance(eta, Mapping) else eta,
-            truncation=FixedK(listing.fixed_k) if listing.fixed_k else adaptive,
-        )
-        schedule = Schedule(**stored["schedule"])
-        model = Model(stored["model"])
-        return cls(
+    def of(
+        cls,
+        counts: SparseCounts,
+        model: Model,
+        hyper: Hyperparameters,
+        schedule: Schedule,
+        *,
+        chains: int,
+        train_fraction: float,
+        seed: int,
+    ) -> "Contest":
+        listing = listing_of(hyper.truncation)
+        settings = Settings(
             model=model,
-            hyper=hyper,
-            schedule=schedule,
-            seed=stored["seed"],
-            train_fraction=stored["train_fraction"],
-            whole=stored["whole"],
+            sampler=most_alike(model, {"phi", "theta"}).name,
+            eta="infer" if isinstance(hyper.eta, GammaPrior) else hyper.eta,
+            factors=listing.fixed_k,
+            new_atoms=listing.new_atoms,
+            initial_factors=defaults_for(counts).initial_factors,
+            iterations=schedule.iterations,
+            burn_in=schedule.burn_in,
+            thin=schedule.thin,
+            chains=chains,
+            train_fraction=train_fraction,
+            seed=seed,
+            **prior_settings(hyper),
         )
+        return cls(settings, counts)
+
+    @cached_property
+    def halves(self) -> tuple[SparseCounts, SparseCounts]:
+        """The training and the held-out counts of `nbfa fit` at this seed."""
+        rng = generators(self.settings)[0]
+        return heldout.split(self.counts, self.settings.train_fraction, rng=rng)
+
+    def rng(self, *names: object) -> Rng:
+        return Run("quick", self.settings.seed).rng("compare", *names)

@@ -1,154 +1,126 @@
-"""One chain of one entrant, summarised without factor labels."""
+"""One chain of one entrant's fit, as its user would run it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+import time
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from nbfa_fast import SparseCounts, State
-from nbfa_fast.fitting.chain import Chain
-from nbfa_fast.fitting.settings import Schedule
-from nbfa_ref.declarations import DEFAULT_SAMPLER, SAMPLERS, Model
-from nbfa_ref.types import Floats, Rng
+from nbfa_fast import SparseCounts
+from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
+from nbfa_fast.fitting.draws import Draw
+from nbfa_fast.fitting.settings import Settings
+from nbfa_fast.fitting.warm_up import warm_up_once
+from nbfa_fast.heldout import perplexity
+from nbfa_ref.types import Floats, Rng, absent
 
-from ...engine.outcome import SubjectError
-from ...engine.sequential import Run
-from ...nbfa.models.likelihood import Batch
-from ...nbfa.models.regimes import Regime, listing_of
-from ...nbfa.models.view import View
-from ...nbfa.subjects.bound import BoundSubject
-from ...nbfa.subjects.problem import NBFAProblem
-from ...runtime.heartbeat import heartbeat, now_doing
-from .entrants import Entrant
+from ...runtime.heartbeat import now_doing
+from .entrants import Entrant, blamed_on
+from .looks import Look, summaries
+from .terms import Contest
 
-DISCRETE = ("K⁺", "tables", "effective factors")
-_STARTING_FACTORS = (2, 30, 6, 12)
-Task = tuple[Entrant, int]  # with the number of its chain
+LOG_LIKELIHOOD = "held-out log likelihood"
+_DRAWS = 12  # for the stable factors
 
 
 @dataclass(frozen=True)
-class Contest:
-    model: Model
-    regime: Regime
-    train: SparseCounts
-    test: SparseCounts
-    schedule: Schedule
-    seed: int
+class Run:
+    """One chain of an entrant."""
+
+    chain: int
+    iterations: int
+    burn_in: int
 
 
 @dataclass(frozen=True)
 class Trace:
     summaries: dict[str, Floats]  # each (kept sweeps,)
-    rates: tuple[Floats, Floats]  # summed over the kept sweeps, as `perplexity` takes them
-    seconds: float  # spent on the sweeps after the burn-in
-    end: State
+    rates: Rates  # summed over the kept sweeps, as `perplexity` takes them
+    draws: list[Draw]
+    curve: list[tuple[float, float]]  # the seconds since the start, and the perplexity by then
     sweeps: int
+    seconds: float  # spent on the sweeps after the burn-in
+    pace: float  # the least time on the wall for a sweep, with all that we do around it
 
 
-def _dispersed_start(problem: NBFAProblem, train: SparseCounts, number: int, rng: Rng) -> Batch:
-    """Chains start far apart, in the number of factors and in every scale, or R-hat is blind."""
-    k = problem.regime.fixed_k or _STARTING_FACTORS[number % len(_STARTING_FACTORS)]
-    n_samples = train.n_samples
-    eta = problem.regime.hyper.eta
-
-    def scattered(*shape: int) -> Floats:
-        return np.exp(rng.uniform(-1.5, 1.5, shape))
-
-    r = scattered(1) * scattered(k) * max(train.lengths.mean(), 1.0) / k
-    state = State(
-        gamma0=scattered(1),
-        c0=scattered(1),
-        eta=np.full(1, eta) if isinstance(eta, float | int) else scattered(1),
-        log1m_p=np.full((1, n_samples), np.log(rng.uniform(0.2, 0.8))),
-        factor_start=np.array([0, k]),
-        r=r,
-        r_star=np.zeros(1),
-        phi=np.ascontiguousarray(rng.dirichlet(np.ones(train.n_covariates), k).T),
-        theta=np.tile(r, (n_samples, 1)),
-    )
-    if problem.subject.model.has_c:
-        state = replace(state, c=np.ones((1, n_samples)))
-    counts = train.to_matrix().toarray().T[None].copy()  # (1, J, V)
-    return problem.seated(state, counts, rng)
+def _sum(first: Rates, second: Rates) -> Rates:
+    return first[0] + second[0], first[1] + second[1]
 
 
-def _summaries(view: View) -> dict[str, Floats]:
-    summaries = {
-        "K⁺": view.n_active,
-        "ln γ0": np.log(view.part("gamma0") + 1e-300),
-        "ln c0": np.log(view.part("c0")),
-        "mean p": view.p.mean(axis=1),
-    }
-    if view.model.bursty:
-        summaries["tables"] = view.n_tables
-    if view.model.has_c:
-        summaries["mean ln c"] = np.log(view.part("c")).mean(axis=1)
-    if view.regime.infers_eta:
-        summaries["ln η"] = np.log(view.part("eta"))
-    shares = view.tables_k / view.tables_k.sum()
-    entropy = -shares @ np.log(shares)
-    summaries["effective factors"] = np.exp(entropy)[None]
-    return summaries
+@dataclass
+class _Curve:
+    """The perplexity of the latter half of the predictions, after 1, 2, 3, 4, 6, 8, 12, …."""
+
+    test: SparseCounts
+    points: list[tuple[float, float]] = field(default_factory=list)
+    _count: int = 0
+    _earlier: Rates | None = None  # summed between the last two points
+    _latest: Rates | None = None
+
+    def add(self, rates: Rates, seconds: float) -> None:
+        self._count += 1
+        self._latest = _sum(self._latest, rates) if self._latest else rates
+        odd_part = self._count // (self._count & -self._count)
+        if odd_part <= 3:
+            blocks = [block for block in (self._earlier, self._latest) if block]
+            self.points.append((seconds, perplexity(self.test, blocks)))
+            self._earlier = self._latest
+            self._latest = None
 
 
-def _log_likelihood_per_token(test: SparseCounts, rates: tuple[Floats, Floats]) -> Floats:
-    """(1,), from the rates at the held-out cells and each sample's total."""
+def started_chain(sampler: BoundSampler, settings: Settings, number: int, rng: Rng) -> Chain:
+    """That chain of a fit, after any warm-up. Its seconds are the warm-up's."""
+    n_factors = settings.starting_factors(number)
+    state = sampler.with_room_for(n_factors).start(n_factors, rng)
+    chain = replace(Chain.at(sampler, state, rng), warm_up_left=settings.warm_up)
+    started = sampler.clock()
+    while chain.warm_up_left:
+        warm_up_once(chain, settings)
+    chain.seconds = sampler.clock() - started
+    return chain
+
+
+def _log_likelihood_per_token(test: SparseCounts, rates: Rates) -> float:
     at_cells, totals = rates
     log_probabilities = np.log(np.maximum(at_cells / totals[test.sample], 1e-12))
-    return log_probabilities[None] @ test.count / test.n_tokens
+    return float(log_probabilities @ test.count / test.n_tokens)
 
 
-def run_chain(contest: Contest, entrant: Entrant, number: int, earlier: Trace | None) -> Trace:
-    """From a start of its own, or else as many sweeps again as `earlier` has run."""
-    stream = ["compare", entrant.name, str(number)]
-    if earlier:
-        stream.append(str(earlier.sweeps))
-    rng = Run("quick", contest.seed, tuple(stream)).rng()
-    model = contest.model
-    regime = contest.regime
-    schedule = contest.schedule
-    test = contest.test
-    row = SAMPLERS[model][DEFAULT_SAMPLER[model]]
+def run_chain(contest: Contest, entrant: Entrant, run: Run) -> Trace:
+    settings = replace(contest.settings, start=entrant.start, iterations=run.iterations, burn_in=0)
+    train, test = contest.halves
+    kept = [sweep + 1 for sweep in settings.kept if sweep >= run.burn_in]
+    drawn = kept[:: -math.ceil(len(kept) / _DRAWS)]
     rows = []
-    burn_in_seconds = 0.0
-    new_atoms = listing_of(regime.hyper.truncation).new_atoms or 1
-    with entrant.running(model, new_atoms) as (subject, clock):
-        sampler = BoundSubject(row, regime.hyper, contest.train, test, subject=subject)
-        sampler.clock = clock
-        start = _dispersed_start(sampler.problem, contest.train, number, rng)
-        chain = replace(Chain.at(sampler, start.state, rng), side_rng=rng)
-        if earlier:
-            chain = replace(chain, state=earlier.end, rates=earlier.rates, seconds=earlier.seconds)
-            schedule = replace(schedule, iterations=earlier.sweeps, burn_in=0)
-            rows.append(earlier.summaries)
-        for rates in chain.follow(schedule, schedule.thin):
-            now_doing(f"sweep {chain.sweeps:,} of {schedule.iterations:,}")
-            if chain.sweeps <= schedule.burn_in:
+    draws = []
+    curve = _Curve(test)
+    summed: Rates = (np.zeros(len(test.count)), np.zeros(test.n_samples))
+    times = []
+    with blamed_on(entrant), entrant.running(settings, train, test) as sampler:
+        rng = contest.rng("fit", entrant.name, run.chain)
+        chain = started_chain(sampler, settings, run.chain, rng)
+        burn_in_seconds = chain.seconds
+        times.append(time.perf_counter())
+        for rates in chain.follow(settings, settings.thin):
+            now_doing(f"sweep {chain.sweeps:,} of {run.iterations:,}")
+            times.append(time.perf_counter())
+            if rates:
+                curve.add(rates, chain.seconds)
+            if chain.sweeps <= run.burn_in:
                 burn_in_seconds = chain.seconds
                 continue
-            batch = replace(start, state=chain.state)
-            rows.append(_summaries(View(model, regime, batch, subject.returns)))
+            rows.append(summaries(Look(sampler, chain.state, sampler.subject.returns)))
             if rates:
-                rows[-1]["held-out log likelihood"] = _log_likelihood_per_token(test, rates)
-    summaries = {}
-    for name in rows[0]:
-        summaries[name] = np.concatenate([one[name] for one in rows])
-    earlier_sweeps = earlier.sweeps if earlier else 0
+                rows[-1][LOG_LIKELIHOOD] = _log_likelihood_per_token(test, rates)
+                summed = _sum(summed, rates)
+            if chain.sweeps in drawn:
+                draws.append(Draw.of(chain.state, absent(), has_fixed_k=bool(settings.factors)))
     return Trace(
-        summaries=summaries,
-        rates=chain.rates,
+        summaries={name: np.array([row[name] for row in rows]) for name in rows[0]},
+        rates=summed,
+        draws=draws,
+        curve=curve.points,
+        sweeps=chain.sweeps,
         seconds=chain.seconds - burn_in_seconds,
-        end=chain.state,
-        sweeps=earlier_sweeps + chain.sweeps,
+        pace=float(np.diff(times).min()) / settings.thin,
     )
-
-
-def trace_or_error(
-    contest: Contest, so_far: Mapping[Task, Trace], task: Task
-) -> Trace | SubjectError:
-    entrant, number = task
-    try:
-        with heartbeat(f"{entrant.name}, chain {number + 1}"):
-            return run_chain(contest, entrant, number, so_far.get(task))
-    except SubjectError as error:
-        return error

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -8,20 +9,41 @@ import pytest
 
 from nbfa_ref import LiveAtoms, NewAtoms
 from nbfa_ref.declarations import HGNBP
-from nbfa_validation.cli import compare
 from nbfa_validation.nbfa.subjects.external.declaration import Declaration
-from nbfa_validation.studies.comparison.agreement import Estimate, differences, overall
+from nbfa_validation.studies.comparison import branches, drift
+from nbfa_validation.studies.comparison.agreement import Estimate, differences
 from nbfa_validation.studies.comparison.entrants import Entrant, common_truncation, own_sampler
 
-pytestmark = pytest.mark.usefixtures("no_workers")
+pytestmark = pytest.mark.usefixtures("no_workers", "short_comparisons")
 
 
 def stored():
     return json.loads(Path("nbfa-report/compare.json").read_text("utf-8"))
 
 
-def verdict_on(**draws):
-    return overall(differences({name: {"x": Estimate.of("x", x)} for name, x in draws.items()}))
+def verdict_on(name="x", **draws):
+    (found,) = differences({who: {name: Estimate.of(name, x)} for who, x in draws.items()})
+    return found.verdict
+
+
+@pytest.fixture
+def corpus(nbfa):
+    """Too large for chains to mix, and with names that no report may hold."""
+    rng = np.random.default_rng(0)
+    topics = rng.dirichlet(np.full(120, 0.05), 6)
+    means = 150 * rng.dirichlet(np.full(6, 0.2), 80) @ topics
+    counts = rng.negative_binomial(means + 1e-9, 0.5)
+    rows = [f"s{j}," + ",".join(map(str, row)) for j, row in enumerate(counts)]
+    Path("counts.csv").write_text("\n".join(["," + ",".join(f"g{v}" for v in range(120)), *rows]))
+    shutil.copy(Path(__file__).with_name("whole_sweeps.py"), ".")
+    return counts
+
+
+def against(nbfa, subject, *more):
+    words = ("--sampler=compound-poisson", f"--subject=whole_sweeps.py:{subject}", "--chains=3")
+    status, out, err = nbfa("compare", "counts.csv", *words, "--iterations=80", *more)
+    assert status in (0, 1), err
+    return status, out
 
 
 def test_chains_that_have_not_mixed_neither_agree_nor_differ(rng):
@@ -39,37 +61,95 @@ def test_a_count_that_rests_at_one_value_is_no_difference():
     short[0, 5] = 2
     long[:, 50::100] = 2
     for a, b in [(still, still), (short, long)]:
-        estimates = {name: {"K⁺": Estimate.of("K⁺", x)} for name, x in [("a", a), ("b", b)]}
-        assert overall(differences(estimates)) == "agree"
+        assert verdict_on("K⁺", a=a, b=b) == "agree"
 
 
 def test_a_correct_subject_agrees_with_ours(nbfa, example):
     subject = example("sampler.py") + ":Sampler"
     status, out, _ = nbfa(
-        "compare", "--sampler=collapsed", "--subject", subject, "--factors=2", "--iterations=4000"
+        "compare", "--sampler=collapsed", "--subject", subject, "--factors=2", "--iterations=400"
     )
     assert (status, stored()["verdict"]) == (0, "agree"), out
     ours, theirs = stored()["subjects"]
     assert (ours["name"], theirs["name"]) == ("collapsed/fast", "Python example")
     assert ours["perplexity"] == pytest.approx(theirs["perplexity"], rel=0.03)
     assert theirs["ess_per_second"] > 0 and theirs["summaries"]["tables"]["mcse"] > 0
+    assert set(theirs["audit"].values()) == {"pass"} and "theta" in theirs["audit"]
     assert "Trace of K⁺" in Path("nbfa-report/compare.html").read_text("utf-8")
 
 
-@pytest.mark.long
-def test_a_wrong_subject_differs(nbfa, example):
+def test_the_audit_names_the_update_of_a_wrong_subject(nbfa, example):
     example("sampler.py", 'hyper["c0_rate"] + s["r"].sum()', 'hyper["c0_rate"] + 3 * s["r"].sum()')
     arguments = ("--sampler=compound-poisson", "--subject=sampler:Sampler", "--factors=2")
-    status, out, _ = nbfa("compare", *arguments, "--iterations=4000")
-    assert (status, stored()["verdict"]) == (1, "differ") and "ln c0 differs" in out
+    status, out, _ = nbfa("compare", *arguments, "--iterations=80")
+    assert (status, stored()["verdict"]) == (1, "differ")
+    assert "The update c0 of Python example fails its audit" in out
+    assert "The residual of c0 is" in out
 
 
-def test_short_chains_on_a_file_are_inconclusive(nbfa):
+def test_chains_need_not_mix_to_agree(nbfa):
     nbfa("simulate", "--model=gnbp-pfa", "--covariates=20", "--samples=5")
     arguments = ("--model=gnbp-pfa", "--sampler=collapsed", "--sampler=blocked/ref", "--eta=infer")
-    status, out, _ = nbfa("compare", "nbfa-simulation/counts.dat", *arguments, "--iterations=60")
-    assert (status, stored()["verdict"]) == (1, "inconclusive")
-    assert "raise --iterations" in out and "K*" not in out
+    status, out, _ = nbfa("compare", "nbfa-simulation/counts.dat", *arguments, "--iterations=80")
+    assert (status, stored()["verdict"]) == (0, "agree")
+    assert "have not mixed" in out and "K*" not in out
+
+
+@pytest.mark.parametrize("other", ["blocked", "collapsed", "fully-collapsed"])
+def test_the_samplers_of_dcmlda_agree_on_a_whole_file(nbfa, corpus, other):
+    samplers = ("--model=gnbp-dcmlda", "--sampler=compound-poisson", f"--sampler={other}")
+    status, out, _ = nbfa("compare", "counts.csv", *samplers, "--iterations=80", "--chains=2")
+    assert status == 0, out
+
+
+def test_a_whole_file_gets_a_verdict_and_what_each_user_would_get(nbfa, corpus):
+    status, out = against(nbfa, "Right", "--start=warm", "--perplexity=1")
+    report = stored()
+    assert (status, report["part"]) == (0, None), out
+    assert f"all {corpus.sum():,} tokens" in out and "K* = 20" in out
+    assert "Right was not audited: it declares no single updates" in out
+    ours, theirs = report["subjects"]
+    assert abs(ours["perplexity"] - theirs["perplexity"]) < ours["perplexity_error"]
+    assert ours["seconds_to_target"] is None and "not reached" in out
+    (pair,) = report["pairs"]
+    assert 5 <= pair["shared_factors"] <= min(ours["stable_factors"], theirs["stable_factors"])
+    assert pair["modes_differ_in"] == [] and "different modes" not in out
+    for file in Path("nbfa-report").iterdir():
+        assert not re.search(r"\b[sg]\d+\b", file.read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("subject", "statistic"),
+    [
+        ("WrongRateOfTheta", "residual of θ"),
+        ("WrongRateOfC", "residual of c"),
+        ("OneNewAtom", "K⁺"),
+        ("OneNewAtomUndeclared", "K⁺"),
+    ],
+)
+def test_a_wrong_law_differs_on_a_whole_file(nbfa, corpus, monkeypatch, subject, statistic):
+    monkeypatch.setattr(drift, "STAGES", (32, 64, 128, 256))
+    status, out = against(nbfa, subject)
+    assert (status, stored()["verdict"]) == (1, "differ"), out
+    assert statistic in [
+        one["statistic"] for one in stored()["drifts"] if one["verdict"] == "differ"
+    ]
+    assert "they target different laws" in out and "different modes" not in out
+
+
+def test_a_right_sampler_that_moves_faster_does_not_differ(nbfa, corpus, monkeypatch):
+    # The sources are then still on their way, and the faster sampler gets further.
+    monkeypatch.setattr(branches, "SOURCE_BURN_IN", 20)
+    status, out = against(nbfa, "FiveSweepsInOne")
+    assert status == 0, out
+
+
+def test_the_budget_shortens_the_fits_and_says_so(nbfa, corpus):
+    samplers = ("--sampler=compound-poisson", "--sampler=blocked", "--chains=2")
+    status, out, _ = nbfa("compare", "counts.csv", *samplers, "--budget=0.001")
+    assert status == 0 and "The budget cut the fits of blocked/fast to 80 sweeps" in out
+    assert "The budget ended the test of the laws" in out
+    assert all(one["seconds_to_target"] > 0 for one in stored()["subjects"])
 
 
 @pytest.mark.parametrize(
@@ -91,7 +171,7 @@ def test_bad_usage_gets_one_line(nbfa, example, arguments, cause):
 
 def test_a_subject_that_crashes_is_named(nbfa, example):
     example("sampler.py", "for update in ORDER:\n", "for update in 1 / 0:\n")
-    arguments = ("--sampler=blocked", "--subject=sampler:Sampler", "--factors=2", "--iterations=60")
+    arguments = ("--sampler=blocked", "--subject=sampler:Sampler", "--factors=2", "--iterations=80")
     status, _, err = nbfa("compare", *arguments)
     assert status == 3 and "Python example: the subject reports: ZeroDivisionError" in err
 
@@ -102,33 +182,17 @@ def test_a_missing_extra_gives_the_install_command(nbfa, monkeypatch):
     assert status == 2 and 'pip install ".[arviz]"' in err
 
 
-def test_a_large_file_is_judged_on_a_named_part_by_chains_that_go_on(nbfa, monkeypatch, rng):
-    monkeypatch.setattr(compare, "_FIRST_LENGTH", 100)
-    rows = [f"s{j}," + ",".join(map(str, rng.poisson(9, 14))) for j in range(20)]
-    Path("counts.csv").write_text("\n".join(["," + ",".join(f"g{v}" for v in range(14)), *rows]))
-    samplers = ("--model=gnbp-pfa", "--sampler=collapsed", "--sampler=blocked", "--factors=2")
-    _, out, err = nbfa("compare", "counts.csv", *samplers, "--chains=2", "--thin=2")
-    assert "read 20 samples" in err and "error" not in err, err
-    part = stored()["part"]
-    command = stored()["command"]
-    assert (len(part["samples"]), len(part["covariates"])) == (
-        6,
-        10,
-    ) and "--iterations" not in command
-    assert all(f"s{j}" in err.split("The part has")[1] for j in part["samples"])
-    assert "drawn at random" in out
-    for file in Path("nbfa-report").iterdir():
-        assert not re.search(r"\b[sg]\d+\b", file.read_text("utf-8"))
-    assert [one["sweeps"] for one in stored()["subjects"]] == [800, 800]
-    nbfa("compare", "counts.csv", *samplers, "--chains=2", "--iterations=60")
-    assert stored()["part"] is None and stored()["subjects"][0]["sweeps"] == 57
-
-
 @pytest.mark.parametrize(
     ("theirs", "truncation", "warns"),
-    [(None, LiveAtoms(), False), ("exact", LiveAtoms(), False), (7, NewAtoms(7), True)],
+    [
+        (None, LiveAtoms(), False),
+        ("exact", LiveAtoms(), False),
+        (30, NewAtoms(30), True),
+        ("any", NewAtoms(100), True),
+        (7, LiveAtoms(), True),
+    ],
 )
-def test_ours_are_exact_unless_a_subject_is_not(theirs, truncation, warns):
+def test_ours_are_exact_unless_a_subject_approximates_as_the_paper_does(theirs, truncation, warns):
     entrants = {own_sampler(name, HGNBP): None for name in ("blocked", "collapsed")}
     if theirs:
         entrants[Entrant("theirs")] = Declaration(carries=frozenset(["phi"]), new_atoms=theirs)

@@ -121,7 +121,7 @@ def test_the_api_and_compare_save_the_request_too(nbfa, example, tmp_path, monke
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert nbfa(*printed_command(str(verify_subject(mock("nan")))))[0] == 3
     subject = "--subject=" + example("sampler.py", "in ORDER:\n", "in 1 / 0:\n") + ":Sampler"
-    _, _, err = nbfa("compare", "--sampler=blocked", subject, "--factors=2", "--iterations=60")
+    _, _, err = nbfa("compare", "--sampler=blocked", subject, "--factors=2", "--iterations=80")
     replay = printed_command(err)
     assert (
         "ZeroDivisionError" in nbfa(*replay)[1]
