@@ -10,6 +10,8 @@ from .binomials import binomial, log_ratio_to_mode
 from .categorical import categorical, total_weight, weigh_alone
 from .compilation import kernel
 from .crowds import deal_crowd, new_crowd, weigh_crowd
+from .lanes import LANES, load, store
+from .short_sweeps import moved
 from .streams import Stream, fill_uniform, uniform
 
 # numba's Poisson draw rounds its test of acceptance. At a thousand times this rate, it shows.
@@ -126,3 +128,13 @@ def log_cycle_probabilities(n: int, most: int) -> Floats:
             extended = out[m - 1, cycles] + math.log1p(-1.0 / m)
             out[m, cycles] = np.logaddexp(extended, out[m - 1, cycles - 1] - math.log(m))
     return out
+
+
+@kernel
+def move_each(values: Floats, shape: float, levels: Floats) -> None:
+    """`moved`, on whole vectors of values. `levels` has two rows of uniforms."""
+    shapes = np.full(LANES, shape)
+    for i in range(0, len(values), LANES):
+        first = load(levels, i)
+        second = load(levels, len(values) + i)
+        store(values, i, moved(load(values, i), load(shapes, 0), first, second))

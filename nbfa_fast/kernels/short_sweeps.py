@@ -182,7 +182,7 @@ def draw_large_tables(sample: Sample, bursty: bool, large: Large, stream: Stream
 
 
 @inner_kernel
-def _moved(x: Lanes, shape: Lanes, first: Lanes, second: Lanes) -> Lanes:
+def moved(x: Lanes, shape: Lanes, first: Lanes, second: Lanes) -> Lanes:
     """A reversible move that keeps Gamma(shape, 1), from two uniforms.
 
     For a shape of 1 or more, the cube root of x is nearly normal (Marsaglia and Tsang, 2000). Its
@@ -216,5 +216,5 @@ def move_large(large: Large, scale: float, floor: float, stream: Stream) -> None
     shape = r + load(large.tables, 0)
     first = load(large.levels, 0)
     second = load(large.levels, LANES)
-    proposed = _moved(theta / scale, shape, first, second) * scale
+    proposed = moved(theta / scale, shape, first, second) * scale
     store(large.theta, 0, where((r > 0.0) & (proposed > floor), proposed, theta))

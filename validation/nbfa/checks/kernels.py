@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from nbfa_fast.kernels.compilation import uncached
+from nbfa_fast.kernels.lanes import LANES
 from nbfa_ref.types import Counts, Floats, Rng
 
 from ...engine.chi_squared import binned, chi_squared
@@ -149,4 +150,20 @@ def gamma_probes(fast: Any) -> list[Probe]:
     probes.append(Probe("shape 0.6, where 1/2 is usual", MANY // 8, law))
     for pair in [(0.4, 0.7), (0.4, 1.5), (1.5, 3.0)]:
         probes.append(independence(f"neighbours {pair}", MANY // 8, partial(neighbours, pair)))
+    return probes
+
+
+def mirror_probes(fast: Any) -> list[Probe]:
+    """The scorer's move keeps a gamma law. Its proposal is least often accepted near shape 1."""
+
+    def moved(shape: float, size: int, rng: Rng) -> Floats:
+        values = rng.standard_gamma(shape, size + -size % LANES)
+        kernel_module(fast, "laws").move_each(values, shape, rng.random((2, len(values))))
+        return values[:size]
+
+    probes = []
+    for shape in (0.3, 1.0, 2.5, 400.0):
+        cuts = stats.gamma(shape).ppf(QUANTILES)
+        law = partial(binned, partial(moved, shape), cuts, QUANTILES)
+        probes.append(Probe(f"shape {shape}", MANY // 4, law))
     return probes

@@ -185,6 +185,7 @@ def kernel_checks(backend: Backend) -> Iterator[Check]:
     for name, probes in {
         "streams": partial(kernels.stream_probes, fast),
         "gamma": partial(kernels.gamma_probes, fast),
+        "mirror": partial(kernels.mirror_probes, fast),
         "crt": partial(large_counts.crt_probes, fast),
         "crowds": partial(large_counts.crowd_probes, fast),
         "binomial": partial(large_counts.binomial_probes, fast),

@@ -123,6 +123,7 @@ def crt_probes(fast: Any) -> list[Probe]:
         (226, 20.0, crt_by_customers, 200_000),
         (3000, 30.0, crt_by_customers, 200_000),
         (3000, 20_000.0, crt_by_customers, 100_000),
+        (3000, 1e6, crt_by_customers, 100_000),  # nearly all its customers come in runs
     ]:
         law = law_of(n, r)
         experiment = partial(chi_squared, partial(draw, n, r), np.arange(len(law)), law)

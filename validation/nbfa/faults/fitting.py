@@ -40,15 +40,14 @@ FAULTS = [
         "span += step",
         "span = rate + step",
     ),
-    _in_scoring(
-        "mirror-image-always-accepted",
-        "kernels.short_sweeps:_moved",
-        "log_ratio + exponential",
-        "exponential",
+    Fault(
+        place="kernel/fast",
+        name="mirror-image-always-accepted",
+        kind="the numbers that users read",
+        culprits=("mirror",),
+        edit=Edit("kernels.short_sweeps:moved", old="log_ratio + exponential", new="exponential"),
     ),
-    _in_scoring(
-        "small-score-only-shrinks", "kernels.short_sweeps:_moved", "(x + exponential)", "x"
-    ),
+    _in_scoring("small-score-only-shrinks", "kernels.short_sweeps:moved", "(x + exponential)", "x"),
     _in_scoring("glide-without-its-jacobian", "kernels.gliding:_log_density", "- log(bend)", ""),
     _in_scoring(
         "group-weighs-each-cell-once",

@@ -45,7 +45,7 @@ FAULTS = [
         place="kernel/fast",
         name="pair-opens-too-seldom",
         kind="large counts",
-        culprits=("crt",),
+        culprits=("crt", "tables"),
         edit=Edit(
             "kernels.draws:_tables_of_pairs", old="(weight + 1 + seated)", new="(weight + seated)"
         ),

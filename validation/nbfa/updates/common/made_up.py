@@ -91,7 +91,7 @@ class MadeUp:
             live=np.arange(n_factors) < n_active,
         )
         made = listing_all(made, cell, z[np.lexsort((z, cell))])  # the reference's order
-        is_listed = real.table_cell.size or (real.live.size and not real.z.size)
+        is_listed = real.table_cell.size or (visit.listing.live_above and not real.z.size)
         always_made = {*_ALWAYS_MADE, *(PARTS["each_table"].fast_fields if is_listed else ())}
         lacking = {
             field.name: absent()
