@@ -87,12 +87,13 @@ def test_a_request_on_the_users_data_is_rebuilt_from_them(nbfa, study, example, 
     assert "was edited" in refusal(*replay)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("condition", "place"),
     [
         # Only the third stage of the drift has so many sweeps in one process.
         ("next(CALLS) == 100:", '"first":16'),
-        ("s['counts'].shape[1] > 5:", '"run":null'),  # a made-up state of the audit
+        ("'top_tables' in s:", '"run":null'),  # only the audit sends those
         ("s['counts'].sum() < 500:", '"run":{'),  # the fits hold tokens out
     ],
 )

@@ -129,7 +129,7 @@ class Fits:
         is_alike = self._stable_factors[first].T @ self._stable_factors[second] > LEAST_COSINE
         return int(is_alike[linear_sum_assignment(is_alike, maximize=True)].sum())
 
-    def _modes_differ_in(self, first: str, second: str) -> list[str]:
+    def modes_differ_in(self, first: str, second: str) -> list[str]:
         """By Welch's test on the chains' means, which does not need the chains to have mixed."""
         names = [name for name in _OF_A_MODE if name in self.summaries]
         level = _LEVEL_OF_MODES / len(names) / math.comb(len(self.traces), 2)
@@ -143,6 +143,6 @@ class Fits:
     @cached_property
     def pairs(self) -> list[Pair]:
         return [
-            Pair(subjects, self._shared_factors(*subjects), self._modes_differ_in(*subjects))
+            Pair(subjects, self._shared_factors(*subjects), self.modes_differ_in(*subjects))
             for subjects in combinations(self.traces, 2)
         ]

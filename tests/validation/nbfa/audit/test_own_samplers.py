@@ -141,3 +141,12 @@ def test_an_estimator_audits_its_own_sampler_and_stays_unfitted():
     assert "audit/gnbp-pfa/blocked/fast/assignments" in [check["id"] for check in report.checks]
     with pytest.raises(ValueError, match="no counts"):
         estimator.audit(0 * COUNTS)
+
+
+@pytest.mark.parametrize("model", ["gnbp-dcmlda", "hgnbp-nbfa"])
+def test_one_sweep_that_lists_no_table_can_be_audited(rng, model):
+    # Every sample holds every factor, so no atom can turn small.
+    data = SparseCounts.from_matrix(np.full((30, 60), 20))
+    row = SAMPLERS[model]["compound-poisson"]
+    fit = Backend.named("fast").fit(row, data, iterations=1, burn_in=0, initial_factors=2)
+    assert {outcome.verdict for outcome in audit_fit(fit, rng).values()} == {"pass"}

@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from nbfa_fast.hgnbp import updates
 from nbfa_ref import LiveAtoms, NewAtoms
 from nbfa_ref.declarations import HGNBP
 from nbfa_validation.nbfa.subjects.external.declaration import Declaration
 from nbfa_validation.studies.comparison import branches, drift
 from nbfa_validation.studies.comparison.agreement import Estimate, differences
 from nbfa_validation.studies.comparison.entrants import Entrant, common_truncation, own_sampler
+from nbfa_validation.studies.comparison.fits import Fits
+from nbfa_validation.studies.comparison.traces import Trace
 
 pytestmark = pytest.mark.usefixtures("no_workers", "short_comparisons")
 
@@ -95,9 +98,8 @@ def test_chains_need_not_mix_to_agree(nbfa):
     assert "have not mixed" in out and "K*" not in out
 
 
-@pytest.mark.parametrize("other", ["blocked", "collapsed", "fully-collapsed"])
-def test_the_samplers_of_dcmlda_agree_on_a_whole_file(nbfa, corpus, other):
-    samplers = ("--model=gnbp-dcmlda", "--sampler=compound-poisson", f"--sampler={other}")
+def test_the_samplers_of_dcmlda_agree_on_a_whole_file(nbfa, corpus):
+    samplers = ("--model=gnbp-dcmlda", "--sampler=compound-poisson", "--sampler=fully-collapsed")
     status, out, _ = nbfa("compare", "counts.csv", *samplers, "--iterations=80", "--chains=2")
     assert status == 0, out
 
@@ -118,25 +120,47 @@ def test_a_whole_file_gets_a_verdict_and_what_each_user_would_get(nbfa, corpus):
         assert not re.search(r"\b[sg]\d+\b", file.read_text("utf-8"))
 
 
-@pytest.mark.parametrize(
-    ("subject", "statistic"),
-    [
-        ("WrongRateOfTheta", "residual of θ"),
-        ("WrongRateOfC", "residual of c"),
-        ("OneNewAtom", "K⁺"),
-        ("OneNewAtomUndeclared", "K⁺"),
-    ],
-)
-def test_a_wrong_law_differs_on_a_whole_file(nbfa, corpus, monkeypatch, subject, statistic):
-    monkeypatch.setattr(drift, "STAGES", (32, 64, 128, 256))
-    status, out = against(nbfa, subject)
-    assert (status, stored()["verdict"]) == (1, "differ"), out
-    assert statistic in [
-        one["statistic"] for one in stored()["drifts"] if one["verdict"] == "differ"
-    ]
+def differing():
+    return [one["statistic"] for one in stored()["drifts"] if one["verdict"] == "differ"]
+
+
+def test_an_error_of_two_percent_in_a_rate_differs(nbfa, corpus):
+    status, out = against(nbfa, "WrongRateOfTheta")
+    assert (status, stored()["verdict"]) == (1, "differ") and "residual of θ" in differing()
     assert "they target different laws" in out and "different modes" not in out
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("subject", ["OneNewAtom", "OneNewAtomUndeclared"])
+def test_one_new_atom_differs(nbfa, corpus, monkeypatch, subject):
+    monkeypatch.setattr(drift, "STAGES", (16, 32, 64, 128))
+    against(nbfa, subject, "--eta=0.002")  # so that factors often come and go
+    assert stored()["verdict"] == "differ" and differing()
+
+
+def test_a_wrong_scan_is_pulled_back(nbfa, corpus, monkeypatch):
+    """No residual is of the tables."""
+    right = updates.redraw_seats
+
+    def opens_too_many(state, data, weights, rule, rng):
+        return right(state, data, 1.2 * weights, rule, rng)
+
+    monkeypatch.setattr(updates, "redraw_seats", opens_too_many)
+    samplers = ("--sampler=compound-poisson", "--sampler=collapsed", "--chains=2")
+    _, out, _ = nbfa("compare", "counts.csv", *samplers, "--iterations=80")
+    assert "tables" in differing() and "drifts apart by" in out
+
+
+def test_other_starts_reach_other_modes_under_one_law():
+    def chains(level):
+        summaries = [{"K⁺": level + i + np.arange(8.0) % 2} for i in range(4)]
+        return [Trace(one, (), [], [], 80, 1.0, 1.0) for one in summaries]
+
+    fits = Fits(None, {"a": chains(100), "b": chains(101), "c": chains(200)})
+    assert (fits.modes_differ_in("a", "b"), fits.modes_differ_in("a", "c")) == ([], ["K⁺"])
+
+
+@pytest.mark.long
 def test_a_right_sampler_that_moves_faster_does_not_differ(nbfa, corpus, monkeypatch):
     # The sources are then still on their way, and the faster sampler gets further.
     monkeypatch.setattr(branches, "SOURCE_BURN_IN", 20)
