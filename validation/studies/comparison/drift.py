@@ -18,13 +18,13 @@ from .agreement import AGREE, DIFFER, INCONCLUSIVE, SHARE_OF_LEVEL
 from .branches import Branch
 
 # The test looks after so many starts, and once more if the time runs out between two of them.
-STAGES = (16, 32, 64, 128, 256, 512, 768, 1024, 1536, 2048, 3072)
+STAGES = (16, 32, 64, 128, 256, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144)
 RESIDUAL = "residual"
 PULL = "pull"
 _DOUBT = 1e-3  # the level of a difference that calls for more starts
 # In standard deviations. The source chains still creep, and samplers follow that unequally.
 _ALLOWANCE = 0.01
-_NEGLIGIBLE = 0.07  # once every residual is shown to differ by less, the test is over
+_NEGLIGIBLE = 0.06  # once every residual is shown to differ by less, the test is over
 _MOST_BATCHES = 128
 _Z_OF_BOUND = stats.norm.isf(0.05)
 _Z_OF_POWER = stats.norm.isf(0.1)
