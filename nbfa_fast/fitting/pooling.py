@@ -28,6 +28,7 @@ _TELLING = 2.5  # an unstable factor of so many least shares would be worth repo
 # Relative differences in a share, between a chain and all, and between earlier and later draws.
 _MOST_BETWEEN_CHAINS = 0.25
 _MOST_DRIFT = 0.1
+_MOST_PIECES_OF_A_SOLE_FACTOR = 4
 # In nats for each table of the mean factor. Merging two distinct factors costs about 0.4.
 _LARGEST_HARMLESS_MERGE = 0.1
 _NOISE_OF_A_MERGE = 3.0  # in nats. On tiny data a harmless merge may seem to cost so much
@@ -70,6 +71,11 @@ class _Grouping:
     @cached_property
     def r(self) -> Floats:
         return self._totals(lambda draw: draw.r)
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """(chains, draws, G) how many factors of the draw are in the group."""
+        return self._totals(lambda draw: np.ones(len(draw.r)))
 
     @cached_property
     def smoothing(self) -> Floats:
@@ -164,6 +170,9 @@ def _verdicts(groups: _Grouping, n_active: float) -> tuple[NDArray[np.bool_], ND
     stable &= ~echoes
     firm = (n_holding == n_chains) & (agreement >= _FIRM_AGREEMENT)
     firm &= ~_shares_differ(groups.shares, least_share)
+    if np.count_nonzero(stable) == 1:
+        # Every chain starts as one factor in many pieces, so to agree on that shows nothing.
+        firm &= groups.pieces.mean(axis=(0, 1)) <= _MOST_PIECES_OF_A_SOLE_FACTOR
     doubtful = np.where(stable, ~firm, share >= _TELLING * least_share) & ~echoes
     doubtful[-1] = False
     return stable, doubtful

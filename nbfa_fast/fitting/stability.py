@@ -61,6 +61,11 @@ class Stability:
             )
         if not self.stable.any():
             return f"the fit has not settled: no factor is stable; give a larger {iterations}"
+        if np.count_nonzero(self.stable) == 1 and self.doubtful[self.stable].all():
+            return (
+                "the fit has not settled: it has one stable factor, which may yet part into "
+                f"several; give a larger {iterations}"
+            )
         n_doubtful = np.count_nonzero(self.doubtful)
         of_the_stable = np.count_nonzero(self.doubtful & self.stable)
         return (

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
+from nbfa_fast import SparseCounts
 from nbfa_fast.fitting.draws import Draw, PackedTables
+from nbfa_fast.fitting.fit import Fit
+from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.intervals import share_interval
 from nbfa_fast.fitting.pooling import pooled
+from nbfa_fast.fitting.settings import Settings
 
 ETA = 0.05
 N_COVARIATES = 200
@@ -135,3 +139,15 @@ def test_an_interval_is_exact_for_a_beta_law(a, b):
 def test_a_share_that_never_varies_is_its_own_interval():
     shares = np.array([0.0, 0.3, 1.0])
     np.testing.assert_array_equal(share_interval(shares, np.zeros(3)), [shares, shares])
+
+
+def test_chains_whose_factors_have_yet_to_part_have_not_settled(rng):
+    # Four programmes that differ little, in counts so deep that a sweep hardly moves the factors.
+    programmes = np.exp(rng.normal(0, 2, (200, 1)) + rng.normal(0, 0.4, (200, 4)))
+    means = programmes @ rng.dirichlet(np.full(4, 0.3), 30).T
+    data = SparseCounts.from_matrix(rng.poisson(1e5 * means / means.sum(axis=0)))
+    fit = Fit.start(data, Settings.chosen({"chains": 2, "iterations": 32, "start": "paper"}))
+    fit.run(threads=1)
+    model = Fitted.of(fit, np.arange(200))
+    assert model.stability.stable.sum() == 1 and model.settled is False
+    assert "may yet part" in model.stability.warning("", "", "")
