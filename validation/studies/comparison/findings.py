@@ -20,7 +20,7 @@ def _drift_in_words(found: Drift) -> str:
         a, b = map(found.in_sd, found.means)
         return (
             f"The {found.statistic} is {a:+.2f} standard deviations under {first}, and {b:+.2f} "
-            f"under {second}, where 0 is right."
+            f"under {second}."
         )
     a, b = found.means
     return (

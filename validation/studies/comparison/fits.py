@@ -130,13 +130,13 @@ class Fits:
         return int(is_alike[linear_sum_assignment(is_alike, maximize=True)].sum())
 
     def modes_differ_in(self, first: str, second: str) -> list[str]:
-        """By Welch's test on the chains' means, which does not need the chains to have mixed."""
+        """By a t test on the chains' means, which does not need the chains to have mixed."""
         names = [name for name in _OF_A_MODE if name in self.summaries]
         level = _LEVEL_OF_MODES / len(names) / math.comb(len(self.traces), 2)
         apart = []
         for name in names:
             a, b = (self.draws(subject, name).mean(axis=1) for subject in (first, second))
-            if np.ptp(a) and np.ptp(b) and stats.ttest_ind(a, b, equal_var=False).pvalue < level:
+            if np.ptp(a) and np.ptp(b) and stats.ttest_ind(a, b).pvalue < level:
                 apart.append(name)
         return apart
 

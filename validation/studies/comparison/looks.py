@@ -1,5 +1,6 @@
 """What a comparison measures on one state of one chain. Nothing depends on the factors' labels."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +12,7 @@ from nbfa_fast import State
 from nbfa_fast.fitting.chain import BoundSampler
 from nbfa_fast.hgnbp.updates import sample_theta_total
 from nbfa_ref.declarations import SCORES
-from nbfa_ref.types import Floats, Rng
+from nbfa_ref.types import Counts, Floats, Rng
 
 from ...nbfa.models.likelihood import Batch
 from ...nbfa.models.regimes import Regime
@@ -102,6 +103,19 @@ def _bare_phi_residual(look: Look) -> float:
     return float(sums @ concentration - eta * np.count_nonzero(is_bare))
 
 
+def _unused_atoms_residual(look: Look, live: Counts) -> float:
+    """Of the large ones' squares, which grow if the unused weight comes in too few pieces.
+
+    Times c0 + q, the unused weights are a Poisson process of intensity γ0 e^(−x) / x.
+    """
+    look.part("phi")  # a collapsed sampler holds only their sum
+    look.require(not look.regime.fixed_k)
+    scaled = look.unused_r * look.weight_rate
+    if live.size:  # the last entry is the sum of the small atoms
+        scaled = scaled[live]
+    return float(np.square(scaled[scaled > 1]).sum() - 2 / math.e * look.part("gamma0").item())
+
+
 def residuals(
     sampler: BoundSampler, state: State, parts: frozenset[str], rng: Rng
 ) -> dict[str, float]:
@@ -114,4 +128,6 @@ def residuals(
     values = _of_the_gate(look, (*_RESIDUALS, _OF_ETA) if look.regime.infers_eta else _RESIDUALS)
     with suppress(Unavailable):
         values["residual of Φ without tables"] = _bare_phi_residual(look)
+    with suppress(Unavailable):
+        values["residual of the unused atoms"] = _unused_atoms_residual(look, state.live)
     return values

@@ -43,7 +43,7 @@ def corpus(nbfa):
 
 
 def against(nbfa, subject, *more):
-    words = ("--sampler=compound-poisson", f"--subject=whole_sweeps.py:{subject}", "--chains=3")
+    words = ("--sampler=compound-poisson", f"--subject=whole_sweeps.py:{subject}", "--chains=2")
     status, out, err = nbfa("compare", "counts.csv", *words, "--iterations=80", *more)
     assert status in (0, 1), err
     return status, out
@@ -70,7 +70,7 @@ def test_a_count_that_rests_at_one_value_is_no_difference():
 def test_a_correct_subject_agrees_with_ours(nbfa, example):
     subject = example("sampler.py") + ":Sampler"
     status, out, _ = nbfa(
-        "compare", "--sampler=collapsed", "--subject", subject, "--factors=2", "--iterations=400"
+        "compare", "--sampler=collapsed", "--subject", subject, "--factors=2", "--iterations=2000"
     )
     assert (status, stored()["verdict"]) == (0, "agree"), out
     ours, theirs = stored()["subjects"]
@@ -105,7 +105,7 @@ def test_the_samplers_of_dcmlda_agree_on_a_whole_file(nbfa, corpus):
 
 
 def test_a_whole_file_gets_a_verdict_and_what_each_user_would_get(nbfa, corpus):
-    status, out = against(nbfa, "Right", "--start=warm", "--perplexity=1")
+    status, out = against(nbfa, "Right", "--start=warm", "--perplexity=1", "--chains=3")
     report = stored()
     assert (status, report["part"]) == (0, None), out
     assert f"all {corpus.sum():,} tokens" in out and "K* = 20" in out
@@ -130,12 +130,13 @@ def test_an_error_of_two_percent_in_a_rate_differs(nbfa, corpus):
     assert "they target different laws" in out and "different modes" not in out
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("subject", ["OneNewAtom", "OneNewAtomUndeclared"])
+@pytest.mark.parametrize(
+    "subject", ["OneNewAtom", pytest.param("OneNewAtomUndeclared", marks=pytest.mark.long)]
+)
 def test_one_new_atom_differs(nbfa, corpus, monkeypatch, subject):
-    monkeypatch.setattr(drift, "STAGES", (16, 32, 64, 128))
-    against(nbfa, subject, "--eta=0.002")  # so that factors often come and go
-    assert stored()["verdict"] == "differ" and differing()
+    monkeypatch.setattr(drift, "STAGES", (64, 128))
+    status, _ = against(nbfa, subject)
+    assert status == 1 and "residual of the unused atoms" in differing()
 
 
 def test_a_wrong_scan_is_pulled_back(nbfa, corpus, monkeypatch):

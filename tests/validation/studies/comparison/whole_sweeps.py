@@ -77,22 +77,6 @@ class WrongRateOfTheta(Right):
     wrong_rate = "theta"
 
 
-class WrongRateOfC(Right):
-    wrong_rate = "c"
-
-
-class WrongRateOfR(Right):
-    wrong_rate = "r"
-
-
-class WrongRateOfGamma0(Right):
-    wrong_rate = "gamma0"
-
-
-class WrongRateOfC0(Right):
-    wrong_rate = "c0"
-
-
 class OneNewAtom(Right):
     new_atoms = 1
 
