@@ -11,7 +11,7 @@ from typing import Any
 from nbfa_fast import SparseCounts
 from nbfa_fast.dataset import Dataset
 from nbfa_fast.fitting.options import Filters, Reading
-from nbfa_fast.fitting.settings import Schedule, Settings
+from nbfa_fast.fitting.settings import WARM, Schedule, Settings
 from nbfa_fast.runs.source import describe
 from nbfa_ref.declarations import Model
 
@@ -124,6 +124,8 @@ def _contest(
     if options.chains < 2 or iterations - burn_in < FEWEST_KEPT * schedule.thin:
         raise UsageError(f"R-hat needs 2 chains or more, each with {FEWEST_KEPT} kept sweeps")
     declarations = [declaration for declaration in entrants.values() if declaration]
+    if options.start == WARM and any("K" in declared.constants for declared in declarations):
+        raise UsageError("--start warm begins with spare factors, but a subject's K is constant")
     hyper = common_priors(declarations, options.eta, options.factors, defaults.eta)
     notes: list[str] = []
     if not listing_of(hyper.truncation).fixed_k:
@@ -193,7 +195,7 @@ def _compare(options: Namespace) -> Comparison:
         findings = _findings(options, contest, entrants)
     except Broken as breakage:
         entrant = breakage.entrant
-        declared = entrants[entrant]
+        declared = next(entrants[one] for one in entrants if one.name == entrant.name)
         if not (dataset and declared):
             raise
         stored = {

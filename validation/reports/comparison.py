@@ -85,7 +85,8 @@ class Comparison:
             ]
             if target:
                 seconds = figures.seconds_to_target
-                row.append(f"{figures.perplexity:.4g} ± {figures.perplexity_error:.2g}")
+                error = f" ± {figures.perplexity_error:.2g}"
+                row.append(f"{figures.perplexity:.4g}{error.removesuffix(' ± nan')}")
                 row.append("not reached" if seconds is None else f"{seconds:.3g} s")
             rows.append(row)
         return rows

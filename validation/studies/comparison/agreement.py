@@ -72,7 +72,7 @@ class Difference:
 Estimates = Mapping[str, Mapping[str, Estimate]]  # by subject, then by summary
 
 
-def _have_mixed(estimates: Mapping[str, Estimate]) -> bool:
+def have_mixed(estimates: Mapping[str, Estimate]) -> bool:
     return all(estimate.mixed for estimate in estimates.values())
 
 
@@ -83,7 +83,7 @@ def differences(estimates: Estimates) -> list[Difference]:
     for subjects in pairs:
         first = estimates[subjects[0]]
         second = estimates[subjects[1]]
-        both_mixed = _have_mixed(first) and _have_mixed(second)
+        both_mixed = have_mixed(first) and have_mixed(second)
         critical_z = stats.norm.isf(SHARE_OF_LEVEL / 2 / len(pairs) / len(first))  # Bonferroni
         for summary in first:
             value = first[summary].mean - second[summary].mean

@@ -89,9 +89,7 @@ def _pulled(whole: BoundSampler, state: State, rng: Rng) -> dict[str, float]:
     return slow_statistics(Look(whole, after, whole.row.carries | TABLES))
 
 
-def _branch(
-    contest: Contest, entrant: Entrant, sampler: BoundSubject, start: State, rng: Rng
-) -> Branch:
+def _branch(contest: Contest, sampler: BoundSubject, start: State, rng: Rng) -> Branch:
     subject = sampler.subject
     problem = sampler.problem
     data = contest.counts
@@ -99,12 +97,13 @@ def _branch(
     looks = []
     for _ in range(SWEEPS):
         state = problem.run(state, data, 1, rng)
-        # An approximation's residuals depend on when the tables were drawn, so all draw them last.
-        if contest.settings.new_atoms and not entrant.command:
-            state = with_tables(subject.model, state, data, subject.carries, rng)
-        looks.append(residuals(sampler, state, subject.returns, rng))
-    end = slow_statistics(Look(sampler, state, subject.returns))
-    pulled = _pulled(_whole_sampler(contest), state, rng)
+        seen = state
+        # Under K*, the residuals depend on how the tables were drawn, so all draw them alike.
+        if contest.settings.new_atoms and "phi" in subject.carries:
+            seen = with_tables(subject.model, state, data, subject.carries - {"z"}, rng)
+        looks.append(residuals(sampler, seen, subject.returns, rng))
+    end = slow_statistics(Look(sampler, seen, subject.returns))
+    pulled = _pulled(_whole_sampler(contest), seen, rng)
     return Branch(looks, end, pulls={name: pulled[name] - end[name] for name in end})
 
 
@@ -117,7 +116,7 @@ def _runner(
         branch = None
         while True:
             start, rng = yield branch
-            branch = _branch(contest, entrant, sampler, start, rng)
+            branch = _branch(contest, sampler, start, rng)
 
 
 def run_stretch(

@@ -17,7 +17,7 @@ from nbfa_ref.types import Floats
 from .agreement import AGREE, DIFFER, INCONCLUSIVE, SHARE_OF_LEVEL
 from .branches import Branch
 
-# The test looks after so many starts, and once more if the time runs out between two of them.
+# The test looks after so many starts. If the time runs out, its last look comes earlier.
 STAGES = (16, 32, 64, 128, 256, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144)
 RESIDUAL = "residual"
 PULL = "pull"
@@ -26,6 +26,7 @@ _DOUBT = 1e-3  # the level of a difference that calls for more starts
 _ALLOWANCE = 0.01
 _NEGLIGIBLE = 0.06  # once every residual is shown to differ by less, the test is over
 _MOST_BATCHES = 128
+_NEIGHBOURS = 4
 _Z_OF_BOUND = stats.norm.isf(0.05)
 _Z_OF_POWER = stats.norm.isf(0.1)
 
@@ -63,12 +64,18 @@ def _values(branches: Sequence[Branch]) -> dict[tuple[str, str], Floats]:
     return values
 
 
+def _batched_error(differences: Floats, n_batches: int) -> float:
+    batches = np.array_split(differences - differences.mean(), n_batches)
+    sums = np.array([batch.sum() for batch in batches])
+    return math.sqrt(sums @ sums * n_batches / (n_batches - 1)) / len(differences)
+
+
 def _standard_error(differences: Floats) -> tuple[float, int]:
-    """Of the mean, with its degrees of freedom. Neighbouring starts are alike, so it batches."""
-    batches = np.array_split(differences, min(len(differences), _MOST_BATCHES))
-    sums = np.array([(batch - differences.mean()).sum() for batch in batches])
-    freedom = len(batches) - 1
-    return math.sqrt(sums @ sums * len(batches) / freedom) / len(differences), freedom
+    """Of the mean, with its degrees of freedom. Neighbouring starts may be alike, so it batches."""
+    n_batches = min(len(differences), _MOST_BATCHES)
+    fewer = min(len(differences) // _NEIGHBOURS, _MOST_BATCHES)
+    error = max(_batched_error(differences, n_batches), _batched_error(differences, fewer))
+    return error, n_batches - 1
 
 
 def drifts(branches: Mapping[str, Sequence[Branch]]) -> list[Drift]:
@@ -87,7 +94,7 @@ def drifts(branches: Mapping[str, Sequence[Branch]]) -> list[Drift]:
         b = values[second][kind, name]
         sd = math.sqrt((a.var() + b.var()) / 2)
         mcse, freedom = _standard_error(a.mean(axis=1) - b.mean(axis=1))
-        levels = np.array([SHARE_OF_LEVEL / (len(STAGES) + 1), _DOUBT])
+        levels = np.array([SHARE_OF_LEVEL / len(STAGES), _DOUBT])
         limit, doubtful = _ALLOWANCE * sd + stats.t.isf(levels / n_tails, freedom) * mcse
         size = abs(a.mean() - b.mean())
         verdict = AGREE if size <= doubtful else INCONCLUSIVE if size <= limit else DIFFER

@@ -208,5 +208,9 @@ def common_truncation(
         )
         return truncation, [note]
     if asked:
-        return truncation, [f"All the subjects make the paper's approximation, with K* = {asked}."]
+        note = (
+            f"All the subjects make the paper's approximation, with K* = {asked}. Its bias need "
+            "not be the same in two kinds of sampler. A fixed K (--factors) has no such bias."
+        )
+        return truncation, [note]
     return truncation, []

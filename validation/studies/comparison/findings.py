@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from . import drift
-from .agreement import AGREE, DIFFER, INCONCLUSIVE
+from .agreement import AGREE, DIFFER, INCONCLUSIVE, have_mixed
 from .audits import Audit
 from .branches import SWEEPS
 from .drift import Drift
@@ -72,7 +72,10 @@ class Findings:
         who = " and ".join(subjects)
         verdict = self.verdict_on(subjects)
         if verdict == DIFFER:
-            return " ".join([f"{who}: they target different laws.", *self.evidence(subjects)])
+            finding = "they target different laws"
+            if all(self.audits[subject].failed for subject in subjects):
+                finding = "neither targets the model's law"
+            return " ".join([f"{who}: {finding}.", *self.evidence(subjects)])
         if verdict == INCONCLUSIVE:
             doubt = _drift_in_words(self._drifts_of(subjects, INCONCLUSIVE)[0])
             return (
@@ -121,7 +124,7 @@ class Findings:
                     f"The budget cut the fits of {subject} to {chains[0].sweeps:,} sweeps. "
                     "--iterations sets their length."
                 )
-        if unmixed := [subject for subject in self.audits if self.fits.unmixed(subject)]:
+        if unmixed := [name for name, own in self.fits.estimates.items() if not have_mixed(own)]:
             lines.append(
                 f"The fits of {', '.join(unmixed)} have not mixed, so their means depend on their "
                 "starts. The verdict does not."

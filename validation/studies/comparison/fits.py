@@ -20,7 +20,7 @@ from .terms import Contest
 from .traces import LOG_LIKELIHOOD, Trace
 
 LEAST_COSINE = 0.9  # of two factors that are the same
-_OF_A_MODE = ("K⁺", "ln G(Ω)", LOG_LIKELIHOOD)
+_OF_A_MODE = ("K⁺", "ln G(Ω)", "effective factors")
 _LEVEL_OF_MODES = 0.01
 _SLACK_OF_THE_TARGET = 1.01
 
@@ -69,12 +69,14 @@ class Fits:
             for subject in self.traces
         }
 
-    def unmixed(self, subject: str) -> list[str]:
-        return [name for name, estimate in self.estimates[subject].items() if not estimate.mixed]
-
     @cached_property
     def differences(self) -> list[Difference]:
-        return agreement.differences(self.estimates)
+        """One draw's log likelihood depends on how a sampler lists the unused atoms."""
+        of_the_posterior = {
+            subject: {name: one for name, one in own.items() if name != LOG_LIKELIHOOD}
+            for subject, own in self.estimates.items()
+        }
+        return agreement.differences(of_the_posterior)
 
     @cached_property
     def target(self) -> float | None:
@@ -136,7 +138,8 @@ class Fits:
         apart = []
         for name in names:
             a, b = (self.draws(subject, name).mean(axis=1) for subject in (first, second))
-            if np.ptp(a) and np.ptp(b) and stats.ttest_ind(a, b).pvalue < level:
+            error = math.sqrt((a.var(ddof=1) + b.var(ddof=1)) / len(a))
+            if abs(a.mean() - b.mean()) > stats.t.isf(level / 2, 2 * len(a) - 2) * error:
                 apart.append(name)
         return apart
 

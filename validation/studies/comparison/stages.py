@@ -190,13 +190,14 @@ class Stages:
         return lengths
 
     def fits(self, lengths: Mapping[str, int]) -> dict[str, list[Trace]]:
-        """A chain that is cut short keeps the share of its burn-in."""
+        """A chain that is cut short keeps the share of its burn-in, if it can."""
         settings = self.contest.settings
         visits = []
         for chain in range(settings.chains):
             for entrant in self.entrants:
                 length = lengths[entrant.name]
                 burn_in = settings.burn_in * length // settings.iterations
+                burn_in = min(burn_in, length - FEWEST_KEPT * settings.thin)
                 visits.append(Visit(entrant, Run(chain, length, burn_in)))
         results = self._visited(visits)
         return {

@@ -171,10 +171,10 @@ def test_a_right_sampler_that_moves_faster_does_not_differ(nbfa, corpus, monkeyp
 
 def test_the_budget_shortens_the_fits_and_says_so(nbfa, corpus):
     samplers = ("--sampler=compound-poisson", "--sampler=blocked", "--chains=2")
-    status, out, _ = nbfa("compare", "counts.csv", *samplers, "--budget=0.001")
+    status, out, _ = nbfa("compare", "counts.csv", *samplers, "--budget=0.001", "--burn-in=900")
     assert status == 0 and "The budget cut the fits of blocked/fast to 80 sweeps" in out
     assert "The budget ended the test of the laws" in out
-    assert all(one["seconds_to_target"] > 0 for one in stored()["subjects"])
+    assert all(one["seconds_to_target"] > 0 and one["r_hat"] for one in stored()["subjects"])
 
 
 @pytest.mark.parametrize(
@@ -192,6 +192,14 @@ def test_bad_usage_gets_one_line(nbfa, example, arguments, cause):
     example("sampler.py")
     status, _, err = nbfa("compare", *arguments)
     assert (status, err.count("\n")) == (2, 1) and cause in err
+
+
+def test_a_constant_k_cannot_be_warmed_up(nbfa, example):
+    example("sampler.py", "    truncation = ", '    constants = {"K": 2}\n    truncation = ')
+    status, _, err = nbfa(
+        "compare", "--sampler=blocked", "--subject=sampler:Sampler", "--start=warm"
+    )
+    assert status == 2 and "K is constant" in err
 
 
 def test_a_subject_that_crashes_is_named(nbfa, example):

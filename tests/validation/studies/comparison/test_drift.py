@@ -30,14 +30,15 @@ def test_the_detectable_difference_is_found_nine_times_in_ten(rng):
         assert least <= found <= most
 
 
-def test_skewed_residuals_of_starts_that_are_alike_raise_no_alarm(rng, monkeypatch):
+@pytest.mark.parametrize("n_starts", [64, 512])
+def test_skewed_residuals_of_starts_that_are_alike_raise_no_alarm(rng, monkeypatch, n_starts):
     # One sampler never forgets the start's residual, which lasts for four starts.
-    monkeypatch.setattr(drift, "SHARE_OF_LEVEL", 0.05 * (len(drift.STAGES) + 1))
+    monkeypatch.setattr(drift, "SHARE_OF_LEVEL", 0.05 * len(drift.STAGES))
     monkeypatch.setattr(drift, "_DOUBT", 0.05)
     alarms = 0
     for _ in range(100):
-        stuck = np.repeat(rng.gamma(3, size=128) - 3, 4)[:, None]
-        fresh = rng.gamma(3, size=(512, 1)) - 3
+        stuck = np.repeat(rng.gamma(3, size=n_starts // 4) - 3, 4)[:, None]
+        fresh = rng.gamma(3, size=(n_starts, 1)) - 3
         alarms += verdicts(branches_of(stuck), branches_of(fresh))[0] == "differ"
     assert alarms <= 8  # 2.5 are expected
 

@@ -56,9 +56,10 @@ class Changed(Entrant):
         yield BoundSubject(settings.row, hyper, train, test, subject=subject)
 
 
-def drifts_on(data, entrants):
+def drifts_on(data, entrants, truncation=None):
     counts = data.counts
     hyper = common_priors([], None, None, usual_eta=0.05)
+    hyper = replace(hyper, truncation=truncation or hyper.truncation)
     contest = Contest.of(counts, HGNBP, hyper, Schedule(), chains=4, train_fraction=1.0, seed=1)
     return Stages(contest, entrants, jobs=1, budget=1e9).drifts()
 
@@ -77,6 +78,14 @@ def test_an_error_of_two_percent_in_a_rate_differs_without_an_audit(update):
 
 def test_one_new_atom_differs():
     assert differing_from_ours(Changed("one atom", new_atoms=1))
+
+
+def test_two_kinds_of_sampler_agree_under_the_papers_approximation(monkeypatch):
+    monkeypatch.setattr(drift, "STAGES", (512,))
+    entrants = [own_sampler(name, HGNBP) for name in (OURS, "blocked")]
+    found = drifts_on(read_counts(DATA / "jacm/jacm.dat"), entrants, NewAtoms(20)).found
+    print(max((abs(one.value) / one.mcse, one.statistic) for one in found))
+    assert {one.verdict for one in found} == {"agree"}
 
 
 def test_right_samplers_of_very_different_speeds_agree(monkeypatch):
