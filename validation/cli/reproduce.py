@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from ..studies.reproduction.claims import CLAIMS
 from ..studies.reproduction.grid import grid
 from ..studies.reproduction.job import CLASSIFICATION, Job
 from ..studies.reproduction.measure import checkpoint_of, measure_or_explain
+from ..studies.reproduction.reruns import by_start, from_default_start
 from ..studies.reproduction.result_grid import ResultGrid
 from ..studies.reproduction.sources import verified_checksums
 from ..studies.reproduction.store import Store
@@ -52,10 +54,19 @@ def _run_jobs(jobs: list[Job], store: Store, folder: Path, options: Namespace) -
     return sum(job not in store.results for job in left)
 
 
+def _verdicts(store: Store) -> Iterator[list[str]]:
+    results = ResultGrid(store.in_grid)
+    starts = by_start(store.in_grid)
+    for claim in CLAIMS:
+        first = claim.comparisons(results)
+        again = from_default_start(claim, first, starts).repeated
+        second = f"from the default start: {verdict(again)}" if again else ""
+        yield [claim.name, verdict(first), second]
+
+
 def _report(store: Store, folder: Path) -> None:
     write_pages(store, folder)
-    results = ResultGrid(store.in_grid)
-    print(table([[claim.name, verdict(claim.comparisons(results))] for claim in CLAIMS]))
+    print(table(list(_verdicts(store))))
     print(status(store), flush=True)
     print(f"wrote claims.md, tables.md and the plots in {folder}", file=sys.stderr)
 

@@ -2,19 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from nbfa_fast.outputs.svg import svg
 
 from ..studies.reproduction import plots
 from ..studies.reproduction.claims import CLAIMS
-from ..studies.reproduction.result_grid import ByTruncation, ResultGrid
+from ..studies.reproduction.reruns import Rerun, SecondVerdict, from_default_start
+from ..studies.reproduction.result_grid import ResultGrid
 from ..studies.reproduction.verdicts import (
     FAILS,
     HOLDS,
     MOST_TRIALS,
+    NOT_REPRODUCED,
+    NOT_RUN,
     PARTLY,
+    REPRODUCED,
     UNDECIDED,
     Claim,
     Contrast,
@@ -38,12 +42,24 @@ _KEY = (
     "Each plot has a row for each comparison. The dot is the mean of its ratio over the trials, "
     "and the line is a 90% interval for that mean. The claim puts the ratio in the green band.",
 )
-_EXACT_KEY = (
-    "The verdicts rest on the paper's samplers, which offer K\\* = 20 unused factors a sweep. "
-    "Some fits were repeated with our exact sampler, which needs no such limit. The last column "
-    "says whether the verdict on those fits changes. It is empty where none of them bears on the "
-    "claim."
+_PROTOCOL = (
+    "The first verdict is under *the paper's protocol*: its start, and its samplers, which offer "
+    "K\\* = 20 unused factors a sweep."
 )
+_STARTS_KEY = (
+    "The second is from *the default start* of `nbfa fit`, with its warm-up and its exact "
+    "truncation, on the same splits and for as many sweeps. A claim *holds* from a start if it is "
+    "reproduced from there. Where only some of its fits were repeated, the last column judges both "
+    "starts on those fits alone. The section of a claim that was not rerun says why."
+)
+_NOT_RERUN = "not rerun"
+# By whether it holds from the paper's start, and from the default one.
+_HOLDS_FROM = {
+    (True, True): "both starts",
+    (True, False): "the paper's start only",
+    (False, True): "the default start only",
+    (False, False): "neither start",
+}
 _SINGULAR = {HOLDS: "holds", FAILS: "fails", UNDECIDED: "is undecided"}
 _PLURAL = {HOLDS: "hold", FAILS: "fail", UNDECIDED: "are undecided"}
 # What was measured, for a claim whose ratios do not show it.
@@ -53,6 +69,11 @@ _MEASURED = {"factors-dip-with-length": plots.factors_by_share}
 def _anchor(heading: str) -> str:
     """As GitHub makes it."""
     return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+
+
+def _listed(parts: list[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _tally(contrasts: list[Contrast]) -> str:
@@ -65,10 +86,7 @@ def _tally(contrasts: list[Contrast]) -> str:
             parts.append(f"1 {_SINGULAR[finding]}")
         elif counts[finding] > 1:
             parts.append(f"{counts[finding]} {_PLURAL[finding]}")
-    listed = parts[-1]
-    if len(parts) > 1:
-        listed = f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"Of its {len(contrasts)} comparisons, {listed}."
+    return f"Of its {len(contrasts)} comparisons, {_listed(parts)}."
 
 
 def _span(values: Collection[float], style: str) -> str:
@@ -126,19 +144,11 @@ def _plot(claim: Claim, contrasts: list[Contrast]) -> str:
     return intervals(claim.text, rows)
 
 
-def _change(paper: list[Contrast], exact: list[Contrast]) -> str:
-    if not exact:
-        return ""
-    before = verdict(paper)
-    after = verdict(exact)
-    if before != after:
-        return f"changes from {before} to {after}"
-    return "undecided with either" if after == UNDECIDED else "unchanged"
-
-
-def _verdict_paragraph(claim: Claim, results: ResultGrid, contrasts: list[Contrast]) -> str:
+def _verdict_paragraph(
+    claim: Claim, results: ResultGrid, contrasts: list[Contrast], protocol: str
+) -> str:
     overall = verdict(contrasts)
-    sentences = [f"**{overall.capitalize()}.**"]
+    sentences = [f"**{protocol}: {overall}.**"]
     if contrasts:
         sentences.append(_tally(contrasts))
         sentences.append(_evidence(claim, results, contrasts))
@@ -148,20 +158,65 @@ def _verdict_paragraph(claim: Claim, results: ResultGrid, contrasts: list[Contra
     return " ".join(sentences)
 
 
-def _exact_paragraph(paper: list[Contrast], exact: list[Contrast]) -> str:
-    if verdict(exact) == verdict(paper):
-        outcome = f"stays {verdict(exact)}"
+def _second_paragraph(claim: Claim, rerun: Rerun, second: SecondVerdict, protocol: str) -> str:
+    """It names each verdict. "Unchanged" would not say from which: of all fits, or of these."""
+    paragraph = _verdict_paragraph(claim, rerun.repeated, second.repeated, protocol)
+    if not second.has_fewer_fits:
+        return paragraph
+    return (
+        f"{paragraph} Only some of the claim's fits were repeated. On those alone, it is "
+        f"{verdict(second.alike)} under the paper's protocol."
+    )
+
+
+def _default_start_paragraph(claim: Claim, starts: Rerun, second: SecondVerdict) -> str:
+    protocol = "From the default start"
+    if second.repeated:
+        return _second_paragraph(claim, starts, second, protocol)
+    if claim.why_one_start:
+        reason = claim.why_one_start
+    elif second.alike:
+        reason = "The fits that were repeated give its criterion nothing to compare."
     else:
-        outcome = _change(paper, exact)
-    return f"On the fits that the exact sampler repeats, the verdict {outcome}. {_tally(exact)}"
+        reason = "The fits that it needs have not run from that start."
+    return f"**{protocol}: {_NOT_RERUN}.** {reason}"
 
 
-def _overview(rows: list[list[str]]) -> list[str]:
-    """The table of verdicts. Its last column is left out if that is empty."""
-    heading = ["Claim", "Verdict", "With the exact sampler"]
-    if any(change for _, _, change in rows):
-        return [markdown([heading, *rows]), _EXACT_KEY]
-    return [markdown(row[:-1] for row in [heading, *rows])]
+def _start_cells(second: SecondVerdict) -> list[str]:
+    """The verdict from the default start, and the starts from which the claim holds."""
+    if not second.repeated:
+        return [_NOT_RERUN, ""]
+    cells = [verdict(second.repeated), _HOLDS_FROM[second.holds]]
+    if second.has_fewer_fits:
+        cells[0] += ", on fewer fits"
+    if verdict(second.alike) != verdict(second.first):
+        cells[1] += ", on those fits"
+    return cells
+
+
+def _counted(verdicts: Iterable[str]) -> str:
+    counts = Counter(verdicts)
+    order = (REPRODUCED, PARTLY, UNDECIDED, NOT_REPRODUCED, NOT_RUN)
+    return _listed([f"{counts[one]} {one}" for one in order if counts[one]])
+
+
+def _overview(seconds: Sequence[SecondVerdict], has_both_starts: bool) -> list[str]:
+    """The verdicts on `CLAIMS`, as counts and as a table."""
+    counts = f"Of the {len(seconds)} claims, the paper's protocol leaves "
+    counts += f"{_counted(verdict(second.first) for second in seconds)}."
+    rows = [["Claim", "The paper's protocol", "The default start", "Holds from"]]
+    for claim, second in zip(CLAIMS, seconds, strict=True):
+        link = f"[{claim.text}](#{_anchor(claim.text)})"
+        rows.append([link, verdict(second.first), *_start_cells(second)])
+    if not has_both_starts:
+        return [counts, markdown(row[:2] for row in rows), _PROTOCOL]
+    again = [verdict(second.repeated) for second in seconds if second.repeated]
+    counts += f" Of the {len(again)} that were rerun, the default start leaves {_counted(again)}."
+    return [counts, markdown(rows), f"{_PROTOCOL} {_STARTS_KEY}"]
+
+
+def _marked(mark: str, contrasts: list[Contrast]) -> list[Contrast]:
+    return [replace(contrast, where=f"{mark}: {contrast.where}") for contrast in contrasts]
 
 
 def claim_file_names() -> list[str]:
@@ -170,26 +225,29 @@ def claim_file_names() -> list[str]:
     return ["claims.md", *(f"claim-{claim.name}.svg" for claim in CLAIMS), *measured]
 
 
-def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterator[tuple[str, str]]:
-    """Each file's name and text."""
-    overview = []
+def claim_files(
+    status: list[str], results: ResultGrid, starts: Rerun, truncations: Rerun
+) -> Iterator[tuple[str, str]]:
+    """Each file's name and text. `status` has the paragraphs on how far the run has come."""
+    seconds = [from_default_start(claim, claim.comparisons(results), starts) for claim in CLAIMS]
+    has_both_starts = any(second.repeated for second in seconds)
     sections = []
-    for claim in CLAIMS:
-        contrasts = claim.comparisons(results)
-        paper = claim.comparisons(both.paper)
-        exact = claim.comparisons(both.exact)
-        link = f"[{claim.text}](#{_anchor(claim.text)})"
-        overview.append([link, verdict(contrasts), _change(paper, exact)])
+    for claim, second in zip(CLAIMS, seconds, strict=True):
+        contrasts = second.first
+        exact = SecondVerdict.of(claim, contrasts, truncations)
 
         sections.append(f"## {claim.text}")
-        sections.append(_verdict_paragraph(claim, results, contrasts))
+        sections.append(_verdict_paragraph(claim, results, contrasts, "Under the paper's protocol"))
+        if has_both_starts:
+            sections.append(_default_start_paragraph(claim, starts, second))
+        if exact.repeated:
+            protocol = "From the paper's start with the exact truncation"
+            sections.append(_second_paragraph(claim, truncations, exact, protocol))
         if contrasts:
             file = f"claim-{claim.name}.svg"
-            marked = [replace(contrast, where=f"exact: {contrast.where}") for contrast in exact]
-            yield file, _plot(claim, contrasts + marked)
+            reruns = _marked("default start", second.repeated) + _marked("exact", exact.repeated)
+            yield file, _plot(claim, contrasts + reruns)
             sections.append(f"![The ratios on which this verdict rests]({file})")
-        if exact:
-            sections.append(_exact_paragraph(paper, exact))
         measured = list(_MEASURED[claim.name](results)) if claim.name in _MEASURED else []
         if measured:
             file = f"measured-{claim.name}.svg"
@@ -197,5 +255,6 @@ def claim_files(status: str, results: ResultGrid, both: ByTruncation) -> Iterato
             sections.append(f"![What was measured]({file})")
         sections.append(f"*The criterion, for {claim.place} of the paper.* {claim.criterion}")
 
-    parts = ["# The paper's claims", _INTRODUCTION, *_overview(overview), *_KEY, status, *sections]
+    overview = _overview(seconds, has_both_starts)
+    parts = ["# The paper's claims", _INTRODUCTION, *overview, *_KEY, *status, *sections]
     yield "claims.md", "\n\n".join(parts) + "\n"

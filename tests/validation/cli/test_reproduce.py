@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -46,10 +47,19 @@ def test_simulated_data_judge_no_claim_and_carry_a_manifest(tmp_path, capsys):
     assert main([*SMOKE, "--out", str(tmp_path)]) == 0
     verdicts = capsys.readouterr().out.splitlines()[:-1]
     assert len(verdicts) >= 8 and all(line.endswith("not run") for line in verdicts)
-    assert "Not run." not in (tmp_path / "tables.md").read_text("utf-8").split("## Every")[0]
+    first, _, reruns = (tmp_path / "tables.md").read_text("utf-8").partition("## Every")
+    assert "Not run." not in first and (tmp_path / "default-start.svg").exists()
+    assert "Perplexity, default start" in reruns and "Accuracy, default start" in reruns
     for manifest in json.loads((tmp_path / "results.json").read_text())["manifests"]:
         assert set(manifest) == {"environment", "commit", "source_sha256", "cpu", "data_sha256"}
         assert manifest["cpu"] and manifest["environment"]["nbfa"]
+
+
+def test_the_terminal_gives_both_verdicts(nbfa, tmp_path):
+    shutil.copy(NOTES.parents[1] / "reproduction/results.json", tmp_path)
+    status, out, _ = nbfa("reproduce", "--report-only", "--out=.")
+    assert status == 0 and re.search(r"(?m)^best-perplexity .+ from the default start: \w", out)
+    assert re.search(r"(?m)^same-perplexity-sooner +reproduced$", out)
 
 
 def test_without_data_it_says_where_they_are(tmp_path, capsys):

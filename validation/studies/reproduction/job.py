@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from nbfa_ref.declarations import DCMLDA, HGNBP, PFA, SAMPLERS, Model
+from nbfa_ref.declarations import DCMLDA, HGNBP, PFA
 
 from . import EXPERIMENTS
 
@@ -76,11 +76,6 @@ class Job:
         if not self.eta:
             names.append("eta")
         return names
-
-    @property
-    def lists_atoms(self) -> bool:
-        """Whether its sampler offers unused factors one by one, so that a K* can apply."""
-        return "atoms" in SAMPLERS[Model(self.model)][self.sampler].carries
 
     def from_default_start(self) -> "Job":
         """The same setting and trial. A fixed K stays as it is."""

@@ -14,7 +14,8 @@ from ...engine.outcome import Plot
 from .fits import POINTS_PER_TRACE
 from .grid import LARGE_START, MODELS, SHARES
 from .job import CLASSIFICATION, ETA_FROM_ONE, PERPLEXITY, STARTING_ETA, TRACES, Job
-from .result_grid import ByTruncation, ResultGrid
+from .reruns import Rerun
+from .result_grid import ResultGrid
 from .sources import NIPS12
 
 _LABELS = {
@@ -109,12 +110,14 @@ def settling(results: ResultGrid) -> Iterator[Plot]:
         yield _along_chains(title, group[0].sweeps, means)
 
 
-def truncations(both: ByTruncation) -> Iterator[Plot]:
-    for job in both.exact.settings(PERPLEXITY):
-        if job.lists_atoms:
+def both_sides(rerun: Rerun) -> Iterator[Plot]:
+    """K⁺ along the chains of each setting that it ran anew."""
+    before, after = rerun.sides
+    for job in rerun.repeated.settings(PERPLEXITY):
+        if job in rerun.anew:
             means = {
-                "K* = 20": both.paper.mean(job, "trace"),
-                "exact": both.exact.mean(job, "trace"),
+                before: rerun.paper.mean(job, "trace"),
+                after: rerun.repeated.mean(job, "trace"),
             }
             yield _along_chains(f"{job.model}, {_setting(job)}", job.sweeps, means)
 

@@ -5,13 +5,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from nbfa_ref.declarations import PFA
-
-from .job import DEFAULT_START, EXACT, PAPER_SAMPLER, Job, JobResult
+from .job import DEFAULT_START, EXACT, Job, JobResult
 
 Trials: TypeAlias = dict[int, Any]
 # The seconds that may be compared within a trial: those on the processor that ran most of it.
@@ -37,7 +35,7 @@ class ResultGrid:
     """A setting is a job with its trial set to 0."""
 
     def __init__(self, results: Iterable[JobResult]) -> None:
-        """It leaves out the fits with the exact truncation, which `by_truncation` takes."""
+        """It leaves out the fits that repeat others, which a `Rerun` takes."""
         results = [result for result in results if result.job.variant not in (EXACT, DEFAULT_START)]
         self._read: set[Job] = set()
         self._trials: dict[Job, dict[int, JobResult]] = defaultdict(dict)
@@ -100,29 +98,6 @@ class ResultGrid:
         for job in self.settings(experiment, **equal):
             groups[replace(job, **{over: 0})].append(job)  # type: ignore[arg-type]
         return list(groups.values())
-
-
-class ByTruncation(NamedTuple):
-    """The same settings and trials, with the paper's K* and with the exact truncation."""
-
-    paper: ResultGrid
-    exact: ResultGrid
-
-
-def by_truncation(results: Iterable[JobResult]) -> ByTruncation:
-    """PFA's collapsed sampler has no K*, so its fits stand on both sides."""
-    by_job = {result.job: result for result in results}
-    exact = {}
-    for job, result in by_job.items():
-        plain = replace(job, variant="")
-        if job.variant != EXACT or plain not in by_job:
-            continue
-        exact[plain] = replace(result, job=plain)
-        rival = replace(plain, model=PFA, sampler=PAPER_SAMPLER[PFA])
-        if rival in by_job:
-            exact[rival] = by_job[rival]
-    paper = [by_job[job] for job in exact]
-    return ByTruncation(paper=ResultGrid(paper), exact=ResultGrid(exact.values()))
 
 
 def ratio(above: Trials, below: Trials) -> Trials:

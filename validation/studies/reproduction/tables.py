@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -26,7 +26,9 @@ from .job import (
     JobResult,
 )
 from .published import BASELINE_ACCURACY, SIZES
-from .result_grid import ByTruncation, ResultGrid, Trials
+from .reruns import Rerun
+from .result_grid import ResultGrid, Trials
+from .verdicts import Claim
 
 Rows = Iterator[list[str]]
 
@@ -44,9 +46,9 @@ def _spreads(results: ResultGrid, job: Job, digits: dict[str, int]) -> list[str]
     return [spread(results.values(job, name), digits[name]) for name in digits]
 
 
-def comparisons(results: ResultGrid) -> Rows:
+def comparisons(results: ResultGrid, claims: Iterable[Claim] = CLAIMS) -> Rows:
     yield ["Claim", "Where", "Ratio", "Trials", "Finding"]
-    for claim in CLAIMS:
+    for claim in claims:
         for contrast in claim.comparisons(results):
             ratios = contrast.ratios
             yield [
@@ -98,6 +100,16 @@ def _size(results: ResultGrid, job: Job) -> str:
 
 
 _FIT = ("Corpus", "Training", "η", "Model", "Trials × sweeps")
+_CLASSIFIER = ("Task", "K", "Model", "Trials × sweeps")
+# The heading and the digits of each quantity that a rerun shows on both sides.
+_COMPARED = {
+    "active_factors": ("K⁺", 0),
+    "perplexity": ("Perplexity", 1),
+    "seconds": ("Seconds", 0),
+    "drift": ("Drift", 2),
+    "accuracy": ("Accuracy", 1),
+    "eta": ("η", 4),
+}
 
 
 def _order_of_fits(job: Job) -> tuple[str, int, float, int]:
@@ -113,6 +125,13 @@ def _fits(results: ResultGrid) -> Iterator[tuple[Job, list[str]]]:
     jobs = results.settings(PERPLEXITY)
     for job in sorted(jobs, key=_order_of_fits):
         yield job, [job.corpus, f"{job.percent}%", f"{job.eta}", job.model, _size(results, job)]
+
+
+def _classifiers(results: ResultGrid) -> Iterator[tuple[Job, list[str]]]:
+    """Each setting of §6.2 that learns its features, with its cells under `_CLASSIFIER`."""
+    jobs = [job for job in results.settings(CLASSIFICATION, variant="") if job.model in MODELS]
+    for job in sorted(jobs, key=_order_of_classifiers):
+        yield job, [job.corpus, str(job.factors), job.model, _size(results, job)]
 
 
 def perplexity(results: ResultGrid) -> Rows:
@@ -131,19 +150,38 @@ def settling(results: ResultGrid) -> Rows:
         yield [*row, quarters, spread(results.values(job, "drift"), 2)]
 
 
-def truncations(both: ByTruncation) -> Rows:
-    heading = list(_FIT)
-    for quantity in ("K⁺", "Perplexity", "Seconds"):
-        heading += [f"{quantity}, K\\* = 20", f"{quantity}, exact"]
-    yield heading
-    digits = {"active_factors": 0, "perplexity": 1, "seconds": 0}
-    for job, row in _fits(both.exact):
-        if not job.lists_atoms:
+def _side_by_side(
+    rerun: Rerun,
+    heading: Iterable[str],
+    settings: Iterable[tuple[Job, list[str]]],
+    names: Sequence[str],
+) -> Rows:
+    columns = product(names, rerun.sides)
+    yield [*heading, *(f"{_COMPARED[name][0]}, {_as_text(side)}" for name, side in columns)]
+    for job, row in settings:
+        if job not in rerun.anew:
             continue
-        for name, n_digits in digits.items():
-            row.append(spread(both.paper.values(job, name), n_digits))
-            row.append(spread(both.exact.values(job, name), n_digits))
+        for name, results in product(names, (rerun.paper, rerun.repeated)):
+            row.append(spread(results.values(job, name), digits=_COMPARED[name][1]))
         yield row
+
+
+def truncations(rerun: Rerun) -> Rows:
+    names = ("active_factors", "perplexity", "seconds")
+    return _side_by_side(rerun, _FIT, _fits(rerun.repeated), names)
+
+
+def perplexity_by_start(rerun: Rerun) -> Rows:
+    names = ("active_factors", "perplexity", "drift")
+    return _side_by_side(rerun, _FIT, _fits(rerun.repeated), names)
+
+
+def classification_by_start(rerun: Rerun) -> Rows:
+    return _side_by_side(rerun, _CLASSIFIER, _classifiers(rerun.repeated), ("accuracy", "eta"))
+
+
+def comparisons_by_start(rerun: Rerun) -> Rows:
+    return comparisons(rerun.repeated, [claim for claim in CLAIMS if not claim.why_one_start])
 
 
 def traces(results: ResultGrid) -> Rows:
@@ -170,19 +208,7 @@ def baselines(results: ResultGrid) -> Rows:
 
 
 def classification(results: ResultGrid) -> Rows:
-    yield [
-        "Task",
-        "K",
-        "Model",
-        "Trials × sweeps",
-        "Accuracy, %",
-        "K⁺",
-        "Effective",
-        "Drift",
-        "η",
-        "log₂ C",
-    ]
-    jobs = [job for job in results.settings(CLASSIFICATION, variant="") if job.model in MODELS]
+    yield [*_CLASSIFIER, "Accuracy, %", "K⁺", "Effective", "Drift", "η", "log₂ C"]
     digits = {
         "accuracy": 1,
         "active_factors": 0,
@@ -191,9 +217,8 @@ def classification(results: ResultGrid) -> Rows:
         "eta": 4,
         "log2_c": 0,
     }
-    for job in sorted(jobs, key=_order_of_classifiers):
-        values = _spreads(results, job, digits)
-        yield [job.corpus, str(job.factors), job.model, _size(results, job), *values]
+    for job, row in _classifiers(results):
+        yield row + _spreads(results, job, digits)
 
 
 def difference(ours: Trials, base: Trials) -> str:
@@ -215,7 +240,7 @@ def difference(ours: Trials, base: Trials) -> str:
 def starts(results: ResultGrid) -> Rows:
     sides = product(("η", "Accuracy"), STARTING_ETA.values())
     heading = [f"{name} from {eta:g}" for name, eta in sides]
-    yield ["Task", "K", "Model", "Trials × sweeps", *heading, "Change (95% interval)"]
+    yield [*_CLASSIFIER, *heading, "Change (95% interval)"]
     jobs = results.settings(CLASSIFICATION, variant=ETA_FROM_ONE)
     for job in sorted(jobs, key=_order_of_classifiers):
         base = replace(job, variant="")

@@ -94,6 +94,7 @@ class Claim:
     text: str
     criterion: str
     compare: Callable[[ResultGrid], Iterable[Contrast]]
+    why_one_start: str = ""  # if it is not judged again from the default start
 
     def comparisons(self, results: ResultGrid) -> list[Contrast]:
         drifted = {contrast.where: contrast.ratios for contrast in self.compare(results.drifted)}

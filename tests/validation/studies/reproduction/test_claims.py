@@ -218,18 +218,17 @@ def test_a_verdict_says_what_it_rests_on_and_what_the_rest_would_cost():
     said = dict(pages(Store("standard", 0, {job: result(job) for job in jobs})))["claims.md"]
     # Five trials bring t × 0.113 / √n below 0.12, and each has six jobs of ten minutes.
     assert (
-        "**Partly reproduced.** Of its 4 comparisons, 2 hold and 2 are undecided. The ratios run "
-        "from 0.800 to 0.880, in 2 trials of 1,000 sweeps. To decide the rest would take about 5 "
-        "CPU hours."
+        "**Under the paper's protocol: partly reproduced.** Of its 4 comparisons, 2 hold and 2 are "
+        "undecided. The ratios run from 0.800 to 0.880, in 2 trials of 1,000 sweeps. To decide the "
+        "rest would take about 5 CPU hours."
     ) in said
 
 
-def test_one_trial_gives_only_a_floor_for_the_cost_and_says_nothing_of_the_exact_sampler():
+def test_one_trial_gives_only_a_floor_for_the_cost_and_decides_nothing_in_a_rerun():
     jobs = [j for j in grid("long") if (j.corpus, j.percent, j.trial) == ("nips12", 10, 0)]
     said = dict(pages(Store("long", 0, {job: as_in_the_paper(job) for job in jobs})))["claims.md"]
     assert "would take at least" in said and "would take about" not in said.partition("\n## ")[2]
-    assert "fewest-factors) | undecided | undecided with either |" in said
-    assert "unchanged" not in said
+    assert "fewest-factors) | undecided | undecided | neither start |" in said
 
 
 def test_the_tables_say_where_the_jobs_ran():
@@ -243,26 +242,117 @@ def test_the_tables_say_where_the_jobs_ran():
     )
 
 
-def test_the_exact_sampler_is_judged_beside_the_papers():
+def long_pages(is_done=lambda job: True, name="active_factors", times=lambda job: 1):
+    """Of results on NIPS12 that follow the paper, but for a factor on one quantity."""
+
     def result(job):
         found = as_in_the_paper(job)
-        more = 1000 if job.variant == "exact" and job.model == HGNBP else 1
-        values = {"active_factors": found.values["active_factors"] * more}
-        return replace(found, values=found.values | values)
+        return replace(found, values=found.values | {name: found.values[name] * times(job)})
 
-    jobs = [
-        job for job in grid("long") if job.experiment == "perplexity" and job.corpus == "nips12"
-    ]
-    text = dict(pages(Store("long", 0, {job: result(job) for job in jobs})))
-    said = text["claims.md"]
-    assert "fewest-factors) | reproduced | changes from reproduced to not reproduced |" in said
-    assert "held-out-tokens-best) | reproduced | unchanged |" in said
-    assert "best-and-pfa-worst) | reproduced |  |" in said
+    jobs = [job for job in grid("long") if job.corpus == "nips12" and is_done(job)]
+    return dict(pages(Store("long", 0, {job: result(job) for job in jobs})))
+
+
+def on_claim(text, name):
+    """Its cells in the table of verdicts, and its section."""
+    heading = CLAIM[name].text
+    row = next(line for line in text["claims.md"].splitlines() if f"| [{heading}]" in line)
+    section = text["claims.md"].partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return [cell.strip() for cell in row.split("|")[2:-1]], section
+
+
+def test_the_exact_sampler_is_judged_beside_the_papers():
+    text = long_pages(times=lambda job: 1000 if job.variant == "exact" else 1)
+    cells, section = on_claim(text, "fewest-factors")
+    assert cells[0] == "reproduced" and "with the exact truncation: not reproduced.**" in section
+    assert "with the exact truncation: reproduced.**" in on_claim(text, "best-perplexity")[1]
+    assert "with the exact truncation" not in on_claim(text, "order-on-short-samples")[1]
     assert "exact: nips12" in text["claim-fewest-factors.svg"]
-    assert (
-        "| nips12 | 10% | 0.05 | hgnbp-nbfa | 3 × 5,000 | 22 ± 0 | 22,256 ± 22 |"
-        in text["tables.md"]
-    )
+    exact_table = text["tables.md"].partition("## The exact sampler")[2]
+    assert "| nips12 | 10% | 0.05 | hgnbp-nbfa | 3 × 5,000 | 22 ± 0 | 22,256 ± 22 |" in exact_table
+    assert PFA not in exact_table
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "expected"),
+    [
+        ((), ["reproduced", "reproduced", "both starts"]),
+        (("default-start",), ["reproduced", "not reproduced", "the paper's start only"]),
+        (("",), ["not reproduced", "reproduced", "the default start only"]),
+        (("", "default-start"), ["not reproduced", "not reproduced", "neither start"]),
+    ],
+)
+def test_a_claim_holds_from_both_starts_from_one_or_from_neither(spoilt, expected):
+    def times(job):
+        return 10 if job.variant in spoilt and job.model == DCMLDA else 1
+
+    text = long_pages(lambda job: job.percent == 2, "perplexity", times)
+    cells, section = on_claim(text, "order-on-short-samples")
+    assert cells == expected and "Only some" not in section
+    assert f"**From the default start: {expected[1]}.**" in section
+    assert "default start: nips12" in text["claim-order-on-short-samples.svg"]
+
+
+def test_a_rerun_of_some_fits_is_set_against_those_fits_and_not_against_all():
+    def times(job):
+        """The hGNBP's K⁺ rises fastest below η = 0.05, and its trials disagree at η = 0.25."""
+        if job.model != HGNBP:
+            return 1
+        return {0.01: 10, 0.05: 1, 0.25: [1, 1, 100][job.trial]}[job.eta]
+
+    def is_done(job):
+        return job.percent == 10 and not (job.variant and job.eta == 0.25)
+
+    text = long_pages(is_done, times=times)
+    cells, section = on_claim(text, "slower-rise")
+    assert cells == ["undecided", "not reproduced, on fewer fits", "neither start, on those fits"]
+    assert "**Under the paper's protocol: undecided.**" in section
+    assert "with the exact truncation: not reproduced.**" in section
+    assert section.count("On those alone, it is not reproduced under the paper's protocol.") == 2
+    assert "unchanged" not in text["claims.md"] and "stays" not in text["claims.md"]
+
+
+def test_a_start_gets_no_credit_for_the_fits_that_it_left_out():
+    def is_done(job):
+        return job.percent == 10 and not (job.variant and job.eta == 0.01)
+
+    def times(job):
+        return 2 if (job.model, job.eta) == (HGNBP, 0.01) else 1
+
+    text = long_pages(is_done, "perplexity", times)
+    cells, _ = on_claim(text, "best-perplexity")
+    assert cells == ["not reproduced", "reproduced, on fewer fits", "both starts, on those fits"]
+
+
+def test_the_page_says_what_was_not_rerun_and_why():
+    text = long_pages(lambda job: not (job.variant and job.percent != 10))
+    for name, reason in [
+        ("same-perplexity-sooner", "It is about the time"),
+        ("order-on-short-samples", "The fits that it needs have not run"),
+    ]:
+        cells, section = on_claim(text, name)
+        assert cells[1:] == ["not rerun", ""]
+        assert f"**From the default start: not rerun.** {reason}" in section
+    left = text["claims.md"].partition("jobs still to run: ")[2].partition("\n")[0]
+    assert "nips12, 2%, η = 0.05" in left and "nips12, 10%" not in left
+    assert "same-perplexity-sooner" not in text["tables.md"].partition("## From the default")[2]
+
+
+def test_a_whole_run_judges_every_claim_from_both_starts_or_has_a_reason_not_to():
+    text = dict(pages(Store("long", 0, {job: as_in_the_paper(job) for job in grid("long")})))
+    assert "still to run" not in text["claims.md"]
+    for claim in CLAIMS:
+        cells, _ = on_claim(text, claim.name)
+        assert (cells[1] == "not rerun") == bool(claim.why_one_start), claim.name
+
+
+def test_the_default_start_repeats_a_fit_on_its_split():
+    first = [job for job in grid("long") if not job.variant]
+    repeated = {job for job in grid("long") if job.variant == "default-start"}
+    for job in first:
+        if job.from_default_start() in repeated:
+            assert job.from_default_start().seeds(0)["split"] == job.seeds(0)["split"]
+    assert repeated and repeated <= {job.from_default_start() for job in first}
 
 
 def test_results_of_another_grid_judge_nothing():

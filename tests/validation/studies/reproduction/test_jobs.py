@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from nbfa_fast import ExactTail, NewAtoms, hgnbp
+from nbfa_fast.fitting.fit import Fit
+from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP
 from nbfa_validation.runtime.errors import UsageError
 from nbfa_validation.studies.reproduction import fits, sources
 from nbfa_validation.studies.reproduction.classification import baseline_features, classify
 from nbfa_validation.studies.reproduction.corpora import corpus_counts, labelled_sets
 from nbfa_validation.studies.reproduction.fits import start_fit
-from nbfa_validation.studies.reproduction.grid import grid
+from nbfa_validation.studies.reproduction.grid import MODELS, grid
 from nbfa_validation.studies.reproduction.measure import checkpoint_of, measure
 from nbfa_validation.studies.reproduction.newsgroups import messages_sha256, read_newsgroups
 
@@ -80,7 +82,31 @@ def test_each_variant_changes_what_it_names():
     assert len({one.train.count.tobytes() for one in bound.values()}) == 1
 
 
-@pytest.mark.parametrize("variant", ["", "exact", "printed-order", "exact-tail"])
+@pytest.mark.parametrize(
+    ("experiment", "model"),
+    [("perplexity", model) for model in MODELS] + [("classification", HGNBP)],
+)
+def test_the_default_start_is_that_of_a_fit(experiment, model, monkeypatch):
+    job = next(
+        job
+        for job in grid("smoke")
+        if (job.experiment, job.model, job.variant) == (experiment, model, "default-start")
+    )
+    job = replace(job, sweeps=10)
+    seeds = job.seeds(0)
+    counts = corpus_counts(job.corpus, None)
+    chosen = {"model": model, "eta": job.eta or "infer", "train_fraction": job.percent / 100}
+    if experiment == "classification":
+        chosen["factors"] = job.factors
+    settings = Settings.chosen(chosen | {"iterations": job.sweeps, "chains": 1})
+    rngs = [np.random.default_rng(seeds[name]) for name in ("split", "chain")]
+    monkeypatch.setattr("nbfa_fast.fitting.fit.generators", lambda _: rngs)
+    users = Fit.start(counts, settings)
+    users.run()
+    np.testing.assert_array_equal(fits.run_fit(job, counts, seeds).traces, users.traces)
+
+
+@pytest.mark.parametrize("variant", ["", "exact", "default-start", "printed-order", "exact-tail"])
 def test_a_job_goes_on_from_its_checkpoint(tmp_path, monkeypatch, variant):
     job = next(
         job for job in grid("smoke") if job.experiment == "errata" and job.sampler != "collapsed"

@@ -15,6 +15,7 @@ from ..verdicts import Contrast
 from .terms import ACTIVE, Claims, Contrasts
 
 CLAIMS = Claims()
+_OWN_STARTS = "It names its own starts, and a warm-up would hide what it measures."
 
 
 def _mean_log_distance(trace: ArrayLike, other: ArrayLike) -> float:
@@ -48,6 +49,7 @@ def _converges_fastest(model: str, results: ResultGrid) -> Contrasts:
     "We run each sampler from a small and from a large K, and average the gap in ln K⁺ between "
     "the two chains over the run. The compound Poisson sampler's gap divided by each rival's is "
     "below 1.",
+    why_one_start=_OWN_STARTS,
 )
 def fastest_convergence(results: ResultGrid) -> Contrasts:
     return _converges_fastest(HGNBP, results)
@@ -57,6 +59,7 @@ def fastest_convergence(results: ResultGrid) -> Contrasts:
     "App. F",
     "Of DCMLDA's samplers, the compound Poisson one converges fastest",
     "The criterion is that of the claim before.",
+    why_one_start=_OWN_STARTS,
 )
 def fastest_convergence_of_dcmlda(results: ResultGrid) -> Contrasts:
     return _converges_fastest(DCMLDA, results)
@@ -88,6 +91,7 @@ def _pfa_is_nearer(results: ResultGrid, start: int, faster: str, slower: str) ->
     "We average the distance of ln K⁺ from its limit over the run. The collapsed sampler's "
     "distance divided by the blocked one's is below 1. The limit is taken where the median chain "
     "ends, and the finding must also stand with the lowest and with the highest chain.",
+    why_one_start=_OWN_STARTS,
 )
 def pfa_from_a_small_start(results: ResultGrid) -> Contrasts:
     return _pfa_is_nearer(results, SMALL_START, "collapsed", "blocked")
@@ -98,6 +102,7 @@ def pfa_from_a_small_start(results: ResultGrid) -> Contrasts:
     "From a large K, PFA's blocked sampler converges faster than its collapsed one",
     "With the distances of the claim before, the blocked sampler's divided by the collapsed one's"
     " is below 1.",
+    why_one_start=_OWN_STARTS,
 )
 def pfa_from_a_large_start(results: ResultGrid) -> Contrasts:
     return _pfa_is_nearer(results, LARGE_START, "blocked", "collapsed")

@@ -13,6 +13,7 @@ from ..verdicts import Contrast
 from .terms import ACTIVE, Claims, Contrasts, at, between_models, is_long, under
 
 CLAIMS = Claims()
+_ABOUT_TIME = "It is about the time that the paper's own protocol takes."
 
 
 @CLAIMS.add(
@@ -20,6 +21,7 @@ CLAIMS = Claims()
     "With as many factors, PFA takes about twice the hGNBP's time",
     "With 30% of NIPS12 for training, we interpolate the hGNBP's time at PFA's K⁺, on logarithmic"
     " scales, between its two nearest fits. PFA's time divided by that is above 1.5.",
+    why_one_start=_ABOUT_TIME,
 )
 def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
     ours = results.settings(PERPLEXITY, corpus=NIPS12, percent=30, model=HGNBP)
@@ -46,6 +48,7 @@ def less_time_at_like_factors(results: ResultGrid) -> Contrasts:
     "At the same η, PFA takes three to four times as long as the hGNBP",
     "With 20% or more of NIPS12 for training and η of at most 0.1, PFA's time divided by the "
     "hGNBP's is above 2.5.",
+    why_one_start=_ABOUT_TIME,
 )
 def less_time(results: ResultGrid) -> Contrasts:
     for job in results.settings(PERPLEXITY, corpus=NIPS12, model=HGNBP):
@@ -58,6 +61,7 @@ def less_time(results: ResultGrid) -> Contrasts:
     "The hGNBP's lead in time grows with the length of the samples",
     "On NIPS12, the lead is PFA's time divided by the hGNBP's. The lead divided by that at the "
     "next smaller training share is above 1.",
+    why_one_start=_ABOUT_TIME,
 )
 def lead_grows_with_length(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "percent", corpus=NIPS12, model=HGNBP):
@@ -73,6 +77,7 @@ def lead_grows_with_length(results: ResultGrid) -> Contrasts:
     "The hGNBP reaches PFA's perplexity in less time",
     "For long samples, we take PFA's best fit, and the quickest fit of the hGNBP that predicts as"
     " well. The time of the latter divided by PFA's is below 1.",
+    why_one_start=_ABOUT_TIME,
 )
 def same_perplexity_sooner(results: ResultGrid) -> Contrasts:
     for series in results.series(PERPLEXITY, "eta", model=PFA):

@@ -4,7 +4,7 @@ from ..job import DATA
 from ..published import SIZES
 from ..result_grid import ResultGrid, ratio
 from ..verdicts import Contrast
-from .terms import Claims, Contrasts
+from .terms import NO_FIT, Claims, Contrasts
 
 CLAIMS = Claims()
 
@@ -14,6 +14,7 @@ CLAIMS = Claims()
     "The data sets have the stated sizes",
     "Our numbers of covariates, samples and tokens, each divided by the paper's, are within 1% of"
     " 1.",
+    why_one_start=NO_FIT,
 )
 def sizes(results: ResultGrid) -> Contrasts:
     for job in results.settings(DATA):

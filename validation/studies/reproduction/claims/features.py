@@ -12,7 +12,7 @@ from ..published import BASELINE_ACCURACY, SIZES
 from ..result_grid import ResultGrid, Trials, ratio
 from ..sources import HARDWARE, NEWSGROUPS, RELIGION
 from ..verdicts import Contrast
-from .terms import ACTIVE, Claims, Contrasts, at, between, between_models
+from .terms import ACTIVE, NO_FIT, Claims, Contrasts, at, between, between_models
 
 CLAIMS = Claims()
 _MORE_ACCURATE = (
@@ -27,6 +27,7 @@ _MORE_ACCURATE = (
     "Plain counts classify as well as the paper states",
     "Our accuracy with raw counts and with term frequencies, each divided by the paper's, is "
     "within 2% of 1.",
+    why_one_start=NO_FIT,
 )
 def baselines(results: ResultGrid) -> Contrasts:
     for job in results.settings(CLASSIFICATION):

@@ -13,12 +13,16 @@ Contrasts = Iterator[Contrast]
 Compare = Callable[[ResultGrid], Contrasts]
 ACTIVE = "active_factors"
 SMALL_ETA = 0.05
+NO_FIT = "No fit goes into it, so it has no start."
 
 
 class Claims(list[Claim]):
-    def add(self, place: str, text: str, criterion: str) -> Callable[[Compare], Compare]:
+    def add(
+        self, place: str, text: str, criterion: str, why_one_start: str = ""
+    ) -> Callable[[Compare], Compare]:
         def register(compare: Compare) -> Compare:
-            self.append(Claim(compare.__name__.replace("_", "-"), place, text, criterion, compare))
+            name = compare.__name__.replace("_", "-")
+            self.append(Claim(name, place, text, criterion, compare, why_one_start))
             return compare
 
         return register
