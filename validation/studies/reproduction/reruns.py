@@ -38,7 +38,7 @@ class Rerun:
 def by_truncation(results: Iterable[JobResult]) -> Rerun:
     """PFA's collapsed sampler has no K*, so its fits stand on both sides."""
     by_job = {result.job: result for result in results}
-    repeats = {}
+    repeats: dict[Job, Job] = {}
     for job in by_job:
         plain = replace(job, variant="")
         if job.variant == EXACT and plain in by_job:
