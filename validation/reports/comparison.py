@@ -17,7 +17,7 @@ from ..studies.comparison.entrants import Entrant
 from ..studies.comparison.findings import Findings
 from ..studies.comparison.fits import Fits, Pair
 from . import html
-from .terminal import table
+from .terminal import made_with, table
 
 _POINTS = 300
 
@@ -110,7 +110,7 @@ class Comparison:
         return [self._performance_table(), self._means_table(), self._pairs_table()]
 
     def text(self) -> str:
-        return "\n\n".join([*map(table, self.tables), *self.sentences, self.headline])
+        return "\n\n".join([*map(table, self.tables), *self.sentences, made_with(), self.headline])
 
     def _subject_json(self, entrant: Entrant) -> dict[str, Any]:
         estimates = self.fits.estimates[entrant.name]
