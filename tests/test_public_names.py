@@ -27,6 +27,7 @@ REQUIRED_ARGUMENTS = {
 
 # Defaults that were changed on purpose. CHANGELOG.md has the upgrade step of each.
 NEW_DEFAULTS = {
+    "nbfa compare --iterations": None,
     "nbfa fit --chains": 8,
     "nbfa simulate --covariates": 200,
     "nbfa simulate --samples": 300,
