@@ -90,6 +90,7 @@ def _is_manifest(manifest: Any) -> bool:
     return (
         isinstance(manifest, dict)
         and isinstance(manifest.get("cpu", ""), str)
+        and isinstance(manifest.get("environment", {}), dict)
         and all(isinstance(manifest.get(key), str | None) for key in ("commit", "source_sha256"))
     )
 

@@ -65,19 +65,22 @@ def _as_text(words: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&]", r"\\\g<0>", " ".join(words.split()))
 
 
+def release_of(result: JobResult) -> str:
+    """The version and the short commit that ran the job, as text for Markdown."""
+    version = result.manifest.get("environment", {}).get("nbfa", "unknown")
+    digest, plus, changes = (result.manifest.get("commit") or "unknown").partition("+")
+    return _as_text(f"{version} ({digest[:7]}{plus}{changes})")
+
+
 def origins(results: Iterable[JobResult]) -> Rows:
-    yield ["Commit", "Processor", "Experiments", "Jobs", "CPU hours"]
+    yield ["Version and commit", "Processor", "Experiments", "Jobs", "CPU hours"]
     groups = defaultdict(list)
     for result in results:
-        full_commit = result.manifest.get("commit") or "unknown"
-        digest, plus, changes = full_commit.partition("+")
-        commit = digest[:7] + plus + changes
-        processor = result.manifest.get("cpu", "unknown")
-        groups[commit, processor].append(result)
-    for (commit, processor), group in sorted(groups.items()):
+        groups[release_of(result), result.manifest.get("cpu", "unknown")].append(result)
+    for (release, processor), group in sorted(groups.items()):
         experiments = ", ".join(sorted({result.job.experiment for result in group}))
         hours = sum(result.seconds for result in group) / 3600
-        yield [_as_text(commit), _as_text(processor), experiments, str(len(group)), f"{hours:.2f}"]
+        yield [release, _as_text(processor), experiments, str(len(group)), f"{hours:.2f}"]
 
 
 def data(results: ResultGrid) -> Rows:

@@ -44,6 +44,14 @@ def test_the_pages_follow_the_results():
     assert dict(pages(changed))["tables.md"] != dict(pages(STORE))["tables.md"]
 
 
+def test_both_pages_name_every_version_and_commit():
+    generated = dict(pages(STORE))
+    for result in STORE.results.values():
+        release = f"{result.manifest['environment']['nbfa']} ({result.manifest['commit'][:7]})"
+        assert release in generated["claims.md"]
+        assert release in generated["tables.md"]
+
+
 def test_the_pins_are_the_versions_that_ran():
     lines = (FOLDER / "requirements.txt").read_text().splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
