@@ -98,6 +98,10 @@ class Chain:
         fresh = self.at(self.sampler, self.state, first_rng)
         return replace(self, side_rng=fresh.side_rng, rates=fresh.rates)
 
+    def forget_rates(self) -> None:
+        at_cells, totals = self.rates
+        self.rates = (np.zeros_like(at_cells), np.zeros_like(totals))
+
     def sweep(self, n_sweeps: int = 1) -> None:
         started = self.sampler.clock()
         for state in self.sampler.states(self.state, n_sweeps, self.rng):

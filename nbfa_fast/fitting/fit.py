@@ -22,7 +22,7 @@ from .chain import BoundSampler, Chain
 from .draws import Draw, log_likelihood, narrowed
 from .progress import Progress
 from .settings import Settings
-from .warm_up import warm_up_once
+from .warm_up import new_chain, warm_up_once
 
 # None depends on the factors' labels, which change between sweeps and between chains.
 # Checkpoints hold them by position, so a new one goes last.
@@ -127,12 +127,7 @@ class Fit:
         split_rng, *chain_rngs = generators(settings)
         halves = heldout.split(data, settings.train_fraction, rng=split_rng)
         sampler = kind(settings.row, settings.hyper, *halves)
-        chains = []
-        for number, rng in enumerate(chain_rngs):
-            n_factors = settings.starting_factors(number)
-            state = sampler.with_room_for(n_factors).start(n_factors, rng)
-            chain = Chain.at(sampler, state, rng)
-            chains.append(replace(chain, warm_up_left=settings.warm_up))
+        chains = [new_chain(sampler, settings, i, rng) for i, rng in enumerate(chain_rngs)]
         return cls(settings, chains)
 
     @property

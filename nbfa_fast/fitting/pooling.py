@@ -78,11 +78,6 @@ class _Grouping:
         return self._totals(lambda draw: np.ones(len(draw.r)))
 
     @cached_property
-    def smoothing(self) -> Floats:
-        """(chains, draws, G) each member of a group brings its η."""
-        return self._totals(lambda draw: np.full(len(draw.r), draw.eta))
-
-    @cached_property
     def tables_by_chain(self) -> list[sparse.csr_array]:
         """Each is (G, V), summed over the chain's draws."""
         sums = []
@@ -239,7 +234,9 @@ def pooled(
     support = np.zeros(n_factors)
     support[place[kept]] = (groups.sizes[..., kept] > 0).mean(axis=(0, 1))
 
-    smoothing = factors.smoothing.copy()
+    # Each member of a group brings its η.
+    etas = np.array([[draw.eta for draw in own] for own in draws])
+    smoothing = factors.pieces * etas[..., np.newaxis]
     smoothing[..., ~smoothing.any(axis=(0, 1))] = draws[0][-1].eta
     phi, loading_sd = _loadings(factors, smoothing)
     harmless = max(_LARGEST_HARMLESS_MERGE * size.sum() / n_factors, _NOISE_OF_A_MERGE)

@@ -7,9 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from nbfa_ref.types import Rng
+
 from ..common.per_chain import total_mass
 from ..state import State
-from .chain import Chain
+from .chain import BoundSampler, Chain
 from .draws import log_likelihood
 from .merging import merged
 from .settings import Settings
@@ -19,6 +21,13 @@ from .settings import Settings
 _MASS = 5.0
 _LARGEST_INFERRED_ETA = 0.05  # vague factors have the same effect
 _COMPARED_SWEEPS = 4
+
+
+def new_chain(sampler: BoundSampler, settings: Settings, number: int, rng: Rng) -> Chain:
+    """That chain of a fit, with all its warm-up ahead."""
+    n_factors = settings.starting_factors(number)
+    state = sampler.with_room_for(n_factors).start(n_factors, rng)
+    return replace(Chain.at(sampler, state, rng), warm_up_left=settings.warm_up)
 
 
 def _held(state: State, infers_eta: bool) -> State:
@@ -55,3 +64,8 @@ def warm_up_once(chain: Chain, settings: Settings) -> None:
     fixed_k = settings.fixed_k_with(chain.warm_up_left)
     if fixed_k and fixed_k < len(chain.state.r):
         chain.state = merged(chain.state, fixed_k)
+
+
+def warm_up(chain: Chain, settings: Settings) -> None:
+    while chain.warm_up_left:
+        warm_up_once(chain, settings)

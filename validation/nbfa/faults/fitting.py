@@ -93,7 +93,7 @@ FAULTS = [
         name="start-on-one-factor",
         kind="a bad start",
         culprits=("start",),
-        edit=Edit("fitting.fit:Fit.start", old="settings.starting_factors(number)", new="1"),
+        edit=Edit("fitting.warm_up:new_chain", old="settings.starting_factors(number)", new="1"),
     ),
     Fault(
         place="reach/fast",

@@ -1,7 +1,7 @@
 """Ours and the peers behind one face: run a sweep, and give the rates at the held-out cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -10,9 +10,9 @@ import numpy as np
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
-from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
+from nbfa_fast.fitting.chain import BoundSampler, Rates
 from nbfa_fast.fitting.settings import Settings
-from nbfa_fast.fitting.warm_up import warm_up_once
+from nbfa_fast.fitting.warm_up import new_chain, warm_up
 from nbfa_ref.declarations import Sampler
 from nbfa_ref.types import Floats
 
@@ -49,18 +49,12 @@ def ours(row: Sampler, task: LearningTask) -> Learner:
     sampler = BoundSampler(row, settings.hyper, task.train, task.test)
 
     def start() -> Learner:
-        rng = np.random.default_rng(task.seed)
-        chain = Chain.at(sampler, sampler.start(settings.starting_factors(0), rng), rng)
-        chain = replace(chain, warm_up_left=settings.warm_up)
-
-        def warm_up() -> None:
-            while chain.warm_up_left:
-                warm_up_once(chain, settings)
+        chain = new_chain(sampler, settings, 0, np.random.default_rng(task.seed))
 
         def rates() -> Rates:
             return sampler.rates(sampler.with_factors(chain.state, chain.side_rng))
 
-        return Learner(model=chain, sweep=chain.sweep, rates=rates, warm_up=warm_up)
+        return Learner(chain, chain.sweep, rates, warm_up=partial(warm_up, chain, settings))
 
     start().model.sweep(_SWEEPS_TO_COMPILE)
     return start()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from nbfa_fast import ExactTail, State
 from nbfa_fast.fitting.chain import BoundSampler
+from nbfa_fast.fitting.warm_up import new_chain, warm_up
 from nbfa_ref.declarations import SCORES, TABLES, update_name
 from nbfa_ref.types import Rng
 
@@ -16,7 +17,6 @@ from ...runtime.heartbeat import now_doing
 from .entrants import Entrant, blamed_on
 from .looks import Look, residuals, slow_statistics
 from .terms import Contest
-from .traces import started_chain
 
 SWEEPS = 8  # of a branch
 SOURCE_BURN_IN = 1000
@@ -63,7 +63,8 @@ def _whole_sampler(contest: Contest) -> BoundSampler:
 def first_source(contest: Contest, number: int) -> State:
     """A source chain, after the warm-up of a fit and a burn-in."""
     rng = contest.rng("source", number)
-    chain = started_chain(_source_sampler(contest), contest.settings, number, rng)
+    chain = new_chain(_source_sampler(contest), contest.settings, number, rng)
+    warm_up(chain, contest.settings)
     chain.sweep(SOURCE_BURN_IN)
     return chain.state
 

@@ -16,7 +16,7 @@ from ...runtime.heartbeat import heartbeat
 from ...runtime.workers import run_tasks
 from . import drift
 from .audits import Audit, audit
-from .branches import Branch, Stretch, first_source, next_source, run_stretch
+from .branches import Branch, Branches, Stretch, first_source, next_source, run_stretch
 from .drift import Drift
 from .entrants import Broken, Entrant
 from .terms import Contest
@@ -74,20 +74,25 @@ def _source_name(number: int) -> str:
     return f"source chain {number + 1}"
 
 
-def _stretch_name(stretch: Stretch) -> str:
-    return f"drift from source chain {stretch.chain + 1}"
+@dataclass(frozen=True)
+class _Departure:
+    """A stretch, with the state of its source chain."""
+
+    stretch: Stretch
+    source: State = field(compare=False)
+
+    def __str__(self) -> str:
+        return f"drift from source chain {self.stretch.chain + 1}"
 
 
-def _branch_off(
-    contest: Contest, entrants: Sequence[Entrant], sources: Mapping[int, State], stretch: Stretch
-) -> Any:
-    return run_stretch(contest, entrants, sources[stretch.chain], stretch)
+def _branch_off(contest: Contest, entrants: Sequence[Entrant], departure: _Departure) -> Branches:
+    return run_stretch(contest, entrants, departure.source, departure.stretch)
 
 
 def place_of(task: object) -> dict[str, Any]:
     """What `converse_again` needs to find a task again."""
-    if isinstance(task, Stretch):
-        return {"stretch": asdict(task)}
+    if isinstance(task, _Departure):
+        return {"stretch": asdict(task.stretch)}
     assert isinstance(task, Visit)
     run = asdict(task.run) if task.run else None
     return {"run": run, "effort": task.effort, "start": task.entrant.start}
@@ -154,12 +159,13 @@ class Stages:
             if count < 1:
                 break
             started = time.monotonic()
-            work = partial(_branch_off, self.contest, self.entrants, dict(sources))
-            stretches = [Stretch(chain, done, count) for chain in chains]
-            for stretch, result in self._results(work, stretches, _stretch_name):
-                sources[stretch.chain] = result.source
+            work = partial(_branch_off, self.contest, self.entrants)
+            tasks = [_Departure(Stretch(chain, done, count), sources[chain]) for chain in chains]
+            for task, result in self._results(work, tasks):
+                chain = task.stretch.chain
+                sources[chain] = result.source
                 for name, own in result.by_entrant.items():
-                    branches[name][stretch.chain] += own
+                    branches[name][chain] += own
             pace = (time.monotonic() - started) / count
             done += count
             progress.advance(f"drift from {done * len(chains):,} starts")

@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nbfa_fast import SparseCounts
-from nbfa_fast.fitting.chain import BoundSampler, Chain, Rates
+from nbfa_fast.fitting.chain import Rates
 from nbfa_fast.fitting.draws import Draw
-from nbfa_fast.fitting.settings import Settings
-from nbfa_fast.fitting.warm_up import warm_up_once
+from nbfa_fast.fitting.warm_up import new_chain, warm_up
 from nbfa_fast.heldout import perplexity
-from nbfa_ref.types import Floats, Rng, absent
+from nbfa_ref.types import Floats, absent
 
 from ...runtime.heartbeat import now_doing
 from .entrants import Entrant, blamed_on
@@ -21,6 +20,7 @@ from .terms import Contest
 
 LOG_LIKELIHOOD = "held-out log likelihood"
 _DRAWS = 12  # for the stable factors
+_LEAST_PROBABILITY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -68,22 +68,11 @@ class _Curve:
             self._latest = None
 
 
-def started_chain(sampler: BoundSampler, settings: Settings, number: int, rng: Rng) -> Chain:
-    """That chain of a fit, after any warm-up. Its seconds are the warm-up's."""
-    n_factors = settings.starting_factors(number)
-    state = sampler.with_room_for(n_factors).start(n_factors, rng)
-    chain = replace(Chain.at(sampler, state, rng), warm_up_left=settings.warm_up)
-    started = sampler.clock()
-    while chain.warm_up_left:
-        warm_up_once(chain, settings)
-    chain.seconds = sampler.clock() - started
-    return chain
-
-
 def _log_likelihood_per_token(test: SparseCounts, rates: Rates) -> float:
+    """With a floor, since one draw may give a token the rate 0."""
     at_cells, totals = rates
-    log_probabilities = np.log(np.maximum(at_cells / totals[test.sample], 1e-12))
-    return float(log_probabilities @ test.count / test.n_tokens)
+    floored = np.maximum(at_cells, _LEAST_PROBABILITY * totals[test.sample])
+    return -math.log(perplexity(test, [(floored, totals)]))
 
 
 def run_chain(contest: Contest, entrant: Entrant, run: Run) -> Trace:
@@ -94,11 +83,13 @@ def run_chain(contest: Contest, entrant: Entrant, run: Run) -> Trace:
     rows = []
     draws = []
     curve = _Curve(test)
-    summed: Rates = (np.zeros(len(test.count)), np.zeros(test.n_samples))
     times = []
     with blamed_on(entrant), entrant.running(settings, train, test) as sampler:
         rng = contest.rng("fit", entrant.name, run.chain)
-        chain = started_chain(sampler, settings, run.chain, rng)
+        chain = new_chain(sampler, settings, run.chain, rng)
+        started = sampler.clock()
+        warm_up(chain, settings)
+        chain.seconds = sampler.clock() - started
         burn_in_seconds = chain.seconds
         times.append(time.perf_counter())
         for rates in chain.follow(settings, settings.thin):
@@ -108,16 +99,16 @@ def run_chain(contest: Contest, entrant: Entrant, run: Run) -> Trace:
                 curve.add(rates, chain.seconds)
             if chain.sweeps <= run.burn_in:
                 burn_in_seconds = chain.seconds
+                chain.forget_rates()  # only the curve wants those of the burn-in
                 continue
             rows.append(summaries(Look(sampler, chain.state, sampler.subject.returns)))
             if rates:
                 rows[-1][LOG_LIKELIHOOD] = _log_likelihood_per_token(test, rates)
-                summed = _sum(summed, rates)
             if chain.sweeps in drawn:
                 draws.append(Draw.of(chain.state, absent(), has_fixed_k=bool(settings.factors)))
     return Trace(
         summaries={name: np.array([row[name] for row in rows]) for name in rows[0]},
-        rates=summed,
+        rates=chain.rates,
         draws=draws,
         curve=curve.points,
         sweeps=chain.sweeps,

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from nbfa_fast import ExactTail, NewAtoms, SparseCounts, heldout
-from nbfa_fast.fitting.chain import BoundSampler, Chain
+from nbfa_fast.fitting.chain import BoundSampler
 from nbfa_fast.fitting.checkpoint import load_checkpoint, save_checkpoint
 from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.settings import AS_IN_THE_PAPER, WARM, Settings
+from nbfa_fast.fitting.warm_up import new_chain
 from nbfa_fast.limits import InputError
 from nbfa_ref.declarations import Model
 from nbfa_ref.types import Floats
@@ -67,12 +68,10 @@ def start_fit(job: Job, counts: SparseCounts, seeds: dict[str, int]) -> Fit:
         sampler.sweep = sampler.module.PRINTED_SWEEP
     elif job.variant in _TRUNCATIONS:
         sampler.hyper = replace(sampler.hyper, truncation=_TRUNCATIONS[job.variant])
-    n_factors = settings.starting_factors(0)
-    state = sampler.with_room_for(n_factors).start(n_factors, rng)
+    chain = new_chain(sampler, settings, 0, rng)
     if not job.eta and job.variant in STARTING_ETA:
-        state = replace(state, eta=np.array([STARTING_ETA[job.variant]]))
-    chain = Chain.at(sampler, state, rng)
-    return Fit(settings, [replace(chain, warm_up_left=settings.warm_up)])
+        chain.state = replace(chain.state, eta=np.array([STARTING_ETA[job.variant]]))
+    return Fit(settings, [chain])
 
 
 def run_fit(

@@ -84,7 +84,7 @@ CASES = {
         ("fast", "fitting.scoring:score", "r = model.r", "r = np.maximum(model.r, 1e-6)"),
     "fitting/diagnostics/fast": ("fast", "fitting.diagnostics:_normal_scores", "3 / 8", "1 / 2"),
     f"reach/{CP}/adaptive/fast":
-        ("fast", "fitting.fit:Fit.start", "settings.starting_factors(number)", "1"),
+        ("fast", "fitting.warm_up:new_chain", "settings.starting_factors(number)", "1"),
     "kernel/scans/fast":
         ("fast", "kernels.tables:scan_z", "0, len(cells.size)", "0, len(cells.size) - 1"),
     "forms/edges/pmf/ref": ("ref", "common.forms:TableFirst.log_likelihood", "or", "and"),
