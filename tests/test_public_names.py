@@ -37,7 +37,7 @@ NEW_DEFAULTS = {
     "nbfa simulate --c": None,
     "nbfa transform --threads": None,
 }
-NEW_KEYWORDS = {"n_chains=1": "n_chains=8"}
+NEW_KEYWORDS = {"n_chains=1": "n_chains=8", "initial_factors=100": "initial_factors=None"}
 
 
 def with_new_defaults(path):

@@ -19,6 +19,7 @@ from nbfa_ref.types import Floats
 from .. import heldout
 from ..counts import SparseCounts
 from ..dataset import Dataset
+from ..fitting.defaults import with_suited_sampler, with_suited_start
 from ..fitting.fit import Fit
 from ..fitting.fitted import Fitted
 from ..fitting.model_file import EstimatorState, save_model
@@ -82,12 +83,6 @@ def _require_same_samples(seen: Dataset, unseen: Dataset) -> None:
         raise ValueError(f"X has {len(seen.samples)} samples, heldout_counts {len(unseen.samples)}")
 
 
-def _require_fittable(counts: SparseCounts, settings: Settings) -> None:
-    if not counts.n_tokens:
-        raise ValueError("X holds no counts: all of it is zero")
-    require_room(counts, settings, _as_parameters)
-
-
 class CountEstimator(BaseEstimator):
     _model: ClassVar[Model]
 
@@ -96,7 +91,7 @@ class CountEstimator(BaseEstimator):
         n_components: int | None = None,
         *,
         eta: float | str = 0.05,
-        initial_factors: int = 100,
+        initial_factors: int | None = None,
         new_atoms: int | None = None,
         sampler: str | None = None,
         n_iter: int = 1000,
@@ -160,12 +155,13 @@ class CountEstimator(BaseEstimator):
         new_atoms = _positive_or_none("new_atoms", self.new_atoms)
         if new_atoms and self.n_components is not None:
             raise ValueError("new_atoms is for an adaptive K, and n_components fixes K; give one")
+        initial_factors = _positive_or_none("initial_factors", self.initial_factors)
         settings = Settings(
             model=self._model,
             sampler=choose_sampler(self._model, self.sampler),
             eta=read_eta(self.eta),
             factors=_positive_or_none("n_components", self.n_components),
-            initial_factors=require_integer("initial_factors", self.initial_factors, 1),
+            initial_factors=initial_factors or Settings.initial_factors,
             new_atoms=new_atoms,
             iterations=n_iter,
             burn_in=burn_in,
@@ -176,6 +172,15 @@ class CountEstimator(BaseEstimator):
             **{name: getattr(self, name) for name in PAPERS_PRIORS},
         )
         settings.require_used_priors(_parameter)
+        return settings
+
+    def _fittable(self, settings: Settings, counts: SparseCounts) -> Settings:
+        """With the sampler for these counts, unless they are refused."""
+        if not counts.n_tokens:
+            raise ValueError("X holds no counts: all of it is zero")
+        if self.sampler is None:
+            settings = with_suited_sampler(settings, counts)
+        require_room(counts, settings, _as_parameters)
         return settings
 
     def _threads(self) -> int | None:
@@ -238,7 +243,9 @@ class CountEstimator(BaseEstimator):
         threads = self._threads()
         self.__dict__.pop("_fitted", None)  # a fit that fails must not leave the last one's model
         data = read_to_fit(self, X)
-        _require_fittable(data.counts, settings)
+        settings = self._fittable(settings, data.counts)
+        if self.initial_factors is None:
+            settings = with_suited_start(settings, data.counts, threads, verbose=self.verbose)
         fit = Fit.start(data.counts, settings)
         fit.run(threads, verbose=self.verbose)
         self._adopt(Fitted.of_dataset(fit, data))
@@ -281,8 +288,7 @@ class CountEstimator(BaseEstimator):
         settings = replace(
             self._settings(), iterations=sweeps, burn_in=0, chains=1, **AS_IN_THE_PAPER
         )
-        _require_fittable(counts, settings)
-        return audit_counts(counts, settings, self._threads() or 1)
+        return audit_counts(counts, self._fittable(settings, counts), self._threads() or 1)
 
     def perplexity(
         self,

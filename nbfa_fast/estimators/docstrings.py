@@ -10,14 +10,15 @@ n_components : int, default=None
 eta : float or "infer", default=0.05
     The Dirichlet parameter η of each factor. A smaller one gives more and sharper factors.
     With "infer", it is sampled too, under a vague gamma prior.
-initial_factors : int, default=100
-    Where an adaptive K starts. Further chains start at 0.6 to 2 times as many.
+initial_factors : int, default=None
+    Where an adaptive K starts. Further chains start at 0.6 to 2 times as many. None is 100, but
+    PFA on over 250,000 tokens takes 400 if a short trial from there predicts better.
 new_atoms : int, default=None
     With None, K adapts exactly. A number takes the paper's approximation instead, with that many
     new atoms in each sweep. The paper takes 20. It cannot be given with ``n_components``.
 sampler : str, default=None
     The Gibbs sampler, one of {samplers}.
-    None takes "{default}".
+    None takes "{default}", but PFA on over a million tokens takes "blocked".
 n_iter : int, default=1000
     The number of sweeps of each chain, with its burn-in. A warm-up comes on top.
 burn_in : int, default=None

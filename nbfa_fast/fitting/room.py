@@ -81,6 +81,10 @@ def _bytes_for_fit(data: SparseCounts, settings: Settings) -> float:
     return total
 
 
+def has_room(data: SparseCounts, settings: Settings) -> bool:
+    return _bytes_for_fit(data, settings) <= _ADVISED_SHARE * limits.memory_bytes()
+
+
 def _other_samplers(settings: Settings) -> Iterator[Changes]:
     """Some samplers need less only if K is fixed."""
     yield {}
@@ -167,8 +171,7 @@ def require_room(
         advice.append(f"it has room with {spell(remedy)}")
     n_seen = len(np.unique(data.covariate))
     n_unseen = data.n_covariates - n_seen
-    needed_for_seen = _bytes_for_fit(replace(data, n_covariates=n_seen), settings)
-    if n_unseen and needed_for_seen <= _ADVISED_SHARE * memory:
+    if n_unseen and has_room(replace(data, n_covariates=n_seen), settings):
         advice.append(f"it has room without the {n_unseen:,} unseen covariates")
         if spell is _as_flags:
             advice[-1] += " (--min-samples 1)"

@@ -9,6 +9,7 @@ from typing import Any
 from ..dataset import Dataset
 from ..fitting.chain import BoundSampler
 from ..fitting.checkpoint import StoredRun
+from ..fitting.defaults import with_suited_sampler, with_suited_start
 from ..fitting.fit import Fit
 from ..fitting.fitted import Fitted, SampleDraws
 from ..fitting.model_file import load_model
@@ -139,6 +140,8 @@ def _prepare(request: FitRequest) -> _Prepared:
     from_checkpoint = options.reading.given().keys() - request.options.reading.given().keys()
     unfiltered, reading = read_unfiltered(request.file, options.reading, presumed=from_checkpoint)
     data = filtered(unfiltered, options.filters)
+    if not stored and "sampler" not in request.settings:
+        settings = with_suited_sampler(settings, data.counts)
     _require_room_here(request, data, settings)
     return _Prepared(
         request=request,
@@ -159,13 +162,16 @@ def _begin(run: _Prepared, backends: Backends) -> Fit:
         given = {**request.settings, **request.options.given()}
         if taken := resumption.flags_taken(run.stored, run.options, given):
             notes.append(f"it goes on as it began, with {' '.join(taken)}")
-    else:
-        fit = Fit.start(run.data.counts, run.settings, kind)
-        notes = []
-        if request.resume:
-            notes.append("there is no checkpoint yet, so the run starts from the beginning")
-    say("\n".join([describe(run.data), *notes]))
-    return fit
+        say("\n".join([describe(run.data), *notes]))
+        return fit
+
+    say(describe(run.data))
+    if request.resume:
+        say("there is no checkpoint yet, so the run starts from the beginning")
+    settings = run.settings
+    if "initial_factors" not in request.settings:
+        settings = with_suited_start(settings, run.data.counts, request.threads, verbose=True)
+    return Fit.start(run.data.counts, settings, kind)
 
 
 def _batches(run: _Prepared, fit: Fit) -> AbstractContextManager[Iterator[None]]:

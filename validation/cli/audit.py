@@ -11,6 +11,7 @@ import numpy as np
 
 from nbfa_fast import SparseCounts, heldout
 from nbfa_fast.dataset import Dataset
+from nbfa_fast.fitting.defaults import with_suited_sampler
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.room import require_room
 from nbfa_fast.fitting.settings import (
@@ -88,6 +89,8 @@ def run(options: Namespace) -> int:
     command = subject_command(options)
     settings = _settings(options, ours=not command)
     data = read_dataset(options)
+    if not (command or options.sampler):
+        settings = with_suited_sampler(settings, data.counts)
     require_room(data.counts, settings)
     print(describe(data), file=sys.stderr, flush=True)
     arguments = [*given_flags(options, _REPEATED), "--seed", str(options.seed)]

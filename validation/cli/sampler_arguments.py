@@ -47,13 +47,13 @@ def add_schedule(
 def add_sampler(parser: argparse.ArgumentParser, backend: str | None) -> None:
     names = list(dict.fromkeys(row.name for row in registry().REGISTRY))
     defaults = [f"{name} for {model}" for model, name in registry().DEFAULT_SAMPLER.items()]
-    parser.add_argument("--sampler", choices=names, help=f"default: {', '.join(defaults)}")
+    about = f"default: {', '.join(defaults)}; blocked for gnbp-pfa on over a million tokens"
+    parser.add_argument("--sampler", choices=names, help=about)
     parser.add_argument("--backend", choices=("fast", "ref"), default=backend, help="default: fast")
     option(parser, "--eta", eta, 0.05, "X|infer", "the Dirichlet smoothing of the factors")
     size = parser.add_mutually_exclusive_group()
     option(size, "--factors", values.count, None, "K", "a fixed truncation (default: adaptive)")
-    option(
-        size, "--initial-factors", values.count, None, "K", "where adaptive K starts (default: 100)"
-    )
+    about = "where adaptive K starts (default: 100; a large fit of gnbp-pfa also tries 400)"
+    option(size, "--initial-factors", values.count, None, "K", about)
     about = "adapt K by the paper's approximation, with K* = N (default: exactly)"
     option(parser, "--new-atoms", values.count, None, "N", about)

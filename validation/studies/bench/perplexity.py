@@ -12,6 +12,7 @@ import numpy as np
 
 from nbfa_fast import heldout
 from nbfa_fast.fitting.chain import Rates
+from nbfa_fast.fitting.defaults import with_suited_sampler, with_suited_start
 from nbfa_fast.fitting.progress import Progress
 from nbfa_fast.fitting.settings import Settings
 from nbfa_ref.declarations import DEFAULT_SAMPLER, HGNBP, PFA, SAMPLERS, Sampler
@@ -185,9 +186,13 @@ def _curves(work: Workload) -> list[PerplexityCurve]:
     chosen = {f"{row.model}/{row.name}".removeprefix(f"{HGNBP}/"): row for row in work.samplers}
     entrants = []
     for name, row in (chosen or DEFAULT_FITS).items():
-        entrants.append((name, row, [default]))
+        settings = Settings(model=row.model, sampler=row.name, eta=work.eta, seed=work.seed)
+        if not chosen:
+            settings = with_suited_sampler(settings, train)
+        start = with_suited_start(settings, train).initial_factors
+        entrants.append((name, settings.row, [replace(default, factors=start)]))
         if not row.model.bursty:  # it is a model like the peers', so it gets their grid too
-            entrants.append((f"tuned {name}", row, grid))
+            entrants.append((f"tuned {name}", settings.row, grid))
 
     curves = []
     progress = Progress(len(PEERS) * len(grid) + sum(len(tasks) for _, _, tasks in entrants))
