@@ -238,7 +238,8 @@ def test_the_tables_say_where_the_jobs_ran():
 
     done = {job: result(job) for job in grid("standard") if job.experiment == "data"}
     assert dict(pages(Store("standard", 0, done)))["tables.md"].endswith(
-        "| aaaaaaa+changes | slow | data | 1 | 0.50 |\n| unknown | quick | data | 5 | 2.50 |\n"
+        "| unknown (aaaaaaa+changes) | slow | data | 1 | 0.50 |\n"
+        "| unknown (unknown) | quick | data | 5 | 2.50 |\n"
     )
 
 
