@@ -5,7 +5,6 @@ from pathlib import Path
 
 from nbfa_validation.reports.reproduction import pages
 from nbfa_validation.studies.reproduction.grid import grid
-from nbfa_validation.studies.reproduction.job import DEFAULT_START
 from nbfa_validation.studies.reproduction.sources import SOURCES
 from nbfa_validation.studies.reproduction.store import FILE, Store
 
@@ -19,11 +18,7 @@ def test_it_opens_whole(tmp_path):
 
 
 def test_it_holds_the_long_grid_at_its_seeds_and_on_the_published_files():
-    # All of the paper's protocol, and the default start's fits in their order, with none skipped.
-    jobs = grid("long")
-    n_done = len(STORE.results)
-    assert set(STORE.results) == set(jobs[:n_done])
-    assert all(job.variant == DEFAULT_START for job in jobs[n_done:])
+    assert set(STORE.results) == set(grid("long"))
     for job, result in STORE.results.items():
         assert result.seeds == job.seeds(STORE.seed)
         assert result.manifest["data_sha256"] == {s.file: s.sha256 for s in SOURCES[job.corpus]}
@@ -57,5 +52,5 @@ def test_the_pins_are_the_versions_that_ran():
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
     for result in STORE.results.values():
         versions = result.manifest["environment"]
-        names = versions.keys() - {"nbfa", "python", "platform"}
+        names = versions.keys() - {"nbfa", "commit", "python", "platform"}
         assert "numba" in names and all(pins[name] == versions[name] for name in names)
