@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from nbfa_ref.declarations import PFA
 
-from .. import heldout
 from ..counts import SparseCounts
-from .fit import Fit, generators
+from .fit import Fit, halves_of
 from .progress import say
 from .room import has_room
 from .settings import LAST_SWEEP, WARM, Settings
@@ -30,7 +29,7 @@ def with_suited_sampler(settings: Settings, counts: SparseCounts) -> Settings:
 def _trial_perplexity(
     settings: Settings, train: SparseCounts, threads: int | None, verbose: bool
 ) -> float:
-    """Of one short chain, on a fifth of the training tokens. Each start gets the same fifth."""
+    """Of one short chain, which predicts a fifth of `train`. Each start gets the same fifth."""
     short = replace(
         settings,
         sampler=_BY_CELLS,
@@ -53,7 +52,7 @@ def with_suited_start(
     """For a caller who named no start. The tokens that the fit holds out have no say."""
     if settings.model != PFA or settings.factors or settings.start != WARM:
         return settings
-    train, _ = heldout.split(counts, settings.train_fraction, rng=generators(settings)[0])
+    train, _ = halves_of(counts, settings)
     if train.n_tokens <= _MOST_TOKENS_UNTRIED:
         return settings
     tell = say if verbose else lambda _: None

@@ -64,6 +64,11 @@ def generators(settings: Settings) -> list[Rng]:
     return np.random.default_rng(settings.seed).spawn(1 + settings.chains)
 
 
+def halves_of(data: SparseCounts, settings: Settings) -> tuple[SparseCounts, SparseCounts]:
+    """The counts that a fit trains on, and those that it holds out."""
+    return heldout.split(data, settings.train_fraction, rng=generators(settings)[0])
+
+
 def _draw(chain: Chain, number: int, settings: Settings) -> Draw:
     # Its own generator, so that keeping a draw changes neither the chain nor its predictions.
     rng = np.random.default_rng([chain.sweeps, number, settings.seed])
@@ -124,9 +129,9 @@ class Fit:
         kind: Callable[..., BoundSampler] = BoundSampler,
     ) -> Self:
         """The split, and each chain, is the same however many chains there are."""
-        split_rng, *chain_rngs = generators(settings)
-        halves = heldout.split(data, settings.train_fraction, rng=split_rng)
+        halves = halves_of(data, settings)
         sampler = kind(settings.row, settings.hyper, *halves)
+        chain_rngs = generators(settings)[1:]
         chains = [new_chain(sampler, settings, i, rng) for i, rng in enumerate(chain_rngs)]
         return cls(settings, chains)
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts, heldout
-from nbfa_fast.fitting.fit import generators
+from nbfa_fast import GammaPrior, Hyperparameters, SparseCounts
+from nbfa_fast.fitting.fit import halves_of
 from nbfa_fast.fitting.settings import Schedule, Settings
 from nbfa_ref.declarations import Model, most_alike
 from nbfa_ref.types import Rng
@@ -91,8 +91,7 @@ class Contest:
     @cached_property
     def halves(self) -> tuple[SparseCounts, SparseCounts]:
         """The training and the held-out counts of `nbfa fit` at this seed."""
-        rng = generators(self.settings)[0]
-        return heldout.split(self.counts, self.settings.train_fraction, rng=rng)
+        return halves_of(self.counts, self.settings)
 
     def rng(self, *names: object) -> Rng:
         return Run("quick", self.settings.seed).rng("compare", *names)
