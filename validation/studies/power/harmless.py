@@ -6,40 +6,31 @@ be deleted. Write a label from the code alone, before the run, and say here who 
 
 # Model-labelled, for the sample at seed 0.
 HARMLESS = {
-    "nbfa_fast/distributions.py:_log_cycles:9c1d00670ba4": (
-        "The entries that it changes are masked."
+    "nbfa_fast/kernels/arrays.py:add_crt:9f3920e3408b": "Both branches draw the same law.",
+    "nbfa_fast/kernels/categorical.py:aligned_rows:2d3cf76a9a3a": (
+        "The rows lose their alignment, which no load needs, and stay within their room."
     ),
-    "nbfa_fast/fitting/settings.py:Settings:b32712be12e6": (
-        "Another default seed gives other draws of the same law."
+    "nbfa_fast/kernels/categorical.py:aligned_rows:f31b5d2179dd": (
+        "The rows lose their alignment, which no load needs, and stay within their room."
     ),
-    "nbfa_fast/kernels/dealing.py:_deal_queue:bce0a0f80a4d": (
-        "It changes only a hint to the cache."
-    ),
-    "nbfa_fast/kernels/dealing.py:_deal_queue:fe544e721499": ("_ROW is 0."),
-    "nbfa_fast/kernels/elementary.py::ef8022796a06": (
-        "The mantissa's range moves a little, and the series is still accurate there."
-    ),
-    "nbfa_fast/kernels/elementary.py:exp:d3beaddb1e60": ("At the bound both branches give 0."),
-    "nbfa_fast/kernels/laws.py:_logarithmic:8cb85d56d833": (
-        "Both branches are accurate near the threshold."
-    ),
-    "nbfa_fast/kernels/leading.py:_deal:e4f6f70f1821": ("The sum that follows has 64 bits."),
-    "nbfa_fast/kernels/rough.py::b00343826f39": (
-        "Fewer entries are dropped, and the bound on the rounding still holds."
-    ),
-    "nbfa_fast/kernels/seats.py:_scan_until_full:30dce617f95e": (
-        "It changes only a hint to the cache."
-    ),
-    "nbfa_fast/kernels/seats.py:_scan_until_full:32b5d8cb91d3": (
+    "nbfa_fast/kernels/draws.py:_tables_of_run:e3d15014131e": (
         "A continuous draw equals the bound with probability 0."
     ),
-    "nbfa_fast/parallel/blocks.py:row_blocks:efce8c9e80ae": (
-        "The blocks change size, and still cover every row once."
+    "nbfa_fast/kernels/draws.py:crt:1a294a7f3357": "A run of any length is drawn exactly.",
+    "nbfa_fast/kernels/gliding.py:glide:ba71185794b1": (
+        "A continuous draw equals the bound with probability 0."
     ),
-    "nbfa_fast/parallel/bulk.py:rough_copy:48300069aecb": (
-        "NumPy infers the length of any axis that is negative."
+    "nbfa_fast/kernels/rough.py::2d584e639d8a": (
+        "Fewer entries are dropped, and the bound on the rounding still holds."
     ),
-    "nbfa_ref/precision.py:lifted:c785501f8de9": (
-        "The weights are scaled alike, so their ratios stay."
+    "nbfa_fast/kernels/sample_tables.py:new_tables:79e24887fa01": "A buffer grows.",
+    "nbfa_fast/kernels/scores.py:score_sample:23d7f309b454": (
+        "The burn-in is at most one round longer, and the chain keeps its posterior."
+    ),
+    "nbfa_fast/kernels/scores.py:score_sample:6f552b8b5a29": (
+        "In a round without short sweeps, a score has the weight 1 on both sides of the floor."
+    ),
+    "nbfa_fast/kernels/scores.py:score_sample:cd83193b5ac9": (
+        "A round gets fewer short sweeps, and the chain keeps its posterior."
     ),
 }

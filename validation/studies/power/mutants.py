@@ -21,7 +21,7 @@ FOLDERS = {
     "nbfa_ref": Path(nbfa_ref.__file__).parent,
     "nbfa_fast": Path(nbfa_fast.__file__).parent,
 }
-# These read files, store them, check arguments, report progress or compile: they compute no result.
+# These compute no result. They handle files, arguments, progress, a cluster or compilation.
 _OTHER_FOLDERS = {"declarations", "estimators", "inputs", "outputs", "readers", "runs"}
 _OTHER_MODULES = {
     "__init__",
@@ -39,10 +39,12 @@ _OTHER_MODULES = {
     "overlap",
     "progress",
     "release",
+    "remote",
     "replacement",
     "room",
     "sealing",
     "seen_samples",
+    "sources",
     "spaces",
     "storage",
     "stored_releases",
