@@ -9,6 +9,7 @@ import symtable
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
@@ -131,6 +132,16 @@ class _Loader(SourceFileLoader):
         return compile(self.source, self.path, "exec") if self.source else super().get_code(name)
 
 
+@cache
+def _kernels_beneath(path: Path) -> frozenset[str]:
+    """The kernel modules that this one imports, directly or through others."""
+    found = set()
+    for name in re.findall(r"^from \.(\w+) import", path.read_text("utf-8"), re.M):
+        found.add(f"kernels.{name}")
+        found |= _kernels_beneath(path.with_stem(name))
+    return frozenset(found)
+
+
 @dataclass
 class _Copy:
     """Finds the modules of the copy in the original's folder."""
@@ -151,12 +162,6 @@ class _Copy:
         loader.source = self.sources.get(module)
         return importlib.util.spec_from_file_location(name, loader.path, loader=loader)
 
-    def reaches(self, edited: str, module: str) -> bool:
-        """Whether a kernel module imports the edited one, directly or through others."""
-        source = self.path(module).read_text("utf-8")
-        imported = re.findall(r"^from \.(\w+) import", source, re.M)
-        return module == edited or any(self.reaches(edited, f"kernels.{name}") for name in imported)
-
 
 def edited_copy(backend_name: str, edits: Mapping[str, Callable[[str], str]]) -> Backend:
     """`edits` gives, for a module such as common.updates, a function from its source to the new."""
@@ -171,7 +176,7 @@ def edited_copy(backend_name: str, edits: Mapping[str, Callable[[str], str]]) ->
     # A kernel that no edit reaches is shared too, as it is compiled already.
     for path in copy.folder.glob("kernels/[!_]*.py"):
         kernel = f"kernels.{path.stem}"
-        if kernel != _COMPILER and not any(copy.reaches(module, kernel) for module in edits):
+        if kernel != _COMPILER and edits.keys().isdisjoint({kernel, *_kernels_beneath(path)}):
             shared.append(kernel)
     for module in shared:
         sys.modules[f"{name}.{module}"] = original.module(module)
