@@ -71,6 +71,7 @@ def outcome_of(check):
     return run_check(check, "quick", 0).outcome
 
 
+@pytest.mark.long
 def test_a_right_move_passes_every_check_of_its_sampler(checks_with_the_move):
     quick = [c for c in checks_with_the_move().values() if c.is_due("quick")]
     outcomes = {check.id: outcome_of(check) for check in quick}

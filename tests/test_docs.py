@@ -244,6 +244,8 @@ def test_the_tutorial(nbfa, tmp_path, monkeypatch, capsys):
         if words[0] != "nbfa":
             subprocess.run(words, check=True)
             continue
+        if "--train-fraction" in words:  # a long test runs these in full
+            words += ["--iterations=20", "--chains=2"]
         status, printed, progress = nbfa(*words[1:])
         what_was_read, summary = blocks(ROOT / "docs/tutorial.md", "text")
         assert status == 0 and what_was_read.strip() in progress
@@ -286,9 +288,9 @@ def test_the_audit_example_passes_and_names_a_shape_that_is_off_by_one(capsys, m
 @pytest.mark.parametrize(
     ("library", "recipe"),
     [
-        ("blackjax", "blackjax_kernel.py:mala"),
         ("emcee", "emcee_move.py:stretch"),
-        ("tomotopy", "tomotopy_fit.py:whole_fit"),
+        pytest.param("blackjax", "blackjax_kernel.py:mala", marks=pytest.mark.long),
+        pytest.param("tomotopy", "tomotopy_fit.py:whole_fit", marks=pytest.mark.long),
     ],
 )
 def test_a_recipe_passes(tmp_path, library, recipe):

@@ -17,6 +17,7 @@ BLOCKS = np.kron(np.eye(12, dtype=int), np.random.default_rng(0).poisson(2.0, (5
 DATA = SparseCounts.from_matrix(BLOCKS)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "row", [r for r in REGISTRY if "atoms" in r.carries], ids=lambda r: r.module
 )

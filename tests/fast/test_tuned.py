@@ -118,6 +118,7 @@ def test_the_gamma_loops_are_vectorised(rng):
     assert all(packed in code for packed in ("divpd", "sqrtpd", "paddq"))
 
 
+@pytest.mark.long
 def test_the_kernels_pass_on_a_cpu_without_vector_extensions(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     script = (

@@ -288,7 +288,7 @@ def test_an_anndata_is_aligned_by_name(rng):
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_inverse_transform_gives_back_each_samples_shares(kind, rng):
     counts, labels = planted(30, rng)
-    model = kind(3, n_iter=300, transform_iter=50, random_state=0).fit(counts)
+    model = kind(3, n_iter=300, n_chains=3, transform_iter=50, random_state=0).fit(counts)
     shares = model.inverse_transform(model.transform(counts))
     np.testing.assert_allclose(shares.sum(axis=1), 1)
     assert (shares.reshape(30, 3, 5).sum(axis=2).argmax(axis=1) == labels).all()

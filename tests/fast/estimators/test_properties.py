@@ -159,7 +159,9 @@ def test_the_docstring_has_each_parameter_with_its_default_and_each_attribute(ki
 
 
 @pytest.mark.whole_warm_up
-@every_model
+@pytest.mark.parametrize(
+    "kind", [NBFA, *(pytest.param(kind, marks=pytest.mark.long) for kind in (PFA, DCMLDA))]
+)
 def test_the_docstrings_example_works(kind):
     example = doctest.DocTestParser().get_doctest(kind.__doc__, {}, kind.__name__, None, None)
     failed, attempted = doctest.DocTestRunner(verbose=False).run(example)

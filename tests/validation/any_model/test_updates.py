@@ -74,9 +74,19 @@ def test_a_right_sweep_passes(options):
 
 
 @pytest.mark.parametrize(
-    "errors", [{"tau": 1.1}, {"mean": 1.3}, {"rates": 1.1}, {"mean": 3.0, "rates": 1.1}], ids=str
+    ("errors", "is_declared"),
+    [
+        ({"tau": 1.1}, True),
+        ({"tau": 1.1}, False),
+        ({"mean": 3.0, "rates": 1.1}, True),
+        pytest.param({"mean": 3.0, "rates": 1.1}, False, marks=pytest.mark.long),
+        pytest.param({"mean": 1.3}, True, marks=pytest.mark.long),
+        pytest.param({"mean": 1.3}, False, marks=pytest.mark.long),
+        pytest.param({"rates": 1.1}, True, marks=pytest.mark.long),
+        pytest.param({"rates": 1.1}, False, marks=pytest.mark.long),
+    ],
+    ids=str,
 )
-@pytest.mark.parametrize("is_declared", [True, False])
 def test_the_wrong_updates_are_named(errors, is_declared):
     options = {} if is_declared else {"integrates_out": None}
     report, found = verified(updates(**errors), only="invariance", **options)

@@ -62,6 +62,7 @@ def test_one_short_chain_is_diagnosed_without_arviz(nbfa, monkeypatch):
     assert printed["settled"] == "False" and printed.keys() >= {"largest_r_hat", "smallest_ess"}
 
 
+@pytest.mark.long
 def test_a_settled_chain_brings_no_warning(nbfa):
     np.save("tiny.npy", [[1, 0], [2, 1], [0, 1]])
     chosen = ("--model=gnbp-pfa", "--factors=1", "--iterations=12000", *ONE_SWEEP)

@@ -57,7 +57,10 @@ def assert_fit_to_publish(tmp_path):
     "words",
     [
         ["audit", "--factors=3", "--iterations=30", "--train-fraction=0.9", "--seed=4"],
-        ["compare", "--factors=2", "--sampler=blocked", "--chains=2", "--iterations=200"],
+        pytest.param(
+            ["compare", "--factors=2", "--sampler=blocked", "--chains=2", "--iterations=200"],
+            marks=pytest.mark.long,
+        ),
     ],
     ids=lambda words: words[0],
 )

@@ -24,6 +24,7 @@ def outcomes(folder):
     return {job: (r.seeds, r.values) for job, r in Store.load(folder).results.items()}
 
 
+@pytest.mark.long
 def test_a_killed_run_goes_on_to_the_same_results(tmp_path, capsys):
     whole = tmp_path / "whole"
     broken = tmp_path / "broken"

@@ -83,13 +83,16 @@ def test_the_tripwire_goes_off_in_a_kernel_only_where_it_runs(rng):
         crt(1000, 1.0).draw(rng=rng)
 
 
-def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path, no_workers):
-    status, out, _ = nbfa("power", *(f"--only={name}" for name in [*SAMPLE, "*/c0-twice"]))
+@pytest.mark.parametrize(
+    "sample", [SAMPLE[1::2], pytest.param(SAMPLE[::2], marks=pytest.mark.long)], ids=["odd", "even"]
+)
+def test_a_sample_of_faults_is_caught_and_traced(nbfa, tmp_path, no_workers, sample):
+    status, out, _ = nbfa("power", *(f"--only={name}" for name in [*sample, "*/c0-twice"]))
     stored = json.loads((tmp_path / "nbfa-report/power.json").read_text("utf-8"))
     found = {fault["id"]: (fault["caught"], fault["located"]) for fault in stored["faults"]}
-    assert found == dict.fromkeys(SAMPLE, (True, True))
+    assert found == dict.fromkeys(sample, (True, True))
     assert [control["caught"] for control in stored["controls"]] == [False]
-    assert status == 0 and "catches 9 of 9" in out
+    assert status == 0 and f"catches {len(sample)} of {len(sample)}" in out
     assert stored["environment"]["commit"] == stored["commit"] == this_release().commit
     page = (tmp_path / "nbfa-report/power.html").read_text("utf-8")
     assert str(this_release()) in out and str(this_release()) in page

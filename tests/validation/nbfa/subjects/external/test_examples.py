@@ -24,10 +24,18 @@ def checks():
     return {check["id"].removesuffix("/subject"): check for check in stored["checks"]}
 
 
-def test_the_python_example_passes(nbfa, example):
-    status, out, _ = nbfa("verify", "--subject", example("sampler.py") + ":Sampler", "--effort=0.1")
+@pytest.mark.parametrize(
+    ("selection", "n_checks"),
+    [
+        pytest.param(["--only=movement", "--only=invariance"], 2, id="two checks"),
+        pytest.param([], 8, id="every check", marks=pytest.mark.long),
+    ],
+)
+def test_the_python_example_passes(nbfa, example, selection, n_checks):
+    subject = example("sampler.py") + ":Sampler"
+    status, out, _ = nbfa("verify", "--subject", subject, "--effort=0.1", *selection)
     assert status == 0 and "PASS for Python example" in out
-    assert [check["verdict"] for check in checks().values()] == ["pass"] * 8
+    assert [check["verdict"] for check in checks().values()] == ["pass"] * n_checks
 
 
 def test_the_python_example_fails_and_the_update_is_named(nbfa, example):

@@ -339,9 +339,8 @@ def test_a_multinomial_draw():
         )
 
 
-@pytest.mark.parametrize(
-    "constants", [{"eta": 0.001}, pytest.param({"K": 1}, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("constants", [{"eta": 0.001}, {"K": 1}])
 def test_extreme_constants_are_no_failure(constants):
     subject = stranger(HGNBP, "blocked", "fixed", without=["eta"], constants=constants)
     assert_verified(subject, effort=0.05, only=["movement", "invariance", "geweke"])
