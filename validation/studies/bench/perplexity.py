@@ -21,6 +21,7 @@ from ...runtime.errors import UsageError
 from . import learners
 from .learners import Learner, LearningTask
 from .timing import TIMES, Figure, seconds_per_sweep
+from .warp import warp_can_fit
 from .workload import Workload
 
 DEFAULT_FITS = {
@@ -195,14 +196,19 @@ def _curves(work: Workload) -> list[PerplexityCurve]:
             entrants.append((f"tuned {name}", settings.row, grid))
 
     curves = []
-    progress = Progress(len(PEERS) * len(grid) + sum(len(tasks) for _, _, tasks in entrants))
+    peers = [
+        (name, task)
+        for name, task in product(PEERS, grid)
+        if name != WARP or warp_can_fit(task.train, task.factors)
+    ]
+    progress = Progress(len(peers) + sum(len(tasks) for _, _, tasks in entrants))
 
     def keep(curve: PerplexityCurve) -> None:
         curves.append(curve)
         setting = f"{curve.name}, K = {curve.factors}, η = {curve.eta:g}"
         progress.advance(f"{setting}: {curve.best:.1f} in {curve.seconds[-1]:.0f} s", keep=True)
 
-    for name, task in product(PEERS, grid):
+    for name, task in peers:
         keep(_peers_curve(name, task, work.budget))
     best_of_peers = min(curve.best for curve in curves)
     for name, row, tasks in entrants:

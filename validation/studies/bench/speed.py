@@ -14,6 +14,7 @@ from .baseline import BASELINE
 from .measures import PAPERS_NEW_ATOMS, SUMMARIES, summaries
 from .peers import tomotopy_peers, warp_peer
 from .timing import TIMES, Contender, Figure, interleave, repeated, seconds_per_sweep
+from .warp import warp_can_fit
 from .workload import OUR_DEFAULT, Workload
 
 _REFERENCE_BURN_IN = 2
@@ -53,7 +54,8 @@ def against_peers(work: Workload) -> Iterator[Figure]:
     first: dict[str, Contender] = {"tomotopy LDA": lda, default: ours[default]}
     if work.baseline:
         first[BASELINE] = work.baseline_chain().sweep
-    first["topica WarpLDA"] = warp_peer(work)
+    if warp_can_fit(work.data, work.factors):
+        first["topica WarpLDA"] = warp_peer(work)
     seconds = interleave({**first, **ours, "tomotopy HDP": hdp}, work.rounds)
     for other in ("tomotopy LDA", BASELINE, "topica WarpLDA", "tomotopy HDP"):
         if other not in seconds:

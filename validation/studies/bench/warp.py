@@ -7,10 +7,19 @@ import numpy as np
 
 from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
+from nbfa_fast.fitting.progress import say
 
 from .documents import documents
 
 _ALPHA = 0.1  # of each topic, as in tomotopy
+
+
+def warp_can_fit(data: SparseCounts, n_topics: int) -> bool:
+    """topica refuses more topics than words. A note says so if there are."""
+    n_words = len(np.unique(data.covariate))
+    if n_topics > n_words:
+        say(f"note: WarpLDA is left out at K = {n_topics}, as the counts have {n_words} covariates")
+    return n_topics <= n_words
 
 
 class WarpLDA:
