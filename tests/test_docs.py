@@ -196,7 +196,10 @@ def test_each_power_study_runs_its_first_task(nbfa, words):
     first = nbfa(*words, "--list")[1].splitlines()[0]
     few = ["--repeats=1"] if "--study" in words and "mutants" not in words else []
     status, _, errors = nbfa(*words, "--only", first, *few)
-    assert status == 0 and len(list(Path("nbfa-report").glob("*.json"))) == 1, errors
+    (file,) = Path("nbfa-report").glob("*.json")
+    mutants = json.loads(file.read_text("utf-8")).get("mutants", [])
+    # The first mutant changes with the code, and one that is not caught gives no pass.
+    assert status == int(any(mutant["result"] != "caught" for mutant in mutants)), errors
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
