@@ -9,10 +9,11 @@ import symtable
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from typing import Any
+
+from nbfa_fast.kernels.compilation import dependencies
 
 from ...runtime.errors import UsageError
 from .backend import Backend
@@ -132,16 +133,6 @@ class _Loader(SourceFileLoader):
         return compile(self.source, self.path, "exec") if self.source else super().get_code(name)
 
 
-@cache
-def _kernels_beneath(path: Path) -> frozenset[str]:
-    """The kernel modules that this one imports, directly or through others."""
-    found = set()
-    for name in re.findall(r"^from \.(\w+) import", path.read_text("utf-8"), re.M):
-        found.add(f"kernels.{name}")
-        found |= _kernels_beneath(path.with_stem(name))
-    return frozenset(found)
-
-
 @dataclass
 class _Copy:
     """Finds the modules of the copy in the original's folder."""
@@ -174,9 +165,10 @@ def edited_copy(backend_name: str, edits: Mapping[str, Callable[[str], str]]) ->
             raise BrokenEdit(f"a copy has no module {module} of its own")
         copy.sources[module] = edit(copy.path(module).read_text("utf-8"))
     # A kernel that no edit reaches is shared too, as it is compiled already.
+    edited = {copy.path(module) for module in edits}
     for path in copy.folder.glob("kernels/[!_]*.py"):
         kernel = f"kernels.{path.stem}"
-        if kernel != _COMPILER and edits.keys().isdisjoint({kernel, *_kernels_beneath(path)}):
+        if kernel != _COMPILER and edited.isdisjoint(dependencies(path)):
             shared.append(kernel)
     for module in shared:
         sys.modules[f"{name}.{module}"] = original.module(module)
