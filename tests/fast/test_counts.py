@@ -23,7 +23,7 @@ def test_duplicates_of_a_narrow_type_do_not_wrap():
     assert SparseCounts.from_matrix(twice).n_tokens == 400
 
 
-@pytest.mark.parametrize("bad", [-1, 0.5, np.nan, np.inf])
+@pytest.mark.parametrize("bad", [-1, 0.5, np.nan, np.inf, 2**53])
 def test_a_bad_count_is_located(bad):
     with pytest.raises(ValueError, match="covariate 1 of sample 0"):
         SparseCounts.from_matrix([[1, 2], [bad, 3]])

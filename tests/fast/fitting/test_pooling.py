@@ -75,6 +75,15 @@ def test_a_small_factor_is_stable_unless_it_only_echoes_a_large_one(rng, has_own
     assert stability.settled
 
 
+@pytest.mark.parametrize(("size", "is_stable"), [(300, True), (100, False)])
+def test_among_very_many_factors_a_stable_one_has_a_fifth_of_the_mean_size(rng, size, is_stable):
+    """Both sizes are below 0.2% of the tables, which is the least among fewer factors."""
+    sizes = [1000] * (N_COVARIATES - 1) + [size]
+    factors = list(zip(sizes, np.eye(N_COVARIATES), strict=True))
+    stable = summary([chain(factors, rng, n_draws=3) for _ in range(2)]).stability.stable
+    assert stable[:-1].all() and stable[-1] == is_stable
+
+
 def test_a_factor_that_one_chain_holds_in_pieces_is_one_factor(rng):
     pieces = [(2500, PHI[0]), (1500, PHI[0]), *TRUE[1:]]
     chains = [chain(pieces if number < 2 else TRUE, rng) for number in range(6)]

@@ -73,6 +73,15 @@ def test_fitted_samples_among_others_are_left_out_and_alone_are_refused(rng):
     assert model.perplexity(counts[:8], further) > N_WORDS
 
 
+def test_a_fitted_sample_with_nothing_to_predict_is_not_left_out(rng):
+    counts = noise(rng)
+    model = NBFA(**OPTIONS).fit(counts)
+    seen = np.vstack([noise(rng, 5), counts[:1]])
+    heldout = np.vstack([noise(rng, 5), np.zeros_like(counts[:1])])
+    with warnings.catch_warnings(action="error"):
+        assert model.perplexity(seen, heldout) > N_WORDS
+
+
 @pytest.mark.parametrize("kind", [NBFA, PFA])
 def test_fitted_tokens_are_refused_after_thinning_filtering_or_adding(kind, rng):
     counts = noise(rng)
