@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from nbfa_fast import SparseCounts
 from nbfa_fast.extras import import_extra
 from nbfa_fast.fitting.diagnostics import Diagnostics, ess, r_hat
-from nbfa_fast.fitting.fit import TRACED
+from nbfa_fast.fitting.fit import TRACED, Fit
 from nbfa_fast.fitting.fitted import Fitted
 from nbfa_fast.fitting.settings import Settings
 
@@ -79,6 +80,15 @@ def test_only_what_the_settings_may_fix_may_rest(rng, factors, resting, settled)
     traces |= {name: np.ones((1, 1000)) for name in resting.split()}
     settings = Settings(model="hgnbp-nbfa", sampler="", factors=factors)
     assert Fitted(settings, None, None, None, None, traces).diagnostics.settled is settled
+
+
+def test_a_fit_of_one_sweep_has_its_traces_and_no_verdict(rng):
+    data = SparseCounts.from_matrix(rng.poisson(2, (6, 5)))
+    fit = Fit.start(data, Settings.chosen({"chains": 2, "iterations": 1, "start": "paper"}))
+    fit.run(threads=1)
+    model = Fitted.of(fit, np.arange(6))
+    assert model.traces["active_factors"].shape == (2, 1)
+    assert model.diagnostics.settled is None
 
 
 @pytest.mark.parametrize("n_chains", [1, 2])

@@ -76,7 +76,7 @@ def test_a_right_sweep_passes(options):
 @pytest.mark.parametrize(
     ("errors", "is_declared"),
     [
-        ({"tau": 1.1}, True),
+        pytest.param({"tau": 1.1}, True, marks=pytest.mark.long),
         ({"tau": 1.1}, False),
         ({"mean": 3.0, "rates": 1.1}, True),
         pytest.param({"mean": 3.0, "rates": 1.1}, False, marks=pytest.mark.long),
